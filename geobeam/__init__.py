@@ -1,0 +1,1 @@
+"""Plan the spot beams of a geostationary satellite."""

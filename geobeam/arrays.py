@@ -1,0 +1,17 @@
+"""Array types shared by every layer."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def frozen(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
+    """A read-only copy, so that a validated value cannot change afterwards."""
+    array = np.array(values, dtype=dtype, order="C")
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,40 @@
+"""The errors and the warning that geobeam raises on purpose."""
+
+import warnings
+from collections.abc import Iterable
+
+
+class GeobeamError(Exception):
+    """Base of every deliberate error. Its message is written for the user."""
+
+
+class InputError(GeobeamError, ValueError):
+    """A file, setting or argument cannot be used. The message says where, and what to do."""
+
+
+class InfeasibleError(GeobeamError):
+    """No layout meets all the rules: `proven`, or else none was found in the time."""
+
+    def __init__(self, message: str, proven: bool = False) -> None:
+        super().__init__(message)
+        self.proven = proven
+
+
+class SolverError(GeobeamError):
+    """The solver failed, which says nothing about whether a layout exists."""
+
+
+class GeobeamWarning(UserWarning):
+    """The job went on, but the user should know something."""
+
+
+def warn(message: str) -> None:
+    """Issue a `GeobeamWarning`."""
+    warnings.warn(message, GeobeamWarning, stacklevel=3)
+
+
+def first_few(items: Iterable[object], most: int = 5) -> str:
+    """List items for a message: 'a, b, c and 7 more'."""
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more

@@ -1,0 +1,1 @@
+"""The Earth as a geostationary satellite sees it."""

@@ -1,0 +1,78 @@
+"""A mission as its satellite sees it: the bridge from places to the planar problem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from geobeam.arrays import Bools, Floats, Ints
+from geobeam.errors import InputError
+from geobeam.geometry.view import Satellite
+from geobeam.layout import Layout, Problem
+from geobeam.mission import Mission
+from geobeam.settings import MAX_BEAMS, BeamSpec
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Every station's view angles and elevation, in input order."""
+
+    mission: Mission
+    satellite: Satellite
+    angles_deg: Floats
+    elevation_deg: Floats
+    visible: Bools
+
+    @classmethod
+    def of(cls, mission: Mission) -> Self:
+        satellite = Satellite(mission.settings.satellite_longitude_deg)
+        places = {"lon_deg": mission.stations.lon_deg, "lat_deg": mission.stations.lat_deg}
+        elevation_deg = satellite.elevation_deg(**places)
+        visible = elevation_deg >= mission.settings.min_elevation_deg
+        return cls(mission, satellite, satellite.view_angles(**places), elevation_deg, visible)
+
+    def problem(self) -> Problem:
+        """The visible stations and the rules, for the solvers and the evaluator."""
+        stations, settings = self.mission.stations, self.mission.settings
+        return Problem(
+            points_deg=self.angles_deg[self.visible],
+            traffic_mbps=stations.traffic_mbps[self.visible],
+            required=stations.required[self.visible],
+            beams=settings.beams or MAX_BEAMS,
+            diameters_deg=settings.diameters_deg,
+            reflectors=settings.reflectors,
+            kappa=settings.kappa,
+            capacity_mbps=settings.beam_capacity_mbps or np.inf,
+            pointing_error_deg=settings.pointing_error_deg,
+            pinned=aim(self.satellite, settings.pinned_beams),
+        )
+
+    def visible_names(self) -> list[str]:
+        """The names of the problem's stations."""
+        return [self.mission.stations.names[i] for i in np.flatnonzero(self.visible)]
+
+    def for_all_stations(self, serving: Ints) -> Ints:
+        """Spread the problem's beam numbers over all the stations; hidden ones get 0."""
+        spread = np.zeros(len(self.visible), np.int64)
+        spread[self.visible] = serving
+        return spread
+
+
+def aim(satellite: Satellite, beams: Sequence[BeamSpec]) -> Layout:
+    """The layout of beams that a user gave, as `satellite` would point them."""
+    centres_deg = np.empty((len(beams), 2))
+    for row, beam in enumerate(beams):
+        if beam.center_lon is None or beam.center_lat is None:
+            centres_deg[row] = beam.theta_x_deg, beam.theta_y_deg
+            continue
+        place = {"lon_deg": beam.center_lon, "lat_deg": beam.center_lat}
+        if satellite.elevation_deg(**place) < 0:
+            raise InputError(
+                f"beam {row + 1} is centred at longitude {beam.center_lon:g}, latitude"
+                f" {beam.center_lat:g}, below the horizon of a satellite at"
+                f" {satellite.longitude_deg:g}°. Check the centre and --longitude."
+            )
+        centres_deg[row] = satellite.view_angles(**place)
+    diameters_deg = np.array([beam.diameter_deg for beam in beams])
+    return Layout(centres_deg, diameters_deg, np.array([beam.reflector or 0 for beam in beams]))

@@ -1,0 +1,85 @@
+"""Longitude and latitude on WGS84 to projected true-view angles, and back.
+
+θ is the angle at the satellite between nadir and a station, and φ its bearing from east
+towards north. Equations (22) and (23) of the paper give θx = θ cos φ and θy = θ sin φ.
+The paper's y axis points south; this one points north, as on a map.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyproj import Geod, Transformer
+
+from geobeam.arrays import Floats
+
+WGS84 = Geod(ellps="WGS84")
+ORBIT_RADIUS_M = 42_164_170.0  # from the Earth's centre: a period of one sidereal day
+
+# Stretching the polar axis by this factor turns the ellipsoid into a sphere.
+_STRETCH = WGS84.a / WGS84.b
+
+
+@cache
+def _earth_fixed() -> Transformer:
+    return Transformer.from_pipeline("+proj=cart +ellps=WGS84")
+
+
+def wrap_longitude(lon_deg: ArrayLike, around_deg: float = 0.0) -> Floats:
+    """The same meridians, within 180° of `around_deg`. Those already there keep every digit."""
+    lon = np.asarray(lon_deg, dtype=np.float64)
+    return lon - 360 * np.round((lon - around_deg) / 360)
+
+
+@dataclass(frozen=True)
+class Satellite:
+    """A geostationary satellite. View angles are in degrees, with (θx, θy) as the last axis."""
+
+    longitude_deg: float
+
+    def view_angles(self, *, lon_deg: ArrayLike, lat_deg: ArrayLike) -> Floats:
+        """Where each place appears. Places behind the Earth have view angles too."""
+        down, east, north = self._sight_m(lon_deg, lat_deg)
+        theta_deg = np.degrees(np.arctan2(np.hypot(east, north), down))
+        phi = np.arctan2(north, east)
+        return np.stack([theta_deg * np.cos(phi), theta_deg * np.sin(phi)], axis=-1)
+
+    def elevation_deg(self, *, lon_deg: ArrayLike, lat_deg: ArrayLike) -> Floats:
+        """The satellite's height above each place's horizon; negative behind the Earth."""
+        down, east, north = self._sight_m(lon_deg, lat_deg)
+        lon, lat = np.radians(np.subtract(lon_deg, self.longitude_deg)), np.radians(lat_deg)
+        upward_m = np.cos(lat) * (down * np.cos(lon) - east * np.sin(lon)) - north * np.sin(lat)
+        range_m = np.sqrt(down**2 + east**2 + north**2)
+        return np.asarray(np.degrees(np.arcsin(np.clip(upward_m / range_m, -1, 1))))
+
+    def ground_points(self, angles_deg: ArrayLike) -> tuple[Floats, Floats]:
+        """Longitude and latitude where each direction meets the Earth; NaN where it misses."""
+        theta_x, theta_y = np.moveaxis(np.radians(angles_deg), -1, 0)
+        theta = np.hypot(theta_x, theta_y)
+        sine_ratio = np.sinc(theta / np.pi)
+        down, east, north = np.cos(theta), theta_x * sine_ratio, theta_y * sine_ratio
+        # The nearer root of the quadratic for the range at which the ray meets the ellipsoid.
+        square = down**2 + east**2 + (north * _STRETCH) ** 2
+        half_linear = ORBIT_RADIUS_M * down
+        with np.errstate(invalid="ignore"):
+            root = np.sqrt(half_linear**2 - square * (ORBIT_RADIUS_M**2 - WGS84.a**2))
+        range_m = np.where(down > 0, (half_linear - root) / square, np.nan)
+        x, y, z = ORBIT_RADIUS_M - range_m * down, range_m * east, range_m * north
+        lon_deg = wrap_longitude(np.degrees(np.arctan2(y, x)) + self.longitude_deg)
+        return lon_deg, np.degrees(np.arctan2(z * _STRETCH**2, np.hypot(x, y)))
+
+    def _sight_m(self, lon_deg: ArrayLike, lat_deg: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        """The vector from the satellite to each place: down, east and north."""
+        lon, lat = np.broadcast_arrays(np.subtract(lon_deg, self.longitude_deg), lat_deg)
+        # The leading 0 keeps pyproj from taking an array of one place for a scalar.
+        flat = [np.r_[0.0, np.ravel(values)] for values in (wrap_longitude(lon), lat, 0.0 * lat)]
+        x, y, z = (axis[1:].reshape(lon.shape) for axis in _earth_fixed().transform(*flat))
+        return ORBIT_RADIUS_M - x, y, z
+
+
+def limb_deg(phi_rad: ArrayLike) -> Floats:
+    """The angle θ from nadir to the Earth's edge, along each bearing φ."""
+    oblate = np.hypot(np.cos(phi_rad), _STRETCH * np.sin(phi_rad))
+    tangent = WGS84.a / np.sqrt(ORBIT_RADIUS_M**2 - WGS84.a**2) / oblate
+    return np.asarray(np.degrees(np.arctan(tangent)))

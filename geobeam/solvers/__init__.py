@@ -1,0 +1,1 @@
+"""Points, traffic and rules in; a layout and a bound out."""

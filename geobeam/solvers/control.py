@@ -1,0 +1,95 @@
+"""One deadline, one stop flag and one progress line for a whole run."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from geobeam.layout import relative_gap
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a run stands."""
+
+    phase: str
+    covered_traffic_mbps: float
+    upper_bound_mbps: float
+    elapsed_s: float
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.covered_traffic_mbps, self.upper_bound_mbps)
+
+
+class Control:
+    """Tells solvers when to stop. Without a time limit, they count their effort in work."""
+
+    def __init__(
+        self,
+        time_limit_s: float | None = None,
+        on_progress: Callable[[Progress], None] | None = None,
+        parent: "Control | None" = None,
+    ) -> None:
+        self._started = time.monotonic()
+        self._time_limit_s = math.inf if time_limit_s is None else time_limit_s
+        self._on_progress = on_progress
+        self._parent = parent
+        self._halted = False
+
+    def within(self, time_limit_s: float | None = None, *, quiet: bool = False) -> "Control":
+        """The control of one step, which can end sooner than the run but never later."""
+        return Control(time_limit_s, None if quiet else self._on_progress, self)
+
+    @property
+    def elapsed_s(self) -> float:
+        """Since the whole run began."""
+        return self._parent.elapsed_s if self._parent else time.monotonic() - self._started
+
+    @property
+    def remaining_s(self) -> float:
+        """Infinite without a time limit."""
+        own_s = max(0.0, self._time_limit_s - (time.monotonic() - self._started))
+        return min(own_s, self._parent.remaining_s) if self._parent else own_s
+
+    @property
+    def timed(self) -> bool:
+        return math.isfinite(self.remaining_s)
+
+    @property
+    def halted(self) -> bool:
+        """Whether this step or the run was told to stop, as by Ctrl-C."""
+        return self._halted or (self._parent is not None and self._parent.halted)
+
+    @property
+    def should_stop(self) -> bool:
+        return self.halted or self.remaining_s <= 0
+
+    def halt(self) -> None:
+        self._halted = True
+
+    def report(self, phase: str, covered_mbps: float, bound_mbps: float) -> None:
+        """Pass progress on. It may be called from any thread."""
+        if self._on_progress:
+            self._on_progress(Progress(phase, covered_mbps, bound_mbps, self.elapsed_s))
+
+    @contextmanager
+    def halting_on_interrupt(self) -> Iterator[None]:
+        """Let a first Ctrl-C end the solve with its best layout; a second one raises as usual."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def on_interrupt(*_: object) -> None:
+            if self._halted:
+                raise KeyboardInterrupt
+            self.halt()
+
+        previous = signal.signal(signal.SIGINT, on_interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)
