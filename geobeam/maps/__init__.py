@@ -1,0 +1,1 @@
+"""Pictures of a plan: the web map, and the view from the satellite."""

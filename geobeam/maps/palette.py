@@ -1,0 +1,18 @@
+"""The colours of reflectors, the same in every picture."""
+
+# Okabe and Ito's colours, then three of Paul Tol's: all chosen for colour-blind readers.
+REFLECTOR_COLOURS = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#56b4e9",
+    "#332288",
+    "#999933",
+    "#882255",
+)
+
+
+def reflector_colour(reflector: int) -> str:
+    """The colour of a reflector, numbered from 1. More could not be told apart, so they repeat."""
+    return REFLECTOR_COLOURS[(reflector - 1) % len(REFLECTOR_COLOURS)]
