@@ -1,1 +1,61 @@
-"""Plan the spot beams of a geostationary satellite."""
+"""Plan the spot beams of a geostationary satellite.
+
+    mission = geobeam.read_mission("stations.geojson", satellite_longitude_deg=9, beams=10)
+    geobeam.plan(mission).save("my_plan")
+
+The names listed here and `geobeam.linearization` are public. All else is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from geobeam.errors import GeobeamError, GeobeamWarning, InfeasibleError, InputError, SolverError
+
+if TYPE_CHECKING:
+    from geobeam.k_center import kcenter
+    from geobeam.mission import Mission
+    from geobeam.planning import evaluate, plan
+    from geobeam.reading.missions import read_mission
+    from geobeam.reading.plans import open_plan
+    from geobeam.result import Plan
+    from geobeam.studies import sweep
+
+__all__ = [
+    "GeobeamError",
+    "GeobeamWarning",
+    "InfeasibleError",
+    "InputError",
+    "Mission",
+    "Plan",
+    "SolverError",
+    "evaluate",
+    "kcenter",
+    "open_plan",
+    "plan",
+    "read_mission",
+    "sweep",
+]
+
+# Imported on first use, so that `geobeam --help` does not wait for numpy and GDAL.
+_HOMES = {
+    "Mission": "mission",
+    "Plan": "result",
+    "evaluate": "planning",
+    "kcenter": "k_center",
+    "open_plan": "reading.plans",
+    "plan": "planning",
+    "read_mission": "reading.missions",
+    "sweep": "studies",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("geobeam-planner")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'geobeam' has no attribute {name!r}")
+    return getattr(import_module(f"geobeam.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,170 @@
+"""Flags that several commands share, each defined once.
+
+A single flag is an annotated type: `seed: Seed = 0`. Flags that travel together are an
+`OptionGroup`: a command that takes `reading: ReadingOptions` gets each field as a flag.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from geobeam.cli import terminal
+
+if TYPE_CHECKING:
+    from geobeam.mission import Mission
+
+
+def flag(name: str, metavar: str, help: str) -> Any:
+    """An option that takes a value."""
+    return Option(name, metavar=metavar, help=help)
+
+
+StationsFile = Annotated[
+    Path,
+    Argument(
+        metavar="STATIONS",
+        help="GeoJSON, CSV, XLSX, GeoPackage, Shapefile, KML or KMZ.",
+        readable=False,  # the reader words a missing or locked file
+    ),
+]
+Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
+TimeLimit = Annotated[
+    float | None,
+    flag("--time-limit", "SECONDS", "Search until proof or this deadline, not a fixed effort."),
+]
+Seed = Annotated[int, flag("--seed", "N", "Without --time-limit, a seed repeats its result.")]
+Method = Annotated[str, flag("--method", "auto|milp", "milp solves the paper's model whole.")]
+Directions = Annotated[int, flag("--directions", "N", "With milp: the sides of each polygon.")]
+Solver = Annotated[str, flag("--solver", "NAME", "With milp: any solver that Pyomo knows.")]
+
+# Settings stay text here: `Settings` checks them, in the same words as for a mission file.
+Longitude = Annotated[
+    str | None, flag("--longitude", "DEG", "The satellite's longitude: 9, 9E, -101, 101W or 259.")
+]
+MinElevation = Annotated[
+    str | None,
+    flag("--min-elevation", "DEG", "Below this, a station is not visible.  [default: 5]"),
+]
+Pin = Annotated[Path | None, flag("--pin", "FILE", "Keep these beams, and plan the rest.")]
+
+UNLIMITED = "unlimited"
+
+
+@dataclass(frozen=True)
+class OptionGroup:
+    """Flags that a command receives as one value."""
+
+    def given(self) -> dict[str, Any]:
+        """The flags that have a value, as keyword arguments."""
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+
+@dataclass(frozen=True)
+class MissionOptions(OptionGroup):
+    """Overrides of a file's `mission` member, named by its keys."""
+
+    satellite_longitude_deg: Longitude = None
+    beams: Annotated[str | None, flag("--beams", "N", "The most beams to use.")] = None
+    diameters_deg: Annotated[
+        str | None, flag("--diameters", "DEG,DEG", "The beam widths on offer.  [default: 0.3,0.5]")
+    ] = None
+    reflectors: Annotated[
+        str | None, flag("--reflectors", "N", "The number of reflectors.  [default: 4]")
+    ] = None
+    kappa: Annotated[
+        str | None,
+        flag("--kappa", "K", "Spacing on one reflector, in mean diameters.  [default: 1.732]"),
+    ] = None
+    min_elevation_deg: MinElevation = None
+    beam_capacity_mbps: Annotated[
+        str | None,
+        flag("--beam-capacity", "MBPS", f"The most that a beam carries.  [default: {UNLIMITED}]"),
+    ] = None
+    pointing_error_deg: Annotated[
+        str | None, flag("--pointing-error", "DEG", "How far a beam may be off.  [default: 0]")
+    ] = None
+
+
+@dataclass(frozen=True)
+class ReadingOptions(OptionGroup):
+    """How to understand a station list."""
+
+    layer: Annotated[str | None, flag("--layer", "NAME", "The layer or sheet to read.")] = None
+    crs: Annotated[
+        str | None, flag("--crs", "CRS", "The CRS of a file that names none, like EPSG:3035.")
+    ] = None
+    traffic_column: Annotated[
+        str | None, flag("--traffic-column", "NAME", "The column of traffic.")
+    ] = None
+    name_column: Annotated[str | None, flag("--name-column", "NAME", "The column of names.")] = None
+    lat_column: Annotated[str | None, flag("--lat-column", "NAME", "The latitudes.")] = None
+    lon_column: Annotated[str | None, flag("--lon-column", "NAME", "The longitudes.")] = None
+    encoding: Annotated[
+        str | None, flag("--encoding", "NAME", "The text's encoding, like cp1252.")
+    ] = None
+    skip_invalid: Annotated[
+        bool, Option("--skip-invalid", help="Leave out impossible rows, and list them.")
+    ] = False
+    area_spacing_deg: Annotated[
+        float | None, flag("--area-spacing", "DEG", "The grid that samples service areas.")
+    ] = None
+
+    def read(self, path: Path, **settings: Any) -> "Mission":
+        """Read a mission, and say how it was understood."""
+        from geobeam.reading.missions import read_mission
+
+        if unlimited := settings.get("beam_capacity_mbps") == UNLIMITED:
+            del settings["beam_capacity_mbps"]
+        mission = read_mission(path, **self.given(), **settings)
+        for line in mission.notes:
+            terminal.note(line)
+        return mission.with_settings(beam_capacity_mbps=None) if unlimited else mission
+
+
+@dataclass(frozen=True)
+class SavingOptions(OptionGroup):
+    """What a plan folder holds beside the usual files."""
+
+    formats: Annotated[
+        list[str] | None,
+        flag("--format", "LIST", "Also write any of gpkg,shp,kml,csv,svg,pdf."),
+    ] = None
+    tiles: Annotated[
+        str | None, flag("--tiles", "URL", "Your own map tiles: https://.../{z}/{x}/{y}.png")
+    ] = None
+    attribution: Annotated[
+        str | None, flag("--attribution", "TEXT", "The credit for those tiles.")
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        """The keyword arguments of `Plan.save`."""
+        names = ",".join(self.formats or ()).lower().replace(",", " ").split()
+        return super().given() | {"formats": tuple(dict.fromkeys(names))}
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer each field of a command's option groups as a flag of its own."""
+    groups: dict[str, type[OptionGroup]] = {}
+    flags: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
+        if OptionGroup in getattr(parameter.annotation, "__mro__", ()):
+            groups[name] = parameter.annotation
+            flags += inspect.signature(parameter.annotation).parameters.values()
+        else:
+            flags.append(parameter)
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{key: values.pop(key) for key in group.__dataclass_fields__})
+        command(**values)
+
+    flags = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flags]
+    run.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flags}
+    return run

@@ -1,0 +1,99 @@
+"""Fixtures for every test folder."""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck
+from hypothesis import settings as hypothesis_settings
+
+from geobeam.cli import main
+from geobeam.geometry.view import Satellite
+from geobeam.mission import Mission, Stations, merge
+from geobeam.settings import Settings
+
+hypothesis_settings.register_profile(
+    "geobeam",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+hypothesis_settings.load_profile("geobeam")
+
+
+@dataclass(frozen=True)
+class Run:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command in this process: `cli("plan", path, "-o", folder).code`."""
+
+    def run(*args):
+        capsys.readouterr()
+        code = main([str(arg) for arg in args])
+        finished = Run(code, *capsys.readouterr())
+        assert "a fault in geobeam" not in finished.err
+        return finished
+
+    return run
+
+
+def build_mission(angles_deg, traffic_mbps=None, *, required=(), names=None, **settings):
+    """Stations S1, S2... at the given view angles; by default two beams from 9°E.
+
+    `required` lists rows. In view angles, a test's geometry can be followed on paper.
+    """
+    parsed = Settings.parse(merge({"satellite_longitude_deg": 9, "beams": 2}, settings))
+    satellite = Satellite(parsed.satellite_longitude_deg)
+    lon_deg, lat_deg = satellite.ground_points(np.reshape(angles_deg, (-1, 2)).astype(float))
+    count = len(lon_deg)
+    stations = Stations(
+        names=names or [f"S{row + 1}" for row in range(count)],
+        lon_deg=lon_deg,
+        lat_deg=lat_deg,
+        traffic_mbps=np.ones(count) if traffic_mbps is None else traffic_mbps,
+        required=np.isin(np.arange(count), required),
+    )
+    return Mission(stations, parsed)
+
+
+@pytest.fixture
+def make_mission():
+    """`make_mission([(0, 5), (0.2, 5)], [10, 20], beams=1)`: see `build_mission`."""
+    return build_mission
+
+
+@pytest.fixture
+def mission_file(tmp_path):
+    """Write a mission as GeoJSON, and return the path."""
+
+    def write(mission, name="mission.geojson"):
+        stations = mission.stations
+        features = [
+            {
+                "type": "Feature",
+                "geometry": {
+                    "type": "Point",
+                    "coordinates": [stations.lon_deg[row], stations.lat_deg[row]],
+                },
+                "properties": {
+                    "name": stations.names[row],
+                    "traffic_mbps": stations.traffic_mbps[row],
+                    "required": bool(stations.required[row]),
+                },
+            }
+            for row in range(len(stations))
+        ]
+        member = mission.settings.as_member()
+        collection = {"type": "FeatureCollection", "mission": member, "features": features}
+        (tmp_path / name).write_text(json.dumps(collection), "utf-8")
+        return tmp_path / name
+
+    return write
