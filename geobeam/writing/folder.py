@@ -1,0 +1,119 @@
+"""Write several files into a folder: all of them or none, and never over an input."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from geobeam.errors import InputError
+
+
+def check_output(
+    folder: str | Path, inputs: Iterable[Path] = (), file_names: Iterable[str] = ()
+) -> None:
+    """Raise `InputError` unless these files can be written. Leaves nothing behind."""
+    folder = Path(folder)
+    with _explained(folder), _scratch_in(folder):
+        _check_targets(folder, tuple(inputs), file_names)
+
+
+@contextmanager
+def staged(
+    folder: str | Path, inputs: Iterable[Path] = (), remove: Collection[str] = ()
+) -> Iterator[Path]:
+    """Yield an empty directory, whose files move into `folder` together when the block ends.
+
+    The files named in `remove` go at the same time. After any error or Ctrl-C, `folder` is as
+    it was, or absent if it was absent.
+    """
+    folder = Path(folder)
+    with _explained(folder), _scratch_in(folder) as stage:
+        yield stage
+        names = sorted(path.name for path in stage.iterdir())
+        _check_targets(folder, tuple(inputs), [*names, *remove])
+        for name in names:
+            with (stage / name).open("rb+") as file:
+                os.fsync(file.fileno())
+        _swap_in(stage, folder, names, remove)
+
+
+def is_input(path: Path, inputs: Iterable[Path]) -> bool:
+    """Whether `path` is one of `inputs`, under any spelling or link."""
+    return path.exists() and any(source.exists() and path.samefile(source) for source in inputs)
+
+
+def _check_targets(folder: Path, inputs: tuple[Path, ...], names: Iterable[str]) -> None:
+    for path in (folder / name for name in names):
+        if is_input(path, inputs):
+            raise InputError(
+                f"{path} is an input, and would be overwritten. Choose another output folder."
+            )
+        if path.is_dir():
+            raise InputError(
+                f"{path} is a folder, where a file must go. Move it, or choose another output"
+                " folder."
+            )
+
+
+def _swap_in(stage: Path, folder: Path, names: list[str], remove: Collection[str]) -> None:
+    """Each file is replaced in one step, and a spare of the old one allows going back."""
+    spares = Path(tempfile.mkdtemp(prefix=".geobeam-earlier-", dir=folder))
+    touched: list[str] = []
+    try:
+        for name in (*names, *remove):
+            if os.path.lexists(folder / name):
+                _keep_spare(folder / name, spares / name)
+        for name in names:
+            touched.append(name)
+            (stage / name).replace(folder / name)
+        for name in remove:
+            touched.append(name)
+            (folder / name).unlink(missing_ok=True)
+    except BaseException:
+        for name in touched:
+            if (stage / name).exists():
+                continue  # it never moved
+            if os.path.lexists(spares / name):
+                (spares / name).replace(folder / name)
+            else:
+                (folder / name).unlink(missing_ok=True)
+        shutil.rmtree(spares, ignore_errors=True)  # not reached, so kept, if going back fails
+        raise
+    shutil.rmtree(spares, ignore_errors=True)
+
+
+def _keep_spare(path: Path, spare: Path) -> None:
+    try:
+        os.link(path, spare, follow_symlinks=False)
+    except (OSError, NotImplementedError):  # not every file system has hard links
+        shutil.copy2(path, spare, follow_symlinks=False)
+
+
+@contextmanager
+def _scratch_in(folder: Path) -> Iterator[Path]:
+    """A hidden directory in `folder`. Folders made for it go again if they stay empty."""
+    missing = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+    nearest = missing[-1].parent if missing else folder
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is not a folder. Choose another output folder.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".geobeam-", dir=folder) as scratch:
+            yield Path(scratch)
+    finally:
+        for path in missing:
+            with suppress(OSError):
+                path.rmdir()
+
+
+@contextmanager
+def _explained(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write into {folder}: {error.strerror or error}. Check its permissions and"
+            " free space, close any program that has its files open, or choose another folder."
+        ) from error
