@@ -25,8 +25,8 @@ def staged(
 ) -> Iterator[Path]:
     """Yield an empty directory, whose files move into `folder` together when the block ends.
 
-    The files named in `remove` go at the same time. After any error or Ctrl-C, `folder` is as
-    it was, or absent if it was absent.
+    The files named in `remove`, to which the block may still add, go at the same time. After
+    any error or Ctrl-C, `folder` is as it was, or absent if it was absent.
     """
     folder = Path(folder)
     with _explained(folder), _scratch_in(folder) as stage:

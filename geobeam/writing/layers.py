@@ -1,14 +1,14 @@
 """A plan as GIS layers: a geometry a row, and one type a column."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 
 from geobeam.writing import columns
-from geobeam.writing.tables import as_text
+from geobeam.writing.tables import as_text, legible
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 class Layer:
     name: str
     geometry_type: str
+    """As GDAL names it; empty for a plain table."""
     geometries: Sequence[shapely.Geometry | None]
     """None for a footprint or a centre that misses the Earth."""
     columns: columns.Columns
@@ -61,7 +62,16 @@ def plan_layers(plan: "Plan", reserved: Iterable[str] = ()) -> list[Layer]:
     places = zip(beams.columns["center_lon"], beams.columns["center_lat"], strict=True)
     points = [None if lon is None else shapely.Point(lon, lat) for lon, lat in places]
     centres = Layer("centers", "Point", points, beams.columns, beams.types)
-    return [beams, centres, station_layer(plan, reserved)]
+    return [beams, centres, _legible(station_layer(plan, reserved))]
+
+
+def _legible(layer: Layer) -> Layer:
+    names = columns.free_names([legible(name) for name in layer.columns], ())
+    table, types = {}, {}
+    for name, (old, values) in zip(names, layer.columns.items(), strict=True):
+        types[name] = layer.types[old]
+        table[name] = [text and legible(text) for text in values] if types[name] is str else values
+    return replace(layer, columns=table, types=types)
 
 
 def _dtype(kind: type, values: Sequence[Any]) -> Any:

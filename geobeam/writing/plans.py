@@ -75,6 +75,8 @@ def save_plan(
     attribution: str | None,
 ) -> None:
     """Write the folder. Exports of an earlier plan go; those of this very plan stay."""
+    from geobeam.writing.exports import write_files  # late: checking a folder needs no geometry
+
     formats, inputs = parse_formats(formats), plan.mission.sources
     check_plan_output(folder, inputs, formats)
     names, earlier = file_names(formats), manifest.recorded_files(folder)
@@ -83,7 +85,7 @@ def save_plan(
     ]
     stale: list[str] = []
     with staged(folder, inputs, remove=stale) as stage:
-        _write_files(plan, stage, formats, tiles, attribution)
+        write_files(plan, stage, formats, tiles, attribution)
         summary = plan.summary()
         files = {SUMMARY_FILE: manifest.summary_checksum(summary)}
         files |= {n: manifest.checksum((stage / n).read_bytes()) for n in names if n not in files}
@@ -112,18 +114,3 @@ def _untouched(folder: Path, checksums: dict[str, str], inputs: tuple[Path, ...]
         or manifest.checksum((folder / name).read_bytes()) != checksum
     }
     return [name for name in checksums if whole(name) not in touched]
-
-
-def _write_files(
-    plan: "Plan", stage: Path, formats: tuple[str, ...], tiles: str | None, attribution: str | None
-) -> None:
-    # Imported here, so that checking a folder or the formats loads no geometry.
-    from geobeam.writing import exports, geojson
-
-    exports.write_map(plan, stage / "map.html", tiles, attribution)
-    geojson.write_beams(plan, stage / BEAMS_FILE)
-    geojson.write_stations(plan, stage / STATIONS_FILE)
-    exports.write_views(plan, stage, ["png", *(f for f in formats if f in ("svg", "pdf"))])
-    for word in formats:
-        if word in exports.WRITERS:
-            exports.WRITERS[word](plan, stage)

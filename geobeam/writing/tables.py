@@ -10,6 +10,7 @@ from typing import Any
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-+=@]")
 _NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
+_ILLEGIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_csv(path: Path, columns: Mapping[str, Sequence[Any]]) -> None:
@@ -26,7 +27,14 @@ def write_csv(path: Path, columns: Mapping[str, Sequence[Any]]) -> None:
 
 def as_text(value: Any) -> str:
     """Any JSON value as text: a string as it is, the others as JSON."""
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    if isinstance(value, bool | list | dict):
+        return json.dumps(value, ensure_ascii=False)
+    return str(value)
+
+
+def legible(text: str) -> str:
+    """Replace the control characters and half surrogates that XML and GDAL cannot hold."""
+    return _ILLEGIBLE.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
 def _cells(values: Iterable[Any]) -> Iterable[Any]:

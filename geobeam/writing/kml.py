@@ -1,0 +1,126 @@
+"""KML for Google Earth. Written here, since GDAL's drivers shift and drop attributes."""
+
+import html
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from xml.sax.saxutils import escape
+
+import shapely
+
+from geobeam.maps.palette import reflector_colour
+from geobeam.writing.layers import Layer, plan_layers
+from geobeam.writing.styles import FILL_ALPHA, STATUS_COLOURS
+from geobeam.writing.tables import legible
+
+if TYPE_CHECKING:
+    from geobeam.result import Plan
+
+# Readers give a placemark's own elements these column names.
+_RESERVED = (
+    *("id", "description", "snippet", "timestamp", "begin", "end", "icon"),
+    *("altitudeMode", "tessellate", "extrude", "visibility", "drawOrder"),
+)
+_FIELD_TYPES = {int: "int", float: "double", bool: "bool", str: "string"}
+_ENTITIES = {'"': "&quot;", "\t": "&#9;", "\r": "&#13;", "\n": "&#10;"}
+_DOT_ICON = "https://maps.google.com/mapfiles/kml/shapes/placemark_circle.png"
+
+
+def write_kml(plan: "Plan", folder: Path) -> None:
+    with (folder / "plan.kml").open("w", encoding="utf-8", newline="\n") as file:
+        file.writelines(f"{line}\n" for line in _document(plan))
+
+
+def _document(plan: "Plan") -> Iterator[str]:
+    layers = plan_layers(plan, _RESERVED)
+    yield '<?xml version="1.0" encoding="UTF-8"?>'
+    yield '<kml xmlns="http://www.opengis.net/kml/2.2"><Document>'
+    yield f"<name>{_xml(legible(plan.mission.name))}</name><open>1</open>"
+    for number in sorted(set(plan.layout.reflectors.tolist())):
+        yield _style(f"reflector_{number}", reflector_colour(number), label_scale=0.9)
+    for status, colour in STATUS_COLOURS.items():
+        # The globe is dark, so covered stations are white here.
+        yield _style(status, "#ffffff" if status == "covered" else colour, label_scale=0)
+    yield from map(_schema, layers)
+    for layer in layers:
+        yield f"<Folder><name>{layer.name}</name>"
+        rows = zip(*layer.columns.values(), strict=True)
+        for geometry, row in zip(layer.geometries, rows, strict=True):
+            yield _placemark(layer.name, dict(zip(layer.columns, row, strict=True)), geometry)
+        yield "</Folder>"
+    yield "</Document></kml>"
+
+
+def _style(name: str, colour: str, label_scale: float) -> str:
+    blue_green_red = bytes.fromhex(colour[1:])[::-1].hex()
+    return (
+        f'<Style id="{name}">'
+        f"<IconStyle><color>ff{blue_green_red}</color><scale>0.7</scale>"
+        f"<Icon><href>{_DOT_ICON}</href></Icon></IconStyle>"
+        f"<LabelStyle><scale>{label_scale}</scale></LabelStyle>"
+        f"<LineStyle><color>ff{blue_green_red}</color><width>2</width></LineStyle>"
+        f"<PolyStyle><color>{FILL_ALPHA:02x}{blue_green_red}</color></PolyStyle>"
+        # The default balloon would show the name and the data as HTML.
+        "<BalloonStyle><text>$[description]</text></BalloonStyle></Style>"
+    )
+
+
+def _schema(layer: Layer) -> str:
+    fields = "".join(
+        f'<SimpleField name="{_xml(name)}" type="{_field_type(layer, name)}"/>'
+        for name in layer.columns
+        if name != "name"
+    )
+    return f'<Schema name="{layer.name}" id="{layer.name}_data">{fields}</Schema>'
+
+
+def _field_type(layer: Layer, name: str) -> str:
+    kind = layer.types[name]
+    if kind is int and any(abs(value or 0) >= 2**31 for value in layer.columns[name]):
+        return "string"  # KML's integers have 32 bits
+    return _FIELD_TYPES[kind]
+
+
+def _placemark(layer: str, row: dict[str, Any], geometry: shapely.Geometry | None) -> str:
+    if layer == "stations":
+        title, style = row.pop("name"), row["status"]
+    else:
+        title, style = f"Beam {row['beam']}", f"reflector_{row['reflector']}"
+    texts = {name: _text(value) for name, value in row.items() if value is not None}
+    data = "".join(
+        f'<SimpleData name="{_xml(name)}">{_xml(text)}</SimpleData>' for name, text in texts.items()
+    )
+    lines = [f"<b>{_html(title)}</b>", *(_html(f"{name}: {text}") for name, text in texts.items())]
+    return (
+        f'<Placemark><name>{_xml(title)}</name><Snippet maxLines="0"/>'
+        f"<description><![CDATA[{'<br/>'.join(lines)}]]></description>"
+        f"<styleUrl>#{style}</styleUrl>"
+        f'<ExtendedData><SchemaData schemaUrl="#{layer}_data">{data}</SchemaData></ExtendedData>'
+        f"{_geometry(geometry)}</Placemark>"
+    )
+
+
+def _geometry(geometry: shapely.Geometry | None) -> str:
+    if geometry is None:
+        return ""
+    if isinstance(geometry, shapely.MultiPolygon):
+        return f"<MultiGeometry>{''.join(map(_geometry, geometry.geoms))}</MultiGeometry>"
+    places = " ".join(f"{lon},{lat}" for lon, lat in shapely.get_coordinates(geometry).tolist())
+    coordinates = f"<coordinates>{places}</coordinates>"
+    if isinstance(geometry, shapely.Point):
+        return f"<Point>{coordinates}</Point>"
+    ring = f"<outerBoundaryIs><LinearRing>{coordinates}</LinearRing></outerBoundaryIs>"
+    return f"<Polygon><tessellate>1</tessellate>{ring}</Polygon>"
+
+
+def _text(value: Any) -> str:
+    return str(int(value) if isinstance(value, bool) else value)  # GDAL would read "true" as 0
+
+
+def _xml(text: str) -> str:
+    return escape(text, _ENTITIES)
+
+
+def _html(text: str) -> str:
+    """Text for a balloon, where `$[...]` would be replaced too."""
+    return html.escape(text).replace("$", "&#36;")

@@ -1,0 +1,66 @@
+"""How exports look: colours, and the styles that QGIS loads from a GeoPackage."""
+
+from collections.abc import Iterable
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from geobeam.maps.palette import reflector_colour
+
+STATUS_COLOURS = {"covered": "#1f2933", "uncovered": "#d55e00", "not_visible": "#9aa5b1"}
+FILL_ALPHA = 70  # of 255: overlapping beams and the ground show through
+
+_STATUS_SHAPES = {"covered": "circle", "uncovered": "triangle", "not_visible": "square"}
+
+_Category = tuple[object, str, dict[str, str]]
+"""A value of the styled column, its label in the legend, and its symbol's options."""
+
+
+def qgis_styles(reflectors: Iterable[int]) -> dict[str, str]:
+    """Each layer's style as QML: beams and centres by reflector, stations by status."""
+    colours = {number: reflector_colour(number) for number in sorted(set(reflectors))}
+    fills = [(n, f"Reflector {n}", _fill(colour)) for n, colour in colours.items()]
+    centres = [(n, f"Reflector {n}", _marker(c, "cross_fill", 2.4)) for n, c in colours.items()]
+    stations = [
+        (status, status.replace("_", " ").capitalize(), _marker(colour, _STATUS_SHAPES[status], 2))
+        for status, colour in STATUS_COLOURS.items()
+    ]
+    return {
+        "beams": _qml("fill", "reflector", fills),
+        "centers": _qml("marker", "reflector", centres, label="beam"),
+        "stations": _qml("marker", "status", stations),
+    }
+
+
+def _fill(colour: str) -> dict[str, str]:
+    return {
+        "color": _rgba(colour, FILL_ALPHA),
+        "outline_color": _rgba(colour),
+        "outline_width": "0.4",
+    }
+
+
+def _marker(colour: str, shape: str, size_mm: float) -> dict[str, str]:
+    white = _rgba("#ffffff")
+    return {"color": _rgba(colour), "outline_color": white, "name": shape, "size": str(size_mm)}
+
+
+def _rgba(colour: str, alpha: int = 255) -> str:
+    return ",".join(map(str, [*bytes.fromhex(colour[1:]), alpha]))
+
+
+def _qml(kind: str, column: str, categories: Iterable[_Category], label: str = "") -> str:
+    root = Element("qgis", version="3.22", labelsEnabled=str(int(bool(label))))
+    renderer = SubElement(root, "renderer-v2", type="categorizedSymbol", attr=column)
+    legend, symbols = SubElement(renderer, "categories"), SubElement(renderer, "symbols")
+    for row, (value, text, options) in enumerate(categories):
+        SubElement(legend, "category", value=str(value), label=text, symbol=str(row), render="true")
+        symbol = SubElement(symbols, "symbol", type=kind, name=str(row), alpha="1")
+        drawing = SubElement(symbol, "layer", {"class": f"Simple{kind.title()}", "enabled": "1"})
+        listed = SubElement(drawing, "Option", type="Map")
+        for name, setting in options.items():
+            SubElement(listed, "Option", type="QString", name=name, value=setting)
+    if label:
+        settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
+        text_style = SubElement(settings, "text-style", fieldName=label, fontSize="9")
+        SubElement(text_style, "text-buffer", bufferDraw="1", bufferColor=_rgba("#ffffff"))
+        SubElement(settings, "placement", placement="0", dist="1")
+    return tostring(root, encoding="unicode")
