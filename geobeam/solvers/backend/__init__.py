@@ -1,0 +1,107 @@
+"""The one door to the solvers of Pyomo models: deadline, Ctrl-C, warm start and status.
+
+A model is turned into a matrix here and not by Pyomo's solver interfaces. Those cannot be
+stopped while they transfer a model, and they capture the whole process's output while they solve,
+which breaks a progress line and a second thread.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geobeam.solvers.backend import highs, process
+from geobeam.solvers.backend.job import HIGHS, Job, Report, Status
+from geobeam.solvers.control import Control
+
+ISOLATED_ROWS = 10_000
+"""On a larger integer model HiGHS is deaf for seconds at a time, so it gets a process to kill."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a solve stands or ended. Where there is a solution, the model's variables hold it."""
+
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    """No solution of the model is better than this. None until the solver knows of one."""
+
+    @property
+    def has_solution(self) -> bool:
+        return self.objective is not None
+
+
+def check_solver(name: str) -> None:
+    """Raise `InputError` unless this solver can run here."""
+    if name != HIGHS:
+        from geobeam.solvers.backend import others
+
+        others.check(name)
+
+
+def solve(
+    model: Any,
+    control: Control,
+    *,
+    solver: str = HIGHS,
+    warm_start: bool = False,
+    node_limit: int | None = None,
+    step_limit: int | None = None,
+    relative_gap: float = 1e-6,
+    seed: int = 0,
+    options: Mapping[str, Any] | None = None,
+    on_progress: Callable[[Outcome], None] | None = None,
+) -> Outcome:
+    """Solve a linear or mixed-integer model until it is done or `control` says stop.
+
+    `warm_start` offers the variables' present values, and `options` are the solver's own.
+    Both limits are repeatable; `step_limit`, which only HiGHS has, also counts the rounds of
+    cuts and heuristics within a node. `on_progress` hears of each better solution, which the
+    variables then hold, and now and then of the bound.
+    A failure raises `SolverError`. Several threads may solve at once, each its own model.
+    """
+    from geobeam.solvers.backend.transfer import transfer
+
+    check_solver(solver)
+    if (transferred := transfer(model, control)) is None:
+        return Outcome("unknown")
+    matrix, variables, sign = transferred
+    if matrix.contradictory:
+        return Outcome("infeasible")
+    if not variables:
+        return Outcome("optimal", sign * matrix.offset, sign * matrix.offset)
+    job = Job(
+        matrix=matrix,
+        solver=solver,
+        start=np.array([v.value for v in variables], np.float64) if warm_start else None,
+        time_limit_s=control.remaining_s,
+        node_limit=node_limit,
+        step_limit=step_limit,
+        relative_gap=relative_gap,
+        seed=seed % 2**31,
+        options=dict(options or {}),
+    )
+    outcome = Outcome("unknown")
+
+    def take(report: Report) -> None:
+        nonlocal outcome
+        objective, bound = outcome.objective, outcome.bound
+        if report.values is not None:
+            values = np.where(matrix.integer, report.values.round(), report.values)
+            for variable, value in zip(variables, values.tolist(), strict=True):
+                variable.set_value(value, skip_validation=True)
+            objective = sign * float(matrix.cost @ values + matrix.offset)
+        if np.isfinite(report.bound):
+            bound = sign * report.bound
+        stopped: Status = "unknown" if objective is None else "feasible"
+        outcome = Outcome(report.proven or stopped, objective, bound)
+        if on_progress:
+            on_progress(outcome)
+
+    if solver != HIGHS or (len(matrix.row_lower) > ISOLATED_ROWS and matrix.integer.any()):
+        process.run(job, take, control)
+    else:
+        highs.run(job, take, lambda: control.should_stop)
+    return outcome

@@ -1,0 +1,91 @@
+"""A job on HiGHS, in the calling thread."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import highspy
+import numpy as np
+from highspy import HighsModelStatus as Ending
+
+from geobeam.errors import SolverError
+from geobeam.solvers.backend.job import Job, Report
+
+BOUND_INTERVAL_S = 0.5
+_STOPPED = (Ending.kTimeLimit, Ending.kInterrupt, Ending.kSolutionLimit, Ending.kIterationLimit)
+
+
+def run(job: Job, tell: Callable[[Report], None], should_stop: Callable[[], bool]) -> None:
+    """Solve, telling of each better solution and lastly of the result."""
+    highs = _loaded(job)
+    steps, told_s = itertools.count(), time.monotonic()
+
+    def on_step(event: Any) -> None:
+        nonlocal told_s
+        if time.monotonic() > told_s + BOUND_INTERVAL_S:
+            told_s = time.monotonic()
+            tell(Report(bound=event.data_out.mip_dual_bound))
+        worked_enough = job.step_limit is not None and next(steps) >= job.step_limit
+        event.interrupt(worked_enough or should_stop())
+
+    def on_solution(event: Any) -> None:
+        tell(Report(np.array(event.data_out.mip_solution), event.data_out.mip_dual_bound))
+
+    if job.matrix.integer.any():
+        highs.cbMipInterrupt.subscribe(on_step)
+        highs.cbMipImprovingSolution.subscribe(on_solution)
+    else:
+        highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(should_stop()))
+        highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt(should_stop()))
+    highs.run()
+    tell(_result(highs, job))
+
+
+def _loaded(job: Job) -> Any:
+    highs: Any = highspy.Highs()
+    options = {
+        "output_flag": False,
+        "threads": 1,  # HiGHS fails if the count changes within a process
+        "time_limit": job.time_limit_s,
+        "mip_rel_gap": job.relative_gap,
+        "random_seed": job.seed,
+        **({} if job.node_limit is None else {"mip_max_nodes": job.node_limit}),
+        **job.options,
+    }
+    for name, value in options.items():
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise SolverError(f"HiGHS refused the option {name} = {value!r}")
+    m = job.matrix
+    sizes = len(m.cost), len(m.row_lower), len(m.columns)
+    form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+    bounds = m.lower, m.upper, m.row_lower, m.row_upper
+    rows = m.row_starts, m.columns, m.coefficients
+    status = highs.passModel(
+        *sizes, *form, m.offset, m.cost, *bounds, *rows, m.integer.astype("i4")
+    )
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the model: a number in it is too large or not finite")
+    if job.start is not None and len(known := np.flatnonzero(~np.isnan(job.start))):
+        highs.setSolution(len(known), known.astype(np.int32), job.start[known])
+    return highs
+
+
+def _result(highs: Any, job: Job) -> Report:
+    ending, info = highs.getModelStatus(), highs.getInfo()
+    if ending == Ending.kInfeasible or (
+        ending == Ending.kUnboundedOrInfeasible and job.matrix.bounded
+    ):
+        return Report(proven="infeasible")
+    if ending != Ending.kOptimal and ending not in _STOPPED:
+        raise SolverError(f"HiGHS ended with the status '{highs.modelStatusToString(ending)}'")
+    optimal = ending == Ending.kOptimal
+    found = optimal or info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    if job.matrix.integer.any():
+        # Stopped before its first node, HiGHS may leave the bound at a meaningless 0.
+        bound = info.mip_dual_bound if info.mip_node_count >= 0 else -math.inf
+    else:
+        bound = info.objective_function_value if optimal else -math.inf
+    values = np.array(highs.getSolution().col_value) if found else None
+    return Report(values, bound, "optimal" if optimal else None)
