@@ -1,6 +1,6 @@
 """The colours of reflectors, the same in every picture."""
 
-# Okabe and Ito's colours, then three of Paul Tol's: all chosen for colour-blind readers.
+# Five of Okabe and Ito's colours, then three of Paul Tol's, all chosen for colour-blind readers.
 REFLECTOR_COLOURS = (
     "#0072b2",
     "#e69f00",
@@ -16,3 +16,8 @@ REFLECTOR_COLOURS = (
 def reflector_colour(reflector: int) -> str:
     """The colour of a reflector, numbered from 1. More could not be told apart, so they repeat."""
     return REFLECTOR_COLOURS[(reflector - 1) % len(REFLECTOR_COLOURS)]
+
+
+def darker(colour: str) -> str:
+    """The shade of a beam's colour in which its stations stand out against it."""
+    return "#" + bytes(round(0.78 * channel) for channel in bytes.fromhex(colour[1:])).hex()

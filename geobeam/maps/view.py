@@ -1,19 +1,165 @@
-"""The plan as the satellite sees it."""
+"""The plan as the satellite sees it: true circles in θx and θy."""
 
-from typing import TYPE_CHECKING
+import io
 
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
+from matplotlib.patches import Circle, Rectangle
 
-if TYPE_CHECKING:
-    from geobeam.result import Plan
+from geobeam.arrays import Floats
+from geobeam.geometry.footprints import elevation_contour
+from geobeam.maps import globe, view_key
+from geobeam.maps.marks import BeamMark, beam_marks
+from geobeam.maps.palette import darker
+from geobeam.maps.view_key import INK, MUTED, STYLES
+from geobeam.result import Plan
+
+# Boxes are left, bottom, width and height, in inches.
+_WIDTH_IN, _HEIGHT_IN = 11.0, 7.5
+_PLOT_IN = (0.8, 0.65, 7.7, 5.85)
+_LOCATOR_IN = (8.95, 0.65, 1.6, 1.6)
+_POINTS_PER_IN = 72
+
+_MOST_LABELS = 1_000
+_MOST_VECTOR_STATIONS = 10_000  # more would make an SVG or PDF slow to open
 
 
-def draw_view(plan: "Plan") -> Figure:
-    """Beams and stations in view angles."""
-    figure = Figure()
-    axes = figure.add_subplot(aspect="equal")
-    axes.plot(*plan.scene.angles_deg[plan.scene.visible].T, ".")
-    for centre, diameter in zip(plan.layout.centres_deg, plan.layout.diameters_deg, strict=True):
-        axes.add_patch(Circle(centre, diameter / 2, fill=False))
+class _InlineFigure(Figure):
+    """A figure that a notebook shows even though pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=100)
+        return image.getvalue()
+
+
+def draw_view(plan: Plan) -> Figure:
+    """Beams and stations over the Earth's disc. The first axes are θx and θy, in degrees."""
+    figure = _InlineFigure(figsize=(_WIDTH_IN, _HEIGHT_IN), dpi=150, facecolor="white")
+    axes, locator = _add_axes(figure, _PLOT_IN), _add_axes(figure, _LOCATOR_IN)
+    satellite, marks = plan.scene.satellite, beam_marks(plan)
+    corner_deg, size_deg = _window_deg(plan)
+    _frame(axes, corner_deg, size_deg)
+    points_per_deg = _PLOT_IN[2] * _POINTS_PER_IN / size_deg[0]
+
+    land = globe.outline_path(satellite, "land")
+    globe.draw_globe(axes, land, globe.outline_path(satellite, "borders"))
+    _draw_guides(axes, plan)
+    _draw_beams(axes, plan, marks)
+    sizes = _draw_stations(axes, plan, marks, points_per_deg)
+    if len(marks) <= _MOST_LABELS:
+        _number_beams(axes, plan, marks, points_per_deg)
+
+    globe.draw_globe(locator, land)
+    locator.add_artist(Rectangle(tuple(corner_deg), *size_deg, fill=False, ec=INK, lw=1))
+    locator.set(xlim=(-9.2, 9.2), ylim=(-9.2, 9.2))
+    locator.set_axis_off()
+    view_key.add_titles(axes, plan)
+    view_key.add_legend(axes, plan, marks, sizes)
     return figure
+
+
+def _add_axes(figure: Figure, box_in: tuple[float, float, float, float]) -> Axes:
+    return figure.add_axes(tuple(np.divide(box_in, [_WIDTH_IN, _HEIGHT_IN] * 2)), aspect="equal")
+
+
+def _window_deg(plan: Plan) -> tuple[Floats, Floats]:
+    """The corner and size of a window in the plot's shape, around the beams and stations."""
+    centres, radii = plan.layout.centres_deg, plan.layout.diameters_deg[:, None] / 2
+    facing = plan.scene.angles_deg[plan.scene.elevation_deg >= 0]
+    shown = np.vstack([facing, centres - radii, centres + radii])
+    low, high = (shown.min(axis=0), shown.max(axis=0)) if len(shown) else np.array([[-9], [9]])
+    shape = np.array(_PLOT_IN[2:])
+    size = 1.1 * shape * (((high - low) / shape).max() or 0.1)
+    return (low + high - size) / 2, size
+
+
+def _frame(axes: Axes, corner_deg: Floats, size_deg: Floats) -> None:
+    x_limits, y_limits = zip(corner_deg, corner_deg + size_deg, strict=True)
+    axes.set(xlim=x_limits, ylim=y_limits, facecolor=globe.SPACE, axisbelow=True)
+    axes.set_xlabel("θx, east (degrees)", color=MUTED, fontsize=9.5)
+    axes.set_ylabel("θy, north (degrees)", color=MUTED, fontsize=9.5)
+    axes.locator_params(steps=[1, 2, 5, 10])
+    axes.ticklabel_format(useOffset=False)
+    axes.tick_params(colors=MUTED, labelsize=8.5, length=3, width=0.6)
+    axes.grid(color=MUTED, alpha=0.14, linewidth=0.5)
+    axes.spines[:].set(color="#9aa6b0", linewidth=0.6)
+
+
+def _draw_guides(axes: Axes, plan: Plan) -> None:
+    satellite = plan.scene.satellite
+    contour = elevation_contour(satellite, plan.mission.settings.min_elevation_deg)
+    lon, lat = shapely.get_coordinates(contour).T
+    axes.plot(*satellite.view_angles(lon_deg=lon, lat_deg=lat).T, **STYLES["elevation"], zorder=0.8)
+    axes.plot(0, 0, **STYLES["nadir"], zorder=4)
+
+
+def _draw_beams(axes: Axes, plan: Plan, marks: list[BeamMark]) -> None:
+    error_deg = plan.mission.settings.pointing_error_deg
+    width = 1.2 if len(marks) <= 60 else 0.7
+    for row, mark in enumerate(marks):
+        centre, radius = tuple(plan.layout.centres_deg[row]), plan.layout.diameters_deg[row] / 2
+        beam = Circle(centre, radius, fc=to_rgba(mark.colour, 0.2), ec=mark.colour, lw=width)
+        if mark.pinned or mark.broken:
+            beam.set(**STYLES["broken" if mark.broken else "pinned"])
+        beam.set_gid(f"beam-{row + 1}")
+        axes.add_artist(beam)
+        if 0 < error_deg < radius:
+            reach = Circle(centre, radius - error_deg, ec=mark.colour, **STYLES["reach"])
+            axes.add_artist(reach)
+
+
+def _number_beams(axes: Axes, plan: Plan, marks: list[BeamMark], points_per_deg: float) -> None:
+    for mark, diameter_deg in zip(marks, plan.layout.diameters_deg, strict=True):
+        size = float(np.clip(0.3 * diameter_deg * points_per_deg, 4, 8.5))
+        box = {"boxstyle": "round,pad=0.22", "fc": "#fffffff2", "ec": mark.colour, "lw": size / 11}
+        axes.text(
+            *mark.label_at_deg,
+            mark.label,
+            color=INK,
+            size=size,
+            weight="bold",
+            ha="center",
+            va="center_baseline",
+            bbox=box,
+            clip_on=True,
+            zorder=5,
+        )
+
+
+def _draw_stations(
+    axes: Axes, plan: Plan, marks: list[BeamMark], points_per_deg: float
+) -> view_key.StationSizes:
+    """Stations behind the Earth are left out: they would seem to lie on its near side."""
+    scene, stations = plan.scene, plan.mission.stations
+    facing = scene.elevation_deg >= 0
+    sizes = view_key.StationSizes.to_fit(
+        scene.angles_deg[facing] * points_per_deg, stations.traffic_mbps[facing]
+    )
+    widths = sizes.width_pt(stations.traffic_mbps)
+    colours = to_rgba_array([INK, *(darker(mark.colour) for mark in marks)])
+    order = np.argsort(-stations.traffic_mbps)
+    groups = {
+        "not_visible": facing & ~scene.visible,
+        "uncovered": scene.visible & (plan.serving == 0),
+        "covered": plan.serving > 0,
+        "required": facing & stations.required,
+    }
+    for name, members in groups.items():
+        rows = order[members[order]]
+        dots = axes.scatter(
+            *scene.angles_deg[rows].T,
+            s=(widths[rows] + (3 if name == "required" else 0)) ** 2,
+            gid=name,
+            zorder=3,
+            rasterized=len(stations) > _MOST_VECTOR_STATIONS,
+            **STYLES[name],
+        )
+        if name == "covered":
+            dots.set_facecolor(colours[plan.serving[rows]])
+        if name != "required":  # a fine outline leaves some colour in a small dot
+            dots.set_linewidth(STYLES[name]["linewidths"] * min(1, sizes.smallest_pt / 3.6))
+    return sizes

@@ -1,15 +1,131 @@
-"""The web map."""
+"""The web map: one page that holds all it needs. Its scripts and styles are in `page/`."""
 
-from typing import TYPE_CHECKING
+import base64
+import html
+import json
+import re
+from pathlib import Path
+from typing import Any
 
 import folium
+from xstatic.pkg import leaflet
 
-if TYPE_CHECKING:
-    from geobeam.result import Plan
+from geobeam.maps.page_data import page_data
+from geobeam.maps.tiles import choose_tiles
+from geobeam.result import Plan
+
+_PAGE = Path(__file__).parent / "page"
+_LEAFLET = Path(leaflet.BASE_DIR)
+_SCRIPTS = (
+    "text canvas basemap stations beams labels pointer legend panel folium_support main".split()
+)
+_MARKER_IMAGES = {
+    "iconUrl": "marker-icon.png",
+    "iconRetinaUrl": "marker-icon-2x.png",
+    "shadowUrl": "marker-shadow.png",
+}
+_NOTEBOOK_HEIGHT_PX = 640
 
 
-def draw_map(
-    plan: "Plan", *, tiles: str | None = None, attribution: str | None = None
-) -> folium.Map:
-    """A map centred under the satellite."""
-    return folium.Map([0, plan.scene.satellite.longitude_deg], tiles=tiles, attr=attribution)
+def draw_map(plan: Plan, *, tiles: str | None = None, attribution: str | None = None) -> folium.Map:
+    """The plan on a map that makes no request until its reader switches the tiles on.
+
+    `tiles` is a URL template to offer in place of OpenStreetMap, and `attribution` its credit.
+    """
+    data = page_data(plan, choose_tiles(tiles, attribution))
+    page = _OfflineMap(tiles=None, zoom_snap=0.1, minZoom=0, maxZoom=18)
+    page.add_child(_PlanLayer(data))
+    figure = page.get_root()
+    figure.height = f"{_NOTEBOOK_HEIGHT_PX}px"
+    figure.title = html.escape(f"{plan.mission.name}: beam plan".encode(errors="replace").decode())
+    return page
+
+
+class _Verbatim(folium.Element):
+    """Text for the page. A plain `Element` would compile it as a template, users' names and all."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self.text = text
+
+    def render(self, **kwargs: Any) -> str:
+        return self.text
+
+
+class _OfflineMap(folium.Map):
+    """A map with Leaflet inside it, in place of folium's links to other hosts."""
+
+    glyphicons_css = ""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.default_js, self.default_css = [], []
+
+    def render(self, **kwargs: Any) -> None:
+        self.get_root().header.add_child(_Verbatim(_leaflet_html()), name="leaflet")
+        if _has_font_icon(self):  # only a user adds those, and their fonts are online
+            self.glyphicons_css = folium.Map.glyphicons_css
+            for name, url in folium.Map.default_js:
+                if name.startswith("awesome"):
+                    self.add_js_link(name, url)
+            for name, url in folium.Map.default_css:
+                if name.startswith("awesome"):
+                    self.add_css_link(name, url)
+        super().render(**kwargs)
+
+
+class _PlanLayer(folium.MacroElement):
+    """The plan's panel and layers."""
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        super().__init__()
+        self.data = data
+
+    def render(self, **kwargs: Any) -> None:
+        images = {option: _data_url(name) for option, name in _MARKER_IMAGES.items()}
+        script = "\n".join(
+            [
+                '(() => {\n"use strict";',
+                *(_read(_PAGE / f"{name}.js") for name in _SCRIPTS),
+                f"useMarkerImages({json.dumps(images)});",
+                f"showPlan({self._parent.get_name()}, {_script_json(self.data)});",
+                "})();",
+            ]
+        )
+        # The empty icon keeps a browser from asking a server for one.
+        head = f'<link rel="icon" href="data:,">\n<style>{_read(_PAGE / "page.css")}</style>'
+        figure = self.get_root()
+        figure.header.add_child(_Verbatim(head), name="geobeam")
+        figure.html.add_child(_Verbatim(_read(_PAGE / "panel.html")), name="geobeam")
+        figure.script.add_child(_Verbatim(script), name="geobeam")
+
+    def _get_self_bounds(self) -> list[list[float | None]]:
+        return list(self.data["bounds"])
+
+
+def _has_font_icon(element: folium.Element) -> bool:
+    return isinstance(element, folium.Icon) or any(map(_has_font_icon, element._children.values()))
+
+
+def _script_json(data: dict[str, Any]) -> str:
+    """JSON in which no text can end the script, start a template tag, or fail to encode."""
+    text = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    unsafe = r"[<\u2028\u2029\ud800-\udfff]|\{(?=[{%#])"
+    return re.sub(unsafe, lambda match: f"\\u{ord(match[0]):04x}", text)
+
+
+def _leaflet_html() -> str:
+    script = re.sub(r"//# sourceMappingURL=.*", "", _read(_LEAFLET / "leaflet.js"))
+    style = re.sub(
+        r"images/([\w-]+\.png)", lambda match: _data_url(match[1]), _read(_LEAFLET / "leaflet.css")
+    )
+    return f"<style>{style}</style>\n<script>{script}</script>"
+
+
+def _data_url(image: str) -> str:
+    encoded = base64.b64encode((_LEAFLET / "images" / image).read_bytes()).decode()
+    return f"data:image/png;base64,{encoded}"
+
+
+def _read(path: Path) -> str:
+    return path.read_text(encoding="utf-8")

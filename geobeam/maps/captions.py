@@ -1,0 +1,87 @@
+"""What the pictures say about a plan, in words and rounded figures."""
+
+import numpy as np
+
+from geobeam.result import Plan
+
+Rows = list[tuple[str, str]]
+
+
+def subtitle(plan: Plan) -> str:
+    """'Satellite at 9°E · 10 beams · 4 reflectors'."""
+    longitude_deg = plan.scene.satellite.longitude_deg
+    side = "" if longitude_deg % 180 == 0 else "W" if longitude_deg < 0 else "E"
+    parts = [f"Satellite at {abs(longitude_deg):g}°{side}", counted(len(plan.layout), "beam")]
+    if plan.method != "kcenter" and len(plan.layout):
+        parts.append(counted(len(np.unique(plan.layout.reflectors)), "reflector"))
+    return " · ".join(parts)
+
+
+def covered_share(plan: Plan) -> tuple[float, str]:
+    """The share that is covered, and of what: of stations only where there is no traffic."""
+    if plan.visible_traffic_mbps > 0:
+        return plan.covered_traffic_mbps / plan.visible_traffic_mbps, "of visible traffic covered"
+    visible = max(int(plan.scene.visible.sum()), 1)
+    return np.count_nonzero(plan.serving) / visible, "of visible stations covered"
+
+
+def facts(plan: Plan) -> Rows:
+    """What the plan achieves, and how much better any plan could be."""
+    covered, visible = np.count_nonzero(plan.serving), plan.scene.visible.sum()
+    traffic = f"{amount(plan.covered_traffic_mbps)} of {amount(plan.visible_traffic_mbps)} Mbit/s"
+    rows = [("Traffic", traffic), ("Stations", f"{covered:,} of {visible:,} visible")]
+    if plan.method == "kcenter":
+        return [*rows, ("Beam diameter", f"{plan.layout.diameters_deg.max(initial=0):.4f}°")]
+    rows.append(("Upper bound", f"{amount(plan.upper_bound_mbps)} Mbit/s"))
+    rows.append(("Gap", _gap(plan)))
+    if (target := plan.mission.settings.target_coverage_percent) is not None:
+        rows.append(("Coverage target", f"{target:g}%"))
+    if plan.beams_lower_bound is not None:
+        rows.append(("Beams needed", f"at least {plan.beams_lower_bound:,}"))
+    return rows
+
+
+def _gap(plan: Plan) -> str:
+    if plan.violations:
+        return f"none: {counted(len(plan.violations), 'broken rule')}"
+    if plan.status == "optimal":
+        return f"{plan.gap:.2%}, proven optimal"
+    return f"{plan.gap:.2%}" + (", interrupted" if plan.interrupted else "")
+
+
+def settings(plan: Plan) -> Rows:
+    """The mission's rules, without those that are not in use."""
+    rules = plan.mission.settings
+    elevation = ("Minimum elevation", f"{rules.min_elevation_deg:g}°")
+    if plan.method == "kcenter":
+        return [elevation]
+    rows = [
+        ("Beams allowed", rules.beams and f"{rules.beams:,}"),
+        ("Diameters", ", ".join(f"{diameter:g}°" for diameter in rules.diameters_deg)),
+        ("Reflectors", f"{rules.reflectors:,}"),
+        ("Separation κ", f"{rules.kappa:.4g}"),
+        elevation,
+        ("Beam capacity", (capacity := rules.beam_capacity_mbps) and f"{amount(capacity)} Mbit/s"),
+        ("Pointing error", rules.pointing_error_deg and f"{rules.pointing_error_deg:g}°"),
+    ]
+    return [(term, value) for term, value in rows if isinstance(value, str)]
+
+
+def elevation_label(plan: Plan) -> str:
+    return f"Minimum elevation, {plan.mission.settings.min_elevation_deg:g}°"
+
+
+def percent(share: float) -> str:
+    """To a tenth, but never rounded up to 100%."""
+    return "100%" if share >= 1 - 1e-12 else f"{min(share, 0.999):.1%}"
+
+
+def amount(mbps: float) -> str:
+    """A total of traffic, with the decimals that matter at its size."""
+    if 0 < mbps < 1:
+        return f"{mbps:.3g}"
+    return f"{mbps:,.0f}" if mbps >= 10_000 else f"{mbps:,.1f}".removesuffix(".0")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,53 @@
+"""The Earth in view angles, drawn on matplotlib axes."""
+
+from typing import Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch, Polygon
+from matplotlib.path import Path
+
+from geobeam.arrays import Floats
+from geobeam.geometry.view import Satellite, limb_deg
+from geobeam.maps.outlines import outlines
+
+SPACE, SEA, LAND = "#f1f3f5", "#d7e3eb", "#fbfaf7"
+COAST, BORDER, LIMB = "#8ba1b0", "#c3c2bd", "#44535f"
+
+
+def outline_path(satellite: Satellite, kind: Literal["land", "borders"]) -> Path:
+    """Outlines as the satellite sees them. What lies behind the Earth is laid along the limb.
+
+    That keeps each ring of land closed, so that it can be filled without clipping.
+    """
+    lines = []
+    for line in outlines(kind):
+        west, east = line[:, 0].min(), line[:, 0].max()
+        for under_deg in satellite.longitude_deg + np.array([-360, 0, 360]):
+            if west < under_deg + 90 and east > under_deg - 90:
+                lines.append(line - [under_deg, 0])
+    lon, lat = np.vstack(lines).T
+    # Without the clip, a ring would swing right round the limb as it passed behind the Earth.
+    places = {"lon_deg": np.clip(lon, -90, 90), "lat_deg": lat}
+    angles_deg = Satellite(0).view_angles(**places)
+    hidden = Satellite(0).elevation_deg(**places) < 0
+    angles_deg[hidden] = _limb_points(np.arctan2(angles_deg[hidden, 1], angles_deg[hidden, 0]))
+    codes = np.full(len(lon), Path.LINETO)
+    codes[np.cumsum([0, *map(len, lines[:-1])])] = Path.MOVETO
+    return Path(angles_deg, codes)
+
+
+def draw_globe(axes: Axes, land: Path, borders: Path | None = None) -> None:
+    """Sea, land and the limb. Without borders it is a small locator, with no coastline."""
+    limb = _limb_points(np.linspace(0, 2 * np.pi, 1441))
+    # Unlike add_patch, add_artist does not walk every vertex to update the data limits.
+    axes.add_artist(Polygon(limb, facecolor=SEA, edgecolor="none", zorder=0))
+    coast_width = 0.45 if borders else 0.15
+    axes.add_artist(PathPatch(land, fc=LAND, ec=COAST, lw=coast_width, zorder=0.1, gid="land"))
+    if borders:
+        axes.add_artist(PathPatch(borders, fill=False, ec=BORDER, lw=0.45, zorder=0.2))
+    axes.add_artist(Polygon(limb, fill=False, edgecolor=LIMB, lw=0.9, zorder=0.7, gid="limb"))
+
+
+def _limb_points(phi_rad: Floats) -> Floats:
+    return limb_deg(phi_rad)[:, None] * np.c_[np.cos(phi_rad), np.sin(phi_rad)]

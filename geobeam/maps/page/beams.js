@@ -1,0 +1,80 @@
+// Beams: a Leaflet layer of footprints for each reflector.
+
+const PINNED_STYLE = { color: INK, weight: 2.5 };
+const BROKEN_STYLE = { color: "#b2182b", weight: 2.5, dashArray: "5 4" };
+
+function ringContains(ring, { lat, lng }) {
+  let inside = false;
+  for (let i = 0, j = ring.length - 1; i < ring.length; j = i++) {
+    const [a, b] = [ring[i], ring[j]];
+    const crosses = a.lat > lat !== b.lat > lat;
+    if (crosses && lng < a.lng + ((b.lng - a.lng) * (lat - a.lat)) / (b.lat - a.lat)) {
+      inside = !inside;
+    }
+  }
+  return inside;
+}
+
+class Beams {
+  constructor(map, { beams, capacity }) {
+    Object.assign(this, { map, capacity, list: beams, layers: new Map() });
+    this.fullLoad = capacity ?? (Math.max(...beams.map((beam) => beam.load)) || 1);
+    // SVG stays sharp in a zoom and in print, but thousands of its paths are slow.
+    const renderer = beams.length > 1000 ? L.canvas({ padding: 0.15 }) : L.svg({ padding: 0.15 });
+    for (const beam of beams) {
+      const steps = unpack(Float32Array, beam.ring);
+      const ring = [];
+      for (let i = 0; i < steps.length; i += 2) ring.push([steps[i + 1], steps[i]]);
+      beam.style = {
+        color: beam.colour,
+        fillColor: beam.colour,
+        fillOpacity: 0.2,
+        weight: 1.5,
+        ...(beam.pinned && PINNED_STYLE),
+        ...(beam.broken && BROKEN_STYLE),
+      };
+      const options = { renderer, className: "gb-beam", interactive: false, smoothFactor: 0.3 };
+      beam.polygon = L.polygon(ring, { ...beam.style, ...options });
+      beam.bounds = ring.length ? beam.polygon.getBounds() : null; // it may miss the Earth
+      if (!this.layers.has(beam.reflector)) this.layers.set(beam.reflector, L.layerGroup());
+      if (beam.bounds) this.layers.get(beam.reflector).addLayer(beam.polygon);
+    }
+  }
+
+  shown = () => this.list.filter((beam) => this.map.hasLayer(beam.polygon));
+
+  /** The beam under a place, if any. Where several overlap, the one whose number is nearest. */
+  at(latLng) {
+    const over = this.shown().filter(
+      ({ bounds, polygon }) =>
+        bounds.contains(latLng) && ringContains(polygon.getLatLngs()[0], latLng),
+    );
+    return over.sort((a, b) => latLng.distanceTo(a.labelAt) - latLng.distanceTo(b.labelAt))[0];
+  }
+
+  emphasise(beam, on) {
+    beam.polygon.setStyle(on ? { fillOpacity: 0.34, weight: 3 } : beam.style);
+  }
+
+  loadBar = (beam) => bar([beam.load / this.fullLoad, beam.colour]);
+
+  card(beam) {
+    const notes = [
+      beam.reflector && `Reflector ${beam.reflector}`,
+      beam.pinned && "pinned",
+      beam.broken && "breaks a rule",
+    ];
+    const { capacity } = this;
+    const rows = [
+      ["Load", capacity ? `${amount(beam.load)} of ${mbps(capacity)}` : mbps(beam.load)],
+      ["Capacity used", capacity && `${grouped((100 * beam.load) / capacity, 1)}%`],
+      ["Stations", grouped(beam.stations)],
+      ["Diameter", `${grouped(beam.diameter, 4)}°`],
+      ["Least margin", beam.stations && degrees(beam.leastMargin, 4)],
+      ["Centre", beam.centre ? place(beam.centre) : "off the Earth"],
+      ["θx, θy", beam.angles.map((angle) => degrees(angle, 3)).join(", ")],
+    ];
+    const note = notes.filter(Boolean).join(" · ");
+    return card(`Beam ${beam.number}`, note, rows, capacity ? this.loadBar(beam) : "");
+  }
+}

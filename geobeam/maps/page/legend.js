@@ -1,0 +1,112 @@
+// The legend, whose entries also switch the layers.
+
+function canvasSymbol(paint, size = 20) {
+  const canvas = element("canvas");
+  paint(sized(canvas, size, size), size / 2, size / 2);
+  return canvas;
+}
+
+const stationSymbol = (status, colour) =>
+  canvasSymbol((context, x, y) => paintSymbol(context, x, y, 4.5, status, colour));
+
+/** `shapes` is this page's own markup, never a user's text. */
+function svgSymbol(shapes) {
+  const holder = element("span");
+  holder.innerHTML = `<svg width="20" height="20">${shapes}</svg>`;
+  return holder.firstChild;
+}
+
+const stroke = ({ color, weight, dashArray = "" }) =>
+  `stroke="${color}" stroke-width="${weight}" stroke-dasharray="${dashArray}"`;
+const lineSymbol = (style) => svgSymbol(`<path d="M2 10h16" ${stroke(style)}/>`);
+const beamSymbol = (style, fill = "none") =>
+  svgSymbol(`<circle cx="10" cy="10" r="7" fill="${fill}" fill-opacity=".3" ${stroke(style)}/>`);
+
+const plainKey = (symbol, text) => element("div", "gb-key gb-indent", symbol, text);
+
+function switchKey(symbol, text, onChange, { note = "", checked = true } = {}) {
+  const box = Object.assign(element("input"), { type: "checkbox", checked, autocomplete: "off" });
+  box.onchange = () => onChange(box.checked);
+  return element("label", "gb-key", box, symbol, text, element("span", "gb-note", note));
+}
+
+function fillLegend(scene) {
+  const { map, data, beams, stations, labels, pointer } = scene;
+  const refresh = () => {
+    pointer.choose(null);
+    [stations, labels, pointer].forEach(({ layer }) => layer.redraw());
+  };
+  const layerKey = (symbol, text, layer, options) => {
+    const toggle = (on) => {
+      map[on ? "addLayer" : "removeLayer"](layer);
+      refresh();
+    };
+    return switchKey(symbol, text, toggle, options);
+  };
+
+  for (const [reflector, layer] of [...beams.layers].sort(([a], [b]) => a - b)) {
+    const { colour } = beams.list.find((beam) => beam.reflector === reflector);
+    const symbol = beamSymbol({ color: colour, weight: 1.5 }, colour);
+    byId("gb-reflectors").append(layerKey(symbol, reflector ? `Reflector ${reflector}` : "Beams", layer));
+  }
+  byId("gb-kinds").append(...markKeys(scene), ...statusKeys(stations, refresh));
+  stations.layer.on("paint", () => fillSizes(stations));
+  fillSizes(stations);
+
+  const showNames = (on) => {
+    labels.showNames = on;
+    labels.layer.redraw();
+  };
+  const { satellite, horizon, elevation } = scene.guides;
+  byId("gb-guides").append(
+    layerKey(svgSymbol(SATELLITE_SYMBOL), "Sub-satellite point", satellite),
+    layerKey(lineSymbol(ELEVATION_STYLE), data.satellite.elevationLabel, elevation),
+    layerKey(lineSymbol(HORIZON_STYLE), "Horizon", horizon),
+    switchKey(svgSymbol('<text x="2" y="14" font-size="12">Aa</text>'), "Station names", showNames),
+    tileKey(data.tiles, layerKey),
+  );
+}
+
+/** Keys for the marks that this plan uses. */
+function markKeys({ beams, stations }) {
+  const diamond = canvasSymbol((context, x, y) => paintDiamond(context, x, y, 3.5));
+  return [
+    beams.list.some((beam) => beam.pinned) && plainKey(beamSymbol(PINNED_STYLE), "Pinned beam"),
+    beams.list.some((beam) => beam.broken) && plainKey(beamSymbol(BROKEN_STYLE), "Breaks a rule"),
+    stations.required.includes(1) && plainKey(diamond, "Required station"),
+  ].filter(Boolean);
+}
+
+function statusKeys(stations, refresh) {
+  return STATUS_NAMES.map((name, status) => {
+    const toggle = (on) => {
+      stations.shown[status] = on;
+      refresh();
+    };
+    const note = grouped(stations.withStatus(status).length);
+    return switchKey(stationSymbol(status), name, toggle, { note });
+  });
+}
+
+/** Three round amounts of traffic, at the sizes that the map draws them now. */
+function fillSizes(stations) {
+  const heaviest = stations.traffic[0];
+  if (heaviest === stations.traffic.at(-1)) return;
+  const power = 10 ** Math.floor(Math.log10(heaviest));
+  const top = power * ([5, 2].find((digit) => digit * power <= heaviest) ?? 1);
+  const samples = [top / 100, top / 10, top].flatMap((traffic) => {
+    const radius = stations.radius(Math.sqrt(traffic / heaviest));
+    const paint = (context, x, y) => paintSymbol(context, x, y, radius, COVERED, "#7b8994");
+    return [canvasSymbol(paint, 24), amount(traffic)];
+  });
+  byId("gb-sizes").replaceChildren(...samples, " Mbit/s");
+}
+
+function tileKey(tiles, layerKey) {
+  const layer = tileLayer(tiles);
+  const grid = '<path d="M3 3h14v14H3zM10 3v14M3 10h14" fill="#e8eff5" stroke="#586672"/>';
+  const key = layerKey(svgSymbol(grid), tiles.name, layer, { note: "online", checked: false });
+  const say = (text) => () => (key.lastChild.textContent = text);
+  layer.on({ tileerror: say("did not load"), tileload: say("online") });
+  return key;
+}

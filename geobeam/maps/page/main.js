@@ -1,0 +1,47 @@
+// Putting a plan on a Leaflet map.
+
+const OPENING_MAX_ZOOM = 9; // the outlines have little to show any closer
+
+function addFitButton(map, fit) {
+  const corners = "M9 13V9h4M17 9h4v4M21 17v4h-4M13 21H9v-4";
+  const button = Object.assign(element("a", "gb-fit"), { href: "#", title: "Show all stations" });
+  button.setAttribute("role", "button");
+  button.innerHTML = `<svg viewBox="0 0 30 30"><path d="${corners}" fill="none" stroke="${INK}" stroke-width="2"/></svg>`;
+  L.DomEvent.disableClickPropagation(button).on(button, "click", (event) => {
+    event.preventDefault();
+    fit();
+  });
+  map.zoomControl.getContainer().append(button);
+}
+
+/** Fit now or, in a notebook's frame that has no size yet, as soon as it gets one. */
+function fitWhenSized(map, fit) {
+  if (map.getSize().x && map.getSize().y) fit();
+  else map.once("resize", () => fitWhenSized(map, fit));
+}
+
+function showPlan(map, data) {
+  const fit = () =>
+    map.fitBounds(data.bounds, { padding: [24, 24], maxZoom: OPENING_MAX_ZOOM, animate: false });
+  fitWhenSized(map, fit);
+  addFitButton(map, fit);
+  map.attributionControl.setPrefix("geobeam | Leaflet");
+  L.control.scale({ imperial: false }).addTo(map);
+
+  const beams = new Beams(map, data);
+  const stations = new Stations(data.stations, beams);
+  const labels = new Labels(map, beams, stations);
+  const guides = {
+    horizon: horizonLayer(data.satellite),
+    elevation: contour(data.satellite.elevationLine, ELEVATION_STYLE, "elevation"),
+    satellite: satelliteLayer(data.satellite),
+  };
+  // Layers repaint in this order, and the labels and highlights build on the stations.
+  const layers = [outlineLayer(data), ...Object.values(guides), ...beams.layers.values()];
+  for (const layer of [...layers, stations.layer, labels.layer]) layer.addTo(map);
+  const pointer = new Pointer(map, beams, stations);
+
+  const scene = { map, data, beams, stations, labels, guides, pointer };
+  fillPanel(scene);
+  fillLegend(scene);
+}

@@ -1,0 +1,67 @@
+// The panel: the plan's figures, the search, and the lists that lead into the map.
+
+function fillFigures({ summary }) {
+  byId("gb-title").textContent = summary.title;
+  byId("gb-subtitle").textContent = summary.subtitle;
+  byId("gb-share").textContent = summary.share;
+  byId("gb-share-of").textContent = summary.shareOf;
+  byId("gb-progress").append(bar([summary.boundPart, "#a9c0d3"], [summary.coveredPart, "#1d4568"]));
+  byId("gb-facts").append(...definitions(summary.facts));
+  byId("gb-settings").append(...definitions(summary.settings));
+  fillSection("gb-violations", summary.violations, (text) => element("p", "gb-name", text), 5);
+}
+
+/** A section stays hidden if it has nothing to list. */
+function fillSection(id, items, rowOf, firstCount) {
+  byId(id).hidden = items.length === 0;
+  byId(id).append(pagedList(items, rowOf, firstCount));
+}
+
+function openSheet(open) {
+  byId("gb-panel").classList.toggle("gb-open", open);
+  byId("gb-expand").setAttribute("aria-expanded", open);
+  byId("gb-expand").textContent = open ? "Close" : "Details";
+}
+
+function fillPanel({ data, beams, stations, pointer }) {
+  function targetRow(target, ...cells) {
+    const button = element("button", "gb-row", ...cells);
+    button.onmouseenter = () => pointer.hover(target);
+    button.onmouseleave = () => pointer.hover(null);
+    button.onclick = () => {
+      openSheet(false);
+      pointer.goTo(target);
+    };
+    return button;
+  }
+
+  function stationRow(row) {
+    const symbol = stationSymbol(stations.status[row], stations.colour(row));
+    const traffic = element("span", "gb-note", mbps(stations.traffic[row]));
+    return targetRow({ row }, symbol, element("span", "gb-name", stations.names[row]), traffic);
+  }
+
+  function beamRow(beam) {
+    const number = element("span", "gb-number", beam.label);
+    number.style.borderColor = beam.colour;
+    return targetRow({ beam }, number, beams.loadBar(beam), element("span", "gb-note", mbps(beam.load)));
+  }
+
+  fillFigures(data);
+  fillSection("gb-uncovered", stations.withStatus(UNCOVERED), stationRow, 5);
+  fillSection("gb-beams", beams.list, beamRow, 12);
+  if (beams.capacity) byId("gb-beams").firstChild.append(`, of ${mbps(beams.capacity)}`);
+  byId("gb-expand").onclick = () => openSheet(!byId("gb-panel").classList.contains("gb-open"));
+
+  const [search, found] = [byId("gb-search"), byId("gb-found")];
+  search.oninput = () => {
+    const text = search.value.trim();
+    if (!text) return found.replaceChildren();
+    const rows = stations.named(text);
+    const none = element("p", "gb-note", "No station has that in its name.");
+    found.replaceChildren(rows.length ? pagedList(rows, stationRow, 6) : none);
+  };
+  search.onkeydown = ({ key }) => {
+    if (key === "Enter") found.querySelector(".gb-row")?.click();
+  };
+}

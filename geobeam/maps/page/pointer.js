@@ -1,0 +1,109 @@
+// Hovering and clicking. A target is {row} for a station, {beam} for a beam, or null.
+
+const STATION_ZOOM = 6; // close enough to tell a station from its neighbours, and still see its beam
+
+class Pointer {
+  constructor(map, beams, stations) {
+    Object.assign(this, { map, beams, stations, hovered: null, chosen: null, lit: null });
+    this.tooltip = L.tooltip({ className: "gb-tip", offset: [10, 0], opacity: 1 });
+    this.popup = L.popup({ className: "gb-popup", offset: [0, 2], closeOnClick: false });
+    this.layer = new CanvasLayer("highlight", 420, (context, frame) => this.paint(context, frame));
+    this.layer.addTo(map);
+    this.popup.on("remove", () => {
+      this.chosen = null;
+      this.highlight();
+    });
+    map.on("mousemove", ({ latlng, originalEvent: { buttons, target } }) => {
+      const busy = buttons || target.closest(".leaflet-popup, .leaflet-control, .leaflet-interactive");
+      this.hover(busy ? null : this.targetAt(latlng, 1.5), latlng);
+    });
+    map.on("mouseout movestart", () => this.hover(null));
+    map.on("click", ({ latlng, originalEvent }) => {
+      const slack = originalEvent.pointerType === "touch" ? 10 : 1.5;
+      this.choose(this.targetAt(latlng, slack), latlng);
+    });
+  }
+
+  targetAt(latLng, slack) {
+    const beam = this.beams.at(latLng);
+    const row = this.stations.at(latLng, slack);
+    // Where stations are mere specks, they would leave no part of the beam to point at.
+    const speck = beam && this.stations.radius(this.stations.size[row]) < 1.5;
+    if (row !== undefined && !speck) return { row };
+    return beam ? { beam } : null;
+  }
+
+  cardOf = ({ row, beam }) => (beam ? this.beams.card(beam) : this.stations.card(row));
+  static same = (a, b) => a?.row === b?.row && a?.beam === b?.beam;
+
+  /** Without a place, the target is highlighted but gets no tooltip. */
+  hover(target, latLng) {
+    const changed = !Pointer.same(target, this.hovered);
+    this.hovered = target;
+    this.map.getContainer().classList.toggle("gb-pointing", Boolean(target));
+    if (target && latLng && !Pointer.same(target, this.chosen)) {
+      if (changed || !this.tooltip.isOpen()) this.tooltip.setContent(this.cardOf(target));
+      this.tooltip.setLatLng(latLng).addTo(this.map);
+      this.keepTooltipOnScreen(latLng);
+    } else {
+      this.tooltip.remove();
+    }
+    if (changed) this.highlight();
+  }
+
+  keepTooltipOnScreen(latLng) {
+    const box = this.tooltip.getElement();
+    const { y } = this.map.latLngToContainerPoint(latLng);
+    const half = box.offsetHeight / 2 + 4;
+    box.style.marginTop = `${Math.max(half, Math.min(this.map.getSize().y - half, y)) - y}px`;
+  }
+
+  choose(target, latLng) {
+    this.popup.remove();
+    this.tooltip.remove();
+    if (!target) return;
+    this.chosen = target;
+    this.popup.setLatLng(target.beam ? latLng : this.stations.latLng(target.row));
+    this.popup.setContent(this.cardOf(target)).openOn(this.map);
+    this.highlight();
+  }
+
+  /** Bring a target of the panel into view, and open its figures. */
+  goTo(target) {
+    const { map, stations } = this;
+    if (target.beam?.bounds) {
+      map.fitBounds(target.beam.bounds.pad(1), { animate: false });
+    } else if (!target.beam) {
+      const zoom = Math.max(map.getZoom(), STATION_ZOOM);
+      map.setView(stations.latLng(target.row), zoom, { animate: false });
+    }
+    const top = target.beam?.bounds && [target.beam.bounds.getNorth(), target.beam.labelAt[1]];
+    this.choose(target, top ?? map.getCenter());
+  }
+
+  highlight() {
+    const beam = this.hovered?.beam ?? this.chosen?.beam;
+    if (this.lit) this.beams.emphasise(this.lit, false);
+    if (beam) this.beams.emphasise(beam, true);
+    this.lit = beam;
+    this.stations.layer.canvas.classList.toggle("gb-dimmed", Boolean(beam));
+    this.layer.redraw();
+  }
+
+  paint(context, frame) {
+    const { stations, lit } = this;
+    if (lit) {
+      const served = stations.inFrame.filter((row) => stations.beam[row] === lit.number);
+      stations.paintRows(context, frame, served);
+    }
+    for (const row of [this.hovered?.row, this.chosen?.row]) {
+      if (row === undefined) continue;
+      const { x, y } = this.map.project(stations.latLng(row)).subtract([frame.left, frame.top]);
+      stations.paintRows(context, frame, [row]);
+      context.beginPath();
+      context.arc(x, y, stations.radius(stations.size[row]) + 3, 0, 2 * Math.PI);
+      Object.assign(context, { strokeStyle: INK, lineWidth: 1.8 });
+      context.stroke();
+    }
+  }
+}

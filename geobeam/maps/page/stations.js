@@ -1,0 +1,153 @@
+// Stations: rows of packed columns, heaviest first, painted as one layer.
+
+const [COVERED, UNCOVERED, NOT_VISIBLE] = [0, 1, 2];
+const STATUS_NAMES = ["Covered", "Uncovered", "Not visible"];
+const STATUS_COLOURS = ["#1d4568", "#b2182b", "#6b7780"];
+
+/** A filled dot, a ring or a cross: the shape tells the status even without colour. */
+function paintSymbol(context, x, y, radius, status, colour = STATUS_COLOURS[status]) {
+  if (radius < 1.5) {
+    context.fillStyle = colour;
+    context.fillRect(x - radius * 0.9, y - radius * 0.9, radius * 1.8, radius * 1.8);
+    return;
+  }
+  context.beginPath();
+  if (status === NOT_VISIBLE) {
+    const arm = radius * 0.9;
+    for (const side of [arm, -arm]) {
+      context.moveTo(x - arm, y - side);
+      context.lineTo(x + arm, y + side);
+    }
+  } else {
+    context.arc(x, y, radius, 0, 2 * Math.PI);
+    context.fillStyle = status === COVERED ? colour : "#ffffffd9";
+    context.fill();
+  }
+  if (status === COVERED && radius < 2.2) return;
+  context.strokeStyle = status === COVERED ? "#fff" : colour;
+  context.lineWidth = status === COVERED ? 0.8 : Math.min(1.5, 0.3 + radius / 3);
+  context.stroke();
+}
+
+/** The diamond around a required station. */
+function paintDiamond(context, x, y, radius) {
+  const half = radius * 1.42 + 2.5;
+  context.beginPath();
+  for (const [dx, dy] of [[half, 0], [0, half], [-half, 0], [0, -half]]) {
+    context.lineTo(x + dx, y + dy);
+  }
+  context.closePath();
+  Object.assign(context, { strokeStyle: INK, lineWidth: 1.3 });
+  context.stroke();
+}
+
+class Stations {
+  constructor(packed, beams) {
+    this.beams = beams;
+    this.names = packed.names;
+    this.traffic = unpack(Float64Array, packed.traffic);
+    this.beam = unpack(Uint32Array, packed.beam);
+    for (const key of ["lon", "lat", "elevation", "margin"]) {
+      this[key] = unpack(Float32Array, packed[key]);
+    }
+    for (const key of ["status", "required", "crowdedOut"]) {
+      this[key] = unpack(Uint8Array, packed[key]);
+    }
+    this.x = Float64Array.from(this.lon, worldX);
+    this.y = Float64Array.from(this.lat, worldY);
+    this.rows = new Uint32Array(this.names.length).map((_, row) => row);
+    this.size = this.traffic.map((traffic) => Math.sqrt(traffic / (this.traffic[0] || 1)));
+    this.shown = [true, true, true];
+    this.inFrame = [];
+    this.layer = new CanvasLayer("stations", 410, (context, frame) => this.paint(context, frame));
+  }
+
+  latLng = (row) => [this.lat[row], this.lon[row]];
+  radius = (size) => this.smallest + (this.largest - this.smallest) * size;
+  colour = (row) => this.beams.list[this.beam[row] - 1]?.dotColour;
+  withStatus = (status) => this.rows.filter((row) => this.status[row] === status);
+
+  paint(context, frame) {
+    const { left, top, width, height, scale } = frame;
+    this.inFrame = this.rows.filter((row) => {
+      const x = this.x[row] * scale - left;
+      const y = this.y[row] * scale - top;
+      return x >= 0 && y >= 0 && x < width && y < height && this.shown[this.status[row]];
+    });
+    this.fitSymbols(frame);
+    this.paintRows(context, frame, this.inFrame);
+    this.layer.fire("paint");
+  }
+
+  /** Of rows in the frame, the first in each square of `cellSize` pixels. */
+  onePerCell(rows, { left, top, width, height, scale }, cellSize) {
+    const across = Math.ceil(width / cellSize);
+    const taken = new Uint8Array(across * Math.ceil(height / cellSize));
+    return rows.filter((row) => {
+      const column = Math.floor((this.x[row] * scale - left) / cellSize);
+      const cell = Math.floor((this.y[row] * scale - top) / cellSize) * across + column;
+      return taken[cell] ? this.required[row] : (taken[cell] = 1);
+    });
+  }
+
+  /** Shrink the symbols where stations crowd, so that the beams still show through. */
+  fitSymbols(frame) {
+    const room = this.onePerCell(this.inFrame, frame, 32).length * 32 * 32 || 1;
+    const weight = this.inFrame.reduce((sum, row) => sum + this.size[row] ** 2, 0);
+    this.smallest = Math.max(0.8, Math.min(2.6, 0.12 * Math.sqrt(room / this.inFrame.length)));
+    this.largest = Math.max(this.smallest, Math.min(11, 0.16 * Math.sqrt(room / weight)));
+  }
+
+  /** Stations that would fall on the same spot are painted once, as the heaviest of them. */
+  paintRows(context, frame, rows) {
+    for (const row of this.onePerCell(rows, frame, 2)) {
+      const x = this.x[row] * frame.scale - frame.left;
+      const y = this.y[row] * frame.scale - frame.top;
+      const radius = this.radius(this.size[row]);
+      paintSymbol(context, x, y, radius, this.status[row], this.colour(row));
+      if (this.required[row]) paintDiamond(context, x, y, radius);
+    }
+  }
+
+  /** The station under a place, if any, give or take `slack` pixels. */
+  at({ lat, lng }, slack) {
+    const [x, y, scale] = [worldX(lng), worldY(lat), this.layer.frame.scale];
+    let [found, nearest] = [undefined, Infinity];
+    for (const row of this.inFrame) {
+      const squared = ((this.x[row] - x) * scale) ** 2 + ((this.y[row] - y) * scale) ** 2;
+      if (squared < nearest && squared <= (this.radius(this.size[row]) + slack) ** 2) {
+        [found, nearest] = [row, squared];
+      }
+    }
+    return found;
+  }
+
+  /** Rows whose name holds the text, whatever its case and accents; the closest matches first. */
+  named(text) {
+    const fold = (name) => name.normalize("NFD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
+    this.folded ??= this.names.map(fold);
+    const wanted = fold(text);
+    const [whole, start, within] = [[], [], []];
+    this.folded.forEach((name, row) => {
+      const index = name.indexOf(wanted);
+      if (index >= 0) (name === wanted ? whole : index === 0 ? start : within).push(row);
+    });
+    return whole.concat(start, within);
+  }
+
+  card(row) {
+    const beam = this.beams.list[this.beam[row] - 1];
+    const notes = [
+      beam ? `Covered by beam ${beam.number}` : STATUS_NAMES[this.status[row]],
+      this.crowdedOut[row] && "no room in its beam",
+      this.required[row] && "required",
+    ];
+    return card(this.names[row], notes.filter(Boolean).join(" · "), [
+      ["Traffic", mbps(this.traffic[row])],
+      ["Reflector", beam?.reflector && `${beam.reflector}`],
+      ["Margin to edge", beam && degrees(this.margin[row], 4)],
+      ["Elevation", degrees(this.elevation[row], 1)],
+      ["Position", place(this.latLng(row))],
+    ]);
+  }
+}

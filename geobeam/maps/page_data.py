@@ -1,0 +1,159 @@
+"""A plan as the data that the map's scripts read.
+
+Long columns of numbers travel as base64, which is smaller and quicker than JSON on both sides.
+"""
+
+import base64
+from dataclasses import asdict
+from typing import Any, Literal
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from geobeam.arrays import Bools, Floats
+from geobeam.evaluator import reachable_pairs
+from geobeam.geometry.footprints import elevation_contour, unwrapped_footprint
+from geobeam.geometry.view import Satellite, wrap_longitude
+from geobeam.maps import captions
+from geobeam.maps.marks import beam_marks
+from geobeam.maps.outlines import STEPS_PER_DEG, outlines
+from geobeam.maps.palette import darker
+from geobeam.maps.tiles import Tiles
+from geobeam.result import Plan
+
+
+def page_data(plan: Plan, tiles: Tiles) -> dict[str, Any]:
+    """Every longitude lies within 180° of the satellite's, so no mission is cut in two."""
+    satellite, stations = plan.scene.satellite, plan.mission.stations
+    places = np.c_[wrap_longitude(stations.lon_deg, satellite.longitude_deg), stations.lat_deg]
+    rings = [
+        _ring(satellite, centre, diameter)
+        for centre, diameter in zip(plan.layout.centres_deg, plan.layout.diameters_deg, strict=True)
+    ]
+    shown = np.vstack([places, *rings])
+    return {
+        "summary": _summary(plan),
+        "bounds": [shown.min(axis=0)[::-1].tolist(), shown.max(axis=0)[::-1].tolist()],
+        "satellite": {
+            "lon": satellite.longitude_deg,
+            "horizon": _contour(satellite, 0),
+            "elevationLine": _contour(satellite, plan.mission.settings.min_elevation_deg),
+            "elevationLabel": captions.elevation_label(plan),
+        },
+        "capacity": plan.mission.settings.beam_capacity_mbps,
+        "beams": _beams(plan, rings),
+        "stations": _stations(plan, places),
+        "land": _outlines("land"),
+        "borders": _outlines("borders"),
+        "tiles": asdict(tiles),
+    }
+
+
+def _summary(plan: Plan) -> dict[str, Any]:
+    share, share_of = captions.covered_share(plan)
+    bounded = plan.method != "kcenter" and plan.visible_traffic_mbps > 0
+    return {
+        "title": plan.mission.name,
+        "subtitle": captions.subtitle(plan),
+        "share": captions.percent(share),
+        "shareOf": share_of,
+        "coveredPart": share,
+        "boundPart": plan.upper_bound_mbps / plan.visible_traffic_mbps if bounded else 0,
+        "facts": captions.facts(plan),
+        "settings": captions.settings(plan),
+        "violations": [text[:1].upper() + text[1:] for text in plan.violations],
+    }
+
+
+def _beams(plan: Plan, rings: list[Floats]) -> list[dict[str, Any]]:
+    satellite, layout, served = plan.scene.satellite, plan.layout, plan.serving > 0
+    least_margin_deg = layout.diameters_deg / 2
+    np.minimum.at(least_margin_deg, plan.serving[served] - 1, plan.margin_deg[served])
+    return [
+        {
+            "number": row + 1,
+            "reflector": mark.reflector,
+            "colour": mark.colour,
+            "dotColour": darker(mark.colour),
+            "label": mark.label,
+            "labelAt": _lat_lon(satellite, mark.label_at_deg) or _inner_lat_lon(rings[row]),
+            "pinned": mark.pinned,
+            "broken": mark.broken,
+            "diameter": layout.diameters_deg[row],
+            "angles": layout.centres_deg[row].tolist(),
+            "centre": _lat_lon(satellite, layout.centres_deg[row]),
+            "load": plan.load_mbps[row],
+            "stations": int(plan.station_counts[row]),
+            "leastMargin": least_margin_deg[row],
+            "ring": _packed(rings[row], "<f4"),
+        }
+        for row, mark in enumerate(beam_marks(plan))
+    ]
+
+
+def _stations(plan: Plan, places: Floats) -> dict[str, Any]:
+    """Heaviest first, the order in which the page paints, labels and lists them."""
+    stations = plan.mission.stations
+    order = np.argsort(-stations.traffic_mbps, kind="stable")
+    columns = {
+        "lon": (places[:, 0], "<f4"),
+        "lat": (places[:, 1], "<f4"),
+        "traffic": (stations.traffic_mbps, "<f8"),
+        "elevation": (plan.scene.elevation_deg, "<f4"),
+        "margin": (plan.margin_deg, "<f4"),
+        "beam": (plan.serving, "<u4"),
+        "status": (np.select([plan.serving > 0, plan.scene.visible], [0, 1], 2), "u1"),
+        "required": (stations.required, "u1"),
+        "crowdedOut": (_crowded_out(plan), "u1"),
+    }
+    packed = {key: _packed(values[order], dtype) for key, (values, dtype) in columns.items()}
+    return {"names": [stations.names[row] for row in order.tolist()], **packed}
+
+
+def _crowded_out(plan: Plan) -> Bools:
+    """The stations that a beam reaches but has no capacity left for."""
+    reached = np.zeros(len(plan.serving), np.bool_)
+    if plan.mission.settings.beam_capacity_mbps is not None:
+        rows, _ = reachable_pairs(plan.scene.problem(), plan.layout)
+        reached[np.flatnonzero(plan.scene.visible)[rows]] = True
+    return reached & (plan.serving == 0)
+
+
+def _ring(satellite: Satellite, centre_deg: Floats, diameter_deg: float) -> Floats:
+    """The outline of a footprint; no points if the beam misses the Earth."""
+    parts = shapely.get_parts(unwrapped_footprint(satellite, centre_deg, diameter_deg))
+    return shapely.get_coordinates(max(parts, key=shapely.area, default=None))
+
+
+def _lat_lon(satellite: Satellite, angles_deg: Floats) -> list[float] | None:
+    lon_deg, lat_deg = satellite.ground_points(angles_deg)
+    if np.isnan(lat_deg):
+        return None
+    return [float(lat_deg), float(wrap_longitude(lon_deg, satellite.longitude_deg))]
+
+
+def _inner_lat_lon(ring: Floats) -> list[float] | None:
+    if not len(ring):
+        return None
+    point = shapely.Polygon(ring).representative_point()
+    return [point.y, point.x]
+
+
+def _contour(satellite: Satellite, elevation_deg: float) -> list[list[float]]:
+    places = shapely.get_coordinates(elevation_contour(satellite, elevation_deg))
+    return list(places[:, ::-1].round(4).tolist())
+
+
+def _outlines(kind: Literal["land", "borders"]) -> dict[str, Any]:
+    lon, lat = np.round(np.vstack(outlines(kind)) * STEPS_PER_DEG).T
+    return {
+        "lon": _packed(lon, "<i2"),
+        "lat": _packed(lat, "<i2"),
+        "lengths": [len(line) for line in outlines(kind)],
+        "stepsPerDeg": STEPS_PER_DEG,
+    }
+
+
+def _packed(values: ArrayLike, dtype: str) -> str:
+    return base64.b64encode(np.asarray(values, dtype).tobytes()).decode()

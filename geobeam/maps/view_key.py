@@ -1,0 +1,194 @@
+"""The symbols of the satellite's view, and the titles and legend that explain them."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from matplotlib import font_manager
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
+
+from geobeam.arrays import Floats
+from geobeam.errors import first_few
+from geobeam.maps import captions
+from geobeam.maps.globe import LIMB
+from geobeam.maps.marks import BeamMark
+from geobeam.result import Plan
+
+INK, MUTED, ALERT = "#17232e", "#586672", "#b2182b"
+
+STYLES: dict[str, dict[str, Any]] = {
+    "covered": {"marker": "o", "facecolors": "#1d4568", "edgecolors": "white", "linewidths": 0.4},
+    "uncovered": {"marker": "o", "facecolors": "#ffffffd9", "edgecolors": ALERT, "linewidths": 0.8},
+    "not_visible": {"marker": "x", "facecolors": "#6b7780", "linewidths": 0.9},
+    "required": {"marker": "D", "facecolors": "none", "edgecolors": INK, "linewidths": 0.9},
+    "pinned": {"edgecolor": INK, "linewidth": 1.8},
+    "broken": {"edgecolor": ALERT, "linewidth": 1.8, "linestyle": (0, (3, 2))},
+    "reach": {"fill": False, "linewidth": 0.8, "linestyle": ":"},
+    "elevation": {"color": LIMB, "linewidth": 0.8, "linestyle": (0, (5, 3))},
+    "nadir": {"color": INK, "marker": "+", "markersize": 10, "linestyle": "none"},
+}
+
+_FONT = "DejaVu Sans"  # it comes with matplotlib
+_LONGEST_TITLE = 60
+
+
+@dataclass(frozen=True)
+class StationSizes:
+    """A station's width grows with the square root of its traffic."""
+
+    smallest_pt: float
+    largest_pt: float
+    heaviest_mbps: float
+
+    @classmethod
+    def to_fit(cls, positions_pt: Floats, traffic_mbps: Floats) -> Self:
+        """Symbols shrink where stations crowd, so that the beams still show through."""
+        heaviest_mbps = float(traffic_mbps.max(initial=0)) or 1.0
+        cell_pt = 20
+        room = cell_pt**2 * len(np.unique((positions_pt // cell_pt) @ [1, 1j]))
+        smallest_pt = np.clip(0.24 * np.sqrt(room / max(len(traffic_mbps), 1)), 0.7, 3.6)
+        weight = max((traffic_mbps / heaviest_mbps).sum(), 1)
+        largest_pt = np.clip(0.32 * np.sqrt(room / weight), smallest_pt, 13)
+        return cls(float(smallest_pt), float(largest_pt), heaviest_mbps)
+
+    def width_pt(self, traffic_mbps: ArrayLike) -> Floats:
+        size = np.sqrt(np.minimum(np.divide(traffic_mbps, self.heaviest_mbps), 1))
+        return np.asarray(self.smallest_pt + (self.largest_pt - self.smallest_pt) * size)
+
+
+def add_titles(axes: Axes, plan: Plan) -> None:
+    share, share_of = captions.covered_share(plan)
+    name, fonts = _drawable(plan.mission.name)
+    figures = " · ".join(f"{term} {value}" for term, value in captions.facts(plan))
+    lines: list[tuple[str, float, dict[str, Any]]] = [
+        (name, 43, {"size": 16, "weight": "bold", "color": INK, "family": fonts}),
+        (f"{captions.subtitle(plan)} · {captions.percent(share)} {share_of}", 25, {"size": 10}),
+        (figures, 10, {"size": 8.5, "color": ALERT if plan.violations else MUTED}),
+    ]
+    for text, above_pt, style in lines:
+        axes.annotate(
+            text,
+            (0, 1),
+            (0, above_pt),
+            xycoords="axes fraction",
+            textcoords="offset points",
+            parse_math=False,
+            usetex=False,
+            **{"color": INK} | style,
+        )
+
+
+def _drawable(name: str) -> tuple[str, list[str]]:
+    """A name on one line, and fonts for it. A letter that no installed font has becomes �."""
+    name = " ".join(name.split())
+    if len(name) > _LONGEST_TITLE:
+        name = name[: _LONGEST_TITLE - 1] + "…"
+    installed = font_manager.fontManager.ttflist
+    others = sorted({font.name for font in installed if font.weight == 700} - {_FONT})
+    fonts, missing = [], set(name)
+    for family in [_FONT, *others]:
+        path = font_manager.findfont(font_manager.FontProperties([family], weight="bold"))
+        font = font_manager.get_font(path)
+        if found := {letter for letter in missing if font.get_char_index(ord(letter))}:
+            fonts.append(family)
+            missing -= found
+        if not missing:
+            break
+    drawable = "".join("\ufffd" if letter in missing else letter for letter in name)
+    return drawable, list(dict.fromkeys([_FONT, *fonts]))
+
+
+def add_legend(axes: Axes, plan: Plan, marks: list[BeamMark], sizes: StationSizes) -> None:
+    groups = [_beam_keys(plan, marks), _station_keys(plan), _size_keys(plan, sizes)]
+    groups.append(_guide_keys(axes, plan))
+    gap = Line2D([], [], linestyle="none", label=" ")
+    keys = [key for group in groups if group for key in [gap, *group]][1:]
+    axes.legend(
+        handles=keys,
+        loc="upper left",
+        bbox_to_anchor=(1.025, 1),
+        borderaxespad=0,
+        borderpad=0,
+        frameon=False,
+        fontsize=8.5 if len(keys) <= 20 else 7,
+        labelspacing=0.55 if len(keys) <= 20 else 0.4,
+        labelcolor=INK,
+        handlelength=1.7,
+    )
+
+
+def _beam_keys(plan: Plan, marks: list[BeamMark]) -> list[Artist]:
+    by_colour: dict[str, list[int]] = {}
+    for reflector, colour in sorted({(mark.reflector or 0, mark.colour) for mark in marks}):
+        by_colour.setdefault(colour, []).append(reflector)
+    keys: list[Artist] = []
+    for colour, reflectors in by_colour.items():
+        label = f"Reflector {first_few(reflectors, 2)}" if any(reflectors) else "Beam"
+        keys.append(Patch(facecolor=to_rgba(colour, 0.3), edgecolor=colour, label=label))
+    if any(mark.pinned for mark in marks):
+        keys.append(Patch(fill=False, label="Pinned beam", **STYLES["pinned"]))
+    if any(mark.broken for mark in marks):
+        keys.append(Patch(fill=False, label="Breaks a rule", **STYLES["broken"]))
+    if error_deg := plan.mission.settings.pointing_error_deg:
+        label = f"Reach if {error_deg:g}° off"
+        keys.append(Patch(edgecolor=MUTED, label=label, **STYLES["reach"]))
+    return keys
+
+
+def _station_keys(plan: Plan) -> list[Artist]:
+    scene, covered = plan.scene, np.count_nonzero(plan.serving)
+    behind = np.count_nonzero(scene.elevation_deg < 0)
+    counts = [
+        ("covered", "Covered", covered),
+        ("uncovered", "Uncovered", scene.visible.sum() - covered),
+        ("not_visible", "Not visible", (~scene.visible).sum() - behind),
+        ("required", "Required", plan.mission.stations.required.sum()),
+    ]
+    keys = [
+        _marker_key(STYLES[name], f"{text} ({count:,})") for name, text, count in counts if count
+    ]
+    if behind:
+        keys.append(Line2D([], [], linestyle="none", label=f"Behind the Earth ({behind:,})"))
+    return keys
+
+
+def _size_keys(plan: Plan, sizes: StationSizes) -> list[Artist]:
+    if np.ptp(plan.mission.stations.traffic_mbps) == 0:
+        return []
+    power = 10 ** np.floor(np.log10(sizes.heaviest_mbps))
+    top = power * next((digit for digit in (5, 2) if digit * power <= sizes.heaviest_mbps), 1)
+    style = STYLES["covered"] | {"facecolors": "#7b8994"}
+    return [
+        _marker_key(style, f"{captions.amount(mbps)} Mbit/s", float(sizes.width_pt(mbps)))
+        for mbps in (top, top / 10)
+    ]
+
+
+def _guide_keys(axes: Axes, plan: Plan) -> list[Artist]:
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    keys: list[Artist] = [
+        Line2D([], [], label="Limb", color=LIMB, linewidth=0.9),
+        Line2D([], [], label=captions.elevation_label(plan), **STYLES["elevation"]),
+    ]
+    if west < 0 < east and south < 0 < north:
+        keys.append(Line2D([], [], label="Sub-satellite point", **STYLES["nadir"]))
+    return keys
+
+
+def _marker_key(style: dict[str, Any], label: str, width_pt: float = 6) -> Artist:
+    return Line2D(
+        [],
+        [],
+        label=label,
+        linestyle="none",
+        marker=style["marker"],
+        markersize=width_pt,
+        markerfacecolor=style["facecolors"],
+        markeredgecolor=style.get("edgecolors", style["facecolors"]),
+        markeredgewidth=style["linewidths"],
+    )
