@@ -1,0 +1,44 @@
+"""How much a file may hold. Each limit is checked before the memory it guards is spent."""
+
+from geobeam.errors import InputError
+
+MAX_FILE_BYTES = 512 * 2**20
+MAX_UNPACKED_BYTES = 512 * 2**20
+MAX_STATIONS = 2_000_000
+MAX_COLUMNS = 2_000
+MAX_VALUES = 50_000_000
+MAX_NESTING = 64
+MAX_LAYERS = 1_000
+
+
+def check(origin: str, count: float, most: int, what: str, remedy: str) -> None:
+    """Refuse a `count` of `what` above `most`."""
+    if count > most:
+        raise InputError(f"{origin}: more than the limit of {most:,} {what}. {remedy}.")
+
+
+def check_bytes(origin: str, size: int) -> None:
+    check(origin, size / 2**20, MAX_FILE_BYTES // 2**20, "MiB", "Keep only the data that you need")
+
+
+def check_unpacked(origin: str, size: int) -> None:
+    most = MAX_UNPACKED_BYTES // 2**20
+    check(origin, size / 2**20, most, "MiB when unpacked", "Keep only the data that you need")
+
+
+def check_size(origin: str, rows: int, columns: int = 1) -> None:
+    check(origin, rows, MAX_STATIONS, "stations or rows", "Merge neighbours, or split the list")
+    check(origin, columns, MAX_COLUMNS, "columns", "Remove those that you do not need")
+    check_values(origin, rows * columns)
+
+
+def check_values(origin: str, count: int) -> None:
+    check(origin, count, MAX_VALUES, "values", "Remove columns, or simplify the polygons")
+
+
+def check_nesting(origin: str, depth: float) -> None:
+    check(origin, depth, MAX_NESTING, "levels of nesting", "Flatten the data")
+
+
+def check_layers(origin: str, count: int) -> None:
+    check(origin, count, MAX_LAYERS, "layers, sheets or files", "Save the stations by themselves")
