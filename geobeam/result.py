@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geobeam.arrays import Floats, Ints
+from geobeam.arrays import Bools, Floats, Ints
 from geobeam.geometry.footprints import Footprint, footprint
-from geobeam.geometry.scene import Scene
+from geobeam.geometry.scene import Scene, aim
 from geobeam.layout import OPTIMAL_GAP, TOLERANCE_DEG, Layout, relative_gap
 from geobeam.mission import Mission
+from geobeam.writing.folder import as_path
 from geobeam.writing.layers import beam_layer, station_layer
 from geobeam.writing.plans import save_plan
 from geobeam.writing.summary import summarise
@@ -121,7 +122,7 @@ class Plan:
 
         `formats` adds exports: any of gpkg, shp, kml, csv, svg and pdf.
         """
-        path = Path(folder).expanduser()
+        path = as_path(folder)
         save_plan(self, path, formats, tiles, attribution)
         return path
 
@@ -146,6 +147,14 @@ class Plan:
     def station_counts(self) -> Ints:
         """How many stations each beam serves."""
         return np.bincount(self.serving, minlength=len(self.layout) + 1)[1:]
+
+    @cached_property
+    def pinned(self) -> Bools:
+        """Which beams are the mission's pinned ones: the first, unless they were not kept."""
+        pins = aim(self.scene.satellite, self.mission.settings.pinned_beams[: len(self.layout)])
+        moved_deg = np.hypot(*(self.layout.centres_deg[: len(pins)] - pins.centres_deg).T)
+        same_size = self.layout.diameters_deg[: len(pins)] == pins.diameters_deg
+        return np.pad(same_size & (moved_deg <= TOLERANCE_DEG), (0, len(self.layout) - len(pins)))
 
     @cached_property
     def footprints(self) -> list[Footprint]:

@@ -12,6 +12,7 @@ from geobeam.layout import Layout
 from geobeam.mission import Mission, Stations
 from geobeam.result import Plan
 from geobeam.settings import Settings
+from geobeam.writing.folder import as_path
 from geobeam.writing.manifest import (
     BEAMS_FILE,
     FORMAT_VERSION,
@@ -38,7 +39,7 @@ def open_plan(folder: str | Path) -> Plan:
 
     A folder that was edited is refused, since its figures and its proof no longer hold.
     """
-    folder = Path(folder).expanduser()
+    folder = as_path(folder)
     if folder.name == SUMMARY_FILE and not folder.is_dir():
         folder = folder.parent
     summary = _read_summary(folder)

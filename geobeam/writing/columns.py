@@ -43,10 +43,9 @@ STATION_TYPES: dict[str, type] = {
 def beam_columns(plan: "Plan") -> Columns:
     """A row a beam. Its aim keeps every digit, since stations may sit on its very edge."""
     layout, settings = plan.layout, plan.mission.settings
-    numbers = range(1, len(layout) + 1)
     lon_deg, lat_deg = plan.scene.satellite.ground_points(layout.centres_deg)
     return {
-        "beam": list(numbers),
+        "beam": list(range(1, len(layout) + 1)),
         "reflector": layout.reflectors.tolist(),
         "diameter_deg": layout.diameters_deg.tolist(),
         "theta_x_deg": layout.centres_deg[:, 0].tolist(),
@@ -54,12 +53,10 @@ def beam_columns(plan: "Plan") -> Columns:
         "center_lon": _listed(lon_deg),
         "center_lat": _listed(lat_deg),
         "stations": plan.station_counts.tolist(),
-        "traffic_mbps": [
-            float(f"{load:.13g}") for load in plan.load_mbps
-        ],  # no 0.30000000000000004
+        "traffic_mbps": [float(f"{load:.14g}") for load in plan.load_mbps],  # 0.1 + 0.2 is 0.3
         "load_percent": _rounded(100 * plan.load_mbps / (settings.beam_capacity_mbps or np.nan), 4),
         "area_km2": [round(area_km2(outline), 4) for outline in plan.footprints],
-        "pinned": [number <= len(settings.pinned_beams) for number in numbers],
+        "pinned": plan.pinned.tolist(),
     }
 
 

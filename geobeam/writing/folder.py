@@ -14,7 +14,7 @@ def check_output(
     folder: str | Path, inputs: Iterable[Path] = (), file_names: Iterable[str] = ()
 ) -> None:
     """Raise `InputError` unless these files can be written. Leaves nothing behind."""
-    folder = Path(folder)
+    folder = as_path(folder)
     with _explained(folder), _scratch_in(folder):
         _check_targets(folder, tuple(inputs), file_names)
 
@@ -28,7 +28,7 @@ def staged(
     The files named in `remove`, to which the block may still add, go at the same time. After
     any error or Ctrl-C, `folder` is as it was, or absent if it was absent.
     """
-    folder = Path(folder)
+    folder = as_path(folder)
     with _explained(folder), _scratch_in(folder) as stage:
         yield stage
         names = sorted(path.name for path in stage.iterdir())
@@ -37,6 +37,11 @@ def staged(
             with (stage / name).open("rb+") as file:
                 os.fsync(file.fileno())
         _swap_in(stage, folder, names, remove)
+
+
+def as_path(folder: str | Path) -> Path:
+    """With `~` expanded. `Path.expanduser` would fail on a folder called `~old`."""
+    return Path(os.path.expanduser(folder))  # noqa: PTH111
 
 
 def is_input(path: Path, inputs: Iterable[Path]) -> bool:

@@ -1,8 +1,11 @@
 """GeoPackage and Shapefile, written by GDAL."""
 
 import re
+import shutil
+import tempfile
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -27,20 +30,31 @@ _MAX_COLUMNS, _MAX_NAME_BYTES, _MAX_TEXT_BYTES = 255, 10, 254  # a Shapefile's l
 def write_geopackage(plan: "Plan", folder: Path) -> None:
     """Three layers, and the table from which QGIS takes each layer's default style."""
     layers = plan_layers(plan, reserved=["fid", "geom"])
-    for layer in [*layers, _style_table(qgis_styles(plan.layout.reflectors.tolist()))]:
-        # GIS releases before 2023 warn about later versions of the standard.
-        _write(layer, folder / "plan.gpkg", driver="GPKG", dataset_options={"VERSION": "1.2"})
+    styles = _style_table(qgis_styles(plan.layout.reflectors.tolist()))
+    with _plain_path_to(folder) as scratch:
+        for layer in [*layers, styles]:
+            # Older GIS releases warn about later versions of the standard.
+            _write(layer, scratch / "plan.gpkg", driver="GPKG", dataset_options={"VERSION": "1.2"})
 
 
 def write_shapefiles(plan: "Plan", folder: Path) -> None:
     """A Shapefile a layer, in UTF-8."""
-    for layer in plan_layers(plan):
-        with warnings.catch_warnings():
-            # Numbers have 24 characters, so one of 1e8 or more has fewer than 15 decimals.
-            warnings.filterwarnings("ignore", ".*not successfully written", RuntimeWarning)
-            path = folder / f"{layer.name}.shp"
-            options = {"encoding": "UTF-8", "layer_options": {"RESIZE": "YES"}}
-            _write(_for_shapefile(layer), path, driver="ESRI Shapefile", **options)
+    options = {"driver": "ESRI Shapefile", "encoding": "UTF-8", "layer_options": {"RESIZE": "YES"}}
+    layers = [_for_shapefile(layer) for layer in plan_layers(plan)]
+    with _plain_path_to(folder) as scratch, warnings.catch_warnings():
+        # Numbers have 24 characters, so one of 1e8 or more has fewer than 15 decimals.
+        warnings.filterwarnings("ignore", ".*not successfully written", RuntimeWarning)
+        for layer in layers:
+            _write(layer, scratch / f"{layer.name}.shp", **options)
+
+
+@contextmanager
+def _plain_path_to(folder: Path) -> Iterator[Path]:
+    """A directory whose files move to `folder`. pyogrio takes a `!` in a path for an archive's."""
+    with tempfile.TemporaryDirectory() as scratch:
+        yield Path(scratch)
+        for path in Path(scratch).iterdir():
+            shutil.move(path, folder / path.name)
 
 
 def _write(layer: Layer, path: Path, **options: Any) -> None:

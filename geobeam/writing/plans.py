@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from geobeam.errors import InputError, first_few, warn
 from geobeam.writing import manifest
-from geobeam.writing.folder import check_output, is_input, staged
+from geobeam.writing.folder import as_path, check_output, is_input, staged
 from geobeam.writing.manifest import BEAMS_FILE, STATIONS_FILE, SUMMARY_FILE
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def check_plan_output(
     folder: str | Path, inputs: Iterable[Path] = (), formats: str | Iterable[str] = ()
 ) -> None:
     """Raise now, before a solve, the `InputError` that saving its plan would raise."""
-    folder, names = Path(folder), file_names(formats)
+    folder, names = as_path(folder), file_names(formats)
     check_output(folder, inputs, names)
     ours = set(manifest.recorded_files(folder))
     if (folder / SUMMARY_FILE).exists() and (folder / BEAMS_FILE).exists():

@@ -18,13 +18,14 @@ def qgis_styles(reflectors: Iterable[int]) -> dict[str, str]:
     """Each layer's style as QML: beams and centres by reflector, stations by status."""
     colours = {number: reflector_colour(number) for number in sorted(set(reflectors))}
     fills = [(n, f"Reflector {n}", _fill(colour)) for n, colour in colours.items()]
-    centres = [(n, f"Reflector {n}", _marker(c, "cross_fill", 2.4)) for n, c in colours.items()]
+    fills_and_rest = [*fills, ("", "Other", _fill("#808080"))]  # or an edited beam could vanish
+    centres = [(n, f"Reflector {n}", _marker(c, "cross", c)) for n, c in colours.items()]
     stations = [
-        (status, status.replace("_", " ").capitalize(), _marker(colour, _STATUS_SHAPES[status], 2))
+        (status, status.replace("_", " ").capitalize(), _marker(colour, _STATUS_SHAPES[status]))
         for status, colour in STATUS_COLOURS.items()
     ]
     return {
-        "beams": _qml("fill", "reflector", fills),
+        "beams": _qml("fill", "reflector", fills_and_rest),
         "centers": _qml("marker", "reflector", centres, label="beam"),
         "stations": _qml("marker", "status", stations),
     }
@@ -38,9 +39,8 @@ def _fill(colour: str) -> dict[str, str]:
     }
 
 
-def _marker(colour: str, shape: str, size_mm: float) -> dict[str, str]:
-    white = _rgba("#ffffff")
-    return {"color": _rgba(colour), "outline_color": white, "name": shape, "size": str(size_mm)}
+def _marker(colour: str, shape: str, outline: str = "#ffffff") -> dict[str, str]:
+    return {"color": _rgba(colour), "outline_color": _rgba(outline), "name": shape, "size": "2.2"}
 
 
 def _rgba(colour: str, alpha: int = 255) -> str:

@@ -1,0 +1,123 @@
+"""Plans built by hand, so that the tests of files depend on no solver."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geobeam.evaluator import judge
+from geobeam.geometry.scene import Scene
+from geobeam.geometry.view import Satellite
+from geobeam.layout import Layout
+from geobeam.mission import Mission, Stations
+from geobeam.result import Plan
+from geobeam.settings import Settings
+
+AWKWARD_NAMES = [
+    "=1+1",
+    "</name><b id=live>x</b>",
+    "R&D ]]> 東京",
+    'O\'Neil, "Jr" \\',
+    "two\nlines",
+    "$[beam] {{7*7}}",
+    "Besançon",
+]
+
+
+def plan_of(mission, layout, **fields):
+    scene = Scene.of(mission)
+    score = judge(scene.problem(), layout)
+    defaults = {"method": "evaluate", "seed": 0, "elapsed_s": 0.25}
+    return Plan(
+        scene=scene,
+        layout=layout,
+        serving=scene.for_all_stations(score.serving),
+        upper_bound_mbps=float(mission.stations.traffic_mbps[scene.visible].sum()),
+        violations=score.violations,
+        **defaults | fields,
+    )
+
+
+def small_plan(centre=(0, 0), names=("A", "B", "C"), ids=None, properties=None, **settings):
+    """From 9°E, a beam at nadir serves A (10 Mbit/s) and B (20, required), but not C (5)."""
+    lon_deg, lat_deg = Satellite(9).ground_points([(0, 0), (0.2, 0), (3, 3)])
+    stations = Stations(
+        names=list(names),
+        lon_deg=lon_deg,
+        lat_deg=lat_deg,
+        traffic_mbps=[10, 20, 5],
+        required=[False, True, False],
+        ids=ids,
+        properties=properties or {},
+    )
+    parsed = Settings.parse({"satellite_longitude_deg": 9, "beams": 2, **settings})
+    return plan_of(Mission(stations, parsed), Layout([centre], [0.5], [1]))
+
+
+def plan_without_beams():
+    return plan_of(small_plan().mission, Layout.empty())
+
+
+def with_sources(plan, *sources):
+    return replace(plan, scene=Scene.of(replace(plan.mission, sources=sources)))
+
+
+def awkward_plan():
+    """Beams over the antimeridian, at the limb, centred off the Earth, tiny, and in space.
+
+    Stations ring each beam, in turn as far out as still counts and 2e-6° further.
+    """
+    centres = np.array([(0.7, -1 / 3), (0, 8.5), (8.8, 0.1), (-2, 3), (12, 0)])
+    diameters = np.array([1, 1, 1, 0.001, 1])
+    pin = {"theta_x_deg": 0.7, "theta_y_deg": -1 / 3, "diameter_deg": 1, "reflector": 2}
+    settings = {
+        "satellite_longitude_deg": 176,
+        "beams": 5,
+        "diameters_deg": [0.001, 1],
+        "min_elevation_deg": 0,
+        "beam_capacity_mbps": 5000,
+        "pinned_beams": [pin],
+    }
+    turn = np.arange(24) * 0.27
+    radii = diameters[:, None] / 2 + np.resize([0.99e-6, 3e-6], 24)
+    rings = centres[:, None] + radii[..., None] * np.c_[np.cos(turn), np.sin(turn)]
+    lon, lat = Satellite(176).ground_points(rings.reshape(-1, 2))
+    lon, lat = np.r_[lon[~np.isnan(lon)], -4.0], np.r_[lat[~np.isnan(lat)], 0.0]  # one is hidden
+    rows = range(len(lon))
+    stations = Stations(
+        names=[*AWKWARD_NAMES, *(f"S{row}" for row in rows)][: len(rows)],
+        lon_deg=lon,
+        lat_deg=lat,
+        traffic_mbps=np.arange(len(rows)) / 3,
+        required=np.arange(len(rows)) == 2,
+        ids=[f"id-{row}" for row in rows],
+        properties={
+            "Status": ["planned"] * len(rows),
+            "fid": [7] * len(rows),
+            "lon": ["not this"] * len(rows),
+            "description": ["<i>mine</i>"] * len(rows),
+            "antenna_diameter_m": [row / 2 if row else None for row in rows],
+            "antenna_diameter_ft": [2**40 + row if row else None for row in rows],
+            "mixed": [[1, "a", {"b": [True]}][row % 3] for row in rows],
+        },
+    )
+    mission = Mission(stations, Settings.parse(settings), name="R&D <Pacific>")
+    return plan_of(mission, Layout(centres, diameters, [2, 1, 3, 1, 4]))
+
+
+class _Picture:
+    def save(self, path, **options):
+        path.write_text("a picture")
+
+    savefig = save
+
+
+def skip_pictures(monkeypatch):
+    """Drawing is most of the time that a save takes, and has tests of its own."""
+    monkeypatch.setattr(Plan, "map", lambda plan, **options: _Picture())
+    monkeypatch.setattr(Plan, "view", lambda plan: _Picture())
+
+
+def contents(folder):
+    """Everything under a folder, hidden files too, for comparing before and after."""
+    paths = folder.rglob("*")
+    return {str(p.relative_to(folder)): p.read_bytes() if p.is_file() else None for p in paths}

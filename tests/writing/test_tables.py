@@ -1,0 +1,44 @@
+import csv
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from geobeam.writing.columns import column_type, free_names
+from geobeam.writing.tables import write_csv
+
+
+def written(path, columns):
+    write_csv(path, columns)
+    assert path.read_bytes().startswith(b"\xef\xbb\xbf")
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.reader(file))
+
+
+def test_formulas_stay_text_in_cells_and_headers(tmp_path):
+    texts = ["=1+1", "+1+1", "-1+1", "@SUM(A1)", " =1", "\t1", "\r1"]
+    rows = written(tmp_path / "t.csv", {"=A1": texts})
+    assert rows == [[f"'{text}"] for text in ["=A1", *texts]]
+
+
+def test_other_values_are_written_plainly(tmp_path):
+    values = [-1.5, np.float64(0.1) * 3, "-1.5", None, np.nan, True, [1, "é"], 'a,"b"\n']
+    cells = ["-1.5", "0.30000000000000004", "-1.5", "", "", "true", '[1, "é"]', 'a,"b"\n']
+    assert written(tmp_path / "t.csv", {"x": values})[1:] == [[cell] for cell in cells]
+
+
+@given(st.lists(st.sampled_from(["beam", "Beam", "input_beam", "", "x", "X"]), unique=True))
+def test_free_names_differ_and_change_only_what_clashes(wanted):
+    names = free_names(wanted, ["beam"])
+    assert len({"", "beam", *map(str.casefold, names)}) == len(wanted) + 2
+    assert all(name.endswith(own) for name, own in zip(names, wanted, strict=True))
+    if "input_beam" in wanted:
+        assert names[wanted.index("input_beam")] == "input_beam"
+
+
+def test_a_column_gets_the_one_type_that_loses_nothing():
+    assert column_type([1, None]) is int
+    assert column_type([1, 0.5]) is float
+    assert column_type([True, None]) is bool
+    for mixed in ([1, "a"], [True, 2], [None], [[1]], [10**30], [2**53 + 1, 0.5]):
+        assert column_type(mixed) is str
