@@ -10,6 +10,7 @@ horizon, which keeps every outline a simple closed curve; the horizon then clips
 
 from collections.abc import Callable
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 import shapely
@@ -20,7 +21,7 @@ from geobeam.arrays import Floats
 from geobeam.geometry.view import ORBIT_RADIUS_M, WGS84, Satellite, limb_deg
 from geobeam.layout import TOLERANCE_DEG
 
-Footprint = Polygon | MultiPolygon
+Footprint: TypeAlias = Polygon | MultiPolygon
 
 _EXCESS = 1e-3  # of the radius: about 128 vertices
 _LEAST_EXCESS_DEG = 5e-7  # 30 cm, well above the grid, and 0.1% of the narrowest beam's radius

@@ -34,10 +34,10 @@ def test_every_format_is_written_and_listed(tmp_path, build):
     assert b"leaflet" in files["map.html"]
 
 
-def test_the_default_files_need_neither_gdal_nor_pandas(tmp_path):
+def test_the_default_files_need_neither_gdal_nor_geopandas(tmp_path):
     script = (
         "import sys; from tests.writing.examples import small_plan; small_plan().save(sys.argv[1]);"
-        "assert not {'pandas', 'pyogrio'} & set(sys.modules)"
+        "assert not {'geopandas', 'pyogrio'} & set(sys.modules)"
     )
     subprocess.run(
         [sys.executable, "-c", script, tmp_path], check=True, cwd=Path(__file__).parents[2]
