@@ -14,10 +14,11 @@ from geobeam.errors import GeobeamError, GeobeamWarning, InfeasibleError, InputE
 if TYPE_CHECKING:
     from geobeam.k_center import kcenter
     from geobeam.mission import Mission
-    from geobeam.planning import evaluate, plan
+    from geobeam.planning import plan
     from geobeam.reading.missions import read_mission
     from geobeam.reading.plans import open_plan
     from geobeam.result import Plan
+    from geobeam.scoring import evaluate
     from geobeam.studies import sweep
 
 __all__ = [
@@ -40,7 +41,7 @@ __all__ = [
 _HOMES = {
     "Mission": "mission",
     "Plan": "result",
-    "evaluate": "planning",
+    "evaluate": "scoring",
     "kcenter": "k_center",
     "open_plan": "reading.plans",
     "plan": "planning",

@@ -50,6 +50,10 @@ MinElevation = Annotated[
     str | None,
     flag("--min-elevation", "DEG", "Below this, a station is not visible.  [default: 5]"),
 ]
+TargetCoverage = Annotated[
+    str | None,
+    flag("--target-coverage", "PERCENT", "Use the fewest beams that cover this much traffic."),
+]
 Pin = Annotated[Path | None, flag("--pin", "FILE", "Keep these beams, and plan the rest.")]
 
 UNLIMITED = "unlimited"
@@ -143,8 +147,17 @@ class SavingOptions(OptionGroup):
 
     def given(self) -> dict[str, Any]:
         """The keyword arguments of `Plan.save`."""
-        names = ",".join(self.formats or ()).lower().replace(",", " ").split()
-        return super().given() | {"formats": tuple(dict.fromkeys(names))}
+        from geobeam.writing.plans import parse_formats
+
+        return super().given() | {"formats": parse_formats(self.formats or ())}
+
+    def check(self, folder: Path, mission: "Mission") -> None:
+        """Raise now, before a solve, what saving its plan would raise."""
+        from geobeam.maps.tiles import choose_tiles
+        from geobeam.writing.plans import check_plan_output
+
+        choose_tiles(self.tiles, self.attribution)
+        check_plan_output(folder, mission.sources, self.formats or ())
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

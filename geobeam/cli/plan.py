@@ -1,14 +1,26 @@
 """`geobeam plan`: the main job."""
 
-from geobeam.cli import terminal
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from geobeam.cli import report, terminal
 from geobeam.cli.options import (
+    Directions,
+    Method,
     MissionOptions,
     Output,
+    Pin,
     ReadingOptions,
     SavingOptions,
     Seed,
+    Solver,
     StationsFile,
+    TargetCoverage,
     TimeLimit,
+    flag,
 )
 
 
@@ -17,15 +29,58 @@ def plan(
     stations: StationsFile,
     output: Output,
     settings: MissionOptions,
+    target_coverage: TargetCoverage = None,
+    pin: Pin = None,
+    start: Annotated[
+        Path | None, flag("--start", "FILE", "Improve on this layout or plan folder.")
+    ] = None,
     time_limit_s: TimeLimit = None,
     seed: Seed = 0,
+    threads: Annotated[int, flag("--threads", "N", "The most cores to use.")] = 2,
+    method: Method = "auto",
+    directions: Directions = 12,
+    solver: Solver = "highs",
+    no_aids: Annotated[
+        bool, typer.Option("--no-aids", help="With milp: no symmetry breaking or warm start.")
+    ] = False,
+    model_path: Annotated[
+        Path | None, flag("--write-model", "FILE", "With milp: save the model as .lp or .mps.")
+    ] = None,
     saving: SavingOptions,
     reading: ReadingOptions,
 ) -> None:
-    """Find the beam layout that covers the most traffic."""
-    from geobeam import planning
+    """Find the beam layout that covers the most traffic.
 
-    mission = reading.read(stations, **settings.given())
-    best = planning.plan(mission, time_limit_s=time_limit_s, seed=seed)
+    Flags override the file's mission member. Ctrl-C writes the best layout so far.
+    """
+    began = time.monotonic()
+    from geobeam import checks, planning
+    from geobeam.reading.layouts import read_layout
+
+    checks.check_effort(time_limit_s, seed)
+    mission = reading.read(stations, target_coverage_percent=target_coverage, **settings.given())
+    if pin is not None:
+        mission = read_layout(pin).pinned_in(mission)
+    given = None if start is None else read_layout(start)
+    saving.check(output, given.read_for(mission) if given else mission)
+    if time_limit_s is not None:  # reading counts, but never takes more than half
+        time_limit_s = max(time_limit_s - (time.monotonic() - began), time_limit_s / 2)
+    with terminal.progress() as on_progress:
+        best = planning.plan(
+            mission,
+            time_limit_s=time_limit_s,
+            seed=seed,
+            start=given,
+            method=method,
+            directions=directions,
+            solver=solver,
+            aids=not no_aids,
+            model_path=model_path,
+            threads=threads,
+            on_progress=on_progress,
+        )
     best.save(output, **saving.given())
-    terminal.result(f"Covered {best.covered_traffic_mbps:,.1f} Mbit/s")
+    terminal.result(report.describe(best))
+    terminal.result(report.files(output, saving.given()["formats"]))
+    if best.interrupted:
+        raise typer.Exit(terminal.EXIT_INTERRUPTED)
