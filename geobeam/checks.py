@@ -66,7 +66,7 @@ def check_required(scene: Scene) -> None:
     """Raise `InfeasibleError` for required stations that are hidden or too heavy."""
     stations, settings = scene.mission.stations, scene.mission.settings
     faults = []
-    if len(hidden := np.flatnonzero(stations.required & ~scene.visible)):
+    if hidden := np.flatnonzero(stations.required & ~scene.visible).tolist():
         labels = (f"{stations.names[i]} ({scene.elevation_deg[i]:.1f}°)" for i in hidden)
         faults.append(
             f"required stations are not visible, being below the minimum elevation of"

@@ -146,7 +146,7 @@ def _assignments(
 
 def _hidden_required(scene: Scene) -> Iterator[str]:
     stations = scene.mission.stations
-    if len(rows := np.flatnonzero(stations.required & ~scene.visible)):
+    if rows := np.flatnonzero(stations.required & ~scene.visible).tolist():
         yield f"required but not visible: {first_few((stations.names[i] for i in rows), 20)}"
 
 

@@ -71,7 +71,7 @@ def main(args: Sequence[str] | None = None) -> int:
         except Exception as error:
             if os.environ.get("GEOBEAM_DEBUG"):
                 raise
-            terminal.note(f"Error: {_explain(error)}")
+            terminal.complain("Error", _explain(error))
             return EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED
     return 0
 

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from geobeam.errors import GeobeamWarning
 
@@ -43,10 +43,15 @@ def note(text: str) -> None:
     print(_printable(text, sys.stderr.encoding), file=sys.stderr, flush=True)
 
 
-def show_warning(message: Warning | str, category: type[Warning], *_: object) -> None:
+def complain(kind: str, message: str) -> None:
+    """Print a warning or an error. Further lines are indented, so none passes for another."""
+    note(f"{kind}: " + re.sub(r"\n(?! )", "\n  ", message))
+
+
+def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
     """Print geobeam's warnings plainly. Those of libraries are of no use to a planner."""
     if issubclass(category, GeobeamWarning):
-        note(f"Warning: {message}")
+        complain("Warning", str(message))
 
 
 def _printable(text: str, encoding: str | None) -> str:

@@ -1,6 +1,5 @@
 """Beam layouts from a plan, an export, a GIS or a table: for `evaluate`, `--pin` and `--start`."""
 
-import math
 import os
 import warnings
 from dataclasses import dataclass, field, replace
@@ -16,43 +15,32 @@ from geobeam.geometry.view import Satellite
 from geobeam.mission import Mission, Stations
 from geobeam.reading import beam_edits
 from geobeam.reading.beam_edits import StoredBeam
-from geobeam.reading.columns import find_column, words
+from geobeam.reading.beam_rows import read_beams
 from geobeam.reading.numbers import read_numbers
-from geobeam.reading.positions import has_positions, locate
+from geobeam.reading.positions import locate
 from geobeam.reading.sources import give_warnings, read_table
-from geobeam.reading.table import Places, Table, listed
 from geobeam.result import Plan
 from geobeam.settings import (
     MAX_BEAMS,
     MAX_DIAMETER_DEG,
-    MAX_REFLECTORS,
     MIN_DIAMETER_DEG,
     BeamSpec,
     Settings,
 )
-from geobeam.writing.manifest import BEAMS_FILE, STATIONS_FILE, SUMMARY_FILE
+from geobeam.writing.manifest import (
+    BEAMS_FILE,
+    STATIONS_FILE,
+    SUMMARY_FILE,
+    checksum,
+    recorded_files,
+)
 
 _MOST_WARNINGS = 10
-_SPELLINGS = {
-    "beam": ("beam", "beam_number"),
-    "reflector": ("reflector", "reflector_number", "reflector_id"),
-    "diameter": (
-        *("diameter_deg", "diam_deg", "diameter_degrees", "diameter", "diam"),
-        *("beam_diameter_deg", "beam_diameter", "beamwidth_deg", "beamwidth"),
-    ),
-    "theta_x": ("theta_x_deg", "theta_x"),
-    "theta_y": ("theta_y_deg", "theta_y"),
-    "lon": ("center_lon", "centre_lon", "center_longitude", "centre_longitude", "longitude", "lon"),
-    "lat": ("center_lat", "centre_lat", "center_latitude", "centre_latitude", "latitude", "lat"),
-    "area": ("area_km2",),
-}
-_RANGES = {
-    "reflector": (1, MAX_REFLECTORS),
-    "diameter": (MIN_DIAMETER_DEG, MAX_DIAMETER_DEG),
-    "theta_x": (-90, 90),
-    "theta_y": (-90, 90),
-    "area": (0, math.inf),
-}
+_LAYERED = (".gpkg", ".kml", ".kmz")
+_BEAM_EXPORTS = (
+    *("plan.gpkg", "plan.kml", "beams.csv"),
+    *("beams.shp", "beams.dbf", "centers.shp", "centers.dbf"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +98,7 @@ class GivenLayout:
         if self.plan:
             old = self.plan.mission.stations
             return np.c_[old.lon_deg, old.lat_deg, old.traffic_mbps, self.plan.serving]
-        for path in self.sources[:1]:
+        for path in filter(Path.is_file, self.sources[:1]):
             for source, layer in ((path.with_name(STATIONS_FILE), None), (path, "stations")):
                 if source.is_file() and (served := _read_served(source, layer)) is not None:
                     return served
@@ -127,7 +115,7 @@ def read_layout(source: Any) -> GivenLayout:
     table = read_table(folder / BEAMS_FILE if folder else source, preferred_layer="beams")
     if len(table) > MAX_BEAMS:
         raise InputError(f"{table.origin}: it has {len(table):,} beams; the most is {MAX_BEAMS:,}.")
-    beams = _read_beams(table) if len(table) else []
+    beams = read_beams(table) if len(table) else []
     if all(beam.number for beam in beams) and len({beam.number for beam in beams}) == len(beams):
         beams.sort(key=lambda beam: beam.number or 0)
     if moved := [f"{b.number} is now {n}" for n, b in enumerate(beams, 1) if (b.number or n) != n]:
@@ -135,6 +123,10 @@ def read_layout(source: Any) -> GivenLayout:
     if not beams:
         table.warnings.append("it holds no beams.")
     give_warnings(table)
+    if folder:
+        _warn_of_edited_exports(folder)
+    elif table.sources and table.sources[0].suffix.lower() in _LAYERED:
+        _warn_of_edited_centres(table.sources[0], beams)
     return GivenLayout(table.origin, beams, table.sources)
 
 
@@ -150,6 +142,38 @@ def plan_folder(source: Any) -> Path | None:
     return path if path.is_dir() else None
 
 
+def _warn_of_edited_exports(folder: Path) -> None:
+    recorded = recorded_files(folder)
+    present = [name for name in _BEAM_EXPORTS if name in recorded and (folder / name).is_file()]
+    if edited := [n for n in present if checksum((folder / n).read_bytes()) != recorded[n]]:
+        warn(
+            f"{folder}: its {BEAMS_FILE} was read, but {first_few(edited)} changed since the plan"
+            " was saved. To use the edits, name that file instead of the folder."
+        )
+
+
+def _warn_of_edited_centres(path: Path, beams: list[StoredBeam]) -> None:
+    """An export holds each beam twice, and the user may have edited the copy that is not read."""
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            centres = read_beams(read_table(path, layer="centers"))
+        except InputError:
+            return
+    by_number = {beam.number: beam for beam in beams if beam.number}
+    pairs = [(centre, by_number[centre.number]) for centre in centres if centre.number in by_number]
+    if differing := [centre.number for centre, beam in pairs if _stated(centre) != _stated(beam)]:
+        warn(
+            f"{path}: its layer of beams was read, but its centers differ for beam"
+            f" {first_few(differing)}. To use those, save that layer as a file of its own."
+        )
+
+
+def _stated(beam: StoredBeam) -> tuple[object, ...]:
+    point = beam.shape.coords[0] if isinstance(beam.shape, shapely.Point) else beam.place_deg
+    pairs = (point, beam.place_deg, beam.angles_deg)
+    return *(None if xy is None else _key(*xy) for xy in pairs), beam.diameter_deg, beam.reflector
+
+
 def _beams_of(plan: Plan) -> list[StoredBeam]:
     layout = plan.layout
     places_deg = np.column_stack(plan.scene.satellite.ground_points(layout.centres_deg))
@@ -158,100 +182,12 @@ def _beams_of(plan: Plan) -> list[StoredBeam]:
             label=f"beam {row + 1} of the earlier plan",
             number=row + 1,
             angles_deg=layout.centres_deg[row],
-            place_deg=_pair(*places_deg[row]),
+            place_deg=None if np.isnan(places_deg[row]).any() else places_deg[row],
             diameter_deg=float(layout.diameters_deg[row]),
             reflector=int(layout.reflectors[row]),
         )
         for row in range(len(layout))
     ]
-
-
-def _read_beams(table: Table) -> list[StoredBeam]:
-    columns = {role: find_column(table, names) for role, names in _SPELLINGS.items()}
-    places, shapes = _read_places(table, columns)
-    if not columns["diameter"]:
-        _refuse_other_sizes(table)
-    values = {role: _read_column(table, role, columns[role]) for role in _RANGES}
-    numbers = _read_beam_numbers(table, columns["beam"])
-    beams = []
-    for row, (number, shape) in enumerate(zip(numbers, shapes, strict=True)):
-        cell = {role: None if np.isnan(v[row]) else float(v[row]) for role, v in values.items()}
-        beam = StoredBeam(
-            label=f"{table.origin}, {f'beam {number}' if number else table.where(row)}",
-            number=number,
-            angles_deg=_pair(values["theta_x"][row], values["theta_y"][row]),
-            place_deg=_pair(places.lon_deg[row], places.lat_deg[row]),
-            shape=shape,
-            diameter_deg=cell["diameter"],
-            area_km2=cell["area"],
-            reflector=int(cell["reflector"] or 0) or None,
-        )
-        if shape is not None and shape.geom_type not in ("Point", "Polygon", "MultiPolygon"):
-            table.fault(row, f"a {shape.geom_type} is no beam. Give a footprint or a centre.")
-        elif any(part is not None for part in (beam.angles_deg, beam.place_deg, shape)):
-            beams.append(beam)
-        elif any(cell.values()):  # else it is a blank row or a footnote
-            table.fault(row, "it has no position. Give center_lon and center_lat.")
-    table.raise_faults()
-    if not beams:
-        raise InputError(
-            f"{table.origin}: a layout needs footprints, or columns center_lon and center_lat."
-            f" Its columns are {listed(table.columns, 30)}."
-        )
-    return beams
-
-
-def _read_places(table: Table, columns: dict[str, str | None]) -> tuple[Places, list[Any]]:
-    """The centre columns and the geometry, each read without the other, since they may differ."""
-    places = drawn = Places.nowhere(len(table))
-    if columns["lon"] and columns["lat"]:
-        plain = replace(table, crs=None) if table.geometry else table
-        places = locate(plain, lon_column=columns["lon"], lat_column=columns["lat"])
-        table.decimal_marks = plain.decimal_marks
-    others = {name: cells for name, cells in table.columns.items() if name not in columns.values()}
-    rest = replace(table, columns=others)
-    if has_positions(rest):
-        drawn = locate(rest)
-        table.decimal_marks |= rest.decimal_marks
-    shapes: list[Any] = [None] * len(table)
-    for row in np.flatnonzero(drawn.found).tolist():
-        shape = drawn.shapes.get(row, shapely.Point(drawn.lon_deg[row], drawn.lat_deg[row]))
-        parts = shapely.get_parts(shape)
-        shapes[row] = parts[0] if len(parts) == 1 else shape
-    return places, shapes
-
-
-def _read_column(table: Table, role: str, column: str | None) -> Floats:
-    if column is None:
-        return np.full(len(table), np.nan)
-    values, (least, most) = read_numbers(table, column), _RANGES[role]
-    wrong = (values < least) | (values > most)
-    kind = "a number of degrees"
-    if role == "reflector":
-        wrong, kind = wrong | (values % 1 > 0), "blank, or a whole number"
-    for row in np.flatnonzero(wrong):
-        table.fault(
-            row, f"{column} is {values[row]:g}: it should be {kind} from {least} to {most}."
-        )
-    return np.where(wrong, np.nan, values)
-
-
-def _read_beam_numbers(table: Table, column: str | None) -> list[int | None]:
-    """Labels such as 'Iberia' are no fault: those beams are numbered in row order."""
-    if column is None:
-        return [None] * len(table)
-    values = read_numbers(replace(table, faults={}), column)
-    return [int(value) if value >= 1 and value % 1 == 0 else None for value in values]
-
-
-def _refuse_other_sizes(table: Table) -> None:
-    """A size under another name or unit must not be passed over for the mission's diameter."""
-    sizes = {"diameter", "diam", "radius", "width", "beamwidth", "size"}
-    if found := [name for name in table.columns if sizes & set(words(name))]:
-        raise InputError(
-            f"{table.origin}: {listed(found)} cannot be used. Give each beam's whole width, in"
-            " degrees as the satellite sees it, in a column diameter_deg."
-        )
 
 
 def _spec(
@@ -290,7 +226,3 @@ def _read_served(path: Path, layer: str | None) -> Floats | None:
 
 def _key(*values: float) -> tuple[float, ...]:
     return tuple(round(value, 6) for value in values)
-
-
-def _pair(first: float, second: float) -> Floats | None:
-    return None if np.isnan(first) or np.isnan(second) else np.array([first, second])
