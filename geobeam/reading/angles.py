@@ -25,6 +25,7 @@ def parse_angle(text: str, axis: str, hemisphere: str = "") -> float:
     A `ValueError` ends the sentence "latitude is '…', ".
     """
     body, letters = _split_hemisphere(text)
+    body = re.sub(r"^([\d.]+)\s*-$", r"-\1", body)  # accounting systems put the minus last
     negative = body.startswith("-")
     letters |= set(hemisphere)
     degrees = _magnitude(body[1:].strip() if body.startswith(("-", "+")) else body, bool(letters))
@@ -72,7 +73,7 @@ def _split_hemisphere(text: str) -> tuple[str, set[str]]:
 
 def _magnitude(text: str, lettered: bool) -> float:
     match = (lettered and _PACKED.fullmatch(text)) or _SEXAGESIMAL.fullmatch(text)
-    if not match:
+    if not match or text.endswith("-"):
         raise ValueError(_UNREADABLE)
     parts = [float(part) for part in match.groups() if part]
     if any(part % 1 for part in parts[:-1]):

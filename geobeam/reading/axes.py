@@ -8,17 +8,17 @@ from geobeam.reading.table import Hints
 AXIS_WORDS = {
     "latitude": vocabulary(
         "lat latitude latitud latitudine lattitude latitute breite breitengrad breedtegraad"
-        " latdd latdeg latdec declat latd широта 纬度 緯度"
+        " declat широта 纬度 緯度"
     ),
     "longitude": vocabulary(
         "lon long lng longitude longitud longitudine longtitude longitute lange laenge langengrad"
-        " laengengrad lengtegraad londd longdd londeg longdeg londec longdec declon declong lond"
-        " longd долгота 经度 経度"
+        " laengengrad lengtegraad declon declong"
+        " долгота 经度 経度"
     ),
 }
 DEGREES = vocabulary("d deg degs degree degrees grad grados")
-MINUTES = vocabulary("m mm min mins minute minutes minutos")
-SECONDS = vocabulary("s ss sec secs second seconds segundos")
+MINUTES = vocabulary("m mm min mins minute minutes minutos minuten")
+SECONDS = vocabulary("s ss sec secs second seconds segundos secondes sekunden")
 DIRECTION = vocabulary("dir direction hem hemi hemisphere ns ew we ref h")
 
 _GRID_WORDS = {
@@ -40,8 +40,6 @@ _ONE_CELL = vocabulary(
     "wkt wkb geometry geom thegeom wktgeom geomwkt geometrywkt shape coordinates coordinate coords"
     " position location gps gpscoordinates point geopoint geolocation"
 )
-_JOINED_PAIRS = dict.fromkeys(("latlon", "latlng", "latlong"), "latitude")
-_JOINED_PAIRS |= dict.fromkeys(("lonlat", "lnglat", "longlat"), "longitude")
 
 
 def axes_named(header: str) -> list[str]:
@@ -59,7 +57,8 @@ def degree_columns(headers: Iterable[str]) -> dict[str, list[str]]:
     fits: dict[str, list[str]] = {axis: [] for axis in AXIS_WORDS}
     for header in headers:
         axes = set(axes_named(header))
-        if len(axes) == 1 and not qualifiers(header) & _OTHER_THINGS and not is_seconds(header):
+        other = qualifiers(header) & _OTHER_THINGS or is_seconds(header) or _is_hemispheres(header)
+        if len(axes) == 1 and not other:
             fits[axes.pop()].append(header)
     kinds = [{frozenset(qualifiers(header)) for header in found} for found in fits.values()]
     shared = kinds[0] & kinds[1]
@@ -69,7 +68,15 @@ def degree_columns(headers: Iterable[str]) -> dict[str, list[str]]:
 
 def is_seconds(header: str) -> bool:
     """'lat_s' is seconds, where 'Latitude (S)' and 'Latitude °S' are south."""
-    return bool(set(words(header)) & (SECONDS - {"s"})) or header.lower().endswith("_s")
+    if set(words(header)) & (SECONDS - {"s"}):
+        return True
+    bare = header[-1:] in "sS" and "°" not in header
+    return bare and words(header)[-1:] == ("s",) and not _is_hemispheres(header)
+
+
+def _is_hemispheres(header: str) -> bool:
+    said = set(words(header))
+    return any(set(ends.split()) <= said for ends in ("n s", "e w", "north south", "east west"))
 
 
 def grid_columns(headers: Iterable[str]) -> dict[str, list[str]]:
@@ -84,10 +91,8 @@ def grid_columns(headers: Iterable[str]) -> dict[str, list[str]]:
 
 def first_axis(header: str) -> str | None:
     """The axis that comes first in a header such as 'lat, lon'."""
-    axes = axes_named(header)
-    if len(set(axes)) == 2:
-        return axes[0]
-    return next((_JOINED_PAIRS[word] for word in words(header) if word in _JOINED_PAIRS), None)
+    axes = axes_named(header.lower().replace("lnglat", "lng lat"))
+    return axes[0] if len(set(axes)) == 2 else None
 
 
 def holds_both(header: str) -> bool:

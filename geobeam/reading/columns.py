@@ -10,6 +10,7 @@ from typing import Any
 from geobeam.errors import InputError
 from geobeam.reading.table import Table, listed, shown
 
+_GLUED = re.compile(r"\b(lat|long?)(d|dd|deg|dec|m|min|s|sec|dir|hem|ns|ew|lon|long|lng|lat)\b")
 _BLANKS = {"", "-", "--", "–", "—", "?", "n/a", "#n/a", "na", "null", "none", "tbd", "unknown"}
 
 
@@ -23,7 +24,8 @@ def words(header: str) -> tuple[str, ...]:
     letters = unicodedata.normalize("NFKD", header[:200].replace("º", "°"))
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain)
-    return tuple(re.findall(r"[^\W\d_]+|\d+", spaced.casefold()))
+    spaced = _GLUED.sub(r"\1 \2", spaced.casefold())
+    return tuple(re.findall(r"[^\W\d_]+|\d+", spaced))
 
 
 def squeezed(header: str) -> str:

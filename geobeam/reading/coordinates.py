@@ -12,7 +12,7 @@ from geobeam.reading import axes
 from geobeam.reading.angles import HEMISPHERES, hemisphere_letter, parse_angle, split_pair
 from geobeam.reading.columns import is_blank, named_column, only_fit, sample, squeezed, words
 from geobeam.reading.numbers import decimal_marks, plain_numbers, read_numbers, readings
-from geobeam.reading.table import Hints, Places, Table, listed, shown
+from geobeam.reading.table import Hints, Places, Table, listed, rows_where, shown
 
 _FLAGS = {"latitude": "--lat-column", "longitude": "--lon-column"}
 
@@ -47,7 +47,7 @@ def read_axes(table: Table, chosen: dict[str, str], projected: bool) -> Places:
         else:
             used[axis], values[axis] = _read_axis(table, axis, column)
     lon, lat = values["longitude"], values["latitude"]
-    for row in np.flatnonzero(np.isnan(lon) != np.isnan(lat)):
+    for row in rows_where(np.isnan(lon) != np.isnan(lat)):
         empty = chosen["longitude" if np.isnan(lon[row]) else "latitude"]
         table.fault(row, f"{empty} is empty, so half of the position is missing.")
     table.notes.append(
@@ -135,9 +135,9 @@ def _read_axis(table: Table, axis: str, column: str) -> tuple[list[str], Floats]
         and axes.qualifiers(other) - axes.MINUTES - axes.SECONDS == axes.qualifiers(column)
     ]
     minutes = [other for other in family if set(words(other)) & axes.MINUTES]
-    seconds = [other for other in family if set(words(other)) & axes.SECONDS]
+    seconds = [other for other in family if axes.is_seconds(other)]
     values = table.columns[column]
-    whole = all(readings(value).get(".", 0.5) % 1 == 0 for value in sample(values))
+    whole = _is_whole(sample(values))
     ranged = any("max" in words(other) and axes.axes_named(other) for other in table.columns)
     parts = [column, minutes[0], *seconds[:1]] if minutes and whole and not ranged else [column]
     if len(parts) > 1:
@@ -145,9 +145,29 @@ def _read_axis(table: Table, axis: str, column: str) -> tuple[list[str], Floats]
     elif whole:
         _refuse_unnamed_parts(table, column)
     side = _hemisphere_column(table, axis, parts[-1])
+    _warn_of_unused_parts(table, axis, parts + ([side] if side else []), whole)
     degrees = read_degrees(table, axis, values, _letters(table, axis, column, side))
     in_radians = {"rad", "radians"} & set(words(column))
     return parts + ([side] if side else []), np.degrees(degrees) if in_radians else degrees
+
+
+def _is_whole(cells: Sequence[Any]) -> bool:
+    """Whether most cells hold degrees alone, without decimals or minutes."""
+    finer = sum(bool(re.search(r"\d[.,]\d*[1-9]|\d[^\d.,]+\d", str(cell)[:99])) for cell in cells)
+    return 2 * finer < len(cells)
+
+
+def _warn_of_unused_parts(table: Table, axis: str, used: list[str], whole: bool) -> None:
+    """The next column may hold minutes or hemispheres under a header that is not known."""
+    if (beside := _next_column(table, used[-1])) is None:
+        return
+    letters = {hemisphere_letter(str(value)) for value in sample(table.columns[beside])}
+    flips = HEMISPHERES[axis][1] in letters and letters <= set(HEMISPHERES[axis])
+    if flips or (whole and len(used) == 1 and axes.axes_named(beside) == [axis]):
+        table.warnings.append(
+            f"{shown(beside)} was not read as part of the {axis}. If it is, name it"
+            f" '{axis} {'hemisphere' if flips else 'minutes'}'."
+        )
 
 
 def _join(cells: Sequence[Any]) -> str | None:
@@ -194,7 +214,8 @@ def _letters(table: Table, axis: str, column: str, side: str | None) -> list[str
     """Each row's hemisphere, from a column of them or from a header such as 'Longitude (W)'."""
     if side is None:
         said = {hemisphere_letter(word) for word in words(column)} & set(HEMISPHERES[axis])
-        return [said.pop()] * len(table) if said in ({"S"}, {"W"}) else None
+        flips = said in ({"S"}, {"W"}) and not axes.is_seconds(column)
+        return [said.pop()] * len(table) if flips else None
     letters = [hemisphere_letter(str(value)) for value in table.columns[side]]
     for row, value in enumerate(table.columns[column]):
         if not letters[row] and not is_blank(value) and not str(value).startswith("-"):

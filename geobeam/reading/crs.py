@@ -7,8 +7,9 @@ import numpy as np
 from pyproj import CRS, Transformer, network
 from pyproj.exceptions import ProjError
 
+from geobeam.arrays import Floats
 from geobeam.errors import InputError
-from geobeam.reading.table import Places, Table, shown
+from geobeam.reading.table import Places, Table, rows_where, shown
 
 _CODE = re.compile(
     r"(?:urn:(?:x-)?ogc:def:crs:|https?://www\.opengis\.net/def/crs/)?"
@@ -18,6 +19,7 @@ _CODE = re.compile(
 # PROJ opens the grids and init files that a definition names.
 _NAMES_A_FILE = re.compile(r"PARAMETERFILE|_GRIDS|(?:grids|init|file|model)\s*=(?!@null\s)", re.I)
 _EDGE_PIECES = 100
+_FAR_DEG = 15
 
 
 def choose_crs(table: Table, declared: Any, asked: Any) -> CRS | None:
@@ -85,11 +87,28 @@ def reproject(table: Table, places: Places, crs: CRS) -> Places:
     finally:
         network.set_network_enabled(was_online)
     is_point = ~np.isnan(places.lon_deg + places.lat_deg)
-    for row in np.flatnonzero(is_point & ~np.isfinite(lon_deg + lat_deg)):
+    for row in rows_where(is_point & ~np.isfinite(lon_deg + lat_deg)):
         position = f"({places.lon_deg[row]:.12g}, {places.lat_deg[row]:.12g})"
         table.fault(row, f"{position} is no place in {crs.name}. Check it, and the CRS.")
+    _warn_if_far_from_home(table, crs, lon_deg[is_point], lat_deg[is_point])
     table.notes.append(f"Positions were converted from {crs.name} to WGS84.")
     return Places(np.where(is_point, lon_deg, np.nan), np.where(is_point, lat_deg, np.nan), shapes)
+
+
+def _warn_if_far_from_home(table: Table, crs: CRS, lon_deg: Floats, lat_deg: Floats) -> None:
+    """A wrong CRS, or easting and northing swapped, still gives places: elsewhere."""
+    finite = np.isfinite(lon_deg + lat_deg)
+    if (home := crs.area_of_use) is None or not finite.any():
+        return
+    width_deg = (home.east - home.west) % 360 or 360
+    east_deg = (lon_deg[finite] - home.west + _FAR_DEG) % 360
+    north_deg = lat_deg[finite] - (home.north + home.south) / 2
+    beyond = np.abs(north_deg) > (home.north - home.south) / 2 + _FAR_DEG
+    if (beyond | (east_deg > width_deg + 2 * _FAR_DEG)).mean() > 0.5:
+        table.warnings.append(
+            f"most positions lie far outside the area that {crs.name} is made for."
+            " Check the CRS, and that x is the easting."
+        )
 
 
 def _transform(transformer: Transformer, xy: np.ndarray) -> np.ndarray:

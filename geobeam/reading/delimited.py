@@ -23,7 +23,7 @@ def read_delimited(text: str, origin: str, hints: Hints) -> Table:
     text = text.replace("\r\r\n", "\n")
     with _long_cells():
         separator = declared[1] if declared else _separator(text[:_SAMPLE_CHARACTERS], hints)
-        limits.check_values(origin, 0 if separator == " " else text.count(separator))
+        limits.check_values(origin, text.count(separator))
         rows = _rows(text, separator, origin)
     table = grid.as_table(rows, origin, hints, ragged_is_fault=True)
     table.untyped = True
@@ -40,7 +40,7 @@ def _long_cells() -> Iterator[None]:
         csv.field_size_limit(before)
 
 
-def _reader(text: str, separator: str, strict: bool = False) -> "csv._reader":
+def _reader(text: str, separator: str, strict: bool = False) -> Iterator[list[str]]:
     lines = io.StringIO(text, newline=None)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 

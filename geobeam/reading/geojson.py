@@ -13,7 +13,7 @@ from geobeam.reading import limits
 from geobeam.reading.cells import json_value
 from geobeam.reading.coordinates import read_degrees
 from geobeam.reading.numbers import plain_numbers
-from geobeam.reading.table import Places, Table, shown
+from geobeam.reading.table import Places, Table, rows_where, shown
 
 _COMMENTS = r"(?:\s|//[^\n]*+|/\*.*?\*/)*+"
 _OPENING = re.compile(
@@ -188,7 +188,7 @@ def _places(table: Table, geometries: list[Any]) -> Places:
             if not shape.is_empty:
                 shapes[row] = shape
     lon, lat = read_degrees(table, "longitude", xs), read_degrees(table, "latitude", ys)
-    for row in np.flatnonzero(np.isnan(lon) != np.isnan(lat)):
+    for row in rows_where(np.isnan(lon) != np.isnan(lat)):
         table.fault(row, "half of its position is missing.")
     return Places(lon, lat, shapes)
 

@@ -19,7 +19,8 @@ Row = Sequence[Any]
 
 _PARTS = axes.DEGREES | axes.MINUTES | axes.SECONDS | axes.DIRECTION | vocabulary("n e w decimal")
 _REMARK = re.compile(r"[#*†‡©]|//|\(\d\)|(?:foot)?notes?\b|sources?\b", re.IGNORECASE)
-_MEASURE = re.compile(r"[-+−(NSEW\s]*\d[^a-z]*")
+_MEASURE = re.compile(r"[-+−(NSEW\s]*\d")
+_TOTAL = re.compile(r"(?:grand )?totals?:?|sum|summe|gesamt", re.IGNORECASE)
 
 
 def find_header(rows: Sequence[Row], hints: Hints) -> tuple[int, int]:
@@ -69,7 +70,9 @@ def as_table(rows: Sequence[Row], origin: str, hints: Hints, ragged_is_fault: bo
         table.notes.append(f"The header is in row {top + 1}.")
     if remarks:
         numbers = first_few(f"row {index + 1}" for index in remarks)
-        table.notes.append(f"Skipped {counted(len(remarks), 'row')} of remarks: {numbers}.")
+        table.notes.append(
+            f"Skipped {counted(len(remarks), 'row')} of remarks or totals: {numbers}."
+        )
     return table
 
 
@@ -88,8 +91,9 @@ def _headers(rows: Sequence[Row], top: int) -> tuple[list[str], int]:
     first += [""] * (len(rows[top + 1]) - len(first) if has_units else 0)
     headers, axis = [], ""
     for header, unit in zip(first, below, strict=False):
+        parts = axes.MINUTES | axes.SECONDS if header else _PARTS
         header = f"{header.removeprefix('# ')} {_part_name(unit)}".strip()
-        if axis and words(header) and set(words(header)) <= _PARTS - axes.DEGREES:
+        if axis and words(header) and set(words(header)) <= parts:
             header = f"{axis} {header}"  # 'Latitude, Min, Sec', or a heading merged over its parts
         else:
             axis = "".join(axes.axes_named(header)[:1])
@@ -111,7 +115,8 @@ def _body(rows: Sequence[Row], start: int, header: Row) -> tuple[list[int], list
     end = len(rows)
     while end > start and _is_footnote(rows[end - 1], rows[end - 2], len(header)):
         end -= 1
-    body, remarks = [], []
+    body: list[int] = []
+    remarks: list[int] = []
     for index in range(start, len(rows)):
         row = rows[index]
         if row.count("") == len(row) or row == header:
@@ -122,8 +127,8 @@ def _body(rows: Sequence[Row], start: int, header: Row) -> tuple[list[int], list
 
 
 def _is_footnote(row: Row, above: Row, width: int) -> bool:
-    """At the end, prose that its own commas have cut into cells. A damaged station is not."""
-    if row.count("") == len(row):
+    """At the end: a total, or prose that its commas have cut into cells. Not a damaged station."""
+    if row.count("") == len(row) or _TOTAL.fullmatch(str(row[0])):
         return True
     set_apart = above.count("") == len(above)
     return _measures(row) <= set_apart and (set_apart or len(row) != width)
@@ -133,4 +138,4 @@ def _measures(row: Row) -> int:
     """How many cells are numbers or coordinates. A whole position counts twice."""
     texts = [str(cell)[:100] for cell in row]
     whole = sum(bool(WKT.match(t) or re.search(r"\d[.°]\d.*[\s,].*\d[.°]\d", t)) for t in texts)
-    return 2 * whole + sum(bool(_MEASURE.fullmatch(text)) for text in texts)
+    return 2 * whole + sum(bool(_MEASURE.match(text)) for text in texts)

@@ -17,7 +17,7 @@ from geobeam.reading.columns import find_column
 from geobeam.reading.numbers import decimal_marks, read_numbers
 from geobeam.reading.positions import locate
 from geobeam.reading.sources import give_warnings, read_table
-from geobeam.reading.table import Hints, listed
+from geobeam.reading.table import Hints, listed, rows_where
 from geobeam.settings import Settings
 
 _FINEST_SPACING_DEG = 1e-6
@@ -88,7 +88,7 @@ def read_planar_points(source: Any) -> Floats:
     table.decimal_marks = decimal_marks(table.columns[columns[0]] + table.columns[columns[1]])
     points = np.column_stack([read_numbers(table, column) for column in columns])
     missing = np.isnan(points)
-    for row in np.flatnonzero(missing[:, 0] != missing[:, 1]):
+    for row in rows_where(missing[:, 0] != missing[:, 1]):
         table.fault(row, "it needs both x and y.")
     table.raise_faults()
     if missing.all():

@@ -14,7 +14,8 @@ from geobeam.reading.table import Table, shown
 MINUS_SIGNS = dict.fromkeys(map(ord, "\N{MINUS SIGN}\N{EN DASH}\N{HYPHEN}\N{FIGURE DASH}"), "-")
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"))
 
-_TIDY = MINUS_SIGNS | INVISIBLE
+_FULL_WIDTH = {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}
+_TIDY = MINUS_SIGNS | INVISIBLE | _FULL_WIDTH
 _SPELLINGS = {
     mark: re.compile(
         rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{group}\s'’]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}(?!,))"

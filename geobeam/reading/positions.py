@@ -8,7 +8,7 @@ import numpy as np
 from geobeam.errors import InputError
 from geobeam.reading import axes, coordinates, shapes
 from geobeam.reading.columns import squeezed
-from geobeam.reading.table import Hints, Places, Table, listed
+from geobeam.reading.table import Hints, Places, Table, listed, rows_where
 
 
 def has_positions(table: Table, hints: Hints | None = None) -> bool:
@@ -91,7 +91,7 @@ def _from_columns(table: Table, hints: Hints, crs: Any) -> Places:
 
 def _fill_from_columns(table: Table, places: Places) -> None:
     """Give the rows without geometry the latitude and longitude that their columns may hold."""
-    rows = [row for row in np.flatnonzero(~places.found).tolist() if row not in table.faults]
+    rows = [row for row in rows_where(~places.found) if row not in table.faults]
     if not rows or not all(axes.degree_columns(table.columns).values()):
         return
     columns = {name: [values[row] for row in rows] for name, values in table.columns.items()}
@@ -139,7 +139,7 @@ def _vertices(shape: Any) -> np.ndarray:
 
 def _check_ranges(table: Table, places: Places) -> None:
     lon, lat = places.lon_deg, places.lat_deg
-    for row in np.flatnonzero((np.abs(lat) > 90) | (lon < -180) | (lon > 360)):
+    for row in rows_where((np.abs(lat) > 90) | (lon < -180) | (lon > 360)):
         table.fault(row, _out_of_range(lon[row], lat[row]))
     for row, shape in places.shapes.items():
         lon, lat = _vertices(shape).T

@@ -102,6 +102,6 @@ def _decode(table: Table, columns: list[list[Any]], encoding: str | None) -> lis
         return text.encode("latin-1", "replace").decode(encoding, "replace")
 
     columns = [[decoded(v) if isinstance(v, str) else v for v in column] for column in columns]
-    if "\ufffd" in foreign.decode(encoding, "replace"):
+    if not table.warnings and "\ufffd" in foreign.decode(encoding, "replace"):
         table.warnings.append(f"some text is not {encoding}, and shows as \ufffd. Pass --encoding.")
     return columns

@@ -9,11 +9,11 @@ import numpy as np
 from geobeam.errors import InputError
 from geobeam.reading import limits
 from geobeam.reading.columns import is_blank, sample
-from geobeam.reading.table import Places, Table, shown
+from geobeam.reading.table import Places, Table, rows_where, shown
 
 WKT = re.compile(
     r"\s*(?:SRID=(\d+);\s*)?((?:(?:MULTI)?(?:POINT|POLYGON|LINESTRING)|GEOMETRYCOLLECTION)"
-    r"\s*Z?M?\s*(?:\(\s*[-+.\d(A-Z].*|EMPTY))",
+    r"\s*+Z?M?\s*+(?:\(\s*[-+.\d(A-Z].*|EMPTY))",
     re.IGNORECASE | re.DOTALL,
 )
 _HEX_WKB = re.compile(r"01(0[1-6]0000[028AE]0)[0-9A-F]{32,}", re.IGNORECASE)
@@ -50,7 +50,7 @@ def read_geometry_column(table: Table, column: str) -> tuple[Places, str | None]
     with np.errstate(all="ignore"):
         shapes = parse(shapely.from_wkt, texts)
         shapes = np.where(shapely.is_missing(shapes), parse(shapely.from_wkb, binary), shapes)
-    for row in np.flatnonzero(shapely.is_missing(shapes)):
+    for row in rows_where(shapely.is_missing(shapes)):
         if not is_blank(values[row]):
             problem = f"{column} is {shown(values[row])}, which is not WKT like POINT (8.5 47.4)."
             table.fault(row, problem)
@@ -79,7 +79,7 @@ def from_wkb(table: Table, blobs: Sequence[bytes | None]) -> Places:
 
     with np.errstate(all="ignore"):
         shapes = parse(shapely.from_wkb, blobs)
-    for row in np.flatnonzero(shapely.is_missing(shapes)):
+    for row in rows_where(shapely.is_missing(shapes)):
         if blobs[row] is not None:
             table.fault(row, "its geometry is damaged or curved. Save it as points or polygons.")
     return as_places(table, shapes)
@@ -94,9 +94,9 @@ def as_places(table: Table, shapes: np.ndarray) -> Places:
     places = Places.nowhere(len(shapes))
     places.lon_deg[is_point] = shapely.get_x(shapes[is_point])
     places.lat_deg[is_point] = shapely.get_y(shapes[is_point])
-    for row in np.flatnonzero(np.isnan(places.lon_deg) != np.isnan(places.lat_deg)):
+    for row in rows_where(np.isnan(places.lon_deg) != np.isnan(places.lat_deg)):
         table.fault(row, "half of its position is missing.")
-    places.shapes = {int(row): shapes[row] for row in np.flatnonzero(present & ~is_point)}
+    places.shapes = {int(row): shapes[row] for row in rows_where(present & ~is_point)}
     return places
 
 

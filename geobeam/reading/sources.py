@@ -152,14 +152,15 @@ def _layers(file: _File, hints: Hints, stack: ExitStack) -> Layers:
 
 def _text_layers(file: _File, hints: Hints) -> Layers:
     text, warnings = decode(file.data, file.origin, hints.encoding)
+    text = text.replace("\0", "")  # fixed-width exports pad with it
     if not text or text.isspace():
         raise InputError(f"{file.origin}: the file is empty, so it has no stations.")
-    if re.search(r"[\0-\x08]", text[:4096]):
+    if re.search(r"[\x01-\x08]", text[:4096]):
         raise InputError(f"{file.origin}: this is not {_FORMATS}, or it is damaged.")
     layers: Layers
     if re.match(r"\s*<[?!\w]", text):
         layers = kml_layers(text, file.origin, hints)
-    elif geojson.is_json(text) or (file.suffix in _JSON_SUFFIXES and "," not in text[:200]):
+    elif geojson.is_json(text) or (file.suffix in _JSON_SUFFIXES and not _seems_a_table(text)):
         layers = {file.stem: partial(geojson.read_geojson, text, file.origin)}
     else:
         layers = {file.stem: partial(read_delimited, text, file.origin, hints)}
@@ -170,6 +171,10 @@ def _text_layers(file: _File, hints: Hints) -> Layers:
         return table
 
     return {name: partial(read, name) for name in layers}
+
+
+def _seems_a_table(text: str) -> bool:
+    return "," in text[:200] and "{" not in text[:200]
 
 
 def _archive_layers(file: _File, hints: Hints, stack: ExitStack) -> Layers:

@@ -64,8 +64,8 @@ def spread_out(
     spacing_deg: float | None,
     room: int,
     weighed: bool,
-) -> tuple[Ints, Floats, Floats, Floats]:
-    """The row, longitude, latitude and share of the row's traffic of at most `room` stations.
+) -> tuple[Ints, Floats]:
+    """At most `room` stations: the row of each, and its longitude, latitude and share of traffic.
 
     Points and the area of one row share its traffic equally, or count 1 each if not `weighed`.
     """
@@ -95,6 +95,7 @@ def spread_out(
             f"Sampled {counted(len(sampled), 'area')} into {counted(sum(sampled), 'station')},"
             f" {spacing_deg:g}° apart in the satellite's view (--area-spacing)."
         )
-    lon_deg, lat_deg, shares = np.concatenate(blocks).T
+    found = np.concatenate(blocks)
+    found[:, 0] = wrap_longitude(found[:, 0])
     rows = np.repeat(list(spreads), [len(block) for block in blocks])
-    return rows, wrap_longitude(lon_deg), lat_deg, shares
+    return rows, found

@@ -10,7 +10,7 @@ from geobeam.errors import InputError
 from geobeam.mission import Stations
 from geobeam.reading import attributes, limits, traffic
 from geobeam.reading.cells import json_column, typed
-from geobeam.reading.table import Places, Table, counted, shown
+from geobeam.reading.table import Places, Table, counted, rows_where, shown
 from geobeam.settings import Settings
 
 _SKIPPED_LISTED = 100
@@ -47,8 +47,8 @@ def read_rows(
         used.update([traffic_column] if unchanged else [])
     required, required_column = attributes.read_required(table)
     used.update([required_column] if required_column else [])
-    for row in np.flatnonzero(required & ~found):
-        misplaced.add(int(row))
+    for row in rows_where(required & ~found):
+        misplaced.add(row)
         table.fault(row, "it is required, but has no position. Give it one.")
     # A row without a position is skipped, whatever else it holds.
     table.faults = {r: why for r, why in table.faults.items() if found[r] or r in misplaced}
@@ -57,7 +57,7 @@ def read_rows(
         from geobeam.reading.spreading import sort_shapes
 
         rows.spreads = sort_shapes(table, places, rows.weighed & (traffic_mbps > 0))
-    for row in np.flatnonzero(_located(rows) & np.isnan(traffic_mbps)):
+    for row in rows_where(_located(rows) & np.isnan(traffic_mbps)):
         table.fault(row, f"{traffic_column} is empty or not a number. Write 0 for no traffic.")
     return rows
 
@@ -86,7 +86,7 @@ def usable_rows(rows: StationRows, skip_invalid: bool) -> Bools:
     table.warn_unplaced(unplaced)
     at_zero = usable & (rows.places.lon_deg == 0) & (rows.places.lat_deg == 0)
     if at_zero.any():
-        where = table.list_rows(np.flatnonzero(at_zero).tolist())
+        where = table.list_rows(rows_where(at_zero))
         table.notes.append(f"Kept at 0°N 0°E, which can stand for a missing position: {where}.")
     if not rows.weighed:
         traffic.warn_of_no_traffic(table, rows.used_columns)
@@ -99,15 +99,15 @@ def as_stations(
     """A station for each point, and several for each multi-point or area, in input order."""
     table, places = rows.table, rows.places
     source = np.flatnonzero(usable & ~np.isnan(places.lon_deg))
-    found = (source, places.lon_deg[source], places.lat_deg[source], np.ones(len(source)))
+    found = np.c_[places.lon_deg[source], places.lat_deg[source], np.ones(len(source))]
     if spreads := {row: spread for row, spread in rows.spreads.items() if usable[row]}:
         from geobeam.reading.spreading import spread_out
 
         room = limits.MAX_STATIONS - len(source)
-        more = spread_out(table, spreads, settings, area_spacing_deg, room, rows.weighed)
-        found = tuple(map(np.concatenate, zip(found, more, strict=True)))  # type: ignore[assignment]
-    order = np.argsort(found[0], kind="stable")
-    source, lon_deg, lat_deg, shares = (values[order] for values in found)
+        owners, more = spread_out(table, spreads, settings, area_spacing_deg, room, rows.weighed)
+        order = np.argsort(np.r_[source, owners], kind="stable")
+        source, found = np.r_[source, owners][order], np.r_[found, more][order]
+    lon_deg, lat_deg, shares = found.T
     limits.check_size(table.origin, len(source), len(table.columns))
     picks = None if np.array_equal(source, np.arange(len(table))) else source.tolist()
 
@@ -135,7 +135,7 @@ def _names(table: Table, source: Ints) -> list[str]:
     given, numbers, word = table.names, table.numbers, table.row_word.capitalize()
     names = [given[row] or f"{word} {numbers[row]}" for row in source.tolist()]
     first = np.searchsorted(source, source)
-    for index in np.flatnonzero(np.bincount(source)[source] > 1).tolist():
+    for index in rows_where(np.bincount(source)[source] > 1):
         names[index] += f" #{index - first[index] + 1}"
     return names
 

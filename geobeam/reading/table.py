@@ -94,13 +94,13 @@ class Table:
 
     def warn_unplaced(self, unplaced: Bools) -> None:
         """Count and list the rows that are skipped for want of a position."""
-        if rows := np.flatnonzero(unplaced).tolist():
+        if rows := rows_where(unplaced):
             count = counted(len(rows), self.row_word)
             self.warnings.append(f"skipped {count} with no position: {self.list_rows(rows)}.")
 
     def fault(self, row: int, problem: str) -> None:
         """Record what is wrong with a row. Its first fault stands: later ones often echo it."""
-        self.faults.setdefault(int(row), problem)
+        self.faults.setdefault(row, problem)
 
     def list_faults(self, most: int = FAULTS_LISTED) -> str:
         rows = sorted(self.faults)
@@ -119,6 +119,10 @@ class Table:
 
 Layers = dict[str, Callable[[], Table]]
 """A file's layers or sheets by name, each read on demand."""
+
+
+def rows_where(mask: Bools) -> list[int]:
+    return list(np.flatnonzero(mask).tolist())
 
 
 def shown(value: object) -> str:

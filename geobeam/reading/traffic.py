@@ -8,16 +8,18 @@ import numpy as np
 from geobeam.arrays import Floats
 from geobeam.reading.columns import named_column, only_fit, sample, vocabulary, words
 from geobeam.reading.numbers import read_numbers, readings
-from geobeam.reading.table import Table, listed, shown
+from geobeam.reading.table import Table, listed, rows_where, shown
 
 MAX_TRAFFIC_MBPS = 1e12  # far above any real demand, and far below where sums overflow
 
 RATE_UNIT = re.compile(
-    r"(?P<prefix>kilo|mega|giga|tera|[kmgt])?[ _]?"
-    r"(?:(?P<size>bits?|bytes?|b)(?:ps|[ _]?(?:/|_|per)[ _]?s(?:ec|econd)?)|bit(?:s|/?s)?)",
+    r"(?:(?P<prefix>kilo|mega|giga|tera|[kmgt])[ _]?)?"
+    r"(?:(?P<size>bits?|bytes?|b)(?:ps|[ _]?(?:/|_|per)[ _]?s(?:ec|econd)?)|(?(prefix)bits?|(?!)))",
     re.IGNORECASE,
 )
-_IN_HEADER = re.compile(rf"(?:(?<![a-z])|(?-i:(?=[A-Z]))){RATE_UNIT.pattern}(?![a-z])", re.I)
+# A unit starts a word, as in 'rate kbps' and 'rateKbps'; 'THROUGHPUT BPS' holds no terabits.
+_WORD_START = r"(?:(?<![^\W\d_])|(?-i:(?<=[a-z])(?=[A-Z]))|(?=[kmg]bps))"
+_IN_HEADER = re.compile(rf"{_WORD_START}{RATE_UNIT.pattern}(?![a-z])", re.IGNORECASE)
 _IN_CELL = re.compile(rf"(?<=[\d\s]){RATE_UNIT.pattern}\s*$", re.IGNORECASE)
 _CUT_UNIT = re.compile(r"_([kmg])(?:b|bp|bi)$", re.IGNORECASE)
 _TO_MBPS = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
@@ -49,12 +51,14 @@ def _uncut(column: str) -> str:
 
 def _fits(table: Table, column: str) -> bool:
     header = _IN_HEADER.sub(" ", _uncut(column))
-    rest = set(words(header.lower().replace("data rate", "datarate"))) | set(words(header))
+    rest = set(words(header))
     if rest & (_OTHER_UNITS | _NOT_AMOUNTS) or "%" in column:
         return False
     if rest and rest <= _TRAFFIC:
         return True
-    named = rest & _TRAFFIC or {"data", "rate"} <= rest or _IN_HEADER.search(_uncut(column))
+    named = (
+        rest & _TRAFFIC or ("rate" in rest and rest & {"data", "bit"}) or header != _uncut(column)
+    )
     return bool(named) and _is_numeric(table.columns[column])
 
 
@@ -82,7 +86,7 @@ def read_traffic(table: Table, column: str) -> tuple[Floats, bool]:
     amounts = read_numbers(table, column, numbers)
     with np.errstate(over="ignore"):
         traffic_mbps = amounts * scales + 0.0
-    for row in np.flatnonzero((traffic_mbps < 0) | (traffic_mbps > MAX_TRAFFIC_MBPS)):
+    for row in rows_where((traffic_mbps < 0) | (traffic_mbps > MAX_TRAFFIC_MBPS)):
         advice = "Traffic must be 0 or more." if amounts[row] < 0 else "That is impossibly large."
         table.fault(row, f"{column} is {shown(values[row])}. {advice}")
     converted = scales != 1

@@ -1,0 +1,111 @@
+"""Any bytes give a sound mission or our own error."""
+
+import contextlib
+import io
+import json
+import random
+import zipfile
+
+import geopandas
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from geobeam.errors import InputError
+from tests.reading.helpers import LISTS, collection, feature, read, save, zipped
+
+PIECES = [
+    *("lat", "lon", "x", "y", "name", "traffic", "required", "wkt", "lat_min", "lon_dir", "latlon"),
+    *("1", "-8.5", "1,234", "1e999", "nan", "51°54'N", "W", "Gbps", "٣", "²", "9" * 400, "Total"),
+    *("POINT (1 2)", "POINT (1 inf)", "POLYGON ((0 0, 1 1, 1 0, 0 1))", "MULTIPOINT (EMPTY)"),
+    *('"', ",", ";", "\n", "\r", " ", "\0", "#", "{", "[", "]", "<", ">", "&", "null", ""),
+]
+KINDS = ["Point", "MultiPoint", "Polygon", "MultiPolygon", "LineString", "GeometryCollection"]
+KEYS = ["type", "features", "geometry", "geometries", "coordinates", "properties", "id", "crs"]
+KEYS += ["mission", "beams", "name", "traffic", "required", "lat", "lon"]
+
+scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.sampled_from(PIECES + KINDS)
+values = st.recursive(
+    scalars,
+    lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.sampled_from(KEYS), inner),
+    max_leaves=12,
+)
+positions = st.tuples(
+    st.sampled_from([-180, 0, 180, 360]) | st.floats(-360, 360),
+    st.sampled_from([-90, 0, 90]) | st.floats(-90, 90),
+)
+rings = st.lists(st.lists(positions, min_size=3, max_size=7), min_size=1, max_size=2)
+
+
+def check(folder, content, name="list", **options):
+    with contextlib.suppress(InputError):
+        found = read(save(folder, content, name), area_spacing_deg=1, **options).stations
+        assert len(found) == len(found.lon_deg) > 0
+        assert (np.abs(found.lon_deg) <= 180).all() and (np.abs(found.lat_deg) <= 90).all()
+        assert (found.traffic_mbps >= 0).all() and np.isfinite(found.traffic_mbps.sum())
+        assert all(len(column) == len(found) for column in found.properties.values())
+        kept = [found.names, found.ids, found.properties]
+        json.dumps(kept, allow_nan=False, ensure_ascii=False).encode()
+
+
+def damaged(data, chance):
+    data = bytearray(data)
+    for _ in range(chance.randint(1, 3)):
+        start, piece = chance.randrange(len(data) + 1), chance.choice(PIECES).encode()
+        noise = chance.randbytes(chance.randint(1, 3))
+        length, new = chance.choice([(len(noise), noise), (chance.randint(0, 12), piece)])
+        data[start : start + length] = new
+    return bytes(data)
+
+
+@given(st.binary(), st.sampled_from([b"", b"\xff\xfe", b"PK\3\4", b"\x1f\x8b", b"<kml>", b"{"]))
+def test_any_bytes(tmp_path, data, start):
+    check(tmp_path, start + data)
+
+
+@settings(max_examples=200)
+@given(
+    st.sampled_from(["", "lat,lon,traffic\n", "wkt,required,name\n", "latlon,name\n1 2,"]),
+    st.lists(st.lists(st.sampled_from(PIECES), max_size=4).map(",".join), max_size=5),
+    st.booleans(),
+)
+def test_any_table(tmp_path, header, rows, skip):
+    check(tmp_path, header + "\n".join(rows), skip_invalid=skip)
+
+
+@settings(max_examples=150)
+@given(st.sampled_from(KINDS), values | positions, st.sampled_from(KEYS), values, st.integers(0, 3))
+def test_any_json(tmp_path, kind, coordinates, key, value, level):
+    odd = feature(kind, coordinates)
+    document = collection(feature("Point", [1, 2]), odd)
+    [document, odd, odd["geometry"], odd["properties"]][level][key] = value
+    check(tmp_path, document, skip_invalid=True)
+
+
+@given(st.lists(rings, min_size=1, max_size=2))
+def test_any_polygon(tmp_path, polygons):
+    check(tmp_path, feature("MultiPolygon", polygons, traffic=5))
+
+
+@pytest.mark.parametrize("path", sorted((LISTS / "same").iterdir()), ids=lambda path: path.name)
+def test_damaged_lists(tmp_path, path, rounds=25):
+    chance, data = random.Random(path.name), path.read_bytes()
+    for _ in range(rounds):
+        check(tmp_path, damaged(data, chance), path.name, skip_invalid=chance.random() < 0.5)
+        if data.startswith(b"PK"):  # damage inside, behind a sound checksum
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                members = {name: archive.read(name) for name in archive.namelist()}
+            name = chance.choice(sorted(members))
+            check(tmp_path, zipped(members | {name: damaged(members[name], chance)}), path.name)
+
+
+def test_damaged_geopackage(tmp_path, rounds=100):
+    geopandas.read_file(LISTS / "same" / "clean.geojson").to_file(tmp_path / "sound.gpkg")
+    chance, data = random.Random(0), (tmp_path / "sound.gpkg").read_bytes()
+    in_use = np.flatnonzero(np.frombuffer(data, np.uint8))
+    for _ in range(rounds):
+        copy = bytearray(data)
+        for place in chance.choices(in_use, k=3):
+            copy[place] = chance.randrange(256)
+        check(tmp_path, bytes(copy))

@@ -1,0 +1,155 @@
+"""Oversized and hostile files are refused, and no file leads to another."""
+
+import gzip
+import json
+import socket
+import sqlite3
+import subprocess
+import sys
+import zipfile
+
+import geopandas
+import pytest
+import shapely
+
+from geobeam.reading import limits
+from tests.reading.helpers import (
+    CORK,
+    collection,
+    feature,
+    kml,
+    placemark,
+    point,
+    read,
+    refusal,
+    save,
+    zipped,
+)
+
+UNDER_A_CAP = """
+import resource, sys
+from geobeam.errors import InputError
+from geobeam.reading.missions import read_mission
+resource.setrlimit(resource.RLIMIT_DATA, (400 * 2**20,) * 2)
+resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
+for path in sys.argv[1:]:
+    try:
+        read_mission(path, satellite_longitude_deg=9, beams=1, area_spacing_deg=1e-5)
+    except InputError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's resource limits")
+def test_the_real_limits_under_a_cap_on_memory_and_time(tmp_path, monkeypatch):
+    with (tmp_path / "large.csv").open("wb") as file:
+        file.truncate(limits.MAX_FILE_BYTES + 1)
+    with (
+        zipfile.ZipFile(tmp_path / "bomb.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as bomb,
+        bomb.open("a.csv", "w") as member,
+    ):
+        for _ in range(limits.MAX_UNPACKED_BYTES // 2**20 + 1):
+            member.write(bytes(2**20))
+    save(tmp_path, gzip.compress(bytes(2**20)) * 1000, "bomb.gz")
+    save(tmp_path, "lat,lon\n" + "1,2\n" * (limits.MAX_STATIONS + 1), "rows.csv")
+    save(tmp_path, '{"type":"Feature"}\n' * (limits.MAX_STATIONS + 1), "rows.json")
+    save(tmp_path, "[" + "[]," * (limits.MAX_VALUES // 2) + "[]]", "values.json")
+    save(tmp_path, "lat,lon" + ",a" * 100_000, "wide.csv")
+    save(tmp_path, [{f"key{i}": 1} for i in range(50_000)], "sparse.json")
+    save(tmp_path, "[" * 100_000, "deep.json")
+    save(tmp_path, kml("<Folder>" * 100_000), "deep.kml")
+    save(tmp_path, "wkt\n" + "GEOMETRYCOLLECTION(" * 100_000 + "POINT(1 2)", "deep.csv")
+    save(tmp_path, feature("Polygon", [[[0, 0], [40, 0], [0, 40], [0, 0]]]), "fine.json")
+    paths = sorted(tmp_path.iterdir())
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+    said = subprocess.check_output([sys.executable, "-c", UNDER_A_CAP, *paths], text=True)
+    for path, line in zip(paths, said.splitlines(), strict=True):
+        assert line.startswith(str(path)) and "limit of" in line
+        path.unlink()
+
+
+def test_the_station_limit_counts_the_points_of_a_multipoint(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_STATIONS", 3)
+    assert len(read(save(tmp_path, feature("MultiPoint", [[1, 2]] * 3), "m.json")).rows) == 3
+    assert "limit of 3" in refusal(save(tmp_path, feature("MultiPoint", [[1, 2]] * 4), "m.json"))
+
+
+def test_nested_properties(tmp_path):
+    path = save(tmp_path, point(*CORK, deep=json.loads("[" * 100 + "]" * 100)), "m.json")
+    assert "levels of nesting" in refusal(path)
+
+
+def test_nested_binary_geometry(tmp_path):
+    nested = "010700000001000000" * 100_000 + shapely.Point(1, 2).wkb_hex
+    assert "list.csv" in refusal(
+        save(tmp_path, f"name,geom\nA,{shapely.Point(1, 2).wkb_hex}\nB,{nested}")
+    )
+
+
+def test_an_archive_that_understates_its_size(tmp_path):
+    data = bytearray(zipped({"a.csv": "lat,lon\n" + "1,2\n" * 100_000}))
+    stated = data.index(b"PK\1\2") + 24
+    data[stated : stated + 4] = (100).to_bytes(4, "little")
+    assert "damaged" in refusal(save(tmp_path, bytes(data), "a.zip"))
+
+
+@pytest.fixture
+def address():
+    """A listener of the test's own, which nothing may call."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        yield f"http://127.0.0.1:{server.getsockname()[1]}/list.csv"
+        server.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            server.accept()
+
+
+@pytest.fixture
+def other_file(tmp_path):
+    return save(tmp_path, "name,lat,lon\nPrivate,1,2", "other.csv")
+
+
+def test_addresses_are_not_paths(address):
+    for source in (address, f"/vsicurl/{address}", f"zip+{address}"):
+        assert "only local files" in refusal(source)
+
+
+@pytest.mark.parametrize("name", ["a.vrt", "a.gpkg", "a.shp", "a.geojson", "a.kml", "a.csv"])
+def test_a_virtual_layer_in_disguise(tmp_path, address, other_file, name):
+    for target in (other_file, f"/vsicurl/{address}"):
+        layer = f"<OGRVRTLayer name='other'><SrcDataSource>{target}</SrcDataSource></OGRVRTLayer>"
+        text = f"<OGRVRTDataSource>{layer}</OGRVRTDataSource>"
+        assert "not KML" in refusal(save(tmp_path, text, name))
+        assert "Private" not in refusal(save(tmp_path, zipped({name: text}), "a.zip"))
+
+
+def test_entities_and_network_links(tmp_path, address, other_file):
+    for target in (f'SYSTEM "{other_file.as_uri()}"', f'SYSTEM "{address}"', '"laughs"'):
+        text = f"<!DOCTYPE kml [<!ENTITY x {target}>]>" + kml(placemark("&x;", 1, 2, 3))
+        assert "entities" in refusal(save(tmp_path, text, "a.kml"))
+    link = f"<NetworkLink><Link><href>{address}</href></Link></NetworkLink>"
+    text = f'<!DOCTYPE kml SYSTEM "{address}">' + kml(link + placemark(*CORK))
+    found = read(save(tmp_path, text, "a.kml"))
+    assert found.rows == [CORK] and "did not follow 1 NetworkLink" in found.warnings
+
+
+def test_a_crs_cannot_name_a_file(tmp_path, address, other_file):
+    grid = f"+proj=longlat +ellps=GRS80 +nadgrids={other_file}"
+    wkt = (
+        'GEOGCS["a",DATUM["a",SPHEROID["a",6378137,298.257]],PRIMEM["Greenwich",0],'
+        f'UNIT["degree",0.0174532925199433],EXTENSION["PROJ4","{grid}"]]'
+    )
+    for details in ({"href": address}, {"name": grid}, {"name": wkt}):
+        path = save(tmp_path, collection(point(*CORK), crs={"properties": details}), "m.json")
+        assert "refers to another file" in refusal(path)
+
+
+def test_a_geopackage_view_is_not_run(tmp_path):
+    path = tmp_path / "sites.gpkg"
+    geopandas.GeoDataFrame(geometry=[shapely.Point(1, 2)], crs=4326).to_file(path)
+    database = sqlite3.connect(path)
+    database.executescript(
+        "DROP TABLE sites; CREATE VIEW sites AS"
+        " WITH RECURSIVE n(x) AS (SELECT 1 UNION ALL SELECT x FROM n) SELECT max(x) AS geom FROM n"
+    )
+    database.close()
+    assert "a view" in refusal(path)
