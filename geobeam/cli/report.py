@@ -1,6 +1,5 @@
 """The short summary that ends a command."""
 
-import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -53,10 +52,10 @@ def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
 
 
 def _share(part: float, whole: float, of: str) -> str:
-    """Rounded down, so that 100% means all."""
+    """100% means all."""
     if not whole:
         return ""
-    return f" ({math.floor(1000 * part / whole + 1e-9) / 10:.1f}% of visible {of})"
+    return f" ({min(part / whole, 0.999 if part < whole else 1):.1%} of visible {of})"
 
 
 def _beams(plan: "Plan") -> str:

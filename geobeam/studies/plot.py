@@ -3,26 +3,27 @@
 from collections.abc import Sequence
 from typing import Any
 
-from matplotlib import colormaps
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from geobeam.maps.palette import reflector_colour
 from geobeam.studies.cases import AXES
 
 _AXIS_LABELS = {
-    "satellite_longitude_deg": "Satellite longitude (°E)",
+    "satellite_longitude_deg": "Satellite longitude",
     "beams": "Beams",
     "reflectors": "Reflectors",
     "kappa": "κ",
     "beam_capacity_mbps": "Beam capacity (Mbit/s)",
 }
 _LINE_LABELS = {
-    "satellite_longitude_deg": "{:g}°E",
-    "beams": "{:,} beams",
-    "reflectors": "{} reflectors",
-    "kappa": "κ = {:.4g}",
-    "beam_capacity_mbps": "{:,g} Mbit/s a beam",
+    "satellite_longitude_deg": "{}",
+    "beams": "beams {}",
+    "reflectors": "reflectors {}",
+    "kappa": "κ {}",
+    "beam_capacity_mbps": "capacity {}",
 }
 _MOST_LABELLED = 12
 _MOST_TICKS = 10
@@ -36,7 +37,7 @@ def draw_study(rows: Sequence[dict[str, Any]], name: str) -> Figure:
     target = rows[0]["target_coverage_percent"]
     columns = min(len(swept), 2 if len(swept) == 4 else 3)
     lines = -(-len(swept) // columns)
-    figure = Figure(figsize=(1.5 + 5 * columns, 0.6 + 4.2 * lines), dpi=130, layout="constrained")
+    figure = Figure(figsize=(1.5 + 5 * columns, 0.6 + 4.8 * lines), dpi=130, layout="constrained")
     for number, key in enumerate(swept, 1):
         axes = figure.add_subplot(lines, columns, number)
         if target is None:
@@ -54,45 +55,50 @@ def draw_study(rows: Sequence[dict[str, Any]], name: str) -> Figure:
 def _draw_panel(
     axes: Axes, rows: Sequence[dict[str, Any]], key: str, swept: list[str], value: str, bound: str
 ) -> None:
-    positions = _positions({row[key] for row in rows})
-    others = [other for other in swept if other != key]
-    series: dict[str, list[dict[str, Any]]] = {}
-    for row in sorted(rows, key=lambda row: [_order(row[name]) for name in (*others, key)]):
-        series.setdefault(", ".join(_label(other, row[other]) for other in others), []).append(row)
-    for index, (label, line) in enumerate(series.items()):
-        colour = colormaps["viridis"](0.85 * index / max(len(series) - 1, 1))
+    positions = _positions(key, {row[key] for row in rows})
+    lines = _lines(rows, [other for other in swept if other != key])
+    for index, (label, line) in enumerate(lines.items()):
+        line.sort(key=lambda row: positions[row[key]])
+        colour = reflector_colour(index + 1)
         x = [positions[row[key]] for row in line]
-        y, reach = ([_order(row[name], float("nan")) for row in line] for name in (value, bound))
+        y, reach = (np.array([row[name] for row in line], float) for name in (value, bound))
         axes.plot(x, y, marker=_MARKERS[index % len(_MARKERS)], color=colour, label=label)
         axes.vlines(x, y, reach, color=colour, alpha=0.5)
-    if len(positions) <= _MOST_TICKS or None in positions:
-        ticks = ["unlimited" if tick is None else f"{tick:,.5g}" for tick in positions]
-        axes.set_xticks(list(positions.values()), ticks)
+    ticks = sorted(positions, key=positions.__getitem__)[::-1][:: -(-len(positions) // _MOST_TICKS)]
+    axes.set_xticks([positions[tick] for tick in ticks], [_tick(key, tick) for tick in ticks])
     axes.set_xlabel(_AXIS_LABELS[key])
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     axes.grid(alpha=0.3)
     axes.spines[["top", "right"]].set_visible(False)
-    if others and len(series) <= _MOST_LABELLED:
-        axes.legend(fontsize="small", framealpha=0.7)
+    if len(swept) > 1 and 0 < len(lines) <= _MOST_LABELLED:
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "frameon": False}
+        axes.legend(fontsize="small", ncols=2, **below)
 
 
-def _positions(values: set[float | None]) -> dict[float | None, float]:
-    """Where each value lies on the axis. Unlimited capacity stands a step beyond the rest."""
+def _lines(rows: Sequence[dict[str, Any]], keys: list[str]) -> dict[str, list[dict[str, Any]]]:
+    """The rows by their values of `keys`, less the groups without any plan."""
+    lines: dict[str, list[dict[str, Any]]] = {}
+    for row in rows:
+        label = ", ".join(_LINE_LABELS[key].format(_tick(key, row[key])) for key in keys)
+        lines.setdefault(label, []).append(row)
+    return {label: line for label, line in lines.items() if any(row["folder"] for row in line)}
+
+
+def _positions(key: str, values: set[float | None]) -> dict[float | None, float]:
+    """Where each value lies on its axis. Unlimited capacity stands a step beyond the rest."""
     finite = sorted(value for value in values if value is not None)
     positions: dict[float | None, float] = dict(zip(finite, finite, strict=True))
+    if key == "satellite_longitude_deg" and np.ptp(np.mod(finite, 360)) < np.ptp(finite) - 1:
+        return {longitude: longitude % 360 for longitude in finite}  # the Pacific in one piece
     if None in values:
         positions[None] = finite[-1] + ((finite[-1] - finite[0]) / 2 or finite[-1])
     return positions
 
 
-def _label(key: str, value: float | None) -> str:
+def _tick(key: str, value: float | None) -> str:
     if value is None:
-        return "unlimited capacity"
-    if key == "satellite_longitude_deg" and value < 0:
-        return f"{-value:g}°W"
-    return _LINE_LABELS[key].format(value).replace("1 reflectors", "1 reflector", value == 1)
-
-
-def _order(value: float | None, missing: float = float("inf")) -> float:
-    return missing if value is None else value
+        return "unlimited"
+    if key == "satellite_longitude_deg":
+        return f"{abs(value):g}°{'W' if value < 0 else 'E'}"
+    return f"{value:.4g}" if key == "kappa" else f"{value:,g}"

@@ -61,13 +61,14 @@ def _run_locally(stations: Stations, workers: int | None, tasks: Sequence[Task])
         for slot in range(count):
             feed(slot)
         while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                slot, task = running.pop(future)
+            done = wait(running, return_when=FIRST_COMPLETED).done
+            ended = {future: running.pop(future) for future in done}
+            for future, (slot, _) in ended.items():  # first, so that none idles during a save
                 if future.exception():
                     pools[slot].shutdown(kill_workers=True)
                     pools[slot] = new_pool()
                 feed(slot)
-                yield task, _outcome(future)
+            yield from ((task, _outcome(future)) for future, (_, task) in ended.items())
     finally:
         for pool in pools:
             pool.shutdown(kill_workers=True)
