@@ -33,7 +33,9 @@ def facts(plan: Plan) -> Rows:
     if plan.method == "kcenter":
         return [*rows, ("Beam diameter", f"{plan.layout.diameters_deg.max(initial=0):.4f}°")]
     rows.append(("Upper bound", f"{amount(plan.upper_bound_mbps)} Mbit/s"))
-    rows.append(("Gap", _gap(plan)))
+    # The bound holds only for layouts that obey the rules, so no other has a gap.
+    broken = len(plan.violations)
+    rows.append(("Broken rules", f"{broken:,}") if broken else ("Gap", _gap(plan)))
     if (target := plan.mission.settings.target_coverage_percent) is not None:
         rows.append(("Coverage target", f"{target:g}%"))
     if plan.beams_lower_bound is not None:
@@ -42,8 +44,6 @@ def facts(plan: Plan) -> Rows:
 
 
 def _gap(plan: Plan) -> str:
-    if plan.violations:
-        return f"none: {counted(len(plan.violations), 'broken rule')}"
     if plan.status == "optimal":
         return f"{plan.gap:.2%}, proven optimal"
     return f"{plan.gap:.2%}" + (", interrupted" if plan.interrupted else "")

@@ -11,7 +11,7 @@ from geobeam.arrays import Floats
 from geobeam.geometry.view import Satellite, limb_deg
 from geobeam.maps.outlines import outlines
 
-SPACE, SEA, LAND = "#f1f3f5", "#d7e3eb", "#fbfaf7"
+SPACE, SEA, LAND = "#f1f3f5", "#dde8ef", "#fbfaf7"
 COAST, BORDER, LIMB = "#8ba1b0", "#c3c2bd", "#44535f"
 
 

@@ -13,8 +13,10 @@ from geobeam.result import Plan
 
 _TURNS = np.linspace(0, 2 * np.pi, 12, endpoint=False) + np.pi / 2
 _AROUND = np.c_[np.cos(_TURNS), np.sin(_TURNS)]
-_LABEL_SPOTS = np.vstack([[0, 0], 0.35 * _AROUND, 0.6 * _AROUND])  # in radii, the best first
-_LABEL_ROOM = 0.35  # in radii
+_LABEL_SPOTS = np.vstack(
+    [[0, 0], 0.2 * _AROUND, 0.4 * _AROUND, 0.6 * _AROUND]
+)  # in radii, the best first
+_LABEL_ROOM = 0.5  # in radii
 
 
 @dataclass(frozen=True)
@@ -61,12 +63,12 @@ def _label_spots_deg(plan: Plan) -> Floats:
     spots_deg = plan.layout.centres_deg[:, None] + radii_deg[..., None] * _LABEL_SPOTS
     stations = cKDTree(plan.scene.angles_deg[plan.scene.visible], balanced_tree=False)
     room = np.minimum(stations.query(spots_deg)[0] / radii_deg, _LABEL_ROOM)
-    scores = room - 0.15 * np.hypot(*_LABEL_SPOTS.T)
+    scores = room - 0.45 * np.hypot(*_LABEL_SPOTS.T)
     x, y = np.moveaxis(spots_deg, -1, 0)
     scores -= 2 * (np.hypot(x, y) >= limb_deg(np.arctan2(y, x)))
     chosen_deg = np.full((len(plan.layout), 2), np.inf)
     for row, (spots, radius) in enumerate(zip(spots_deg, radii_deg, strict=True)):
         near = chosen_deg[np.abs(chosen_deg[:, 0] - spots[0, 0]) < 2 * radius]
         apart = np.linalg.norm(spots[:, None] - near, axis=-1).min(axis=1, initial=np.inf)
-        chosen_deg[row] = spots[np.argmax(scores[row] + np.minimum(apart / radius, 0.6))]
+        chosen_deg[row] = spots[np.argmax(scores[row] + np.minimum(apart / radius, 1.1))]
     return chosen_deg

@@ -1,6 +1,7 @@
 """The plan as the satellite sees it: true circles in θx and θy."""
 
 import io
+from typing import Any
 
 import numpy as np
 import shapely
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
+from matplotlib.patheffects import withStroke
 
 from geobeam.arrays import Floats
 from geobeam.geometry.footprints import elevation_contour
@@ -20,8 +22,9 @@ from geobeam.result import Plan
 # Boxes are left, bottom, width and height, in inches.
 _WIDTH_IN, _HEIGHT_IN = 11.0, 7.5
 _PLOT_IN = (0.8, 0.65, 7.7, 5.85)
-_LOCATOR_IN = (8.95, 0.65, 1.6, 1.6)
+_LOCATOR_IN = (8.85, 0.55, 1.75, 1.75)
 _POINTS_PER_IN = 72
+_DISC_DEG = 9.2  # the Earth's radius as the satellite sees it, and a little space
 
 _MOST_LABELS = 1_000
 _MOST_VECTOR_STATIONS = 10_000  # more would make an SVG or PDF slow to open
@@ -55,7 +58,8 @@ def draw_view(plan: Plan) -> Figure:
 
     globe.draw_globe(locator, land)
     locator.add_artist(Rectangle(tuple(corner_deg), *size_deg, fill=False, ec=INK, lw=1))
-    locator.set(xlim=(-9.2, 9.2), ylim=(-9.2, 9.2))
+    reach_deg = 1.02 * np.abs([_DISC_DEG, *corner_deg, *(corner_deg + size_deg)]).max()
+    locator.set(xlim=(-reach_deg, reach_deg), ylim=(-reach_deg, reach_deg))
     locator.set_axis_off()
     view_key.add_titles(axes, plan)
     view_key.add_legend(axes, plan, marks, sizes)
@@ -71,10 +75,16 @@ def _window_deg(plan: Plan) -> tuple[Floats, Floats]:
     centres, radii = plan.layout.centres_deg, plan.layout.diameters_deg[:, None] / 2
     facing = plan.scene.angles_deg[plan.scene.elevation_deg >= 0]
     shown = np.vstack([facing, centres - radii, centres + radii])
-    low, high = (shown.min(axis=0), shown.max(axis=0)) if len(shown) else np.array([[-9], [9]])
+    if not len(shown):
+        shown = _DISC_DEG * np.array([[-1, -1], [1, 1]])
+    low, high = shown.min(axis=0), shown.max(axis=0)
     shape = np.array(_PLOT_IN[2:])
     size = 1.1 * shape * (((high - low) / shape).max() or 0.1)
-    return (low + high - size) / 2, size
+    # Spend what room is left on the Earth rather than on space.
+    middle, slack = (low + high) / 2, (size - 1.1 * (high - low)) / 2
+    farthest = np.maximum(_DISC_DEG - size / 2, 0)
+    centre = np.clip(np.clip(middle, -farthest, farthest), middle - slack, middle + slack)
+    return centre - size / 2, size
 
 
 def _frame(axes: Axes, corner_deg: Floats, size_deg: Floats) -> None:
@@ -113,21 +123,24 @@ def _draw_beams(axes: Axes, plan: Plan, marks: list[BeamMark]) -> None:
 
 
 def _number_beams(axes: Axes, plan: Plan, marks: list[BeamMark], points_per_deg: float) -> None:
-    for mark, diameter_deg in zip(marks, plan.layout.diameters_deg, strict=True):
-        size = float(np.clip(0.3 * diameter_deg * points_per_deg, 4, 8.5))
-        box = {"boxstyle": "round,pad=0.22", "fc": "#fffffff2", "ec": mark.colour, "lw": size / 11}
-        axes.text(
-            *mark.label_at_deg,
-            mark.label,
-            color=INK,
-            size=size,
-            weight="bold",
-            ha="center",
-            va="center_baseline",
-            bbox=box,
-            clip_on=True,
-            zorder=5,
-        )
+    """A number sits in a box, unless that would fill its beam."""
+    style: dict[str, Any] = {
+        "color": INK,
+        "weight": "bold",
+        "ha": "center",
+        "va": "center_baseline",
+        "clip_on": True,
+    }
+    letters = max((len(mark.label) for mark in marks), default=0)
+    for row, mark in enumerate(marks):
+        width_pt = plan.layout.diameters_deg[row] * points_per_deg
+        size_pt = np.clip(width_pt / (1.8 + 0.6 * letters), 4, 8)
+        x, y = mark.label_at_deg
+        number = axes.text(x, y, mark.label, size=size_pt, zorder=5, **style)
+        if width_pt >= 36:
+            number.set_bbox({"boxstyle": "round,pad=0.2", "fc": "w", "ec": mark.colour, "lw": 0.7})
+        else:
+            number.set_path_effects([withStroke(linewidth=size_pt / 3.5, foreground="white")])
 
 
 def _draw_stations(
@@ -151,7 +164,8 @@ def _draw_stations(
     for name, members in groups.items():
         rows = order[members[order]]
         dots = axes.scatter(
-            *scene.angles_deg[rows].T,
+            scene.angles_deg[rows, 0],
+            scene.angles_deg[rows, 1],
             s=(widths[rows] + (3 if name == "required" else 0)) ** 2,
             gid=name,
             zorder=3,
@@ -160,6 +174,6 @@ def _draw_stations(
         )
         if name == "covered":
             dots.set_facecolor(colours[plan.serving[rows]])
-        if name != "required":  # a fine outline leaves some colour in a small dot
-            dots.set_linewidth(STYLES[name]["linewidths"] * min(1, sizes.smallest_pt / 3.6))
+        if name != "required" and sizes.smallest_pt < 2.5:  # a full outline would swamp the dot
+            dots.set_linewidth(0 if name == "covered" else 0.35 * sizes.smallest_pt)
     return sizes

@@ -50,7 +50,8 @@ class StationSizes:
         """Symbols shrink where stations crowd, so that the beams still show through."""
         heaviest_mbps = float(traffic_mbps.max(initial=0)) or 1.0
         cell_pt = 20
-        room = cell_pt**2 * len(np.unique((positions_pt // cell_pt) @ [1, 1j]))
+        occupied = cell_pt**2 * len(np.unique((positions_pt // cell_pt) @ [1, 1j]))
+        room = max(occupied, 50_000)  # a few tight clusters are no crowd
         smallest_pt = np.clip(0.24 * np.sqrt(room / max(len(traffic_mbps), 1)), 0.7, 3.6)
         weight = max((traffic_mbps / heaviest_mbps).sum(), 1)
         largest_pt = np.clip(0.32 * np.sqrt(room / weight), smallest_pt, 13)
@@ -65,10 +66,15 @@ def add_titles(axes: Axes, plan: Plan) -> None:
     share, share_of = captions.covered_share(plan)
     name, fonts = _drawable(plan.mission.name)
     figures = " · ".join(f"{term} {value}" for term, value in captions.facts(plan))
+    fitting_pt = min(8.5, 1300 / len(figures))
     lines: list[tuple[str, float, dict[str, Any]]] = [
         (name, 43, {"size": 16, "weight": "bold", "color": INK, "family": fonts}),
-        (f"{captions.subtitle(plan)} · {captions.percent(share)} {share_of}", 25, {"size": 10}),
-        (figures, 10, {"size": 8.5, "color": ALERT if plan.violations else MUTED}),
+        (
+            f"{captions.subtitle(plan)} · {captions.percent(share)} {share_of}",
+            25,
+            {"size": 10, "color": INK},
+        ),
+        (figures, 10, {"size": fitting_pt, "color": ALERT if plan.violations else MUTED}),
     ]
     for text, above_pt, style in lines:
         axes.annotate(
@@ -79,7 +85,7 @@ def add_titles(axes: Axes, plan: Plan) -> None:
             textcoords="offset points",
             parse_math=False,
             usetex=False,
-            **{"color": INK} | style,
+            **style,
         )
 
 
@@ -92,7 +98,7 @@ def _drawable(name: str) -> tuple[str, list[str]]:
     others = sorted({font.name for font in installed if font.weight == 700} - {_FONT})
     fonts, missing = [], set(name)
     for family in [_FONT, *others]:
-        path = font_manager.findfont(font_manager.FontProperties([family], weight="bold"))
+        path = font_manager.findfont(font_manager.FontProperties(family=[family], weight="bold"))
         font = font_manager.get_font(path)
         if found := {letter for letter in missing if font.get_char_index(ord(letter))}:
             fonts.append(family)

@@ -5,7 +5,7 @@ import html
 import json
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import folium
 from xstatic.pkg import leaflet
@@ -17,7 +17,16 @@ from geobeam.result import Plan
 _PAGE = Path(__file__).parent / "page"
 _LEAFLET = Path(leaflet.BASE_DIR)
 _SCRIPTS = (
-    "text canvas basemap stations beams labels pointer legend panel folium_support main".split()
+    "text.js",
+    "canvas.js",
+    "basemap.js",
+    "stations.js",
+    "beams.js",
+    "labels.js",
+    "pointer.js",
+    "legend.js",
+    "panel.js",
+    "main.js",
 )
 _MARKER_IMAGES = {
     "iconUrl": "marker-icon.png",
@@ -34,8 +43,8 @@ def draw_map(plan: Plan, *, tiles: str | None = None, attribution: str | None = 
     """
     data = page_data(plan, choose_tiles(tiles, attribution))
     page = _OfflineMap(tiles=None, zoom_snap=0.1, minZoom=0, maxZoom=18)
-    page.add_child(_PlanLayer(data))
-    figure = page.get_root()
+    page.add_child(_PlanLayer(page.get_name(), data))
+    figure = _figure_of(page)
     figure.height = f"{_NOTEBOOK_HEIGHT_PX}px"
     figure.title = html.escape(f"{plan.mission.name}: beam plan".encode(errors="replace").decode())
     return page
@@ -61,8 +70,8 @@ class _OfflineMap(folium.Map):
         super().__init__(**options)
         self.default_js, self.default_css = [], []
 
-    def render(self, **kwargs: Any) -> None:
-        self.get_root().header.add_child(_Verbatim(_leaflet_html()), name="leaflet")
+    def render(self, **kwargs: Any) -> Any:
+        _figure_of(self).header.add_child(_Verbatim(_leaflet_html()), name="leaflet")
         if _has_font_icon(self):  # only a user adds those, and their fonts are online
             self.glyphicons_css = folium.Map.glyphicons_css
             for name, url in folium.Map.default_js:
@@ -77,30 +86,32 @@ class _OfflineMap(folium.Map):
 class _PlanLayer(folium.MacroElement):
     """The plan's panel and layers."""
 
-    def __init__(self, data: dict[str, Any]) -> None:
+    def __init__(self, map_name: str, data: dict[str, Any]) -> None:
         super().__init__()
-        self.data = data
+        self.map_name, self.data = map_name, data
 
-    def render(self, **kwargs: Any) -> None:
-        images = {option: _data_url(name) for option, name in _MARKER_IMAGES.items()}
+    def render(self, **kwargs: Any) -> Any:
         script = "\n".join(
             [
                 '(() => {\n"use strict";',
-                *(_read(_PAGE / f"{name}.js") for name in _SCRIPTS),
-                f"useMarkerImages({json.dumps(images)});",
-                f"showPlan({self._parent.get_name()}, {_script_json(self.data)});",
+                *(_read(_PAGE / name) for name in _SCRIPTS),
+                f"showPlan({self.map_name}, {_script_json(self.data)});",
                 "})();",
             ]
         )
         # The empty icon keeps a browser from asking a server for one.
         head = f'<link rel="icon" href="data:,">\n<style>{_read(_PAGE / "page.css")}</style>'
-        figure = self.get_root()
+        figure = _figure_of(self)
         figure.header.add_child(_Verbatim(head), name="geobeam")
         figure.html.add_child(_Verbatim(_read(_PAGE / "panel.html")), name="geobeam")
         figure.script.add_child(_Verbatim(script), name="geobeam")
 
     def _get_self_bounds(self) -> list[list[float | None]]:
         return list(self.data["bounds"])
+
+
+def _figure_of(element: folium.Element) -> folium.Figure:
+    return cast(folium.Figure, element.get_root())
 
 
 def _has_font_icon(element: folium.Element) -> bool:
@@ -119,7 +130,9 @@ def _leaflet_html() -> str:
     style = re.sub(
         r"images/([\w-]+\.png)", lambda match: _data_url(match[1]), _read(_LEAFLET / "leaflet.css")
     )
-    return f"<style>{style}</style>\n<script>{script}</script>"
+    images = {option: _data_url(name) for option, name in _MARKER_IMAGES.items()}
+    support = f"{_read(_PAGE / 'folium_support.js')}useMarkerImages({json.dumps(images)});"
+    return f"<style>{style}</style>\n<script>{script}</script>\n<script>{support}</script>"
 
 
 def _data_url(image: str) -> str:

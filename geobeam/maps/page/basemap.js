@@ -55,14 +55,15 @@ function paintGraticule(context, { left, top, width, height, pad, scale }) {
   for (let lon = first, x; (x = Math.round(worldX(lon) * scale - left)) < width; lon += step) {
     context.moveTo(x + 0.5, 0);
     context.lineTo(x + 0.5, height);
-    context.fillText(name(L.Util.wrapNum(lon, [-180, 180]), "WE"), x + 4, pad.y + 13);
+    const clear = x > pad.x + 44 && x < width - pad.x - 40; // of the zoom buttons and the edge
+    if (clear) context.fillText(name(L.Util.wrapNum(lon, [-180, 180]), "WE"), x + 4, pad.y + 13);
   }
   context.textAlign = "right";
   for (let lat = -Math.floor(84 / step) * step; lat <= 84; lat += step) {
     const y = Math.round(worldY(lat) * scale - top);
     context.moveTo(0, y + 0.5);
     context.lineTo(width, y + 0.5);
-    if (y > pad.y + 30) context.fillText(name(lat, "SN"), width - pad.x - 4, y - 4);
+    if (y > pad.y + 30 && y < height - pad.y - 16) context.fillText(name(lat, "SN"), width - pad.x - 4, y - 4);
   }
   context.stroke();
 }
@@ -73,7 +74,7 @@ function outlineLayer(data) {
   const paint = (context, frame) => {
     // The fill goes over the stroke, which hides Antarctica's seam at 180°.
     const coast = tracePath(land, frame);
-    Object.assign(context, { strokeStyle: "#9fb2bf", lineWidth: 1, fillStyle: "#fbfaf7" });
+    Object.assign(context, { strokeStyle: "#93a8b6", lineWidth: 1, fillStyle: "#fbfaf7" });
     context.lineJoin = "round";
     context.stroke(coast);
     context.fill(coast, "evenodd");
@@ -87,12 +88,13 @@ function outlineLayer(data) {
 /** The horizon, with a veil over all that lies beyond it. */
 function horizonLayer({ horizon, lon }) {
   const world = [[-90, lon - 1080], [90, lon - 1080], [90, lon + 1080], [-90, lon + 1080]];
-  const veil = { stroke: false, fillColor: "#44535f", fillOpacity: 0.16, interactive: false };
-  return L.layerGroup([L.polygon([world, horizon], veil), contour(horizon, HORIZON_STYLE, "horizon")]);
+  const veil = { stroke: false, fillColor: "#44535f", fillOpacity: 0.13 };
+  const line = contour(horizon, HORIZON_STYLE, "horizon");
+  return L.layerGroup([new SmoothPolygon([world, horizon], veil), line]);
 }
 
 function contour(points, style, name) {
-  return L.polyline(points, { ...style, className: `gb-${name}`, interactive: false });
+  return new SmoothPolygon(points, { ...style, className: `gb-${name}`, fill: false });
 }
 
 function satelliteLayer({ lon }) {

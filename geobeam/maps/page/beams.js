@@ -1,7 +1,7 @@
 // Beams: a Leaflet layer of footprints for each reflector.
 
 const PINNED_STYLE = { color: INK, weight: 2.5 };
-const BROKEN_STYLE = { color: "#b2182b", weight: 2.5, dashArray: "5 4" };
+const BROKEN_STYLE = { color: "#b2182b", weight: 2.5, dashArray: "5 4", lineCap: "butt" };
 
 function ringContains(ring, { lat, lng }) {
   let inside = false;
@@ -19,22 +19,20 @@ class Beams {
   constructor(map, { beams, capacity }) {
     Object.assign(this, { map, capacity, list: beams, layers: new Map() });
     this.fullLoad = capacity ?? (Math.max(...beams.map((beam) => beam.load)) || 1);
-    // SVG stays sharp in a zoom and in print, but thousands of its paths are slow.
-    const renderer = beams.length > 1000 ? L.canvas({ padding: 0.15 }) : L.svg({ padding: 0.15 });
+    const renderer = L.svg({ padding: 0.15 });
     for (const beam of beams) {
-      const steps = unpack(Float32Array, beam.ring);
+      const lonLat = unpack(Float32Array, beam.ring);
       const ring = [];
-      for (let i = 0; i < steps.length; i += 2) ring.push([steps[i + 1], steps[i]]);
+      for (let i = 0; i < lonLat.length; i += 2) ring.push([lonLat[i + 1], lonLat[i]]);
       beam.style = {
         color: beam.colour,
         fillColor: beam.colour,
         fillOpacity: 0.2,
-        weight: 1.5,
+        weight: beams.length > 60 ? 1.1 : 1.5,
         ...(beam.pinned && PINNED_STYLE),
         ...(beam.broken && BROKEN_STYLE),
       };
-      const options = { renderer, className: "gb-beam", interactive: false, smoothFactor: 0.3 };
-      beam.polygon = L.polygon(ring, { ...beam.style, ...options });
+      beam.polygon = new SmoothPolygon(ring, { ...beam.style, renderer, className: "gb-beam" });
       beam.bounds = ring.length ? beam.polygon.getBounds() : null; // it may miss the Earth
       if (!this.layers.has(beam.reflector)) this.layers.set(beam.reflector, L.layerGroup());
       if (beam.bounds) this.layers.get(beam.reflector).addLayer(beam.polygon);

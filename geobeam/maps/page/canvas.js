@@ -2,7 +2,7 @@
 
 const INK = "#17232e";
 const FONT = getComputedStyle(document.documentElement).getPropertyValue("--font");
-const MERCATOR_LIMIT_DEG = 85.0511;
+const MERCATOR_LIMIT_DEG = 85.0511; // where Leaflet's world ends
 
 function unpack(ArrayType, base64) {
   const text = atob(base64);
@@ -13,10 +13,23 @@ function unpack(ArrayType, base64) {
 
 // Web Mercator, in widths of the world.
 const worldX = (lon) => lon / 360 + 0.5;
-function worldY(lat) {
-  const limited = Math.max(-MERCATOR_LIMIT_DEG, Math.min(MERCATOR_LIMIT_DEG, lat));
+function worldY(lat, limit = MERCATOR_LIMIT_DEG) {
+  const limited = Math.max(-limit, Math.min(limit, lat));
   return 0.5 - Math.atanh(Math.sin((limited * Math.PI) / 180)) / (2 * Math.PI);
 }
+
+/** Leaflet rounds vertices to whole pixels, which dents a curve, and stops short of the poles. */
+const SmoothPolygon = L.Polygon.extend({
+  options: { interactive: false, smoothFactor: 0.1 },
+
+  _projectLatlngs(rings, projected, bounds) {
+    const scale = this._map.options.crs.scale(this._map.getZoom());
+    const { x, y } = this._map.getPixelOrigin();
+    const toPoint = ({ lat, lng }) => L.point(worldX(lng) * scale - x, worldY(lat, 89.9999) * scale - y);
+    projected.push(...rings.map((ring) => ring.map(toPoint)));
+    for (const point of projected.flat()) bounds.extend(point);
+  },
+});
 
 /** A sharp canvas of the given size in CSS pixels; returns its context. */
 function sized(canvas, width, height) {

@@ -4,6 +4,15 @@ const PIXELS_PER_NAME = 30000;
 const NAMES_TRIED = 400;
 const LONGEST_NAME_PX = 170;
 
+const boxAround = ({ x, y }, width, height) =>
+  L.bounds([x - width / 2, y - height / 2], [x + width / 2, y + height / 2]);
+
+function paintText(context, text, { x, y }) {
+  Object.assign(context, { strokeStyle: "#ffffffd9", lineWidth: 3, fillStyle: INK });
+  context.strokeText(text, x, y);
+  context.fillText(text, x, y);
+}
+
 class Labels {
   constructor(map, beams, stations) {
     Object.assign(this, { map, beams, stations, showNames: true });
@@ -18,50 +27,54 @@ class Labels {
     for (const beam of this.beams.shown()) this.paintNumber(context, beam, toCanvas);
     if (!this.showNames) return;
     const most = this.taken.length + this.map.getSize().x * (this.map.getSize().y / PIXELS_PER_NAME);
-    for (const row of this.stations.inFrame.slice(0, NAMES_TRIED)) {
-      if (this.taken.length < most) this.paintName(context, row, toCanvas);
+    const heaviest = this.stations.inFrame.slice(0, NAMES_TRIED);
+    const neighbours = Array.from(heaviest, (row) => toCanvas(this.stations.latLng(row)));
+    for (const row of heaviest) {
+      if (this.taken.length < most) this.paintName(context, row, toCanvas, neighbours);
     }
   }
 
   /** Take a box on the screen if it is free, and say whether it was. */
-  claim(centre, width, height) {
-    const half = [width / 2, height / 2];
-    const box = L.bounds(centre.subtract(half), centre.add(half));
+  claim(box) {
     const free = this.screen.contains(box) && !this.taken.some((other) => other.overlaps(box));
     if (free) this.taken.push(box);
     return free;
   }
 
   paintNumber(context, beam, toCanvas) {
-    const room = toCanvas(beam.bounds.getSouthEast()).subtract(toCanvas(beam.bounds.getNorthWest()));
-    const height = Math.min(17, 0.5 * Math.min(room.x, room.y));
-    if (height < 11) return;
-    context.font = `700 ${Math.round(0.66 * height)}px ${FONT}`;
-    const width = Math.max(height, context.measureText(beam.label).width + 0.45 * height);
+    const { x, y } = toCanvas(beam.bounds.getSouthEast()).subtract(toCanvas(beam.bounds.getNorthWest()));
+    const room = Math.min(x, y);
+    const boxed = room >= 52; // a box would fill a smaller beam
+    context.font = `700 ${boxed ? 11 : 10}px ${FONT}`;
+    const width = context.measureText(beam.label).width + (boxed ? 10 : 2);
     const at = toCanvas(beam.labelAt);
-    if (!this.claim(at, width, height)) return;
-    context.beginPath();
-    context.roundRect(at.x - width / 2, at.y - height / 2, width, height, 4);
-    Object.assign(context, { fillStyle: "#fffffff2", strokeStyle: beam.colour, lineWidth: 1.2 });
-    context.fill();
-    context.stroke();
-    context.fillStyle = INK;
-    context.fillText(beam.label, at.x, at.y + 0.5);
+    if (room < Math.max(20, width + 6) || !this.claim(boxAround(at, width, boxed ? 17 : 11))) return;
+    if (boxed) {
+      context.beginPath();
+      context.roundRect(at.x - width / 2, at.y - 9, width, 17, 4);
+      Object.assign(context, { fillStyle: "#fff", strokeStyle: beam.colour, lineWidth: 1.2 });
+      context.fill();
+      context.stroke();
+    }
+    paintText(context, beam.label, at);
   }
 
-  paintName(context, row, toCanvas) {
-    const name = this.stations.names[row];
+  /** Beside the station, on the side where it hides the fewest of its `neighbours`. */
+  paintName(context, row, toCanvas, neighbours) {
+    const { names, size, required, radius, latLng } = this.stations;
     context.font = `11px ${FONT}`;
-    const { width } = context.measureText(name);
-    const station = toCanvas(this.stations.latLng(row));
-    const gap = this.stations.radius(this.stations.size[row]) * (this.stations.required[row] ? 1.7 : 1);
+    const { width } = context.measureText(names[row]);
+    if (width > LONGEST_NAME_PX) return;
+    const station = toCanvas(latLng(row));
+    const gap = radius(size[row]) * (required[row] ? 1.7 : 1);
     const [aside, above] = [gap + 4 + width / 2, gap + 8];
-    const at = [[aside, 0], [-aside, 0], [0, -above], [0, above]]
-      .map((offset) => station.add(offset))
-      .find((spot) => width < LONGEST_NAME_PX && this.claim(spot, width + 14, 20));
-    if (!at) return;
-    Object.assign(context, { strokeStyle: "#ffffffd9", lineWidth: 3, fillStyle: INK });
-    context.strokeText(name, at.x, at.y);
-    context.fillText(name, at.x, at.y);
+    const side = [[aside, 0], [-aside, 0], [0, -above], [0, above]]
+      .map((offset) => {
+        const [at, cover] = [station.add(offset), boxAround(station.add(offset), width + 6, 16)];
+        return { at, hidden: neighbours.filter((point) => cover.contains(point)).length };
+      })
+      .sort((a, b) => a.hidden - b.hidden)
+      .find(({ at, hidden }) => hidden <= 2 && this.claim(boxAround(at, width + 12, 18)));
+    if (side) paintText(context, names[row], side.at);
   }
 }

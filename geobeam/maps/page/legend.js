@@ -49,7 +49,8 @@ function fillLegend(scene) {
     const symbol = beamSymbol({ color: colour, weight: 1.5 }, colour);
     byId("gb-reflectors").append(layerKey(symbol, reflector ? `Reflector ${reflector}` : "Beams", layer));
   }
-  byId("gb-kinds").append(...markKeys(scene), ...statusKeys(stations, refresh));
+  byId("gb-kinds").append(...statusKeys(stations, refresh));
+  byId("gb-marks").append(...markKeys(scene));
   stations.layer.on("paint", () => fillSizes(stations));
   fillSizes(stations);
 

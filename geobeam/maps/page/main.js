@@ -1,7 +1,5 @@
 // Putting a plan on a Leaflet map.
 
-const OPENING_MAX_ZOOM = 9; // the outlines have little to show any closer
-
 function addFitButton(map, fit) {
   const corners = "M9 13V9h4M17 9h4v4M21 17v4h-4M13 21H9v-4";
   const button = Object.assign(element("a", "gb-fit"), { href: "#", title: "Show all stations" });
@@ -21,8 +19,8 @@ function fitWhenSized(map, fit) {
 }
 
 function showPlan(map, data) {
-  const fit = () =>
-    map.fitBounds(data.bounds, { padding: [24, 24], maxZoom: OPENING_MAX_ZOOM, animate: false });
+  const maxZoom = data.beams.length ? map.getMaxZoom() : 9; // a lone station has no extent
+  const fit = () => map.fitBounds(data.bounds, { padding: [24, 24], maxZoom, animate: false });
   fitWhenSized(map, fit);
   addFitButton(map, fit);
   map.attributionControl.setPrefix("geobeam | Leaflet");

@@ -7,7 +7,7 @@ const STATUS_COLOURS = ["#1d4568", "#b2182b", "#6b7780"];
 /** A filled dot, a ring or a cross: the shape tells the status even without colour. */
 function paintSymbol(context, x, y, radius, status, colour = STATUS_COLOURS[status]) {
   if (radius < 1.5) {
-    context.fillStyle = colour;
+    context.fillStyle = status === COVERED ? colour : `${colour}80`; // too small for a shape: paler
     context.fillRect(x - radius * 0.9, y - radius * 0.9, radius * 1.8, radius * 1.8);
     return;
   }
@@ -54,7 +54,7 @@ class Stations {
       this[key] = unpack(Uint8Array, packed[key]);
     }
     this.x = Float64Array.from(this.lon, worldX);
-    this.y = Float64Array.from(this.lat, worldY);
+    this.y = Float64Array.from(this.lat, (lat) => worldY(lat));
     this.rows = new Uint32Array(this.names.length).map((_, row) => row);
     this.size = this.traffic.map((traffic) => Math.sqrt(traffic / (this.traffic[0] || 1)));
     this.shown = [true, true, true];
@@ -92,10 +92,11 @@ class Stations {
 
   /** Shrink the symbols where stations crowd, so that the beams still show through. */
   fitSymbols(frame) {
-    const room = this.onePerCell(this.inFrame, frame, 32).length * 32 * 32 || 1;
+    const occupied = this.onePerCell(this.inFrame, frame, 32).length * 32 * 32;
+    const room = Math.max(occupied, (frame.width * frame.height) / 12, 1); // a few tight clusters are no crowd
     const weight = this.inFrame.reduce((sum, row) => sum + this.size[row] ** 2, 0);
     this.smallest = Math.max(0.8, Math.min(2.6, 0.12 * Math.sqrt(room / this.inFrame.length)));
-    this.largest = Math.max(this.smallest, Math.min(11, 0.16 * Math.sqrt(room / weight)));
+    this.largest = Math.max(this.smallest, Math.min(11, 0.15 * Math.sqrt(room / weight)));
   }
 
   /** Stations that would fall on the same spot are painted once, as the heaviest of them. */

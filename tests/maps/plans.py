@@ -1,0 +1,93 @@
+"""Plans with given beams, so that the pictures' tests need no solver."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geobeam.evaluator import judge
+from geobeam.geometry.scene import Scene
+from geobeam.layout import Layout
+from geobeam.mission import Mission, Stations, merge
+from geobeam.result import Plan
+from geobeam.settings import Settings
+
+# Name, longitude, latitude, Mbit/s. From 9°E, Longyearbyen sees the satellite too low.
+PLACES = [
+    ("Paris", 2.35, 48.86, 300),
+    ("Orléans", 1.9, 47.2, 20),
+    ("Rome", 12.5, 41.9, 150),
+    ("Madrid", -3.7, 40.42, 80),
+    ("Warsaw", 21.0, 52.23, 250),
+    ("Longyearbyen", 15.6, 78.2, 40),
+]
+
+MARKUP = [
+    "{{7*7}}",
+    "{% x",
+    "</script><b id=live>x</b>",
+    "<!-- <script>",
+    "`${1+1}` O'Neil \\",
+    "<img src=x onerror=document.title='live'>",
+    "R&D &amp; ]]> {# 東京",
+    'two  spaces, "quotes"\u2028and $x^$',
+]
+
+
+def mission_of(places=PLACES, *, name="Test", required=(), **settings):
+    names, lon, lat, traffic = zip(*places, strict=True)
+    stations = Stations(
+        names=names,
+        lon_deg=lon,
+        lat_deg=lat,
+        traffic_mbps=traffic,
+        required=np.isin(names, required),
+    )
+    member = merge({"satellite_longitude_deg": 9, "beams": 2}, settings)
+    return Mission(stations, Settings.parse(member), name)
+
+
+def plan_of(mission, over=(0, 2), *, reflectors=None, layout=None, **fields):
+    """A widest beam centred on each station in `over`, or else the given layout."""
+    scene = Scene.of(mission)
+    if layout is None:
+        reflectors = np.arange(len(over)) + 1 if reflectors is None else reflectors
+        diameters = [mission.settings.diameters_deg[-1]] * len(over)
+        layout = Layout(scene.angles_deg[list(over)], diameters, reflectors)
+    score = judge(scene.problem(), layout, names=scene.visible_names())
+    plan = Plan(
+        scene=scene,
+        layout=layout,
+        serving=scene.for_all_stations(score.serving),
+        upper_bound_mbps=score.covered_mbps,
+        method="auto",
+        seed=0,
+        elapsed_s=0,
+        violations=score.violations,
+    )
+    return replace(plan, **fields)
+
+
+def crowd(count, seed=0, **settings):
+    """Stations scattered over Europe and Africa."""
+    rng = np.random.default_rng(seed)
+    columns = rng.uniform(-20, 40, count), rng.uniform(-35, 60, count), rng.lognormal(2, 1, count)
+    names = (f"Earth station number {row}" for row in range(count))
+    return mission_of(zip(names, *columns, strict=True), **settings)
+
+
+def _off_the_limb():
+    layout = Layout([(0.1, 8.6), (0.1, 8.9), (20, 0), (0, 0)], [0.5, 0.5, 0.5, 20], [1, 2, 3, 4])
+    return plan_of(mission_of(beams=4, diameters_deg=[0.5, 20], kappa=0), layout=layout)
+
+
+ODD_PLANS = {
+    "one station": lambda: plan_of(mission_of(PLACES[:1]), [0]),
+    "one station, no beam": lambda: plan_of(mission_of(PLACES[:1]), []),
+    "zero traffic": lambda: plan_of(mission_of([(*place[:3], 0) for place in PLACES])),
+    "poles and far side": lambda: plan_of(
+        mission_of([*PLACES, ("N", 0, 90, 1), ("S", 0, -90, 1), ("Far", -171, 0, 9000)])
+    ),
+    "nothing in sight": lambda: plan_of(mission_of(satellite_longitude_deg=-170), []),
+    "beams at and past the limb": _off_the_limb,
+    "narrowest beam": lambda: plan_of(mission_of(PLACES[:1], diameters_deg=0.001), [0]),
+}
