@@ -5,7 +5,6 @@ exit code. Commands import what is heavy when they run, so that `--help` answers
 """
 
 import os
-import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
@@ -17,7 +16,7 @@ import geobeam
 from geobeam.cli import terminal
 from geobeam.cli.options import with_option_groups
 from geobeam.cli.terminal import EXIT_BAD_INPUT, EXIT_FAILED, EXIT_INTERRUPTED
-from geobeam.errors import GeobeamError, GeobeamWarning, InputError
+from geobeam.errors import GeobeamError, InputError
 
 COMMANDS = ("plan", "evaluate", "sweep", "export", "kcenter", "experiment")
 
@@ -58,10 +57,8 @@ def build_app() -> typer.Typer:
 
 def main(args: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code. GEOBEAM_DEBUG=1 lets a traceback through."""
-    terminal.tolerate_any_encoding()
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", GeobeamWarning)
-        warnings.showwarning = terminal.show_warning
+    debugging = bool(os.environ.get("GEOBEAM_DEBUG"))
+    with terminal.plain_streams(library_logs=debugging):
         try:
             typer.main.get_command(build_app()).main(args, prog_name="geobeam")
         except SystemExit as stop:
@@ -69,7 +66,7 @@ def main(args: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             return EXIT_INTERRUPTED
         except Exception as error:
-            if os.environ.get("GEOBEAM_DEBUG"):
+            if debugging:
                 raise
             terminal.complain("Error", _explain(error))
             return EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from geobeam.cli import report, terminal
+from geobeam.cli import terminal
 from geobeam.cli.options import (
     MissionOptions,
     Output,
@@ -39,6 +39,7 @@ def evaluate(
 ) -> None:
     """Score a layout made elsewhere, and name every rule that it breaks."""
     from geobeam import scoring
+    from geobeam.cli import report
     from geobeam.mission import merge
     from geobeam.reading.layouts import plan_folder, read_layout
 

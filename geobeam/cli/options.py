@@ -52,7 +52,12 @@ MinElevation = Annotated[
 ]
 TargetCoverage = Annotated[
     str | None,
-    flag("--target-coverage", "PERCENT", "Use the fewest beams that cover this much traffic."),
+    Option(
+        "--target-coverage",
+        metavar="PERCENT",
+        help="Use the fewest beams that cover this share of visible traffic.",
+        callback=lambda text: text and text.removesuffix("%"),
+    ),
 ]
 Pin = Annotated[Path | None, flag("--pin", "FILE", "Keep these beams, and plan the rest.")]
 

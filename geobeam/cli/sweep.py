@@ -1,11 +1,10 @@
 """`geobeam sweep`: a trade study."""
 
-import logging
 from typing import Annotated, Any
 
 import typer
 
-from geobeam.cli import report, terminal
+from geobeam.cli import terminal
 from geobeam.cli.options import (
     MissionOptions,
     Output,
@@ -54,6 +53,7 @@ def sweep(
     --beams 10,20,30. Run the same command again to resume.
     """
     from geobeam import studies
+    from geobeam.reading.table import counted
     from geobeam.studies.study import CASES_FOLDER, PLOT_FILE, TABLE_FILE
 
     if target_coverage is not None and settings.beams is not None:
@@ -62,7 +62,6 @@ def sweep(
     axes = {key: fixed[key].split(",") for key in _HEADINGS if key in fixed}
     first = {key: values[0] for key, values in axes.items()}
     mission = reading.read(stations, target_coverage_percent=target_coverage, **fixed | first)
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # the table tells of lost cases
     try:
         table = studies.sweep(
             mission,
@@ -85,7 +84,7 @@ def sweep(
         raise typer.Exit(terminal.EXIT_FAILED)
     terminal.result(f"Plans  {output / CASES_FOLDER}")
     if failed := int((table["status"] == "failed").sum()):
-        terminal.note(f"Error: {report.counted(failed, 'case')} failed. Run again to retry.")
+        terminal.note(f"Error: {counted(failed, 'case')} failed. Run again to retry.")
         raise typer.Exit(terminal.EXIT_FAILED)
 
 

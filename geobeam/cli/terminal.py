@@ -1,11 +1,13 @@
 """What reaches the terminal: results on standard output, all else on standard error."""
 
 import io
+import logging
 import math
 import re
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -26,11 +28,20 @@ _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]"
 _SPELLED = {"°": " deg", "κ": "kappa", "θ": "theta", "×": "x", "≤": "<=", "≥": ">=", "√": "sqrt "}
 
 
-def tolerate_any_encoding() -> None:
-    """Escape what a terminal cannot show, rather than fail on it."""
+@contextmanager
+def plain_streams(*, library_logs: bool) -> Iterator[None]:
+    """Escape what a terminal cannot show, and keep out the tracebacks that libraries log."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", GeobeamWarning)
+        warnings.showwarning = _show_warning
+        logging.disable(logging.NOTSET if library_logs else logging.CRITICAL)
+        try:
+            yield
+        finally:
+            logging.disable(logging.NOTSET)
 
 
 def result(text: str) -> None:
@@ -48,7 +59,7 @@ def complain(kind: str, message: str) -> None:
     note(f"{kind}: " + re.sub(r"\n(?! )", "\n  ", message))
 
 
-def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
     """Print geobeam's warnings plainly. Those of libraries are of no use to a planner."""
     if issubclass(category, GeobeamWarning):
         complain("Warning", str(message))

@@ -20,15 +20,16 @@ from geobeam.settings import (
     MIN_DIAMETER_DEG,
 )
 
+# A GIS that saves our GeoJSON as a Shapefile cuts the names to ten characters.
 _SPELLINGS = {
     "beam": ("beam", "beam_number"),
     "reflector": ("reflector", "reflector_number", "reflector_id"),
     "diameter": (
-        *("diameter_deg", "diam_deg", "diameter_degrees", "diameter", "diam"),
+        *("diameter_deg", "diam_deg", "diameter_d", "diameter_degrees", "diameter", "diam"),
         *("beam_diameter_deg", "beam_diameter", "beamwidth_deg", "beamwidth"),
     ),
-    "theta_x": ("theta_x_deg", "theta_x"),
-    "theta_y": ("theta_y_deg", "theta_y"),
+    "theta_x": ("theta_x_deg", "theta_x", "theta_x_de"),
+    "theta_y": ("theta_y_deg", "theta_y", "theta_y_de"),
     "lon": ("center_lon", "centre_lon", "center_longitude", "centre_longitude", "longitude", "lon"),
     "lat": ("center_lat", "centre_lat", "center_latitude", "centre_latitude", "latitude", "lat"),
     "area": ("area_km2",),

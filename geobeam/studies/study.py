@@ -77,7 +77,7 @@ class Study:
             # The largest go first, so that no core waits for one long case at the end.
             missing.sort(key=lambda case: -(case.beams or 0))
             self._solve(run, [Task(case, self._effort) for case in missing])
-            self._solve(run, [Task(c, self._effort, self._found[c]) for c in self._to_improve()])
+            self._improve_borrowers(run)
         finally:
             if self._found or self._failures:
                 self._write_overview(plot=True)
@@ -94,8 +94,16 @@ class Study:
         for case in list(self._found):
             self._lend(case)
 
-    def _to_improve(self) -> list[Settings]:
-        return [case for case in self._cases if case in self._borrowers]
+    def _improve_borrowers(self, run: Run) -> None:
+        """An improved case may in turn lend its layout, so this can take a few rounds."""
+        tried: set[Found] = set()
+        while starts := {
+            case: self._found[case]
+            for case in self._cases
+            if case in self._borrowers and self._found[case] not in tried
+        }:
+            tried.update(starts.values())
+            self._solve(run, [Task(case, self._effort, start) for case, start in starts.items()])
 
     def _solve(self, run: Run, tasks: list[Task]) -> None:
         if not tasks:

@@ -160,7 +160,7 @@ def test_rules_that_cannot_be_met_exit_1(cli, make_mission, mission_file, out):
 
 
 def test_a_target_is_summarised(cli, stations, out):
-    run = cli("plan", stations, "-o", out, "--target-coverage", "90")
+    run = cli("plan", stations, "-o", out, "--target-coverage", "90%")
     assert "90% of visible traffic takes 3 beams, proven the fewest" in run.out
 
 

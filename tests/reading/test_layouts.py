@@ -73,9 +73,11 @@ def test_every_export_gives_back_the_layout(folder, name):
     assert list(layout.reflectors) == list(LAYOUT.reflectors)
 
 
-def test_saving_again_in_another_crs_and_order_is_no_edit(beams, tmp_path):
-    beams.to_crs(3857).iloc[::-1].to_file(tmp_path / "copy.gpkg")
-    assert read(tmp_path / "copy.gpkg").centres_deg.tolist() == [[-2, 6], [1.5, -4]]
+@pytest.mark.filterwarnings("ignore:Column names longer", "ignore:Normalized/laundered")
+@pytest.mark.parametrize("name", ["copy.gpkg", "copy.shp"])
+def test_saving_again_in_another_crs_and_order_is_no_edit(beams, tmp_path, name):
+    beams.to_crs(3857).iloc[::-1].to_file(tmp_path / name)
+    assert read(tmp_path / name).centres_deg.tolist() == [[-2, 6], [1.5, -4]]
 
 
 @given(st.floats(0, 8.9), st.floats(0, 6.28), st.sampled_from([0.001, 0.3, 2.0, 12.0, 20.0]))
