@@ -58,7 +58,7 @@ def _repel(vectors: Floats) -> Floats:
         inverse = 1 / np.sqrt(squares)
         return inverse.sum() / 2, (inverse / squares) @ units
 
-    return _descend(energy, vectors, iterations=200)
+    return _descend(energy, vectors, iterations=100)
 
 
 def _close_gaps(vectors: Floats) -> Floats:
@@ -97,8 +97,9 @@ def _descend(
         tangent = gradient - units * (gradient * units).sum(axis=1, keepdims=True)
         return value, (tangent / lengths).ravel()
 
-    options = {"maxiter": iterations, "maxfun": 2 * iterations, "ftol": 1e-15, "gtol": 1e-10}
+    # L-BFGS-B is as good, but its threaded BLAS calls crawl on a busy machine.
+    options = {"maxiter": iterations, "gtol": 1e-10}
     start = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
-    found = minimize(on_sphere, start.ravel(), jac=True, method="L-BFGS-B", options=options)
+    found = minimize(on_sphere, start.ravel(), jac=True, method="CG", options=options)
     points = found.x.reshape(vectors.shape)
     return np.asarray(points / np.linalg.norm(points, axis=1, keepdims=True))

@@ -23,6 +23,8 @@ MAX_ROWS = 600_000
 WARM_START_EFFORT = 0.05
 AID_TIME_SHARE = 0.2
 """Of the time that is left, for a step that only serves the model."""
+AID_TIME_S = 3.0
+"""Given a deadline, the default method would search until then."""
 
 
 def solve(
@@ -148,18 +150,17 @@ def _quick_layout(
 ) -> Solution | None:
     """A layout from the default method that suits the polygons. With aids, `best` gets it."""
 
-    def search(problem: Problem) -> Solution:
-        step = _share_of(control, AID_TIME_SHARE, most_s=2.0)
+    def search(problem: Problem, step: Control) -> Solution:
         if form.target_mbps is None:
             return auto.solve(problem, step, seed=seed, start=best.layout, effort=WARM_START_EFFORT)
         return target.fewest_beams(problem, form.target_mbps, step, seed=seed, start=best.layout)
 
     found = None
     with suppress(NoLayoutError):
-        found = search(within_polygons(form))
+        found = search(within_polygons(form), _share_of(control, AID_TIME_SHARE, AID_TIME_S))
     if found is None:  # pins, required stations or a target leave no slack
         try:
-            found = search(form.problem)
+            found = search(form.problem, _share_of(control, AID_TIME_SHARE))
         except NoLayoutError as error:
             if error.proven or form.target_mbps is not None:
                 raise
@@ -190,15 +191,11 @@ def _layout_found(form: Formulation, best: BestLayout, outcome: backend.Outcome)
         return best.layout
     if outcome.status == "infeasible":
         reason = f"the paper's model has no solution with {len(form.directions)} directions"
-        remedy = "more --directions"
     else:
-        reason, remedy = "the solver found no solution of the paper's model", "more time"
+        reason = "the solver stopped before it found a solution of the paper's model"
     required = form.problem.required.nonzero()[0]
-    listed = "; the required stations are" if len(required) else ""
-    raise NoLayoutError(
-        f"{reason} (try {remedy}, or the default --method auto){listed}",
-        required if listed else None,
-    )
+    reason += "; the default, --method auto, is more likely to succeed"
+    raise NoLayoutError(reason + (". Required stations" if len(required) else ""), required)
 
 
 def _checked_path(model_path: str | Path | None) -> Path | None:

@@ -158,8 +158,7 @@ def _proximity(m: Any, form: Formulation) -> Iterator[None]:
 def _separation(m: Any, form: Formulation) -> Iterator[None]:
     """(30) to (32): two beams on one reflector lie outside each other's outer polygon."""
     problem, units = form.problem, form.directions.vectors
-    # In the order of _break_symmetry c is never west of b, which halves the directions.
-    eastward = units[units[:, 0] >= -math.sin(form.directions.theta_max_rad) - 1e-9]
+    eastward = _eastward(len(units))
     m.eq30 = pyo.ConstraintList()
     m.eq31_32 = pyo.Block()
     for b, c in m.pairs:
@@ -175,6 +174,15 @@ def _separation(m: Any, form: Formulation) -> Iterator[None]:
                 when=1 - m.beta[b, c],
             )
         yield
+
+
+def _eastward(count: int) -> Floats:
+    """The directions that separate a beam from a later one, which the aids put further east.
+
+    Ordering two beams can reverse the vector between them, so an odd count gains its opposites.
+    """
+    both_ways = Directions.spread(math.lcm(2, count))
+    return both_ways.vectors[both_ways.vectors[:, 0] >= -math.sin(both_ways.theta_max_rad) - 1e-9]
 
 
 def _diameter(m: Any, problem: Problem, b: int, from_deg: float) -> Any:

@@ -48,10 +48,7 @@ def load_layout(m: Any, form: Formulation, layout: Layout, serving: Ints) -> Non
     problem, pins = form.problem, len(form.problem.pinned)
     rows = _separated(form, layout)
     rows[pins:] = sorted(rows[pins:], key=lambda row: layout.centres_deg[row, 0])
-    reflectors = (layout.reflectors[rows] - 1).tolist()
-    if not problem.pinned.reflectors.any():
-        in_order = list(dict.fromkeys(reflectors))
-        reflectors = [in_order.index(reflector) for reflector in reflectors]
+    reflectors = _relabelled(form, layout.reflectors[rows].tolist())
 
     for binaries in (m.alpha, m.omega, m.rho, m.used):
         for binary in binaries.values():
@@ -76,6 +73,16 @@ def load_layout(m: Any, form: Formulation, layout: Layout, serving: Ints) -> Non
 def _suggest(variable: Any, value: float) -> None:
     if not variable.fixed:
         variable.set_value(float(value), skip_validation=True)
+
+
+def _relabelled(form: Formulation, reflectors: list[int]) -> list[int]:
+    """Counted from 0 in order of first use, but for those that pinned beams name."""
+    index = {named: named - 1 for named in form.problem.pinned.reflectors.tolist() if named}
+    spare = (r for r in range(form.reflectors) if r + 1 not in form.problem.pinned.reflectors)
+    for reflector in reflectors:
+        if reflector not in index:
+            index[reflector] = next(spare)
+    return [index[reflector] for reflector in reflectors]
 
 
 def _separated(form: Formulation, layout: Layout) -> list[int]:
