@@ -1,0 +1,117 @@
+"""`geobeam kcenter`: the smallest equal circles, or beams, that cover every point."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from geobeam.cli import report, terminal
+from geobeam.cli.options import (
+    Directions,
+    Longitude,
+    Method,
+    MinElevation,
+    Output,
+    ReadingOptions,
+    SavingOptions,
+    Seed,
+    Solver,
+    TimeLimit,
+    flag,
+)
+from geobeam.errors import InputError
+
+if TYPE_CHECKING:
+    from geobeam.k_center import KCenter
+    from geobeam.solvers.control import Progress
+
+PointsFile = Annotated[
+    Path,
+    typer.Argument(
+        metavar="POINTS", help="A station list; with --planar, a table of x and y.", readable=False
+    ),
+]
+
+
+def kcenter(
+    *,
+    points: PointsFile,
+    output: Output,
+    centers: Annotated[int, flag("--centers", "K", "The number of circles, or beams.")],
+    planar: Annotated[
+        bool, typer.Option("--planar", help="Read columns x and y, in any unit, not stations.")
+    ] = False,
+    longitude: Longitude = None,
+    min_elevation: MinElevation = None,
+    pointing_error: Annotated[
+        str | None, flag("--pointing-error", "DEG", "Widen the beams for this error.  [default: 0]")
+    ] = None,
+    time_limit_s: TimeLimit = None,
+    seed: Seed = 0,
+    method: Method = "auto",
+    directions: Directions = 12,
+    solver: Solver = "highs",
+    saving: SavingOptions,
+    reading: ReadingOptions,
+) -> None:
+    """Find how wide K beams must be to cover every station.
+
+    This is the continuous k-center problem. Ctrl-C writes the best centres so far.
+    """
+    from geobeam import checks, k_center
+    from geobeam.settings import MAX_BEAMS, MAX_DIAMETER_DEG
+    from geobeam.solvers.control import Control
+    from geobeam.writing.folder import check_output
+
+    checks.check_effort(time_limit_s, seed)
+    checks.check_whole(centers, "--centers", 1, MAX_BEAMS)
+    view = {
+        "satellite_longitude_deg": longitude,
+        "min_elevation_deg": min_elevation,
+        "pointing_error_deg": pointing_error,
+    }
+    source: Any = points
+    if not planar:
+        # The diameter is the unknown: the widest on offer keeps any pointing error valid.
+        source = reading.read(points, beams=centers, diameters_deg=MAX_DIAMETER_DEG, **view)
+        saving.check(output, source)
+    elif any(view.values()) or saving != SavingOptions() or reading != ReadingOptions():
+        raise InputError(
+            "--planar points have no satellite, map or station columns: drop the flags for those,"
+            " or drop --planar"
+        )
+    check_output(output, [points], [k_center.KCENTER_FILE])
+    with terminal.progress(_describe_progress) as on_progress:
+        control = Control(time_limit_s, on_progress)
+        best = k_center.run(source, centers, control, method, seed, directions, solver)
+    best.save(output, **saving.given())
+    terminal.result("\n".join(f"{label:<10}{text}" for label, text in _lines(best)))
+    terminal.result(f"{'Centres':<10}{output / k_center.KCENTER_FILE}")
+    if best.plan:
+        terminal.result(report.files(output, saving.given()["formats"]))
+    if best.interrupted:
+        raise typer.Exit(terminal.EXIT_INTERRUPTED)
+
+
+def _describe_progress(state: "Progress") -> str:
+    """A k-center run reports its radius and lower bound in the places of traffic and bound."""
+    if state.phase == "compiling":
+        return "first run only"
+    radius, lower = state.covered_traffic_mbps, state.upper_bound_mbps
+    return f"radius {radius:.6g}, at least {lower:.6g}, gap {1 - lower / radius:.2%}"
+
+
+def _lines(best: "KCenter") -> Iterator[tuple[str, str]]:
+    count, covered = len(best.centers), int((best.assignment > 0).sum())
+    unit = "°" if best.plan else ""
+    if best.plan:
+        hidden = len(best.assignment) - covered
+        yield "Beams", f"{count:,}, each {best.diameter_deg:.6g}° across"
+        yield "Stations", f"{covered:,} covered" + (f"; {hidden:,} not visible" if hidden else "")
+    else:
+        yield "Points", f"{covered:,}, in {report.counted(count, 'circle')}"
+    yield "Radius", f"{best.radius:.6g}{unit}"
+    ending = "interrupted after" if best.interrupted else "in"
+    bound = f"lower bound {best.lower_bound:.6g}{unit}, gap {best.gap:.2%}"
+    yield "Status", f"{best.status}: {bound}, {ending} {best.elapsed_s:.1f} s"

@@ -1,0 +1,1 @@
+"""Continuous k-center: cover points in a plane with K equal circles, as small as can be."""
