@@ -15,7 +15,7 @@ SPACE, SEA, LAND = "#f1f3f5", "#dde8ef", "#fbfaf7"
 COAST, BORDER, LIMB = "#8ba1b0", "#c3c2bd", "#44535f"
 
 
-def outline_path(satellite: Satellite, kind: Literal["land", "borders"]) -> Path:
+def seen_outlines(satellite: Satellite, kind: Literal["land", "borders"]) -> list[Floats]:
     """Outlines as the satellite sees them. What lies behind the Earth is laid along the limb.
 
     That keeps each ring of land closed, so that it can be filled without clipping.
@@ -32,13 +32,21 @@ def outline_path(satellite: Satellite, kind: Literal["land", "borders"]) -> Path
     angles_deg = Satellite(0).view_angles(**places)
     hidden = Satellite(0).elevation_deg(**places) < 0
     angles_deg[hidden] = _limb_points(np.arctan2(angles_deg[hidden, 1], angles_deg[hidden, 0]))
-    codes = np.full(len(lon), Path.LINETO)
-    codes[np.cumsum([0, *map(len, lines[:-1])])] = Path.MOVETO
-    return Path(angles_deg, codes)
+    starts = np.cumsum([len(line) for line in lines])[:-1]
+    pieces = zip(np.split(angles_deg, starts), np.split(hidden, starts), strict=True)
+    return [line for line, behind in pieces if not behind.all()]
+
+
+def joined(lines: list[Floats], stride: int = 1) -> Path:
+    """One path through every `stride`th point of the lines that have enough of them."""
+    kept = [np.vstack([line[:-1:stride], line[-1]]) for line in lines if len(line) >= 2 * stride]
+    codes = np.full(sum(map(len, kept)), Path.LINETO)
+    codes[np.cumsum([0, *map(len, kept[:-1])])] = Path.MOVETO
+    return Path(np.vstack(kept), codes)
 
 
 def draw_globe(axes: Axes, land: Path, borders: Path | None = None) -> None:
-    """Sea, land and the limb. Without borders it is a small locator, with no coastline."""
+    """Sea, land and the limb. Without borders it is a small locator, with a finer coastline."""
     limb = _limb_points(np.linspace(0, 2 * np.pi, 1441))
     # Unlike add_patch, add_artist does not walk every vertex to update the data limits.
     axes.add_artist(Polygon(limb, facecolor=SEA, edgecolor="none", zorder=0))

@@ -48,15 +48,16 @@ def draw_view(plan: Plan) -> Figure:
     _frame(axes, corner_deg, size_deg)
     points_per_deg = _PLOT_IN[2] * _POINTS_PER_IN / size_deg[0]
 
-    land = globe.outline_path(satellite, "land")
-    globe.draw_globe(axes, land, globe.outline_path(satellite, "borders"))
+    land = globe.seen_outlines(satellite, "land")
+    borders = globe.seen_outlines(satellite, "borders")
+    globe.draw_globe(axes, globe.joined(land), globe.joined(borders))
     _draw_guides(axes, plan)
     _draw_beams(axes, plan, marks)
     sizes = _draw_stations(axes, plan, marks, points_per_deg)
     if len(marks) <= _MOST_LABELS:
         _number_beams(axes, plan, marks, points_per_deg)
 
-    globe.draw_globe(locator, land)
+    globe.draw_globe(locator, globe.joined(land, stride=8))
     locator.add_artist(Rectangle(tuple(corner_deg), *size_deg, fill=False, ec=INK, lw=1))
     reach_deg = 1.02 * np.abs([_DISC_DEG, *corner_deg, *(corner_deg + size_deg)]).max()
     locator.set(xlim=(-reach_deg, reach_deg), ylim=(-reach_deg, reach_deg))
@@ -134,7 +135,7 @@ def _number_beams(axes: Axes, plan: Plan, marks: list[BeamMark], points_per_deg:
     letters = max((len(mark.label) for mark in marks), default=0)
     for row, mark in enumerate(marks):
         width_pt = plan.layout.diameters_deg[row] * points_per_deg
-        size_pt = np.clip(width_pt / (1.8 + 0.6 * letters), 4, 8)
+        size_pt = np.clip(width_pt / (1.2 + 0.6 * letters), 4, 8)
         x, y = mark.label_at_deg
         number = axes.text(x, y, mark.label, size=size_pt, zorder=5, **style)
         if width_pt >= 36:

@@ -51,7 +51,7 @@ class StationSizes:
         heaviest_mbps = float(traffic_mbps.max(initial=0)) or 1.0
         cell_pt = 20
         occupied = cell_pt**2 * len(np.unique((positions_pt // cell_pt) @ [1, 1j]))
-        room = max(occupied, 50_000)  # a few tight clusters are no crowd
+        room = max(occupied, 25_000)  # a few tight clusters are no crowd
         smallest_pt = np.clip(0.24 * np.sqrt(room / max(len(traffic_mbps), 1)), 0.7, 3.6)
         weight = max((traffic_mbps / heaviest_mbps).sum(), 1)
         largest_pt = np.clip(0.32 * np.sqrt(room / weight), smallest_pt, 13)

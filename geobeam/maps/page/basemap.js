@@ -8,64 +8,71 @@ const SATELLITE_SYMBOL =
 
 /** Outlines in world coordinates, each with its bounds. */
 function worldLines({ lon, lat, lengths, stepsPerDeg }) {
-  const xs = Float64Array.from(unpack(Int16Array, lon), (step) => worldX(step / stepsPerDeg));
-  const ys = Float64Array.from(unpack(Int16Array, lat), (step) => worldY(step / stepsPerDeg));
-  let end = 0;
+  const [lonSteps, latSteps] = [unpack(Int16Array, lon), unpack(Int16Array, lat)];
+  const xs = new Float64Array(lonSteps.length);
+  const ys = new Float64Array(lonSteps.length);
+  let i = 0;
   return lengths.map((length) => {
-    const [x, y] = [xs.subarray(end, end + length), ys.subarray(end, (end += length))];
-    const [west, east] = [Math.min(...x), Math.max(...x)];
-    return { x, y, west, east, north: Math.min(...y), south: Math.max(...y) };
+    const line = { xs, ys, start: i, end: i + length, west: 9, east: -9, north: 9, south: -9 };
+    for (; i < line.end; i++) {
+      xs[i] = worldX(lonSteps[i] / stepsPerDeg);
+      ys[i] = worldY(latSteps[i] / stepsPerDeg);
+      line.west = Math.min(line.west, xs[i]);
+      line.east = Math.max(line.east, xs[i]);
+      line.north = Math.min(line.north, ys[i]);
+      line.south = Math.max(line.south, ys[i]);
+    }
+    return line;
   });
 }
 
 /** The path of the lines in the frame, in every copy of the world that it shows. */
-function tracePath(lines, { left, top, width, height, scale }) {
+function tracePath(lines, frame) {
+  const { left, top, width, height, scale } = frame;
   const path = new Path2D();
-  // Far-off points are pulled in to just outside the frame, and so fall together.
-  const near = (value, size) => Math.max(-8, Math.min(size + 8, value));
-  for (const { x, y, west, east, north, south } of lines) {
-    if (south * scale < top || north * scale > top + height) continue;
-    const lastCopy = (left + width) / scale - west;
-    for (let copy = Math.ceil(left / scale - east); copy <= lastCopy; copy++) {
-      const at = (i) => [(x[i] + copy) * scale - left, y[i] * scale - top];
-      let [lastX, lastY, drawn] = [Infinity, Infinity, 0];
-      for (let i = 0; i < x.length; i++) {
-        const nearX = near((x[i] + copy) * scale - left, width);
-        const nearY = near(y[i] * scale - top, height);
-        if (Math.abs(nearX - lastX) + Math.abs(nearY - lastY) < 1 && i < x.length - 1) continue;
-        if (i === 0) path.moveTo(...at(i));
-        else if (drawn < i - 1 && !isInside(at(i - 1), width, height)) path.lineTo(...at(i - 1));
-        path.lineTo(...at(i));
-        [lastX, lastY, drawn] = [nearX, nearY, i];
-      }
+  for (const line of lines) {
+    if (line.south * scale < top || line.north * scale > top + height) continue;
+    const lastCopy = (left + width) / scale - line.west;
+    for (let copy = Math.ceil(left / scale - line.east); copy <= lastCopy; copy++) {
+      traceLine(path, line, left - copy * scale, frame);
     }
   }
   return path;
 }
 
-const isInside = ([x, y], width, height) => x >= 0 && y >= 0 && x <= width && y <= height;
+/** Leaves out steps of under a pixel, and all but the ends of a run along one side of the frame. */
+function traceLine(path, { xs, ys, start, end }, left, { top, width, height, scale }) {
+  let [lastX, lastY] = [xs[start] * scale - left, ys[start] * scale - top];
+  const sides = (x, y) => (x < 0) | ((x > width) << 1) | ((y < 0) << 2) | ((y > height) << 3);
+  path.moveTo(lastX, lastY);
+  for (let i = start + 1; i < end - 1; i++) {
+    const x = xs[i] * scale - left;
+    const y = ys[i] * scale - top;
+    const next = sides(xs[i + 1] * scale - left, ys[i + 1] * scale - top);
+    if (sides(lastX, lastY) & sides(x, y) & next) continue;
+    if (Math.abs(x - lastX) + Math.abs(y - lastY) >= 1) path.lineTo((lastX = x), (lastY = y));
+  }
+  path.lineTo(xs[end - 1] * scale - left, ys[end - 1] * scale - top);
+}
 
 function paintGraticule(context, { left, top, width, height, pad, scale }) {
   const step = [1, 2, 5, 10, 15, 30].find((deg) => (deg / 360) * scale >= 110) ?? 60;
   const name = (deg, sides) => `${Math.abs(deg)}°${deg % 180 ? sides[+(deg > 0)] : ""}`;
-  Object.assign(context, { strokeStyle: "#5866721f", lineWidth: 1, fillStyle: "#7b8994" });
+  const rule = (...box) => Object.assign(context, { fillStyle: "#5866721f" }).fillRect(...box);
+  const label = (...text) => Object.assign(context, { fillStyle: "#7b8994" }).fillText(...text);
   context.font = `10px ${FONT}`;
-  context.beginPath();
   const first = Math.ceil(((left / scale - 0.5) * 360) / step) * step;
   for (let lon = first, x; (x = Math.round(worldX(lon) * scale - left)) < width; lon += step) {
-    context.moveTo(x + 0.5, 0);
-    context.lineTo(x + 0.5, height);
+    rule(x, 0, 1, height);
     const clear = x > pad.x + 44 && x < width - pad.x - 40; // of the zoom buttons and the edge
-    if (clear) context.fillText(name(L.Util.wrapNum(lon, [-180, 180]), "WE"), x + 4, pad.y + 13);
+    if (clear) label(name(L.Util.wrapNum(lon, [-180, 180]), "WE"), x + 4, pad.y + 13);
   }
   context.textAlign = "right";
   for (let lat = -Math.floor(84 / step) * step; lat <= 84; lat += step) {
     const y = Math.round(worldY(lat) * scale - top);
-    context.moveTo(0, y + 0.5);
-    context.lineTo(width, y + 0.5);
-    if (y > pad.y + 30 && y < height - pad.y - 16) context.fillText(name(lat, "SN"), width - pad.x - 4, y - 4);
+    rule(0, y, width, 1);
+    if (y > pad.y + 30 && y < height - pad.y - 16) label(name(lat, "SN"), width - pad.x - 4, y - 4);
   }
-  context.stroke();
 }
 
 /** It lies under Leaflet's tile pane, so it still shows wherever a tile fails to load. */
@@ -87,7 +94,12 @@ function outlineLayer(data) {
 
 /** The horizon, with a veil over all that lies beyond it. */
 function horizonLayer({ horizon, lon }) {
-  const world = [[-90, lon - 1080], [90, lon - 1080], [90, lon + 1080], [-90, lon + 1080]];
+  const world = [
+    [-90, lon - 1080],
+    [90, lon - 1080],
+    [90, lon + 1080],
+    [-90, lon + 1080],
+  ];
   const veil = { stroke: false, fillColor: "#44535f", fillOpacity: 0.13 };
   const line = contour(horizon, HORIZON_STYLE, "horizon");
   return L.layerGroup([new SmoothPolygon([world, horizon], veil), line]);

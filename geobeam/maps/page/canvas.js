@@ -25,7 +25,8 @@ const SmoothPolygon = L.Polygon.extend({
   _projectLatlngs(rings, projected, bounds) {
     const scale = this._map.options.crs.scale(this._map.getZoom());
     const { x, y } = this._map.getPixelOrigin();
-    const toPoint = ({ lat, lng }) => L.point(worldX(lng) * scale - x, worldY(lat, 89.9999) * scale - y);
+    const toPoint = ({ lat, lng }) =>
+      L.point(worldX(lng) * scale - x, worldY(lat, 89.9999) * scale - y);
     projected.push(...rings.map((ring) => ring.map(toPoint)));
     for (const point of projected.flat()) bounds.extend(point);
   },

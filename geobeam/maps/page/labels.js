@@ -26,7 +26,8 @@ class Labels {
     const toCanvas = (latLng) => this.map.project(latLng).subtract([frame.left, frame.top]);
     for (const beam of this.beams.shown()) this.paintNumber(context, beam, toCanvas);
     if (!this.showNames) return;
-    const most = this.taken.length + this.map.getSize().x * (this.map.getSize().y / PIXELS_PER_NAME);
+    const most =
+      this.taken.length + this.map.getSize().x * (this.map.getSize().y / PIXELS_PER_NAME);
     const heaviest = this.stations.inFrame.slice(0, NAMES_TRIED);
     const neighbours = Array.from(heaviest, (row) => toCanvas(this.stations.latLng(row)));
     for (const row of heaviest) {
@@ -42,13 +43,16 @@ class Labels {
   }
 
   paintNumber(context, beam, toCanvas) {
-    const { x, y } = toCanvas(beam.bounds.getSouthEast()).subtract(toCanvas(beam.bounds.getNorthWest()));
+    const { x, y } = toCanvas(beam.bounds.getSouthEast()).subtract(
+      toCanvas(beam.bounds.getNorthWest()),
+    );
     const room = Math.min(x, y);
     const boxed = room >= 52; // a box would fill a smaller beam
     context.font = `700 ${boxed ? 11 : 10}px ${FONT}`;
     const width = context.measureText(beam.label).width + (boxed ? 10 : 2);
     const at = toCanvas(beam.labelAt);
-    if (room < Math.max(20, width + 6) || !this.claim(boxAround(at, width, boxed ? 17 : 11))) return;
+    if (room < Math.max(20, width + 6) || !this.claim(boxAround(at, width, boxed ? 17 : 11)))
+      return;
     if (boxed) {
       context.beginPath();
       context.roundRect(at.x - width / 2, at.y - 9, width, 17, 4);
@@ -68,7 +72,12 @@ class Labels {
     const station = toCanvas(latLng(row));
     const gap = radius(size[row]) * (required[row] ? 1.7 : 1);
     const [aside, above] = [gap + 4 + width / 2, gap + 8];
-    const side = [[aside, 0], [-aside, 0], [0, -above], [0, above]]
+    const side = [
+      [aside, 0],
+      [-aside, 0],
+      [0, -above],
+      [0, above],
+    ]
       .map((offset) => {
         const [at, cover] = [station.add(offset), boxAround(station.add(offset), width + 6, 16)];
         return { at, hidden: neighbours.filter((point) => cover.contains(point)).length };

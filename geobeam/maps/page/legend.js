@@ -47,7 +47,9 @@ function fillLegend(scene) {
   for (const [reflector, layer] of [...beams.layers].sort(([a], [b]) => a - b)) {
     const { colour } = beams.list.find((beam) => beam.reflector === reflector);
     const symbol = beamSymbol({ color: colour, weight: 1.5 }, colour);
-    byId("gb-reflectors").append(layerKey(symbol, reflector ? `Reflector ${reflector}` : "Beams", layer));
+    byId("gb-reflectors").append(
+      layerKey(symbol, reflector ? `Reflector ${reflector}` : "Beams", layer),
+    );
   }
   byId("gb-kinds").append(...statusKeys(stations, refresh));
   byId("gb-marks").append(...markKeys(scene));

@@ -44,7 +44,12 @@ function fillPanel({ data, beams, stations, pointer }) {
   function beamRow(beam) {
     const number = element("span", "gb-number", beam.label);
     number.style.borderColor = beam.colour;
-    return targetRow({ beam }, number, beams.loadBar(beam), element("span", "gb-note", mbps(beam.load)));
+    return targetRow(
+      { beam },
+      number,
+      beams.loadBar(beam),
+      element("span", "gb-note", mbps(beam.load)),
+    );
   }
 
   fillFigures(data);

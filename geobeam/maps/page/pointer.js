@@ -14,7 +14,8 @@ class Pointer {
       this.highlight();
     });
     map.on("mousemove", ({ latlng, originalEvent: { buttons, target } }) => {
-      const busy = buttons || target.closest(".leaflet-popup, .leaflet-control, .leaflet-interactive");
+      const busy =
+        buttons || target.closest(".leaflet-popup, .leaflet-control, .leaflet-interactive");
       this.hover(busy ? null : this.targetAt(latlng, 1.5), latlng);
     });
     map.on("mouseout movestart", () => this.hover(null));

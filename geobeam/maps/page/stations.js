@@ -33,7 +33,12 @@ function paintSymbol(context, x, y, radius, status, colour = STATUS_COLOURS[stat
 function paintDiamond(context, x, y, radius) {
   const half = radius * 1.42 + 2.5;
   context.beginPath();
-  for (const [dx, dy] of [[half, 0], [0, half], [-half, 0], [0, -half]]) {
+  for (const [dx, dy] of [
+    [half, 0],
+    [0, half],
+    [-half, 0],
+    [0, -half],
+  ]) {
     context.lineTo(x + dx, y + dy);
   }
   context.closePath();
@@ -53,8 +58,8 @@ class Stations {
     for (const key of ["status", "required", "crowdedOut"]) {
       this[key] = unpack(Uint8Array, packed[key]);
     }
-    this.x = Float64Array.from(this.lon, worldX);
-    this.y = Float64Array.from(this.lat, (lat) => worldY(lat));
+    this.x = new Float64Array(this.lon).map(worldX);
+    this.y = new Float64Array(this.lat).map((lat) => worldY(lat));
     this.rows = new Uint32Array(this.names.length).map((_, row) => row);
     this.size = this.traffic.map((traffic) => Math.sqrt(traffic / (this.traffic[0] || 1)));
     this.shown = [true, true, true];
@@ -125,7 +130,11 @@ class Stations {
 
   /** Rows whose name holds the text, whatever its case and accents; the closest matches first. */
   named(text) {
-    const fold = (name) => name.normalize("NFD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
+    const fold = (name) =>
+      name
+        .normalize("NFD")
+        .replace(/[\u0300-\u036f]/g, "")
+        .toLowerCase();
     this.folded ??= this.names.map(fold);
     const wanted = fold(text);
     const [whole, start, within] = [[], [], []];

@@ -9,10 +9,13 @@ function element(tag, className, ...children) {
   return made;
 }
 
-const grouped = (value, digits = 0) =>
-  value.toLocaleString("en-US", { maximumFractionDigits: digits });
-const amount = (value) =>
-  value < 1 ? value.toLocaleString("en-US", { maximumSignificantDigits: 3 }) : grouped(value, 2);
+// toLocaleString would load the browser's locale data, which delays the first paint.
+function grouped(value, digits = 0) {
+  const [whole, fraction] = String(Number(value.toFixed(digits))).split(".");
+  return whole.replace(/\B(?=(\d{3})+$)/g, ",") + (fraction ? `.${fraction}` : "");
+}
+
+const amount = (value) => (value < 1 ? String(Number(value.toPrecision(3))) : grouped(value, 2));
 const mbps = (value) => `${amount(value)} Mbit/s`;
 const degrees = (value, digits) => `${value.toFixed(digits).replace(/^-(?=[0.]+$)/, "")}°`;
 
