@@ -13,5 +13,5 @@ coordinate columns: `lon_deg` and `lat_deg` for points (NaN elsewhere), and `sha
 other geometry. It raises `InputError` if the table has neither; `positions.has_positions` asks.
 
 Bad cells are collected in `table.faults`, so that the user sees several at once. Finish with
-`table.raise_faults()`.
+`table.raise_faults()`, then `sources.give_warnings(table)`.
 """

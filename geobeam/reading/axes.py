@@ -1,5 +1,6 @@
 """Which headers name a position: latitude and longitude, their parts, x and y, or one cell."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 from geobeam.reading.columns import squeezed, vocabulary, words
@@ -29,7 +30,7 @@ _ANY_AXIS = AXIS_WORDS["latitude"] | AXIS_WORDS["longitude"]
 _HARMLESS = DEGREES | vocabulary(
     "station site earth ground es gps geo geographic geographische geodetic point location position"
     " coord coords coordinate coordinates decimal dec dd dms ddm wgs nad etrs in of rad radians"
-    " x y n s e w north south east west"
+    " x y n s e w north south east west positive negative"
 )
 _OTHER_THINGS = MINUTES | DIRECTION | (SECONDS - {"s"})
 _OTHER_THINGS |= vocabulary(
@@ -40,6 +41,11 @@ _ONE_CELL = vocabulary(
     "wkt wkb geometry geom thegeom wktgeom geomwkt geometrywkt shape coordinates coordinate coords"
     " position location gps gpscoordinates point geopoint geolocation"
 )
+_REVERSED = re.compile(
+    r"(?:\(\+|positive )\s*(?:w|s|west|south)\b|\b(?:w|s|west|south)[\s=]*(?:\+|positive)"
+    r"|\b(?:east|north) negative",
+    re.IGNORECASE,
+)
 
 
 def axes_named(header: str) -> list[str]:
@@ -49,7 +55,14 @@ def axes_named(header: str) -> list[str]:
 
 def qualifiers(header: str) -> set[str]:
     """The words that say whose coordinate this is, as in 'hub_lat'."""
-    return {word for word in words(header) if not word.isdigit()} - _ANY_AXIS - _HARMLESS
+    said = {word for word in words(header) if not word.isdigit() and word.strip("d")}
+    return said - _ANY_AXIS - _HARMLESS - (MINUTES | SECONDS if _shows_format(header) else set())
+
+
+def _shows_format(header: str) -> bool:
+    """'Latitude (deg min sec)' is a whole coordinate, where 'Latitude (min)' is a part."""
+    said = set(words(header))
+    return bool(said & MINUTES and said & (DEGREES | {"dd", "ddd"}))
 
 
 def degree_columns(headers: Iterable[str]) -> dict[str, list[str]]:
@@ -57,9 +70,11 @@ def degree_columns(headers: Iterable[str]) -> dict[str, list[str]]:
     fits: dict[str, list[str]] = {axis: [] for axis in AXIS_WORDS}
     for header in headers:
         axes = set(axes_named(header))
-        other = qualifiers(header) & _OTHER_THINGS or is_seconds(header) or _is_hemispheres(header)
+        other = qualifiers(header) & _OTHER_THINGS or is_seconds(header)
         if len(axes) == 1 and not other:
             fits[axes.pop()].append(header)
+    for axis, found in fits.items():  # 'Lat N/S' holds letters if there is a 'Lat' as well
+        fits[axis] = [header for header in found if not _is_hemispheres(header)] or found
     kinds = [{frozenset(qualifiers(header)) for header in found} for found in fits.values()]
     shared = kinds[0] & kinds[1]
     wanted = shared if shared and frozenset() not in shared else {frozenset()}
@@ -68,6 +83,8 @@ def degree_columns(headers: Iterable[str]) -> dict[str, list[str]]:
 
 def is_seconds(header: str) -> bool:
     """'lat_s' is seconds, where 'Latitude (S)' and 'Latitude °S' are south."""
+    if _shows_format(header):
+        return False
     if set(words(header)) & (SECONDS - {"s"}):
         return True
     bare = header[-1:] in "sS" and "°" not in header
@@ -77,6 +94,15 @@ def is_seconds(header: str) -> bool:
 def _is_hemispheres(header: str) -> bool:
     said = set(words(header))
     return any(set(ends.split()) <= said for ends in ("n s", "e w", "north south", "east west"))
+
+
+def is_reversed(header: str) -> bool:
+    """Whether the header counts west or south as positive: 'Longitude (+W/-E)'."""
+    return bool(_REVERSED.search(header[:200]))
+
+
+def explains_signs(header: str) -> bool:
+    return bool(re.search(r"positive|negative|\+|[(/=,]\s*-|[\s]-[a-z]", header.lower()))
 
 
 def grid_columns(headers: Iterable[str]) -> dict[str, list[str]]:

@@ -92,9 +92,10 @@ def read_degrees(
     table: Table, axis: str, values: Sequence[Any], letters: Sequence[str] | None = None
 ) -> Floats:
     """Coordinates in any spelling, with NaN for blanks and faults."""
-    texts = "".join(value for value in values[:1000] if isinstance(value, str))
+    texts = " ".join(value for value in values[:1000] if isinstance(value, str))
     table.decimal_marks.update(re.findall(r"\d([.,])\d", texts))
-    if letters is None and (plain := plain_numbers(values)) is not None:
+    packed = re.search(r"\b0\d\dE\d\d", texts)  # 008E3233 is no power of ten
+    if letters is None and not packed and (plain := plain_numbers(values)) is not None:
         return plain
     degrees = np.full(len(values), np.nan)
     for row, value in enumerate(values):
@@ -108,7 +109,7 @@ def read_degrees(
 
 def _angle(value: object, axis: str, letter: str) -> float:
     text = str(value)
-    if not letter and re.fullmatch(r"\s*[-+]?\d{1,30}([.,]\d+)?([eE]-\d+|[eE]\+0\d)?\s*", text):
+    if not letter and re.fullmatch(r"\s*[-+]?\d{1,30}([.,]\d+)?([eE][-+]\d\d?|e\d)?\s*", text):
         return float(text.replace(",", "."))
     return parse_angle(text, axis, letter)
 
@@ -127,6 +128,11 @@ def _lettered_axis(text: str) -> str | None:
 
 def _read_axis(table: Table, axis: str, column: str) -> tuple[list[str], Floats]:
     """One axis, with the columns of minutes, seconds and hemisphere that belong to it."""
+    if re.search(r"dd[.,]mm", column, re.IGNORECASE):
+        raise InputError(
+            f"{table.origin}: {shown(column)} has minutes after a decimal mark. Write decimal"
+            f" degrees, or degrees and minutes like 51°54', under the header '{axis}'."
+        )
     family = [
         other
         for other in table.columns
@@ -147,6 +153,7 @@ def _read_axis(table: Table, axis: str, column: str) -> tuple[list[str], Floats]
     side = _hemisphere_column(table, axis, parts[-1])
     _warn_of_unused_parts(table, axis, parts + ([side] if side else []), whole)
     degrees = read_degrees(table, axis, values, _letters(table, axis, column, side))
+    degrees = -degrees if axes.is_reversed(column) and not side else degrees
     in_radians = {"rad", "radians"} & set(words(column))
     return parts + ([side] if side else []), np.degrees(degrees) if in_radians else degrees
 
@@ -214,8 +221,15 @@ def _letters(table: Table, axis: str, column: str, side: str | None) -> list[str
     """Each row's hemisphere, from a column of them or from a header such as 'Longitude (W)'."""
     if side is None:
         said = {hemisphere_letter(word) for word in words(column)} & set(HEMISPHERES[axis])
-        flips = said in ({"S"}, {"W"}) and not axes.is_seconds(column)
-        return [said.pop()] * len(table) if flips else None
+        if said not in ({"S"}, {"W"}) or axes.is_seconds(column) or axes.explains_signs(column):
+            return None
+        if {str(v)[0] == "-" for v in table.columns[column] if not is_blank(v)} == {True, False}:
+            raise InputError(
+                f"{table.origin}: {shown(column)} names a hemisphere but has values of both signs."
+                f" Name it '{axis}' if north and east are positive, "
+                f"or '{axis} ({said.pop()} positive)'."
+            )
+        return [said.pop()] * len(table)
     letters = [hemisphere_letter(str(value)) for value in table.columns[side]]
     for row, value in enumerate(table.columns[column]):
         if not letters[row] and not is_blank(value) and not str(value).startswith("-"):

@@ -60,6 +60,7 @@ def _documents(text: str, origin: str) -> Iterator[Any]:
         text = _ESCAPES.sub(lambda match: r"\ufffd" if match[1] else match[0], text)
     decoder = json.JSONDecoder(object_pairs_hook=unique, strict=False)
     position = _end_of(_OPENING, text, 0)
+    is_script = "=" in text[:position]
     while position < len(text):
         try:
             document, position = decoder.raw_decode(text, position)
@@ -78,6 +79,9 @@ def _documents(text: str, origin: str) -> Iterator[Any]:
             raise InputError(f"{origin}: a number has thousands of digits. Correct it.") from None
         yield document
         position = _end_of(_BETWEEN, text, position)
+        if is_script and not re.search(r"coordinates|lat", text[position:]):
+            return  # the rest is code, with no more stations in it
+        is_script = False
 
 
 def _end_of(pattern: re.Pattern[str], text: str, position: int) -> int:

@@ -7,6 +7,7 @@ from typing import Any
 
 from geobeam.errors import first_few
 from geobeam.reading import axes, limits
+from geobeam.reading.angles import split_pair
 from geobeam.reading.columns import vocabulary, words
 from geobeam.reading.shapes import WKT
 from geobeam.reading.table import Hints, Table, counted, distinct
@@ -134,8 +135,12 @@ def _is_footnote(row: Row, above: Row, width: int) -> bool:
     return _measures(row) <= set_apart and (set_apart or len(row) != width)
 
 
+def _is_pair(text: str) -> bool:
+    return split_pair(text) is not None and not re.search("[a-z]{3}", text)
+
+
 def _measures(row: Row) -> int:
     """How many cells are numbers or coordinates. A whole position counts twice."""
     texts = [str(cell)[:100] for cell in row]
-    whole = sum(bool(WKT.match(t) or re.search(r"\d[.°]\d.*[\s,].*\d[.°]\d", t)) for t in texts)
+    whole = sum(bool(WKT.match(t) or (_MEASURE.match(t) and _is_pair(t))) for t in texts)
     return 2 * whole + sum(bool(_MEASURE.match(text)) for text in texts)

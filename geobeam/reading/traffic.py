@@ -52,13 +52,12 @@ def _uncut(column: str) -> str:
 def _fits(table: Table, column: str) -> bool:
     header = _IN_HEADER.sub(" ", _uncut(column))
     rest = set(words(header))
-    if rest & (_OTHER_UNITS | _NOT_AMOUNTS) or "%" in column:
+    has_rate = header != _uncut(column)
+    if rest & _NOT_AMOUNTS or (not has_rate and (rest & _OTHER_UNITS or "%" in column)):
         return False
     if rest and rest <= _TRAFFIC:
         return True
-    named = (
-        rest & _TRAFFIC or ("rate" in rest and rest & {"data", "bit"}) or header != _uncut(column)
-    )
+    named = has_rate or rest & _TRAFFIC or ("rate" in rest and rest & {"data", "bit"})
     return bool(named) and _is_numeric(table.columns[column])
 
 

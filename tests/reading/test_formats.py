@@ -47,6 +47,7 @@ def frame():
         (f"\x1e{FEATURE}\n\x1e{FEATURE}\n", 2),
         (f"[{FEATURE}, {FEATURE}]", 2),
         (f"// sites\nexport const sites = {FEATURE}; /* end */", 1),
+        (f"var sites = {FEATURE};\nL.geoJSON(sites).addTo(map);", 1),
         (f"callback({FEATURE});", 1),
         ('{"sites": [{"name": "Cork", "lat": 51.9, "lng": -8.475, "traffic": 42}]}', 1),
     ],

@@ -42,6 +42,10 @@ ROW = "Cork,51.9,-8.475,42\n"
         "name,lat,lon,Bit rate (kbps)\nCork,51.9,-8.475,42000",
         "NAME,LAT,LON,ORBIT,THROUGHPUT BPS\nCork,51.9,-8.475,9,42000000",
         "name,lat,lon,demandgbps\nCork,51.9,-8.475,0.042",
+        "name,Latitude (+N/-S),Longitude (+E/-W),traffic\nCork,51.9,-8.475,42",
+        "name,Latitude,Longitude (west positive),traffic\nCork,51.9,8.475,42",
+        "name,Latitude (DD MM SS),Longitude (DDD.ddd),traffic\nCork,51 54 00,-8.475,42",
+        'name,location,traffic\n\nCork,"51,9 N 8,475 W",42',
         "name,lat_rad,lon_rad,traffic\nCork,0.90582588178,-0.14791665411,42",
         'name,"lat, lon",traffic\nCork,"51.9, -8.475",42',
         "name,lonlat,traffic\nCork,-8.475 51.9,42",
@@ -76,6 +80,8 @@ def test_cork(tmp_path, text):
         ("lat,lon,lon_dir\n51.9,8.475,W\n50,3,", "Write E or W"),
         ('lat,lon,traffic\n1,2,"1,234"', "Write 1234 or 1.2340"),
         ("lat;lon;traffic\n1;2;1.5\n1;2;2,5\n1;2;1.234", "ambiguous"),
+        ("lat,lon (W)\n1,8\n1,-8", "both signs"),
+        ("lat (DD.MMSS),lon (DD.MMSS)\n51.54,8.283", "minutes after a decimal mark"),
         ("easting,northing\n500000,5000000", "--crs"),
     ],
 )
@@ -182,6 +188,14 @@ def test_a_stray_byte_spoils_only_itself(tmp_path):
 def test_a_possible_part_that_was_not_used_is_told(tmp_path):
     assert "'longitude hemisphere'" in read(save(tmp_path, "lat,lon,side\n51.9,8.4,W")).warnings
     assert "'latitude minutes'" in read(save(tmp_path, "lat,lat_primi,lon\n51,54,8")).warnings
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "lon"),
+    [("lon (west negative)", "8", 8), ("lon (+W/-E)", "-8", 8), ("lon", "000E3000", 0.5)],
+)
+def test_eastern_longitudes_that_look_otherwise(tmp_path, header, cell, lon):
+    assert read(save(tmp_path, f"lat,{header}\n1,{cell}")).stations.lon_deg.tolist() == [lon]
 
 
 def test_named_columns_find_the_header(tmp_path):
