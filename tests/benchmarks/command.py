@@ -1,0 +1,72 @@
+"""The whole command, as a user waits for it: `python -m tests.benchmarks.command [--quick]`.
+
+Start-up, the first run's compilation, and `geobeam plan` with default flags, reading and writing
+included. The `city` missions put half of their stations inside one beam's width.
+"""
+
+import argparse
+import json
+import tempfile
+from pathlib import Path
+from statistics import median
+
+from tests.benchmarks.measure import hardware, markdown, measure
+from tests.benchmarks.missions import RECIPES, path_of
+
+QUICK = ["europe_100", "city_2000"]
+GROWTH = {"disc_100000": "disc_10000", "city_8000": "city_2000", "city_32000": "city_8000"}
+
+
+def plan(name, environment=None):
+    """What the command took, and its plan.json."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["-m", "geobeam", "plan", path_of(name), "-o", folder]
+        usage = measure(command, environment=environment)
+        return usage, {} if usage.error else json.loads(Path(folder, "plan.json").read_text())
+
+
+def start_up_rows(name):
+    help_s = median(measure(["-m", "geobeam", "--help"]).wall_s for _ in range(5))
+    yield "`geobeam --help`", f"{help_s:.2f}"
+    with tempfile.TemporaryDirectory() as cache:
+        first, second = (plan(name, {"NUMBA_CACHE_DIR": cache})[0] for _ in range(2))
+    yield f"`geobeam plan` on {name}, first run", first.error or f"{first.wall_s:.1f}"
+    yield "the same, second run", second.error or f"{second.wall_s:.1f}"
+    yield "the difference: compilation", f"{first.wall_s - second.wall_s:.1f}"
+
+
+def print_plans(names):
+    header = "Mission|Covered, Mbit/s|Bound|Gap|Status|Solve, s|Whole, s|Peak, MiB|Growth in time"
+    print(markdown(header.split("|"), []), end="")
+    wall_s = {}
+    for name in names:
+        usage, summary = plan(name)
+        if usage.error:
+            print(f"| {name} | failed: {usage.error} |", flush=True)
+            continue
+        wall_s[name], smaller = usage.wall_s, GROWTH.get(name)
+        growth = f"{usage.wall_s / wall_s[smaller]:.1f} × {smaller}" if smaller in wall_s else ""
+        print(
+            f"| {name} | {summary['covered_traffic_mbps']:,.1f}"
+            f" | {summary['upper_bound_mbps']:,.1f} | {summary['gap']:.2%} | {summary['status']}"
+            f" | {summary['elapsed_s']:.1f} | {usage.wall_s:.1f} | {usage.peak_mib:,.0f}"
+            f" | {growth} |",
+            flush=True,
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help=" and ".join(QUICK))
+    parser.add_argument("--missions", nargs="+", choices=RECIPES, metavar="NAME")
+    parser.add_argument("--no-start-up", action="store_true", help="only plan the missions")
+    options = parser.parse_args()
+    if not options.no_start_up:
+        print(markdown(["Command", "Seconds"], start_up_rows("europe_100")), flush=True)
+    plan("grid_100")  # fill the usual cache of compiled code
+    print_plans(options.missions or (QUICK if options.quick else RECIPES))
+    print(f"\nHardware: {hardware()}")
+
+
+if __name__ == "__main__":
+    main()
