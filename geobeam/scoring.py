@@ -138,10 +138,7 @@ def _assignments(
 
     if (earlier := given.serving(scene.mission.stations)) is not None:
         yield earlier[scene.visible]
-    try:
-        yield best_assignment(problem, layout, control.within(control.remaining_s / 4))
-    except NoLayoutError:
-        yield None
+    yield best_assignment(problem, layout, control.within(control.remaining_s / 4))
 
 
 def _hidden_required(scene: Scene) -> Iterator[str]:
@@ -155,6 +152,5 @@ def _upper_bound(problem: Problem, control: Control) -> float:
 
     try:
         return upper_bound(problem, control)
-    except NoLayoutError:  # no layout meets the commitments, so bound the problem without them
-        free = replace(problem, required=np.empty(0, np.bool_), pinned=Layout.empty())
-        return upper_bound(free, control)
+    except NoLayoutError:  # the pins clash, so bound the problem without them
+        return upper_bound(replace(problem, pinned=Layout.empty()), control)

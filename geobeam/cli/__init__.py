@@ -7,7 +7,6 @@ exit code. Commands import what is heavy when they run, so that `--help` answers
 import os
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -49,9 +48,8 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     for name in COMMANDS:
-        if find_spec(f"geobeam.cli.{name}"):
-            command = getattr(import_module(f"geobeam.cli.{name}"), name)
-            app.command(name)(with_option_groups(command))
+        command = getattr(import_module(f"geobeam.cli.{name}"), name)
+        app.command(name)(with_option_groups(command))
     return app
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from geobeam.cli import terminal
+from geobeam.cli import report, terminal
 from geobeam.cli.options import (
     MissionOptions,
     Output,
@@ -39,7 +39,6 @@ def evaluate(
 ) -> None:
     """Score a layout made elsewhere, and name every rule that it breaks."""
     from geobeam import scoring
-    from geobeam.cli import report
     from geobeam.mission import merge
     from geobeam.reading.layouts import plan_folder, read_layout
 
@@ -54,7 +53,8 @@ def evaluate(
         flags["beams"] = max(len(given.beams), 1)
     mission = reading.read(stations, **flags)
     saving.check(output, given.read_for(mission))
-    scored = scoring.evaluate(mission, given)
+    with terminal.progress(first_line="scoring the layout, and bounding the best one"):
+        scored = scoring.evaluate(mission, given)
     scored.save(output, **saving.given())
     terminal.result(report.describe(scored))
     terminal.result(report.files(output, saving.given()["formats"]))

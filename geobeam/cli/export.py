@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from geobeam.cli import terminal
+from geobeam.cli import report, terminal
 from geobeam.cli.options import SavingOptions
 from geobeam.errors import InputError
 
@@ -20,7 +20,6 @@ def export(
     saving: SavingOptions,
 ) -> None:
     """Write a saved plan in more formats, without solving again."""
-    from geobeam.cli import report
     from geobeam.reading.plans import open_plan
 
     if not (saving.formats or saving.tiles or output):

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from geobeam.cli import terminal
+from geobeam.cli import report, terminal
 from geobeam.cli.options import (
     Directions,
     Method,
@@ -55,7 +55,6 @@ def plan(
     """
     began = time.monotonic()
     from geobeam import checks, planning
-    from geobeam.cli import report
     from geobeam.reading.layouts import read_layout
 
     checks.check_effort(time_limit_s, seed)

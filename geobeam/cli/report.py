@@ -2,25 +2,32 @@
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from geobeam.reading.table import counted
-from geobeam.result import Plan
-from geobeam.writing.plans import file_names
+if TYPE_CHECKING:
+    from geobeam.result import Plan
 
 
-def describe(plan: Plan) -> str:
+def describe(plan: "Plan") -> str:
     """A plan's figures, a topic a line, and each rule that it breaks."""
     return "\n".join(f"{label:<10}{text}" for label, text in _lines(plan))
 
 
 def files(folder: Path, formats: Iterable[str]) -> str:
     """Where a plan was written. A Shapefile's companion files go without saying."""
+    from geobeam.writing.plans import file_names
+
     companions = (".shx", ".dbf", ".prj", ".cpg")
     names = [name for name in file_names(formats) if not name.endswith(companions)]
     return f"{'Files':<10}{folder}: {', '.join(names)}\n{'Map':<10}{folder / 'map.html'}"
 
 
-def _lines(plan: Plan) -> Iterator[tuple[str, str]]:
+def counted(count: int, noun: str) -> str:
+    """'1 beam', '1,200 beams'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
     covered_mbps, visible_mbps = plan.covered_traffic_mbps, plan.visible_traffic_mbps
     served, visible = int((plan.serving > 0).sum()), int(plan.scene.visible.sum())
     hidden = f"; {len(plan.serving) - visible:,} not visible" if len(plan.serving) > visible else ""
@@ -51,7 +58,7 @@ def _share(part: float, whole: float, of: str) -> str:
     return f" ({min(part / whole, 0.999 if part < whole else 1):.1%} of visible {of})"
 
 
-def _beams(plan: Plan) -> str:
+def _beams(plan: "Plan") -> str:
     settings, diameters = plan.mission.settings, plan.layout.diameters_deg.tolist()
     used = f"{len(diameters):,}" + (f" of {settings.beams:,}" if settings.beams else "")
     text = f"{used} from longitude {settings.satellite_longitude_deg:g}°"
@@ -64,7 +71,7 @@ def _beams(plan: Plan) -> str:
     return text
 
 
-def _target(plan: Plan) -> str:
+def _target(plan: "Plan") -> str:
     text = f"{plan.mission.settings.target_coverage_percent:g}% of visible traffic"
     if plan.beams_lower_bound is None:
         return text
@@ -74,7 +81,7 @@ def _target(plan: Plan) -> str:
     return f"{text}; fewer than {plan.beams_lower_bound:,} cannot reach it"
 
 
-def _status(plan: Plan) -> str:
+def _status(plan: "Plan") -> str:
     if plan.violations:
         return f"invalid: {counted(len(plan.violations), 'broken rule')}"
     ending = "interrupted after" if plan.interrupted else "in"

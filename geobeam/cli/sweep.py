@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from geobeam.cli import terminal
+from geobeam.cli import report, terminal
 from geobeam.cli.options import (
     MissionOptions,
     Output,
@@ -53,7 +53,6 @@ def sweep(
     --beams 10,20,30. Run the same command again to resume.
     """
     from geobeam import studies
-    from geobeam.reading.table import counted
     from geobeam.studies.study import CASES_FOLDER, PLOT_FILE, TABLE_FILE
 
     if target_coverage is not None and settings.beams is not None:
@@ -84,7 +83,7 @@ def sweep(
         raise typer.Exit(terminal.EXIT_FAILED)
     terminal.result(f"Plans  {output / CASES_FOLDER}")
     if failed := int((table["status"] == "failed").sum()):
-        terminal.note(f"Error: {counted(failed, 'case')} failed. Run again to retry.")
+        terminal.note(f"Error: {report.counted(failed, 'case')} failed. Run again to retry.")
         raise typer.Exit(terminal.EXIT_FAILED)
 
 

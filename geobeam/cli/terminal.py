@@ -85,6 +85,7 @@ def describe_coverage(state: "Progress") -> str:
 @contextmanager
 def progress(
     describe: Callable[["Progress"], str] = describe_coverage,
+    first_line: str = "starting",
 ) -> Iterator[Callable[["Progress"], None]]:
     """Yield an `on_progress` callback: a live line on a terminal, plain lines through a pipe."""
     from rich.console import Console
@@ -95,7 +96,7 @@ def progress(
     if not sys.stderr.isatty() or console.is_dumb_terminal:
         yield _PlainLines(describe).show
         return
-    started, line = time.monotonic(), "starting"
+    started, line = time.monotonic(), first_line
 
     def remember(state: "Progress") -> None:
         nonlocal line

@@ -17,6 +17,7 @@ from geobeam.mission import Mission, Stations, merge
 from geobeam.reading.layouts import GivenLayout
 from geobeam.result import Plan
 from geobeam.settings import FLAGS, Settings
+from geobeam.solvers.control import Control
 
 AXES = ("satellite_longitude_deg", "beams", "reflectors", "kappa", "beam_capacity_mbps")
 MAX_CASES = 10_000
@@ -136,6 +137,8 @@ def solve_case(stations: Stations, task: Task) -> Outcome:
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always", GeobeamWarning)
         try:
+            if effort.time_limit_s is not None:  # or a first guess would be saved as finished
+                _wait_for_compiler(task.case)
             plan = planning.plan(
                 mission,
                 time_limit_s=effort.time_limit_s,
@@ -157,6 +160,12 @@ def solve_case(stations: Stations, task: Task) -> Outcome:
         )
     ours = [str(warning.message) for warning in heard if warning.category is GeobeamWarning]
     return Outcome(found, tuple(ours))
+
+
+def _wait_for_compiler(case: Settings) -> None:
+    from geobeam.solvers.kernels import loading
+
+    loading.ready(Control(), limited=case.beam_capacity_mbps is not None)
 
 
 def _values(key: str, values: Any) -> list[Any]:

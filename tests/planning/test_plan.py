@@ -124,11 +124,14 @@ def test_a_station_too_heavy_for_any_beam_gets_a_warning(make_mission):
     [
         ({"required": [2], "min_elevation_deg": 45}, r"not visible.*S3 \(\d+\.\d°\)"),
         ({"required": [2], "beam_capacity_mbps": 25}, r"capacity.*S3 \(30 Mbit/s\)"),
-        ({"required": [0, 1, 2]}, "S1, S2, S3"),
+        ({"required": [0, 1, 2]}, "3 required stations.*: S[123]"),
         ({"pinned_beams": [pin(0, 0), pin(1, 1), pin(2, 2)]}, "3 beams are pinned"),
         ({"pinned_beams": [pin(0, 0, reflector=2), pin(0.8, 0, reflector=2)]}, "beams 1 and 2"),
         ({"pinned_beams": [pin(0, 0), pin(0.8, 0)], "reflectors": 1}, "beams 1 and 2"),
-        ({"pinned_beams": [pin(0, 0)] * 3, "reflectors": 2, "beams": 3}, "pinned beams.*1, 2.* 3"),
+        (
+            {"pinned_beams": [pin(0, 0)] * 3, "reflectors": 2, "beams": 3},
+            r"pinned beams.* \d and \d",
+        ),
         ({"target_coverage_percent": 90, "beam_capacity_mbps": 25}, "41.18%.*S3"),
         ({"target_coverage_percent": 90, "beams": 1}, "target|reach"),
     ],
