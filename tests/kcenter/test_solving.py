@@ -122,6 +122,13 @@ def test_another_solver_confirms_the_proof(size, count):
     assert fewest_sets(circles_through_pairs(points, result.lower_bound)) > count
 
 
+def test_the_two_searches_never_end_each_other_early():
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        points, count = rng.random((rng.integers(30, 75), 2)), rng.integers(3, 20)
+        assert geobeam.kcenter(points, centers=count, seed=seed).gap < 2e-7
+
+
 @pytest.mark.parametrize(("scale", "shift"), [(1e-50, 0), (1e50, 0), (1, 5e6), (1, 1e11)])
 def test_the_unit_and_the_origin_do_not_matter(scale, shift):
     points = np.random.default_rng(0).integers(0, 1000, (60, 2))

@@ -109,7 +109,8 @@ class _Search:
         """Cover all the points at this radius, or refute it. False if neither came about."""
         centres = self.bracket.centres
         while self._open(radius):
-            points = self.bracket.points[self.subset]
+            subset = self.subset  # the other search may add to it while this one waits
+            points = self.bracket.points[subset]
             if (size := listing_size(points, radius)) > MAX_LISTING:
                 self.too_large = True
                 break
@@ -121,7 +122,7 @@ class _Search:
             if chosen is None:
                 break
             centres = middles(points, nearest(points, circles[chosen])[1], circles[chosen])
-            centres = yield from self._learn(centres, radius)
+            centres = yield from self._learn(centres, radius, subset)
         return not self._open(radius)
 
     def _open(self, radius: float) -> bool:
@@ -154,18 +155,21 @@ class _Search:
             pass
         return None
 
-    def _learn(self, centres: Floats, radius: float) -> Generator[float, None, Floats]:
+    def _learn(
+        self, centres: Floats, radius: float, covered: Ints
+    ) -> Generator[float, None, Floats]:
         """Add points that these centres miss to the subset, and return the centres improved.
 
         Among very many points, a random sample shows most misses at a fraction of the cost.
         """
         points = self.bracket.points
-        for rows in (np.union1d(np.arange(self.sample), self.subset), np.arange(len(points))):
+        for rows in (np.union1d(np.arange(self.sample), covered), np.arange(len(points))):
             distances, groups = nearest(points[rows], centres)
-            missed = np.flatnonzero((distances > radius) & ~np.isin(rows, self.subset))
-            if len(missed) > self.count // 4 * (len(rows) < len(points)):
+            missed = np.flatnonzero((distances > radius) & ~np.isin(rows, covered))
+            if len(rows) == len(points) or len(missed) > self.count // 4:
                 break
         if not len(missed):
+            self.bracket.offer(centres)
             self.reached = min(self.reached, radius)
         # Each centre's farthest point where it is missed badly, and the worst few anyway.
         missed = missed[np.argsort(-distances[missed])]
