@@ -129,6 +129,7 @@ def solve_on_scip(problem, at_most_mbps=math.inf, node_limit=10_000):
 def _tightened_model(problem, slack_deg, at_most_mbps):
     """The quadratic model, told which pairs of stations a beam of each size cannot hold."""
     model = QuadraticModel(problem, slack_deg)
+    model.break_symmetry()
     # At this size plain branching is several times quicker than SCIP's defaults.
     model.scip.setHeuristics(SCIP_PARAMSETTING.OFF)
     model.scip.setSeparating(SCIP_PARAMSETTING.OFF)

@@ -29,7 +29,6 @@ class QuadraticModel:
         self._keep_pins()
         self._serve_stations()
         self._separate_beams()
-        self._break_symmetry()
         self.covered = quicksum(self._load(b) for b in self.beams)
         self.scip.setObjective(self.covered, "maximize")
 
@@ -91,7 +90,7 @@ class QuadraticModel:
                 scip.addCons(apart >= needed - self.slack - most * (2 - first - second))
             scip.addCons(_squared_distance(self.centre[a], self.centre[b]) >= apart**2)
 
-    def _break_symmetry(self):
+    def break_symmetry(self):
         """Free beams come in the order of their first stations, and idle ones are dropped."""
         pinned, scip = self.problem.pinned, self.scip
         for b in self.beams[len(pinned) :]:

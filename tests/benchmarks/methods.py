@@ -123,8 +123,8 @@ def mclp(problem, control, seed):
 
 
 def scip(problem, control, seed):
-    """The exact quadratic model, with symmetry breaking."""
-    from pyscipopt import SCIP_EVENTTYPE
+    """The exact quadratic model. With default settings or symmetry breaking it finds far less."""
+    from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING
 
     from tests.quadratic_model import QuadraticModel
 
@@ -133,6 +133,8 @@ def scip(problem, control, seed):
 
     model = QuadraticModel(problem)
     model.scip.attachEventHandlerCallback(improved, [SCIP_EVENTTYPE.BESTSOLFOUND])
+    model.scip.setHeuristics(SCIP_PARAMSETTING.AGGRESSIVE)
+    model.scip.setParam("nlp/disable", True)
     model.scip.setParam("randomization/randomseedshift", seed)
     model.scip.setParam("limits/time", control.remaining_s)
     model.scip.optimize()

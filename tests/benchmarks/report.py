@@ -138,7 +138,8 @@ def plot(runs, path, most_missions=6):
             )
         if bounds := [run["bound_mbps"] for run in by_mission[mission] if run["bound_mbps"]]:
             legend["best bound"] = axes.axhline(min(bounds), color="grey", ls=":")
-        axes.set(xlabel="seconds", ylabel="covered Mbit/s", ylim=(0, None))
+        axes.set(xlabel="seconds", ylabel="covered Mbit/s")
+        axes.update_datalim([(1, 0)], updatex=False)
         axes.spines[["top", "right"]].set_visible(False)
     figure.legend(legend.values(), legend, loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(path, dpi=120)
