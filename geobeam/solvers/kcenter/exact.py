@@ -44,6 +44,9 @@ def solve(bracket: Bracket, control: Control, *, seed: int = 0) -> None:
             side = int(spent[1] / shares[1] < spent[0] / shares[0])
             spent[side] += next(sides[side], 0.0)
             control.report("searching", bracket.radius, bracket.lower)
+    # Circles that do not set the radius are centred on their points too, which widens none.
+    groups = nearest(bracket.points, bracket.centres)[1]
+    bracket.centres = middles(bracket.points, groups, bracket.centres)
 
 
 class _CompileNotice(event.Listener):
