@@ -72,8 +72,8 @@ def _draw_panel(
     axes.grid(alpha=0.3)
     axes.spines[["top", "right"]].set_visible(False)
     if len(swept) > 1 and 0 < len(lines) <= _MOST_LABELLED:
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "frameon": False}
-        axes.legend(fontsize="small", ncols=2, **below)
+        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
+        axes.legend(fontsize="small", ncols=2, frameon=False, **below)
 
 
 def _lines(rows: Sequence[dict[str, Any]], keys: list[str]) -> dict[str, list[dict[str, Any]]]:

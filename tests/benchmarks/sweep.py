@@ -13,15 +13,17 @@ import time
 from pathlib import Path
 
 MISSIONS = Path(__file__).parents[2] / "sample_missions"
-FULL = ["europe_300.geojson", "--longitude", "0,9,17,28", "--beams", "15,20,25,30"]
-QUICK = ["europe.geojson", "--longitude", "0,17", "--beams", "4,8"]
-WARM_UP = ["europe.geojson", "--beams", "10"]
+# Cases that are proven at once show the cost of starting workers; hard ones show the scaling.
+EASY = "europe.geojson --longitude 0,17 --beams 4,8"
+HARD = "europe_300.geojson --reflectors 2 --longitude 0,17 --beams 24,26,28,30"
+WARM_UP = "europe.geojson --beams 10"
 
 
 def run_sweep(study, workers):
     """The wall time in seconds, and each case's covered traffic."""
+    mission, *flags = study.split()
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "geobeam", "sweep", MISSIONS / study[0], *study[1:]]
+        command = [sys.executable, "-m", "geobeam", "sweep", MISSIONS / mission, *flags]
         began = time.perf_counter()
         subprocess.run(
             [*command, "--workers", str(workers), "-o", folder], check=True, capture_output=True
@@ -33,17 +35,16 @@ def run_sweep(study, workers):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="four small cases")
-    study = QUICK if parser.parse_args().quick else FULL
-    run_sweep(WARM_UP, workers=1)  # so that neither run pays for compiling
-    runs = {workers: run_sweep(study, workers) for workers in (1, 2)}
-    print(f"`geobeam sweep {' '.join(study)}`\n")
-    print("| Workers | Cases | Wall time, s | Cases a minute | Speed-up | Same results |")
+    parser.add_argument("--quick", action="store_true", help="only the four easy cases")
+    studies = [EASY] if parser.parse_args().quick else [EASY, HARD]
+    run_sweep(WARM_UP, workers=1)  # so that no run pays for compiling
+    print("| Study | Cases | One worker, s | Two workers, s | Speed-up | Same results |")
     print("|---|---|---|---|---|---|")
-    for workers, (wall_s, covered) in runs.items():
+    for study in studies:
+        (one_s, alone), (two_s, shared) = run_sweep(study, 1), run_sweep(study, 2)
         print(
-            f"| {workers} | {len(covered)} | {wall_s:.1f} | {60 * len(covered) / wall_s:.1f}"
-            f" | {runs[1][0] / wall_s:.2f} | {'yes' if covered == runs[1][1] else 'no'} |"
+            f"| `{study}` | {len(alone)} | {one_s:.1f} | {two_s:.1f} | {one_s / two_s:.2f}"
+            f" | {'yes' if alone == shared else 'no'} |"
         )
 
 
