@@ -79,6 +79,7 @@ def test_capacity_is_ignored_aloud(make_mission):
 
 def test_ctrl_c_writes_the_best_so_far(cli, table, tmp_path, monkeypatch):
     def interrupted(*args):
+        monkeypatch.setattr(exact, "middles", middles)  # only once: a second Ctrl-C aborts
         signal.raise_signal(signal.SIGINT)
         return middles(*args)
 
