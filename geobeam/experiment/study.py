@@ -1,17 +1,16 @@
 """Run a campaign of cases, saving each as it ends, so that it can be stopped and resumed."""
 
 import csv
-import signal
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import as_completed
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, get_type_hints
 
-from geobeam.errors import InputError, SolverError
+from geobeam.errors import InputError
 from geobeam.experiment.cases import Case, Result, solve_case
 from geobeam.experiment.plots import draw_areas, draw_gaps
+from geobeam.experiment.workers import as_they_end
 from geobeam.solvers import auto, backend
 from geobeam.solvers.control import Control
 from geobeam.solvers.milp import MAX_ROWS
@@ -44,9 +43,9 @@ def run_campaign(
         return [table[case] for case in cases if case in table]
 
     waiting = [case for case in cases if case not in table]
-    bounds_mbps = _exact_bounds(waiting, list(table.values()))
+    calls = _with_exact_bounds(waiting, list(table.values()))
     try:
-        with closing(_solve_all(waiting, bounds_mbps, workers)) as results:
+        with closing(as_they_end(solve_case, calls, workers)) as results:
             for result in results:
                 table[result.case] = result
                 _write_table(folder, list(table.values()))
@@ -71,38 +70,13 @@ def _check(cases: Sequence[Case]) -> None:
         )
 
 
-def _exact_bounds(cases: Sequence[Case], known: Sequence[Result]) -> list[float]:
-    """One for each case. They are found first, so as not to take the cases' processor time."""
+def _with_exact_bounds(cases: Sequence[Case], known: Sequence[Result]) -> list[tuple[Case, float]]:
+    """The bounds are found first, so as not to take the cases' processor time."""
     bounds_mbps = {(result.stations, result.seed): result.upper_bound_mbps for result in known}
     for case in cases:
         if (case.stations, case.seed) not in bounds_mbps:
             bounds_mbps[case.stations, case.seed] = auto.upper_bound(case.problem(), Control())
-    return [float(bounds_mbps[case.stations, case.seed]) for case in cases]
-
-
-def _solve_all(
-    cases: Sequence[Case], bounds_mbps: Sequence[float], workers: int | None
-) -> Generator[Result, None, None]:
-    """Yield each result as it comes. Closing the generator abandons the rest."""
-    import loky
-
-    count = min(workers or loky.cpu_count(), len(cases))
-    if count <= 1:
-        yield from map(solve_case, cases, bounds_mbps)
-        return
-    pool = loky.ProcessPoolExecutor(
-        count, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN), timeout=60
-    )
-    try:
-        futures = [pool.submit(solve_case, *pair) for pair in zip(cases, bounds_mbps, strict=True)]
-        yield from (future.result() for future in as_completed(futures))
-    except loky.BrokenProcessPool:
-        raise SolverError(
-            "a worker died, perhaps for lack of memory. Finished cases are saved:"
-            " resume with fewer --workers."
-        ) from None
-    finally:
-        pool.shutdown(kill_workers=True)
+    return [(case, float(bounds_mbps[case.stations, case.seed])) for case in cases]
 
 
 def _write_table(folder: Path, results: list[Result]) -> None:

@@ -1,6 +1,7 @@
 """`--method milp`: the paper's model, solved whole."""
 
 import bisect
+import math
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
@@ -106,8 +107,7 @@ def _cover_most(
             " --time-limit, or use the default --method auto"
         )
     bound_mbps = max(exact_bound.result(), best.covered_mbps)
-    model_bound_mbps = None if outcome.bound is None else outcome.bound + 0.0
-    return Solution(layout, best.serving, bound_mbps, model_bound_mbps)
+    return Solution(layout, best.serving, bound_mbps, model_bound_mbps=outcome.bound)
 
 
 def _reach_target(
@@ -136,6 +136,9 @@ def _reach_target(
         model_path=path,
         on_progress=lambda: control.report("milp", best.covered_mbps, total_mbps),
     )
+    if best.layout is None and enough is not None:
+        best.offer(enough.layout, enough.serving)
+        warn("the paper's model did not reach the target: this layout is the default method's")
     layout = _layout_found(form, best, outcome)
     counts = range(len(problem.pinned), len(layout))
     fewest = counts.start + bisect.bisect_left(
@@ -155,6 +158,7 @@ def _quick_layout(
             return auto.solve(problem, step, seed=seed, start=best.layout, effort=WARM_START_EFFORT)
         return target.fewest_beams(problem, form.target_mbps, step, seed=seed, start=best.layout)
 
+    control.report("preparing", best.covered_mbps, math.inf)
     found = None
     with suppress(NoLayoutError):
         found = search(within_polygons(form), _share_of(control, AID_TIME_SHARE, AID_TIME_S))
@@ -170,7 +174,7 @@ def _quick_layout(
     return found
 
 
-def _share_of(control: Control, share: float, most_s: float = float("inf")) -> Control:
+def _share_of(control: Control, share: float, most_s: float = math.inf) -> Control:
     limit_s = min(share * control.remaining_s, most_s) if control.timed else None
     return control.within(limit_s, quiet=True)
 

@@ -129,6 +129,13 @@ def test_a_target_takes_the_fewest_beams(target_mbps, beams, aids):
     assert target_mbps <= covered(problem, solution) <= solution.upper_bound_mbps
 
 
+def test_a_target_beyond_the_polygons_falls_back_with_a_warning():
+    problem = on_a_line([0, 0.49], [3, 4])
+    with pytest.warns(GeobeamWarning, match="the default method's"):
+        solution = milp.solve(problem, Control(), directions=4, aids=False, target_mbps=7)
+    assert covered(problem, solution) == 7
+
+
 def test_a_target_out_of_reach():
     with pytest.raises(NoLayoutError):
         milp.solve(on_a_line([0, 1, 2], [1, 1, 1], beams=2), Control(), target_mbps=3)

@@ -92,9 +92,9 @@ def solve(
             values = np.where(matrix.integer, report.values.round(), report.values)
             for variable, value in zip(variables, values.tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)
-            objective = sign * float(matrix.cost @ values + matrix.offset)
+            objective = sign * float(matrix.cost @ values + matrix.offset) + 0.0  # never -0
         if np.isfinite(report.bound):
-            bound = sign * report.bound
+            bound = sign * report.bound + 0.0
         stopped: Status = "unknown" if objective is None else "feasible"
         outcome = Outcome(report.proven or stopped, objective, bound)
         if on_progress:

@@ -83,7 +83,7 @@ def _result(highs: Any, job: Job) -> Report:
     optimal = ending == Ending.kOptimal
     found = optimal or info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     if job.matrix.integer.any():
-        # Stopped before its first node, HiGHS may leave the bound at a meaningless 0.
+        # A count of -1 means that branching never began, and the bound was never set.
         bound = info.mip_dual_bound if info.mip_node_count >= 0 else -math.inf
     else:
         bound = info.objective_function_value if optimal else -math.inf
