@@ -10,6 +10,11 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
+def sums_by(groups: ArrayLike, values: ArrayLike, count: int = 0) -> Floats:
+    """The sum of the values of each group, for at least `count` groups numbered from 0."""
+    return np.bincount(np.asarray(groups), np.asarray(values), count).astype(np.float64)
+
+
 def frozen(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
     """A read-only copy, so that a validated value cannot change afterwards."""
     array = np.array(values, dtype=dtype, order="C")

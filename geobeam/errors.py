@@ -33,6 +33,11 @@ def warn(message: str) -> None:
     warnings.warn(message, GeobeamWarning, stacklevel=3)
 
 
+def counted(count: int, noun: str) -> str:
+    """'1 beam', '1,200 beams'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def first_few(items: Iterable[object], most: int = 5) -> str:
     """List items for a message: 'a, b, c and 7 more'."""
     texts = [str(item) for item in items]

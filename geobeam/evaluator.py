@@ -43,7 +43,7 @@ def judge(
         serving = _assign_within_capacity(problem, len(layout), stations, beams + 1, proposed)
     violations = list(antenna_violations(problem, layout))
     if len(missed := np.flatnonzero(problem.required & (serving == 0))):
-        labels = (names[i] if names else f"station {i + 1}" for i in missed)
+        labels = (names[i] if names else f"station {i + 1}" for i in missed.tolist())
         violations.append(f"required but not served: {first_few(labels, 20)}")
     return Score(serving, float(problem.traffic_mbps[serving > 0].sum()), tuple(violations))
 
@@ -95,7 +95,9 @@ def _assign_within_capacity(
     return np.array(serving, np.int64)
 
 
-def close_pairs(problem: Problem, layout: Layout) -> tuple[Ints, Floats, Floats]:
+def close_pairs(
+    problem: Problem, layout: Layout, tolerance_deg: float = TOLERANCE_DEG
+) -> tuple[Ints, Floats, Floats]:
     """Rows of the beams too close to share a reflector, their distance, and what they need."""
     widest_deg = layout.diameters_deg.max(initial=0)
     tree = cKDTree(layout.centres_deg)
@@ -104,7 +106,7 @@ def close_pairs(problem: Problem, layout: Layout) -> tuple[Ints, Floats, Floats]
     first, second = pairs.T
     apart_deg = np.hypot(*(layout.centres_deg[first] - layout.centres_deg[second]).T)
     needed_deg = problem.separation_deg(layout.diameters_deg[first], layout.diameters_deg[second])
-    close = apart_deg < needed_deg - TOLERANCE_DEG
+    close = apart_deg < needed_deg - tolerance_deg
     return pairs[close], apart_deg[close], needed_deg[close]
 
 

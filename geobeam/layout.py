@@ -78,6 +78,11 @@ class Problem:
         object.__setattr__(self, "traffic_mbps", frozen(self.traffic_mbps, np.float64))
         object.__setattr__(self, "required", frozen(required, np.bool_))
 
+    @property
+    def carriable(self) -> Bools:
+        """Whether each station fits in a beam of its own."""
+        return self.traffic_mbps <= self.capacity_mbps + CAPACITY_TOLERANCE_MBPS
+
     def reach_deg(self, diameters_deg: Floats) -> Floats:
         """How far from its centre a beam serves, however its pointing errs."""
         return diameters_deg / 2 - self.pointing_error_deg
@@ -85,6 +90,13 @@ class Problem:
     def separation_deg(self, first_deg: Floats | float, second_deg: Floats | float) -> Floats:
         """The least distance between two centres on one reflector, given their diameters."""
         return np.asarray(self.kappa * np.add(first_deg, second_deg) / 2)
+
+
+def renumbered(layout: Layout, serving: Ints, rows: Ints) -> tuple[Layout, Ints]:
+    """The beams of `rows`, in that order, and each station's new beam number."""
+    numbers = np.zeros(len(layout) + 1, np.int64)
+    numbers[rows + 1] = np.arange(len(rows)) + 1
+    return layout.take(rows), numbers[serving]
 
 
 def relative_gap(covered_mbps: float, bound_mbps: float) -> float:

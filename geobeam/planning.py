@@ -11,7 +11,7 @@ from geobeam import checks, scoring
 from geobeam.errors import InputError, SolverError, warn
 from geobeam.evaluator import judge
 from geobeam.geometry.scene import Scene
-from geobeam.layout import Problem
+from geobeam.layout import Problem, renumbered
 from geobeam.mission import Mission
 from geobeam.reading.layouts import GivenLayout, read_layout
 from geobeam.result import Plan
@@ -180,7 +180,7 @@ def _judged(
         raise SolverError(f"the solver's layout breaks the rules: {'; '.join(faults)}")
     rows = np.arange(len(layout))
     kept = rows[np.isin(rows + 1, score.serving) | (rows < len(problem.pinned))]
-    layout, serving = scoring.renumbered(layout, score.serving, kept)
+    layout, serving = renumbered(layout, score.serving, kept)
     return Plan(
         scene=scene,
         layout=layout,

@@ -11,7 +11,7 @@ from geobeam.arrays import Ints
 from geobeam.errors import SolverError, first_few
 from geobeam.evaluator import Score, judge
 from geobeam.geometry.scene import Scene, aim
-from geobeam.layout import TOLERANCE_DEG, Layout, Problem
+from geobeam.layout import TOLERANCE_DEG, Layout, Problem, renumbered
 from geobeam.mission import Mission
 from geobeam.reading.layouts import GivenLayout, read_layout
 from geobeam.result import Plan
@@ -83,13 +83,6 @@ def with_pins_first(problem: Problem, layout: Layout, serving: Ints) -> tuple[La
     """The same beams, with those that are pinned in front, where the solvers keep them."""
     first = np.array([*_pin_rows(problem.pinned, layout).values()], np.int64)
     return renumbered(layout, serving, np.r_[first, np.setdiff1d(np.arange(len(layout)), first)])
-
-
-def renumbered(layout: Layout, serving: Ints, rows: Ints) -> tuple[Layout, Ints]:
-    """The beams of `rows`, in that order, and each station's new beam number."""
-    numbers = np.zeros(len(layout) + 1, np.int64)
-    numbers[rows + 1] = np.arange(len(rows)) + 1
-    return layout.take(rows), numbers[serving]
 
 
 def missed_target(scene: Scene, score: Score) -> Iterator[str]:

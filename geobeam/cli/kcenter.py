@@ -20,7 +20,7 @@ from geobeam.cli.options import (
     TimeLimit,
     flag,
 )
-from geobeam.errors import InputError
+from geobeam.errors import InputError, counted
 
 if TYPE_CHECKING:
     from geobeam.k_center import KCenter
@@ -110,7 +110,7 @@ def _lines(best: "KCenter") -> Iterator[tuple[str, str]]:
         yield "Beams", f"{count:,}, each {best.diameter_deg:.6g}° across"
         yield "Stations", f"{covered:,} covered" + (f"; {hidden:,} not visible" if hidden else "")
     else:
-        yield "Points", f"{covered:,}, in {report.counted(count, 'circle')}"
+        yield "Points", f"{covered:,}, in {counted(count, 'circle')}"
     yield "Radius", f"{best.radius:.6g}{unit}"
     ending = "interrupted after" if best.interrupted else "in"
     bound = f"lower bound {best.lower_bound:.6g}{unit}, gap {best.gap:.2%}"

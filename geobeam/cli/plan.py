@@ -23,6 +23,9 @@ from geobeam.cli.options import (
     flag,
 )
 
+_WRITING_S = 1.5
+_WRITING_S_PER_STATION = 2.5e-5
+
 
 def plan(
     *,
@@ -63,8 +66,9 @@ def plan(
         mission = read_layout(pin).pinned_in(mission)
     given = None if start is None else read_layout(start)
     saving.check(output, given.read_for(mission) if given else mission)
-    if time_limit_s is not None:  # reading counts, but never takes more than half
-        time_limit_s = max(time_limit_s - (time.monotonic() - began), time_limit_s / 2)
+    if time_limit_s is not None:  # reading and writing count, but never take more than half
+        writing_s = _WRITING_S + _WRITING_S_PER_STATION * len(mission.stations)
+        time_limit_s = max(time_limit_s - (time.monotonic() - began) - writing_s, time_limit_s / 2)
     with terminal.progress() as on_progress:
         best = planning.plan(
             mission,

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from geobeam.errors import counted
+
 if TYPE_CHECKING:
     from geobeam.result import Plan
 
@@ -20,11 +22,6 @@ def files(folder: Path, formats: Iterable[str]) -> str:
     companions = (".shx", ".dbf", ".prj", ".cpg")
     names = [name for name in file_names(formats) if not name.endswith(companions)]
     return f"{'Files':<10}{folder}: {', '.join(names)}\n{'Map':<10}{folder / 'map.html'}"
-
-
-def counted(count: int, noun: str) -> str:
-    """'1 beam', '1,200 beams'."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:

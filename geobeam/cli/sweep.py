@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from geobeam.cli import report, terminal
+from geobeam.cli import terminal
 from geobeam.cli.options import (
     MissionOptions,
     Output,
@@ -16,7 +16,7 @@ from geobeam.cli.options import (
     TargetCoverage,
     flag,
 )
-from geobeam.errors import InputError
+from geobeam.errors import InputError, counted
 
 _HEADINGS = {
     "satellite_longitude_deg": "longitude",
@@ -83,7 +83,7 @@ def sweep(
         raise typer.Exit(terminal.EXIT_FAILED)
     terminal.result(f"Plans  {output / CASES_FOLDER}")
     if failed := int((table["status"] == "failed").sum()):
-        terminal.note(f"Error: {report.counted(failed, 'case')} failed. Run again to retry.")
+        terminal.note(f"Error: {counted(failed, 'case')} failed. Run again to retry.")
         raise typer.Exit(terminal.EXIT_FAILED)
 
 

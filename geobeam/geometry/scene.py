@@ -50,7 +50,7 @@ class Scene:
 
     def visible_names(self) -> list[str]:
         """The names of the problem's stations."""
-        return [self.mission.stations.names[i] for i in np.flatnonzero(self.visible)]
+        return [self.mission.stations.names[i] for i in np.flatnonzero(self.visible).tolist()]
 
     def for_all_stations(self, serving: Ints) -> Ints:
         """Spread the problem's beam numbers over all the stations; hidden ones get 0."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geobeam.errors import counted
 from geobeam.result import Plan
 
 Rows = list[tuple[str, str]]
@@ -81,7 +82,3 @@ def amount(mbps: float) -> str:
     if 0 < mbps < 1:
         return f"{mbps:.3g}"
     return f"{mbps:,.0f}" if mbps >= 10_000 else f"{mbps:,.1f}".removesuffix(".0")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

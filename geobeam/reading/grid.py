@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from geobeam.errors import first_few
+from geobeam.errors import counted, first_few
 from geobeam.reading import axes, limits
 from geobeam.reading.angles import split_pair
 from geobeam.reading.columns import vocabulary, words
 from geobeam.reading.shapes import WKT
-from geobeam.reading.table import Hints, Table, counted, distinct
+from geobeam.reading.table import Hints, Table, distinct
 from geobeam.reading.traffic import RATE_UNIT
 
 HEADER_ROWS = 100

@@ -7,11 +7,11 @@ from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from geobeam.errors import InputError
+from geobeam.errors import InputError, counted
 from geobeam.reading import limits
 from geobeam.reading.coordinates import read_degrees
 from geobeam.reading.geojson import polygon, vertices
-from geobeam.reading.table import Hints, Layers, Places, Table, counted, distinct
+from geobeam.reading.table import Hints, Layers, Places, Table, distinct
 
 _GEOMETRY = ("Point", "Polygon", "LineString", "Track", "Model")
 

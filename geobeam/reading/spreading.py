@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints
-from geobeam.errors import InputError
+from geobeam.errors import InputError, counted
 from geobeam.geometry import areas
 from geobeam.geometry.view import Satellite, wrap_longitude
 from geobeam.reading import limits
 from geobeam.reading.shapes import simple_parts
-from geobeam.reading.table import Places, Table, counted
+from geobeam.reading.table import Places, Table
 from geobeam.settings import Settings
 
 SAMPLES_ACROSS_A_BEAM = 4

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints
-from geobeam.errors import InputError
+from geobeam.errors import InputError, counted
 from geobeam.mission import Stations
 from geobeam.reading import attributes, limits, traffic
 from geobeam.reading.cells import json_column, typed
-from geobeam.reading.table import Places, Table, counted, rows_where, shown
+from geobeam.reading.table import Places, Table, rows_where, shown
 from geobeam.settings import Settings
 
 _SKIPPED_LISTED = 100

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from geobeam.arrays import Bools, Floats
-from geobeam.errors import InputError, first_few
+from geobeam.errors import InputError, counted, first_few
 from geobeam.reading import limits
 
 FAULTS_LISTED = 8
@@ -135,10 +135,6 @@ def shown(value: object) -> str:
 
 def listed(values: Iterable[object], most: int = 12) -> str:
     return first_few(map(shown, values), most) or "none"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def distinct(headers: Iterable[str]) -> list[str]:

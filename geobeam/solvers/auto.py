@@ -1,11 +1,18 @@
-"""The default method."""
+"""The default method: cover, place, search and finish. See docs/method.md."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from geobeam.evaluator import judge
+from geobeam.arrays import Ints
 from geobeam.layout import Layout, Problem
 from geobeam.solvers.control import Control
+from geobeam.solvers.finish import finish
+from geobeam.solvers.run import Run
 from geobeam.solvers.solution import Solution
+
+_BOUND_EFFORT = 0.1
+_LEAST_FINISH_S = 0.5  # even after the deadline or Ctrl-C
 
 
 def solve(
@@ -14,18 +21,47 @@ def solve(
     *,
     seed: int = 0,
     start: Layout | None = None,
-    start_serving: np.ndarray | None = None,
+    start_serving: Ints | None = None,
     effort: float = 1.0,
     threads: int = 2,
 ) -> Solution:
-    """Centre a widest beam on each heaviest unserved station, where a reflector allows it."""
-    layout, score = problem.pinned, judge(problem, problem.pinned)
-    for station in np.argsort(-problem.traffic_mbps)[:1000]:
-        for reflector in range(1, problem.reflectors + 1):
-            if score.serving[station] or len(layout) == problem.beams:
-                break
-            beam = Layout(problem.points_deg[station], [problem.diameters_deg[-1]], [reflector])
-            trial = judge(problem, layout.join(beam))
-            if not any("share" in violation for violation in trial.violations):
-                layout, score = layout.join(beam), trial
-    return Solution(layout, score.serving, float(problem.traffic_mbps.sum()))
+    """The best layout found, never worse than a `start` that obeys the rules, and a bound.
+
+    With a deadline it goes on until proof or deadline. Without, `effort` scales its work.
+    """
+    reserve_s = finishing_s(problem)
+    if control.timed:
+        searching = control.within(max(control.remaining_s - reserve_s, control.remaining_s / 2))
+    else:
+        searching = control
+    work = None if control.timed else effort * default_work(problem)
+    run = Run(problem, searching, seed=seed, threads=threads)
+    return finished(problem, run.improve(start, start_serving, work), control)
+
+
+def upper_bound(problem: Problem, control: Control) -> float:
+    """A bound on the exact problem, from a short run."""
+    relaxed = replace(problem, required=np.empty(0, np.bool_))
+    run = Run(relaxed, control, seed=0, threads=1)
+    return run.improve(None, None, _BOUND_EFFORT * default_work(problem)).upper_bound_mbps
+
+
+def default_work(problem: Problem) -> float:
+    """About 8 s for 300 stations and 25 s for 5,000, and slowly more from there."""
+    stations = max(1, len(problem.points_deg))
+    return 6.5e9 * (min(stations, 5000) / 300) ** 0.4 * max(1, stations / 5000) ** 0.15
+
+
+def finishing_s(problem: Problem) -> float:
+    """The time to keep back from a deadline for `finished`."""
+    stations = len(problem.points_deg)
+    return 0.1 + 0.008 * min(problem.beams, stations) + 5e-6 * stations
+
+
+def finished(problem: Problem, found: Solution, control: Control) -> Solution:
+    """The solution after the last step, which may outlast a stop by a moment."""
+    hurried = control.timed or control.halted
+    last_step = Control(max(_LEAST_FINISH_S, finishing_s(problem))) if hurried else control
+    layout, serving = finish(problem, found.layout, found.serving, last_step)
+    control.report("finishing", problem.traffic_mbps[serving > 0].sum(), found.upper_bound_mbps)
+    return replace(found, layout=layout, serving=serving)

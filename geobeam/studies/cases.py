@@ -163,9 +163,10 @@ def solve_case(stations: Stations, task: Task) -> Outcome:
 
 
 def _wait_for_compiler(case: Settings) -> None:
-    from geobeam.solvers.kernels import loading
+    from geobeam.solvers import compiling
 
-    loading.ready(Control(), limited=case.beam_capacity_mbps is not None)
+    limited = case.beam_capacity_mbps is not None
+    compiling.ready(compiling.planning_groups(limited=limited), Control())
 
 
 def _values(key: str, values: Any) -> list[Any]:

@@ -7,18 +7,18 @@ yields the work of its steps, which shares out the effort, repeatably, and lets 
 """
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
-from numba.core import event
 
 from geobeam.arrays import Floats, Ints
+from geobeam.solvers import compiling
+from geobeam.solvers.circles import listing_size, maximal_circles, middles
 from geobeam.solvers.control import Control
 from geobeam.solvers.kcenter.bracket import Bracket, nearest
 from geobeam.solvers.kcenter.branching import Node, TooDeepError, find_cover
-from geobeam.solvers.kcenter.circles import listing_size, maximal_circles, middles
-from geobeam.solvers.kcenter.sets import Sets
 from geobeam.solvers.kcenter.swaps import SwapSearch
+from geobeam.solvers.sets import Sets
 
 PROOF_GAP = 1e-7
 """The search ends when it has refuted a radius this share below the best."""
@@ -35,31 +35,26 @@ SWAPS_A_TURN = 500
 
 def solve(bracket: Bracket, control: Control, *, seed: int = 0) -> None:
     """Narrow the bracket until it closes, or the time or the work is spent."""
+
+    def on_wait() -> None:
+        control.report("compiling", bracket.radius, bracket.lower)
+
+    if compiling.ready(["kcenter"], control, on_wait):
+        narrow(bracket, control, seed)
+
+
+def narrow(bracket: Bracket, control: Control, seed: int) -> None:
+    """As `solve`, but it compiles whatever is not ready, however long that takes."""
     search = _Search(bracket, seed)
     sides, shares, spent = (search.lower_radius(), search.raise_bound()), (1, 3), [0.0, 0.0]
     allowed = math.inf if control.timed else DEFAULT_WORK
-    notice = _CompileNotice(lambda: control.report("compiling", bracket.radius, bracket.lower))
-    with event.install_listener("numba:compile", notice):
-        while not (search.ended or control.should_stop or sum(spent) > allowed):
-            side = int(spent[1] / shares[1] < spent[0] / shares[0])
-            spent[side] += next(sides[side], 0.0)
-            control.report("searching", bracket.radius, bracket.lower)
+    while not (search.ended or control.should_stop or sum(spent) > allowed):
+        side = int(spent[1] / shares[1] < spent[0] / shares[0])
+        spent[side] += next(sides[side], 0.0)
+        control.report("searching", bracket.radius, bracket.lower)
     # Circles that do not set the radius are centred on their points too, which widens none.
     groups = nearest(bracket.points, bracket.centres)[1]
     bracket.centres = middles(bracket.points, groups, bracket.centres)
-
-
-class _CompileNotice(event.Listener):
-    """Explains the pause when numba has no cached code."""
-
-    def __init__(self, tell: Callable[[], None]) -> None:
-        self._tell = tell
-
-    def on_start(self, _: object) -> None:
-        self._tell()
-
-    def on_end(self, _: object) -> None:
-        pass
 
 
 class _Search:

@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 from geobeam.arrays import Ints
-from geobeam.solvers.kcenter.sets import Sets
+from geobeam.solvers.sets import Sets
 
 
 class SwapSearch:

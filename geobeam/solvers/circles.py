@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from geobeam.arrays import Floats, Ints
-from geobeam.solvers.kcenter.sets import Indices, Sets
+from geobeam.solvers.sets import Indices, Sets
 
 Complexes = NDArray[np.complex128]
 
@@ -37,7 +37,7 @@ def middles(points: Floats, groups: Ints, centres: Floats) -> Floats:
     return _as_pairs(moved)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _enclose(points: Complexes, starts: Ints, centres: Complexes) -> None:
     """Welzl's method, unrolled: a point outside the circle so far is on the edge of the next."""
     for group in range(len(centres)):
@@ -96,7 +96,7 @@ def maximal_circles(points: Floats, radius: float) -> tuple[Floats, Sets]:
     return centres, circles.restricted(maximal, np.ones(len(points), np.bool_))
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _list_members(
     places: Complexes,
     anchors: Ints,

@@ -78,7 +78,7 @@ class Sets(NamedTuple):
 # The kernels fill arrays that their callers allocate: allocation is slow to compile.
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _copy(
     family: Sets, sets: Bools, points: Bools, numbers: Indices, starts: Indices, members: Indices
 ) -> None:
@@ -92,7 +92,7 @@ def _copy(
             starts[row] = filled
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _scatter(family: Sets, filled: Indices, holders: Indices) -> None:
     for row in range(len(family.starts) - 1):
         for at in range(family.starts[row], family.starts[row + 1]):
@@ -100,7 +100,7 @@ def _scatter(family: Sets, filled: Indices, holders: Indices) -> None:
             filled[family.members[at]] += 1
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _holds(family: Sets, row: int, point: int) -> bool:
     low, high = np.int64(family.starts[row]), np.int64(family.starts[row + 1])
     while high - low > 1:
@@ -109,7 +109,7 @@ def _holds(family: Sets, row: int, point: int) -> bool:
     return bool(family.members[low] == point)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _find_heirs(
     family: Sets,
     suspects: Bools,
@@ -152,7 +152,7 @@ def _find_heirs(
                 counts[members[at]] += 1
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _drop_followers(family: Sets, holders: Sets, essential: Bools) -> None:
     """A point follows another if it is in every set that holds the other."""
     for leader in range(family.point_count):
@@ -170,7 +170,7 @@ def _drop_followers(family: Sets, holders: Sets, essential: Bools) -> None:
                     essential[point] = False
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _link(family: Sets, labels: Ints) -> None:
     """Union-find, in which every link points to a lower number."""
     for row in range(len(family.starts) - 1):

@@ -1,0 +1,122 @@
+"""One use of the default method: from a problem and its commitments to a board, and back."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geobeam.arrays import Ints
+from geobeam.errors import counted, first_few
+from geobeam.evaluator import antenna_violations, close_pairs, judge
+from geobeam.layout import Layout, Problem
+from geobeam.solvers import compiling, greedy
+from geobeam.solvers.annealer import draft
+from geobeam.solvers.board import Board
+from geobeam.solvers.colouring import colour
+from geobeam.solvers.control import Control
+from geobeam.solvers.instance import Instance
+from geobeam.solvers.lanes import Lanes
+from geobeam.solvers.solution import NoLayoutError, Solution
+
+
+class Run:
+    """One use of the method on a problem, short of the finishing step."""
+
+    def __init__(self, problem: Problem, control: Control, *, seed: int, threads: int) -> None:
+        self._problem, self._control, self._seed, self._threads = problem, control, seed, threads
+
+    def improve(
+        self,
+        start: Layout | None,
+        serving: Ints | None,
+        work: float | None,
+        goal_mbps: float | None = None,
+    ) -> Solution:
+        """Work until the deadline if `work` is None. Stop once a goal is met or refuted."""
+        problem, control = self._problem, self._control
+        layout, serving = greedy.filled(problem, *self._usable_part(start, serving))
+        total_mbps = float(problem.traffic_mbps[problem.carriable].sum())
+        covered_mbps = float(problem.traffic_mbps[serving > 0].sum())
+        missed = problem.required & (serving == 0)
+        if not missed.any():
+            control.report("searching", covered_mbps, total_mbps)
+        if covered_mbps >= total_mbps and not missed.any():
+            return Solution(layout, serving, total_mbps)
+        groups = compiling.planning_groups(limited=bool(np.isfinite(problem.capacity_mbps)))
+        if not compiling.ready(
+            groups, control, lambda: control.report("compiling", covered_mbps, total_mbps)
+        ):
+            if missed.any():
+                raise NoLayoutError("required stations were left out", np.flatnonzero(missed))
+            return Solution(layout, serving, total_mbps)
+        if missed.any():
+            layout, serving = greedy.filled(problem, *self._commitments(work))
+        instance = Instance.for_problem(problem)
+        board = Board(
+            instance,
+            draft(instance, instance.table(layout), serving[instance.origin] - 1),
+            goal_mbps,
+        )
+
+        def report(phase: str) -> None:
+            control.report(phase, board.best.value - board.bonuses, board.bound - board.bonuses)
+
+        Lanes(board, control, report).run(seed=self._seed, work=work, threads=self._threads)
+        layout, serving = instance.result(board.best.beams, board.best.seats)
+        score = judge(problem, layout, serving)
+        return Solution(layout, score.serving, max(score.covered_mbps, board.bound - board.bonuses))
+
+    def _usable_part(
+        self, start: Layout | None, serving: Ints | None
+    ) -> tuple[Layout, Ints | None]:
+        """The pinned beams, then as many of the start's beams as obey the rules, heaviest first."""
+        problem = self._problem
+        if start is not None and not any(antenna_violations(problem, start)):
+            return start, serving
+        layout = self._coloured_pins()
+        if start is None:
+            return layout, None
+        load = np.bincount(
+            judge(problem, start, serving).serving, problem.traffic_mbps, len(start) + 1
+        )
+        for row in np.argsort(-load[1:], kind="stable"):
+            longer = layout.join(start.take(np.array([row])))
+            if not any(antenna_violations(problem, longer)):
+                layout = longer
+        return layout, None
+
+    def _coloured_pins(self) -> Layout:
+        problem = self._problem
+        pins, hopeless = colour(problem, problem.pinned, self._control)
+        pairs = close_pairs(problem, pins)[0]
+        if len(clashing := pairs[np.equal(*pins.reflectors[pairs.T])]):
+            pairs_named = first_few(f"{b + 1} and {c + 1}" for b, c in clashing)
+            raise NoLayoutError(
+                f"the pinned beams crowd {counted(problem.reflectors, 'reflector')}: at best, beams"
+                f" {pairs_named} share one and are too close",
+                proven=hopeless or bool(problem.pinned.reflectors[clashing].all(axis=1).any()),
+            )
+        return pins
+
+    def _commitments(self, work: float | None) -> tuple[Layout, Ints]:
+        """A layout that serves every required station, sought with no other station in view."""
+        problem, rows = self._problem, np.flatnonzero(self._problem.required)
+        traffic = problem.traffic_mbps[rows]
+        limited = np.isfinite(problem.capacity_mbps)
+        weight = traffic + (traffic.max() or 1) if limited else np.ones(len(rows))
+        instance = Instance.of(
+            problem, problem.points_deg[rows], weight, traffic, problem.required[rows]
+        )
+        instance = replace(instance, origin=rows[instance.origin])
+        start = draft(instance, instance.table(self._coloured_pins()))
+        board = Board(instance, start, goal=weight.sum() * (1 - 1e-12))
+        lanes = Lanes(board, self._control, lambda _: None)
+        lanes.run(seed=self._seed, work=work, threads=self._threads)
+        layout, serving = instance.result(board.best.beams, board.best.seats)
+        if len(missed := rows[serving[rows] == 0]):
+            raise NoLayoutError(
+                f"the required stations do not all fit in {counted(problem.beams, 'beam')}"
+                " under these rules. The best layout found leaves out",
+                missed,
+                proven=board.settled,
+            )
+        return layout, serving

@@ -1,0 +1,113 @@
+"""The steps around the search: finishing, targets, reflectors, loads and compiling."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from geobeam.errors import GeobeamWarning
+from geobeam.evaluator import antenna_violations, judge
+from geobeam.layout import Layout
+from geobeam.solvers import auto, compiling, greedy
+from geobeam.solvers.assignment import best_assignment
+from geobeam.solvers.colouring import colour
+from geobeam.solvers.control import Control
+from geobeam.solvers.finish import finish
+from geobeam.solvers.solution import NoLayoutError
+from geobeam.solvers.target import fewest_beams
+from tests import oracle
+from tests.solvers.test_auto import problem_of, scattered
+
+
+def finished(problem, layout):
+    return finish(problem, layout, judge(problem, layout).serving, Control())
+
+
+def test_finishing_centres_a_beam_on_the_smallest_enclosing_circle_and_narrows_it():
+    turns = np.radians([10, 130, 250])
+    problem = problem_of([1, 2] + 0.12 * np.c_[np.cos(turns), np.sin(turns)])
+    layout, _ = finished(problem, Layout([1.1, 2.05], [0.5], [1]))
+    assert layout.diameters_deg.tolist() == [0.3]
+    np.testing.assert_allclose(layout.centres_deg, [[1, 2]], atol=5e-4)
+
+
+def test_finishing_shares_the_margin_where_separation_binds():
+    problem = problem_of([(0, 0), (0.8, 0)], diameters_deg=(0.5,), reflectors=1, kappa=2.46)
+    start = Layout([(-0.249, 0), (1.0, 0)], [0.5, 0.5], [1, 1])
+    layout, _ = finished(problem, start)
+    margins_deg = 0.25 - np.hypot(*(layout.centres_deg - problem.points_deg).T)
+    assert margins_deg.sum() == pytest.approx(0.5 - (1.23 - 0.8), abs=2e-3)
+    assert margins_deg.min() > 0.01
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_finishing_loses_no_station_and_leaves_no_idle_beam(seed):
+    capacity_mbps = [np.inf, 600][seed % 2]
+    problem = scattered(seed, 120, 2.0, beams=25, reflectors=3, capacity_mbps=capacity_mbps)
+    start, serving = greedy.filled(problem, problem.pinned)
+    layout, after = finish(problem, start, serving, Control())
+    assert oracle.obeys_rules(problem, layout, after)
+    assert after[serving > 0].all()
+    assert set(after) - {0} == set(range(1, len(layout) + 1))
+    assert layout.diameters_deg.sum() < start.diameters_deg.sum()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_fewest_beams_match_brute_force(seed):
+    problem = replace(oracle.random_problem(seed, plain=True), reflectors=4, beams=4)
+    best_mbps = [oracle.solve(replace(problem, beams=n)).covered_mbps for n in range(1, 5)]
+    target_mbps = 0.9 * best_mbps[-1]
+    fewest = 1 + int(np.searchsorted(best_mbps, target_mbps))
+    solution = fewest_beams(problem, target_mbps, Control())
+    assert len(solution.layout) == solution.beams_lower_bound == fewest
+    assert judge(problem, solution.layout).covered_mbps == best_mbps[fewest - 1]
+
+
+def test_a_target_out_of_reach_is_proven_so_and_names_what_is_left():
+    problem = problem_of([(0, 0), (2, 0), (4, 0)], [5, 3, 1])
+    with pytest.raises(NoLayoutError, match="With 2 beams") as failure:
+        fewest_beams(problem, 8.5, Control())
+    assert failure.value.proven and failure.value.stations.tolist() == [2]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_reflectors_are_found_exactly_when_enumeration_finds_them(seed):
+    rng = np.random.default_rng(seed)
+    problem = problem_of([(0, 0)], beams=6, reflectors=2 + seed % 2)
+    layout = Layout(rng.uniform(0, 2, (6, 2)), np.full(6, 0.5), [2, 0, 0, 0, 0, 0])
+    choices = itertools.product(range(1, problem.reflectors + 1), repeat=5)
+    fewest = min(
+        len(list(antenna_violations(problem, replace(layout, reflectors=[2, *choice]))))
+        for choice in choices
+    )
+    coloured, hopeless = colour(problem, layout, Control())
+    assert len(list(antenna_violations(problem, coloured))) == fewest
+    assert hopeless == (fewest > 0) and coloured.reflectors[0] == 2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_best_assignment_matches_enumeration(seed):
+    problem = scattered(seed, 7, 0.5, capacity_mbps=260)
+    layout = Layout([(0.15, 0.25), (0.35, 0.25)], [0.5, 0.5], [1, 2])
+    options = (np.array(serving) for serving in itertools.product(range(3), repeat=7))
+    valid = (serving for serving in options if oracle.obeys_rules(problem, layout, serving))
+    best_mbps = max(problem.traffic_mbps[serving > 0].sum() for serving in valid)
+    serving = best_assignment(problem, layout, Control())
+    assert judge(problem, layout, serving).covered_mbps == best_mbps
+
+
+def test_a_deadline_during_compilation_gives_a_first_guess_and_says_so(monkeypatch):
+    class StillCompiling:
+        def poll(self):
+            return None
+
+    groups = compiling.planning_groups(limited=False)
+    monkeypatch.setattr(compiling, "_loaded", set())
+    monkeypatch.setattr(compiling, "_load_from_cache", lambda _: False)
+    monkeypatch.setattr(compiling, "_compilers", dict.fromkeys(groups, StillCompiling()))
+    problem = scattered(0, 50, 3.0)
+    with pytest.warns(GeobeamWarning, match="first guess"):
+        solution = auto.solve(problem, Control(0.1))
+    assert len(solution.layout) == 2 and not judge(problem, solution.layout).violations
+    assert solution.upper_bound_mbps == problem.traffic_mbps.sum()
