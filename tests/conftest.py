@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
+from hypothesis.internal.conjecture import providers
 
 from geobeam.cli import main
 from geobeam.geometry.view import Satellite
@@ -22,6 +23,9 @@ hypothesis_settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 hypothesis_settings.load_profile("geobeam")
+# Hypothesis also draws on the constants of whichever modules happen to be imported, so that its
+# examples would change with the order of the tests.
+providers.is_local_module_file = lambda _: False
 
 
 @dataclass(frozen=True)

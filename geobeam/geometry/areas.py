@@ -55,7 +55,7 @@ def _turns(lon_deg: Floats) -> Floats:
 
 
 def _enclosed(ring: Any) -> Any:
-    lon, lat = shapely.get_coordinates(ring).T
+    lon, lat = shapely.get_coordinates(ring).round(12).T  # GEOS underflows on finer detail
     if len(lon) < 4:
         return shapely.Polygon()
     lon = lon - 360 * np.clip(np.r_[0, np.cumsum(_turns(lon))], -2, 2)

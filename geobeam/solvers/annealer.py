@@ -9,7 +9,7 @@ from geobeam.evaluator import close_pairs
 from geobeam.solvers.control import Control
 from geobeam.solvers.instance import SAFE_TOLERANCE_DEG, Instance
 from geobeam.solvers.kernels import annealing
-from geobeam.solvers.kernels.annealing import BEST_VALUE, REFLECTOR, SIZE, UNUSED, Field, State
+from geobeam.solvers.kernels.annealing import BEST_VALUE, REFLECTOR, Field, State
 from geobeam.solvers.kernels.seating import NO_BEAM, Seats
 
 _LONGEST_CALL_WORK = 2e7  # between looks at the clock
@@ -74,7 +74,7 @@ def anneal(
     The start itself is no candidate, so that a search can leave it. Most of the work goes into
     an easier problem where there is one: pooled stations, or beams that may be overloaded.
     """
-    if not len(instance):
+    if not len(instance) or not len(start.beams):
         return start
     coarse = instance.pooled()[0]
     if coarse is not instance or instance.limited:
@@ -124,7 +124,7 @@ def _field(instance: Instance, beams: Floats, sites: Floats) -> Field:
     pins = instance.rules.pinned
     tied = np.zeros(len(beams), np.bool_)
     tied[: len(pins)] = pins.reflectors > 0
-    in_use = int(beams[beams[:, SIZE] != UNUSED, REFLECTOR].max(initial=0)) + 1
+    in_use = int(beams[:, REFLECTOR].max()) + 1
     return Field(
         strips=instance.strips,
         weight=instance.weight,

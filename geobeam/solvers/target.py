@@ -58,7 +58,8 @@ def fewest_beams(
         effort=_THOROUGH_EFFORT,
         threads=threads,
     )
-    return replace(final, beams_lower_bound=min(trials.refuted + 1, len(final.layout)))
+    fewest = trials.refuted + 1 if target_mbps > 0 else len(problem.pinned)
+    return replace(final, beams_lower_bound=min(fewest, len(final.layout)))
 
 
 class _Trials:
@@ -69,7 +70,7 @@ class _Trials:
     ) -> None:
         self._problem, self._target_mbps, self._control = problem, target_mbps, control
         self._seed, self._threads = seed, threads
-        self.refuted = len(problem.pinned) - 1
+        self.refuted = max(0, len(problem.pinned) - 1)
         """This many beams, or fewer, are proven too few."""
         self._last: Solution | NoLayoutError | None = None
 

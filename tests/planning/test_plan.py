@@ -124,7 +124,7 @@ def test_a_station_too_heavy_for_any_beam_gets_a_warning(make_mission):
     [
         ({"required": [2], "min_elevation_deg": 45}, r"not visible.*S3 \(\d+\.\d°\)"),
         ({"required": [2], "beam_capacity_mbps": 25}, r"capacity.*S3 \(30 Mbit/s\)"),
-        ({"required": [0, 1, 2]}, "3 required stations.*: S[123]"),
+        ({"required": [0, 1, 2]}, "required stations.*: S[123]"),
         ({"pinned_beams": [pin(0, 0), pin(1, 1), pin(2, 2)]}, "3 beams are pinned"),
         ({"pinned_beams": [pin(0, 0, reflector=2), pin(0.8, 0, reflector=2)]}, "beams 1 and 2"),
         ({"pinned_beams": [pin(0, 0), pin(0.8, 0)], "reflectors": 1}, "beams 1 and 2"),

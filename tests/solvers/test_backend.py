@@ -3,6 +3,7 @@
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
+import highspy
 import numpy as np
 import pyomo.core as pyo
 import pytest
@@ -169,3 +170,19 @@ def test_a_step_limit_repeats_its_result_in_threads_at_once():
         first, second = pool.map(solve, range(2))
     assert first == second
     assert first[0].status == "feasible"
+
+
+def test_highs_still_runs_after_the_caller_used_it_with_more_threads():
+    def solve_after_the_caller():  # HiGHS keeps its thread count for each calling thread
+        theirs = highspy.Highs()
+        theirs.silent()
+        theirs.setOptionValue("threads", 3)
+        theirs.addVar(0, 1)
+        theirs.run()
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var(bounds=(0, 4))
+        model.most = pyo.Objective(expr=model.x, sense=pyo.maximize)
+        return backend.solve(model, Control())
+
+    with ThreadPoolExecutor(1) as fresh_thread:
+        assert fresh_thread.submit(solve_after_the_caller).result().objective == 4

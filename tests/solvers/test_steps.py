@@ -10,10 +10,13 @@ from geobeam.errors import GeobeamWarning
 from geobeam.evaluator import antenna_violations, judge
 from geobeam.layout import Layout
 from geobeam.solvers import auto, compiling, greedy
+from geobeam.solvers.annealer import Cooling, anneal, draft
 from geobeam.solvers.assignment import best_assignment
 from geobeam.solvers.colouring import colour
 from geobeam.solvers.control import Control
 from geobeam.solvers.finish import finish
+from geobeam.solvers.instance import Instance
+from geobeam.solvers.kernels.annealing import UNUSED
 from geobeam.solvers.solution import NoLayoutError
 from geobeam.solvers.target import fewest_beams
 from tests import oracle
@@ -111,3 +114,16 @@ def test_a_deadline_during_compilation_gives_a_first_guess_and_says_so(monkeypat
         solution = auto.solve(problem, Control(0.1))
     assert len(solution.layout) == 2 and not judge(problem, solution.layout).violations
     assert solution.upper_bound_mbps == problem.traffic_mbps.sum()
+
+
+def test_a_target_of_nothing_keeps_the_pins():
+    pins = Layout([(0, 0), (3, 0)], [0.5, 0.5], [1, 1])
+    solution = fewest_beams(problem_of([(0, 0)], [0], pinned=pins), 0, Control())
+    assert len(solution.layout) == solution.beams_lower_bound == 2
+
+
+def test_a_window_with_fewer_beams_than_reflectors_keeps_their_reflectors():
+    instance = Instance.for_problem(problem_of([(0, 0), (0.6, 0)], reflectors=40))
+    unused = np.array([(0, 0, UNUSED, 39), (0, 0, UNUSED, 38)], float)
+    cooling, rng = Cooling(1e6, (0.1, 0.01), (1, 10)), np.random.default_rng(0)
+    assert anneal(instance, draft(instance, unused), cooling, rng, Control()).value == 2

@@ -39,7 +39,10 @@ def run(job: Job, tell: Callable[[Report], None], should_stop: Callable[[], bool
     else:
         highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(should_stop()))
         highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt(should_stop()))
-    highs.run()
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Ending.kNotset:
+        # The caller has used HiGHS with another thread count, which it cannot change.
+        highs.setOptionValue("threads", 0)
+        highs.run()
     tell(_result(highs, job))
 
 
@@ -47,7 +50,7 @@ def _loaded(job: Job) -> Any:
     highs: Any = highspy.Highs()
     options = {
         "output_flag": False,
-        "threads": 1,  # HiGHS fails if the count changes within a process
+        "threads": 1,
         "time_limit": job.time_limit_s,
         "mip_rel_gap": job.relative_gap,
         "random_seed": job.seed,
