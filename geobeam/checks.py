@@ -172,11 +172,16 @@ def _certain_clashes(problem: Problem) -> list[str]:
 def _how_to_see(scene: Scene) -> str:
     stations, best = scene.mission.stations, int(np.argmax(scene.elevation_deg))
     middle_deg = np.degrees(np.angle(np.exp(1j * np.radians(stations.lon_deg)).mean()))
+    swapped_deg = scene.satellite.elevation_deg(
+        lon_deg=stations.lat_deg, lat_deg=np.clip(stations.lon_deg, -90, 90)
+    )
+    would_see = np.all(swapped_deg >= scene.mission.settings.min_elevation_deg)
+    swap = " Or are longitude and latitude swapped? Then all would be visible."
     return (
         f"The highest is {stations.names[best]}, at {scene.elevation_deg[best]:.1f}°."
         f" The stations lie around longitude {round(middle_deg)}°:"
         " check --longitude (west is negative) and --min-elevation."
-    )
+    ) + (swap if would_see and np.abs(stations.lon_deg).max() <= 90 else "")
 
 
 def _too_heavy(scene: Scene) -> list[int]:

@@ -20,11 +20,11 @@ from geobeam.settings import MAX_BEAMS, MIN_DIAMETER_DEG
 from geobeam.solvers.control import Control
 from geobeam.solvers.kcenter.bracket import Bracket, nearest
 from geobeam.writing.folder import check_output, staged
+from geobeam.writing.manifest import KCENTER_FILE
 
 if TYPE_CHECKING:
     from geobeam.result import Plan
 
-KCENTER_FILE = "kcenter.json"
 FORMAT_VERSION = 1
 MIN_COORDINATE, MAX_COORDINATE = 1e-60, 1e60  # so that cubed distances stay in range
 

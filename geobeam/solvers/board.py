@@ -32,7 +32,7 @@ class Board:
     def __init__(self, instance: Instance, start: Draft, goal: float | None = None) -> None:
         """With a `goal`, all that matters is whether some layout reaches it."""
         self.instance, self.best = instance, start
-        self.bonuses = instance.bonus * int(instance.required.sum())
+        self.bonuses = instance.bonuses
         self.sites = NO_SITES
         """Beams that the relaxation likes."""
         self.donors: tuple[Floats, ...] = ()

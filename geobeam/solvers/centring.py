@@ -6,6 +6,7 @@ further out than the program believes. Separation holds along each pair's presen
 which by Proposition 2 is safe.
 """
 
+import cmath
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,7 @@ import pyomo.core as pyo
 import shapely
 from scipy.spatial import cKDTree
 
-from geobeam.arrays import Floats, Ints
+from geobeam.arrays import Bools, Floats, Ints
 from geobeam.layout import TOLERANCE_DEG, Layout, Problem
 from geobeam.linearization import add_proximity_along
 from geobeam.solvers import backend
@@ -35,8 +36,10 @@ def narrowed(problem: Problem, layout: Layout, serving: Ints, control: Control) 
     sizes = np.minimum(widest, np.searchsorted(reach_deg, shapely.minimum_bounding_radius(hulls)))
     sizes[:pins] = widest[:pins]
     while True:
-        trial = replace(layout, diameters_deg=diameters_deg[sizes])
-        trial, margins_deg = _centre(problem, trial, hulls, sizes == widest, control)
+        program = _Centring(problem, replace(layout, diameters_deg=diameters_deg[sizes]), hulls)
+        program.protect(sizes == widest)
+        program.separate(allow_as_now=True)
+        trial, margins_deg = program.solve(control)
         blocked = (margins_deg < -TOLERANCE_DEG / 2) & (sizes < widest)
         if not blocked.any():
             return trial
@@ -47,7 +50,9 @@ def mended(problem: Problem, layout: Layout, serving: Ints, control: Control) ->
     """A layout that nearly obeys the rules, moved so that it may obey them."""
     hulls = _hulls(problem, layout, serving)
     for _ in range(3):  # each pass turns the separations' directions a little
-        layout, margins_deg = _centre(problem, layout, hulls, None, control)
+        program = _Centring(problem, layout, hulls)
+        program.separate(allow_as_now=False)
+        layout, margins_deg = program.solve(control)
         if margins_deg.min(initial=0) >= -TOLERANCE_DEG:
             break
     return layout
@@ -66,99 +71,92 @@ def _hulls(problem: Problem, layout: Layout, serving: Ints) -> Any:
     return shapely.convex_hull([shapely.LineString(np.vstack([p, p[:1]])) for p in points])
 
 
-def _centre(
-    problem: Problem, layout: Layout, hulls: Any, safe: Any, control: Control
-) -> tuple[Layout, Floats]:
-    """Maximise the margins; return the layout and its true margins.
+class _Centring:
+    """The linear program that maximises the margins of one layout's free beams."""
 
-    If `safe` is given, the layout obeys the rules but for the beams that it does not flag, and
-    nothing that uses the rules' tolerance now will use more of it.
-    """
-    corners = [shapely.get_coordinates(hull) for hull in hulls]
-    reach_deg, free = (
-        problem.reach_deg(layout.diameters_deg),
-        range(len(problem.pinned), len(layout)),
-    )
+    def __init__(self, problem: Problem, layout: Layout, hulls: Any) -> None:
+        self._problem, self._layout = problem, layout
+        self._free = range(len(problem.pinned), len(layout))
+        self._corners = [shapely.get_coordinates(hull) for hull in hulls]
+        self._reach_deg = problem.reach_deg(layout.diameters_deg)
+        self._m = self._model()
+        for b in self._free:
+            # The stations on the smallest enclosing circle are often all that matter.
+            circle = shapely.minimum_bounding_circle(hulls[b])
+            middle = shapely.get_coordinates(hulls[b] if circle.is_empty else circle.centroid)[0]
+            self._cut(b, middle, 4, _TURNS_RAD)
 
-    def margins_at(centres_deg: Floats) -> Floats:
-        far_deg = [np.hypot(*(c - p).T).max() for c, p in zip(centres_deg, corners, strict=True)]
-        return reach_deg - np.array(far_deg)
+    def protect(self, beams: Bools) -> None:
+        """Let none of these beams lose a station, whatever the others would gain."""
+        margins_deg = self._margins_deg(self._layout.centres_deg)
+        for b in self._free:
+            if beams[b]:
+                self._m.margin[b].setlb(min(0.0, float(margins_deg[b])))
 
-    m, start_margins_deg = _model(problem, layout), margins_at(layout.centres_deg)
-    _separate(m, problem, layout, keep_tolerance=safe is not None)
+    def separate(self, *, allow_as_now: bool) -> None:
+        """Keep beams on one reflector apart, or no closer than now if they use the tolerance."""
+        problem, layout, m = self._problem, self._layout, self._m
+        could_meet_deg = (problem.kappa + 1.5) * problem.diameters_deg[-1]
+        pairs = cKDTree(layout.centres_deg).query_pairs(could_meet_deg) if problem.kappa else ()
+        for b, c in sorted(pairs):
+            if layout.reflectors[b] != layout.reflectors[c] or c not in self._free:
+                continue
+            offset = complex(*(layout.centres_deg[c] - layout.centres_deg[b]))
+            needed_deg = float(problem.separation_deg(*layout.diameters_deg[[b, c]]))
+            unit = cmath.rect(1, cmath.phase(offset))
+            along = unit.real * (m.x[c] - m.x[b]) + unit.imag * (m.y[c] - m.y[b])
+            m.rules.add(along >= (min(needed_deg, abs(offset)) if allow_as_now else needed_deg))
 
-    def cut(b: int, corner: Floats, along: Floats) -> None:
-        offset = [m.x[b] - float(corner[0]), m.y[b] - float(corner[1])]
-        add_proximity_along(m, offset, float(reach_deg[b]) - m.margin[b], along=along)
+    def solve(self, control: Control) -> tuple[Layout, Floats]:
+        """The centred layout and its true margins; the layout as it was if the solver stops."""
+        m, centres_deg = self._m, self._layout.centres_deg.copy()
+        for _ in range(_MOST_CUT_ROUNDS if self._free else 0):
+            if backend.solve(m, control, options=_PRECISE).status != "optimal":
+                return self._layout, self._margins_deg(self._layout.centres_deg)
+            centres_deg[self._free] = [(m.x[b].value, m.y[b].value) for b in self._free]
+            true_deg = self._margins_deg(centres_deg)
+            # A margin may be a little off, but not on which side of the edge a station is.
+            near_edge_deg = np.maximum(1e-3 * TOLERANCE_DEG, -true_deg / 100)
+            error_deg = np.where(true_deg > 0, 2e-3 * self._reach_deg, near_edge_deg)
+            wrong = [b for b in self._free if m.margin[b].value > true_deg[b] + error_deg[b]]
+            for b in wrong:
+                self._cut(b, centres_deg[b], 2, np.zeros(1))
+            if not wrong:
+                break
+        return replace(self._layout, centres_deg=centres_deg), self._margins_deg(centres_deg)
 
-    for b in free:
-        if safe is not None and safe[b]:
-            m.margin[b].setlb(min(0.0, float(start_margins_deg[b])))
-        # Begin with the stations on the smallest enclosing circle, which is often the answer.
-        circle = shapely.minimum_bounding_circle(hulls[b])
-        offsets = (
-            shapely.get_coordinates(hulls[b] if circle.is_empty else circle.centroid)[0]
-            - corners[b]
+    def _margins_deg(self, centres_deg: Floats) -> Floats:
+        pairs = zip(centres_deg, self._corners, strict=True)
+        return self._reach_deg - np.array([np.hypot(*(c - hull).T).max() for c, hull in pairs])
+
+    def _cut(self, b: int, centre_deg: Floats, stations: int, turns_rad: Floats) -> None:
+        """Add sides for the stations furthest from a centre, along their directions so turned."""
+        m, offsets = self._m, centre_deg - self._corners[b]
+        for row in np.argsort(-np.hypot(*offsets.T), kind="stable")[:stations]:
+            x, y = self._corners[b][row].tolist()
+            angles = np.arctan2(offsets[row, 1], offsets[row, 0]) + turns_rad
+            sides = np.column_stack([np.cos(angles), np.sin(angles)])
+            reach = float(self._reach_deg[b]) - m.margin[b]
+            add_proximity_along(m, [m.x[b] - x, m.y[b] - y], reach, along=sides)
+
+    def _model(self) -> Any:
+        m, beams, widest = (
+            pyo.ConcreteModel(),
+            range(len(self._layout)),
+            self._problem.diameters_deg[-1],
         )
-        for row in np.argsort(-np.hypot(*offsets.T), kind="stable")[:4]:
-            angles = np.arctan2(offsets[row, 1], offsets[row, 0]) + _TURNS_RAD
-            cut(b, corners[b][row], np.column_stack([np.cos(angles), np.sin(angles)]))
-    centres_deg = layout.centres_deg.copy()
-    for _ in range(_MOST_CUT_ROUNDS if free else 0):
-        if backend.solve(m, control, options=_PRECISE).status != "optimal":
-            return layout, start_margins_deg
-        centres_deg[free] = [(m.x[b].value, m.y[b].value) for b in free]
-        margins_deg = margins_at(centres_deg)
-        allowed_deg = np.where(margins_deg > 0, 2e-3 * reach_deg, 1e-3 * TOLERANCE_DEG)
-        wrong = [
-            b
-            for b in free
-            if m.margin[b].value - margins_deg[b] > max(allowed_deg[b], -margins_deg[b] / 100)
-        ]
-        for b in wrong:
-            offsets = centres_deg[b] - corners[b]
-            for row in np.argsort(-np.hypot(*offsets.T))[:2]:
-                if offsets[row].any():
-                    cut(b, corners[b][row], offsets[row : row + 1])
-        if not wrong:
-            break
-    return replace(layout, centres_deg=centres_deg), margins_at(centres_deg)
-
-
-def _model(problem: Problem, layout: Layout) -> Any:
-    m, free = pyo.ConcreteModel(), range(len(problem.pinned), len(layout))
-    centres, widest = layout.centres_deg.tolist(), problem.diameters_deg[-1]
-    room = [widest / 2 * (b in free) for b in range(len(layout))]
-    m.x = pyo.Var(
-        range(len(layout)), bounds=lambda _, b: (centres[b][0] - room[b], centres[b][0] + room[b])
-    )
-    m.y = pyo.Var(
-        range(len(layout)), bounds=lambda _, b: (centres[b][1] - room[b], centres[b][1] + room[b])
-    )
-    m.margin = pyo.Var(free, bounds=(-2 * widest, widest))
-    # A concave reward, so that no beam's margin is bought with all of another's.
-    m.reward = pyo.Var(free)
-    m.concave = pyo.ConstraintList()
-    for b in free:
-        comfortable = _COMFORTABLE_SHARE * float(layout.diameters_deg[b]) / 2
-        m.concave.add(m.reward[b] <= 300 * m.margin[b])
-        m.concave.add(m.reward[b] <= 10 * m.margin[b])
-        m.concave.add(m.reward[b] <= m.margin[b] + 9 * comfortable)
-    m.total = pyo.Objective(expr=sum(m.reward.values()), sense=pyo.maximize)
-    return m
-
-
-def _separate(m: Any, problem: Problem, layout: Layout, keep_tolerance: bool) -> None:
-    m.apart = pyo.ConstraintList()
-    could_meet_deg = (problem.kappa + 1.5) * problem.diameters_deg[-1]
-    pairs = cKDTree(layout.centres_deg).query_pairs(could_meet_deg) if problem.kappa else ()
-    for b, c in sorted(pairs):
-        if layout.reflectors[b] != layout.reflectors[c] or c < len(problem.pinned):
-            continue
-        dx, dy = layout.centres_deg[c] - layout.centres_deg[b]
-        needed_deg = float(problem.separation_deg(*layout.diameters_deg[[b, c]]))
-        if keep_tolerance:
-            needed_deg = min(needed_deg, float(np.hypot(dx, dy)))
-        angle = np.arctan2(dy, dx)
-        along = float(np.cos(angle)) * (m.x[c] - m.x[b]) + float(np.sin(angle)) * (m.y[c] - m.y[b])
-        m.apart.add(along >= needed_deg)
+        room = np.array([widest / 2 * (b in self._free) for b in beams])
+        x, y = (np.c_[axis - room, axis + room].tolist() for axis in self._layout.centres_deg.T)
+        m.x = pyo.Var(beams, bounds=lambda _, b: tuple(x[b]))
+        m.y = pyo.Var(beams, bounds=lambda _, b: tuple(y[b]))
+        m.margin = pyo.Var(self._free, bounds=(-2 * widest, widest))
+        # A concave reward, so that no beam's margin is bought with all of another's.
+        m.reward = pyo.Var(self._free)
+        m.rules = pyo.ConstraintList()
+        for b in self._free:
+            comfortable = _COMFORTABLE_SHARE * float(self._layout.diameters_deg[b]) / 2
+            m.rules.add(m.reward[b] <= 300 * m.margin[b])
+            m.rules.add(m.reward[b] <= 10 * m.margin[b])
+            m.rules.add(m.reward[b] <= m.margin[b] + 9 * comfortable)
+        m.total = pyo.Objective(expr=sum(m.reward.values()), sense=pyo.maximize)
+        return m

@@ -14,7 +14,7 @@ from geobeam.solvers.backend import highs
 from geobeam.solvers.backend.job import HIGHS, Job, Matrix, Report
 from geobeam.solvers.circles import listing_size, maximal_circles
 from geobeam.solvers.control import Control
-from geobeam.solvers.instance import BOUND_TOLERANCE_DEG, Instance
+from geobeam.solvers.instance import BOUND_TOLERANCE_DEG, SOLVER_GAP, Instance
 from geobeam.solvers.pricing import Certificate
 
 _MOST_LISTING = 8e6  # memberships to test: about half a second
@@ -47,7 +47,10 @@ class Cover:
     """Sets are rows of `members`, and a widest beam at `centres_deg` holds each."""
 
     @staticmethod
-    def is_listable(instance: Instance) -> bool:
+    def applies(instance: Instance, certificate: Certificate) -> bool:
+        """Whether there are sets to choose, and few enough to list. Capacity is beyond it."""
+        if instance.limited or not instance.free_beams or not np.isfinite(certificate.bound):
+            return False
         if len(instance) > _MOST_STATIONS:
             return False
         return listing_size(instance.points_deg, instance.reach_deg[-1]) <= _MOST_LISTING
@@ -84,6 +87,7 @@ class Cover:
         if not count:
             return Selection(max(left_out, self._excluded_bound))
         sets, reports = order[:count], [Report()]
+        unit, bonuses = self.instance.unit, self.instance.bonuses
         job = Job(
             matrix=self._matrix(sets),
             solver=HIGHS,
@@ -91,20 +95,21 @@ class Cover:
             time_limit_s=control.remaining_s,
             node_limit=None,
             step_limit=int(work / (_WORK_PER_ENTRY * (entries[count - 1] + 1000))),
-            relative_gap=1e-7,
+            relative_gap=SOLVER_GAP,
             seed=0,
-            options={"objective_bound": -floor, **_HIGHS_OPTIONS},
+            options={"objective_bound": (bonuses - floor) / unit, **_HIGHS_OPTIONS},
         )
         highs.run(job, reports.append, lambda: control.should_stop)
         last = reports[-1]
-        bound = left_out if last.proven == "infeasible" else max(left_out, -last.bound)
+        bound = left_out
+        if last.proven != "infeasible":
+            bound = max(left_out, bonuses - last.bound * unit * (1 + SOLVER_GAP))
         overall = max(bound, self._excluded_bound)
         if last.values is None:
             return Selection(overall)
-        value = -float(job.matrix.cost @ last.values + job.matrix.offset)
-        return Selection(
-            overall, sets[last.values[:count] > 0.5], value, value >= bound * (1 - 1e-7)
-        )
+        value = bonuses - unit * float(job.matrix.cost @ last.values + job.matrix.offset)
+        proven_best = last.proven == "optimal" and value >= left_out
+        return Selection(overall, sets[last.values[:count] > 0.5], value, proven_best)
 
     def _matrix(self, sets: Ints) -> Matrix:
         """Columns: whether each set is chosen, then whether each station is covered."""
@@ -114,7 +119,8 @@ class Cover:
             self.members[sets].T.tocsr()[~pinned], instance, ~pinned
         )
         choices = np.ones((1 + len(self._excluded), len(sets)))
-        choices[1:] = [2 * np.isin(sets, rows) - 1 for rows in self._excluded] or choices[1:]
+        for row, excluded in enumerate(self._excluded, 1):
+            choices[row, ~np.isin(sets, excluded)] = -1
         most = [instance.free_beams, *(len(rows) - 1 for rows in self._excluded)]
         rows = vstack(
             [
@@ -125,10 +131,8 @@ class Cover:
         )
         unchosen = np.zeros(len(sets))
         return Matrix(
-            cost=np.r_[unchosen, -weight],
-            offset=-float(
-                instance.plain_weight[pinned].sum() + instance.bonus * instance.required.sum()
-            ),
+            cost=np.r_[unchosen, -weight / instance.unit],
+            offset=-float(instance.plain_weight[pinned].sum() / instance.unit),
             lower=np.r_[unchosen, required],
             upper=np.ones(rows.shape[1]),
             integer=np.arange(rows.shape[1]) < len(sets),

@@ -17,8 +17,12 @@ from geobeam.solvers.kernels.strips import Strips, members, sort_into_strips
 SAFE_TOLERANCE_DEG = 0.99 * TOLERANCE_DEG
 BOUND_TOLERANCE_DEG = 1.001 * TOLERANCE_DEG
 
+SOLVER_GAP = 1e-7
+"""HiGHS solves to this share, and its bounds are raised by as much."""
+
 _CELLS_PER_DIAMETER = 16
 _FEWEST_TO_POOL = 3000
+_MOST_DECIMALS = 6  # of traffic that has a common step
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +115,17 @@ class Instance:
         """Without the bonus."""
         return self.weight - self.bonus * self.required
 
+    @property
+    def bonuses(self) -> float:
+        """What every layout that serves the required stations weighs beyond its plain weight."""
+        return self.bonus * int(self.required.sum())
+
+    @cached_property
+    def unit(self) -> float:
+        """A typical weight. HiGHS's tolerances are absolute, so it gets weights in this unit."""
+        positive = self.plain_weight[self.plain_weight > 0]
+        return max(float(np.median(positive)), 1e-9 * positive.max()) if len(positive) else 1.0
+
     @cached_property
     def problem(self) -> Problem:
         """The rules with these stations, in this order."""
@@ -180,7 +195,7 @@ def incidence(strips: Strips, centres_deg: Floats, radii_deg: Floats) -> csr_arr
 
 def grain(values: Floats) -> float:
     """The largest step of which every value is a multiple, or 0 where no decimal one is."""
-    for scale in 10.0 ** np.arange(7):
+    for scale in 10.0 ** np.arange(_MOST_DECIMALS + 1):
         scaled = values * scale
         whole = np.round(scaled)
         if whole.max(initial=0) < 1e12 and np.allclose(scaled, whole, rtol=1e-13, atol=0):
@@ -192,4 +207,5 @@ def round_down(bound: float, step: float) -> float:
     """Tighten a bound on a sum of multiples of `step`."""
     if not step or not np.isfinite(bound):
         return bound
-    return min(bound, float(np.floor(bound * (1 + 1e-9) / step + 1e-6) * step))
+    multiple = float(np.floor(bound * (1 + 1e-9) / step + 1e-6) * step)
+    return min(bound, round(multiple, _MOST_DECIMALS))

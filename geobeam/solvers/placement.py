@@ -18,7 +18,7 @@ from geobeam.linearization import Directions, add_proximity_along
 from geobeam.linearization.constraints import add_switched_row
 from geobeam.solvers import backend
 from geobeam.solvers.control import Control
-from geobeam.solvers.instance import BOUND_TOLERANCE_DEG, Instance
+from geobeam.solvers.instance import BOUND_TOLERANCE_DEG, SOLVER_GAP, Instance
 from geobeam.solvers.kernels.annealing import REFLECTOR, SIZE, UNUSED
 from geobeam.solvers.kernels.seating import NO_BEAM
 
@@ -57,11 +57,11 @@ class Placement:
         if self._hopeless or not all(self._regions):
             return self.floor, None, None
         model = self._model()
-        outcome = backend.solve(model, control, step_limit=steps, relative_gap=1e-7)
+        outcome = backend.solve(model, control, step_limit=steps, relative_gap=SOLVER_GAP)
         if outcome.status == "infeasible":
             return self.floor, None, None
-        bonuses = self.instance.bonus * self.instance.required.sum()
-        bound = np.inf if outcome.bound is None else max(self.floor, outcome.bound + bonuses)
+        units = np.inf if outcome.bound is None else outcome.bound * (1 + SOLVER_GAP)
+        bound = max(self.floor, units * self.instance.unit + self.instance.bonuses)
         if not outcome.has_solution:
             return bound, None, None
         beams, seats = self._read(model)
@@ -108,8 +108,9 @@ class Placement:
         for s, group in itertools.groupby(sorted(pairs), key=lambda pair: pair[0]):
             serving = sum(m.alpha[pair] for pair in group)
             m.rules.add(serving == 1 if self._needed[s] else serving <= 1)
-        covered = sum(float(instance.plain_weight[s]) * m.alpha[s, b] for s, b in pairs)
-        m.rules.add(covered >= self.floor - instance.bonus * instance.required.sum())
+        weight = (instance.plain_weight / instance.unit).tolist()
+        covered = sum(weight[s] * m.alpha[s, b] for s, b in pairs)
+        m.rules.add(covered >= (self.floor - instance.bonuses) / instance.unit * (1 - SOLVER_GAP))
         m.covered = pyo.Objective(expr=covered, sense=pyo.maximize)
         return m
 
@@ -124,8 +125,8 @@ class Placement:
         for r in reflectors[b + 1 :] if not given.any() else ():
             m.rho[b, r].fix(0)  # reflectors are interchangeable
         if instance.limited and stations:
-            load = sum(float(instance.traffic[s]) * m.alpha[s, b] for s in stations)
-            m.rules.add(load <= instance.most_load)
+            shares = (instance.traffic / (instance.most_load or 1)).tolist()
+            m.rules.add(sum(shares[s] * m.alpha[s, b] for s in stations) <= 1)
         reach = self._by_size(m, b, self._reach_deg, min(self._regions[b]))
         for s in stations:
             m.rules.add(m.alpha[s, b] <= used)

@@ -188,4 +188,5 @@ class Pricer:
             + np.sum(pinned_loads @ prices.stations)
             + (instance.free_beams and instance.free_beams * ceiling)
         )
-        return Certificate(float(bound), replace(prices, beam=ceiling))
+        rounding = 1e-13 * instance.weight.sum()
+        return Certificate(float(bound + rounding), replace(prices, beam=ceiling))

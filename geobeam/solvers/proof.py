@@ -2,8 +2,10 @@
 
 1. The covering relaxation, at any size.
 2. The covering program, where the maximal sets can be listed. Its best selection is placed.
-3. If that cannot be placed, reflectors bind: the relaxation gains tolls.
-4. If the gap is then small, the selections above the best layout are refuted one by one.
+   If that is impossible and the gap is small, the next best selection takes its turn.
+3. On a tiny problem, the placement model with every station open to every beam.
+4. The relaxation with tolls, for missions where the reflectors bind.
+5. Step 2 again, with more patience and a better layout to beat.
 """
 
 from collections.abc import Generator, Iterator
@@ -25,6 +27,7 @@ from geobeam.solvers.windows import Patch
 
 _STEP_WORK = 3e8
 _SITES = 4000
+_ROUNDING = 1e-9
 _TINY_PAIRS = 60  # of station and beam, up to which the whole problem is one placement
 _MOST_PLACED_PAIRS = 600
 _MOST_REFINEMENTS = 25
@@ -33,6 +36,8 @@ _CLOSE_STATIONS = 1  # a gap of this many average stations is worth closing by r
 
 
 class Prover:
+    """Its `steps` yield findings, and read the board as it stands when each begins."""
+
     def __init__(self, board: Board, rng: np.random.Generator, control: Control, work: float):
         """`work` is roughly how much it may spend."""
         self._board, self._rng, self._control, self._work = board, rng, control, work
@@ -44,8 +49,7 @@ class Prover:
         certificate = yield from self._relax(
             relaxation, False, self._work / (30 if instance.limited else 4)
         )
-        listable = not instance.limited and instance.free_beams and Cover.is_listable(instance)
-        cover = Cover(instance, certificate) if listable else None
+        cover = Cover(instance, certificate) if Cover.applies(instance, certificate) else None
         if cover:
             yield from self._cover_and_place(cover, self._work / 5)
         if len(instance) * max(1, instance.free_beams) <= _TINY_PAIRS:
@@ -96,13 +100,14 @@ class Prover:
             yield Finding(bound=selection.bound, work=0 if selection.proven_best else work)
             if selection.rows is None or selection.value < board.floor:
                 return
-            if selection.value <= board.bound * (1 + 1e-9):
-                yield self._annealed(cover.centres_deg[selection.rows], selection.value)
+            if selection.value > board.bound + _ROUNDING * board.bound:
+                return  # the tolls have shown that it cannot be placed
+            yield self._annealed(cover.centres_deg[selection.rows], selection.value)
             sets = [cover.members[[row]].indices for row in selection.rows]
             # Several beams may lie within one set, so the beams left over may use any of them.
             spare = [np.unique(np.concatenate(sets))] if sets else []
             allowed = sets + spare * (instance.free_beams - len(sets))
-            if sum(map(len, allowed)) > _MOST_PLACED_PAIRS or selection.value > board.bound + close:
+            if sum(map(len, allowed)) > _MOST_PLACED_PAIRS:
                 return
             bound = yield from self._place(allowed, selection.value - close)
             if not selection.proven_best or bound > board.floor:
@@ -115,17 +120,14 @@ class Prover:
         beams = self._board.best.beams.copy()
         beams[instance.pinned :, SIZE] = UNUSED
         chosen = beams[instance.pinned :][: len(centres_deg)]
-        chosen[:, :SIZE], chosen[:, SIZE] = (
-            centres_deg,
-            len(instance.reach_deg) - 1,
-        )
+        chosen[:, :SIZE], chosen[:, SIZE] = centres_deg, len(instance.reach_deg) - 1
         finding.donor = beams
         for heat in worth * np.array([0.001, 0.003, 0.01]):
             cooling = Cooling(2e6 * len(beams), (heat, heat / 3), (5 * heat, 200 * heat))
             start = draft(instance, beams)
             found = anneal(instance, start, cooling, self._rng, self._control, self._board.sites)
             finding.patches.append(Patch.replacing_all(found))
-            if found.value >= value * (1 - 1e-9):
+            if found.value >= value - _ROUNDING * value:
                 break
         return finding
 

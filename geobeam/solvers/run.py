@@ -19,7 +19,7 @@ from geobeam.solvers.solution import NoLayoutError, Solution
 
 
 class Run:
-    """One use of the method on a problem, short of the finishing step."""
+    """Everything but the finishing step."""
 
     def __init__(self, problem: Problem, control: Control, *, seed: int, threads: int) -> None:
         self._problem, self._control, self._seed, self._threads = problem, control, seed, threads
@@ -50,20 +50,24 @@ class Run:
             return Solution(layout, serving, total_mbps)
         if missed.any():
             layout, serving = greedy.filled(problem, *self._commitments(work))
+        return self._search(layout, serving, work, goal_mbps)
+
+    def _search(
+        self, layout: Layout, serving: Ints, work: float | None, goal_mbps: float | None
+    ) -> Solution:
+        problem, control = self._problem, self._control
         instance = Instance.for_problem(problem)
-        board = Board(
-            instance,
-            draft(instance, instance.table(layout), serving[instance.origin] - 1),
-            goal_mbps,
-        )
+        start = draft(instance, instance.table(layout), serving[instance.origin] - 1)
+        board = Board(instance, start, goal_mbps)
 
         def report(phase: str) -> None:
             control.report(phase, board.best.value - board.bonuses, board.bound - board.bonuses)
 
         Lanes(board, control, report).run(seed=self._seed, work=work, threads=self._threads)
         layout, serving = instance.result(board.best.beams, board.best.seats)
-        score = judge(problem, layout, serving)
-        return Solution(layout, score.serving, max(score.covered_mbps, board.bound - board.bonuses))
+        return Solution(
+            layout, judge(problem, layout, serving).serving, board.bound - board.bonuses
+        )
 
     def _usable_part(
         self, start: Layout | None, serving: Ints | None

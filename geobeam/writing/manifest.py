@@ -7,6 +7,8 @@ from typing import Any
 
 FORMAT_VERSION = 1
 SUMMARY_FILE, BEAMS_FILE, STATIONS_FILE = "plan.json", "beams.geojson", "stations.geojson"
+KCENTER_FILE = "kcenter.json"
+_UNREADABLE = (OSError, ValueError, LookupError, TypeError, RecursionError)
 
 
 def checksum(content: bytes) -> str:
@@ -25,9 +27,17 @@ def write_manifest(path: Path, summary: dict[str, Any], files: dict[str, str]) -
     path.write_text(text + "\n", encoding="utf-8", errors="backslashreplace", newline="\n")
 
 
+def made_by_kcenter(folder: Path) -> bool:
+    """Whether the folder's plan came with a kcenter.json."""
+    try:
+        return bool(json.loads((folder / SUMMARY_FILE).read_bytes())["method"] == "kcenter")
+    except _UNREADABLE:
+        return False
+
+
 def recorded_files(folder: Path) -> dict[str, str]:
     """The checksums in a folder's plan.json, by file name; none if it cannot be read."""
     try:
         return dict(json.loads((folder / SUMMARY_FILE).read_bytes())["files"])
-    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+    except _UNREADABLE:
         return {}

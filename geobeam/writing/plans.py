@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from geobeam.errors import InputError, first_few, warn
 from geobeam.writing import manifest
 from geobeam.writing.folder import as_path, check_output, is_input, staged
-from geobeam.writing.manifest import BEAMS_FILE, STATIONS_FILE, SUMMARY_FILE
+from geobeam.writing.manifest import BEAMS_FILE, KCENTER_FILE, STATIONS_FILE, SUMMARY_FILE
 
 if TYPE_CHECKING:
     from geobeam.result import Plan
@@ -83,7 +83,8 @@ def save_plan(
     left = [
         n for n in file_names(FORMATS) if n in earlier.keys() - names and (folder / n).is_file()
     ]
-    stale: list[str] = []
+    outdated = plan.method != "kcenter" and manifest.made_by_kcenter(folder)
+    stale = [KCENTER_FILE] if outdated and (folder / KCENTER_FILE).is_file() else []
     with staged(folder, inputs, remove=stale) as stage:
         write_files(plan, stage, formats, tiles, attribution)
         summary = plan.summary()

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from geobeam.maps.palette import reflector_colour
 
-STATUS_COLOURS = {"covered": "#1f2933", "uncovered": "#d55e00", "not_visible": "#9aa5b1"}
+STATUS_COLOURS = {"covered": "#1f2933", "uncovered": "#b2182b", "not_visible": "#9aa5b1"}
 FILL_ALPHA = 70  # of 255: overlapping beams and the ground show through
 
 _STATUS_SHAPES = {"covered": "circle", "uncovered": "triangle", "not_visible": "square"}

@@ -127,3 +127,11 @@ def test_bad_flags_write_nothing(cli, table, tmp_path, flags, message):
     assert run.code == 2
     assert message in run.err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_later_plan_in_the_same_folder_leaves_no_stale_kcenter_json(tmp_path):
+    mission = geobeam.read_mission(Path(__file__).parents[2] / "sample_missions/europe.geojson")
+    geobeam.kcenter(mission, centers=2).save(tmp_path)
+    assert (tmp_path / "kcenter.json").exists()
+    geobeam.plan(mission.with_settings(beams=1)).save(tmp_path)
+    assert not (tmp_path / "kcenter.json").exists()

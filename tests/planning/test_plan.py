@@ -223,3 +223,13 @@ def test_ctrl_c_returns_the_best_so_far(make_mission, monkeypatch):
         plan = geobeam.plan(make_mission(FAR_APART))
     assert (plan.interrupted, plan.covered_traffic_mbps, plan.upper_bound_mbps) == (True, 2, 3)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_swapped_axes_are_suggested_where_they_would_make_every_station_visible(make_mission):
+    mission = make_mission([(0, 1), (0.2, 1)], satellite_longitude_deg=85)
+    stations = mission.stations
+    swapped = replace(stations, lon_deg=stations.lat_deg, lat_deg=stations.lon_deg)
+    with pytest.raises(InputError, match="swapped"):
+        geobeam.plan(replace(mission, stations=swapped))
+    with pytest.raises(InputError, match=r"--min-elevation\.$"):
+        geobeam.plan(mission.with_settings(satellite_longitude_deg=-100))

@@ -49,11 +49,13 @@ def test_the_bound_and_the_layout_bracket_the_true_optimum(seed):
 
 
 @pytest.mark.parametrize("seed", range(70, 100))
-def test_the_bound_holds_even_where_the_search_has_no_time_to_find_the_optimum(seed):
+def test_the_bound_of_a_short_run_holds_in_any_unit(seed):
     problem = oracle.random_problem(seed)
-    problem = replace(problem, traffic_mbps=problem.traffic_mbps * math.pi / 3)  # no common step
-    truth = oracle.solve(problem, node_limit=500)
-    assert auto.upper_bound(problem, Control()) >= truth.covered_mbps * (1 - 1e-12)
+    best_mbps = oracle.solve(problem, node_limit=500).covered_mbps
+    scale = math.pi * [1e-7, 1, 1e7][seed % 3]  # any unit, and no common step to round to
+    traffic_mbps, capacity_mbps = problem.traffic_mbps * scale, problem.capacity_mbps * scale
+    problem = replace(problem, traffic_mbps=traffic_mbps, capacity_mbps=capacity_mbps)
+    assert auto.upper_bound(problem, Control()) >= best_mbps * scale * (1 - 1e-12)
 
 
 def test_five_stations_and_two_beams_worked_by_hand():

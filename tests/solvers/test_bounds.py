@@ -100,7 +100,8 @@ def test_the_covering_program_is_exact_without_reflectors(seed):
     cover = Cover(instance, relaxed(instance, 4, False))
     selection = cover.select(truth.covered_mbps - 20, 1e9, Control())
     assert selection.proven_best
-    assert selection.bound == selection.value == pytest.approx(truth.covered_mbps)
+    assert selection.value == pytest.approx(truth.covered_mbps)
+    assert truth.covered_mbps <= selection.bound < truth.covered_mbps + 1e-3
     assert cover.select(truth.covered_mbps + 1, 1e9, Control()).bound == truth.covered_mbps + 1
 
 
