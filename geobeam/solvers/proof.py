@@ -26,6 +26,7 @@ from geobeam.solvers.relaxation import Relaxation
 from geobeam.solvers.windows import Patch
 
 _STEP_WORK = 3e8
+_FIRST_COVER_WORK = 2e9  # it either ends soon, or the search needs the core more
 _SITES = 4000
 _ROUNDING = 1e-9
 _TINY_PAIRS = 60  # of station and beam, up to which the whole problem is one placement
@@ -51,7 +52,7 @@ class Prover:
         )
         cover = Cover(instance, certificate) if Cover.applies(instance, certificate) else None
         if cover:
-            yield from self._cover_and_place(cover, self._work / 5)
+            yield from self._cover_and_place(cover, min(self._work / 5, _FIRST_COVER_WORK))
         if len(instance) * max(1, instance.free_beams) <= _TINY_PAIRS:
             everyone = [np.arange(len(instance))] * instance.free_beams
             yield Finding(bound=(yield from self._place(everyone, -np.inf)))

@@ -15,6 +15,7 @@ from geobeam.solvers.windows import Patch, Window
 
 _LONGEST_STEP_WORK = 3e8
 _FRESH_SHARE = 0.2  # of all work
+_PATIENCE_PER_BEAM = 0.15  # steps
 _GRAFT_SHARE = 0.2  # of all windows
 
 # No one setting suits every mission, so each window draws its own.
@@ -29,19 +30,26 @@ def search(
 ) -> Iterator[Finding]:
     """Endless steps, short at first so that an easy mission ends early.
 
-    The work of each step is fixed in advance, so two searches keep pace with each other.
+    A layout that windows no longer improve may have the wrong pattern of reflectors, which only
+    a fresh start changes. So then every other step is one.
     """
     beams = max(1, board.instance.free_beams)
     fresh_work, spent, spent_fresh = 1e6 * beams, 0.0, 0.0
+    value, steps_in_vain = board.best.value, 0
     for step in itertools.count():
-        if spent_fresh <= _FRESH_SHARE * spent:
+        steps_in_vain = 0 if board.best.value > value else steps_in_vain + 1
+        value = board.best.value
+        if steps_in_vain > _PATIENCE_PER_BEAM * beams and step % 2:
+            yield _fresh(board, rng, control, min(1e7 * beams, most_work / 4))
+        elif spent_fresh <= _FRESH_SHARE * spent:
             work = min(fresh_work, most_work / 4)
             yield _fresh(board, rng, control, work)
-            fresh_work, spent_fresh = min(3 * fresh_work, 3e7 * beams), spent_fresh + work
+            fresh_work = min(3 * fresh_work, 3e7 * beams)
+            spent, spent_fresh = spent + work, spent_fresh + work
         else:
             work = min(_LONGEST_STEP_WORK, most_work / 8, 1e6 * beams * step)
             yield _windows(board, rng, control, work)
-        spent += work
+            spent += work
 
 
 def _fresh(board: Board, rng: np.random.Generator, control: Control, work: float) -> Finding:
