@@ -97,7 +97,7 @@ def kcenter(
 def _describe_progress(state: "Progress") -> str:
     """A k-center run reports its radius and lower bound in the places of traffic and bound."""
     if state.phase == "compiling":
-        return "first run only"
+        return "once after installing"
     radius, lower = state.covered_traffic_mbps, state.upper_bound_mbps
     return f"radius {radius:.6g}, at least {lower:.6g}, gap {1 - lower / radius:.2%}"
 

@@ -75,7 +75,7 @@ def _printable(text: str, encoding: str | None) -> str:
 def describe_coverage(state: "Progress") -> str:
     """The figures of a progress line, as far as they are known."""
     if state.phase == "compiling":
-        return "first run only"
+        return "once after installing"
     covered = f"covered {state.covered_traffic_mbps:,.1f} Mbit/s"
     if not 0 < state.upper_bound_mbps < math.inf:
         return covered

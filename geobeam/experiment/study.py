@@ -10,7 +10,7 @@ from typing import Any, get_type_hints
 from geobeam.errors import InputError
 from geobeam.experiment.cases import Case, Result, solve_case
 from geobeam.experiment.plots import draw_areas, draw_gaps
-from geobeam.experiment.workers import as_they_end
+from geobeam.processes import as_they_end
 from geobeam.solvers import auto, backend
 from geobeam.solvers.control import Control
 from geobeam.solvers.milp import MAX_ROWS

@@ -1,7 +1,7 @@
 """Where cases run: in this process, on local cores, or on a Dask cluster."""
 
+import itertools
 import pickle
-import signal
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -36,6 +36,8 @@ def open_workers(stations: Stations, workers: int | None, scheduler: str | None)
 def _run_locally(stations: Stations, workers: int | None, tasks: Sequence[Task]) -> Results:
     import loky  # unlike the standard pools, it does not run the user's script again
 
+    from geobeam.processes import prepare_worker
+
     count = min(workers or loky.cpu_count(), len(tasks))
     if count <= 1:
         yield from ((task, solve_case(stations, task)) for task in tasks)
@@ -44,8 +46,7 @@ def _run_locally(stations: Stations, workers: int | None, tasks: Sequence[Task])
     new_pool = partial(
         loky.ProcessPoolExecutor,
         max_workers=1,
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
+        initializer=prepare_worker,
         env=_ONE_THREAD,
         timeout=60,  # it outlives a killed study by no more than this
     )
@@ -100,7 +101,12 @@ def _run_on_cluster(stations: Stations, client: Any, tasks: Sequence[Task]) -> R
         warnings.filterwarnings("ignore", "Sending large graph")
         # Sent once, and as a task: scattered data would die with the worker that held it.
         shared = client.submit(pickle.loads, pickle.dumps(stations), pure=False)
-    running = {client.submit(solve_case, shared, task, pure=False): task for task in tasks}
+    # Dealt out in turn, or Dask would queue them all where the stations are. They may still move.
+    homes = [{"workers": [home], "allow_other_workers": True} for home in client.nthreads()]
+    running = {
+        client.submit(solve_case, shared, task, pure=False, **home): task
+        for task, home in zip(tasks, itertools.cycle(homes or [{}]))
+    }
     for future in as_completed(running, loop=client.loop):
         yield running.pop(future), _outcome(future)
 

@@ -24,6 +24,20 @@ def stall(*args, **options):
 geobeam.planning.plan = stall
 """
 
+# Keeps the steady worker from finishing the whole study before the doomed one has begun.
+WAIT = """
+import pathlib, time
+import geobeam.planning
+
+def wait(*args, plan=geobeam.planning.plan, **options):
+    for _ in range(2400):
+        if not pathlib.Path("../doomed/busy").exists():
+            time.sleep(0.05)
+    return plan(*args, **options)
+
+geobeam.planning.plan = wait
+"""
+
 
 def wait_for(condition):
     deadline = time.monotonic() + 120
@@ -56,8 +70,9 @@ def test_a_worker_killed_mid_run_loses_no_case(dask, make_mission, tmp_path):
     wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
     address = json.loads(contact.read_text())["address"]
     (tmp_path / "stall.py").write_text(STALL)
+    (tmp_path / "hold.py").write_text(WAIT)
     worker = ["worker", address, "--nthreads", 1, "--no-nanny"]
-    dask("steady", *worker)
+    dask("steady", *worker, "--preload", tmp_path / "hold.py")
     doomed = dask("doomed", *worker, "--preload", tmp_path / "stall.py")
     with Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=120)

@@ -2,7 +2,10 @@
 
 import csv
 import os
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pandas
 import pytest
@@ -189,3 +192,20 @@ def test_bad_options_solve_and_write_nothing(mission, tmp_path, solver, options)
     with pytest.raises(InputError):
         sweep(mission, tmp_path / "study", **options)
     assert (solver.calls, list(tmp_path.iterdir())) == ([], [])
+
+
+def test_local_workers_leave_nothing_but_progress_on_the_terminal(tmp_path):
+    mission = Path(__file__).parents[2] / "sample_missions/europe.geojson"
+    command = [
+        sys.executable,
+        "-m",
+        "geobeam",
+        "sweep",
+        mission,
+        "--beams",
+        "1,2",
+        "--workers",
+        "2",
+    ]
+    run = subprocess.run([*command, "-o", tmp_path], capture_output=True, text=True, check=True)
+    assert "Warning" not in run.stderr

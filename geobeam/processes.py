@@ -21,7 +21,7 @@ def as_they_end(
     if count <= 1:
         yield from (function(*arguments) for arguments in calls)
         return
-    pool = loky.ProcessPoolExecutor(count, initializer=_prepare_worker, timeout=60)
+    pool = loky.ProcessPoolExecutor(count, initializer=prepare_worker, timeout=60)
     try:
         futures = [pool.submit(function, *arguments) for arguments in calls]
         yield from (future.result() for future in as_completed(futures))
@@ -34,7 +34,8 @@ def as_they_end(
         pool.shutdown(kill_workers=True)
 
 
-def _prepare_worker() -> None:
+def prepare_worker() -> None:
+    """Leave Ctrl-C to the parent, which ends its workers itself."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Nothing forks. Under any other method, Pyomo's lock is reported as leaked after a kill.
     if "fork" in multiprocessing.get_all_start_methods():
