@@ -39,6 +39,7 @@ class Board:
         """Other good layouts, perhaps with clashes, to borrow parts from."""
         self._goal = None if goal is None else goal + self.bonuses
         self._grain = grain(instance.plain_weight)
+        self._lightest = instance.plain_weight[instance.plain_weight > 0].min(initial=np.inf)
         self.bound = float(instance.weight.sum())
 
     def post(self, finding: Finding) -> None:
@@ -47,6 +48,8 @@ class Board:
         # A bound speaks only of layouts that serve every required station, so it may fall
         # below a layout that does not. Adding up the bonuses costs a few digits.
         plain = round_down(finding.bound - self.bonuses * (1 - 1e-13), self._grain)
+        if plain < self._lightest * (1 - 1e-6):
+            plain = min(plain, 0.0)
         self.bound = min(self.bound, plain + self.bonuses)
         if finding.sites is not None:
             self.sites = finding.sites

@@ -37,7 +37,8 @@ class Placement:
         holders = np.bincount(np.concatenate(self._allowed), minlength=len(instance))
         self._spare = instance.weight[holders > 0].sum() - floor
         self._needed = instance.required | ((instance.weight > self._spare) & (holders > 0))
-        self._hopeless = self._spare < 0 or bool(np.any(self._needed & (holders == 0)))
+        unreachable = self._needed & (holders == 0)
+        self._hopeless = self._spare < 0 or not holders.any() or unreachable.any()
         self._owned = [rows[self._needed[rows] & (holders[rows] == 1)] for rows in self._allowed]
         self._reach_deg = instance.reach_deg + BOUND_TOLERANCE_DEG
         self._keep_out_deg = instance.keep_out_deg - BOUND_TOLERANCE_DEG / 2

@@ -64,10 +64,12 @@ class Run:
             control.report(phase, board.best.value - board.bonuses, board.bound - board.bonuses)
 
         Lanes(board, control, report).run(seed=self._seed, work=work, threads=self._threads)
-        layout, serving = instance.result(board.best.beams, board.best.seats)
-        return Solution(
-            layout, judge(problem, layout, serving).serving, board.bound - board.bonuses
-        )
+        found, proposed = instance.result(board.best.beams, board.best.seats)
+        score = judge(problem, found, proposed)
+        # The search keeps just inside the rules' tolerances, which the start may use to the full.
+        if not score.violations and score.covered_mbps >= problem.traffic_mbps[serving > 0].sum():
+            layout, serving = found, score.serving
+        return Solution(layout, serving, board.bound - board.bonuses)
 
     def _usable_part(
         self, start: Layout | None, serving: Ints | None

@@ -168,3 +168,16 @@ def test_capacity_stacks_beams_on_different_reflectors():
     problem = problem_of(np.zeros((9, 2)), np.full(9, 10), beams=9, reflectors=3, capacity_mbps=25)
     solution, covered_mbps = solved(problem)
     assert covered_mbps == solution.upper_bound_mbps == 3 * (10 + 10)
+
+
+def test_pins_that_reach_nothing_are_proven_to_cover_nothing():
+    problem = problem_of([(0, 0), (1, 0)], [math.e, math.pi], beams=1)
+    solution, covered_mbps = solved(replace(problem, pinned=Layout([(5, 5)], [0.5], [1])))
+    assert covered_mbps == solution.upper_bound_mbps == 0
+
+
+def test_a_start_that_uses_the_whole_tolerance_keeps_its_required_stations():
+    edge_deg = 0.25 + 0.999e-6
+    required = np.array([True, True, False])
+    problem = problem_of([(-edge_deg, 0), (edge_deg, 0), (3, 0)], beams=1, required=required)
+    assert solved(problem, start=Layout([(0, 0)], [0.5], [1]))[1] == 2
