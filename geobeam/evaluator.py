@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from geobeam.arrays import Floats, Ints
 from geobeam.errors import first_few
-from geobeam.layout import CAPACITY_TOLERANCE_MBPS, TOLERANCE_DEG, Layout, Problem
+from geobeam.layout import TOLERANCE_DEG, Layout, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ def _assign_within_capacity(
 ) -> Ints:
     traffic = problem.traffic_mbps.tolist()
     serving = [0] * len(traffic)
-    room = [np.inf] + [problem.capacity_mbps + CAPACITY_TOLERANCE_MBPS] * beam_count
+    room = [np.inf] + [problem.room_mbps] * beam_count
 
     def offer(pairs: Ints) -> bool:
         """Move each station to its first listed beam with room; say whether any moved."""

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from geobeam.arrays import Bools, Floats, Ints, frozen
+from geobeam.arrays import Bools, Floats, Ints, frozen, sums_by
 
 TOLERANCE_DEG = 1e-6
 """Coverage and separation hold to this angle, about 60 cm on the ground."""
@@ -79,9 +79,24 @@ class Problem:
         object.__setattr__(self, "required", frozen(required, np.bool_))
 
     @property
+    def room_mbps(self) -> float:
+        """The most that a beam may carry, the tolerance included."""
+        return self.capacity_mbps + CAPACITY_TOLERANCE_MBPS
+
+    @property
     def carriable(self) -> Bools:
         """Whether each station fits in a beam of its own."""
-        return self.traffic_mbps <= self.capacity_mbps + CAPACITY_TOLERANCE_MBPS
+        return self.traffic_mbps <= self.room_mbps
+
+    def loads_mbps(self, layout: Layout, serving: Ints) -> Floats:
+        """The traffic of each beam, given each station's beam number or 0."""
+        return sums_by(serving, self.traffic_mbps, len(layout) + 1)[1:]
+
+    def heaviest_first(self, layout: Layout, serving: Ints) -> Ints:
+        """The layout's rows: the pinned beams, then the others by falling load."""
+        loads_mbps = self.loads_mbps(layout, serving)
+        loads_mbps[: len(self.pinned)] = np.inf
+        return np.argsort(-loads_mbps, kind="stable")
 
     def reach_deg(self, diameters_deg: Floats) -> Floats:
         """How far from its centre a beam serves, however its pointing errs."""

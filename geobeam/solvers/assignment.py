@@ -8,7 +8,7 @@ import pyomo.core as pyo
 
 from geobeam.arrays import Ints
 from geobeam.evaluator import judge, reachable_pairs
-from geobeam.layout import CAPACITY_TOLERANCE_MBPS, Layout, Problem
+from geobeam.layout import Layout, Problem
 from geobeam.solvers import backend, compiling
 from geobeam.solvers.annealer import Cooling, anneal, draft
 from geobeam.solvers.control import Control
@@ -52,7 +52,7 @@ def _solved(problem: Problem, layout: Layout, serving: Ints, control: Control) -
         m.rules.add(sum(m.alpha[pair] for pair in group) <= 1)
     for number in np.unique(beams + 1).tolist():
         load = sum(traffic[s] * m.alpha[s, b] for s, b in pairs if b == number)
-        m.rules.add(load <= problem.capacity_mbps + CAPACITY_TOLERANCE_MBPS)
+        m.rules.add(load <= problem.room_mbps)
     m.served = pyo.Objective(
         expr=sum(weight[s] * m.alpha[s, b] for s, b in pairs), sense=pyo.maximize
     )

@@ -21,21 +21,17 @@ def finish(
         score = judge(problem, centred, serving)
         if not score.violations and score.serving[serving > 0].all():
             layout, serving = without_idle_beams(problem, centred, score.serving)
-    load = np.bincount(serving, problem.traffic_mbps, len(layout) + 1)[1:]
-    load[: len(problem.pinned)] = np.inf
-    return renumbered(layout, serving, np.argsort(-load, kind="stable"))
+    return renumbered(layout, serving, problem.heaviest_first(layout, serving))
 
 
 def without_idle_beams(problem: Problem, layout: Layout, serving: Ints) -> tuple[Layout, Ints]:
     """Drop each free beam whose stations the others can take over, lightest first."""
     serving = judge(problem, layout, serving).serving
     stations, beams = reachable_pairs(problem, layout)
-    load = np.bincount(serving, problem.traffic_mbps, len(layout) + 1)[1:]
+    load = problem.loads_mbps(layout, serving)
     shared = np.bincount(stations, minlength=len(serving)) > 1
-    kept = np.isin(np.arange(len(layout)) + 1, serving[~shared])
-    kept[: len(problem.pinned)] = True
-    doubtful = np.flatnonzero(~kept)
-    kept[:] = True
+    doubtful = np.setdiff1d(np.arange(len(problem.pinned), len(layout)), serving[~shared] - 1)
+    kept = np.ones(len(layout), np.bool_)
     for beam in doubtful[np.argsort(load[doubtful], kind="stable")]:
         kept[beam] = False
         offers = (serving[stations] == beam + 1) & kept[beams]

@@ -5,7 +5,7 @@ from scipy.spatial import cKDTree
 
 from geobeam.arrays import Floats, Ints
 from geobeam.evaluator import judge
-from geobeam.layout import CAPACITY_TOLERANCE_MBPS, Layout, Problem
+from geobeam.layout import Layout, Problem
 
 
 def filled(problem: Problem, layout: Layout, serving: Ints | None = None) -> tuple[Layout, Ints]:
@@ -17,7 +17,6 @@ def filled(problem: Problem, layout: Layout, serving: Ints | None = None) -> tup
     points, traffic = problem.points_deg[waiting], problem.traffic_mbps[waiting]
     priority = traffic + problem.required[waiting] * (traffic.sum() + 1)
     tree, seats = cKDTree(points), np.zeros(len(waiting), np.int64)
-    room_mbps = problem.capacity_mbps + CAPACITY_TOLERANCE_MBPS
     for spot in _spots(points, priority, problem.diameters_deg[-1] / 3):
         while len(layout) < problem.beams and len(unserved := spot[seats[spot] == 0]):
             if (beam := _widest_beam_at(problem, layout, points[unserved[0]])) is None:
@@ -27,7 +26,7 @@ def filled(problem: Problem, layout: Layout, serving: Ints | None = None) -> tup
             near = np.array(tree.query_ball_point(beam.centres_deg[0], reach_deg))
             near = near[seats[near] == 0]
             near = near[np.lexsort((-priority[near], near != unserved[0]))]
-            seats[near[np.cumsum(traffic[near]) <= room_mbps]] = len(layout)
+            seats[near[np.cumsum(traffic[near]) <= problem.room_mbps]] = len(layout)
     serving[waiting] = seats
     return layout, judge(problem, layout, serving).serving
 

@@ -94,7 +94,7 @@ class Instance:
     @cached_property
     def most_load(self) -> float:
         """No beam that the evaluator accepts carries more. Whole stations may not fill a beam."""
-        capacity = self.rules.capacity_mbps + CAPACITY_TOLERANCE_MBPS
+        capacity = self.rules.room_mbps
         return round_down(capacity, grain(self.traffic)) * (1 + 1e-9) if self.limited else capacity
 
     @property
@@ -146,10 +146,12 @@ class Instance:
 
         Required stations stay as they are. Where that saves little, the copy is the instance.
         """
+        if len(self) < _FEWEST_TO_POOL:
+            return self, np.arange(len(self))
         cells = np.floor(self.points_deg * _CELLS_PER_DIAMETER / self.rules.diameters_deg[-1])
         keys = np.where(self.required, 0.5 + np.arange(len(self)), cells @ np.array([1, 1j]))
         distinct, group = np.unique(keys, return_inverse=True)
-        if len(distinct) > 0.6 * len(self) or len(self) < _FEWEST_TO_POOL:
+        if len(distinct) > 0.6 * len(self):
             return self, np.arange(len(self))
         mass = sums_by(group, self.weight)
         points = np.column_stack([sums_by(group, self.weight * v) for v in self.points_deg.T])

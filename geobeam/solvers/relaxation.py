@@ -1,8 +1,8 @@
 """Tune the prices behind the bound, by column generation on the covering linear program.
 
 The program chooses fractions of beams from a pool. Its dual values are the prices, and the beams
-that would still profit at those prices join the pool. Where the fractions crowd more keep-out
-discs over a point than there are reflectors, that point becomes a row, with a toll.
+that would still profit at those prices join the pool. Where the fractions break the reflector
+rule, the toll that they exceed joins as a row.
 """
 
 from dataclasses import replace

@@ -81,10 +81,8 @@ class Run:
         layout = self._coloured_pins()
         if start is None:
             return layout, None
-        load = np.bincount(
-            judge(problem, start, serving).serving, problem.traffic_mbps, len(start) + 1
-        )
-        for row in np.argsort(-load[1:], kind="stable"):
+        load = problem.loads_mbps(start, judge(problem, start, serving).serving)
+        for row in np.argsort(-load, kind="stable"):
             longer = layout.join(start.take(np.array([row])))
             if not any(antenna_violations(problem, longer)):
                 layout = longer

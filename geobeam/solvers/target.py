@@ -121,9 +121,8 @@ class _Trials:
         """The start's `count` heaviest beams, with the pinned ones, and their stations."""
         if start is None:
             return None, None
-        load = np.bincount(start.serving, self._problem.traffic_mbps, len(start.layout) + 1)[1:]
-        load[: len(self._problem.pinned)] = np.inf
-        return renumbered(start.layout, start.serving, np.argsort(-load, kind="stable")[:count])
+        rows = self._problem.heaviest_first(start.layout, start.serving)
+        return renumbered(start.layout, start.serving, rows[:count])
 
     def _out_of_reach(self, best: Solution, beams: int) -> NoLayoutError:
         traffic = self._problem.traffic_mbps
