@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 from geobeam.errors import GeobeamError, GeobeamWarning, InfeasibleError, InputError, SolverError
 
 if TYPE_CHECKING:
-    from geobeam.k_center import kcenter
-    from geobeam.mission import Mission
-    from geobeam.planning import plan
-    from geobeam.reading.missions import read_mission
-    from geobeam.reading.plans import open_plan
-    from geobeam.result import Plan
-    from geobeam.scoring import evaluate
-    from geobeam.studies import sweep
+    from geobeam.jobs.evaluation import evaluate
+    from geobeam.jobs.k_center import kcenter
+    from geobeam.jobs.opening import open_plan
+    from geobeam.jobs.planning import plan
+    from geobeam.jobs.sweep import sweep
+    from geobeam.model.mission import Mission
+    from geobeam.reading.missions.mission import read_mission
+    from geobeam.results.plan import Plan
 
 __all__ = [
     "GeobeamError",
@@ -39,14 +39,14 @@ __all__ = [
 
 # Imported on first use, so that `geobeam --help` does not wait for numpy and GDAL.
 _HOMES = {
-    "Mission": "mission",
-    "Plan": "result",
-    "evaluate": "scoring",
-    "kcenter": "k_center",
-    "open_plan": "reading.plans",
-    "plan": "planning",
-    "read_mission": "reading.missions",
-    "sweep": "studies",
+    "Mission": "model.mission",
+    "Plan": "results.plan",
+    "evaluate": "jobs.evaluation",
+    "kcenter": "jobs.k_center",
+    "open_plan": "jobs.opening",
+    "plan": "jobs.planning",
+    "read_mission": "reading.missions.mission",
+    "sweep": "jobs.sweep",
 }
 
 

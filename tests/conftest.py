@@ -11,8 +11,8 @@ from hypothesis.internal.conjecture import providers
 
 from geobeam.cli import main
 from geobeam.geometry.view import Satellite
-from geobeam.mission import Mission, Stations, merge
-from geobeam.settings import Settings
+from geobeam.model.mission import Mission, Stations, merge
+from geobeam.model.settings import Settings
 
 hypothesis_settings.register_profile(
     "geobeam",

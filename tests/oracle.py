@@ -11,7 +11,9 @@ from itertools import combinations, product
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING
 
-from geobeam.layout import CAPACITY_TOLERANCE_MBPS, TOLERANCE_DEG, Layout, Problem
+from geobeam.model.layout import Layout
+from geobeam.model.problem import Problem
+from geobeam.model.tolerances import CAPACITY_TOLERANCE_MBPS, TOLERANCE_DEG
 from tests.quadratic_model import QuadraticModel
 
 
@@ -24,7 +26,7 @@ class Truth:
     covered_mbps: float = -math.inf
     """What `layout` covers; -inf without one."""
     layout: Layout | None = None
-    serving: np.ndarray | None = None
+    assignment: np.ndarray | None = None
 
     @property
     def infeasible(self):
@@ -41,12 +43,12 @@ def solve(problem, node_limit=10_000):
     if relaxed.infeasible:
         return relaxed
     for layout in _colourings(problem, relaxed.layout):
-        if obeys_rules(problem, layout, relaxed.serving):
-            return Truth(relaxed.upper_mbps, relaxed.covered_mbps, layout, relaxed.serving)
+        if obeys_rules(problem, layout, relaxed.assignment):
+            return Truth(relaxed.upper_mbps, relaxed.covered_mbps, layout, relaxed.assignment)
     return solve_on_scip(problem, relaxed.upper_mbps, node_limit)
 
 
-def obeys_rules(problem, layout, serving):
+def obeys_rules(problem, layout, assignment):
     """Whether the layout, with these beam numbers for the stations, breaks no rule."""
     centres, diameters, reflectors = layout.centres_deg, layout.diameters_deg, layout.reflectors
     pinned = problem.pinned
@@ -55,14 +57,14 @@ def obeys_rules(problem, layout, serving):
     rules = [
         set(diameters) <= set(problem.diameters_deg),
         set(reflectors) <= set(range(1, problem.reflectors + 1)),
-        serving[problem.required].all(),
+        assignment[problem.required].all(),
     ]
     for b in range(len(pinned)):
         rules.append(math.dist(centres[b], pinned.centres_deg[b]) <= TOLERANCE_DEG)
         rules.append(diameters[b] == pinned.diameters_deg[b])
         rules.append(pinned.reflectors[b] in (0, reflectors[b]))
     rules += [
-        _can_serve(problem, centres[b], diameters[b], np.flatnonzero(serving == b + 1))
+        _can_serve(problem, centres[b], diameters[b], np.flatnonzero(assignment == b + 1))
         for b in range(len(layout))
     ]
     for a, b in combinations(range(len(layout)), 2):
@@ -97,14 +99,14 @@ def solve_without_reflectors(problem):
     if not valid:
         return Truth(-math.inf)
     best = max(valid, key=lambda served: problem.traffic_mbps[flags[served]].sum())
-    layout, serving = Layout.empty(), np.zeros(len(stations), np.int64)
+    layout, assignment = Layout.empty(), np.zeros(len(stations), np.int64)
     for groups, group in zip(choices, shares[best], strict=True):
         if groups[group]:
             diameter, centre, reflector = groups[group]
             layout = layout.join(Layout(centre, [diameter], [reflector]))
-            serving[(group >> stations & 1).astype(bool)] = len(layout)
+            assignment[(group >> stations & 1).astype(bool)] = len(layout)
     covered_mbps = float(problem.traffic_mbps[flags[best]].sum())
-    return Truth(covered_mbps, covered_mbps, layout, serving)
+    return Truth(covered_mbps, covered_mbps, layout, assignment)
 
 
 def solve_on_scip(problem, at_most_mbps=math.inf, node_limit=10_000):
@@ -119,10 +121,10 @@ def solve_on_scip(problem, at_most_mbps=math.inf, node_limit=10_000):
                 return Truth(-math.inf)
             upper_mbps = _subset_sum_below(problem, min(at_most_mbps, model.scip.getDualbound()))
         if model.scip.getNSols():
-            layout, serving = model.read()
-            if obeys_rules(problem, layout, serving):
-                covered_mbps = float(problem.traffic_mbps[serving > 0].sum())
-                return Truth(max(upper_mbps, covered_mbps), covered_mbps, layout, serving)
+            layout, assignment = model.read()
+            if obeys_rules(problem, layout, assignment):
+                covered_mbps = float(problem.traffic_mbps[assignment > 0].sum())
+                return Truth(max(upper_mbps, covered_mbps), covered_mbps, layout, assignment)
     return Truth(upper_mbps)
 
 

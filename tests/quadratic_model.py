@@ -8,7 +8,8 @@ from itertools import combinations
 import numpy as np
 from pyscipopt import Model, quicksum
 
-from geobeam.layout import CAPACITY_TOLERANCE_MBPS, Layout
+from geobeam.model.layout import Layout
+from geobeam.model.tolerances import CAPACITY_TOLERANCE_MBPS
 
 # SCIP's tolerance is absolute, at 1e-6. In tenths of a degree it stays well inside the rules' own.
 UNIT_DEG = 0.1

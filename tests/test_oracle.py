@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from geobeam.evaluator import judge
-from geobeam.layout import Layout, Problem
+from geobeam.model.evaluator import score_layout
+from geobeam.model.layout import Layout
+from geobeam.model.problem import Problem
 from tests import oracle
 
 # Beams 0.5° across that serve the outer two stations can be 0.6 + 0.5 = 1.1° apart at most.
@@ -54,6 +55,6 @@ def test_scip_agrees_with_enumeration_where_reflectors_do_not_bind(seed):
 def test_the_evaluator_accepts_the_oracles_layouts(seed):
     problem = oracle.random_problem(seed)
     truth = oracle.solve(problem)
-    score = judge(problem, truth.layout, truth.serving)
+    score = score_layout(problem, truth.layout, truth.assignment)
     assert not score.violations
     assert score.covered_mbps == truth.covered_mbps == truth.upper_mbps

@@ -38,9 +38,9 @@ def evaluate(
     reading: ReadingOptions,
 ) -> None:
     """Score a layout made elsewhere, and name every rule that it breaks."""
-    from geobeam import scoring
-    from geobeam.mission import merge
-    from geobeam.reading.layouts import plan_folder, read_layout
+    from geobeam.jobs import evaluation
+    from geobeam.model.mission import merge
+    from geobeam.reading.layouts.layout import plan_folder, read_layout
 
     given, flags = read_layout(layout), settings.given()
     if target_coverage is not None:
@@ -54,7 +54,7 @@ def evaluate(
     mission = reading.read(stations, **flags)
     saving.check(output, given.read_for(mission))
     with terminal.progress(first_line="scoring the layout, and bounding the best one"):
-        scored = scoring.evaluate(mission, given)
+        scored = evaluation.evaluate(mission, given)
     scored.save(output, **saving.given())
     terminal.result(report.describe(scored))
     terminal.result(report.files(output, saving.given()["formats"]))
@@ -64,7 +64,7 @@ def evaluate(
 
 def _member(stations: Path, reading: ReadingOptions) -> dict[str, Any]:
     """The station file's own settings."""
-    from geobeam.reading.sources import read_table
+    from geobeam.reading.formats.sources import read_table
 
     if not stations.is_file():  # a pipe can be read only once
         return {}

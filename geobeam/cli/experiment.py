@@ -9,7 +9,7 @@ from geobeam.cli.options import Output, flag
 from geobeam.errors import InputError
 
 if TYPE_CHECKING:
-    from geobeam.experiment.cases import Result
+    from geobeam.jobs.paper_experiment.cases import Result
 
 MAX_COUNT = 1_000
 MAX_CASES = 100_000
@@ -39,9 +39,9 @@ def experiment(
     Run the same command again to resume. The paper's own campaign, of up to 72 hours on one core,
     is --directions 3-50 --missions 10 --time-limit 180.
     """
-    from geobeam import checks
-    from geobeam.experiment.cases import campaign
-    from geobeam.experiment.study import AREAS_FILE, GAPS_FILE, TABLE_FILE, run_campaign
+    from geobeam.jobs import checks
+    from geobeam.jobs.paper_experiment.cases import campaign
+    from geobeam.jobs.paper_experiment.study import AREAS_FILE, GAPS_FILE, TABLE_FILE, run_campaign
 
     checks.check_effort(time_limit_s, seed)
     checks.check_whole(missions, "--missions", 1, MAX_COUNT)
@@ -87,7 +87,7 @@ def _numbers(text: str, name: str, least: int) -> list[int]:
 
 def _tabulate(results: list["Result"]) -> str:
     """The means over the missions of each size."""
-    from geobeam.experiment.plots import grouped
+    from geobeam.jobs.paper_experiment.plots import grouped
 
     lines = ["stations  directions  covered Mbit/s  model's gap  exact gap  seconds"]
     for stations, curve in grouped(results).items():

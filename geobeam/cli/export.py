@@ -20,7 +20,7 @@ def export(
     saving: SavingOptions,
 ) -> None:
     """Write a saved plan in more formats, without solving again."""
-    from geobeam.reading.plans import open_plan
+    from geobeam.jobs.opening import open_plan
 
     if not (saving.formats or saving.tiles or output):
         raise InputError("nothing to export: pass --format with any of gpkg,shp,kml,csv,svg,pdf")

@@ -23,7 +23,7 @@ from geobeam.cli.options import (
 from geobeam.errors import InputError, counted
 
 if TYPE_CHECKING:
-    from geobeam.k_center import KCenter
+    from geobeam.jobs.k_center import KCenter
     from geobeam.solvers.control import Progress
 
 PointsFile = Annotated[
@@ -59,8 +59,8 @@ def kcenter(
 
     This is the continuous k-center problem. Ctrl-C writes the best centres so far.
     """
-    from geobeam import checks, k_center
-    from geobeam.settings import MAX_BEAMS, MAX_DIAMETER_DEG
+    from geobeam.jobs import checks, k_center
+    from geobeam.model.settings import MAX_BEAMS, MAX_DIAMETER_DEG
     from geobeam.solvers.control import Control
     from geobeam.writing.folder import check_output
 

@@ -16,7 +16,7 @@ from typer import Argument, Option
 from geobeam.cli import terminal
 
 if TYPE_CHECKING:
-    from geobeam.mission import Mission
+    from geobeam.model.mission import Mission
 
 
 def flag(name: str, metavar: str, help: str) -> Any:
@@ -125,7 +125,7 @@ class ReadingOptions(OptionGroup):
 
     def read(self, path: Path, **settings: Any) -> "Mission":
         """Read a mission, and say how it was understood."""
-        from geobeam.reading.missions import read_mission
+        from geobeam.reading.missions.mission import read_mission
 
         if unlimited := settings.get("beam_capacity_mbps") == UNLIMITED:
             del settings["beam_capacity_mbps"]

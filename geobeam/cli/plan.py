@@ -57,8 +57,8 @@ def plan(
     Flags override the file's mission member. Ctrl-C writes the best layout so far.
     """
     began = time.monotonic()
-    from geobeam import checks, planning
-    from geobeam.reading.layouts import read_layout
+    from geobeam.jobs import checks, planning
+    from geobeam.reading.layouts.layout import read_layout
 
     checks.check_effort(time_limit_s, seed)
     mission = reading.read(stations, target_coverage_percent=target_coverage, **settings.given())

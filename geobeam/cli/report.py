@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from geobeam.errors import counted
 
 if TYPE_CHECKING:
-    from geobeam.result import Plan
+    from geobeam.results.plan import Plan
 
 
 def describe(plan: "Plan") -> str:
@@ -26,8 +26,12 @@ def files(folder: Path, formats: Iterable[str]) -> str:
 
 def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
     covered_mbps, visible_mbps = plan.covered_traffic_mbps, plan.visible_traffic_mbps
-    served, visible = int((plan.serving > 0).sum()), int(plan.scene.visible.sum())
-    hidden = f"; {len(plan.serving) - visible:,} not visible" if len(plan.serving) > visible else ""
+    served, visible = int((plan.assignment > 0).sum()), int(plan.scene.visible.sum())
+    hidden = (
+        f"; {len(plan.assignment) - visible:,} not visible"
+        if len(plan.assignment) > visible
+        else ""
+    )
     yield "Beams", _beams(plan)
     yield (
         "Traffic",

@@ -52,8 +52,8 @@ def sweep(
     --longitude, --beams, --reflectors, --kappa and --beam-capacity each take a list, as in
     --beams 10,20,30. Run the same command again to resume.
     """
-    from geobeam import studies
-    from geobeam.studies.study import CASES_FOLDER, PLOT_FILE, TABLE_FILE
+    from geobeam.jobs import sweep as studies
+    from geobeam.jobs.sweep.study import CASES_FOLDER, PLOT_FILE, TABLE_FILE
 
     if target_coverage is not None and settings.beams is not None:
         raise InputError("give --beams or --target-coverage, not both: a target sets the beams")

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from geobeam.cli.flag_names import with_flags
 from geobeam.errors import GeobeamWarning
 
 if TYPE_CHECKING:
@@ -50,8 +51,8 @@ def result(text: str) -> None:
 
 
 def note(text: str) -> None:
-    """Print to standard error."""
-    print(_printable(text, sys.stderr.encoding), file=sys.stderr, flush=True)
+    """Print to standard error, with options spelled as flags."""
+    print(_printable(with_flags(text), sys.stderr.encoding), file=sys.stderr, flush=True)
 
 
 def complain(kind: str, message: str) -> None:

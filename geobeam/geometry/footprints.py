@@ -19,7 +19,7 @@ from shapely import MultiPolygon, Polygon
 
 from geobeam.arrays import Floats
 from geobeam.geometry.view import ORBIT_RADIUS_M, WGS84, Satellite, limb_deg
-from geobeam.layout import TOLERANCE_DEG
+from geobeam.model.tolerances import TOLERANCE_DEG
 
 Footprint: TypeAlias = Polygon | MultiPolygon
 

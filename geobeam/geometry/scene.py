@@ -9,9 +9,10 @@ import numpy as np
 from geobeam.arrays import Bools, Floats, Ints
 from geobeam.errors import InputError
 from geobeam.geometry.view import Satellite
-from geobeam.layout import Layout, Problem
-from geobeam.mission import Mission
-from geobeam.settings import MAX_BEAMS, BeamSpec
+from geobeam.model.layout import Layout
+from geobeam.model.mission import Mission
+from geobeam.model.problem import Problem
+from geobeam.model.settings import MAX_BEAMS, BeamSpec
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,21 +46,21 @@ class Scene:
             kappa=settings.kappa,
             capacity_mbps=settings.beam_capacity_mbps or np.inf,
             pointing_error_deg=settings.pointing_error_deg,
-            pinned=aim(self.satellite, settings.pinned_beams),
+            pinned=aim_beams(self.satellite, settings.pinned_beams),
         )
 
     def visible_names(self) -> list[str]:
         """The names of the problem's stations."""
         return [self.mission.stations.names[i] for i in np.flatnonzero(self.visible).tolist()]
 
-    def for_all_stations(self, serving: Ints) -> Ints:
+    def for_all_stations(self, assignment: Ints) -> Ints:
         """Spread the problem's beam numbers over all the stations; hidden ones get 0."""
         spread = np.zeros(len(self.visible), np.int64)
-        spread[self.visible] = serving
+        spread[self.visible] = assignment
         return spread
 
 
-def aim(satellite: Satellite, beams: Sequence[BeamSpec]) -> Layout:
+def aim_beams(satellite: Satellite, beams: Sequence[BeamSpec]) -> Layout:
     """The layout of beams that a user gave, as `satellite` would point them."""
     centres_deg = np.empty((len(beams), 2))
     for row, beam in enumerate(beams):
@@ -71,7 +72,7 @@ def aim(satellite: Satellite, beams: Sequence[BeamSpec]) -> Layout:
             raise InputError(
                 f"beam {row + 1} is centred at longitude {beam.center_lon:g}, latitude"
                 f" {beam.center_lat:g}, below the horizon of a satellite at"
-                f" {satellite.longitude_deg:g}°. Check the centre and --longitude."
+                f" {satellite.longitude_deg:g}°. Check the centre and `satellite_longitude_deg`."
             )
         centres_deg[row] = satellite.view_angles(**place)
     diameters_deg = np.array([beam.diameter_deg for beam in beams])

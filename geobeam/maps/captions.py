@@ -3,7 +3,7 @@
 import numpy as np
 
 from geobeam.errors import counted
-from geobeam.result import Plan
+from geobeam.results.plan import Plan
 
 Rows = list[tuple[str, str]]
 
@@ -23,12 +23,12 @@ def covered_share(plan: Plan) -> tuple[float, str]:
     if plan.visible_traffic_mbps > 0:
         return plan.covered_traffic_mbps / plan.visible_traffic_mbps, "of visible traffic covered"
     visible = max(int(plan.scene.visible.sum()), 1)
-    return np.count_nonzero(plan.serving) / visible, "of visible stations covered"
+    return np.count_nonzero(plan.assignment) / visible, "of visible stations covered"
 
 
 def facts(plan: Plan) -> Rows:
     """What the plan achieves, and how much better any plan could be."""
-    covered, visible = np.count_nonzero(plan.serving), plan.scene.visible.sum()
+    covered, visible = np.count_nonzero(plan.assignment), plan.scene.visible.sum()
     traffic = f"{amount(plan.covered_traffic_mbps)} of {amount(plan.visible_traffic_mbps)} Mbit/s"
     rows = [("Traffic", traffic), ("Stations", f"{covered:,} of {visible:,} visible")]
     if plan.method == "kcenter":

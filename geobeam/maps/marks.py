@@ -8,8 +8,8 @@ from scipy.spatial import cKDTree
 
 from geobeam.arrays import Floats
 from geobeam.geometry.view import limb_deg
-from geobeam.maps.palette import REFLECTOR_COLOURS, reflector_colour
-from geobeam.result import Plan
+from geobeam.plan_format.palette import REFLECTOR_COLOURS, reflector_colour
+from geobeam.results.plan import Plan
 
 _TURNS = np.linspace(0, 2 * np.pi, 12, endpoint=False) + np.pi / 2
 _AROUND = np.c_[np.cos(_TURNS), np.sin(_TURNS)]

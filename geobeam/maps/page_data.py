@@ -12,15 +12,15 @@ import shapely
 from numpy.typing import ArrayLike
 
 from geobeam.arrays import Bools, Floats
-from geobeam.evaluator import reachable_pairs
 from geobeam.geometry.footprints import elevation_contour, unwrapped_footprint
 from geobeam.geometry.view import Satellite, wrap_longitude
 from geobeam.maps import captions
 from geobeam.maps.marks import beam_marks
 from geobeam.maps.outlines import STEPS_PER_DEG, outlines
-from geobeam.maps.palette import darker
 from geobeam.maps.tiles import Tiles
-from geobeam.result import Plan
+from geobeam.model.evaluator import reachable_pairs
+from geobeam.plan_format.palette import darker
+from geobeam.results.plan import Plan
 
 
 def page_data(plan: Plan, tiles: Tiles) -> dict[str, Any]:
@@ -67,9 +67,9 @@ def _summary(plan: Plan) -> dict[str, Any]:
 
 
 def _beams(plan: Plan, rings: list[Floats]) -> list[dict[str, Any]]:
-    satellite, layout, served = plan.scene.satellite, plan.layout, plan.serving > 0
+    satellite, layout, served = plan.scene.satellite, plan.layout, plan.assignment > 0
     least_margin_deg = layout.diameters_deg / 2
-    np.minimum.at(least_margin_deg, plan.serving[served] - 1, plan.margin_deg[served])
+    np.minimum.at(least_margin_deg, plan.assignment[served] - 1, plan.margin_deg[served])
     return [
         {
             "number": row + 1,
@@ -102,8 +102,8 @@ def _stations(plan: Plan, places: Floats) -> dict[str, Any]:
         "traffic": (stations.traffic_mbps, "<f8"),
         "elevation": (plan.scene.elevation_deg, "<f4"),
         "margin": (plan.margin_deg, "<f4"),
-        "beam": (plan.serving, "<u4"),
-        "status": (np.select([plan.serving > 0, plan.scene.visible], [0, 1], 2), "u1"),
+        "beam": (plan.assignment, "<u4"),
+        "status": (np.select([plan.assignment > 0, plan.scene.visible], [0, 1], 2), "u1"),
         "required": (stations.required, "u1"),
         "crowdedOut": (_crowded_out(plan), "u1"),
     }
@@ -113,11 +113,11 @@ def _stations(plan: Plan, places: Floats) -> dict[str, Any]:
 
 def _crowded_out(plan: Plan) -> Bools:
     """The stations that a beam reaches but has no capacity left for."""
-    reached = np.zeros(len(plan.serving), np.bool_)
+    reached = np.zeros(len(plan.assignment), np.bool_)
     if plan.mission.settings.beam_capacity_mbps is not None:
         rows, _ = reachable_pairs(plan.scene.problem(), plan.layout)
         reached[np.flatnonzero(plan.scene.visible)[rows]] = True
-    return reached & (plan.serving == 0)
+    return reached & (plan.assignment == 0)
 
 
 def _ring(satellite: Satellite, centre_deg: Floats, diameter_deg: float) -> Floats:

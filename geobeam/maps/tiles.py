@@ -26,13 +26,13 @@ def choose_tiles(url: str | None, attribution: str | None) -> Tiles:
     """The user's own tiles, or else OpenStreetMap's. Cheap enough to call before a solve."""
     if url is None:
         if attribution is not None:
-            raise InputError("--attribution credits tiles of your own: pass --tiles with it")
+            raise InputError("`attribution` credits tiles of your own: pass `tiles` with it")
         return OPENSTREETMAP
     fields = {name.strip().replace("-y", "y") for name in re.findall(r"\{([^{}]*)\}", url)}
     if not fields >= {"z", "x", "y"}:
-        raise InputError(f"--tiles is {url!r}: it should be a URL template like {_EXAMPLE}")
+        raise InputError(f"`tiles` is {url!r}: it should be a URL template like {_EXAMPLE}")
     if unknown := sorted(fields - {"z", "x", "y", "s", "r"}):
-        raise InputError(f"--tiles has {{{unknown[0]}}} in it: write its value in its place")
+        raise InputError(f"`tiles` has {{{unknown[0]}}} in it: write its value in its place")
     if not (attribution and attribution.strip()):
-        raise InputError("--tiles needs --attribution: the credit that their provider asks for")
+        raise InputError("`tiles` needs `attribution`: the credit that their provider asks for")
     return Tiles("Map tiles", url, attribution)

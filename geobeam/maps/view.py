@@ -15,9 +15,9 @@ from geobeam.arrays import Floats
 from geobeam.geometry.footprints import elevation_contour
 from geobeam.maps import globe, view_key
 from geobeam.maps.marks import BeamMark, beam_marks
-from geobeam.maps.palette import darker
 from geobeam.maps.view_key import INK, MUTED, STYLES
-from geobeam.result import Plan
+from geobeam.plan_format.palette import darker
+from geobeam.results.plan import Plan
 
 # Boxes are left, bottom, width and height, in inches.
 _WIDTH_IN, _HEIGHT_IN = 11.0, 7.5
@@ -158,8 +158,8 @@ def _draw_stations(
     order = np.argsort(-stations.traffic_mbps)
     groups = {
         "not_visible": facing & ~scene.visible,
-        "uncovered": scene.visible & (plan.serving == 0),
-        "covered": plan.serving > 0,
+        "uncovered": scene.visible & (plan.assignment == 0),
+        "covered": plan.assignment > 0,
         "required": facing & stations.required,
     }
     for name, members in groups.items():
@@ -174,7 +174,7 @@ def _draw_stations(
             **STYLES[name],
         )
         if name == "covered":
-            dots.set_facecolor(colours[plan.serving[rows]])
+            dots.set_facecolor(colours[plan.assignment[rows]])
         if name != "required" and sizes.smallest_pt < 2.5:  # a full outline would swamp the dot
             dots.set_linewidth(0 if name == "covered" else 0.35 * sizes.smallest_pt)
     return sizes

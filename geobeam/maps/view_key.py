@@ -17,7 +17,7 @@ from geobeam.errors import first_few
 from geobeam.maps import captions
 from geobeam.maps.globe import LIMB
 from geobeam.maps.marks import BeamMark
-from geobeam.result import Plan
+from geobeam.results.plan import Plan
 
 INK, MUTED, ALERT = "#17232e", "#586672", "#b2182b"
 
@@ -147,7 +147,7 @@ def _beam_keys(plan: Plan, marks: list[BeamMark]) -> list[Artist]:
 
 
 def _station_keys(plan: Plan) -> list[Artist]:
-    scene, covered = plan.scene, np.count_nonzero(plan.serving)
+    scene, covered = plan.scene, np.count_nonzero(plan.assignment)
     behind = np.count_nonzero(scene.elevation_deg < 0)
     counts = [
         ("covered", "Covered", covered),

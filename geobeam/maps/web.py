@@ -12,7 +12,7 @@ from xstatic.pkg import leaflet
 
 from geobeam.maps.page_data import page_data
 from geobeam.maps.tiles import choose_tiles
-from geobeam.result import Plan
+from geobeam.results.plan import Plan
 
 _PAGE = Path(__file__).parent / "page"
 _LEAFLET = Path(leaflet.BASE_DIR)

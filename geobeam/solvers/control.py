@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from geobeam.layout import relative_gap
+from geobeam.model.problem import relative_gap
 
 
 @dataclass(frozen=True)

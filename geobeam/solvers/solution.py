@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from geobeam.arrays import Ints
-from geobeam.layout import Layout
+from geobeam.model.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -11,7 +11,7 @@ class Solution:
     """A layout that obeys every rule, and a bound on the exact problem."""
 
     layout: Layout
-    serving: Ints
+    assignment: Ints
     """Each of the problem's stations' beam number, or 0."""
     upper_bound_mbps: float
     model_bound_mbps: float | None = None

@@ -9,7 +9,7 @@ from geobeam.arrays import Floats
 from geobeam.geometry.footprints import area_km2
 
 if TYPE_CHECKING:
-    from geobeam.result import Plan
+    from geobeam.results.plan import Plan
 
 Columns = dict[str, Sequence[Any]]
 
@@ -71,8 +71,8 @@ def station_columns(plan: "Plan") -> Columns:
         "theta_x_deg": _rounded(scene.angles_deg[:, 0], 10),
         "theta_y_deg": _rounded(scene.angles_deg[:, 1], 10),
         "elevation_deg": _rounded(scene.elevation_deg, 6),
-        "beam": [number or None for number in plan.serving.tolist()],
-        "status": statuses[np.where(plan.serving > 0, 2, scene.visible)].tolist(),
+        "beam": [number or None for number in plan.assignment.tolist()],
+        "status": statuses[np.where(plan.assignment > 0, 2, scene.visible)].tolist(),
         "margin_deg": _rounded(plan.margin_deg, 10),
     }
 

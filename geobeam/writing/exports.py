@@ -4,13 +4,13 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from geobeam.plan_format.manifest import BEAMS_FILE, STATIONS_FILE
 from geobeam.writing import geojson
 from geobeam.writing.columns import beam_columns, station_table
-from geobeam.writing.manifest import BEAMS_FILE, STATIONS_FILE
 from geobeam.writing.tables import write_csv
 
 if TYPE_CHECKING:
-    from geobeam.result import Plan
+    from geobeam.results.plan import Plan
 
 
 def write_files(

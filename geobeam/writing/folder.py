@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from geobeam.errors import InputError
+from geobeam.paths import as_path
 
 
 def check_output(
@@ -37,11 +38,6 @@ def staged(
             with (stage / name).open("rb+") as file:
                 os.fsync(file.fileno())
         _swap_in(stage, folder, names, remove)
-
-
-def as_path(folder: str | Path) -> Path:
-    """With `~` expanded. `Path.expanduser` would fail on a folder called `~old`."""
-    return Path(os.path.expanduser(folder))  # noqa: PTH111
 
 
 def is_input(path: Path, inputs: Iterable[Path]) -> bool:

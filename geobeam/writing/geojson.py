@@ -14,7 +14,7 @@ from geobeam.writing.columns import (
 )
 
 if TYPE_CHECKING:
-    from geobeam.result import Plan
+    from geobeam.results.plan import Plan
 
 _encode = json.JSONEncoder(
     ensure_ascii=False, allow_nan=False, check_circular=False, separators=(",", ":")

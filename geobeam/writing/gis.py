@@ -17,12 +17,12 @@ import pyogrio.raw
 import shapely
 
 from geobeam.errors import InputError, first_few, warn
+from geobeam.plan_format.short_names import SHORT_NAMES
 from geobeam.writing.layers import Layer, plan_layers
-from geobeam.writing.short_names import SHORT_NAMES
 from geobeam.writing.styles import qgis_styles
 
 if TYPE_CHECKING:
-    from geobeam.result import Plan
+    from geobeam.results.plan import Plan
 
 _MAX_COLUMNS, _MAX_NAME_BYTES, _MAX_TEXT_BYTES = 255, 10, 254  # a Shapefile's limits
 

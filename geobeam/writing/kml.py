@@ -8,13 +8,13 @@ from xml.sax.saxutils import escape
 
 import shapely
 
-from geobeam.maps.palette import reflector_colour
+from geobeam.plan_format.palette import reflector_colour
 from geobeam.writing.layers import Layer, plan_layers
 from geobeam.writing.styles import FILL_ALPHA, STATUS_COLOURS
 from geobeam.writing.tables import legible
 
 if TYPE_CHECKING:
-    from geobeam.result import Plan
+    from geobeam.results.plan import Plan
 
 # Readers give a placemark's own elements these column names.
 _RESERVED = (

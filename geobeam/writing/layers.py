@@ -13,7 +13,7 @@ from geobeam.writing.tables import as_text, legible
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
-    from geobeam.result import Plan
+    from geobeam.results.plan import Plan
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from geobeam.errors import InputError, first_few, warn
-from geobeam.writing import manifest
-from geobeam.writing.folder import as_path, check_output, is_input, staged
-from geobeam.writing.manifest import BEAMS_FILE, KCENTER_FILE, STATIONS_FILE, SUMMARY_FILE
+from geobeam.paths import as_path
+from geobeam.plan_format import manifest
+from geobeam.plan_format.manifest import BEAMS_FILE, KCENTER_FILE, STATIONS_FILE, SUMMARY_FILE
+from geobeam.writing.folder import check_output, is_input, staged
 
 if TYPE_CHECKING:
-    from geobeam.result import Plan
+    from geobeam.results.plan import Plan
 
 PLAN_FILES = (SUMMARY_FILE, BEAMS_FILE, STATIONS_FILE, "map.html", "view.png")
 FORMATS = {
@@ -75,7 +76,7 @@ def save_plan(
     attribution: str | None,
 ) -> None:
     """Write the folder. Exports of an earlier plan go; those of this very plan stay."""
-    from geobeam.writing.exports import write_files  # late: checking a folder needs no geometry
+    from geobeam.writing.exports import write_files
 
     formats, inputs = parse_formats(formats), plan.mission.sources
     check_plan_output(folder, inputs, formats)

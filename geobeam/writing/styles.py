@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from geobeam.maps.palette import reflector_colour
+from geobeam.plan_format.palette import reflector_colour
 
 STATUS_COLOURS = {"covered": "#1f2933", "uncovered": "#b2182b", "not_visible": "#9aa5b1"}
 FILL_ALPHA = 70  # of 255: overlapping beams and the ground show through

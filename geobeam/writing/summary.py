@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from geobeam.plan_format.manifest import FORMAT_VERSION
 from geobeam.writing.geojson import property_names
-from geobeam.writing.manifest import FORMAT_VERSION
 
 if TYPE_CHECKING:
-    from geobeam.result import Plan
+    from geobeam.results.plan import Plan
 
 
 def summarise(plan: "Plan") -> dict[str, Any]:
@@ -30,9 +30,9 @@ def summarise(plan: "Plan") -> dict[str, Any]:
         "model_bound_mbps": None if model_bound is None else float(model_bound),
         "beams_used": len(plan.layout),
         "beams_lower_bound": None if least_beams is None else int(least_beams),
-        "covered_stations": int(np.count_nonzero(plan.serving)),
+        "covered_stations": int(np.count_nonzero(plan.assignment)),
         "visible_stations": int(np.count_nonzero(plan.scene.visible)),
-        "total_stations": len(plan.serving),
+        "total_stations": len(plan.assignment),
         "method": plan.method,
         "seed": int(plan.seed),
         "elapsed_s": round(float(plan.elapsed_s), 3),

@@ -10,7 +10,7 @@ import statistics
 
 import numpy as np
 
-from geobeam import k_center
+from geobeam.jobs import k_center
 from geobeam.solvers.control import Control
 
 PAPER_SIZES = [(59, 9), (144, 30)]

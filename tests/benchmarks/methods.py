@@ -7,8 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from geobeam.evaluator import judge
-from geobeam.layout import TOLERANCE_DEG, Layout
+from geobeam.model.evaluator import score_layout
+from geobeam.model.layout import Layout
+from geobeam.model.tolerances import TOLERANCE_DEG
 
 LATTICE_TRIES = 3000
 KMEANS_TRIES = 300
@@ -17,25 +18,25 @@ KMEANS_TRIES = 300
 @dataclass(frozen=True)
 class Found:
     layout: Layout
-    serving: np.ndarray | None = None
+    assignment: np.ndarray | None = None
     bound_mbps: float | None = None
     """On the exact problem, and the method's own."""
     model_bound_mbps: float | None = None
 
 
 def default(problem, control, seed):
-    from geobeam.solvers import auto
+    from geobeam.solvers.auto import method as auto
 
     solution = auto.solve(problem, control, seed=seed)
-    return Found(solution.layout, solution.serving, solution.upper_bound_mbps)
+    return Found(solution.layout, solution.assignment, solution.upper_bound_mbps)
 
 
 def paper_model(problem, control, seed, *, aids):
     """Its exact bound would be the default method's work, so only the model's own is kept."""
-    from geobeam.solvers import milp
+    from geobeam.solvers.milp import method as milp
 
     solution = milp.solve(problem, control, seed=seed, aids=aids)
-    return Found(solution.layout, solution.serving, model_bound_mbps=solution.model_bound_mbps)
+    return Found(solution.layout, solution.assignment, model_bound_mbps=solution.model_bound_mbps)
 
 
 def lattice(problem, control, seed):
@@ -72,7 +73,7 @@ def _best_of(tries, make_layout, problem, control):
     best, best_mbps = Layout.empty(), 0.0
     for _ in range(tries):
         layout = make_layout()
-        if (covered_mbps := judge(problem, layout).covered_mbps) > best_mbps:
+        if (covered_mbps := score_layout(problem, layout).covered_mbps) > best_mbps:
             best, best_mbps = layout, covered_mbps
             control.report("searching", best_mbps, math.inf)
         if control.should_stop:
@@ -139,8 +140,8 @@ def scip(problem, control, seed):
     model.scip.setParam("limits/time", control.remaining_s)
     model.scip.optimize()
     bound_mbps = min(model.scip.getDualbound(), problem.traffic_mbps.sum())
-    layout, serving = model.read() if model.scip.getNSols() else (Layout.empty(), None)
-    return Found(layout, serving, bound_mbps)
+    layout, assignment = model.read() if model.scip.getNSols() else (Layout.empty(), None)
+    return Found(layout, assignment, bound_mbps)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ import math
 from collections import defaultdict
 from statistics import median
 
-from geobeam.layout import OPTIMAL_GAP, relative_gap
+from geobeam.model.problem import relative_gap
+from geobeam.model.tolerances import OPTIMAL_GAP
 from tests.benchmarks.measure import markdown
 from tests.benchmarks.methods import METHODS
 from tests.benchmarks.missions import RECIPES

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import geobeam
-from geobeam.evaluator import judge
 from geobeam.geometry.scene import Scene
+from geobeam.model.evaluator import score_layout
 from geobeam.solvers.control import Control
 from tests.benchmarks.methods import METHODS
 
@@ -32,7 +32,7 @@ def run(path, method, seed, time_limit_s):
     control = Control(time_limit_s, record)
     found = method.solve(problem, control, seed)
     wall_s = control.elapsed_s
-    score = judge(method.rules(problem), found.layout, found.serving)
+    score = score_layout(method.rules(problem), found.layout, found.assignment)
     if score.violations:
         raise ValueError(f"the layout breaks a rule: {score.violations[0]}")
     return {

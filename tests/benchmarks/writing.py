@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from geobeam.geometry.view import Satellite
-from geobeam.layout import Layout
-from geobeam.mission import Mission, Stations
-from geobeam.reading.plans import open_plan
-from geobeam.settings import Settings
+from geobeam.jobs.opening import open_plan
+from geobeam.model.layout import Layout
+from geobeam.model.mission import Mission, Stations
+from geobeam.model.settings import Settings
 from geobeam.writing import geojson, gis, kml, tables
 from geobeam.writing.columns import station_table
 from tests.writing.examples import plan_of

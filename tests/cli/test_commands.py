@@ -12,7 +12,7 @@ import pytest
 
 import geobeam
 from geobeam.cli import main
-from geobeam.solvers import auto
+from geobeam.solvers.auto import method as auto
 
 STATIONS = [(0, 5), (0.2, 5), (2, 5), (4, 5)]
 TRAFFIC = [10, 20, 40, 80]

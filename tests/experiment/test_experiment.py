@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import shapely
 
-from geobeam.experiment import study
-from geobeam.experiment.cases import campaign, solve_case
-from geobeam.experiment.plots import area_ratios, draw_gaps
+from geobeam.jobs.paper_experiment import study
+from geobeam.jobs.paper_experiment.cases import campaign, solve_case
+from geobeam.jobs.paper_experiment.plots import area_ratios, draw_gaps
 from tests import oracle
 
 TINY = ("--stations", "8", "--missions", "1", "--time-limit", "60")

@@ -96,4 +96,4 @@ def test_refusals(tmp_path):
     assert "encloses no area" in refusal(flat)
     path = save(tmp_path, feature("Polygon", [box(0, 0, 20, 20)]), "area.json")
     for spacing in (0, -1, float("nan"), "fine", 1e-4):
-        assert "--area-spacing" in refusal(path, area_spacing_deg=spacing)
+        assert "`area_spacing_deg`" in refusal(path, area_spacing_deg=spacing)

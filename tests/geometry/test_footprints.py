@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from geobeam.geometry.footprints import area_km2, elevation_contour, footprint, unwrapped_footprint
 from geobeam.geometry.view import ORBIT_RADIUS_M, WGS84, Satellite, limb_deg
-from geobeam.layout import TOLERANCE_DEG
+from geobeam.model.tolerances import TOLERANCE_DEG
 
 TURN = np.linspace(0, 2 * np.pi, 1999)
 

@@ -100,7 +100,7 @@ def test_ctrl_c_writes_the_best_so_far(cli, table, tmp_path, monkeypatch):
         ([[0, 0], [1, math.nan]], {}, "point 2 .* finite"),
         ([[1e300, 0]], {}, "point 1 .* within"),
         ([[1e-300, 0]], {}, "smaller unit"),
-        ([[0, 0]], {"centers": 0}, "centers .* is 0"),
+        ([[0, 0]], {"centers": 0}, "`centers` is 0"),
         ([[0, 0]], {"centers": 1.5}, "whole number"),
         ([[0, 0]], {"method": "best"}, "auto or milp"),
         ([[0, 0]], {"time_limit_s": -1}, "above 0"),

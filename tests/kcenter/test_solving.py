@@ -13,11 +13,11 @@ from scipy.optimize import LinearConstraint, milp
 from scipy.spatial.distance import cdist
 
 import geobeam
-from geobeam import k_center
-from geobeam.solvers.circles import maximal_circles
+from geobeam.jobs import k_center
 from geobeam.solvers.control import Control
+from geobeam.solvers.covering.circles import maximal_circles
+from geobeam.solvers.covering.set_family import Sets
 from geobeam.solvers.kcenter import branching, exact
-from geobeam.solvers.sets import Sets
 
 SQUARE = [[0, 0], [1, 0], [0, 1], [1, 1]]
 LATTICE = [[x, y] for x in range(6) for y in range(6)]

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from geobeam.evaluator import judge
 from geobeam.geometry.scene import Scene
-from geobeam.layout import Layout
-from geobeam.mission import Mission, Stations, merge
-from geobeam.result import Plan
-from geobeam.settings import Settings
+from geobeam.model.evaluator import score_layout
+from geobeam.model.layout import Layout
+from geobeam.model.mission import Mission, Stations, merge
+from geobeam.model.settings import Settings
+from geobeam.results.plan import Plan
 
 # Name, longitude, latitude, Mbit/s. From 9°E, Longyearbyen sees the satellite too low.
 PLACES = [
@@ -53,11 +53,11 @@ def plan_of(mission, over=(0, 2), *, reflectors=None, layout=None, **fields):
         reflectors = np.arange(len(over)) + 1 if reflectors is None else reflectors
         diameters = [mission.settings.diameters_deg[-1]] * len(over)
         layout = Layout(scene.angles_deg[list(over)], diameters, reflectors)
-    score = judge(scene.problem(), layout, names=scene.visible_names())
+    score = score_layout(scene.problem(), layout, names=scene.visible_names())
     plan = Plan(
         scene=scene,
         layout=layout,
-        serving=scene.for_all_stations(score.serving),
+        assignment=scene.for_all_stations(score.assignment),
         upper_bound_mbps=score.covered_mbps,
         method="auto",
         seed=0,

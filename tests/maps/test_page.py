@@ -15,9 +15,9 @@ from matplotlib.colors import to_rgb
 from geobeam.errors import InputError
 from geobeam.maps import captions
 from geobeam.maps.outlines import outlines
-from geobeam.maps.palette import REFLECTOR_COLOURS
 from geobeam.maps.tiles import choose_tiles
 from geobeam.maps.web import _script_json
+from geobeam.plan_format.palette import REFLECTOR_COLOURS
 from tests.maps.plans import MARKUP, mission_of, plan_of
 
 
@@ -50,11 +50,11 @@ def test_any_names_survive_as_data(names):
 @pytest.mark.parametrize(
     ("url", "attribution", "message"),
     [
-        ("https://tiles.invalid/{z}/{x}/{y}.png", None, "needs --attribution"),
-        ("https://tiles.invalid/{z}/{x}/{y}.png", " ", "needs --attribution"),
+        ("https://tiles.invalid/{z}/{x}/{y}.png", None, "needs `attribution`"),
+        ("https://tiles.invalid/{z}/{x}/{y}.png", " ", "needs `attribution`"),
         ("https://tiles.invalid/tiles.png", "Us", "URL template like"),
         ("https://tiles.invalid/{z}/{x}/{-y}?key={key}", "Us", "has {key} in it"),
-        (None, "Us", "pass --tiles"),
+        (None, "Us", "pass `tiles`"),
     ],
 )
 def test_unusable_tiles_are_refused(url, attribution, message):

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_hex
 
-from geobeam.layout import Layout
 from geobeam.maps import globe
 from geobeam.maps.marks import beam_marks
-from geobeam.maps.palette import REFLECTOR_COLOURS
+from geobeam.model.layout import Layout
+from geobeam.plan_format.palette import REFLECTOR_COLOURS
 from tests.maps.plans import MARKUP, ODD_PLANS, PLACES, crowd, mission_of, plan_of
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from geobeam.maps.palette import REFLECTOR_COLOURS
+from geobeam.plan_format.palette import REFLECTOR_COLOURS
 from tests.maps.browser import MapPage, chromium, find_chromium
 from tests.maps.plans import MARKUP, ODD_PLANS, PLACES, crowd, mission_of, plan_of
 

@@ -5,7 +5,7 @@ import pandas
 import pytest
 
 import geobeam
-from geobeam.solvers import assignment
+from geobeam.solvers.fixed_layout import assignment
 
 STATIONS = [(0, 5), (0.2, 5), (2, 5), (4, 5)]
 TRAFFIC = [1, 2, 4, 8]

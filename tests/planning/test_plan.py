@@ -9,8 +9,8 @@ import pytest
 
 import geobeam
 from geobeam import GeobeamWarning, InfeasibleError, InputError, SolverError
-from geobeam.layout import Layout
-from geobeam.solvers import auto
+from geobeam.model.layout import Layout
+from geobeam.solvers.auto import method as auto
 from geobeam.solvers.solution import NoLayoutError, Solution
 
 FAR_APART = [(0, 5), (2, 5), (4, 5)]  # no beam holds two
@@ -155,7 +155,7 @@ def test_an_unproven_failure_says_so_and_names_the_right_stations(make_mission, 
 
 @pytest.mark.parametrize(
     ("beam", "remedy"),
-    [(pin(0, 0, 0.4), "--diameters 0.3,0.5,0.4"), (pin(0, 0, reflector=5), "--reflectors")],
+    [(pin(0, 0, 0.4), "`diameters_deg=0.3,0.5,0.4`"), (pin(0, 0, reflector=5), "`reflectors`")],
 )
 def test_a_pin_that_the_antenna_does_not_offer_is_bad_input(make_mission, beam, remedy):
     with pytest.raises(InputError, match=f"pinned beam 1 .*{remedy}"):
@@ -182,7 +182,7 @@ def test_a_bound_below_its_own_layout_is_a_fault(make_mission, monkeypatch):
 def test_a_beam_that_serves_nothing_is_dropped(make_mission, monkeypatch):
     solver_returns(monkeypatch, [(-3, 0), (2, 5)])
     plan = geobeam.plan(make_mission(FAR_APART))
-    assert (len(plan.layout), list(plan.serving)) == (1, [0, 1, 0])
+    assert (len(plan.layout), list(plan.assignment)) == (1, [0, 1, 0])
 
 
 def test_a_valid_start_is_never_worsened_whatever_the_solver_does(make_mission, monkeypatch):
@@ -231,5 +231,5 @@ def test_swapped_axes_are_suggested_where_they_would_make_every_station_visible(
     swapped = replace(stations, lon_deg=stations.lat_deg, lat_deg=stations.lon_deg)
     with pytest.raises(InputError, match="swapped"):
         geobeam.plan(replace(mission, stations=swapped))
-    with pytest.raises(InputError, match=r"--min-elevation\.$"):
+    with pytest.raises(InputError, match=r"`min_elevation_deg`\.$"):
         geobeam.plan(mission.with_settings(satellite_longitude_deg=-100))

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from geobeam.errors import GeobeamWarning, InputError
-from geobeam.mission import Mission
-from geobeam.reading.missions import read_mission
+from geobeam.model.mission import Mission
+from geobeam.reading.missions.mission import read_mission
 
 LISTS = Path(__file__).parent / "station_lists"
 SEVEN = [

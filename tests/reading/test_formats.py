@@ -12,7 +12,7 @@ import pandas
 import pytest
 import shapely
 
-from geobeam.planning import plan
+from geobeam.jobs.planning import plan
 from tests.reading.helpers import (
     CORK,
     SEVEN,
@@ -86,7 +86,7 @@ def test_a_named_crs(tmp_path):
 def test_crs_can_overrule_the_file(tmp_path):
     wrong = {"type": "name", "properties": {"name": "EPSG:3857"}}
     path = save(tmp_path, collection(point(*CORK), crs=wrong), "m.json")
-    assert "--crs EPSG:4326" in refusal(path)
+    assert "`crs='EPSG:4326'`" in refusal(path)
     found = read(path, crs="EPSG:4326")
     assert found.rows == [CORK] and "in place of" in found.warnings
 
@@ -113,7 +113,7 @@ def test_geopackage_layers(tmp_path, frame):
     roads.to_file(path, layer="roads")
     assert read(path).rows == SEVEN and read(path).stations.required.all()
     frame[4:5].to_file(path, layer="ireland")
-    assert "'europe', 'ireland'. Choose one with --layer" in refusal(path)
+    assert "'europe', 'ireland'. Choose one with `layer`" in refusal(path)
     assert read(path, layer="Ireland").rows == [CORK]
     assert "no layer 'asia'" in refusal(path, layer="asia")
 
@@ -165,7 +165,7 @@ def test_archives(tmp_path):
     members = {"data/sites.csv": CSV, "__MACOSX/data/._sites.csv": b"\0\5", "README.txt": "Hello"}
     assert read(save(tmp_path, zipped(members), "a.zip")).rows == [CORK]
     assert read(save(tmp_path, gzip.compress(CSV.encode()), "a.csv.gz")).rows == [CORK]
-    assert "--layer" in refusal(save(tmp_path, zipped({"a.csv": CSV, "b.csv": CSV}), "a.zip"))
+    assert "`layer`" in refusal(save(tmp_path, zipped({"a.csv": CSV, "b.csv": CSV}), "a.zip"))
     assert "damaged" in refusal(save(tmp_path, zipped(members)[:-30], "a.zip"))
 
 

@@ -12,11 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geobeam import GeobeamWarning, InputError, Plan
-from geobeam.geometry.scene import Scene, aim
+from geobeam.geometry.scene import Scene, aim_beams
 from geobeam.geometry.view import Satellite
-from geobeam.layout import Layout
-from geobeam.reading.layouts import read_layout
-from geobeam.settings import Settings
+from geobeam.model.layout import Layout
+from geobeam.model.settings import Settings
+from geobeam.reading.layouts.layout import read_layout
 from tests.conftest import build_mission
 
 pytestmark = pytest.mark.filterwarnings("error::geobeam.GeobeamWarning")
@@ -29,14 +29,14 @@ SATELLITE = Satellite(175)
 
 def plan_of(layout):
     scene = Scene.of(build_mission([(0, 0)], satellite_longitude_deg=175, beams=len(layout)))
-    serving = np.zeros(1, np.int64)
+    assignment = np.zeros(1, np.int64)
     figures = {"upper_bound_mbps": 1, "method": "evaluate", "seed": 0, "elapsed_s": 0}
-    return Plan(scene=scene, layout=layout, serving=serving, **figures)
+    return Plan(scene=scene, layout=layout, assignment=assignment, **figures)
 
 
 def read(source, longitude=175, **settings):
     parsed = Settings.parse({"satellite_longitude_deg": longitude, "beams": 9, **settings})
-    return aim(Satellite(longitude), read_layout(source).beams_for(parsed))
+    return aim_beams(Satellite(longitude), read_layout(source).beams_for(parsed))
 
 
 def angles(lon, lat):

@@ -29,7 +29,7 @@ from tests.reading.helpers import (
 UNDER_A_CAP = """
 import resource, sys
 from geobeam.errors import InputError
-from geobeam.reading.missions import read_mission
+from geobeam import read_mission
 resource.setrlimit(resource.RLIMIT_DATA, (400 * 2**20,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
 for path in sys.argv[1:]:

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geobeam.errors import InputError
-from geobeam.reading.plans import open_plan
+from geobeam.jobs.opening import open_plan
 from tests.writing.examples import awkward_plan, plan_without_beams, skip_pictures, small_plan
 
 VERSION_1 = Path(__file__).with_name("plan_version_1")
@@ -37,7 +37,7 @@ def assert_reopens(plan, folder):
     opened = open_plan(plan.save(folder))
     assert opened.summary() == plan.summary()
     assert opened.mission.settings == plan.mission.settings
-    assert (opened.serving == plan.serving).all()
+    assert (opened.assignment == plan.assignment).all()
     for new, old in (
         (opened.layout, plan.layout),
         (opened.mission.stations, plan.mission.stations),

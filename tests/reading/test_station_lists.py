@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from geobeam.errors import GeobeamWarning, InputError
-from geobeam.reading.missions import read_mission, read_planar_points
+from geobeam.reading.missions.mission import read_mission, read_planar_points
 from tests.reading.helpers import (
     CORK,
     LISTS,
@@ -30,10 +30,10 @@ def test_one_list_saved_in_many_ways(path):
     ("name", "words"),
     [
         ("cut_short.geojson", ["line 49", "cut short"]),
-        ("metres_without_crs.geojson", ["950946", "--crs"]),
-        ("negative_traffic.geojson", ["feature 5 (Cork)", "-5", "--skip-invalid"]),
+        ("metres_without_crs.geojson", ["950946", "`crs`"]),
+        ("negative_traffic.geojson", ["feature 5 (Cork)", "-5", "`skip_invalid=True`"]),
         ("swapped_axes.geojson", ["Perth", "115.86", "Darwin", "swapped"]),
-        ("two_traffic_columns.csv", ["traffic_2026", "traffic_2030", "--traffic-column"]),
+        ("two_traffic_columns.csv", ["traffic_2026", "traffic_2030", "`traffic_column`"]),
     ],
 )
 def test_a_refusal_names_the_file_the_place_and_the_remedy(name, words):
@@ -162,7 +162,7 @@ def test_lines_are_refused_unless_they_are_only_drawings(tmp_path):
         ("", "empty"),
         ("name,lat,lon\n", "no stations"),
         (json.dumps(collection()), "no stations"),
-        ("a,b\n1,2", "--lat-column"),
+        ("a,b\n1,2", "`lat_column`"),
         ("%PDF-1.7", "PDF"),
         ("<html><body/></html>", "not KML"),
         ('{"type": "Topology", "arcs": []}', "not GeoJSON"),
@@ -191,7 +191,7 @@ def test_planar_points(tmp_path):
 
 def test_plain_files_load_no_heavy_library():
     script = (
-        "import sys; from geobeam.reading.missions import read_mission\n"
+        "import sys; from geobeam import read_mission\n"
         "for path in sys.argv[1:]: read_mission(path, satellite_longitude_deg=9, beams=1)\n"
         "print({'pandas', 'geopandas', 'pyogrio', 'openpyxl', 'shapely'} & set(sys.modules))"
     )

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geobeam.reading.angles import parse_angle
+from geobeam.reading.fields.angles import parse_angle
 from tests.reading.helpers import CORK, read, refusal, save
 
 HEADER = "name,lat,lon,traffic\n"
@@ -70,11 +70,11 @@ def test_cork(tmp_path, text):
         (f'{HEADER}"Cork,51.9,-8.475,42\n{ROW}', "row 2: a quotation mark"),
         (f"{HEADER}Cork,8.475W,51.9N,42", "swapped"),
         (f"{HEADER}Cork,51.9,400,42", "longitude 400"),
-        ("name,lat,Satellite Longitude\nCork,51.9,9", "--lon-column"),
-        ("name,lat,hub_lon\nCork,51.9,9", "--lon-column"),
-        ("a_lat,a_lon,b_lat,b_lon\n1,2,3,4", "'a_lat', 'b_lat'. Choose one with --lat-column"),
-        ("lat,lon,name_en,name_ga\n1,2,Cork,Corcaigh", "--name-column"),
-        ("lat,lon,traffic_mbps,traffic_mbps\n1,2,3,4", "--traffic-column"),
+        ("name,lat,Satellite Longitude\nCork,51.9,9", "`lon_column`"),
+        ("name,lat,hub_lon\nCork,51.9,9", "`lon_column`"),
+        ("a_lat,a_lon,b_lat,b_lon\n1,2,3,4", "'a_lat', 'b_lat'. Choose one with `lat_column`"),
+        ("lat,lon,name_en,name_ga\n1,2,Cork,Corcaigh", "`name_column`"),
+        ("lat,lon,traffic_mbps,traffic_mbps\n1,2,3,4", "`traffic_column`"),
         ('name,coordinates\nCork,"51.9, -8.475"', "whether latitude or longitude comes first"),
         ("Latitude,,Longitude,\n51,54,-8,28", "has no header"),
         ("lat,lon,lon_dir\n51.9,8.475,W\n50,3,", "Write E or W"),
@@ -82,7 +82,7 @@ def test_cork(tmp_path, text):
         ("lat;lon;traffic\n1;2;1.5\n1;2;2,5\n1;2;1.234", "ambiguous"),
         ("lat,lon (W)\n1,8\n1,-8", "both signs"),
         ("lat (DD.MMSS),lon (DD.MMSS)\n51.54,8.283", "minutes after a decimal mark"),
-        ("easting,northing\n500000,5000000", "--crs"),
+        ("easting,northing\n500000,5000000", "`crs`"),
     ],
 )
 def test_what_cannot_be_known_is_asked(tmp_path, text, words):
@@ -169,7 +169,7 @@ def test_a_guessed_code_page_is_told(tmp_path, encoding, names):
     path = save(tmp_path, (HEADER + "".join(f"{name},1,2,3\n" for name in names)).encode(encoding))
     found = read(path)
     assert found.stations.names == names
-    assert encoding in found.warnings and "--encoding" in found.warnings
+    assert encoding in found.warnings and "`encoding`" in found.warnings
 
 
 def test_a_named_encoding(tmp_path):

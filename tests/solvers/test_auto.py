@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geobeam.evaluator import judge
-from geobeam.layout import Layout, Problem
-from geobeam.solvers import auto
+from geobeam.model.evaluator import score_layout
+from geobeam.model.layout import Layout
+from geobeam.model.problem import Problem
+from geobeam.solvers.auto import method as auto
 from geobeam.solvers.control import Control
 from geobeam.solvers.solution import NoLayoutError
 from tests import oracle
@@ -30,8 +31,8 @@ def scattered(seed, count, width_deg, **rules):
 def solved(problem, effort=0.1, **options):
     """The solution and what it covers, once the oracle's own checker has passed it."""
     solution = auto.solve(problem, Control(), effort=effort, **options)
-    assert oracle.obeys_rules(problem, solution.layout, solution.serving)
-    return solution, problem.traffic_mbps[solution.serving > 0].sum()
+    assert oracle.obeys_rules(problem, solution.layout, solution.assignment)
+    return solution, problem.traffic_mbps[solution.assignment > 0].sum()
 
 
 @pytest.mark.parametrize("seed", sorted(set(range(70)) - SLOW_FOR_THE_ORACLE))
@@ -108,7 +109,7 @@ def test_a_start_is_never_worsened(rules):
     start, start_mbps = solved(problem)
     hasty = {"effort": 1e-5, "seed": 1}
     assert solved(problem, **hasty)[1] < start_mbps
-    again = solved(problem, start=start.layout, start_serving=start.serving, **hasty)
+    again = solved(problem, start=start.layout, start_assignment=start.assignment, **hasty)
     assert again[1] >= start_mbps
 
 
@@ -125,7 +126,7 @@ def test_a_stop_at_any_report_leaves_a_valid_layout_and_bound():
 
         control = Control(600, listen)
         solution = auto.solve(problem, control)
-        assert len(solution.layout) and not judge(problem, solution.layout).violations
+        assert len(solution.layout) and not score_layout(problem, solution.layout).violations
         assert solution.upper_bound_mbps >= best_mbps
 
 
@@ -134,14 +135,14 @@ def test_a_dense_city_is_pooled_and_still_bounded(rules):
     rng = np.random.default_rng(4)
     problem = problem_of(rng.normal(0, 0.15, (4000, 2)), rng.integers(10, 50, 4000), **rules)
     solution = auto.solve(problem, Control(), effort=0.02)
-    covered_mbps = judge(problem, solution.layout, solution.serving).covered_mbps
+    covered_mbps = score_layout(problem, solution.layout, solution.assignment).covered_mbps
     assert 0.9 * solution.upper_bound_mbps <= covered_mbps <= solution.upper_bound_mbps
     assert solution.upper_bound_mbps < problem.traffic_mbps.sum()
 
 
 def test_stations_without_traffic_get_the_spare_beams():
     solution, _ = solved(problem_of([(0, 0), (2, 0), (4, 0)], [0, 7, 0], beams=5))
-    assert solution.serving.all() and len(solution.layout) == 3
+    assert solution.assignment.all() and len(solution.layout) == 3
 
 
 def test_required_stations_come_before_any_traffic():

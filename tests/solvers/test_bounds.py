@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geobeam.solvers import auto, greedy
+from geobeam.solvers.auto import method as auto
+from geobeam.solvers.bounds.column_generation import Relaxation
+from geobeam.solvers.bounds.cuts import Tolls
+from geobeam.solvers.bounds.lagrangian import CEILING, PROFIT, Pricer, Prices
+from geobeam.solvers.bounds.max_cover import Cover
 from geobeam.solvers.control import Control
-from geobeam.solvers.cover import Cover
-from geobeam.solvers.instance import Instance, grain, round_down
-from geobeam.solvers.placement import Placement
-from geobeam.solvers.pricing import CEILING, PROFIT, Pricer, Prices
-from geobeam.solvers.relaxation import Relaxation
-from geobeam.solvers.tolls import Tolls
+from geobeam.solvers.core.instance import Instance, grain, round_down
+from geobeam.solvers.paper.placement import Placement
+from geobeam.solvers.search import greedy
 from tests import oracle
 from tests.solvers.test_auto import scattered
 
@@ -74,7 +75,7 @@ def relaxed(instance, rounds, with_tolls):
 def test_tolls_tighten_the_bound_where_reflectors_bind():
     problem = scattered(0, 60, 1.5, beams=10, reflectors=1)
     instance, solution = Instance.for_problem(problem), auto.solve(problem, Control(), effort=0.1)
-    covered_mbps = problem.traffic_mbps[solution.serving > 0].sum()
+    covered_mbps = problem.traffic_mbps[solution.assignment > 0].sum()
     assert (
         covered_mbps <= relaxed(instance, 25, True).bound < 0.8 * relaxed(instance, 8, False).bound
     )

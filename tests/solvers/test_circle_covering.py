@@ -5,10 +5,11 @@ import math
 import numpy as np
 import pytest
 
-from geobeam.evaluator import judge
-from geobeam.layout import Problem
-from geobeam.solvers import auto, milp
+from geobeam.model.evaluator import score_layout
+from geobeam.model.problem import Problem
+from geobeam.solvers.auto import method as auto
 from geobeam.solvers.control import Control
+from geobeam.solvers.milp import method as milp
 
 
 def ring(count, radius):
@@ -49,7 +50,7 @@ def as_beam_layout(points, discs):
 def test_the_default_method_covers_with_enough_discs_and_proves_that_fewer_fail(name):
     points, fewest, _ = CASES[name]
     problem = as_beam_layout(points, fewest)
-    assert judge(problem, auto.solve(problem, Control()).layout).covered_mbps == len(points)
+    assert score_layout(problem, auto.solve(problem, Control()).layout).covered_mbps == len(points)
     if fewest > 1:
         too_few = auto.solve(as_beam_layout(points, fewest - 1), Control())
         assert too_few.upper_bound_mbps < len(points)
@@ -61,5 +62,5 @@ def test_the_published_model_gives_the_same_answers(name):
     for discs in (fewest - 1, fewest):
         problem = as_beam_layout(points, discs)
         solution = milp.solve(problem, Control(), directions=24, aids=False)
-        everyone = judge(problem, solution.layout).covered_mbps == len(points)
+        everyone = score_layout(problem, solution.layout).covered_mbps == len(points)
         assert everyone == (solution.model_bound_mbps > len(points) - 0.5) == (discs == fewest)

@@ -9,14 +9,17 @@ import pyomo.core as pyo
 import pytest
 
 from geobeam.errors import GeobeamWarning, InputError
-from geobeam.evaluator import judge
-from geobeam.layout import Layout, Problem
 from geobeam.linearization import Directions
-from geobeam.solvers import auto, backend, milp
+from geobeam.model.evaluator import score_layout
+from geobeam.model.layout import Layout
+from geobeam.model.problem import Problem
+from geobeam.solvers import backend
+from geobeam.solvers.auto import method as auto
 from geobeam.solvers.control import Control
-from geobeam.solvers.paper_model import Formulation, constrain, declare
-from geobeam.solvers.paper_run import BestLayout, run_model
-from geobeam.solvers.paper_values import load_layout, within_polygons
+from geobeam.solvers.milp import method as milp
+from geobeam.solvers.milp.run import BestLayout, run_model
+from geobeam.solvers.milp.warm_start import load_layout, within_polygons
+from geobeam.solvers.paper.published import Formulation, constrain, declare
 from geobeam.solvers.solution import NoLayoutError
 from tests import oracle
 
@@ -37,8 +40,8 @@ def scattered(stations, beams, width_deg=2.0, **rules):
 
 
 def covered(problem, solution):
-    assert oracle.obeys_rules(problem, solution.layout, solution.serving)
-    return problem.traffic_mbps[solution.serving > 0].sum()
+    assert oracle.obeys_rules(problem, solution.layout, solution.assignment)
+    return problem.traffic_mbps[solution.assignment > 0].sum()
 
 
 def model_alone(problem, aids, directions=12):
@@ -63,7 +66,7 @@ def test_the_optimum_lies_between_those_of_the_shrunken_and_the_true_discs(seed)
     # An odd count also gains the opposite directions from the aids.
     assert published.objective <= aided.objective
     assert aided.objective <= (truth.upper_mbps if directions % 2 else published.objective)
-    assert oracle.obeys_rules(problem, best.layout, best.serving)
+    assert oracle.obeys_rules(problem, best.layout, best.assignment)
     assert strict.covered_mbps <= published.objective <= best.covered_mbps <= truth.upper_mbps
 
 
@@ -155,7 +158,7 @@ def test_highs_accepts_the_whole_warm_start(directions, rules):
     form = Formulation(problem=problem, directions=Directions.spread(directions), aids=True)
     quick = auto.solve(within_polygons(form), Control(), effort=milp.WARM_START_EFFORT)
     model, heard = declare(form), []
-    load_layout(model, form, quick.layout, quick.serving)
+    load_layout(model, form, quick.layout, quick.assignment)
     list(constrain(model, form))
     assert min(row.slack() for row in model.component_data_objects(pyo.Constraint)) > -1e-9
     backend.solve(model, Control(), warm_start=True, step_limit=1, on_progress=heard.append)
@@ -178,7 +181,7 @@ def test_a_halted_run_still_has_a_layout():
     with pytest.warns(GeobeamWarning, match="stopped before"):
         solution = milp.solve(problem, control, aids=False)
     assert len(solution.layout) == 1
-    assert not judge(problem, solution.layout).violations
+    assert not score_layout(problem, solution.layout).violations
 
 
 @pytest.mark.parametrize("name", ["model.lp", "folder/model.MPS"])
@@ -205,7 +208,7 @@ def test_the_size_is_known_without_building():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({}, r"2,000 stations, 40 beams and 12 directions .* 973,260 .* --method auto"),
+        ({}, r"2,000 stations, 40 beams and 12 directions .* 973,260 .* `method='auto'`"),
         ({"directions": 2}, "at least 3"),
         ({"model_path": "model.txt"}, r"\.lp or \.mps"),
     ],

@@ -7,24 +7,26 @@ import numpy as np
 import pytest
 
 from geobeam.errors import GeobeamWarning
-from geobeam.evaluator import antenna_violations, judge
-from geobeam.layout import Layout
-from geobeam.solvers import auto, compiling, greedy
-from geobeam.solvers.annealer import Cooling, anneal, draft
-from geobeam.solvers.assignment import best_assignment
-from geobeam.solvers.colouring import colour
+from geobeam.model.evaluator import antenna_violations, score_layout
+from geobeam.model.layout import Layout
+from geobeam.solvers import jit
+from geobeam.solvers.auto import method as auto
+from geobeam.solvers.auto.fewest_beams import fewest_beams
+from geobeam.solvers.auto.finish import finish
 from geobeam.solvers.control import Control
-from geobeam.solvers.finish import finish
-from geobeam.solvers.instance import Instance
-from geobeam.solvers.kernels.annealing import UNUSED
+from geobeam.solvers.core.instance import Instance
+from geobeam.solvers.fixed_layout.assignment import best_assignment
+from geobeam.solvers.fixed_layout.reflectors import colour
+from geobeam.solvers.search import greedy
+from geobeam.solvers.search.annealing import Cooling, anneal, draft
+from geobeam.solvers.search.annealing_kernel import UNUSED
 from geobeam.solvers.solution import NoLayoutError
-from geobeam.solvers.target import fewest_beams
 from tests import oracle
 from tests.solvers.test_auto import problem_of, scattered
 
 
 def finished(problem, layout):
-    return finish(problem, layout, judge(problem, layout).serving, Control())
+    return finish(problem, layout, score_layout(problem, layout).assignment, Control())
 
 
 def test_finishing_centres_a_beam_on_the_smallest_enclosing_circle_and_narrows_it():
@@ -48,10 +50,10 @@ def test_finishing_shares_the_margin_where_separation_binds():
 def test_finishing_loses_no_station_and_leaves_no_idle_beam(seed):
     capacity_mbps = [np.inf, 600][seed % 2]
     problem = scattered(seed, 120, 2.0, beams=25, reflectors=3, capacity_mbps=capacity_mbps)
-    start, serving = greedy.filled(problem, problem.pinned)
-    layout, after = finish(problem, start, serving, Control())
+    start, assignment = greedy.filled(problem, problem.pinned)
+    layout, after = finish(problem, start, assignment, Control())
     assert oracle.obeys_rules(problem, layout, after)
-    assert after[serving > 0].all()
+    assert after[assignment > 0].all()
     assert set(after) - {0} == set(range(1, len(layout) + 1))
     assert layout.diameters_deg.sum() < start.diameters_deg.sum()
 
@@ -64,7 +66,7 @@ def test_the_fewest_beams_match_brute_force(seed):
     fewest = 1 + int(np.searchsorted(best_mbps, target_mbps))
     solution = fewest_beams(problem, target_mbps, Control())
     assert len(solution.layout) == solution.beams_lower_bound == fewest
-    assert judge(problem, solution.layout).covered_mbps == best_mbps[fewest - 1]
+    assert score_layout(problem, solution.layout).covered_mbps == best_mbps[fewest - 1]
 
 
 def test_a_target_out_of_reach_is_proven_so_and_names_what_is_left():
@@ -93,11 +95,13 @@ def test_reflectors_are_found_exactly_when_enumeration_finds_them(seed):
 def test_the_best_assignment_matches_enumeration(seed):
     problem = scattered(seed, 7, 0.5, capacity_mbps=260)
     layout = Layout([(0.15, 0.25), (0.35, 0.25)], [0.5, 0.5], [1, 2])
-    options = (np.array(serving) for serving in itertools.product(range(3), repeat=7))
-    valid = (serving for serving in options if oracle.obeys_rules(problem, layout, serving))
-    best_mbps = max(problem.traffic_mbps[serving > 0].sum() for serving in valid)
-    serving = best_assignment(problem, layout, Control())
-    assert judge(problem, layout, serving).covered_mbps == best_mbps
+    options = (np.array(assignment) for assignment in itertools.product(range(3), repeat=7))
+    valid = (
+        assignment for assignment in options if oracle.obeys_rules(problem, layout, assignment)
+    )
+    best_mbps = max(problem.traffic_mbps[assignment > 0].sum() for assignment in valid)
+    assignment = best_assignment(problem, layout, Control())
+    assert score_layout(problem, layout, assignment).covered_mbps == best_mbps
 
 
 def test_a_deadline_during_compilation_gives_a_first_guess_and_says_so(monkeypatch):
@@ -105,14 +109,14 @@ def test_a_deadline_during_compilation_gives_a_first_guess_and_says_so(monkeypat
         def poll(self):
             return None
 
-    groups = compiling.planning_groups(limited=False)
-    monkeypatch.setattr(compiling, "_loaded", set())
-    monkeypatch.setattr(compiling, "_load_from_cache", lambda _: False)
-    monkeypatch.setattr(compiling, "_compilers", dict.fromkeys(groups, StillCompiling()))
+    groups = jit.planning_groups(limited=False)
+    monkeypatch.setattr(jit, "_loaded", set())
+    monkeypatch.setattr(jit, "_load_from_cache", lambda _: False)
+    monkeypatch.setattr(jit, "_compilers", dict.fromkeys(groups, StillCompiling()))
     problem = scattered(0, 50, 3.0)
     with pytest.warns(GeobeamWarning, match="first guess"):
         solution = auto.solve(problem, Control(0.1))
-    assert len(solution.layout) == 2 and not judge(problem, solution.layout).violations
+    assert len(solution.layout) == 2 and not score_layout(problem, solution.layout).violations
     assert solution.upper_bound_mbps == problem.traffic_mbps.sum()
 
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from geobeam.evaluator import judge
 from geobeam.geometry.scene import Scene
 from geobeam.geometry.view import Satellite
-from geobeam.layout import Layout
-from geobeam.mission import Mission, Stations
-from geobeam.result import Plan
-from geobeam.settings import Settings
+from geobeam.model.evaluator import score_layout
+from geobeam.model.layout import Layout
+from geobeam.model.mission import Mission, Stations
+from geobeam.model.settings import Settings
+from geobeam.results.plan import Plan
 
 AWKWARD_NAMES = [
     "=1+1",
@@ -25,12 +25,12 @@ AWKWARD_NAMES = [
 
 def plan_of(mission, layout, **fields):
     scene = Scene.of(mission)
-    score = judge(scene.problem(), layout)
+    score = score_layout(scene.problem(), layout)
     defaults = {"method": "evaluate", "seed": 0, "elapsed_s": 0.25}
     return Plan(
         scene=scene,
         layout=layout,
-        serving=scene.for_all_stations(score.serving),
+        assignment=scene.for_all_stations(score.assignment),
         upper_bound_mbps=float(mission.stations.traffic_mbps[scene.visible].sum()),
         violations=score.violations,
         **defaults | fields,

@@ -17,9 +17,9 @@ import shapely
 from shapely.geometry import shape
 
 from geobeam.errors import GeobeamWarning
-from geobeam.maps.palette import reflector_colour
+from geobeam.plan_format.palette import reflector_colour
+from geobeam.plan_format.short_names import LONG_NAMES, SHORT_NAMES
 from geobeam.writing.columns import BEAM_TYPES, STATION_TYPES
-from geobeam.writing.short_names import LONG_NAMES, SHORT_NAMES
 from tests.writing.examples import AWKWARD_NAMES, awkward_plan, skip_pictures, small_plan
 
 KML = {"": "http://www.opengis.net/kml/2.2"}
@@ -61,9 +61,9 @@ def test_a_spatial_join_and_the_figures_agree_with_the_plan(folder, suffix):
     stations, points = read_layer(folder, suffix, "stations")
 
     inside = shapely.within(np.array(points)[:, None], outlines)
-    assert (inside @ [beam["beam"] for beam in beams]).tolist() == PLAN.serving.tolist()
-    assert set(PLAN.serving) == {0, 1, 2, 3, 4}
-    assert [station.get("beam") or 0 for station in stations] == PLAN.serving.tolist()
+    assert (inside @ [beam["beam"] for beam in beams]).tolist() == PLAN.assignment.tolist()
+    assert set(PLAN.assignment) == {0, 1, 2, 3, 4}
+    assert [station.get("beam") or 0 for station in stations] == PLAN.assignment.tolist()
     assert all(outline.is_valid for outline in outlines[:4])
     assert (len(outlines[0].geoms), outlines[4]) == (2, None)
 

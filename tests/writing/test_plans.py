@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from geobeam.errors import GeobeamWarning, InputError
-from geobeam.reading.plans import open_plan
+from geobeam.jobs.opening import open_plan
 from geobeam.writing import kml
 from geobeam.writing.plans import FORMATS, check_plan_output, file_names, parse_formats
 from tests.writing.examples import (

@@ -34,7 +34,7 @@ def test_the_frames_join_as_the_plan_says():
     plan = awkward_plan()
     assert plan.beams.crs == plan.stations.crs == "EPSG:4326"
     joined = plan.stations.sjoin(plan.beams, how="left", predicate="within")
-    assert joined.beam_right.fillna(0).tolist() == plan.serving.tolist()
+    assert joined.beam_right.fillna(0).tolist() == plan.assignment.tolist()
     assert plan.stations.antenna_diameter_ft[1] == 2**40 + 1
 
 

@@ -36,9 +36,9 @@ class Outcome:
 def check_solver(name: str) -> None:
     """Raise `InputError` unless this solver can run here."""
     if name != HIGHS:
-        from geobeam.solvers.backend import others
+        from geobeam.solvers.backend import pyomo_solvers
 
-        others.check(name)
+        pyomo_solvers.check(name)
 
 
 def solve(

@@ -102,9 +102,9 @@ def serve() -> None:
         if job.solver == HIGHS:
             highs.run(job, tell, lambda: False)
         else:
-            from geobeam.solvers.backend import others
+            from geobeam.solvers.backend import pyomo_solvers
 
-            tell(others.run(job))
+            tell(pyomo_solvers.run(job))
         tell(None)
     except Exception as error:
         tell(SolverError(f"the solver {job.solver} failed: {error}"))

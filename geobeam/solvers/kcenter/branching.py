@@ -17,7 +17,7 @@ import numpy as np
 from numba import njit
 
 from geobeam.arrays import Bools, Floats, Ints
-from geobeam.solvers.sets import Sets
+from geobeam.solvers.covering.set_family import Sets
 
 Search = Generator[float, None, list[int] | None]
 """Yields the work of each step; returns a cover's sets, or None where there is provably none."""

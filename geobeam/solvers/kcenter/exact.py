@@ -12,13 +12,13 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from geobeam.arrays import Floats, Ints
-from geobeam.solvers import compiling
-from geobeam.solvers.circles import listing_size, maximal_circles, middles
+from geobeam.solvers import jit
 from geobeam.solvers.control import Control
-from geobeam.solvers.kcenter.bracket import Bracket, nearest
+from geobeam.solvers.covering.circles import listing_size, maximal_circles, middles
+from geobeam.solvers.covering.set_family import Sets
+from geobeam.solvers.kcenter.bounds import Bracket, nearest
 from geobeam.solvers.kcenter.branching import Node, TooDeepError, find_cover
-from geobeam.solvers.kcenter.swaps import SwapSearch
-from geobeam.solvers.sets import Sets
+from geobeam.solvers.kcenter.local_search import SwapSearch
 
 PROOF_GAP = 1e-7
 """The search ends when it has refuted a radius this share below the best."""
@@ -39,7 +39,7 @@ def solve(bracket: Bracket, control: Control, *, seed: int = 0) -> None:
     def on_wait() -> None:
         control.report("compiling", bracket.radius, bracket.lower)
 
-    if compiling.ready(["kcenter"], control, on_wait):
+    if jit.ready(["kcenter"], control, on_wait):
         narrow(bracket, control, seed)
 
 

@@ -1,0 +1,201 @@
+"""What can be known of a job before solving it, in words that name stations and beams."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from numbers import Integral, Real
+
+import numpy as np
+
+from geobeam.errors import InfeasibleError, InputError, first_few, warn
+from geobeam.geometry.scene import Scene
+from geobeam.model.evaluator import antenna_violations
+from geobeam.model.layout import Layout
+from geobeam.model.mission import Mission
+from geobeam.model.problem import Problem
+from geobeam.model.tolerances import CAPACITY_TOLERANCE_MBPS
+from geobeam.solvers.solution import NoLayoutError
+
+MAX_SEED = 2**31 - 1  # what HiGHS takes
+
+
+def check_mission(mission: object) -> None:
+    """Point a caller who passes a path or a data frame to the reader."""
+    if not isinstance(mission, Mission):
+        raise InputError(
+            f"expected a Mission, not {type(mission).__name__}: pass geobeam.read_mission(stations)"
+        )
+
+
+def check_effort(time_limit_s: float | None, seed: int) -> None:
+    """Refuse a time limit or a seed that no solver can use."""
+    if time_limit_s is not None and not (
+        isinstance(time_limit_s, Real) and 0 < time_limit_s < math.inf
+    ):
+        raise InputError(f"`time_limit_s` is {time_limit_s!r}: give a number of seconds above 0")
+    check_whole(seed, "`seed`", 0, MAX_SEED)
+
+
+def check_whole(value: object, label: str, least: int, most: int) -> None:
+    """Refuse anything but a whole number in a range."""
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{label} is {value!r}: give a whole number from {least} to {most:,}")
+
+
+def check_stations(scene: Scene) -> None:
+    """Refuse a mission with nothing in view, and warn of stations that no layout can serve."""
+    settings = scene.mission.settings
+    view = f"from {settings.satellite_longitude_deg:g}°"
+    view += f" at an elevation of {settings.min_elevation_deg:g}° or more"
+    if not scene.visible.any():
+        raise InputError(f"no station is visible {view}. {_how_to_see(scene)}")
+    if len(hidden := np.flatnonzero(~scene.visible)):
+        warn(
+            f"{len(hidden):,} of {len(scene.visible):,} stations cannot be seen {view},"
+            f" and cannot be covered: {first_few(_names(scene, hidden))}"
+        )
+    if len(heavy := _too_heavy(scene)):
+        warn(
+            f"no beam of {settings.beam_capacity_mbps:,g} Mbit/s can carry"
+            f" {_with_traffic(scene, heavy)}. A station is served whole by one beam:"
+            " split it into several, or raise `beam_capacity_mbps`."
+        )
+
+
+def check_required(scene: Scene) -> None:
+    """Raise `InfeasibleError` for required stations that are hidden or too heavy."""
+    stations, settings = scene.mission.stations, scene.mission.settings
+    faults = []
+    if hidden := np.flatnonzero(stations.required & ~scene.visible).tolist():
+        labels = (f"{stations.names[i]} ({scene.elevation_deg[i]:.1f}°)" for i in hidden)
+        faults.append(
+            f"required stations are not visible, being below the minimum elevation of"
+            f" {settings.min_elevation_deg:g}°: {first_few(labels, 20)}."
+            " Change `satellite_longitude_deg` or `min_elevation_deg`, or stop requiring them."
+        )
+    if len(heavy := [i for i in _too_heavy(scene) if stations.required[i]]):
+        faults.append(
+            f"required stations exceed the beam capacity of {settings.beam_capacity_mbps:,g}"
+            f" Mbit/s: {_with_traffic(scene, heavy)}. Raise `beam_capacity_mbps`, or split them."
+        )
+    if faults:
+        raise infeasible(" Also, ".join(faults), proven=True)
+
+
+def check_pins(problem: Problem) -> None:
+    """Refuse pinned beams that the antenna does not offer, or that cannot stand together."""
+    pins = problem.pinned
+    for row, (diameter, reflector) in enumerate(
+        zip(pins.diameters_deg, pins.reflectors, strict=True)
+    ):
+        if diameter not in problem.diameters_deg:
+            offered = ",".join(f"{width:.9g}" for width in (*problem.diameters_deg, diameter))
+            raise InputError(
+                f"pinned beam {row + 1} is {diameter:.9g}° across, which the mission does not"
+                f" offer. Resize the beam, or pass `diameters_deg={offered}`"
+            )
+        if reflector > problem.reflectors:
+            raise InputError(
+                f"pinned beam {row + 1} is on reflector {reflector}, but the mission has"
+                f" {problem.reflectors}. Raise `reflectors`, or leave the beam's reflector blank."
+            )
+    if len(pins) > problem.beams:
+        raise infeasible(
+            f"{len(pins):,} beams are pinned, but the mission allows {problem.beams:,}."
+            " Raise `beams`, which counts the pinned ones too.",
+            proven=True,
+        )
+    if clashes := _certain_clashes(problem):
+        raise infeasible(
+            f"pinned {some_of(clashes)}. Move a beam, change its reflector, or lower `kappa`.",
+            proven=True,
+        )
+
+
+def target_mbps(scene: Scene) -> float | None:
+    """The traffic that a coverage target asks for, less the rounding of a sum."""
+    percent = scene.mission.settings.target_coverage_percent
+    visible_mbps = float(scene.mission.stations.traffic_mbps[scene.visible].sum())
+    return None if percent is None else visible_mbps * percent / 100 * (1 - 1e-12)
+
+
+def check_target(scene: Scene) -> None:
+    """Raise `InfeasibleError` if stations too heavy for any beam put the target out of reach."""
+    traffic_mbps, heavy = scene.mission.stations.traffic_mbps, _too_heavy(scene)
+    wanted_mbps, visible_mbps = target_mbps(scene), traffic_mbps[scene.visible].sum()
+    carried_mbps = visible_mbps - traffic_mbps[heavy].sum()
+    if wanted_mbps is not None and carried_mbps < wanted_mbps:
+        raise infeasible(
+            f"the target of {scene.mission.settings.target_coverage_percent:g}% is out of reach:"
+            f" at most {carried_mbps / visible_mbps:.2%} can be covered, as no beam can carry"
+            f" {_with_traffic(scene, heavy)}."
+            " Lower `target_coverage_percent`, or raise `beam_capacity_mbps`.",
+            proven=True,
+        )
+
+
+def explain(failure: NoLayoutError, scene: Scene) -> InfeasibleError:
+    """A solver's failure to meet the rules, with the stations' names."""
+    reason = str(failure).rstrip(".:")
+    if failure.stations is not None and len(failure.stations):
+        rows = np.flatnonzero(scene.visible)[failure.stations]
+        reason += f": {first_few(_names(scene, rows), 20)}"
+    return infeasible(f"{reason}.", proven=failure.proven)
+
+
+def infeasible(reason: str, *, proven: bool) -> InfeasibleError:
+    """The error for rules that were not met, which says whether they can be."""
+    if proven:
+        return InfeasibleError(f"the rules cannot be met (proven): {reason}", True)
+    return InfeasibleError(
+        f"no layout was found in the time, though one may exist: {reason}"
+        " Try a longer `time_limit_s` or another `seed`, or relax the rules."
+    )
+
+
+def some_of(violations: Sequence[str], most: int = 5) -> str:
+    """Broken rules on one line. They hold commas of their own."""
+    more = [f"and {len(violations) - most:,} more"] if len(violations) > most else []
+    return "; ".join([*violations[:most], *more])
+
+
+def _certain_clashes(problem: Problem) -> list[str]:
+    """Pins too close on one reflector. Where there is a choice, one without is the solver's."""
+    pins = problem.pinned
+    unshared = problem.reflectors + 1 + np.arange(len(pins))
+    chosen = np.where(
+        pins.reflectors > 0, pins.reflectors, 1 if problem.reflectors == 1 else unshared
+    )
+    roomy = replace(problem, pinned=Layout.empty(), reflectors=problem.reflectors + len(pins))
+    return list(antenna_violations(roomy, replace(pins, reflectors=chosen)))
+
+
+def _how_to_see(scene: Scene) -> str:
+    stations, best = scene.mission.stations, int(np.argmax(scene.elevation_deg))
+    middle_deg = np.degrees(np.angle(np.exp(1j * np.radians(stations.lon_deg)).mean()))
+    swapped_deg = scene.satellite.elevation_deg(
+        lon_deg=stations.lat_deg, lat_deg=np.clip(stations.lon_deg, -90, 90)
+    )
+    would_see = np.all(swapped_deg >= scene.mission.settings.min_elevation_deg)
+    swap = " Or are longitude and latitude swapped? Then all would be visible."
+    return (
+        f"The highest is {stations.names[best]}, at {scene.elevation_deg[best]:.1f}°."
+        f" The stations lie around longitude {round(middle_deg)}°:"
+        " check `satellite_longitude_deg` (west is negative) and `min_elevation_deg`."
+    ) + (swap if would_see and np.abs(stations.lon_deg).max() <= 90 else "")
+
+
+def _too_heavy(scene: Scene) -> list[int]:
+    max_load_mbps = (scene.mission.settings.beam_capacity_mbps or np.inf) + CAPACITY_TOLERANCE_MBPS
+    return list(
+        np.flatnonzero(scene.visible & (scene.mission.stations.traffic_mbps > max_load_mbps))
+    )
+
+
+def _names(scene: Scene, rows: Iterable[int]) -> Iterable[str]:
+    return (scene.mission.stations.names[row] for row in rows)
+
+
+def _with_traffic(scene: Scene, rows: Iterable[int]) -> str:
+    stations = scene.mission.stations
+    return first_few(f"{stations.names[i]} ({stations.traffic_mbps[i]:,g} Mbit/s)" for i in rows)

@@ -1,0 +1,151 @@
+"""Score a layout that was made elsewhere, or edited by hand."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geobeam.arrays import Ints
+from geobeam.errors import SolverError, first_few
+from geobeam.geometry.scene import Scene, aim_beams
+from geobeam.jobs import checks
+from geobeam.model.evaluator import Score, score_layout
+from geobeam.model.layout import Layout, renumbered
+from geobeam.model.mission import Mission
+from geobeam.model.problem import Problem
+from geobeam.model.tolerances import TOLERANCE_DEG
+from geobeam.reading.layouts.layout import GivenLayout, read_layout
+from geobeam.results.plan import Plan
+from geobeam.solvers.control import Control
+from geobeam.solvers.solution import NoLayoutError
+
+_BOUND_ROUNDING = 1e-6  # a solver's own tolerance, as a share of its bound
+
+
+def evaluate(mission: Mission, beams: Any) -> Plan:
+    """Score a layout on a mission, keeping every beam, and name each rule that it breaks.
+
+    `beams` is a `Plan`, a plan folder, a file of footprints or centres, or a data frame. Beams
+    without a reflector are given one. A broken rule raises nothing: the plan's `status` is then
+    `invalid`, and its `violations` say why.
+    """
+    checks.check_mission(mission)
+    control, given = Control(), read_layout(beams)
+    scene = Scene.of(given.read_for(mission))
+    problem = scene.problem()
+    checks.check_stations(scene)
+    checks.check_pins(problem)
+    layout, score = score_given(scene, problem, given, control)
+    violations = (*score.violations, *_hidden_required(scene), *missed_target(scene, score))
+    if mission.settings.target_coverage_percent is not None:  # bound it as a plan would be
+        problem = replace(problem, beams=max(len(layout), len(problem.pinned), 1))
+    assignment, bound_mbps = score.assignment, _upper_bound(problem, control)
+    if not violations:
+        layout, assignment = with_pins_first(problem, layout, assignment)
+        bound_mbps = checked_bound(problem, bound_mbps, score)
+    return Plan(
+        scene=scene,
+        layout=layout,
+        assignment=scene.for_all_stations(assignment),
+        upper_bound_mbps=bound_mbps,
+        method="evaluate",
+        seed=0,
+        elapsed_s=control.elapsed_s,
+        violations=violations,
+    )
+
+
+def score_given(
+    scene: Scene, problem: Problem, given: GivenLayout, control: Control
+) -> tuple[Layout, Score]:
+    """A user's layout, in the user's order and with every reflector chosen, and its score."""
+    layout = aim_beams(scene.satellite, given.beams_for(scene.mission.settings))
+    pin_rows = _pin_rows(problem.pinned, layout)
+    reflectors = layout.reflectors.copy()
+    for pin, row in pin_rows.items():
+        reflectors[row] = reflectors[row] or problem.pinned.reflectors[pin]
+    layout = replace(layout, reflectors=reflectors)
+    unpinned = replace(problem, pinned=Layout.empty())  # here, pins may come in any order
+    if not layout.reflectors.all():
+        from geobeam.solvers.fixed_layout.reflectors import assign_reflectors
+
+        layout = assign_reflectors(unpinned, layout, control)
+    scores = [
+        score_layout(unpinned, layout, proposed, scene.visible_names())
+        for proposed in _assignments(scene, unpinned, layout, given, control)
+    ]
+    best = min(scores, key=lambda score: (len(score.violations), -score.covered_mbps))
+    lost = [pin + 1 for pin in range(len(problem.pinned)) if pin not in pin_rows]
+    violations = (*best.violations, *(f"pinned beam {number} is not kept" for number in lost))
+    return layout, replace(best, violations=violations)
+
+
+def with_pins_first(problem: Problem, layout: Layout, assignment: Ints) -> tuple[Layout, Ints]:
+    """The same beams, with those that are pinned in front, where the solvers keep them."""
+    first = np.array([*_pin_rows(problem.pinned, layout).values()], np.int64)
+    return renumbered(layout, assignment, np.r_[first, np.setdiff1d(np.arange(len(layout)), first)])
+
+
+def missed_target(scene: Scene, score: Score) -> Iterator[str]:
+    """The broken rule, if a layout falls short of the mission's coverage target."""
+    target_mbps = checks.target_mbps(scene)
+    if target_mbps is not None and score.covered_mbps < target_mbps * (1 - 1e-9):
+        yield (
+            f"{score.covered_mbps:,.1f} Mbit/s are covered, but the target of"
+            f" {scene.mission.settings.target_coverage_percent:g}% asks for {target_mbps:,.1f}"
+        )
+
+
+def checked_bound(problem: Problem, bound_mbps: float, score: Score) -> float:
+    """A bound, freed of rounding. One that a valid layout beats is a fault, not a proof."""
+    if score.covered_mbps > bound_mbps + _BOUND_ROUNDING * max(bound_mbps, 1):
+        raise SolverError(
+            f"the solver's bound of {bound_mbps} Mbit/s is below a valid layout's"
+            f" {score.covered_mbps}"
+        )
+    return max(score.covered_mbps, min(bound_mbps, float(problem.traffic_mbps.sum())))
+
+
+def _pin_rows(pins: Layout, layout: Layout) -> dict[int, int]:
+    """For each pin that the layout keeps, the row that keeps it."""
+    rows: dict[int, int] = {}
+    free = np.ones(len(layout), np.bool_)
+    for pin, reflector in enumerate(pins.reflectors):
+        same = np.hypot(*(layout.centres_deg - pins.centres_deg[pin]).T) <= TOLERANCE_DEG
+        same &= free & (layout.diameters_deg == pins.diameters_deg[pin])
+        if reflector:
+            same &= np.isin(layout.reflectors, (0, reflector))
+        if same.any():
+            rows[pin] = int(same.argmax())
+            free[rows[pin]] = False
+    return rows
+
+
+def _assignments(
+    scene: Scene, problem: Problem, layout: Layout, given: GivenLayout, control: Control
+) -> Iterator[Ints | None]:
+    """Ways to fill the beams. An earlier plan's may beat what a short search finds again."""
+    if np.isinf(problem.capacity_mbps) or not len(layout):
+        yield None
+        return
+    from geobeam.solvers.fixed_layout.assignment import best_assignment
+
+    if (earlier := given.assignment(scene.mission.stations)) is not None:
+        yield earlier[scene.visible]
+    yield best_assignment(problem, layout, control.within(control.remaining_s / 4))
+
+
+def _hidden_required(scene: Scene) -> Iterator[str]:
+    stations = scene.mission.stations
+    if rows := np.flatnonzero(stations.required & ~scene.visible).tolist():
+        yield f"required but not visible: {first_few((stations.names[i] for i in rows), 20)}"
+
+
+def _upper_bound(problem: Problem, control: Control) -> float:
+    from geobeam.solvers.auto.method import upper_bound
+
+    try:
+        return upper_bound(problem, control)
+    except NoLayoutError:  # the pins clash, so bound the problem without them
+        return upper_bound(replace(problem, pinned=Layout.empty()), control)

@@ -1,0 +1,150 @@
+"""Open a saved plan folder again."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geobeam.errors import InputError
+from geobeam.geometry.scene import Scene
+from geobeam.model.layout import Layout
+from geobeam.model.mission import Mission, Stations
+from geobeam.model.settings import Settings
+from geobeam.paths import as_path
+from geobeam.plan_format.manifest import (
+    BEAMS_FILE,
+    FORMAT_VERSION,
+    STATIONS_FILE,
+    SUMMARY_FILE,
+    checksum,
+    summary_checksum,
+)
+from geobeam.results.plan import Plan
+
+# Fixed by format version 1: every other property of a station is the user's.
+_OUR_PROPERTIES = {
+    *("name", "traffic_mbps", "required", "theta_x_deg", "theta_y_deg", "elevation_deg"),
+    *("beam", "status", "margin_deg"),
+}
+_REMEDIES = {
+    SUMMARY_FILE: "Restore it, or run `geobeam evaluate` on stations.geojson and beams.geojson.",
+    BEAMS_FILE: "To score edited beams, run `geobeam evaluate` on stations.geojson and this file.",
+    STATIONS_FILE: "To score edited stations, run `geobeam evaluate` on it and beams.geojson.",
+}
+
+
+def open_plan(folder: str | Path) -> Plan:
+    """The plan that `Plan.save` or a command wrote into `folder`, without solving again.
+
+    A folder that was edited is refused, since its figures and its proof no longer hold.
+    """
+    folder = as_path(folder)
+    if folder.name == SUMMARY_FILE and not folder.is_dir():
+        folder = folder.parent
+    summary = _read_summary(folder)
+    try:
+        beams = _read_features(folder / BEAMS_FILE, summary["files"])
+        stations = _read_features(folder / STATIONS_FILE, summary["files"])
+        return _rebuild(summary, beams, stations, folder)
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{folder} is damaged ({error!r}). Plan the mission again.") from error
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / SUMMARY_FILE
+    try:
+        summary = json.loads(_read_bytes(path))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}. {_REMEDIES[path.name]}") from None
+    version = summary.get("format_version") if isinstance(summary, dict) else None
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path} was not written by geobeam: it has no valid format_version.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format_version {version}, and this geobeam reads up to {FORMAT_VERSION}."
+            " Upgrade geobeam to open it."
+        )
+    files = summary.get("files")
+    if not isinstance(files, dict) or files.get(path.name) != summary_checksum(summary):
+        raise _changed(path)
+    return dict(summary)
+
+
+def _read_features(path: Path, checksums: dict[str, str]) -> list[dict[str, Any]]:
+    content = _read_bytes(path)
+    if checksum(content) != checksums.get(path.name):
+        raise _changed(path)
+    return list(json.loads(content)["features"])
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if path.is_file():
+            return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+    fault = f"it has no {path.name}" if path.parent.is_dir() else "there is no such folder"
+    raise InputError(
+        f"{path.parent} is not a plan folder: {fault}. Give a folder that `geobeam plan` wrote."
+    )
+
+
+def _changed(path: Path) -> InputError:
+    return InputError(
+        f"{path} was edited or damaged after the plan was saved, so the plan's figures may no"
+        f" longer hold. {_REMEDIES[path.name]}"
+    )
+
+
+def _rebuild(
+    summary: dict[str, Any],
+    beams: list[dict[str, Any]],
+    stations: list[dict[str, Any]],
+    folder: Path,
+) -> Plan:
+    # The mission has no sources, so that the plan can be saved back with more exports.
+    mission = Mission(
+        _stations(stations, summary["renamed_properties"]),
+        Settings.parse(summary["mission"], str(folder / SUMMARY_FILE)),
+        name=summary["name"],
+        notes=tuple(summary["notes"]),
+    )
+    centres_deg = np.c_[_column(beams, "theta_x_deg"), _column(beams, "theta_y_deg")]
+    diameters_deg, reflectors = _column(beams, "diameter_deg"), _column(beams, "reflector")
+    return Plan(
+        scene=Scene.of(mission),
+        layout=Layout(centres_deg, np.array(diameters_deg), np.array(reflectors)),
+        assignment=np.array([number or 0 for number in _column(stations, "beam")], np.int64),
+        upper_bound_mbps=summary["upper_bound_mbps"],
+        method=summary["method"],
+        seed=summary["seed"],
+        elapsed_s=summary["elapsed_s"],
+        interrupted=summary["interrupted"],
+        model_bound_mbps=summary["model_bound_mbps"],
+        beams_lower_bound=summary["beams_lower_bound"],
+        violations=tuple(summary["violations"]),
+    )
+
+
+def _stations(features: list[dict[str, Any]], renamed: dict[str, str]) -> Stations:
+    lon_deg, lat_deg = np.array([feature["geometry"]["coordinates"] for feature in features]).T
+    ids = [feature.get("id") for feature in features]
+    own = [name for name in features[0]["properties"] if name not in _OUR_PROPERTIES]
+    return Stations(
+        names=_column(features, "name"),
+        lon_deg=lon_deg,
+        lat_deg=lat_deg,
+        traffic_mbps=np.array(_column(features, "traffic_mbps")),
+        required=np.array(_column(features, "required")),
+        ids=ids if any(key is not None for key in ids) else None,
+        properties={renamed.get(name, name): _column(features, name) for name in own},
+    )
+
+
+def _column(features: list[dict[str, Any]], name: str) -> list[Any]:
+    return [feature["properties"][name] for feature in features]

@@ -1,0 +1,78 @@
+"""Trade studies: one station list, planned under every combination of some settings."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from geobeam.errors import InputError
+from geobeam.jobs import checks
+from geobeam.jobs.sweep.cases import Effort, list_cases
+from geobeam.jobs.sweep.study import Row, Study
+from geobeam.jobs.sweep.workers import MAX_WORKERS, open_workers
+from geobeam.model.mission import Mission
+from geobeam.paths import as_path
+from geobeam.reading.layouts.layout import read_layout
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def sweep(
+    mission: Mission,
+    folder: str | Path,
+    *,
+    satellite_longitude_deg: Any = None,
+    beams: Any = None,
+    reflectors: Any = None,
+    kappa: Any = None,
+    beam_capacity_mbps: Any = None,
+    pin: Any = None,
+    time_limit_s: float | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    formats: Any = (),
+    tiles: str | None = None,
+    attribution: str | None = None,
+    on_case: Callable[[Row, int, int], None] | None = None,
+) -> "DataFrame":
+    """Plan every combination of the listed settings, and return the rows of sweep.csv.
+
+    A setting that is not listed keeps the mission's value; among capacities, None is unlimited.
+    Each case's plan is saved under `folder` as it ends, and a second run does only the cases
+    that are missing or changed. A case that fails becomes a row that says why.
+
+    Cases run on `workers` local processes, by default one a core, or on the Dask cluster at
+    `scheduler`. `time_limit_s` is for each case. As each ends, `on_case` gets its row, the
+    number of cases done, and their total.
+    """
+    import pandas
+
+    checks.check_mission(mission)
+    checks.check_effort(time_limit_s, seed)
+    if workers is not None:
+        checks.check_whole(workers, "`workers`", 1, MAX_WORKERS)
+        if scheduler is not None:
+            raise InputError(
+                "give `workers` or `scheduler`, not both: a cluster has its own workers"
+            )
+    axes = {
+        "satellite_longitude_deg": satellite_longitude_deg,
+        "beams": beams,
+        "reflectors": reflectors,
+        "kappa": kappa,
+        "beam_capacity_mbps": beam_capacity_mbps,
+    }
+    pins = None if pin is None else read_layout(pin)
+    mission = pins.read_for(mission) if pins else mission
+    study = Study(
+        mission,
+        list_cases(mission.settings, axes, pins),
+        Effort(time_limit_s, int(seed)),
+        as_path(folder),
+        {"formats": formats, "tiles": tiles, "attribution": attribution},
+        on_case,
+    )
+    with open_workers(mission.stations, workers, scheduler) as run:
+        study.complete(run)
+    return pandas.DataFrame(study.rows())

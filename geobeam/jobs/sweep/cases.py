@@ -1,0 +1,184 @@
+"""The cases of a study, and the solving of one, wherever that happens."""
+
+import itertools
+import math
+import threading
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from geobeam.arrays import Ints
+from geobeam.errors import GeobeamError, GeobeamWarning, InfeasibleError, InputError
+from geobeam.geometry.scene import Scene
+from geobeam.jobs import planning
+from geobeam.model.layout import Layout
+from geobeam.model.mission import Mission, Stations, merge
+from geobeam.model.settings import Settings
+from geobeam.reading.layouts.layout import GivenLayout
+from geobeam.results.plan import Plan
+from geobeam.solvers.control import Control
+
+AXES = ("satellite_longitude_deg", "beams", "reflectors", "kappa", "beam_capacity_mbps")
+MAX_CASES = 10_000
+
+# A Dask worker may have several threads, but the warning filters are the whole process's.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Effort:
+    time_limit_s: float | None
+    seed: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Found:
+    """A plan without its stations, small enough to send between machines."""
+
+    layout: Layout
+    assignment: Ints
+    upper_bound_mbps: float
+    beams_lower_bound: int | None
+    elapsed_s: float
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Found":
+        return cls(**{name: getattr(plan, name) for name in cls.__dataclass_fields__})
+
+    def plan(self, mission: Mission, seed: int) -> Plan:
+        return Plan(scene=Scene.of(mission), method="auto", seed=seed, **vars(self))
+
+
+@dataclass(frozen=True)
+class Failure:
+    status: str
+    """`infeasible` is proven, `not_found` is not, and `failed` is a fault of solver or worker."""
+    message: str
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Failure":
+        if isinstance(error, InfeasibleError):
+            return cls("infeasible" if error.proven else "not_found", str(error))
+        if isinstance(error, InputError):  # such as a longitude from which nothing is in view
+            return cls("infeasible", str(error))
+        kind = "" if isinstance(error, GeobeamError) else f"{type(error).__name__}: "
+        return cls("failed", kind + " ".join(str(error).split()))
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """All that a worker needs for one case, beside the stations."""
+
+    case: Settings
+    effort: Effort
+    start: Found | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    result: Found | Failure
+    warnings: tuple[str, ...] = ()
+
+
+def list_cases(
+    settings: Settings, axes: Mapping[str, Any], pins: GivenLayout | None
+) -> list[Settings]:
+    """Every combination of the listed values, validated, and each once."""
+    listed = {key: _values(key, values) for key, values in axes.items() if values is not None}
+    if (count := math.prod(map(len, listed.values()))) > MAX_CASES:
+        raise InputError(f"the study has {count:,} cases; at most {MAX_CASES:,} are allowed")
+    member = settings.as_member()
+    cases = [
+        Settings.parse(merge(member, dict(zip(listed, values, strict=True))))
+        for values in itertools.product(*listed.values())
+    ]
+    if pins:  # they keep their place on the ground, so each longitude aims them anew
+        by_longitude = {case.satellite_longitude_deg: case for case in cases}
+        aimed = {longitude: pins.beams_for(case) for longitude, case in by_longitude.items()}
+        cases = [
+            case.model_copy(update={"pinned_beams": aimed[case.satellite_longitude_deg]})
+            for case in cases
+        ]
+    return list(dict.fromkeys(cases))
+
+
+def case_name(case: Settings) -> str:
+    """A folder name that stays the same whatever else is swept: `9E_beams10_reflectors4`."""
+    longitude = case.satellite_longitude_deg
+    parts = [f"{_plain(abs(longitude))}{'W' if longitude < 0 else 'E'}"]
+    optional = {
+        "beams": case.beams,
+        "target": case.target_coverage_percent,
+        "reflectors": case.reflectors,
+        "kappa": None if case.kappa == Settings.model_fields["kappa"].default else case.kappa,
+        "capacity": case.beam_capacity_mbps,
+    }
+    parts += [f"{word}{_plain(value)}" for word, value in optional.items() if value is not None]
+    return "_".join(parts)
+
+
+def admits(case: Settings, other: Settings) -> bool:
+    """Whether every layout of `other` obeys `case` too, so that `case` must cover as much."""
+    return (
+        case != other
+        and case.target_coverage_percent is None
+        and case.satellite_longitude_deg == other.satellite_longitude_deg
+        and (case.beams or 0) >= (other.beams or 0)
+        and case.reflectors >= other.reflectors
+        and case.kappa <= other.kappa
+        and (case.beam_capacity_mbps or math.inf) >= (other.beam_capacity_mbps or math.inf)
+    )
+
+
+def solve_case(stations: Stations, task: Task) -> Outcome:
+    """Plan one case on one thread. Nothing is read or written, so any machine can do it."""
+    mission, effort = Mission(stations, task.case), task.effort
+    with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always", GeobeamWarning)
+        try:
+            if effort.time_limit_s is not None:  # or a first guess would be saved as finished
+                _wait_for_compiler(task.case)
+            plan = planning.plan(
+                mission,
+                time_limit_s=effort.time_limit_s,
+                seed=effort.seed,
+                start=task.start.plan(mission, effort.seed) if task.start else None,
+                threads=1,
+            )
+        except Exception as error:  # one case must not take the study down with it
+            return Outcome(Failure.of(error))
+    if plan.interrupted:
+        raise KeyboardInterrupt
+    found = Found.of(plan)
+    if task.start:
+        bound_mbps = min(found.upper_bound_mbps, task.start.upper_bound_mbps)
+        found = replace(
+            found,
+            upper_bound_mbps=max(bound_mbps, plan.covered_traffic_mbps),
+            elapsed_s=found.elapsed_s + task.start.elapsed_s,
+        )
+    ours = [str(warning.message) for warning in heard if warning.category is GeobeamWarning]
+    return Outcome(found, tuple(ours))
+
+
+def _wait_for_compiler(case: Settings) -> None:
+    from geobeam.solvers import jit
+
+    limited = case.beam_capacity_mbps is not None
+    jit.ready(jit.planning_groups(limited=limited), Control())
+
+
+def _values(key: str, values: Any) -> list[Any]:
+    if isinstance(values, str):
+        values = values.split(",")
+    listed = list(values) if isinstance(values, Iterable) else [values]
+    if not listed:
+        raise InputError(f"`{key}` lists no values")
+    if key == "beam_capacity_mbps":
+        return [None if str(v).strip().lower() in ("unlimited", "inf") else v for v in listed]
+    return listed
+
+
+def _plain(number: float) -> str:
+    return repr(number).removesuffix(".0")

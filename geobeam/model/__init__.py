@@ -1,0 +1,1 @@
+"""Validated values (settings, missions, problems, layouts), and the evaluator of layouts."""

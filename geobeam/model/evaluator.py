@@ -1,0 +1,145 @@
+"""The one judge of layouts: exact distances, whoever placed the beams."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from geobeam.arrays import Floats, Ints
+from geobeam.errors import first_few
+from geobeam.model.layout import Layout
+from geobeam.model.problem import Problem
+from geobeam.model.tolerances import TOLERANCE_DEG
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """What a layout achieves, and the rules that it breaks."""
+
+    assignment: Ints
+    """Each station's beam number, or 0."""
+    covered_mbps: float
+    violations: tuple[str, ...]
+
+
+def score_layout(
+    problem: Problem,
+    layout: Layout,
+    proposed: Ints | None = None,
+    names: Sequence[str] | None = None,
+) -> Score:
+    """Assign stations to beams and check every rule.
+
+    A station goes to the beam whose centre is nearest relative to its radius, capacity
+    permitting. Filling limited beams well is a packing problem, so a solver may propose each
+    station's beam number: the claims that hold are kept, and the rest is filled greedily.
+    `names` label the stations in messages.
+    """
+    stations, beams = reachable_pairs(problem, layout)
+    if np.isinf(problem.capacity_mbps):
+        assignment = np.zeros(len(problem.points_deg), np.int64)
+        served, nearest = np.unique(stations, return_index=True)
+        assignment[served] = beams[nearest] + 1
+    else:
+        assignment = _assign_within_capacity(problem, len(layout), stations, beams + 1, proposed)
+    violations = list(antenna_violations(problem, layout))
+    if len(missed := np.flatnonzero(problem.required & (assignment == 0))):
+        labels = (names[i] if names else f"station {i + 1}" for i in missed.tolist())
+        violations.append(f"required but not served: {first_few(labels, 20)}")
+    return Score(assignment, float(problem.traffic_mbps[assignment > 0].sum()), tuple(violations))
+
+
+def reachable_pairs(problem: Problem, layout: Layout) -> tuple[Ints, Ints]:
+    """The rows of every station and beam that reaches it, relatively nearest first."""
+    reach_deg = problem.reach_deg(layout.diameters_deg) + TOLERANCE_DEG
+    by_x = np.argsort(problem.points_deg[:, 0], kind="stable")
+    x, y = problem.points_deg[by_x].T
+    stations, beams, nearness = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
+    for beam, ((cx, cy), reach) in enumerate(zip(layout.centres_deg, reach_deg, strict=True)):
+        start, stop = np.searchsorted(x, [cx - reach - TOLERANCE_DEG, cx + reach + TOLERANCE_DEG])
+        distance_deg = np.hypot(x[start:stop] - cx, y[start:stop] - cy)
+        inside = np.flatnonzero(distance_deg <= reach)
+        stations.append(by_x[start + inside])
+        beams.append(np.full(len(inside), beam))
+        nearness.append(distance_deg[inside] / layout.diameters_deg[beam])
+    order = np.argsort(np.concatenate(nearness), kind="stable")
+    return np.concatenate(stations)[order], np.concatenate(beams)[order]
+
+
+def _assign_within_capacity(
+    problem: Problem, beam_count: int, stations: Ints, numbers: Ints, proposed: Ints | None
+) -> Ints:
+    traffic = problem.traffic_mbps.tolist()
+    assignment = [0] * len(traffic)
+    room = [np.inf] + [problem.max_load_mbps] * beam_count
+
+    def offer(pairs: Ints) -> bool:
+        """Move each station to its first listed beam with room; say whether any moved."""
+        settled, moved = set(), False
+        for station, number in zip(stations[pairs].tolist(), numbers[pairs].tolist(), strict=True):
+            if station in settled:
+                continue
+            if assignment[station] != number and traffic[station] <= room[number]:
+                room[assignment[station]] += traffic[station]
+                room[number] -= traffic[station]
+                assignment[station], moved = number, True
+            if assignment[station] == number:
+                settled.add(station)
+        return moved
+
+    # The sort is stable, so each station's beams stay nearest first.
+    by_priority = np.lexsort((-problem.traffic_mbps[stations], ~problem.required[stations]))
+    if proposed is not None:
+        offer(by_priority[(proposed[stations] == numbers)[by_priority]])
+    while offer(by_priority):
+        pass
+    return np.array(assignment, np.int64)
+
+
+def close_pairs(
+    problem: Problem, layout: Layout, tolerance_deg: float = TOLERANCE_DEG
+) -> tuple[Ints, Floats, Floats]:
+    """Rows of the beams too close to share a reflector, their distance, and what they need."""
+    widest_deg = layout.diameters_deg.max(initial=0)
+    tree = cKDTree(layout.centres_deg)
+    pairs = tree.query_pairs(problem.kappa * widest_deg, output_type="ndarray").astype(np.int64)
+    pairs = pairs[np.lexsort(pairs.T[::-1])]
+    first, second = pairs.T
+    apart_deg = np.hypot(*(layout.centres_deg[first] - layout.centres_deg[second]).T)
+    needed_deg = problem.separation_deg(layout.diameters_deg[first], layout.diameters_deg[second])
+    close = apart_deg < needed_deg - tolerance_deg
+    return pairs[close], apart_deg[close], needed_deg[close]
+
+
+def antenna_violations(problem: Problem, layout: Layout) -> Iterator[str]:
+    """Each broken rule that concerns the beams alone."""
+    if len(layout) > problem.beams:
+        yield f"there are {len(layout)} beams, but the mission allows {problem.beams}"
+    allowed = ", ".join(f"{diameter:g}°" for diameter in problem.diameters_deg)
+    for row, diameter in enumerate(layout.diameters_deg):
+        if diameter not in problem.diameters_deg:
+            yield f"beam {row + 1} is {diameter:.9g}° across, but the mission allows {allowed}"
+    for row, reflector in enumerate(layout.reflectors):
+        if not 1 <= reflector <= problem.reflectors:
+            yield (
+                f"beam {row + 1} is on reflector {reflector},"
+                f" but the mission has {problem.reflectors}"
+            )
+    for (first, second), apart, needed in zip(*close_pairs(problem, layout), strict=True):
+        if layout.reflectors[first] == layout.reflectors[second]:
+            yield (
+                f"beams {first + 1} and {second + 1} share reflector {layout.reflectors[first]}"
+                f" and are {apart:.6f}° apart, but need {needed:.6f}°"
+            )
+    for row in range(len(problem.pinned)):
+        if row >= len(layout) or not _keeps_pin(problem.pinned, layout, row):
+            yield f"pinned beam {row + 1} is not kept"
+
+
+def _keeps_pin(pinned: Layout, layout: Layout, row: int) -> bool:
+    return bool(
+        np.hypot(*(pinned.centres_deg[row] - layout.centres_deg[row])) <= TOLERANCE_DEG
+        and pinned.diameters_deg[row] == layout.diameters_deg[row]
+        and pinned.reflectors[row] in (0, layout.reflectors[row])
+    )

@@ -1,0 +1,50 @@
+"""Beam layouts in view angles."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from geobeam.arrays import Bools, Floats, Ints, frozen
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Beams in view angles. Row `i` is beam number `i + 1`."""
+
+    centres_deg: Floats
+    diameters_deg: Floats
+    reflectors: Ints
+    """Numbered from 1. In a pinned or imported beam, 0 means not chosen yet."""
+
+    def __post_init__(self) -> None:
+        centres = frozen(np.reshape(self.centres_deg, (-1, 2)), np.float64)
+        object.__setattr__(self, "centres_deg", centres)
+        object.__setattr__(self, "diameters_deg", frozen(self.diameters_deg, np.float64))
+        object.__setattr__(self, "reflectors", frozen(self.reflectors, np.int64))
+
+    def __len__(self) -> int:
+        return len(self.diameters_deg)
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls(np.empty((0, 2)), np.empty(0), np.empty(0, np.int64))
+
+    def take(self, rows: Ints | Bools) -> Self:
+        """The layout of the given rows only."""
+        return type(self)(self.centres_deg[rows], self.diameters_deg[rows], self.reflectors[rows])
+
+    def join(self, other: "Layout") -> Self:
+        """This layout's beams, then the other's."""
+        return type(self)(
+            np.vstack([self.centres_deg, other.centres_deg]),
+            np.r_[self.diameters_deg, other.diameters_deg],
+            np.r_[self.reflectors, other.reflectors],
+        )
+
+
+def renumbered(layout: Layout, assignment: Ints, rows: Ints) -> tuple[Layout, Ints]:
+    """The beams of `rows`, in that order, and each station's new beam number."""
+    numbers = np.zeros(len(layout) + 1, np.int64)
+    numbers[rows + 1] = np.arange(len(rows)) + 1
+    return layout.take(rows), numbers[assignment]

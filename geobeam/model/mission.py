@@ -1,0 +1,65 @@
+"""A mission: ground stations, and the settings under which to cover them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from geobeam.arrays import Bools, Floats, frozen
+from geobeam.model.settings import Settings
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Stations:
+    """Ground stations in input order, on WGS84. The readers have checked every value."""
+
+    names: Sequence[str]
+    lon_deg: Floats
+    lat_deg: Floats
+    traffic_mbps: Floats
+    required: Bools
+    ids: Sequence[str | int | float | None] | None = None
+    """The features' own ids, where the input had any."""
+    properties: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    """The user's other columns, as JSON values, with None where a station has none."""
+
+    def __post_init__(self) -> None:
+        for name in ("lon_deg", "lat_deg", "traffic_mbps"):
+            object.__setattr__(self, name, frozen(getattr(self, name), np.float64))
+        object.__setattr__(self, "required", frozen(self.required, np.bool_))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} stations, {self.traffic_mbps.sum():,.1f} Mbit/s>"
+
+
+@dataclass(frozen=True, eq=False)
+class Mission:
+    """What to plan. `geobeam.read_mission` builds one."""
+
+    stations: Stations
+    settings: Settings
+    name: str = "mission"
+    sources: tuple[Path, ...] = ()
+    """The files that it was read from. No output may overwrite them."""
+    notes: tuple[str, ...] = ()
+    """How the input was understood, such as which columns were used."""
+
+    def with_settings(self, **changes: Any) -> Self:
+        """The same stations under other settings: `mission.with_settings(beams=12)`."""
+        return replace(self, settings=Settings.parse(merge(self.settings.as_member(), changes)))
+
+
+def merge(member: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Override a `mission` member. A beam count and a coverage target displace each other.
+
+    Given together, the count caps the beams that the target may use.
+    """
+    sizing = {"beams", "target_coverage_percent"}
+    resized = any(overrides.get(key) is not None for key in sizing)
+    kept = {key: value for key, value in member.items() if not (resized and key in sizing)}
+    return {key: value for key, value in {**kept, **overrides}.items() if value is not None}

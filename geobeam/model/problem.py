@@ -1,0 +1,69 @@
+"""The planar problem that the solvers answer."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from geobeam.arrays import Bools, Floats, Ints, frozen, sums_by
+from geobeam.model.layout import Layout
+from geobeam.model.tolerances import CAPACITY_TOLERANCE_MBPS
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    """A mission as the solvers see it: visible stations as points in a plane, and the rules."""
+
+    points_deg: Floats
+    traffic_mbps: Floats
+    beams: int
+    """The most beams allowed, the pinned ones included."""
+    diameters_deg: tuple[float, ...]
+    """Ascending."""
+    reflectors: int
+    kappa: float
+    capacity_mbps: float = np.inf
+    pointing_error_deg: float = 0.0
+    required: Bools = field(default_factory=lambda: np.empty(0, np.bool_))
+    """A flag a station; left out, no station is required."""
+    pinned: Layout = field(default_factory=Layout.empty)
+    """Beams that every layout keeps, as its first rows, even where they serve nothing."""
+
+    def __post_init__(self) -> None:
+        points = frozen(np.reshape(self.points_deg, (-1, 2)), np.float64)
+        required = self.required if len(self.required) else np.zeros(len(points), np.bool_)
+        object.__setattr__(self, "points_deg", points)
+        object.__setattr__(self, "traffic_mbps", frozen(self.traffic_mbps, np.float64))
+        object.__setattr__(self, "required", frozen(required, np.bool_))
+
+    @property
+    def max_load_mbps(self) -> float:
+        """The most that a beam may carry, the tolerance included."""
+        return self.capacity_mbps + CAPACITY_TOLERANCE_MBPS
+
+    @property
+    def fits_capacity(self) -> Bools:
+        """Whether each station fits in a beam of its own."""
+        return self.traffic_mbps <= self.max_load_mbps
+
+    def loads_mbps(self, layout: Layout, assignment: Ints) -> Floats:
+        """The traffic of each beam, given each station's beam number or 0."""
+        return sums_by(assignment, self.traffic_mbps, len(layout) + 1)[1:]
+
+    def heaviest_first(self, layout: Layout, assignment: Ints) -> Ints:
+        """The layout's rows: the pinned beams, then the others by falling load."""
+        loads_mbps = self.loads_mbps(layout, assignment)
+        loads_mbps[: len(self.pinned)] = np.inf
+        return np.argsort(-loads_mbps, kind="stable")
+
+    def reach_deg(self, diameters_deg: Floats) -> Floats:
+        """How far from its centre a beam serves, however its pointing errs."""
+        return diameters_deg / 2 - self.pointing_error_deg
+
+    def separation_deg(self, first_deg: Floats | float, second_deg: Floats | float) -> Floats:
+        """The least distance between two centres on one reflector, given their diameters."""
+        return np.asarray(self.kappa * np.add(first_deg, second_deg) / 2)
+
+
+def relative_gap(covered_mbps: float, bound_mbps: float) -> float:
+    """The share of the bound that is not reached; 0 where there is nothing to cover."""
+    return max(0.0, (bound_mbps - covered_mbps) / bound_mbps) if bound_mbps > 0 else 0.0

@@ -1,0 +1,153 @@
+"""A mission's settings: the satellite and its antenna rules, validated once."""
+
+import difflib
+import math
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from geobeam.errors import InputError
+
+MAX_BEAMS = 10_000
+MAX_REFLECTORS = 1_000
+MAX_DIAMETERS = 32
+MIN_DIAMETER_DEG = 0.001  # a thousand times the rules' tolerance
+MAX_DIAMETER_DEG = 20.0  # the whole Earth is 17.4° across
+
+
+def parse_longitude(value: object) -> float:
+    """An orbital longitude in (-180, 180], from -101, '101W', '9°E' or 259."""
+    text = str(value).replace("\N{MINUS SIGN}", "-")
+    match = re.fullmatch(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e-\d+)?)\s*°?\s*([EWew]?)\s*", text)
+    if not match or (match[2] and match[1][0] == "-"):
+        raise ValueError("write a longitude like 9, 9E, -101, 101W or 259")
+    degrees = -float(match[1]) if match[2] in ("W", "w") else float(match[1])
+    if not -180 <= degrees <= 360:
+        raise ValueError("a longitude lies between -180 and 360")
+    if degrees > 180:
+        return round(degrees - 360, 10)
+    return 180.0 if degrees == -180 else degrees + 0.0
+
+
+def _not_a_truth_value(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("it should be a number")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_truth_value), Field(allow_inf_nan=False)]
+Count = Annotated[int, BeforeValidator(_not_a_truth_value), Field(ge=1)]
+Diameter = Annotated[Number, Field(ge=MIN_DIAMETER_DEG, le=MAX_DIAMETER_DEG)]
+
+
+class BeamSpec(BaseModel):
+    """A beam as a user gives it: aimed at a place or, without one, along view angles."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    center_lon: Annotated[Number, Field(ge=-180, le=360)] | None = None
+    center_lat: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    theta_x_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    theta_y_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    diameter_deg: Diameter
+    reflector: Count | None = None
+
+    @model_validator(mode="after")
+    def _has_one_centre(self) -> Self:
+        place = [self.center_lon, self.center_lat].count(None)
+        angles = [self.theta_x_deg, self.theta_y_deg].count(None)
+        if {place, angles} != {0, 2}:
+            raise ValueError("give center_lon and center_lat, or theta_x_deg and theta_y_deg")
+        return self
+
+
+class Settings(BaseModel):
+    """The keys of a mission file's `mission` member. Build one with `Settings.parse`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    satellite_longitude_deg: Annotated[float, BeforeValidator(parse_longitude)]
+    beams: Annotated[Count, Field(le=MAX_BEAMS)] | None = None
+    diameters_deg: tuple[Diameter, ...] = Field((0.3, 0.5), min_length=1, max_length=MAX_DIAMETERS)
+    reflectors: Annotated[Count, Field(le=MAX_REFLECTORS)] = 4
+    kappa: Annotated[Number, Field(ge=0, le=1000)] = math.sqrt(3)
+    min_elevation_deg: Annotated[Number, Field(ge=0, lt=90)] = 5.0
+    beam_capacity_mbps: Annotated[Number, Field(gt=0)] | None = None
+    pointing_error_deg: Annotated[Number, Field(ge=0)] = 0.0
+    target_coverage_percent: Annotated[Number, Field(gt=0, le=100)] | None = None
+    pinned_beams: tuple[BeamSpec, ...] = Field((), max_length=MAX_BEAMS)
+
+    @field_validator("diameters_deg", mode="before")
+    @classmethod
+    def _listed(cls, value: object) -> object:
+        if isinstance(value, str):
+            return value.split(",")
+        return [value] if isinstance(value, int | float) else value
+
+    @field_validator("diameters_deg")
+    @classmethod
+    def _ascending(cls, diameters: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted(set(diameters)))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.beams is None and self.target_coverage_percent is None:
+            raise ValueError(_missing("beams") + ", or ask for a `target_coverage_percent`")
+        if self.pointing_error_deg >= self.diameters_deg[-1] / 2:
+            raise ValueError(
+                f"a pointing error of {self.pointing_error_deg:g}° leaves nothing of the widest"
+                f" beam ({self.diameters_deg[-1]:g}° across); lower `pointing_error_deg`"
+                " or widen `diameters_deg`"
+            )
+        return self
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], origin: str = "") -> Self:
+        """Validate `values`, or raise one `InputError` that names `origin` and every fault."""
+        try:
+            return cls.model_validate(dict(values))
+        except ValidationError as error:
+            faults = [_explain(fault) for fault in error.errors() if not _is_echo(fault)]
+            raise InputError((f"{origin}: " if origin else "") + "; ".join(faults)) from None
+
+    def as_member(self) -> dict[str, Any]:
+        """The settings as a `mission` member, without the rules that are not in use."""
+        member = self.model_dump(mode="json", exclude_none=True)
+        return {key: value for key, value in member.items() if value != []}
+
+
+def _missing(key: str) -> str:
+    return f"`{key}` is not set: pass it, or add it to the file's mission member"
+
+
+def _is_echo(fault: Mapping[str, Any]) -> bool:
+    """Pydantic also calls a list too short when it has refused the list's only item."""
+    return fault["type"] == "too_short" and len(fault["input"]) > 0
+
+
+def _explain(fault: Mapping[str, Any]) -> str:
+    reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if not fault["loc"]:
+        return str(reason)
+    key, *inner = fault["loc"]
+    if key not in Settings.model_fields:
+        nearest = difflib.get_close_matches(str(key).lower(), Settings.model_fields, n=1, cutoff=0)[
+            0
+        ]
+        return f"unknown mission key {key!r}: did you mean {nearest!r}?"
+    if fault["type"] == "missing" and not inner:
+        return _missing(key)
+    place = "".join(
+        f", item {part + 1}" if isinstance(part, int) else f", {part}" for part in inner
+    )
+    return f"`{key}`{place} is {fault['input']!r:.80}: {reason}"

@@ -1,0 +1,1 @@
+"""The plan folder's format, which reading and writing share."""

@@ -1,0 +1,133 @@
+"""The traffic column: which one it is, and in what unit."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from geobeam.arrays import Floats
+from geobeam.reading.fields.headers import named_column, only_fit, sample, vocabulary, words
+from geobeam.reading.fields.numbers import read_numbers, readings
+from geobeam.reading.table import Table, listed, rows_where, shown
+
+MAX_TRAFFIC_MBPS = 1e12  # far above any real demand, and far below where sums overflow
+
+RATE_UNIT = re.compile(
+    r"(?:(?P<prefix>kilo|mega|giga|tera|[kmgt])[ _]?)?"
+    r"(?:(?P<size>bits?|bytes?|b)(?:ps|[ _]?(?:/|_|per)[ _]?s(?:ec|econd)?)|(?(prefix)bits?|(?!)))",
+    re.IGNORECASE,
+)
+# A unit starts a word, as in 'rate kbps' and 'rateKbps'; 'THROUGHPUT BPS' holds no terabits.
+_WORD_START = r"(?:(?<![^\W\d_])|(?-i:(?<=[a-z])(?=[A-Z]))|(?=[kmg]bps))"
+_IN_HEADER = re.compile(rf"{_WORD_START}{RATE_UNIT.pattern}(?![a-z])", re.IGNORECASE)
+_IN_CELL = re.compile(rf"(?<=[\d\s]){RATE_UNIT.pattern}\s*$", re.IGNORECASE)
+_CUT_UNIT = re.compile(r"_([kmg])(?:b|bp|bi)$", re.IGNORECASE)
+_TO_MBPS = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
+_UNIT_NAMES = {1e-6: "bit/s", 1e-3: "kbit/s", 1.0: "Mbit/s", 1e3: "Gbit/s", 1e6: "Tbit/s"}
+
+_TRAFFIC = vocabulary(
+    "traffic trafic trafico trafego traffico verkehr demand demande demanda bedarf debit"
+    " throughput bandwidth bandbreite bitrate datarate datenrate"
+)
+_OTHER_UNITS = vocabulary(
+    "hz khz mhz ghz kb mb gb tb gib mib bytes erlang erlangs percent pct share month day"
+)
+_NOT_AMOUNTS = vocabulary("id type class code rank year date unit units beam")
+
+
+def choose_traffic_column(table: Table, asked: str | None) -> str | None:
+    """`traffic_mbps` itself, or else the only column that names traffic or a data rate."""
+    if asked is not None:
+        return named_column(table, asked, "`traffic_column`")
+    fits = [column for column in table.columns if _fits(table, column)]
+    ours = [column for column in fits if re.fullmatch(r"traffic_mbps( \(\d+\))?", column.lower())]
+    return only_fit(table, ours or fits, "traffic", "`traffic_column`")
+
+
+def _uncut(column: str) -> str:
+    """A Shapefile keeps ten characters, so 'traffic_mbps' comes back as 'traffic_mb'."""
+    return _CUT_UNIT.sub(r"_\1bit/s", column) if len(column) == 10 else column[:200]
+
+
+def _fits(table: Table, column: str) -> bool:
+    header = _IN_HEADER.sub(" ", _uncut(column))
+    rest = set(words(header))
+    has_rate = header != _uncut(column)
+    if rest & _NOT_AMOUNTS or (not has_rate and (rest & _OTHER_UNITS or "%" in column)):
+        return False
+    if rest and rest <= _TRAFFIC:
+        return True
+    named = has_rate or rest & _TRAFFIC or ("rate" in rest and rest & {"data", "bit"})
+    return bool(named) and _is_numeric(table.columns[column])
+
+
+def _is_numeric(values: list[Any]) -> bool:
+    return any(readings(_IN_CELL.sub("", str(value)[:50])) for value in sample(values))
+
+
+def read_traffic(table: Table, column: str) -> tuple[Floats, bool]:
+    """Mbit/s, with NaN for blanks and faults, and whether the column held just those numbers."""
+    values = table.columns[column]
+    in_header = _IN_HEADER.search(_uncut(column))
+    scale = _scale(table, in_header) if in_header else 1.0
+    scales = np.full(len(table), scale)
+    numbers = list(values)
+    units = _unit_column(table)
+    for row, value in enumerate(values):
+        if (
+            isinstance(value, str)
+            and value[-1:].isalpha()
+            and (unit := _IN_CELL.search(value[:99]))
+        ):
+            numbers[row], scales[row] = value[: unit.start()], _scale(table, unit)
+        elif units and (unit := RATE_UNIT.fullmatch(str(units[row]).strip())):
+            scales[row] = _scale(table, unit)
+    amounts = read_numbers(table, column, numbers)
+    with np.errstate(over="ignore"):
+        traffic_mbps = amounts * scales + 0.0
+    for row in rows_where((traffic_mbps < 0) | (traffic_mbps > MAX_TRAFFIC_MBPS)):
+        advice = "Traffic must be 0 or more." if amounts[row] < 0 else "That is impossibly large."
+        table.fault(row, f"{column} is {shown(values[row])}. {advice}")
+    converted = scales != 1
+    # 0.03525 Gbit/s is 35.25 Mbit/s, not 35.249999999999996.
+    traffic_mbps[converted] = [float(f"{value:.15g}") for value in traffic_mbps[converted]]
+    unit_name = _UNIT_NAMES.get(scale, "bytes") if (scales == scale).all() else "each row's unit"
+    table.notes.append(
+        f"Traffic is from {shown(column)}, {'in' if in_header or converted.any() else 'taken as'}"
+        f" {unit_name}."
+    )
+    if not in_header and set(words(column)) & _OTHER_UNITS:
+        table.warnings.append(f"{shown(column)} is not a data rate. It was taken as Mbit/s.")
+    if scale != 1 and _uncut(column) != column[:200]:
+        table.warnings.append(f"{shown(column)} seems cut short, and was read as {unit_name}.")
+    return traffic_mbps, not converted.any()
+
+
+def _unit_column(table: Table) -> list[Any] | None:
+    """A column that gives each row's unit, such as 'Gbps' under 'Unit'."""
+    for column, values in table.columns.items():
+        if {"unit", "units"} & set(words(column)) and any(
+            RATE_UNIT.fullmatch(str(value).strip()) for value in sample(values)
+        ):
+            return values
+    return None
+
+
+def _scale(table: Table, unit: re.Match[str]) -> float:
+    """A capital B means bytes, unless everything is in capitals."""
+    scale = _TO_MBPS[(unit["prefix"] or "")[:1].lower()]
+    size = unit["size"] or ""
+    if not (size.lower().startswith("byte") or (size == "B" and not unit[0].isupper())):
+        return scale
+    warning = (
+        f"{unit[0].strip()} was read as bytes, of 8 bits each. If bits are meant, write bit/s."
+    )
+    if warning not in table.warnings:
+        table.warnings.append(warning)
+    return 8 * scale
+
+
+def warn_of_no_traffic(table: Table, used: set[str]) -> None:
+    numeric = [c for c, values in table.columns.items() if c not in used and _is_numeric(values)]
+    hint = f" To use one of {listed(numeric, 6)}, pass `traffic_column`." if numeric else ""
+    table.warnings.append(f"there is no traffic column, so each station counts as 1.{hint}")

@@ -1,0 +1,85 @@
+"""CSV and other delimited text."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+
+from geobeam.errors import InputError
+from geobeam.reading import limits
+from geobeam.reading.formats import header_row
+from geobeam.reading.table import Hints, Table
+
+_SEPARATORS = ",;\t| "
+_SAMPLE_CHARACTERS = 1_000_000
+
+
+def read_delimited(text: str, origin: str, hints: Hints) -> Table:
+    limits.check_size(origin, max(text.count("\n"), text.count("\r") // 2) - 1)
+    declared = re.match(r'"?sep=([^\w\r\n"])"?[,;]*(?=[\r\n])', text, re.IGNORECASE)  # for Excel
+    text = text[declared.end() :] if declared else text
+    text = text.replace("\r\r\n", "\n")
+    with _long_cells():
+        separator = declared[1] if declared else _separator(text[:_SAMPLE_CHARACTERS], hints)
+        limits.check_values(origin, text.count(separator))
+        rows = _rows(text, separator, origin)
+    table = header_row.as_table(rows, origin, hints, ragged_is_fault=True)
+    table.untyped = True
+    return table
+
+
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """A country's outline in WKT is longer than the csv module allows by default."""
+    before = csv.field_size_limit(limits.MAX_FILE_BYTES)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
+
+
+def _reader(text: str, separator: str, strict: bool = False) -> Iterator[list[str]]:
+    lines = io.StringIO(text, newline=None)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _separator(head: str, hints: Hints) -> str:
+    """The one that gives a header, or else the most rows of one width. Spaces come last."""
+
+    def merit(separator: str) -> tuple[bool, bool, int]:
+        rows = [
+            row[: limits.MAX_COLUMNS]
+            for row in islice(_reader(head, separator), header_row.HEADER_ROWS)
+        ]
+        top, rank = header_row.find_header(rows, hints)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        alike = widths[len(rows[top])] if rows else 0
+        return rank == 2 and (separator != " " or alike > 1), separator != " " and alike > 0, alike
+
+    return max((mark for mark in _SEPARATORS if mark in head), key=merit, default=",")
+
+
+def _rows(text: str, separator: str, origin: str) -> list[list[str]]:
+    try:
+        return _split(text, separator, origin, strict=True)
+    except csv.Error:
+        return _split(text, separator, origin, strict=False)
+
+
+def _split(text: str, separator: str, origin: str, strict: bool) -> list[list[str]]:
+    """Stray quotes are let pass, unless one would swallow the lines after it."""
+    rows: list[list[str]] = []
+    for row in islice(_reader(text, separator, strict), limits.MAX_STATIONS + 2):
+        if len(row) > limits.MAX_COLUMNS:
+            limits.check_size(origin, 1, len(row))
+        if not strict and any("\n" in cell for cell in row):
+            raise InputError(
+                f"{origin}, row {len(rows) + 1}: a quotation mark is opened and not closed."
+                " Close or remove it."
+            )
+        rows.append(list(map(str.strip, row)))
+    limits.check_size(origin, len(rows) - 1)
+    return rows

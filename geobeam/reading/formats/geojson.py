@@ -1,0 +1,254 @@
+"""GeoJSON: a collection, a feature, a geometry, one a line, or inside a JavaScript variable."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from geobeam.errors import InputError
+from geobeam.reading import limits
+from geobeam.reading.fields.json_values import json_value
+from geobeam.reading.fields.numbers import plain_numbers
+from geobeam.reading.positions.from_columns import read_degrees
+from geobeam.reading.table import Places, Table, rows_where, shown
+
+_COMMENTS = r"(?:\s|//[^\n]*+|/\*.*?\*/)*+"
+_OPENING = re.compile(
+    rf"{_COMMENTS}(?:(?:export\s+)?(?:(?:var|let|const)\s+)?[\w$.]++\s*[=(]|export\s+default)?"
+    r"[\s\x1e]*+(?=\{|\[\s*[\[\]{])",
+    re.DOTALL,
+)
+_BETWEEN = re.compile(rf"[\s\x1e,;)]*+{_COMMENTS}", re.DOTALL)
+_ESCAPES = re.compile(r"\\\\|\\ud[89ab]..\\ud[c-f]..|(\\ud[89a-f]..)", re.IGNORECASE)
+_KINDS = ("point", "multipoint", "linestring", "multilinestring", "polygon", "multipolygon")
+
+
+def is_json(text: str) -> bool:
+    return bool(_OPENING.match(text))
+
+
+def read_geojson(text: str, origin: str) -> Table:
+    limits.check_size(origin, text.count('"Feature"'))
+    limits.check_values(origin, max(text.count(","), 2 * (text.count("[") + text.count("{"))))
+    features: list[Any] = []
+    header: dict[str, Any] = {}
+    for document in _documents(text, origin):
+        features += _features(document, origin)
+        limits.check_size(origin, len(features))
+        _gather_header(header, document, origin)
+    table = Table(origin, range(1, len(features) + 1), crs=_crs_name(header.get("crs")))
+    table.member = json_value(header.get("mission", {}), origin, keep_nan=True)
+    if not isinstance(table.member, dict):
+        raise InputError(f'{origin}: the mission member must be an object, like {{"beams": 10}}.')
+    _read_features(table, features)
+    return table
+
+
+def _documents(text: str, origin: str) -> Iterator[Any]:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        members = dict(pairs)
+        if len(members) < len(pairs):
+            for key, value in pairs:
+                if value is not members[key] and value != members[key]:
+                    raise InputError(f"{origin}: an object has {shown(key)} twice. Keep one.")
+        return members
+
+    if "\\ud" in text or "\\uD" in text:  # half a surrogate pair could never be written again
+        text = _ESCAPES.sub(lambda match: r"\ufffd" if match[1] else match[0], text)
+    decoder = json.JSONDecoder(object_pairs_hook=unique, strict=False)
+    position = _end_of(_OPENING, text, 0)
+    is_script = "=" in text[:position]
+    while position < len(text):
+        try:
+            document, position = decoder.raw_decode(text, position)
+        except json.JSONDecodeError as error:
+            cut = error.msg.startswith("Unterminated") or not text[error.pos :].strip()
+            advice = "The file seems cut short: save it again" if cut else "Correct it there"
+            raise InputError(
+                f"{origin}, line {error.lineno}, column {error.colno}: this is not valid JSON"
+                f" ({error.msg.removesuffix(' at').removesuffix(' starting')}). {advice}."
+            ) from None
+        except RecursionError:
+            limits.check_nesting(origin, math.inf)
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError(f"{origin}: a number has thousands of digits. Correct it.") from None
+        yield document
+        position = _end_of(_BETWEEN, text, position)
+        if is_script and not re.search(r"coordinates|lat", text[position:]):
+            return  # the rest is code, with no more stations in it
+        is_script = False
+
+
+def _end_of(pattern: re.Pattern[str], text: str, position: int) -> int:
+    match = pattern.match(text, position)
+    return match.end() if match else position
+
+
+def _kind(value: Any) -> str:
+    kind = value.get("type") if isinstance(value, dict) else None
+    return kind.strip().lower() if isinstance(kind, str) else ""
+
+
+def _is_foreign(document: dict[str, Any]) -> bool:
+    """TopoJSON, Esri JSON, or GeoJSON's members under a type that it does not have."""
+    known = _kind(document) in (*_KINDS, "geometrycollection", "feature", "featurecollection", "")
+    members = {"features", "coordinates", "arcs"} & set(document)
+    return not document or "geometryType" in document or (bool(members) and not known)
+
+
+def _features(document: Any, origin: str) -> list[Any]:
+    if isinstance(document, list):
+        return document
+    if not isinstance(document, dict) or _is_foreign(document):
+        raise InputError(f"{origin}: this is not GeoJSON. Save it as a FeatureCollection.")
+    if _kind(document) == "featurecollection" or ("features" in document and not _kind(document)):
+        if not isinstance(document.get("features"), list):
+            raise InputError(f"{origin}: a FeatureCollection needs a list called 'features'.")
+        return list(document["features"])
+    if not _kind(document):  # such as {"stations": [{"lat": ...}, ...]}
+        lists = [v for v in document.values() if v and isinstance(v, list) and type(v[0]) is dict]
+        if len(lists) == 1:
+            return lists[0]
+    return [document]
+
+
+def _gather_header(header: dict[str, Any], document: Any, origin: str) -> None:
+    for key in ("crs", "mission"):
+        value = document.get(key) if isinstance(document, dict) else None
+        if (
+            value is not None
+            and header.setdefault(key, value) is not value
+            and header[key] != value
+        ):
+            raise InputError(f"{origin}: its parts have different {key} members. Keep one.")
+
+
+def _crs_name(member: Any) -> str | None:
+    """The name in a `crs` member of the 2008 specification. A link is never followed."""
+    details = member.get("properties") if isinstance(member, dict) else None
+    if not isinstance(details, dict):
+        return None if member is None else member if isinstance(member, str) else "unnamed"
+    if isinstance(details.get("code"), int | str):
+        return f"EPSG:{details['code']}"
+    name = details.get("name") or details.get("href")
+    return name if isinstance(name, str) else "unnamed"
+
+
+def _read_features(table: Table, features: list[Any]) -> None:
+    records, geometries, ids = [], [], []
+    for row, feature in enumerate(features):
+        record, geometry, identifier = _unwrap(table, row, feature)
+        records.append(record)
+        geometries.append(geometry)
+        ids.append(identifier)
+    table.set_records(records)
+    table.ids = ids if any(identifier is not None for identifier in ids) else None
+    if table.faults or any(_kind(f) == "feature" for f in features[:1]) or any(geometries):
+        table.geometry = _places(table, geometries)
+
+
+def _unwrap(table: Table, row: int, feature: Any) -> tuple[dict[str, Any], Any, Any]:
+    """The properties, geometry and id of a feature, a bare geometry or a plain record."""
+    if not isinstance(feature, dict):
+        table.fault(row, "it is not a GeoJSON Feature.")
+        return {}, None, None
+    if "geometry" not in feature and "properties" not in feature:
+        bare = _kind(feature) in (*_KINDS, "geometrycollection")
+        return ({}, feature, None) if bare else (feature, None, None)
+    record = feature.get("properties") or {}
+    if not isinstance(record, dict):
+        table.fault(row, "its properties must be an object, or null.")
+        record = {}
+    if "properties" not in feature:
+        record = {k: v for k, v in feature.items() if k not in ("type", "id", "geometry", "bbox")}
+    return record, feature.get("geometry"), feature.get("id")
+
+
+def _places(table: Table, geometries: list[Any]) -> Places:
+    xs: list[Any] = [None] * len(table)
+    ys: list[Any] = [None] * len(table)
+    shapes = {}
+    for row, geometry in enumerate(geometries):
+        if geometry is None:
+            continue
+        position = geometry.get("coordinates") if _kind(geometry) == "point" else None
+        if isinstance(position, list) and len(position) >= 2:
+            xs[row], ys[row] = position[:2]
+            if "crs" in geometry:
+                _adopt_crs(table, geometry["crs"])
+            continue
+        try:
+            shape = _shape(table, geometry)
+        except InputError:
+            raise
+        except ValueError as error:
+            table.fault(row, str(error))
+        else:
+            if not shape.is_empty:
+                shapes[row] = shape
+    lon, lat = read_degrees(table, "longitude", xs), read_degrees(table, "latitude", ys)
+    for row in rows_where(np.isnan(lon) != np.isnan(lat)):
+        table.fault(row, "half of its position is missing.")
+    return Places(lon, lat, shapes)
+
+
+def _adopt_crs(table: Table, member: Any) -> None:
+    """PostGIS puts the `crs` member on each geometry."""
+    name = _crs_name(member)
+    if name and table.crs not in (None, name):
+        raise InputError(f"{table.origin}: its features are in different CRSs. Export it in one.")
+    table.crs = table.crs or name
+
+
+def _shape(table: Table, geometry: Any, depth: int = 0) -> Any:
+    import shapely
+
+    limits.check_nesting(table.origin, depth)
+    kind = _kind(geometry)
+    if kind not in (*_KINDS, "geometrycollection"):
+        raise ValueError(
+            "its geometry is not a GeoJSON Point, MultiPoint, Polygon or MultiPolygon."
+        )
+    _adopt_crs(table, geometry.get("crs"))
+    if kind == "geometrycollection":
+        members = _list(geometry.get("geometries"))
+        return shapely.GeometryCollection([_shape(table, item, depth + 1) for item in members])
+    given = _list(geometry.get("coordinates"))
+    parts = [part for part in (given if kind.startswith("multi") else [given]) if part != []]
+    if not parts:
+        return shapely.GeometryCollection()
+    if kind.endswith("point"):
+        return shapely.multipoints(vertices(parts, 1))
+    if kind.endswith("linestring"):
+        return shapely.MultiLineString([vertices(part, 2) for part in parts])
+    polygons = [polygon([vertices(ring, 3) for ring in _list(part)]) for part in parts]
+    return polygons[0] if kind == "polygon" else shapely.MultiPolygon(polygons)
+
+
+def _list(value: Any) -> list[Any]:
+    if not isinstance(value, list):
+        raise ValueError("its coordinates are missing, or not nested as its geometry type needs.")
+    return value
+
+
+def vertices(positions: Any, fewest: int) -> np.ndarray:
+    """An (n, 2) array from a list of at least `fewest` positions, or a `ValueError`."""
+    flat = [value for position in _list(positions) for value in _list(position)[:2]]
+    numbers = plain_numbers(flat)
+    if numbers is None or len(numbers) != 2 * len(positions):
+        raise ValueError("each position needs two finite numbers: longitude, then latitude.")
+    if len(positions) < fewest:
+        raise ValueError(f"its outline has fewer than {fewest} positions.")
+    return numbers.reshape(-1, 2)
+
+
+def polygon(rings: list[np.ndarray]) -> Any:
+    """A polygon from its outline and holes, closed if they are not."""
+    import shapely
+
+    return shapely.Polygon(rings[0], rings[1:])

@@ -1,0 +1,153 @@
+"""Rows of cells to a table: finding the header among titles, blank rows and footnotes."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from geobeam.errors import counted, first_few
+from geobeam.reading import limits
+from geobeam.reading.fields.angles import split_pair
+from geobeam.reading.fields.headers import vocabulary, words
+from geobeam.reading.fields.traffic import RATE_UNIT
+from geobeam.reading.positions import axis_headers
+from geobeam.reading.positions.from_geometry import WKT
+from geobeam.reading.table import Hints, Table, distinct
+
+HEADER_ROWS = 100
+"""How far down the header may be."""
+
+Row = Sequence[Any]
+
+_PARTS = (
+    axis_headers.DEGREES
+    | axis_headers.MINUTES
+    | axis_headers.SECONDS
+    | axis_headers.DIRECTION
+    | vocabulary("n e w decimal")
+)
+_REMARK = re.compile(r"[#*†‡©]|//|\(\d\)|(?:foot)?notes?\b|sources?\b", re.IGNORECASE)
+_MEASURE = re.compile(r"[-+−(NSEW\s]*\d")
+_TOTAL = re.compile(r"(?:grand )?totals?:?|sum|summe|gesamt", re.IGNORECASE)
+
+
+def find_header(rows: Sequence[Row], hints: Hints) -> tuple[int, int]:
+    """The header's index, and its `axis_headers.header_rank`."""
+    heads = [[_text(cell) for cell in row] for row in rows[:HEADER_ROWS]]
+    widths = [sum(map(bool, cells)) for cells in heads]
+    if not any(widths):
+        return 0, 0
+    usual = Counter(filter(None, widths)).most_common(1)[0][0]
+    # A title may mention coordinates, and a station may be called Point: a header is wide,
+    # and comes before the numbers.
+    ranks = [axis_headers.header_rank(cells, hints) for cells in heads]
+    data = next((i for i, cells in enumerate(heads) if _measures(cells) > 1), len(heads))
+    fits = [
+        i for i, rank in enumerate(ranks) if rank == 2 or (rank and i < data and widths[i] >= usual)
+    ]
+    if not fits:
+        return next(i for i, width in enumerate(widths) if width >= usual), 0
+    best = max(
+        fits, key=lambda i: (ranks[i], min(widths[i], usual), not _REMARK.match(heads[i][0]))
+    )
+    return best, ranks[best]
+
+
+def as_table(rows: Sequence[Row], origin: str, hints: Hints, ragged_is_fault: bool) -> Table:
+    """The table under the header. Empty cells are '' throughout."""
+    top, _ = find_header(rows, hints)
+    headers, start = _headers(rows, top)
+    body, remarks = _body(rows, start, rows[top] if rows else ())
+    width = len(headers) if ragged_is_fault else max([len(headers), *(len(rows[i]) for i in body)])
+    limits.check_size(origin, len(body), width)
+    table = Table(origin, [index + 1 for index in body], "row")
+    cells = [rows[index] for index in body]
+    for row, found in enumerate(cells):
+        if len(found) != width:
+            if any(map(_text, found[width:])):
+                problem = f"it has {len(found)} cells, but the header has {width}."
+                table.fault(row, problem + " Put quotes around a value that holds the separator.")
+            cells[row] = [*found[:width], *[""] * (width - len(found))]
+    headers += [""] * (width - len(headers))
+    names = distinct(header or f"column {index + 1}" for index, header in enumerate(headers))
+    for index, name in enumerate(names):
+        values = [row[index] for row in cells]
+        if headers[index] or values.count("") < len(values):
+            table.columns[name] = values
+    if top:
+        table.notes.append(f"The header is in row {top + 1}.")
+    if remarks:
+        numbers = first_few(f"row {index + 1}" for index in remarks)
+        table.notes.append(
+            f"Skipped {counted(len(remarks), 'row')} of remarks or totals: {numbers}."
+        )
+    return table
+
+
+def _text(cell: Any) -> str:
+    return " ".join(str(cell)[:500].split())
+
+
+def _headers(rows: Sequence[Row], top: int) -> tuple[list[str], int]:
+    """The column names, with any second row of units or parts, and where the data starts."""
+    if not rows:
+        return [], 0
+    first = [_text(cell) for cell in rows[top]]
+    below = [_text(cell) for cell in rows[top + 1]] if top + 1 < len(rows) else []
+    has_units = any(below) and all(_is_unit(cell) for cell in below if cell)
+    below = (below if has_units else []) + [""] * len(first)
+    first += [""] * (len(rows[top + 1]) - len(first) if has_units else 0)
+    headers, axis = [], ""
+    for header, unit in zip(first, below, strict=False):
+        parts = axis_headers.MINUTES | axis_headers.SECONDS if header else _PARTS
+        header = f"{header.removeprefix('# ')} {_part_name(unit)}".strip()
+        if axis and words(header) and set(words(header)) <= parts:
+            header = f"{axis} {header}"  # 'Latitude, Min, Sec', or a heading merged over its parts
+        else:
+            axis = "".join(axis_headers.axes_named(header)[:1])
+        headers.append(header)
+    return headers, top + 1 + has_units
+
+
+def _part_name(unit: str) -> str:
+    return {"°": "degrees", "'": "minutes", '"': "seconds", "''": "seconds"}.get(unit, unit)
+
+
+def _is_unit(cell: str) -> bool:
+    found = words(_part_name(cell.strip("()[]")))
+    return bool(found) and (set(found) <= _PARTS or bool(RATE_UNIT.fullmatch(cell.strip("()[]"))))
+
+
+def _body(rows: Sequence[Row], start: int, header: Row) -> tuple[list[int], list[int]]:
+    """The indices of the data rows, and of the comments and footnotes."""
+    end = len(rows)
+    while end > start and _is_footnote(rows[end - 1], rows[end - 2], len(header)):
+        end -= 1
+    body: list[int] = []
+    remarks: list[int] = []
+    for index in range(start, len(rows)):
+        row = rows[index]
+        if row.count("") == len(row) or row == header:
+            continue
+        commented = isinstance(row[0], str) and _REMARK.match(row[0]) and _measures(row) < 2
+        (remarks if commented or index >= end else body).append(index)
+    return body, remarks
+
+
+def _is_footnote(row: Row, above: Row, width: int) -> bool:
+    """At the end: a total, or prose that its commas have cut into cells. Not a damaged station."""
+    if row.count("") == len(row) or _TOTAL.fullmatch(str(row[0])):
+        return True
+    set_apart = above.count("") == len(above)
+    return _measures(row) <= set_apart and (set_apart or len(row) != width)
+
+
+def _is_pair(text: str) -> bool:
+    return split_pair(text) is not None and not re.search("[a-z]{3}", text)
+
+
+def _measures(row: Row) -> int:
+    """How many cells are numbers or coordinates. A whole position counts twice."""
+    texts = [str(cell)[:100] for cell in row]
+    whole = sum(bool(WKT.match(t) or (_MEASURE.match(t) and _is_pair(t))) for t in texts)
+    return 2 * whole + sum(bool(_MEASURE.match(text)) for text in texts)

@@ -1,0 +1,107 @@
+"""Shapefiles. GDAL sees only checked copies, under fixed names in a folder of their own."""
+
+import struct
+import tempfile
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from geobeam.errors import InputError
+from geobeam.reading import limits
+from geobeam.reading.fields.json_values import json_column
+from geobeam.reading.formats.encoding import choose_encoding, is_encoding
+from geobeam.reading.positions.from_geometry import from_wkb
+from geobeam.reading.table import Hints, Table, distinct
+
+SIGNATURE = struct.pack(">i20x", 9994)  # no other GDAL driver claims a file that starts so
+
+Sidecar = Callable[[str], bytes | None]
+"""Gives the file of the same name with another suffix."""
+
+# dBASE's language driver byte. Writers put 0x57, 'ANSI', on any text, so it says nothing.
+_DRIVERS = {1: "cp437", 2: "cp850", 3: "cp1252", 0x13: "cp932", 0x4D: "gbk", 0x65: "cp866"}
+_DRIVERS |= {0xC8: "cp1250", 0xC9: "cp1251", 0xCA: "cp1254", 0xCB: "cp1253"}
+
+
+def read_shapefile(data: bytes, sidecar: Sidecar, origin: str, hints: Hints) -> Table:
+    index, records = sidecar(".shx"), sidecar(".dbf")
+    if index is None or records is None:
+        raise InputError(
+            f"{origin}: its {'.shx' if index is None else '.dbf'} file is missing."
+            " Keep a Shapefile's .shp, .shx, .dbf and .prj files together."
+        )
+    count = _check_sizes(data, index, records, origin)
+    meta, blobs, fields = _through_gdal({".shp": data, ".shx": index, ".dbf": records}, origin)
+    limits.check_size(origin, count, len(fields))
+    table = Table(origin, range(1, len(blobs) + 1))
+    table.geometry = from_wkb(table, blobs)
+    columns = [list(meta["fields"]), *(field.tolist() for field in fields)]
+    headers, *columns = _decode(table, columns, hints.encoding or _declared(sidecar, records))
+    for name, values in zip(distinct(headers), columns, strict=True):
+        table.columns[name] = json_column(values, origin)
+    if projection := (sidecar(".prj") or b"").decode("utf-8-sig", "replace").strip():
+        table.crs = projection
+    else:
+        table.notes.append("There is no .prj file: positions are on WGS84 unless `crs` says else.")
+    return table
+
+
+def _check_sizes(data: bytes, index: bytes, records: bytes, origin: str) -> int:
+    """The number of features. GDAL would read files that disagree on it without a word."""
+    count = (len(index) - 100) // 8
+    limits.check_size(origin, count)
+    rows, start, width = struct.unpack("<4xIHH", records[:12].ljust(12, b"\0"))
+    stated_bytes = 2 * int.from_bytes(data[24:28])
+    if rows != count or len(records) < start + rows * width or len(data) < stated_bytes:
+        raise InputError(
+            f"{origin}: its .shp, .shx and .dbf files are cut short or do not belong together."
+            " Export the layer again."
+        )
+    limits.check_size(origin, count, start // 32 - 1)
+    # An index may point many times at one large shape.
+    limits.check_unpacked(
+        origin, 2 * sum(n for _, n in struct.iter_unpack(">II", index[100:][: 8 * count]))
+    )
+    return count
+
+
+def _through_gdal(files: dict[str, bytes], origin: str) -> tuple[Any, Any, Any]:
+    from pyogrio import errors, raw
+
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        for suffix, content in files.items():
+            Path(folder, "copy" + suffix).write_bytes(content)
+        try:
+            # Latin-1 keeps every byte, for `_decode` to judge.
+            meta, _, blobs, fields = raw.read(
+                Path(folder, "copy.shp"),
+                encoding="ISO-8859-1",
+                force_2d=True,
+                datetime_as_string=True,
+            )
+        except (errors.DataSourceError, errors.DataLayerError, ValueError, OverflowError):
+            blobs = None
+    if blobs is None:
+        raise InputError(f"{origin}: the Shapefile is damaged. Export the layer again.")
+    return meta, blobs, fields
+
+
+def _declared(sidecar: Sidecar, records: bytes) -> str | None:
+    page = (sidecar(".cpg") or b"").decode("ascii", "ignore").strip().removeprefix("ANSI ")
+    names = (page, f"cp{page}", f"iso8859-{page.removeprefix('8859').lstrip('-')}")
+    return next(filter(is_encoding, names), _DRIVERS.get(int.from_bytes(records[29:30])))
+
+
+def _decode(table: Table, columns: list[list[Any]], encoding: str | None) -> list[list[Any]]:
+    texts = (v for column in columns for v in column if isinstance(v, str) and not v.isascii())
+    foreign = "\n".join(texts).encode("latin-1", "replace")
+    encoding, table.warnings = choose_encoding(foreign, table.origin, encoding)
+
+    def decoded(text: str) -> str:
+        return text.encode("latin-1", "replace").decode(encoding, "replace")
+
+    columns = [[decoded(v) if isinstance(v, str) else v for v in column] for column in columns]
+    if not table.warnings and "\ufffd" in foreign.decode(encoding, "replace"):
+        table.warnings.append(f"some text is not {encoding}, and shows as \ufffd. Pass `encoding`.")
+    return columns

@@ -1,0 +1,242 @@
+"""Any supported source to one table. Content decides the format, not the file's name."""
+
+import os
+import re
+import stat
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from geobeam.errors import InputError, warn
+from geobeam.paths import as_path
+from geobeam.reading import limits
+from geobeam.reading.fields.headers import find_column
+from geobeam.reading.formats import geojson, geopackage, shapefile
+from geobeam.reading.formats.archives import Archive, gunzip
+from geobeam.reading.formats.dataframe import read_frame
+from geobeam.reading.formats.delimited import read_delimited
+from geobeam.reading.formats.encoding import decode
+from geobeam.reading.formats.kml import kml_layers
+from geobeam.reading.formats.shapefile import Sidecar
+from geobeam.reading.formats.xlsx import workbook_layers
+from geobeam.reading.positions.locate import has_positions
+from geobeam.reading.table import Hints, Layers, Table, listed, shown
+
+_FORMATS = "GeoJSON, CSV, XLSX, GeoPackage, Shapefile or KML"
+_JSON_SUFFIXES = (".geojson", ".json", ".js", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
+_PACKED_SUFFIXES = (*_JSON_SUFFIXES, ".shp", ".gpkg", ".kml", ".csv", ".tsv", ".xlsx")
+_SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    b"%PDF": "a PDF document",
+    b"PAR1": "a Parquet file",
+    b"version https://git-lfs": "a Git LFS pointer, not the data",
+}
+
+
+def read_table(
+    source: Any,
+    *,
+    layer: str | None = None,
+    encoding: str | None = None,
+    preferred_layer: str | None = None,
+    lat_column: str | None = None,
+    lon_column: str | None = None,
+) -> Table:
+    """A path's or data frame's table: `layer`, or `preferred_layer`, or the one with stations.
+
+    Named coordinate columns help to find the header and the sheet.
+    """
+    if hasattr(source, "iloc") and hasattr(source, "columns"):
+        return read_frame(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"expected a path, GeoDataFrame or DataFrame, not {type(source).__name__}."
+        )
+    path = _main_file(source)
+    hints = Hints(encoding, layer, lat_column, lon_column)
+    read: list[Path] = [path]
+    with ExitStack() as stack:
+        file = _File(_read_bytes(path), str(path), path.name, partial(_sidecar, path, read))
+        table = _choose(_layers(file, hints, stack), str(path), hints, preferred_layer)
+    table.sources = tuple(file.absolute() for file in read)
+    give_warnings(table)
+    return table
+
+
+def give_warnings(table: Table) -> None:
+    """Tell the user what has gathered in `table.warnings`."""
+    while table.warnings:
+        warn(f"{table.origin}: {table.warnings.pop(0)}")
+
+
+def _main_file(source: Any) -> Path:
+    name = os.fsdecode(source)
+    if re.match(r"[a-zA-Z][\w+]+:/|/vsi", name) and not os.path.lexists(name):
+        raise InputError(f"{name}: only local files are read. Download it first.")
+    path = as_path(name)
+    if path.suffix.lower() in _SIDECARS:
+        return _beside(path, ".shp") or path
+    return path
+
+
+def _beside(path: Path, suffix: str) -> Path | None:
+    if not path.name:
+        return None
+    options = (path.with_name(path.stem + ending) for ending in (suffix, suffix.upper()))
+    return next(filter(os.path.isfile, options), None)
+
+
+def _sidecar(path: Path, read: list[Path], suffix: str) -> bytes | None:
+    if (found := _beside(path, suffix)) is None:
+        return None
+    read.append(found)
+    return _read_bytes(found)
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        status = path.stat()
+        if not (stat.S_ISREG(status.st_mode) or stat.S_ISFIFO(status.st_mode)):
+            kind = "a folder" if path.is_dir() else "a device"
+            raise InputError(f"{path}: this is {kind}. Name a {_FORMATS} file.")
+        limits.check_bytes(str(path), status.st_size)
+        data = bytearray()
+        with path.open("rb") as file:
+            while chunk := file.read(2**24):  # a pipe does not state its size
+                data += chunk
+                limits.check_bytes(str(path), len(data))
+        return bytes(data)
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the name and the folder.") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: it cannot be read ({reason}).") from None
+
+
+@dataclass(frozen=True)
+class _File:
+    data: bytes
+    origin: str
+    name: str
+    sidecar: Sidecar
+    packed: bool = False
+
+    @property
+    def suffix(self) -> str:
+        return PurePosixPath(self.name).suffix.lower()
+
+    @property
+    def stem(self) -> str:
+        return PurePosixPath(self.name).stem
+
+
+def _layers(file: _File, hints: Hints, stack: ExitStack) -> Layers:
+    data, origin = file.data, file.origin
+    if data.startswith(b"\x1f\x8b") and not file.packed:
+        unpacked = replace(file, data=gunzip(data, origin), name=file.stem, packed=True)
+        return _layers(unpacked, hints, stack)
+    if data.startswith((b"PK\3\4", b"PK\5\6")):
+        return _archive_layers(file, hints, stack)
+    if data.startswith(geopackage.SIGNATURE):
+        return geopackage.geopackage_layers(data, file.sidecar(file.suffix + "-wal"), origin, stack)
+    if data.startswith(shapefile.SIGNATURE):
+        return {file.stem: partial(shapefile.read_shapefile, data, file.sidecar, origin, hints)}
+    for signature, kind in _OTHER_FORMATS.items():
+        if data.startswith(signature):
+            raise InputError(f"{origin}: this is {kind}. Save the stations as {_FORMATS}.")
+    return _text_layers(file, hints)
+
+
+def _text_layers(file: _File, hints: Hints) -> Layers:
+    text, warnings = decode(file.data, file.origin, hints.encoding)
+    text = text.replace("\0", "")  # fixed-width exports pad with it
+    if not text or text.isspace():
+        raise InputError(f"{file.origin}: the file is empty, so it has no stations.")
+    if re.search(r"[\x01-\x08]", text[:4096]):
+        raise InputError(f"{file.origin}: this is not {_FORMATS}, or it is damaged.")
+    layers: Layers
+    if re.match(r"\s*<[?!\w]", text):
+        layers = kml_layers(text, file.origin, hints)
+    elif geojson.is_json(text) or (file.suffix in _JSON_SUFFIXES and not _seems_a_table(text)):
+        layers = {file.stem: partial(geojson.read_geojson, text, file.origin)}
+    else:
+        layers = {file.stem: partial(read_delimited, text, file.origin, hints)}
+
+    def read(name: str) -> Table:
+        table = layers[name]()
+        table.warnings += warnings
+        return table
+
+    return {name: partial(read, name) for name in layers}
+
+
+def _seems_a_table(text: str) -> bool:
+    return "," in text[:200] and "{" not in text[:200]
+
+
+def _archive_layers(file: _File, hints: Hints, stack: ExitStack) -> Layers:
+    archive = Archive(file.data, file.origin)
+    if "[Content_Types].xml" in archive.names:
+        archive.verify()
+        return workbook_layers(file.data, file.origin, hints)
+    names = [name for name in archive.names if name.lower().endswith(_PACKED_SUFFIXES)]
+    names = names or [name for name in archive.names if name.lower().endswith(".txt")]
+    if file.packed or not names:
+        raise InputError(
+            f"{file.origin}: the archive holds {listed(archive.names, 5)}, and nothing to read."
+            f" Give {_FORMATS}, zipped at most once."
+        )
+    limits.check_layers(file.origin, len(names))
+    layers: Layers = {}
+    unpacked_bytes = archive.unpacked_bytes
+    for name in names:
+        data, origin = archive.read(name), f"{file.origin}, {name!r}"
+        if data.startswith(b"PK\3\4"):
+            unpacked_bytes += Archive(data, origin).unpacked_bytes
+            limits.check_unpacked(file.origin, unpacked_bytes)
+        member = _File(data, origin, name, partial(archive.beside, name), packed=True)
+        for inner, read in _layers(member, hints, stack).items():
+            layers[f"{name}/{inner}" if inner in layers else inner] = read
+    return layers
+
+
+def _choose(layers: Layers, origin: str, hints: Hints, preferred: str | None) -> Table:
+    limits.check_layers(origin, len(layers))
+    wanted = hints.layer if hints.layer is not None else preferred
+    matches = [name for name in layers if name.casefold() == str(wanted).casefold()]
+    if wanted is not None and matches:
+        return layers[wanted if wanted in layers else matches[0]]()
+    if hints.layer is not None or not layers:
+        missing = "no layer" + ("" if hints.layer is None else f" {shown(hints.layer)} (`layer`)")
+        raise InputError(f"{origin}: there is {missing}. Its layers are {listed(layers)}.")
+    if len(layers) == 1:
+        return next(iter(layers.values()))()
+    ranks, best = {}, None
+    for name, read in layers.items():  # one at a time, so that only the best is kept
+        table = read()
+        ranks[name] = _rank(table, hints)
+        best = table if ranks[name] == max(ranks.values()) else best
+    fits = [name for name, rank in ranks.items() if rank == max(ranks.values())]
+    if best is None or len(fits) > 1:
+        count = "none" if not max(ranks.values()) else len(fits)
+        raise InputError(
+            f"{origin}: {count} of its layers or sheets have positions: {listed(fits)}."
+            " Choose one with `layer`."
+        )
+    best.notes.insert(0, f"Of {len(layers)} layers or sheets, {shown(fits[0])} was read.")
+    return best
+
+
+def _rank(table: Table, hints: Hints) -> int:
+    """2 for stations, 1 for beams or lines, 0 for a table without positions."""
+    if not len(table) or not has_positions(table, hints):
+        return 0
+    shapes = table.geometry.shapes.values() if table.geometry else []
+    lines = sum("Line" in shape.geom_type for shape in shapes) == len(table)
+    beams = find_column(table, ["reflector"]) and find_column(table, ["diameter_deg", "diam_deg"])
+    return 1 if lines or beams else 2

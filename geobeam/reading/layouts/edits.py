@@ -1,0 +1,220 @@
+"""Where a stored beam really is, after a GIS or a spreadsheet may have changed part of it.
+
+A saved beam states its position three times: as view angles, as a ground centre and as a shape.
+Only the angles are exact, and stations sit on beam edges, so they count while the others agree.
+Otherwise the odd one out is what the user edited, and it wins; failing that, the shape does.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+import shapely
+
+from geobeam.arrays import Floats
+from geobeam.errors import InputError
+from geobeam.geometry.footprints import area_km2
+from geobeam.geometry.view import Satellite, wrap_longitude
+
+AGREEMENT_DEG = 2e-6  # 1.2 m on the ground: above the rounding of six decimals
+_OUTLINE_SLACK = 0.006  # a footprint may be drawn 0.5% wider than its beam
+_SNAP = 0.05  # a width drawn by hand means a mission's diameter that is this near
+_ROUND = 0.02  # an outline that strays further, as a share of its radius, is no circle
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredBeam:
+    """All that a row says of one beam. Any part may be missing, but not every position."""
+
+    label: str
+    number: int | None = None
+    angles_deg: Floats | None = None
+    place_deg: Floats | None = None
+    """Longitude and latitude of the centre."""
+    shape: shapely.Geometry | None = None
+    """A footprint, or a point."""
+    diameter_deg: float | None = None
+    area_km2: float | None = None
+    reflector: int | None = None
+
+
+@dataclass
+class Reading:
+    """What a stored beam is taken to be, and what the user should hear about that."""
+
+    centre_deg: Floats
+    diameter_deg: float | None
+    remarks: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Circle:
+    """A shape in view angles, and the circle nearest to it. A point has no radius."""
+
+    vertices_deg: Floats
+    centre_deg: Floats
+    radius_deg: float
+
+    @classmethod
+    def of(cls, beam: StoredBeam, satellite: Satellite) -> Self | None:
+        """None where too little of the shape is the beam's own edge."""
+        if beam.shape is None:
+            return None
+        if isinstance(beam.shape, shapely.Point):
+            centre = _seen(beam, satellite, np.array([beam.shape.x, beam.shape.y]))
+            return cls(centre[None], centre, 0.0)
+        rings = shapely.get_exterior_ring(shapely.get_parts(beam.shape))
+        lon, lat = np.unique(shapely.get_coordinates(rings), axis=0).T
+        elevation_deg = satellite.elevation_deg(lon_deg=lon, lat_deg=lat)
+        if elevation_deg.max() < -1:
+            raise _hidden(beam, satellite)
+        edge = (elevation_deg > 0.01) & (np.abs(lon) != 180)  # the rest is where it was cut
+        if edge.sum() < 3:
+            return None
+        vertices = satellite.view_angles(lon_deg=lon[edge], lat_deg=lat[edge])
+        middle = vertices.mean(axis=0)
+        offsets = vertices - middle
+        terms = np.c_[2 * offsets, np.ones(len(offsets))]
+        centre = middle + np.linalg.lstsq(terms, (offsets**2).sum(axis=1))[0][:2]
+        return cls(vertices, centre, float(np.hypot(*(vertices - centre).T).mean()))
+
+    def spread_deg(self, centre_deg: Floats) -> float:
+        """How much the outline's distance from a centre varies."""
+        return float(np.ptp(np.hypot(*(self.vertices_deg - centre_deg).T)))
+
+    def is_around(self, centre_deg: Floats | None) -> bool:
+        """Unlike a comparison of centres, this holds for the short arc of a beam at the limb."""
+        if centre_deg is None or not self.radius_deg:
+            return _agree(self.centre_deg, centre_deg)
+        roughness_deg = min(self.spread_deg(self.centre_deg), _ROUND * self.radius_deg)
+        return self.spread_deg(centre_deg) <= 2 * (AGREEMENT_DEG + roughness_deg)
+
+
+def designed_for(beams: Sequence[StoredBeam], satellite: Satellite) -> Satellite:
+    """The satellite under which the stored angles and ground centres agree: this one, if any do."""
+    implied_deg = []
+    for beam in beams:
+        if beam.angles_deg is None or beam.place_deg is None:
+            continue
+        lon, lat = Satellite(0).ground_points(beam.angles_deg)
+        other = Satellite(round(float(wrap_longitude(beam.place_deg[0] - lon)), 5))
+        if _has_angles_of(beam, satellite):
+            return satellite
+        if np.isfinite(lat) and _has_angles_of(beam, other):
+            implied_deg.append(other.longitude_deg)
+    return Satellite(sorted(implied_deg)[len(implied_deg) // 2]) if implied_deg else satellite
+
+
+def interpret(beam: StoredBeam, satellite: Satellite, offered_deg: Sequence[float]) -> Reading:
+    """A stored beam's centre and width, as `satellite` sees it."""
+    circle = _Circle.of(beam, satellite)
+    reading = _position(beam, satellite, circle)
+    if circle and circle.radius_deg:
+        _measure(beam, circle, reading, offered_deg)
+    if reading.diameter_deg is not None:  # single precision turns 0.3 into 0.30000001
+        reading.diameter_deg = _snapped(reading.diameter_deg, offered_deg, 1e-6)
+    return reading
+
+
+def _position(beam: StoredBeam, satellite: Satellite, circle: _Circle | None) -> Reading:
+    angles = beam.angles_deg
+    place = None if beam.place_deg is None else _seen(beam, satellite, beam.place_deg)
+    stated = angles if place is None or _agree(angles, place) else place
+    consistent = angles is None or stated is angles
+
+    def at(centre_deg: Floats, remark: str = "") -> Reading:
+        return Reading(centre_deg, beam.diameter_deg, [remark] if remark else [])
+
+    if stated is None:
+        if circle is None:
+            raise InputError(
+                f"{beam.label}: its footprint gives no centre. Add center_lon and center_lat."
+            )
+        return at(circle.centre_deg)
+    if consistent and (circle is None or circle.is_around(stated)):
+        return at(stated)
+    if circle is None:
+        return at(stated, "its view angles and center_lon/center_lat differ, so the latter count")
+    if not consistent and circle.is_around(angles):
+        return at(stated, "center_lon/center_lat were edited, so it is taken to be there")
+    if not consistent and angles is not None and circle.is_around(place):
+        return at(angles, "its view angles were edited, so it is taken to be there")
+    lon, lat = satellite.ground_points(circle.centre_deg)
+    return at(
+        circle.centre_deg,
+        f"its {'footprint' if circle.radius_deg else 'point'} was moved"
+        f" {np.hypot(*(circle.centre_deg - stated)):.2g}° from where its attributes say, so it is"
+        " taken to be where it is drawn"
+        + (f" (longitude {lon:.3f}, latitude {lat:.3f})" if np.isfinite(lon) else ""),
+    )
+
+
+def _measure(
+    beam: StoredBeam, circle: _Circle, reading: Reading, offered_deg: Sequence[float]
+) -> None:
+    """Check the stated diameter against the footprint."""
+    drawn_deg, stated_deg = 2 * circle.radius_deg, beam.diameter_deg
+    moved = reading.centre_deg is circle.centre_deg and bool(reading.remarks)
+    if stated_deg is None:
+        reading.diameter_deg = _snapped(drawn_deg, offered_deg, _SNAP)
+        reading.remarks.append(f"it has no diameter; its footprint gives {reading.diameter_deg:g}°")
+    elif abs(drawn_deg / stated_deg - 1) > _OUTLINE_SLACK:
+        if not _kept_its_size(beam, moved):
+            reading.diameter_deg = _snapped(drawn_deg, offered_deg, _SNAP)
+        reading.remarks.append(
+            f"its footprint is {drawn_deg:.3g}° across and its diameter says {stated_deg:g}°;"
+            f" it is taken as {reading.diameter_deg:g}°"
+        )
+    if not moved and circle.spread_deg(circle.centre_deg) > _ROUND * circle.radius_deg:
+        reading.remarks.append("its footprint is no circle in the satellite's view, as a beam is")
+
+
+def _kept_its_size(beam: StoredBeam, moved: bool) -> bool:
+    """Whether the footprint has its stored area, give or take what dragging north does to it."""
+    if not beam.area_km2:
+        return False
+    scale = np.sqrt(area_km2(shapely.orient_polygons(beam.shape)) / beam.area_km2)
+    stretch = 1.0
+    if moved and beam.place_deg is not None and beam.shape is not None:
+        before, after = np.cos(np.radians([beam.place_deg[1], beam.shape.centroid.y]))
+        stretch = max(before / after, after / before)  # the most, as on a Mercator map
+    return bool(abs(np.log(scale)) <= np.log(stretch) + _OUTLINE_SLACK)
+
+
+def _snapped(diameter_deg: float, offered_deg: Sequence[float], share: float) -> float:
+    nearest = min(offered_deg, key=lambda offered: abs(offered - diameter_deg))
+    return nearest if abs(diameter_deg / nearest - 1) <= share else float(f"{diameter_deg:.6g}")
+
+
+def _has_angles_of(beam: StoredBeam, satellite: Satellite) -> bool:
+    """Whether the ground centre or the shape lies at the stored angles, seen from `satellite`."""
+    assert beam.place_deg is not None
+    try:
+        if _agree(beam.angles_deg, _seen(beam, satellite, beam.place_deg)):
+            return True
+        circle = _Circle.of(beam, satellite)
+    except InputError:
+        return False
+    return circle is not None and circle.is_around(beam.angles_deg)
+
+
+def _agree(first_deg: Floats | None, second_deg: Floats | None) -> bool:
+    if first_deg is None or second_deg is None:
+        return False
+    return bool(np.hypot(*(first_deg - second_deg)) <= AGREEMENT_DEG)
+
+
+def _seen(beam: StoredBeam, satellite: Satellite, place_deg: Floats) -> Floats:
+    lon, lat = place_deg
+    if satellite.elevation_deg(lon_deg=lon, lat_deg=lat) < -1e-3:
+        raise _hidden(beam, satellite)
+    return satellite.view_angles(lon_deg=lon, lat_deg=lat)
+
+
+def _hidden(beam: StoredBeam, satellite: Satellite) -> InputError:
+    return InputError(
+        f"{beam.label} lies below the horizon of a satellite at {satellite.longitude_deg:g}°."
+        " Check `satellite_longitude_deg`, and that the beam's longitude and latitude are not"
+        " swapped."
+    )

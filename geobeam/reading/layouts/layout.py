@@ -1,0 +1,223 @@
+"""Beam layouts from a plan, an export, a GIS or a table: for `evaluate`, `pin` and `start`."""
+
+import os
+import warnings
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from geobeam.arrays import Floats, Ints
+from geobeam.errors import InputError, first_few, warn
+from geobeam.geometry.view import Satellite
+from geobeam.model.mission import Mission, Stations
+from geobeam.model.settings import MAX_BEAMS, MAX_DIAMETER_DEG, MIN_DIAMETER_DEG, BeamSpec, Settings
+from geobeam.paths import as_path
+from geobeam.plan_format.manifest import (
+    BEAMS_FILE,
+    STATIONS_FILE,
+    SUMMARY_FILE,
+    checksum,
+    recorded_files,
+)
+from geobeam.reading.fields.numbers import read_numbers
+from geobeam.reading.formats.sources import give_warnings, read_table
+from geobeam.reading.layouts import edits
+from geobeam.reading.layouts.edits import StoredBeam
+from geobeam.reading.layouts.rows import read_beams
+from geobeam.reading.positions.locate import locate
+from geobeam.results.plan import Plan
+
+_MOST_WARNINGS = 10
+_LAYERED = (".gpkg", ".kml", ".kmz")
+_BEAM_EXPORTS = (
+    *("plan.gpkg", "plan.kml", "beams.csv"),
+    *("beams.shp", "beams.dbf", "centers.shp", "centers.dbf"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class GivenLayout:
+    """A user's beams, as stored. Where they point depends on the satellite."""
+
+    origin: str
+    beams: list[StoredBeam]
+    sources: tuple[Path, ...] = ()
+    plan: Plan | None = field(default=None, repr=False)
+
+    def beams_for(self, settings: Settings) -> tuple[BeamSpec, ...]:
+        """The beams for this mission's satellite, with a warning for each edit that was found."""
+        satellite = Satellite(settings.satellite_longitude_deg)
+        home = edits.designed_for(self.beams, satellite)
+        readings = [edits.interpret(beam, home, settings.diameters_deg) for beam in self.beams]
+        pairs = list(zip(self.beams, readings, strict=True))
+        specs = tuple(_spec(beam, reading, home, settings) for beam, reading in pairs)
+        if home != satellite:
+            warn(
+                f"{self.origin} was laid out for a satellite at {home.longitude_deg:g}°."
+                " From another longitude, each beam is aimed at the same place on the ground."
+            )
+        remarks = [f"{beam.label}: {'; '.join(r.remarks)}." for beam, r in pairs if r.remarks]
+        for remark in remarks[:_MOST_WARNINGS]:
+            warn(remark)
+        if len(remarks) > _MOST_WARNINGS:
+            warn(f"{self.origin}: {len(remarks) - _MOST_WARNINGS:,} more beams were read likewise.")
+        return specs
+
+    def read_for(self, mission: Mission) -> Mission:
+        """The mission with this layout's files among its inputs, which no output may replace."""
+        return replace(mission, sources=(*mission.sources, *self.sources))
+
+    def pinned_in(self, mission: Mission) -> Mission:
+        """The mission with these beams as its pinned ones."""
+        return self.read_for(mission).with_settings(pinned_beams=self.beams_for(mission.settings))
+
+    def assignment(self, stations: Stations) -> Ints | None:
+        """The beam numbers that an earlier plan gave these stations, if it is at hand.
+
+        They are a proposal, which the evaluator checks, so edits since then do no harm.
+        """
+        numbers = {beam.number: row + 1 for row, beam in enumerate(self.beams) if beam.number}
+        earlier: dict[tuple[float, ...], list[int]] = {}
+        for lon, lat, traffic, number in reversed(self._earlier_stations().tolist()):
+            earlier.setdefault(_key(lon, lat, traffic), []).append(numbers.get(number, 0))
+        if not earlier:
+            return None
+        rows = np.c_[stations.lon_deg, stations.lat_deg, stations.traffic_mbps].tolist()
+        return np.array([(earlier.get(_key(*row)) or [0]).pop() for row in rows], np.int64)
+
+    def _earlier_stations(self) -> Floats:
+        """Longitude, latitude, traffic and beam, from the export itself or from beside it."""
+        if self.plan:
+            old = self.plan.mission.stations
+            return np.c_[old.lon_deg, old.lat_deg, old.traffic_mbps, self.plan.assignment]
+        for path in filter(Path.is_file, self.sources[:1]):
+            for source, layer in ((path.with_name(STATIONS_FILE), None), (path, "stations")):
+                if source.is_file() and (served := _read_served(source, layer)) is not None:
+                    return served
+        return np.empty((0, 4))
+
+
+def read_layout(source: Any) -> GivenLayout:
+    """The beams of a `Plan`, a plan folder, a file or a data frame, in their numbers' order."""
+    if isinstance(source, GivenLayout):
+        return source
+    if isinstance(source, Plan):
+        return GivenLayout("the earlier plan", _beams_of(source), plan=source)
+    folder = plan_folder(source)
+    table = read_table(folder / BEAMS_FILE if folder else source, preferred_layer="beams")
+    if len(table) > MAX_BEAMS:
+        raise InputError(f"{table.origin}: it has {len(table):,} beams; the most is {MAX_BEAMS:,}.")
+    beams = read_beams(table) if len(table) else []
+    if all(beam.number for beam in beams) and len({beam.number for beam in beams}) == len(beams):
+        beams.sort(key=lambda beam: beam.number or 0)
+    if moved := [f"{b.number} is now {n}" for n, b in enumerate(beams, 1) if (b.number or n) != n]:
+        table.warnings.append(f"beams are numbered from 1 without gaps, so {first_few(moved)}.")
+    if not beams:
+        table.warnings.append("it holds no beams.")
+    give_warnings(table)
+    if folder:
+        _warn_of_edited_exports(folder)
+    elif table.sources and table.sources[0].suffix.lower() in _LAYERED:
+        _warn_of_edited_centres(table.sources[0], beams)
+    return GivenLayout(table.origin, beams, table.sources)
+
+
+def plan_folder(source: Any) -> Path | None:
+    """The folder, if `source` is a plan folder or its plan.json."""
+    if not isinstance(source, str | os.PathLike):
+        return None
+    path = as_path(source)
+    if path.name == SUMMARY_FILE and path.with_name(BEAMS_FILE).is_file():
+        return path.parent
+    if path.is_dir() and not (path / BEAMS_FILE).is_file():
+        raise InputError(f"{path} is not a plan folder: it has no {BEAMS_FILE}.")
+    return path if path.is_dir() else None
+
+
+def _warn_of_edited_exports(folder: Path) -> None:
+    recorded = recorded_files(folder)
+    present = [name for name in _BEAM_EXPORTS if name in recorded and (folder / name).is_file()]
+    if edited := [n for n in present if checksum((folder / n).read_bytes()) != recorded[n]]:
+        warn(
+            f"{folder}: its {BEAMS_FILE} was read, but {first_few(edited)} changed since the plan"
+            " was saved. To use the edits, name that file instead of the folder."
+        )
+
+
+def _warn_of_edited_centres(path: Path, beams: list[StoredBeam]) -> None:
+    """An export holds each beam twice, and the user may have edited the copy that is not read."""
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            centres = read_beams(read_table(path, layer="centers"))
+        except InputError:
+            return
+    by_number = {beam.number: beam for beam in beams if beam.number}
+    pairs = [(centre, by_number[centre.number]) for centre in centres if centre.number in by_number]
+    if differing := [centre.number for centre, beam in pairs if _stated(centre) != _stated(beam)]:
+        warn(
+            f"{path}: its layer of beams was read, but its centers differ for beam"
+            f" {first_few(differing)}. To use those, save that layer as a file of its own."
+        )
+
+
+def _stated(beam: StoredBeam) -> tuple[object, ...]:
+    point = beam.shape.coords[0] if isinstance(beam.shape, shapely.Point) else beam.place_deg
+    pairs = (point, beam.place_deg, beam.angles_deg)
+    return *(None if xy is None else _key(*xy) for xy in pairs), beam.diameter_deg, beam.reflector
+
+
+def _beams_of(plan: Plan) -> list[StoredBeam]:
+    layout = plan.layout
+    places_deg = np.column_stack(plan.scene.satellite.ground_points(layout.centres_deg))
+    return [
+        StoredBeam(
+            label=f"beam {row + 1} of the earlier plan",
+            number=row + 1,
+            angles_deg=layout.centres_deg[row],
+            place_deg=None if np.isnan(places_deg[row]).any() else places_deg[row],
+            diameter_deg=float(layout.diameters_deg[row]),
+            reflector=int(layout.reflectors[row]),
+        )
+        for row in range(len(layout))
+    ]
+
+
+def _spec(
+    beam: StoredBeam, reading: edits.Reading, home: Satellite, settings: Settings
+) -> BeamSpec:
+    diameter_deg = reading.diameter_deg
+    if diameter_deg is None and len(settings.diameters_deg) == 1:
+        diameter_deg = settings.diameters_deg[0]
+    if diameter_deg is None or not MIN_DIAMETER_DEG <= diameter_deg <= MAX_DIAMETER_DEG:
+        raise InputError(f"{beam.label}: its width is unknown. Give it in a column diameter_deg.")
+    size: dict[str, Any] = {"diameter_deg": diameter_deg, "reflector": beam.reflector}
+    x, y = reading.centre_deg.tolist()
+    if home.longitude_deg == settings.satellite_longitude_deg:
+        return BeamSpec(theta_x_deg=x, theta_y_deg=y, **size)
+    lon, lat = home.ground_points(reading.centre_deg)
+    if np.isnan(lon):
+        raise InputError(
+            f"{beam.label}: it is aimed past the Earth's edge from {home.longitude_deg:g}°, so it"
+            " has no place to keep from another longitude. Give it center_lon and center_lat."
+        )
+    return BeamSpec(center_lon=float(lon), center_lat=float(lat), **size)
+
+
+def _read_served(path: Path, layer: str | None) -> Floats | None:
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            table = read_table(path, layer=layer)
+            places = locate(table)
+        except InputError:
+            return None
+    if not {"traffic_mbps", "beam"} <= table.columns.keys():
+        return None
+    traffic_mbps, numbers = (read_numbers(table, name) for name in ("traffic_mbps", "beam"))
+    return np.c_[places.lon_deg, places.lat_deg, traffic_mbps, numbers]
+
+
+def _key(*values: float) -> tuple[float, ...]:
+    return tuple(round(value, 6) for value in values)

@@ -1,0 +1,1 @@
+"""A table, read as stations and settings."""

@@ -1,0 +1,136 @@
+"""Which headers name a position: latitude and longitude, their parts, x and y, or one cell."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from geobeam.reading.fields.headers import squeezed, vocabulary, words
+from geobeam.reading.table import Hints
+
+AXIS_WORDS = {
+    "latitude": vocabulary(
+        "lat latitude latitud latitudine lattitude latitute breite breitengrad breedtegraad"
+        " declat широта 纬度 緯度"
+    ),
+    "longitude": vocabulary(
+        "lon long lng longitude longitud longitudine longtitude longitute lange laenge langengrad"
+        " laengengrad lengtegraad declon declong"
+        " долгота 经度 経度"
+    ),
+}
+DEGREES = vocabulary("d deg degs degree degrees grad grados")
+MINUTES = vocabulary("m mm min mins minute minutes minutos minuten")
+SECONDS = vocabulary("s ss sec secs second seconds segundos secondes sekunden")
+DIRECTION = vocabulary("dir direction hem hemi hemisphere ns ew we ref h")
+
+_GRID_WORDS = {
+    "latitude": vocabulary("y northing northings ycoord hochwert"),
+    "longitude": vocabulary("x easting eastings xcoord rechtswert"),
+}
+_ANY_AXIS = AXIS_WORDS["latitude"] | AXIS_WORDS["longitude"]
+_HARMLESS = DEGREES | vocabulary(
+    "station site earth ground es gps geo geographic geographische geodetic point location position"
+    " coord coords coordinate coordinates decimal dec dd dms ddm wgs nad etrs in of rad radians"
+    " x y n s e w north south east west positive negative"
+)
+_OTHER_THINGS = MINUTES | DIRECTION | (SECONDS - {"s"})
+_OTHER_THINGS |= vocabulary(
+    "sat satellite subsatellite orbit orbital slot gso space beam ms msec latency max error err"
+    " delta offset accuracy"
+)
+_ONE_CELL = vocabulary(
+    "wkt wkb geometry geom thegeom wktgeom geomwkt geometrywkt shape coordinates coordinate coords"
+    " position location gps gpscoordinates point geopoint geolocation"
+)
+_REVERSED = re.compile(
+    r"(?:\(\+|positive )\s*(?:w|s|west|south)\b|\b(?:w|s|west|south)[\s=]*(?:\+|positive)"
+    r"|\b(?:east|north) negative",
+    re.IGNORECASE,
+)
+
+
+def axes_named(header: str) -> list[str]:
+    """The axes that a header mentions, in its order."""
+    return [axis for word in words(header) for axis, names in AXIS_WORDS.items() if word in names]
+
+
+def qualifiers(header: str) -> set[str]:
+    """The words that say whose coordinate this is, as in 'hub_lat'."""
+    said = {word for word in words(header) if not word.isdigit() and word.strip("d")}
+    return said - _ANY_AXIS - _HARMLESS - (MINUTES | SECONDS if _shows_format(header) else set())
+
+
+def _shows_format(header: str) -> bool:
+    """'Latitude (deg min sec)' is a whole coordinate, where 'Latitude (min)' is a part."""
+    said = set(words(header))
+    return bool(said & MINUTES and said & (DEGREES | {"dd", "ddd"}))
+
+
+def degree_columns(headers: Iterable[str]) -> dict[str, list[str]]:
+    """The best-fitting headers for each axis. A qualified one needs a partner that is alike."""
+    fits: dict[str, list[str]] = {axis: [] for axis in AXIS_WORDS}
+    for header in headers:
+        axes = set(axes_named(header))
+        other = qualifiers(header) & _OTHER_THINGS or is_seconds(header)
+        if len(axes) == 1 and not other:
+            fits[axes.pop()].append(header)
+    for axis, found in fits.items():  # 'Lat N/S' holds letters if there is a 'Lat' as well
+        fits[axis] = [header for header in found if not _is_hemispheres(header)] or found
+    kinds = [{frozenset(qualifiers(header)) for header in found} for found in fits.values()]
+    shared = kinds[0] & kinds[1]
+    wanted = shared if shared and frozenset() not in shared else {frozenset()}
+    return {axis: [h for h in found if qualifiers(h) in wanted] for axis, found in fits.items()}
+
+
+def is_seconds(header: str) -> bool:
+    """'lat_s' is seconds, where 'Latitude (S)' and 'Latitude °S' are south."""
+    if _shows_format(header):
+        return False
+    if set(words(header)) & (SECONDS - {"s"}):
+        return True
+    bare = header[-1:] in "sS" and "°" not in header
+    return bare and words(header)[-1:] == ("s",) and not _is_hemispheres(header)
+
+
+def _is_hemispheres(header: str) -> bool:
+    said = set(words(header))
+    return any(set(ends.split()) <= said for ends in ("n s", "e w", "north south", "east west"))
+
+
+def is_reversed(header: str) -> bool:
+    """Whether the header counts west or south as positive: 'Longitude (+W/-E)'."""
+    return bool(_REVERSED.search(header[:200]))
+
+
+def explains_signs(header: str) -> bool:
+    return bool(re.search(r"positive|negative|\+|[(/=,]\s*-|[\s]-[a-z]", header.lower()))
+
+
+def grid_columns(headers: Iterable[str]) -> dict[str, list[str]]:
+    """The headers of x and y, or of eastings and northings, under the axis that each stands for."""
+    allowed = (_HARMLESS - {"x", "y"}) | {"m", "metres", "meters", "ft", "utm"}
+    rests = {h: {word for word in words(h) if not word.isdigit()} - allowed for h in headers}
+    return {
+        axis: [header for header, rest in rests.items() if rest and rest <= names]
+        for axis, names in _GRID_WORDS.items()
+    }
+
+
+def first_axis(header: str) -> str | None:
+    """The axis that comes first in a header such as 'lat, lon'."""
+    axes = axes_named(header.lower().replace("lnglat", "lng lat"))
+    return axes[0] if len(set(axes)) == 2 else None
+
+
+def holds_both(header: str) -> bool:
+    """Whether a column of this name may hold a whole position."""
+    return squeezed(header) in _ONE_CELL or (bool(first_axis(header)) and len(words(header)) <= 4)
+
+
+def header_rank(cells: Sequence[str], hints: Hints) -> int:
+    """How surely a row is the header: 2 if it names two axes, 1 for a whole position, else 0."""
+    asked = [words(str(name)) for name in (hints.lat_column, hints.lon_column) if name]
+    if asked and all(name in map(words, cells) for name in asked):
+        return 2
+    if all(degree_columns(cells).values()) or all(grid_columns(cells).values()):
+        return 2
+    return int(any(map(holds_both, cells)))

@@ -1,0 +1,161 @@
+"""Where each row is: from geometry or from columns, on WGS84, and checked."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geobeam.errors import InputError
+from geobeam.reading.fields.headers import squeezed
+from geobeam.reading.positions import axis_headers, from_columns, from_geometry
+from geobeam.reading.table import Hints, Places, Table, listed, rows_where
+
+
+def has_positions(table: Table, hints: Hints | None = None) -> bool:
+    """Whether the table has geometry, or columns that look like coordinates."""
+    return (
+        _has_geometry(table)
+        or axis_headers.header_rank(list(table.columns), hints or Hints()) == 2
+        or bool(from_geometry.geometry_columns(table) or from_columns.pair_columns(table))
+    )
+
+
+def locate(
+    table: Table, *, crs: Any = None, lat_column: str | None = None, lon_column: str | None = None
+) -> Places:
+    """Each row's place. Geometry wins over columns, unless the user names the columns.
+
+    An impossible position is recorded in `table.faults`, and its row has no place.
+    """
+    hints = Hints(lat_column=lat_column, lon_column=lon_column)
+    places, declared = (None, None) if lat_column or lon_column else _geometry(table)
+    if places is None:
+        system = _crs(table, table.crs, crs)
+        places = _on_wgs84(table, _from_columns(table, hints, system), system)
+    else:
+        places = _on_wgs84(table, places, _crs(table, declared, crs))
+        _fill_from_columns(table, places)
+    _check_ranges(table, places)
+    for row in table.faults:
+        places.lon_deg[row] = places.lat_deg[row] = np.nan
+        places.shapes.pop(row, None)
+    # Rounding takes off what the subtraction adds: 355.5775 gives -4.4225 exactly.
+    places.lon_deg = np.where(
+        places.lon_deg > 180, np.round(places.lon_deg - 360, 12), places.lon_deg
+    )
+    return places
+
+
+def _has_geometry(table: Table) -> bool:
+    return table.geometry is not None and bool(table.geometry.found.any())
+
+
+def _geometry(table: Table) -> tuple[Places | None, Any]:
+    if table.geometry and (_has_geometry(table) or table.faults):
+        geometry = table.geometry
+        copy = Places(geometry.lon_deg.copy(), geometry.lat_deg.copy(), dict(geometry.shapes))
+        return copy, table.crs
+    columns = from_geometry.geometry_columns(table)
+    named = [column for column in columns if squeezed(column) in ("wkt", "geometry", "geom")]
+    if len(named or columns) > 1:
+        raise InputError(
+            f"{table.origin}: several columns hold geometry: {listed(columns)}."
+            " Rename the right one, and only that one, to 'WKT'."
+        )
+    return (
+        from_geometry.read_geometry_column(table, (named or columns)[0])
+        if columns
+        else (None, None)
+    )
+
+
+def _crs(table: Table, declared: Any, asked: Any) -> Any:
+    if declared is None and asked is None:
+        return None
+    from geobeam.reading.positions.crs import choose_crs
+
+    return choose_crs(table, declared, asked)
+
+
+def _from_columns(table: Table, hints: Hints, crs: Any) -> Places:
+    projected = crs is not None and crs.is_projected
+    if chosen := from_columns.choose_columns(table, hints, projected):
+        return from_columns.read_axes(table, chosen, projected)
+    pairs = from_columns.pair_columns(table)
+    if len(pairs) == 1:
+        return from_columns.read_pairs(table, pairs[0])
+    if table.geometry is not None and not (hints.lat_column or hints.lon_column):
+        return Places.nowhere(len(table))
+    raise InputError(
+        f"{table.origin}: found no columns of latitude and longitude among"
+        f" {listed(table.columns, 30)}. Name them with `lat_column` and `lon_column`;"
+        " a table needs a header row."
+    )
+
+
+def _fill_from_columns(table: Table, places: Places) -> None:
+    """Give the rows without geometry the latitude and longitude that their columns may hold."""
+    rows = [row for row in rows_where(~places.found) if row not in table.faults]
+    if not rows or not all(axis_headers.degree_columns(table.columns).values()):
+        return
+    columns = {name: [values[row] for row in rows] for name, values in table.columns.items()}
+    rest = replace(table, numbers=rows, columns=columns, faults={}, notes=[])
+    found = _from_columns(rest, Hints(), None)
+    places.lon_deg[rows], places.lat_deg[rows] = found.lon_deg, found.lat_deg
+    table.faults.update({rows[row]: problem for row, problem in rest.faults.items()})
+    if found.found.any():
+        table.notes.append(f"Where there is no geometry: {rest.notes[0]}")
+
+
+def _on_wgs84(table: Table, places: Places, crs: Any) -> Places:
+    for row, shape in list(places.shapes.items()):
+        if not np.isfinite(_vertices(shape)).all():
+            table.fault(row, "its geometry has a coordinate that is not a finite number.")
+            del places.shapes[row]
+    corners = [shape.bounds[:2] for shape in places.shapes.values()]
+    xy = np.r_[np.c_[places.lon_deg, places.lat_deg], np.reshape(corners, (-1, 2))]
+    sizes = np.abs(xy[np.isfinite(xy).all(axis=1)])
+    large = sizes.max(axis=1) > 1000
+    if crs is not None and crs.is_projected:
+        if sizes.any() and (sizes <= 360).all():
+            raise InputError(
+                f"{table.origin}: the coordinates look like degrees, but the CRS is {crs.name}."
+                " If they are longitude and latitude, pass `crs='EPSG:4326'`."
+            )
+    elif large.sum() > len(large) / 2:
+        x, y = xy[np.isfinite(xy).all(axis=1)][large][0]
+        raise InputError(
+            f"{table.origin}: coordinates such as ({x:.10g}, {y:.10g}) are not degrees. If they are"
+            " metres, name their CRS with `crs`, such as `crs='EPSG:3857'`."
+        )
+    if crs is None:
+        return places
+    from geobeam.reading.positions.crs import is_wgs84, reproject
+
+    return places if is_wgs84(crs) else reproject(table, places, crs)
+
+
+def _vertices(shape: Any) -> np.ndarray:
+    import shapely
+
+    return np.asarray(shapely.get_coordinates(shape))
+
+
+def _check_ranges(table: Table, places: Places) -> None:
+    lon, lat = places.lon_deg, places.lat_deg
+    for row in rows_where((np.abs(lat) > 90) | (lon < -180) | (lon > 360)):
+        table.fault(row, _out_of_range(lon[row], lat[row]))
+    for row, shape in places.shapes.items():
+        lon, lat = _vertices(shape).T
+        # An outline may run on past -180° to stay in one piece, and reprojecting may overshoot.
+        wrong = np.flatnonzero(~((np.abs(lat) <= 90 + 1e-9) & (np.abs(lon) <= 360)))
+        if len(wrong):
+            table.fault(row, _out_of_range(lon[wrong[0]], lat[wrong[0]]))
+
+
+def _out_of_range(lon: float, lat: float) -> str:
+    if abs(lat) <= 90:
+        return f"longitude {lon:.12g} is outside -180 to 360. Check the value."
+    swapped = abs(lon) <= 90 and -180 <= lat <= 360
+    advice = "Are longitude and latitude swapped?" if swapped else "Check the value, or pass `crs`."
+    return f"latitude {lat:.12g} is beyond 90. {advice}"

@@ -1,0 +1,1 @@
+"""What users get back, with the methods that save and draw it."""

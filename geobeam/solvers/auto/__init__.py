@@ -1,0 +1,1 @@
+"""The default method, which runs the search, the bounds and the paper's model together."""

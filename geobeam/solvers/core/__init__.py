@@ -1,0 +1,1 @@
+"""The arrays on which the search and the bounds work."""

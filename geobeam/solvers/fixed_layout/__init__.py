@@ -1,0 +1,1 @@
+"""Choices that remain once beams are placed: their reflectors, and their stations."""

@@ -1,0 +1,1 @@
+"""The `milp` method: the paper's model, solved whole."""

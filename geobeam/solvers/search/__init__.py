@@ -1,0 +1,1 @@
+"""Heuristics that find layouts: greedy, annealing and large neighbourhood search."""

@@ -1,0 +1,211 @@
+"""Trade studies on this machine: the table, resuming, failures, and never covering less."""
+
+import csv
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pandas
+import pytest
+
+import geobeam
+from geobeam import InputError
+from geobeam.jobs.sweep import workers
+from geobeam.jobs.sweep.cases import solve_case
+from geobeam.solvers.auto import method as auto
+from geobeam.solvers.solution import NoLayoutError
+
+STATIONS = [(0, 5), (2, 5), (4, 5), (-2, 5)]
+TRAFFIC = [1, 2, 4, 8]
+BEST = {1: 8, 2: 12, 3: 14, 4: 15}
+
+
+@pytest.fixture
+def mission(make_mission):
+    return make_mission(STATIONS, TRAFFIC)
+
+
+@pytest.fixture(autouse=True)
+def blank_pictures(monkeypatch):
+    """Drawing would take most of these tests' time."""
+
+    class Blank:
+        def savefig(self, path, **_):
+            path.touch()
+
+    monkeypatch.setattr(geobeam.Plan, "view", lambda _: Blank())
+    monkeypatch.setattr("geobeam.jobs.sweep.plot.draw_study", lambda *_: Blank())
+
+
+class Solver:
+    """The real solver, but for the beam counts at which it is told to do badly or to raise."""
+
+    def __init__(self):
+        self.solve, self.calls, self.poor, self.errors = auto.solve, [], set(), {}
+
+    def __call__(self, problem, control, *, start=None, **options):
+        assert options["threads"] == 1
+        self.calls.append(problem.beams)
+        if problem.beams in self.errors:
+            raise self.errors[problem.beams]
+        found = self.solve(problem, control, start=start, **options)
+        if problem.beams in self.poor and start is None:
+            return replace(found, layout=found.layout.take([]), assignment=0 * found.assignment)
+        return found
+
+
+@pytest.fixture
+def solver(monkeypatch):
+    monkeypatch.setattr(auto, "solve", Solver())
+    return auto.solve
+
+
+def sweep(mission, folder, **options):
+    return geobeam.sweep(mission, folder, **{"workers": 1, **options})
+
+
+def saved(folder):
+    """Each case's covered traffic by the table, which must agree with its plan."""
+    with (folder / "sweep.csv").open(encoding="utf-8-sig") as table:
+        rows = list(csv.DictReader(table))
+    plans = [row["folder"] and geobeam.open_plan(folder / row["folder"]) for row in rows]
+    covered = [plan.covered_traffic_mbps if plan else None for plan in plans]
+    assert covered == [float(r["covered_traffic_mbps"]) if r["folder"] else None for r in rows]
+    return covered
+
+
+def test_the_command_writes_a_table_a_plot_and_plans(
+    cli, mission, mission_file, tmp_path, monkeypatch
+):
+    monkeypatch.undo()
+    out = tmp_path / "study"
+    flags = "--longitude 9E,-170 --beams 1,2 --beam-capacity 5,unlimited --workers 1"
+    run = cli("sweep", mission_file(mission), "-o", out, *flags.split())
+    assert run.code == 0
+    assert saved(out) == [4, 8, 4 + 2, 8 + 4, None, None, None, None]
+    assert "no station is visible" in pandas.read_csv(out / "sweep.csv").error[4]
+    assert (out / "sweep.png").read_bytes().startswith(b"\x89PNG")
+    assert run.err.count("Warning:") == 1
+    assert "unlimited" in run.out
+
+
+def test_a_rerun_solves_only_what_changed(mission, tmp_path, solver):
+    def solved(mission=mission, **options):
+        solver.calls.clear()
+        sweep(mission, tmp_path, **{"beams": [1, 2, 3], **options})
+        return sorted(solver.calls)
+
+    assert solved(beams=[1, 3]) == [1, 3]
+    assert solved() == [2]
+    assert solved(formats="csv") == []
+    assert len(list(tmp_path.glob("cases/*/beams.csv"))) == 3
+    (tmp_path / "cases/9E_beams2_reflectors4/beams.geojson").write_text("{")
+    assert solved() == [2]
+    renamed = replace(mission, stations=replace(mission.stations, names=list("abcd")))
+    assert solved(renamed) == []
+    assert geobeam.open_plan(tmp_path / "cases/9E_beams1_reflectors4").stations.name[0] == "a"
+    assert solved(beams=1, seed=1) == [1]
+    assert solved(mission.with_settings(pointing_error_deg=0.1), beams=2) == [2]
+    busier = replace(mission, stations=replace(mission.stations, traffic_mbps=[1, 2, 4, 9]))
+    assert solved(busier, beams=3) == [3]
+
+
+def test_a_case_that_falls_behind_searches_on_from_a_smaller_one(mission, tmp_path, solver):
+    solver.poor = {2, 4}
+    table = sweep(mission, tmp_path, beams=[1, 2, 3, 4])
+    assert saved(tmp_path) == list(BEST.values()) == list(table.covered_traffic_mbps)
+
+
+def test_a_smaller_case_added_later_lifts_a_saved_one(mission, tmp_path, solver):
+    solver.poor = {3}
+    sweep(mission, tmp_path, beams=[3])
+    assert saved(tmp_path) == [0]
+    solver.errors = {3: RuntimeError("down")}  # so the borrowed layout is all that it gets
+    table = sweep(mission, tmp_path, beams=[2, 3])
+    assert saved(tmp_path) == [BEST[2], BEST[2]]
+    assert (table.status[1], table.upper_bound_mbps[1] >= BEST[3]) == ("feasible", True)
+    solver.errors = {}
+    sweep(mission, tmp_path, beams=[2, 3])
+    assert saved(tmp_path) == [BEST[2], BEST[3]]
+
+
+def test_an_interrupted_study_is_consistent_and_resumes(mission, tmp_path, solver):
+    solver.poor, solver.errors = {4}, {1: KeyboardInterrupt()}
+    with pytest.raises(KeyboardInterrupt):
+        sweep(mission, tmp_path, beams=[1, 2, 4])
+    assert saved(tmp_path) == [None, BEST[2], BEST[2]]
+    solver.errors, solver.calls = {}, []
+    sweep(mission, tmp_path, beams=[1, 2, 4])
+    assert (saved(tmp_path), solver.calls) == ([BEST[1], BEST[2], BEST[4]], [1, 4])
+
+
+def test_one_failed_case_loses_no_other(cli, mission, mission_file, tmp_path, solver):
+    solver.poor, solver.errors = {3}, {2: RuntimeError("boom"), 4: NoLayoutError("gave up")}
+    run = cli("sweep", mission_file(mission), "-o", tmp_path, "--beams", "1,2,3,4", "--workers", 1)
+    assert run.code == 1
+    assert saved(tmp_path) == [BEST[1], None, BEST[3], BEST[3]]
+    failed = pandas.read_csv(tmp_path / "sweep.csv").loc[1]
+    assert (failed.status, failed.error) == ("failed", "RuntimeError: boom")
+
+
+def test_local_processes_outlive_one_that_dies(mission, tmp_path, monkeypatch):
+    def fragile(stations, task):
+        return os._exit(1) if task.case.beams == 3 else solve_case(stations, task)
+
+    monkeypatch.setattr(workers, "solve_case", fragile)
+    table = sweep(mission, tmp_path, beams=[1, 2, 3, 4], workers=2)
+    assert saved(tmp_path) == [BEST[1], BEST[2], None, BEST[4]]
+    assert "worker was lost" in table.error[2]
+
+
+@pytest.mark.filterwarnings("ignore::geobeam.GeobeamWarning")
+def test_pins_keep_their_place_on_the_ground_at_every_longitude(mission, tmp_path):
+    pins = geobeam.plan(mission.with_settings(beams=1)).beams
+    table = sweep(mission, tmp_path, satellite_longitude_deg=[9, "5W"], pin=pins)
+    for folder in table.folder:
+        first = geobeam.open_plan(tmp_path / folder).beams.loc[0]
+        assert first.center_lon == pytest.approx(pins.center_lon[0])
+
+
+def test_a_target_study_counts_beams(mission, tmp_path):
+    table = sweep(mission.with_settings(target_coverage_percent=75), tmp_path, reflectors=[1, 4])
+    assert list(table.beams_used) == [2, 2]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"beams": [1, 0]},
+        {"beams": []},
+        {"kappa": "1,,2"},
+        {"beams": range(1, 200), "reflectors": range(1, 200)},
+        {"workers": 0},
+        {"formats": "dxf"},
+        {"tiles": "nonsense"},
+        {"scheduler": "nonsense://", "workers": None},
+    ],
+    ids=str,
+)
+def test_bad_options_solve_and_write_nothing(mission, tmp_path, solver, options):
+    with pytest.raises(InputError):
+        sweep(mission, tmp_path / "study", **options)
+    assert (solver.calls, list(tmp_path.iterdir())) == ([], [])
+
+
+def test_local_workers_leave_nothing_but_progress_on_the_terminal(tmp_path):
+    mission = Path(__file__).parents[2] / "sample_missions/europe.geojson"
+    command = [
+        sys.executable,
+        "-m",
+        "geobeam",
+        "sweep",
+        mission,
+        "--beams",
+        "1,2",
+        "--workers",
+        "2",
+    ]
+    run = subprocess.run([*command, "-o", tmp_path], capture_output=True, text=True, check=True)
+    assert "Warning" not in run.stderr
