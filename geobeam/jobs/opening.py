@@ -11,6 +11,7 @@ from geobeam.geometry.scene import Scene
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission, Stations
 from geobeam.model.settings import Settings
+from geobeam.model.steps import Step, StepRecord
 from geobeam.paths import as_path
 from geobeam.plan_format.manifest import (
     BEAMS_FILE,
@@ -128,7 +129,17 @@ def _rebuild(
         model_bound_mbps=summary["model_bound_mbps"],
         beams_lower_bound=summary["beams_lower_bound"],
         violations=tuple(summary["violations"]),
+        record=_record(summary),
     )
+
+
+def _record(summary: dict[str, Any]) -> StepRecord:
+    """Release 0.1.0 saved no record."""
+    steps = tuple(
+        Step(row["step"], row["elapsed_s"], row["traffic_gain_mbps"], row["bound_drop_mbps"])
+        for row in summary.get("steps", ())
+    )
+    return StepRecord(steps, summary.get("layout_from"), summary.get("bound_from"))
 
 
 def _stations(features: list[dict[str, Any]], renamed: dict[str, str]) -> Stations:

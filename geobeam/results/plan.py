@@ -1,7 +1,7 @@
 """A finished plan: the layout, what it covers, and how far from the best it can be."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ from geobeam.geometry.scene import Scene, aim_beams
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission
 from geobeam.model.problem import relative_gap
+from geobeam.model.steps import StepRecord
 from geobeam.model.tolerances import OPTIMAL_GAP, TOLERANCE_DEG
 from geobeam.paths import as_path
 from geobeam.writing.layers import beam_layer, station_layer
@@ -57,6 +58,8 @@ class Plan:
     """With a coverage target: fewer beams than this cannot reach it."""
     violations: tuple[str, ...] = ()
     """The rules that an evaluated layout breaks. A planned one breaks none."""
+    record: StepRecord = field(default_factory=StepRecord)
+    """What each step of the solve cost and gained."""
 
     @property
     def mission(self) -> Mission:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from geobeam.model.steps import Step
 from geobeam.plan_format.manifest import FORMAT_VERSION
 from geobeam.writing.geojson import property_names
 
@@ -37,6 +38,19 @@ def summarise(plan: "Plan") -> dict[str, Any]:
         "seed": int(plan.seed),
         "elapsed_s": round(float(plan.elapsed_s), 3),
         "interrupted": bool(plan.interrupted),
+        "steps": [_step_summary(step) for step in plan.record.steps],
+        "layout_from": plan.record.layout_from,
+        "bound_from": plan.record.bound_from,
         "notes": list(plan.mission.notes),
         "renamed_properties": {new: old for new, old in property_names(plan).items() if new != old},
+    }
+
+
+def _step_summary(step: Step) -> dict[str, str | float]:
+    """Traffic keeps nine significant digits, since missions differ widely in scale."""
+    return {
+        "step": step.name,
+        "elapsed_s": round(float(step.elapsed_s), 3),
+        "traffic_gain_mbps": float(f"{step.traffic_gain_mbps:.9g}"),
+        "bound_drop_mbps": float(f"{step.bound_drop_mbps:.9g}"),
     }

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from geobeam.errors import InputError
 from geobeam.jobs.opening import open_plan
+from geobeam.model.steps import Step, StepRecord
 from tests.writing.examples import awkward_plan, plan_without_beams, skip_pictures, small_plan
 
 VERSION_1 = Path(__file__).with_name("plan_version_1")
@@ -63,6 +64,19 @@ def test_format_version_1_opens():
 def test_the_whole_plan_comes_back(tmp_path, build):
     extras = {"interrupted": True, "model_bound_mbps": 1.5, "beams_lower_bound": 3, "seed": 7}
     assert_reopens(replace(build(), **extras), tmp_path)
+
+
+def test_the_record_of_steps_is_saved_rounded_and_comes_back(tmp_path):
+    steps = (Step("greedy", 0.01234, 0.1 + 0.2), Step("relaxation", 2, bound_drop_mbps=5e-7))
+    plan = replace(small_plan(), record=StepRecord(steps, "greedy", "relaxation"))
+    saved = json.loads((plan.save(tmp_path) / "plan.json").read_bytes())
+    assert saved["steps"] == [
+        {"step": "greedy", "elapsed_s": 0.012, "traffic_gain_mbps": 0.3, "bound_drop_mbps": 0},
+        {"step": "relaxation", "elapsed_s": 2, "traffic_gain_mbps": 0, "bound_drop_mbps": 5e-7},
+    ]
+    assert (saved["layout_from"], saved["bound_from"]) == ("greedy", "relaxation")
+    assert open_plan(tmp_path).summary() == plan.summary()
+    assert open_plan(VERSION_1).record == StepRecord()
 
 
 @given(st.dictionaries(PROPERTY_NAMES, st.lists(JSON_VALUES, min_size=3, max_size=3), max_size=4))

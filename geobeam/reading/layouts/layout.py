@@ -4,7 +4,7 @@ import os
 import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import numpy as np
 import shapely
@@ -29,6 +29,9 @@ from geobeam.reading.layouts.edits import StoredBeam
 from geobeam.reading.layouts.rows import read_beams
 from geobeam.reading.positions.locate import locate
 from geobeam.results.plan import Plan
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _MOST_WARNINGS = 10
 _LAYERED = (".gpkg", ".kml", ".kmz")
@@ -100,7 +103,11 @@ class GivenLayout:
         return np.empty((0, 4))
 
 
-def read_layout(source: Any) -> GivenLayout:
+LayoutSource: TypeAlias = Union[str, os.PathLike[str], Plan, "DataFrame", GivenLayout]
+"""Where beams can come from: a file, a plan folder, a plan or a data frame."""
+
+
+def read_layout(source: LayoutSource) -> GivenLayout:
     """The beams of a `Plan`, a plan folder, a file or a data frame, in their numbers' order."""
     if isinstance(source, GivenLayout):
         return source
@@ -125,7 +132,7 @@ def read_layout(source: Any) -> GivenLayout:
     return GivenLayout(table.origin, beams, table.sources)
 
 
-def plan_folder(source: Any) -> Path | None:
+def plan_folder(source: LayoutSource) -> Path | None:
     """The folder, if `source` is a plan folder or its plan.json."""
     if not isinstance(source, str | os.PathLike):
         return None
