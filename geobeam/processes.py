@@ -1,0 +1,56 @@
+"""Child Python processes: how to start one, and how to end it with all that it started."""
+
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+
+Child = subprocess.Popen[bytes]
+
+
+def start_child(function: Callable[..., object], *arguments: str, piped: bool = False) -> Child:
+    """Call a module-level function in a new interpreter, which has this one's `sys.path`.
+
+    The child leads a process group of its own, so it gets no Ctrl-C and can outlive its parent.
+    It is silent, unless `piped` connects its standard input and output to the parent.
+    Unlike `multiprocessing`, this does not run the user's script again.
+    """
+    code = (
+        "import sys; sys.path[:] = sys.argv[1:];"
+        f" from {function.__module__} import {function.__name__} as function;"
+        f" function(*{arguments!r})"
+    )
+    stream = subprocess.PIPE if piped else subprocess.DEVNULL
+    return subprocess.Popen(
+        [sys.executable, "-c", code, *sys.path],
+        stdin=stream,
+        stdout=stream,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+
+
+def interrupt_group(child: Child) -> None:
+    """Send Ctrl-C to the child and the programs that it started. On Windows, do nothing."""
+    if hasattr(os, "killpg"):
+        with suppress(OSError):  # they have ended already
+            os.killpg(child.pid, signal.SIGINT)
+
+
+def kill_group(child: Child) -> None:
+    """Kill the child and the programs that it started. On Windows, kill only the child."""
+    with suppress(OSError):
+        if hasattr(os, "killpg"):
+            os.killpg(child.pid, signal.SIGKILL)
+        else:
+            child.kill()
+
+
+def exit_with_parent() -> None:
+    """In a piped child that has read its input: wait for the parent to go, then kill the group."""
+    os.read(0, 1)  # returns once the other end of the pipe is closed
+    if hasattr(os, "killpg"):
+        os.killpg(os.getpid(), signal.SIGKILL)
+    os._exit(1)
