@@ -9,8 +9,8 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from contextlib import contextmanager, nullcontext
+from typing import TYPE_CHECKING, Any, Protocol
 
 from geobeam.cli.flag_names import with_flags
 from geobeam.errors import GeobeamWarning
@@ -38,11 +38,30 @@ def plain_streams(*, library_logs: bool) -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("always", GeobeamWarning)
         warnings.showwarning = _show_warning
-        logging.disable(logging.NOTSET if library_logs else logging.CRITICAL)
-        try:
+        with nullcontext() if library_logs else _hide_library_logs():
             yield
-        finally:
-            logging.disable(logging.NOTSET)
+
+
+@contextmanager
+def _hide_library_logs() -> Iterator[None]:
+    """Give their records a level that no handler takes.
+
+    Libraries add handlers of their own when imported, and `logging.disable` would hide geobeam's
+    records too.
+    """
+    make_record = logging.getLogRecordFactory()
+
+    def make_hidden_record(name: str | None, *args: Any, **kwargs: Any) -> logging.LogRecord:
+        record = make_record(name, *args, **kwargs)
+        if str(name).partition(".")[0] != "geobeam":
+            record.levelno = logging.NOTSET - 1
+        return record
+
+    logging.setLogRecordFactory(make_hidden_record)
+    try:
+        yield
+    finally:
+        logging.setLogRecordFactory(make_record)
 
 
 def result(text: str) -> None:
@@ -52,7 +71,9 @@ def result(text: str) -> None:
 
 def note(text: str) -> None:
     """Print to standard error, with options spelled as flags."""
-    print(_printable(with_flags(text), sys.stderr.encoding), file=sys.stderr, flush=True)
+    # In one write, so that the lines of two threads do not mix.
+    sys.stderr.write(_printable(with_flags(text), sys.stderr.encoding) + "\n")
+    sys.stderr.flush()
 
 
 def complain(kind: str, message: str) -> None:
@@ -73,10 +94,15 @@ def _printable(text: str, encoding: str | None) -> str:
     return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
+class _RunState(Protocol):
+    """What the progress values of all jobs have."""
+
+    @property
+    def phase(self) -> str: ...
+
+
 def describe_coverage(state: "Progress") -> str:
     """The figures of a progress line, as far as they are known."""
-    if state.phase == "compiling":
-        return "once after installing"
     covered = f"covered {state.covered_traffic_mbps:,.1f} Mbit/s"
     if not 0 < state.upper_bound_mbps < math.inf:
         return covered
@@ -85,46 +111,79 @@ def describe_coverage(state: "Progress") -> str:
 
 @contextmanager
 def progress(
-    describe: Callable[["Progress"], str] = describe_coverage,
+    describe: Callable[[Any], str] = describe_coverage,
     first_line: str = "starting",
-) -> Iterator[Callable[["Progress"], None]]:
-    """Yield an `on_progress` callback: a live line on a terminal, plain lines through a pipe."""
+    *,
+    verbose: bool = False,
+) -> Iterator[Callable[[_RunState], None]]:
+    """Yield an `on_progress` callback: a live line on a terminal, plain lines through a pipe.
+
+    `describe` words the figures of the job's own progress value.
+    With `verbose`, what geobeam logs meanwhile at INFO or above is printed too.
+    """
     from rich.console import Console
     from rich.live import Live
     from rich.text import Text
 
-    console = Console(stderr=True)
-    if not sys.stderr.isatty() or console.is_dumb_terminal:
-        yield _PlainLines(describe).show
-        return
-    started, line = time.monotonic(), first_line
-
-    def remember(state: "Progress") -> None:
-        nonlocal line
-        line = _printable(f"{state.phase}: {describe(state)}", console.encoding)
+    lines = _ProgressLines(describe, first_line)
+    console = Console(stderr=True, soft_wrap=True)  # warnings printed meanwhile keep paths whole
 
     def render() -> Text:
-        clock = f"{time.monotonic() - started:5.1f} s  "
-        return Text.assemble((clock, "dim"), line, no_wrap=True, overflow="crop")
+        latest = _printable(lines.latest, console.encoding)
+        return Text.assemble((lines.clock(), "dim"), latest, no_wrap=True, overflow="crop")
 
-    console.soft_wrap = True  # warnings printed meanwhile keep their paths whole
-    with Live(console=console, get_renderable=render, transient=True, redirect_stdout=False):
-        yield remember
+    with _show_log(lines.clock) if verbose else nullcontext():
+        if not sys.stderr.isatty() or console.is_dumb_terminal:
+            yield lines.print_if_due
+            return
+        # It takes over standard error, and prints whatever is written there above its line.
+        with Live(console=console, get_renderable=render, transient=True, redirect_stdout=False):
+            yield lines.update
 
 
-class _PlainLines:
-    """A line when a phase first begins, and then one every few seconds."""
+class _ProgressLines:
+    """A run's progress as text, and the clock that begins each line."""
 
-    def __init__(self, describe: Callable[["Progress"], str]) -> None:
+    def __init__(self, describe: Callable[[Any], str], first_line: str) -> None:
+        self.latest = first_line
         self._describe = describe
-        self._phases: set[str] = set()
-        self._shown_s = 0.0
+        self._started_s = time.monotonic()
+        self._printed_s = self._started_s
+        self._printed_phases: set[str] = set()
         self._lock = threading.Lock()
 
-    def show(self, state: "Progress") -> None:
+    def clock(self) -> str:
+        return f"{time.monotonic() - self._started_s:5.1f} s  "
+
+    def update(self, state: _RunState) -> None:
+        figures = "once after installing" if state.phase == "compiling" else self._describe(state)
+        self.latest = f"{state.phase}: {figures}"
+
+    def print_if_due(self, state: _RunState) -> None:
+        """Print a line when a phase first begins, and then one every few seconds."""
         with self._lock:
-            if state.phase in self._phases and state.elapsed_s < self._shown_s + PIPE_INTERVAL_S:
+            now_s = time.monotonic()
+            if state.phase in self._printed_phases and now_s < self._printed_s + PIPE_INTERVAL_S:
                 return
-            self._phases.add(state.phase)
-            self._shown_s = state.elapsed_s
-            note(f"{state.elapsed_s:5.1f} s  {state.phase}: {self._describe(state)}")
+            self._printed_phases.add(state.phase)
+            self._printed_s = now_s
+            self.update(state)
+            note(self.clock() + self.latest)
+
+
+@contextmanager
+def _show_log(clock: Callable[[], str]) -> Iterator[None]:
+    class NoteHandler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            note(clock() + record.getMessage())
+
+    logger = logging.getLogger("geobeam")
+    handler = NoteHandler(logging.INFO)
+    level_before = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level_before)
