@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import geobeam
 from geobeam.cli import report, terminal
 from geobeam.cli.options import (
     Directions,
@@ -23,8 +24,9 @@ from geobeam.cli.options import (
 from geobeam.errors import InputError, counted
 
 if TYPE_CHECKING:
-    from geobeam.jobs.k_center import KCenter
-    from geobeam.solvers.control import Progress
+    from geobeam.model.mission import Mission
+    from geobeam.results.k_center import KCenter
+    from geobeam.solvers.kcenter.bounds import KCenterProgress
 
 PointsFile = Annotated[
     Path,
@@ -59,19 +61,18 @@ def kcenter(
 
     This is the continuous k-center problem. Ctrl-C writes the best centres so far.
     """
-    from geobeam.jobs import checks, k_center
+    from geobeam.jobs import checks
     from geobeam.model.settings import MAX_BEAMS, MAX_DIAMETER_DEG
-    from geobeam.solvers.control import Control
+    from geobeam.plan_format.manifest import KCENTER_FILE
     from geobeam.writing.folder import check_output
 
-    checks.check_effort(time_limit_s, seed)
-    checks.check_whole(centers, "--centers", 1, MAX_BEAMS)
+    checks.check_whole(centers, "--centers", 1, MAX_BEAMS)  # or the reader would blame --beams
     view = {
         "satellite_longitude_deg": longitude,
         "min_elevation_deg": min_elevation,
         "pointing_error_deg": pointing_error,
     }
-    source: Any = points
+    source: Path | Mission = points
     if not planar:
         # The diameter is the unknown: the widest on offer keeps any pointing error valid.
         source = reading.read(points, beams=centers, diameters_deg=MAX_DIAMETER_DEG, **view)
@@ -81,29 +82,34 @@ def kcenter(
             "--planar points have no satellite, map or station columns: drop the flags for those,"
             " or drop --planar"
         )
-    check_output(output, [points], [k_center.KCENTER_FILE])
+    check_output(output, [points], [KCENTER_FILE])
     with terminal.progress(_describe_progress) as on_progress:
-        control = Control(time_limit_s, on_progress)
-        best = k_center.run(source, centers, control, method, seed, directions, solver)
+        best = geobeam.kcenter(
+            source,
+            centers=centers,
+            method=method,
+            time_limit_s=time_limit_s,
+            seed=seed,
+            directions=directions,
+            solver=solver,
+            on_progress=on_progress,
+        )
     best.save(output, **saving.given())
     terminal.result("\n".join(f"{label:<10}{text}" for label, text in _lines(best)))
-    terminal.result(f"{'Centres':<10}{output / k_center.KCENTER_FILE}")
+    terminal.result(f"{'Centres':<10}{output / KCENTER_FILE}")
     if best.plan:
         terminal.result(report.files(output, saving.given()["formats"]))
     if best.interrupted:
         raise typer.Exit(terminal.EXIT_INTERRUPTED)
 
 
-def _describe_progress(state: "Progress") -> str:
-    """A k-center run reports its radius and lower bound in the places of traffic and bound."""
-    if state.phase == "compiling":
-        return "once after installing"
-    radius, lower = state.covered_traffic_mbps, state.upper_bound_mbps
-    return f"radius {radius:.6g}, at least {lower:.6g}, gap {1 - lower / radius:.2%}"
+def _describe_progress(state: "KCenterProgress") -> str:
+    return f"radius {state.radius:.6g}, at least {state.lower_bound:.6g}, gap {state.gap:.2%}"
 
 
 def _lines(best: "KCenter") -> Iterator[tuple[str, str]]:
-    count, covered = len(best.centers), int((best.assignment > 0).sum())
+    count = len(best.centers)
+    covered = int((best.assignment > 0).sum())
     unit = "°" if best.plan else ""
     if best.plan:
         hidden = len(best.assignment) - covered

@@ -1,15 +1,15 @@
 """Continuous k-center: how wide must K equal circles, or beams, be to cover every point?"""
 
-import json
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from geobeam.arrays import Floats, Ints, frozen
+from geobeam.arrays import Floats, frozen
 from geobeam.errors import InputError, SolverError, warn
 from geobeam.geometry.scene import Scene
 from geobeam.jobs import checks
@@ -17,96 +17,28 @@ from geobeam.model.evaluator import score_layout
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission
 from geobeam.model.settings import MAX_BEAMS, MIN_DIAMETER_DEG
-from geobeam.model.tolerances import OPTIMAL_GAP
 from geobeam.paths import as_path
-from geobeam.plan_format.manifest import KCENTER_FILE
+from geobeam.results.k_center import KCenter
 from geobeam.solvers.control import Control
-from geobeam.solvers.kcenter.bounds import Bracket, nearest
-from geobeam.writing.folder import check_output, staged
+from geobeam.solvers.kcenter.bounds import KCenterProgress, RadiusBounds, nearest
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from geobeam.results.plan import Plan
 
-FORMAT_VERSION = 1
-MIN_COORDINATE, MAX_COORDINATE = 1e-60, 1e60  # so that cubed distances stay in range
+PlanarPoints: TypeAlias = "ArrayLike | DataFrame | str | os.PathLike[str]"
 
+# Within these, cubed distances neither overflow nor vanish.
+MIN_COORDINATE, MAX_COORDINATE = 1e-60, 1e60
+_NEGLIGIBLE_COORDINATE = MIN_COORDINATE * 1e-20  # taken for 0
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class KCenter:
-    """The result of `geobeam.kcenter`. Lengths are in the points' unit; for stations, degrees."""
-
-    centers: Floats
-    """One [x, y] a row. They are fewer than asked for only if the distinct points are."""
-    radius: float
-    """The true Euclidean distance from the worst-served point to its nearest centre."""
-    lower_bound: float
-    """No choice of centres has a smaller radius."""
-    assignment: Ints
-    """The number, from 1, of each point's nearest centre; 0 for a station that is not visible."""
-    method: str
-    seed: int
-    elapsed_s: float
-    interrupted: bool
-    plan: "Plan | None" = None
-    """For stations: the beams, with their footprints and map."""
-    _sources: tuple[Path, ...] = ()
-
-    @property
-    def gap(self) -> float:
-        """(radius - lower bound) / radius."""
-        return 1 - self.lower_bound / self.radius if self.radius else 0.0
-
-    @property
-    def status(self) -> str:
-        """`optimal` within a gap of 0.01%, else `feasible`."""
-        return "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
-
-    @property
-    def diameter_deg(self) -> float | None:
-        """For stations: the width of each beam, with room for the mission's pointing error."""
-        return self.plan.mission.settings.diameters_deg[0] if self.plan else None
-
-    def summary(self) -> dict[str, Any]:
-        """What kcenter.json holds."""
-        figures = "status", "radius", "lower_bound", "gap", "diameter_deg", "method", "seed"
-        return {
-            "format_version": FORMAT_VERSION,
-            **{name: getattr(self, name) for name in figures},
-            "elapsed_s": round(self.elapsed_s, 3),
-            "interrupted": self.interrupted,
-            "centers": self.centers.tolist(),
-            "assignment": [number or None for number in self.assignment.tolist()],
-        }
-
-    def save(
-        self,
-        folder: str | Path,
-        formats: str | Iterable[str] = (),
-        *,
-        tiles: str | None = None,
-        attribution: str | None = None,
-    ) -> Path:
-        """Write kcenter.json and, for stations, a plan folder with the options of `Plan.save`."""
-        path = as_path(folder)
-        if self.plan is None and (formats or tiles or attribution):
-            raise InputError("planar points have no footprints or map: drop formats and tiles")
-        check_output(path, self._sources, [KCENTER_FILE])
-        lines = (f'  "{key}": {json.dumps(value)}' for key, value in self.summary().items())
-        with staged(path, self._sources) as stage:
-            (stage / KCENTER_FILE).write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
-            if self.plan:
-                self.plan.save(path, formats, tiles=tiles, attribution=attribution)
-        return path
-
-    def __repr__(self) -> str:
-        return (
-            f"<KCenter: {len(self.centers):,} centres, radius {self.radius:.6g},"
-            f" {self.status}, gap {self.gap:.2%}>"
-        )
+_BOUND_ROUNDING = 1e-9
+"""A lower bound that is more than this share above the radius shows a fault."""
 
 
 def kcenter(
-    points: Any,
+    points: "Mission | PlanarPoints",
     *,
     centers: int,
     method: str = "auto",
@@ -114,85 +46,81 @@ def kcenter(
     seed: int = 0,
     directions: int = 12,
     solver: str = "highs",
+    on_progress: Callable[[KCenterProgress], None] | None = None,
 ) -> KCenter:
     """Cover every point with `centers` equal circles that are as small as can be.
 
     `points` is a `Mission`, whose visible stations are covered in view angles; or else planar:
-    an array of [x, y], or a DataFrame or file with columns x and y. `method="milp"` solves the
-    paper's model, with `directions` and `solver`. Ctrl-C returns the best centres so far.
+    an (n, 2) array of [x, y], or a DataFrame or file with columns x and y.
+    `method="milp"` solves the paper's model, with `directions` and `solver`.
+    `on_progress` gets the `phase`, `radius`, `lower_bound`, `gap` and `elapsed_s` after each step.
+    Ctrl-C returns the best centres so far.
     """
     checks.check_effort(time_limit_s, seed)
-    return run(points, centers, Control(time_limit_s), method, seed, directions, solver)
-
-
-def run(
-    source: Any, count: int, control: Control, method: str, seed: int, directions: int, solver: str
-) -> KCenter:
-    """`kcenter` under a caller's own control."""
-    checks.check_whole(count, "`centers`", 1, MAX_BEAMS)
+    checks.check_whole(centers, "`centers`", 1, MAX_BEAMS)
     if method not in ("auto", "milp"):
         raise InputError(f"`method` is {method!r}: choose auto or milp")
-    scene = _scene(source) if isinstance(source, Mission) else None
-    points = scene.angles_deg[scene.visible] if scene else _planar_points(source)
+    control = Control(time_limit_s)
+    if isinstance(points, Mission):
+        scene = _scene(points)
+        coordinates = scene.angles_deg[scene.visible]
+        sources = points.sources
+    else:
+        scene = None
+        coordinates = _planar_points(points)
+        sources = (as_path(points),) if isinstance(points, str | os.PathLike) else ()
+
     with control.halting_on_interrupt():
-        centres, radius, lower, rows = _solve(
-            points, int(count), control, method, seed, directions, solver
-        )
+        # Adding 0 turns -0 into 0.
+        distinct = np.random.default_rng(seed).permutation(np.unique(coordinates + 0.0, axis=0))
+        count = min(int(centers), len(distinct))
+        solve = _choose_method(method, len(distinct), count, directions, solver)
+        centres, lower_bound = distinct, 0.0
+        if count < len(distinct):
+            bounds = RadiusBounds(distinct, count, on_progress)
+            solve(bounds, control, seed=seed)
+            bounds.reseed_empty_clusters()
+            centres, lower_bound = bounds.centres, bounds.lower_bound
+        centres = centres[np.lexsort(centres.T[::-1])]
+        distances, rows = nearest(coordinates, centres)
+
+    radius = float(distances.max())
+    if lower_bound > radius * (1 + _BOUND_ROUNDING):
+        raise SolverError(f"the lower bound {lower_bound} is above the radius {radius}")
     result = KCenter(
         centers=frozen(centres, np.float64),
         radius=radius,
-        lower_bound=lower,
+        lower_bound=min(lower_bound, radius),
         assignment=frozen(scene.for_all_stations(rows + 1) if scene else rows + 1, np.int64),
         method=method,
         seed=int(seed),
         elapsed_s=control.elapsed_s,
         interrupted=control.halted,
-        _sources=(as_path(source),) if isinstance(source, str | os.PathLike) else (),
+        _sources=sources,
     )
-    if scene is None:
-        return result
-    return replace(result, plan=_as_plan(scene, result), _sources=scene.mission.sources)
+    return replace(result, plan=_as_plan(scene, result)) if scene else result
 
 
-def _solve(
-    points: Floats,
-    count: int,
-    control: Control,
-    method: str,
-    seed: int,
-    directions: int,
-    solver: str,
-) -> tuple[Floats, float, float, Ints]:
-    """The centres, the radius, its lower bound, and the row of each point's centre."""
-    distinct = np.random.default_rng(seed).permutation(np.unique(points + 0.0, axis=0))
-    if method == "milp":
-        from geobeam.linearization import Directions
-        from geobeam.solvers import backend
-        from geobeam.solvers.kcenter import milp
+def _choose_method(
+    method: str, point_count: int, centre_count: int, directions: int, solver: str
+) -> Callable[..., None]:
+    """The method's `solve(bounds, control, seed=)`. Only the one that is needed is imported."""
+    if method == "auto":
+        from geobeam.solvers.kcenter import exact
 
-        spread = Directions.spread(directions)
-        milp.check_size(len(distinct), min(count, len(distinct)), spread)
-        backend.check_solver(solver)
-    centres, lower = distinct, 0.0
-    if count < len(distinct):
-        bracket = Bracket(distinct, count)
-        if method == "milp":
-            milp.solve(bracket, control, directions=spread, solver=solver, seed=seed)
-        else:
-            from geobeam.solvers.kcenter import exact
+        return exact.solve
+    from geobeam.linearization import Directions
+    from geobeam.solvers import backend
+    from geobeam.solvers.kcenter import milp
 
-            exact.solve(bracket, control, seed=seed)
-        bracket.employ_idle_centres()
-        centres, lower = bracket.centres, bracket.lower
-    centres = centres[np.lexsort(centres.T[::-1])]
-    distances, rows = nearest(points, centres)
-    radius = float(distances.max())
-    if lower > radius * (1 + 1e-9):
-        raise SolverError(f"the lower bound {lower} is above the radius {radius}")
-    return centres, radius, min(lower, radius), rows
+    spread = Directions.spread(directions)
+    milp.check_size(point_count, centre_count, spread)
+    backend.check_solver(solver)
+    return partial(milp.solve, directions=spread, solver=solver)
 
 
-def _planar_points(source: Any) -> Floats:
+def _planar_points(source: PlanarPoints) -> Floats:
+    """The points as an (n, 2) array, checked."""
     if isinstance(source, str | os.PathLike) or hasattr(source, "columns"):
         from geobeam.reading.missions.mission import read_planar_points
 
@@ -200,7 +128,7 @@ def _planar_points(source: Any) -> Floats:
     try:
         points = np.array(source, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
-        points = np.zeros(1)
+        points = np.zeros(1)  # refused below, for its shape
     if not points.size:
         raise InputError("there are no points to cover")
     if points.ndim != 2 or points.shape[1] != 2:
@@ -212,7 +140,7 @@ def _planar_points(source: Any) -> Floats:
         )
     if 0 < np.abs(points).max() < MIN_COORDINATE:
         raise InputError(f"every coordinate is below {MIN_COORDINATE:g}: use a smaller unit")
-    return np.where(np.abs(points) < MIN_COORDINATE * 1e-20, 0.0, points)
+    return np.where(np.abs(points) < _NEGLIGIBLE_COORDINATE, 0.0, points)
 
 
 def _scene(mission: Mission) -> Scene:
@@ -230,7 +158,8 @@ def _as_plan(scene: Scene, result: KCenter) -> "Plan":
     """The circles as beams, in a mission whose rules they obey."""
     from geobeam.results.plan import Plan
 
-    count, margin_deg = len(result.centers), scene.mission.settings.pointing_error_deg
+    count = len(result.centers)
+    margin_deg = scene.mission.settings.pointing_error_deg
     diameter_deg = max(2 * result.radius, MIN_DIAMETER_DEG) + 2 * margin_deg
     mission = scene.mission.with_settings(
         beams=count, diameters_deg=[diameter_deg], reflectors=1, kappa=0

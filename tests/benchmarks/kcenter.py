@@ -6,12 +6,12 @@ public, so these are seeded: uniform in a square, or in twelve Gaussian clusters
 
 import argparse
 import math
+import signal
 import statistics
 
 import numpy as np
 
-from geobeam.jobs import k_center
-from geobeam.solvers.control import Control
+import geobeam
 
 PAPER_SIZES = [(59, 9), (144, 30)]
 KINDS = ["uniform", "clustered"]
@@ -27,12 +27,17 @@ def make_points(kind, count, seed):
 def solve(points, centres, time_limit_s, method="auto", enough=1.0):
     """The result; the run stops early once the radius is within `enough` times the bound."""
 
-    def watch(state):
-        if state.covered_traffic_mbps <= enough * state.upper_bound_mbps:
-            control.halt()
+    stopped = False
 
-    control = Control(time_limit_s, watch)
-    return k_center.run(points, centres, control, method, 0, 12, "highs")
+    def watch(state):
+        nonlocal stopped
+        if not stopped and state.radius <= enough * state.lower_bound:
+            stopped = True  # a second Ctrl-C would abort
+            signal.raise_signal(signal.SIGINT)
+
+    return geobeam.kcenter(
+        points, centers=centres, method=method, time_limit_s=time_limit_s, on_progress=watch
+    )
 
 
 def spread(values, digits):

@@ -10,7 +10,6 @@ import pandas
 import pytest
 
 import geobeam
-from geobeam.solvers.kcenter import exact
 
 ARCTIC = Path(__file__).parents[2] / "sample_missions" / "arctic.geojson"
 TWO_PAIRS = [(0, 5), (0.4, 5), (2, 5), (2, 5.2)]
@@ -31,12 +30,19 @@ def test_a_planar_table(cli, table, tmp_path):
     run = cli("kcenter", table, "--planar", "--centers", 2, "-o", tmp_path / "out")
     assert run.code == 0
     assert "Radius    5\n" in run.out
+    assert "searching: radius " in run.err
     result = saved(tmp_path / "out")
     assert result["centers"] == [[3, 4], [101, 0]]
     assert result["assignment"] == [1, 1, 2, 2]
     assert (result["radius"], result["status"]) == (5, "optimal")
     assert 5 - 1e-6 <= result["lower_bound"] <= 5
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["kcenter.json"]
+
+
+def test_a_folder_may_be_named_like_the_home_of_a_user_who_does_not_exist(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    geobeam.kcenter(TWO_PAIRS, centers=2).save("~nosuchuser_x")
+    assert saved(tmp_path / "~nosuchuser_x")["radius"] == pytest.approx(0.2)
 
 
 def test_a_data_frame_is_read_by_its_column_names():
@@ -78,13 +84,17 @@ def test_capacity_is_ignored_aloud(make_mission):
 
 
 def test_ctrl_c_writes_the_best_so_far(cli, table, tmp_path, monkeypatch):
-    def interrupted(*args):
-        monkeypatch.setattr(exact, "middles", middles)  # only once: a second Ctrl-C aborts
-        signal.raise_signal(signal.SIGINT)
-        return middles(*args)
+    kcenter, heard = geobeam.kcenter, []
 
-    middles = exact.middles
-    monkeypatch.setattr(exact, "middles", interrupted)
+    def interrupt_once(state):  # a second Ctrl-C aborts
+        heard.append(state)
+        if len(heard) == 1:
+            signal.raise_signal(signal.SIGINT)
+
+    def interrupted(points, **options):
+        return kcenter(points, **options | {"on_progress": interrupt_once})
+
+    monkeypatch.setattr(geobeam, "kcenter", interrupted)
     run = cli("kcenter", table, "--planar", "--centers", 2, "-o", tmp_path)
     assert run.code == 130
     assert saved(tmp_path)["interrupted"]

@@ -1,6 +1,7 @@
 """k-center against brute force, known optima and another solver."""
 
 import math
+import signal
 from functools import cache
 from itertools import combinations
 
@@ -13,8 +14,6 @@ from scipy.optimize import LinearConstraint, milp
 from scipy.spatial.distance import cdist
 
 import geobeam
-from geobeam.jobs import k_center
-from geobeam.solvers.control import Control
 from geobeam.solvers.covering.circles import maximal_circles
 from geobeam.solvers.covering.set_family import Sets
 from geobeam.solvers.kcenter import branching, exact
@@ -177,7 +176,7 @@ def test_the_candidate_circles_are_exactly_the_maximal_ones(size, radius):
     points = np.random.default_rng(size).random((size, 2))
     every = [frozenset(np.flatnonzero(row)) for row in circles_through_pairs(points, radius)]
     centres, sets = maximal_circles(points, radius)
-    listed = [frozenset(sets(row)) for row in range(len(centres))]
+    listed = [frozenset(sets.members_of(row)) for row in range(len(centres))]
     assert len(listed) == len(set(listed))
     assert set(listed) == {one for one in every if not any(one < other for other in every)}
 
@@ -207,14 +206,26 @@ def test_a_run_halted_at_any_step_brackets_the_optimum(steps):
     def halt_soon(state):
         reports.append(state)
         if len(reports) == steps:
-            control.halt()
+            signal.raise_signal(signal.SIGINT)
 
     optimum = geobeam.kcenter(points, centers=12).radius
-    control = Control(None, halt_soon)
-    result = k_center.run(points, 12, control, "auto", 0, 12, "highs")
+    result = geobeam.kcenter(points, centers=12, on_progress=halt_soon)
     check(result, points, 12)
     assert result.interrupted
     assert result.lower_bound <= optimum <= result.radius * (1 + 2e-7)
+
+
+@pytest.mark.parametrize(("method", "phase"), [("auto", "searching"), ("milp", "milp")])
+def test_progress_closes_in_on_the_optimum(method, phase):
+    points, reports = np.random.default_rng(0).random((8, 2)), []
+    result = geobeam.kcenter(points, centers=3, method=method, on_progress=reports.append)
+    optimum = brute_force(points, 3)
+    for report in reports:
+        assert report.lower_bound <= optimum <= report.radius * (1 + 1e-12)
+        assert report.gap == pytest.approx((report.radius - report.lower_bound) / report.radius)
+        assert 0 < report.elapsed_s <= result.elapsed_s
+    assert (reports[-1].phase, reports[-1].lower_bound) == (phase, result.lower_bound)
+    assert reports[-1].gap < reports[0].gap
 
 
 @pytest.mark.parametrize("method", ["auto", "milp"])

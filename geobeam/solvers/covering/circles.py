@@ -16,6 +16,8 @@ ROUNDING = 4e-8
 Its centre comes from a square root, which can turn an error of 2e-16 into one of 2e-8.
 """
 
+_EDGE = 1 + 1e-12  # so that a point on an enclosing circle does not test as outside it
+
 
 def _as_complex(points: Floats) -> Complexes:
     return points[:, 0] + 1j * points[:, 1]
@@ -25,13 +27,16 @@ def _as_pairs(points: Complexes) -> Floats:
     return np.column_stack([points.real, points.imag])
 
 
-def middles(points: Floats, groups: Ints, centres: Floats) -> Floats:
-    """The centre of each group's smallest enclosing circle. An empty group keeps its centre.
+def enclosing_centres(points: Floats, clusters: Ints, centres: Floats) -> Floats:
+    """The 1-centre of each cluster: the centre of its smallest enclosing circle, as (k, 2).
 
-    It takes linear time if the points come in random order.
+    `clusters` gives each of the (n, 2) points a row of `centres`. An empty cluster keeps its
+    centre. It takes linear time if the points come in random order.
+    k-center calls this in its inner loop, where `shapely.minimum_bounding_circle` takes over five
+    times as long. Elsewhere shapely's is the better choice, since it needs no compiling.
     """
-    order = np.argsort(groups, kind="stable")
-    starts = np.searchsorted(groups[order], np.arange(len(centres) + 1))
+    order = np.argsort(clusters, kind="stable")
+    starts = np.searchsorted(clusters[order], np.arange(len(centres) + 1))
     moved = _as_complex(centres)
     _enclose(_as_complex(points[order]), starts, moved)
     return _as_pairs(moved)
@@ -40,9 +45,10 @@ def middles(points: Floats, groups: Ints, centres: Floats) -> Floats:
 @njit(cache=True, nogil=True)
 def _enclose(points: Complexes, starts: Ints, centres: Complexes) -> None:
     """Welzl's method, unrolled: a point outside the circle so far is on the edge of the next."""
-    for group in range(len(centres)):
-        first, centre, reach = starts[group], centres[group], -1.0
-        for i in range(first, starts[group + 1]):
+    for cluster in range(len(centres)):
+        first = starts[cluster]
+        centre, reach = centres[cluster], -1.0  # a circle that holds nothing
+        for i in range(first, starts[cluster + 1]):
             a = points[i]
             if abs(a - centre) <= reach:
                 continue
@@ -51,15 +57,15 @@ def _enclose(points: Complexes, starts: Ints, centres: Complexes) -> None:
                 b = points[j] - a
                 if abs(b - offset) <= reach:
                     continue
-                offset, reach = b / 2, abs(b) / 2 * (1 + 1e-12)
+                offset, reach = b / 2, abs(b) / 2 * _EDGE
                 for k in range(first, j):
                     c = points[k] - a
                     area = b.real * c.imag - b.imag * c.real
-                    if abs(c - offset) > reach and area != 0:
+                    if abs(c - offset) > reach and area != 0:  # the circle through all three
                         offset = 1j * (abs(c) ** 2 * b - abs(b) ** 2 * c) * (0.5 / area)
-                        reach = abs(offset) * (1 + 1e-12)
+                        reach = abs(offset) * _EDGE
             centre = a + offset
-        centres[group] = centre
+        centres[cluster] = centre
 
 
 def listing_size(points: Floats, radius: float) -> float:
@@ -69,31 +75,37 @@ def listing_size(points: Floats, radius: float) -> float:
 
 
 def maximal_circles(points: Floats, radius: float) -> tuple[Floats, Sets]:
-    """Circles such that any circle of this radius holds a subset of one: centres, and members.
+    """The circles of this radius that hold maximal sets of the (n, 2) distinct points.
 
-    The centres that cover a set of distinct points form a convex region. Unless the set is a
-    single point, the region has a corner one radius from two of the points, and on the left
-    going from the earlier to the later.
+    Returns their (m, 2) centres, and their sets. Any other circle holds a subset of one of them.
+    The centres that cover a set form a convex region. Unless the set is a single point, the region
+    has a corner one radius from two of the points, and on the left going from the earlier to the
+    later. So the candidates are one circle per pair of near points, and one centred on each point.
     """
-    pairs = cKDTree(points).query_pairs(2 * radius * (1 + ROUNDING), output_type="ndarray")
-    places, alone = _as_complex(points), np.arange(len(points))
-    half = (places[pairs[:, 1]] - places[pairs[:, 0]]) / 2
-    rise = np.sqrt(np.maximum(radius**2 - abs(half) ** 2, 0))
-    offsets = np.r_[half + 1j * rise * np.exp(1j * np.angle(half)), np.zeros(len(points))]
-    anchors = np.r_[pairs[:, 0], alone]
-
-    owners, neighbours = np.r_[pairs, pairs[:, ::-1], np.c_[alone, alone]].T
-    order = np.argsort(owners * len(points) + neighbours)
-    first = np.searchsorted(owners[order], np.arange(len(points) + 1))
-    starts = np.zeros(len(anchors) + 1, np.uint32)
-    members = np.empty(np.diff(first)[anchors].sum(), np.uint32)
     reach = radius * (1 + ROUNDING)
-    _list_members(places, anchors, offsets, reach, first, neighbours[order], starts, members)
+    pairs = cKDTree(points).query_pairs(2 * reach, output_type="ndarray")
+    places = _as_complex(points)
+    rows = np.arange(len(points))
+    # A candidate's centre is an offset from its anchor: the pair's first point, or the only one.
+    half_chords = (places[pairs[:, 1]] - places[pairs[:, 0]]) / 2
+    heights = np.sqrt(np.maximum(radius**2 - abs(half_chords) ** 2, 0))
+    pair_offsets = half_chords + 1j * heights * np.exp(1j * np.angle(half_chords))
+    offsets = np.r_[pair_offsets, np.zeros(len(points))]
+    anchors = np.r_[pairs[:, 0], rows]
+
+    # Only an anchor's neighbours, itself among them, can be in its circles.
+    sources, targets = np.r_[pairs, pairs[:, ::-1], np.c_[rows, rows]].T
+    order = np.argsort(sources * len(points) + targets)
+    neighbours = targets[order]
+    neighbour_starts = np.searchsorted(sources[order], np.arange(len(points) + 1))
+    starts = np.zeros(len(anchors) + 1, np.uint32)
+    members = np.empty(np.diff(neighbour_starts)[anchors].sum(), np.uint32)
+    _list_members(places, anchors, offsets, reach, neighbour_starts, neighbours, starts, members)
 
     circles = Sets(starts, members[: starts[-1]], len(points))
-    maximal = circles.heirs(np.ones(len(anchors), np.bool_)) == np.arange(len(anchors))
-    centres = _as_pairs((places[anchors] + offsets)[maximal])
-    return centres, circles.restricted(maximal, np.ones(len(points), np.bool_))
+    dominating = circles.dominating_sets(candidates=np.ones(len(anchors), np.bool_))
+    maximal = dominating == np.arange(len(anchors))
+    return _as_pairs((places[anchors] + offsets)[maximal]), circles.restrict(rows=maximal)
 
 
 @njit(cache=True, nogil=True)
@@ -102,16 +114,17 @@ def _list_members(
     anchors: Ints,
     offsets: Complexes,
     reach: float,
-    first: Ints,
+    neighbour_starts: Ints,
     neighbours: Ints,
     starts: Indices,
     members: Indices,
 ) -> None:
+    """Fill `starts` and `members` with the points that each candidate circle holds."""
     filled = 0
     for circle in range(len(anchors)):
         anchor = anchors[circle]
-        for at in range(first[anchor], first[anchor + 1]):
+        for at in range(neighbour_starts[anchor], neighbour_starts[anchor + 1]):
             away = places[neighbours[at]] - places[anchor] - offsets[circle]
-            members[filled] = neighbours[at]
+            members[filled] = neighbours[at]  # overwritten if it is outside, which spares a branch
             filled += away.real * away.real + away.imag * away.imag <= reach * reach
         starts[circle + 1] = filled

@@ -1,6 +1,6 @@
-"""The default method: a search on the radius, over covering problems on a growing subset.
+"""The default method: a search on the radius, over set covering problems on a growing subset.
 
-If K circles of some radius cannot cover a subset of the points, that radius is a lower bound.
+If k circles of some radius cannot cover a subset of the points, that radius is a lower bound.
 If they can, either they cover all the points, or the farthest of those left out join the subset.
 Two searches take turns: one lowers the radius, and one raises the bound. Each is a generator that
 yields the work of its steps, which shares out the effort, repeatably, and lets the run stop.
@@ -14,11 +14,12 @@ import numpy as np
 from geobeam.arrays import Floats, Ints
 from geobeam.solvers import jit
 from geobeam.solvers.control import Control
-from geobeam.solvers.covering.circles import listing_size, maximal_circles, middles
+from geobeam.solvers.covering.circles import enclosing_centres, listing_size, maximal_circles
 from geobeam.solvers.covering.set_family import Sets
-from geobeam.solvers.kcenter.bounds import Bracket, nearest
+from geobeam.solvers.kcenter.bounds import RadiusBounds, nearest
 from geobeam.solvers.kcenter.branching import Node, TooDeepError, find_cover
 from geobeam.solvers.kcenter.local_search import SwapSearch
+from geobeam.solvers.kcenter.parameters import ASCENT, DESCENT, SUBSET, WORK
 
 PROOF_GAP = 1e-7
 """The search ends when it has refuted a radius this share below the best."""
@@ -29,163 +30,190 @@ DEFAULT_WORK = 5e10
 MAX_LISTING = 1e8
 """The search ends where listing the subset's circles would take a gigabyte or so."""
 
-CHEAP_WORK = 5e7
-SWAPS_A_TURN = 500
+
+def solve(bounds: RadiusBounds, control: Control, *, seed: int = 0) -> None:
+    """Improve both bounds until they meet, or the time or the work is spent."""
+    if jit.ready(["kcenter"], control, lambda: bounds.report("compiling", control)):
+        narrow(bounds, control, seed)
 
 
-def solve(bracket: Bracket, control: Control, *, seed: int = 0) -> None:
-    """Narrow the bracket until it closes, or the time or the work is spent."""
-
-    def on_wait() -> None:
-        control.report("compiling", bracket.radius, bracket.lower)
-
-    if jit.ready(["kcenter"], control, on_wait):
-        narrow(bracket, control, seed)
-
-
-def narrow(bracket: Bracket, control: Control, seed: int) -> None:
+def narrow(bounds: RadiusBounds, control: Control, seed: int) -> None:
     """As `solve`, but it compiles whatever is not ready, however long that takes."""
-    search = _Search(bracket, seed)
-    sides, shares, spent = (search.lower_radius(), search.raise_bound()), (1, 3), [0.0, 0.0]
-    allowed = math.inf if control.timed else DEFAULT_WORK
-    while not (search.ended or control.should_stop or sum(spent) > allowed):
-        side = int(spent[1] / shares[1] < spent[0] / shares[0])
-        spent[side] += next(sides[side], 0.0)
-        control.report("searching", bracket.radius, bracket.lower)
+    search = _RadiusSearch(bounds, seed)
+    descent, ascent = search.lower_radius(), search.raise_bound()
+    descent_work = ascent_work = 0.0
+    work_limit = math.inf if control.timed else DEFAULT_WORK
+    while not (search.ended or control.should_stop or descent_work + ascent_work > work_limit):
+        if ascent_work / ASCENT.work_ratio < descent_work:
+            ascent_work += next(ascent, 0.0)
+        else:
+            descent_work += next(descent, 0.0)
+        bounds.report("searching", control)
     # Circles that do not set the radius are centred on their points too, which widens none.
-    groups = nearest(bracket.points, bracket.centres)[1]
-    bracket.centres = middles(bracket.points, groups, bracket.centres)
+    bounds.centres = _centre_on_clusters(bounds.points, bounds.centres)
 
 
-class _Search:
-    def __init__(self, bracket: Bracket, seed: int) -> None:
-        self.bracket, self.rng = bracket, np.random.default_rng(seed)
-        self.count = len(bracket.centres)
-        self.subset = np.sort(bracket.far_apart)
-        self.sample = min(len(bracket.points), 100 * self.count + 1000)
-        # A radius that covers every point. Rounding in large coordinates can leave the bracket's
-        # own a little above it.
-        self.reached = math.inf
+def _centre_on_clusters(points: Floats, centres: Floats) -> Floats:
+    return enclosing_centres(points, nearest(points, centres)[1], centres)
+
+
+class _RadiusSearch:
+    """What the two searches share. Points and centres are (n, 2) and (k, 2) throughout."""
+
+    def __init__(self, bounds: RadiusBounds, seed: int) -> None:
+        self.bounds = bounds
+        self.rng = np.random.default_rng(seed)
+        self.centre_count = len(bounds.centres)
+        self.subset = np.sort(bounds.farthest_first)  # rows of points
+        sample_size = SUBSET.sample_size + SUBSET.sample_size_per_centre * self.centre_count
+        self.sample = np.arange(min(len(bounds.points), sample_size))  # the order is random
+        # The least trial radius at which every point was covered. Rounding in large coordinates
+        # can leave `bounds.radius` a little above it.
+        self.covering_radius = math.inf
         self.last_proof_work = 0.0
         self.too_large = False
 
     @property
-    def ceiling(self) -> float:
-        """The largest radius that is worth a try."""
-        return min(self.bracket.radius, self.reached) * (1 - PROOF_GAP)
+    def largest_trial(self) -> float:
+        """The largest radius that is worth a try. Refuting it ends the search."""
+        return min(self.bounds.radius, self.covering_radius) * (1 - PROOF_GAP)
 
     @property
     def ended(self) -> bool:
-        return self.too_large or self.bracket.lower >= self.ceiling
+        return self.too_large or self.bounds.lower_bound >= self.largest_trial
 
     def lower_radius(self) -> Iterator[float]:
-        """Try ever smaller radii with the swap search: boldly at first, then more patiently."""
-        yield from self._recentre(self.bracket.points, self.bracket.centres, rounds=10)
-        step, turns = 0.05, 2
+        """Try smaller radii by local search. A failure shortens the step and adds swaps."""
+        bounds = self.bounds
+        yield from self._recentre(bounds.points, bounds.centres, DESCENT.first_recentring_rounds)
+        step = DESCENT.first_step
+        swap_rounds = DESCENT.first_swap_rounds
         while not self.ended:
-            radius = max(self.ceiling * (1 - step), (self.ceiling + self.bracket.lower) / 2)
-            if not (yield from self._settle(radius, turns)):
-                step, turns = max(step / 2, 0.001), math.ceil(turns * 1.5)
-            yield 1.0
+            midpoint = (self.largest_trial + bounds.lower_bound) / 2
+            radius = max(self.largest_trial * (1 - step), midpoint)
+            if not (yield from self._decide(radius, swap_rounds=swap_rounds)):
+                step = max(step / 2, DESCENT.least_step)
+                swap_rounds = math.ceil(swap_rounds * DESCENT.swap_rounds_growth)
+            yield 1.0  # even a trial that did no work lets the run stop
 
     def raise_bound(self) -> Iterator[float]:
-        """Refute ever larger radii. A proof grows steeply dearer towards the optimum."""
-        share, patience = 0.5, 20 * CHEAP_WORK
+        """Refute larger radii by branch and bound, whose cost rises steeply near the optimum."""
+        step = ASCENT.largest_step
+        work_limit = ASCENT.first_work_limit
         while not self.ended:
-            gap = self.ceiling - self.bracket.lower
-            near = gap < self.ceiling * (0.05 if self.last_proof_work < CHEAP_WORK else 0.004)
-            radius = self.ceiling if near and share == 0.5 else self.bracket.lower + share * gap
-            if (yield from self._settle(radius, 1, max(patience, 8 * self.last_proof_work))):
-                share = min(1.5 * share, 0.5)
+            gap = self.largest_trial - self.bounds.lower_bound
+            cheap = self.last_proof_work < ASCENT.cheap_proof_work
+            closing_gap = ASCENT.closing_gap_after_cheap_proof if cheap else ASCENT.closing_gap
+            if step == ASCENT.largest_step and gap < self.largest_trial * closing_gap:
+                radius = self.largest_trial
             else:
-                share, patience = share / 2, patience * 2
+                radius = self.bounds.lower_bound + step * gap
+            proof_work = max(work_limit, ASCENT.work_limit_per_last_proof * self.last_proof_work)
+            if (yield from self._decide(radius, swap_rounds=1, proof_work=proof_work)):
+                step = min(ASCENT.step_growth * step, ASCENT.largest_step)
+            else:
+                step /= 2
+                work_limit *= 2
             yield 1.0
 
-    def _settle(
-        self, radius: float, turns: int, patience: float = 0.0
+    def _decide(
+        self, radius: float, *, swap_rounds: int, proof_work: float = 0.0
     ) -> Generator[float, None, bool]:
-        """Cover all the points at this radius, or refute it. False if neither came about."""
-        centres = self.bracket.centres
-        while self._open(radius):
+        """Cover all the points at this radius, or refute it. Returns whether either succeeded."""
+        centres = self.bounds.centres
+        while self._is_undecided(radius):
             subset = self.subset  # the other search may add to it while this one waits
-            points = self.bracket.points[subset]
-            if (size := listing_size(points, radius)) > MAX_LISTING:
+            points = self.bounds.points[subset]
+            if (tested := listing_size(points, radius)) > MAX_LISTING:
                 self.too_large = True
                 break
-            circles, sets = maximal_circles(points, radius)
-            yield 5 * size + 40 * len(sets.members) + 1e6
-            chosen = yield from self._swap(sets, nearest(centres, circles)[1], turns)
-            if chosen is None and patience:
-                chosen = yield from self._prove(sets, radius, patience)
-            if chosen is None:
+            candidates, sets = maximal_circles(points, radius)
+            yield (
+                WORK.per_membership_tested * tested
+                + WORK.per_membership_listed * len(sets.members)
+                + WORK.per_listing
+            )
+            start = nearest(centres, candidates)[1]
+            cover = yield from self._cover_by_swaps(sets, start, swap_rounds)
+            if cover is None and proof_work:
+                cover = yield from self._cover_or_refute(sets, radius, proof_work)
+            if cover is None:
                 break
-            centres = middles(points, nearest(points, circles[chosen])[1], circles[chosen])
-            centres = yield from self._learn(centres, radius, subset)
-        return not self._open(radius)
+            centres = _centre_on_clusters(points, candidates[cover])
+            checked = self._add_uncovered_points(centres, radius, subset)
+            centres = yield from self._recentre(checked, centres, DESCENT.recentring_rounds)
+        return not self._is_undecided(radius)
 
-    def _open(self, radius: float) -> bool:
-        return self.bracket.lower < radius <= self.ceiling
+    def _is_undecided(self, radius: float) -> bool:
+        return self.bounds.lower_bound < radius <= self.largest_trial
 
-    def _swap(self, sets: Sets, start: Ints, turns: int) -> Generator[float, None, Ints | None]:
-        swaps = SwapSearch(sets, start, self.rng)
-        for _ in range(turns):
-            covers = swaps.advance(SWAPS_A_TURN)
-            yield SWAPS_A_TURN * (5 * sets.point_count + 5 * len(sets.members) / self.count) + 2e5
+    def _cover_by_swaps(
+        self, sets: Sets, start: Ints, rounds: int
+    ) -> Generator[float, None, Ints | None]:
+        """The rows of k sets that cover the subset, if local search finds any."""
+        search = SwapSearch(sets, start, self.rng)
+        rate = WORK.per_point_swapped
+        swap_work = rate * sets.point_count + rate * len(sets.members) / self.centre_count
+        for _ in range(rounds):
+            covers = search.advance(DESCENT.swaps_per_round)
+            yield DESCENT.swaps_per_round * swap_work + WORK.per_swap_round
             if covers:
-                return swaps.chosen
+                return search.chosen
         return None
 
-    def _prove(
-        self, sets: Sets, radius: float, patience: float
+    def _cover_or_refute(
+        self, sets: Sets, radius: float, work_limit: float
     ) -> Generator[float, None, Ints | None]:
-        """Return a cover, or raise the bound if there is none, or run out of patience."""
-        proof, work = find_cover(Node.root(sets), self.count), 0.0
+        """As `_cover_by_swaps`, by branch and bound. If there is no cover, raise the bound."""
+        tree = find_cover(Node.root(sets), self.centre_count)
+        work = 0.0
         try:
-            while work < patience and self._open(radius):
-                piece = next(proof)
-                work += piece
-                yield piece
+            while work < work_limit and self._is_undecided(radius):
+                step_work = next(tree)
+                work += step_work
+                yield step_work
         except StopIteration as end:
             if end.value is not None:
-                return np.resize(end.value, self.count)
-            self.bracket.lower, self.last_proof_work = radius, work
+                return np.resize(end.value, self.centre_count)  # a smaller cover repeats sets
+            self.bounds.lower_bound = radius
+            self.last_proof_work = work
         except TooDeepError:
             pass
         return None
 
-    def _learn(
-        self, centres: Floats, radius: float, covered: Ints
-    ) -> Generator[float, None, Floats]:
-        """Add points that these centres miss to the subset, and return the centres improved.
+    def _add_uncovered_points(self, centres: Floats, radius: float, covered: Ints) -> Floats:
+        """Add points that these circles miss to the subset. Returns the points that were checked.
 
-        Among very many points, a random sample shows most misses at a fraction of the cost.
+        The rows `covered` are known to be inside. A random sample is checked first: among very
+        many points, it shows enough misses at a fraction of the cost.
         """
-        points = self.bracket.points
-        for rows in (np.union1d(np.arange(self.sample), covered), np.arange(len(points))):
-            distances, groups = nearest(points[rows], centres)
+        points = self.bounds.points
+        enough = self.centre_count // SUBSET.centres_per_new_point
+        for rows in (np.union1d(self.sample, covered), np.arange(len(points))):
+            distances, clusters = nearest(points[rows], centres)
             missed = np.flatnonzero((distances > radius) & ~np.isin(rows, covered))
-            if len(rows) == len(points) or len(missed) > self.count // 4:
+            if len(rows) == len(points) or len(missed) > enough:
                 break
         if not len(missed):
-            self.bracket.offer(centres)
-            self.reached = min(self.reached, radius)
-        # Each centre's farthest point where it is missed badly, and the worst few anyway.
+            self.bounds.offer(centres)
+            self.covering_radius = min(self.covering_radius, radius)
         missed = missed[np.argsort(-distances[missed])]
-        worst = missed[np.sort(np.unique(groups[missed], return_index=True)[1])]
-        count = max(3 + self.count // 4, np.count_nonzero(distances[worst] > 1.1 * radius))
-        self.subset = np.union1d(self.subset, rows[worst[:count]])
-        return (yield from self._recentre(points[rows], centres, rounds=2))
+        farthest_per_cluster = missed[np.sort(np.unique(clusters[missed], return_index=True)[1])]
+        far_count = np.count_nonzero(distances[farthest_per_cluster] > SUBSET.far_radii * radius)
+        new_count = max(enough + SUBSET.extra_new_points, far_count)
+        self.subset = np.union1d(self.subset, rows[farthest_per_cluster[:new_count]])
+        return points[rows]
 
     def _recentre(
         self, points: Floats, centres: Floats, rounds: int
     ) -> Generator[float, None, Floats]:
-        """Move each centre to the middle of its nearest points, which widens no circle."""
-        groups = nearest(points, centres)[1]
+        """Move each centre to its cluster's 1-centre and assign anew, which widens no circle."""
+        clusters = nearest(points, centres)[1]
         for _ in range(rounds):
-            centres = middles(points, groups, centres)
-            distances, groups = nearest(points, centres)
-            yield 500 * len(points) + 2e5
-        if distances.max() < self.bracket.radius:
-            self.bracket.offer(centres)
-            yield 250 * len(self.bracket.points)
+            centres = enclosing_centres(points, clusters, centres)
+            distances, clusters = nearest(points, centres)
+            yield WORK.per_point_recentred * len(points) + WORK.per_recentring
+        if distances.max() < self.bounds.radius:
+            self.bounds.offer(centres)
+            yield WORK.per_point_measured * len(self.bounds.points)
         return centres

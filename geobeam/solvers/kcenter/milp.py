@@ -8,15 +8,20 @@ from geobeam.errors import InputError
 from geobeam.linearization import Directions, add_proximity
 from geobeam.solvers import backend
 from geobeam.solvers.control import Control
-from geobeam.solvers.kcenter.bounds import Bracket
+from geobeam.solvers.kcenter.bounds import RadiusBounds
 
 MAX_ROWS = 600_000
+_SOLVER_TOLERANCE = 1e-6
+"""Taken off the solver's bound, which is in the unit square."""
 
 
 def build_model(
     points: Floats, count: int, directions: Directions, control: Control
 ) -> ConcreteModel | None:
-    """The model as published, but for tighter big-M values. None if the run stops first."""
+    """The model as published, but for tighter big-M values. None if the run stops first.
+
+    The paper calls the (n, 2) points cities. alpha[c, k] says that centre k serves city c.
+    """
     cities, centres = range(len(points)), range(count)
     low, high = points.min(axis=0).tolist(), points.max(axis=0).tolist()
     model = ConcreteModel("k-center")
@@ -40,27 +45,31 @@ def build_model(
 
 
 def solve(
-    bracket: Bracket, control: Control, *, directions: Directions, solver: str, seed: int = 0
+    bounds: RadiusBounds, control: Control, *, directions: Directions, solver: str, seed: int = 0
 ) -> None:
-    """Offer the bracket each of the model's solutions, and what its bound says of true circles."""
-    points, count = bracket.points, len(bracket.centres)
+    """Improve the bounds with each of the model's solutions, and with the model's own bound."""
+    points = bounds.points
+    count = len(bounds.centres)
     # Solvers' tolerances are absolute, so the model is posed in the unit square.
-    origin, scale = points.min(axis=0), float(np.ptp(points, axis=0).max())
+    origin = points.min(axis=0)
+    scale = float(np.ptp(points, axis=0).max())
     model = build_model((points - origin) / scale, count, directions, control)
     if model is None:
         return
 
-    def take(outcome: backend.Outcome) -> None:
+    def update_bounds(outcome: backend.Outcome) -> None:
         if outcome.has_solution:
             centres = np.array([[model.x[k].value, model.y[k].value] for k in range(count)])
-            bracket.offer(origin + scale * centres)
+            bounds.offer(origin + scale * centres)
         if outcome.bound is not None:
             # The inner polygon of radius r / cos θmax holds the circle of radius r.
-            lower = (outcome.bound - 1e-6) * scale * directions.threshold("inner")
-            bracket.lower = max(bracket.lower, lower)
-        control.report("milp", bracket.radius, bracket.lower)
+            lower = (outcome.bound - _SOLVER_TOLERANCE) * scale * directions.threshold("inner")
+            bounds.lower_bound = max(bounds.lower_bound, lower)
+        bounds.report("milp", control)
 
-    take(backend.solve(model, control, solver=solver, seed=seed, on_progress=take))
+    update_bounds(
+        backend.solve(model, control, solver=solver, seed=seed, on_progress=update_bounds)
+    )
 
 
 def check_size(point_count: int, count: int, directions: Directions) -> None:
