@@ -11,37 +11,24 @@ if TYPE_CHECKING:
 
 
 def describe(plan: "Plan") -> str:
-    """A plan's figures, a topic a line, and each rule that it breaks."""
+    """A plan's figures, one topic per line, and each rule that it breaks."""
     return "\n".join(f"{label:<10}{text}" for label, text in _lines(plan))
 
 
 def files(folder: Path, formats: Iterable[str]) -> str:
-    """Where a plan was written. A Shapefile's companion files go without saying."""
+    """Where a plan was written. A Shapefile's companion files are not listed."""
+    from geobeam.plan_format.files import MAP_FILE, SHAPEFILE_COMPANIONS
     from geobeam.writing.plans import file_names
 
-    companions = (".shx", ".dbf", ".prj", ".cpg")
-    names = [name for name in file_names(formats) if not name.endswith(companions)]
-    return f"{'Files':<10}{folder}: {', '.join(names)}\n{'Map':<10}{folder / 'map.html'}"
+    names = [name for name in file_names(formats) if not name.endswith(SHAPEFILE_COMPANIONS)]
+    return f"{'Files':<10}{folder}: {', '.join(names)}\n{'Map':<10}{folder / MAP_FILE}"
 
 
 def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
-    covered_mbps, visible_mbps = plan.covered_traffic_mbps, plan.visible_traffic_mbps
-    served, visible = int((plan.assignment > 0).sum()), int(plan.scene.visible.sum())
-    hidden = (
-        f"; {len(plan.assignment) - visible:,} not visible"
-        if len(plan.assignment) > visible
-        else ""
-    )
+    """Each line's label and text."""
     yield "Beams", _beams(plan)
-    yield (
-        "Traffic",
-        f"{covered_mbps:,.1f} of {visible_mbps:,.1f} Mbit/s covered"
-        + _share(covered_mbps, visible_mbps, "traffic"),
-    )
-    yield (
-        "Stations",
-        f"{served:,} of {visible:,} covered{_share(served, visible, 'stations')}{hidden}",
-    )
+    yield "Traffic", _traffic(plan)
+    yield "Stations", _stations(plan)
     if capacity_mbps := plan.mission.settings.beam_capacity_mbps:
         fullest_mbps = plan.load_mbps.max(initial=0)
         yield "Load", f"the fullest beam carries {fullest_mbps:,.1f} of {capacity_mbps:,g} Mbit/s"
@@ -52,8 +39,21 @@ def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
         yield "Broken", violation
 
 
+def _traffic(plan: "Plan") -> str:
+    covered_mbps, visible_mbps = plan.covered_traffic_mbps, plan.visible_traffic_mbps
+    share = _share(covered_mbps, visible_mbps, "traffic")
+    return f"{covered_mbps:,.1f} of {visible_mbps:,.1f} Mbit/s covered{share}"
+
+
+def _stations(plan: "Plan") -> str:
+    covered, visible = plan.covered_stations, plan.visible_stations
+    text = f"{covered:,} of {visible:,} covered{_share(covered, visible, 'stations')}"
+    hidden = len(plan.assignment) - visible
+    return f"{text}; {hidden:,} not visible" if hidden else text
+
+
 def _share(part: float, whole: float, of: str) -> str:
-    """100% means all."""
+    """The share in brackets, never rounded up to 100%."""
     if not whole:
         return ""
     return f" ({min(part / whole, 0.999 if part < whole else 1):.1%} of visible {of})"

@@ -11,23 +11,20 @@ from geobeam.geometry.scene import Scene
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission, Stations
 from geobeam.model.settings import Settings
-from geobeam.model.steps import Step, StepRecord
 from geobeam.paths import as_path
+from geobeam.plan_format import manifest
+from geobeam.plan_format.columns import station_columns_in
 from geobeam.plan_format.manifest import (
     BEAMS_FILE,
-    FORMAT_VERSION,
     STATIONS_FILE,
     SUMMARY_FILE,
-    checksum,
-    summary_checksum,
+    Summary,
 )
+from geobeam.plan_format.summary import plan_fields
 from geobeam.results.plan import Plan
 
-# Fixed by format version 1: every other property of a station is the user's.
-_OUR_PROPERTIES = {
-    *("name", "traffic_mbps", "required", "theta_x_deg", "theta_y_deg", "elevation_deg"),
-    *("beam", "status", "margin_deg"),
-}
+_Features = list[dict[str, Any]]
+
 _REMEDIES = {
     SUMMARY_FILE: "Restore it, or run `geobeam evaluate` on stations.geojson and beams.geojson.",
     BEAMS_FILE: "To score edited beams, run `geobeam evaluate` on stations.geojson and this file.",
@@ -54,7 +51,7 @@ def open_plan(folder: str | Path) -> Plan:
         raise InputError(f"{folder} is damaged ({error!r}). Plan the mission again.") from error
 
 
-def _read_summary(folder: Path) -> dict[str, Any]:
+def _read_summary(folder: Path) -> Summary:
     path = folder / SUMMARY_FILE
     try:
         summary = json.loads(_read_bytes(path))
@@ -65,21 +62,21 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     version = summary.get("format_version") if isinstance(summary, dict) else None
     if type(version) is not int or version < 1:
         raise InputError(f"{path} was not written by geobeam: it has no valid format_version.")
-    if version > FORMAT_VERSION:
+    if version > manifest.FORMAT_VERSION:
         raise InputError(
-            f"{path} has format_version {version}, and this geobeam reads up to {FORMAT_VERSION}."
-            " Upgrade geobeam to open it."
+            f"{path} has format_version {version}, and this geobeam reads up to"
+            f" {manifest.FORMAT_VERSION}. Upgrade geobeam to open it."
         )
     files = summary.get("files")
-    if not isinstance(files, dict) or files.get(path.name) != summary_checksum(summary):
-        raise _changed(path)
+    if not isinstance(files, dict) or files.get(path.name) != manifest.summary_checksum(summary):
+        raise _edited_error(path)
     return dict(summary)
 
 
-def _read_features(path: Path, checksums: dict[str, str]) -> list[dict[str, Any]]:
+def _read_features(path: Path, checksums: dict[str, str]) -> _Features:
     content = _read_bytes(path)
-    if checksum(content) != checksums.get(path.name):
-        raise _changed(path)
+    if manifest.checksum(content) != checksums.get(path.name):
+        raise _edited_error(path)
     return list(json.loads(content)["features"])
 
 
@@ -95,57 +92,38 @@ def _read_bytes(path: Path) -> bytes:
     )
 
 
-def _changed(path: Path) -> InputError:
+def _edited_error(path: Path) -> InputError:
     return InputError(
         f"{path} was edited or damaged after the plan was saved, so the plan's figures may no"
         f" longer hold. {_REMEDIES[path.name]}"
     )
 
 
-def _rebuild(
-    summary: dict[str, Any],
-    beams: list[dict[str, Any]],
-    stations: list[dict[str, Any]],
-    folder: Path,
-) -> Plan:
+def _rebuild(summary: Summary, beams: _Features, stations: _Features, folder: Path) -> Plan:
     # The mission has no sources, so that the plan can be saved back with more exports.
     mission = Mission(
-        _stations(stations, summary["renamed_properties"]),
+        _stations(stations, summary),
         Settings.parse(summary["mission"], str(folder / SUMMARY_FILE)),
         name=summary["name"],
         notes=tuple(summary["notes"]),
     )
-    centres_deg = np.c_[_column(beams, "theta_x_deg"), _column(beams, "theta_y_deg")]
-    diameters_deg, reflectors = _column(beams, "diameter_deg"), _column(beams, "reflector")
+    layout = Layout(
+        centres_deg=np.c_[_column(beams, "theta_x_deg"), _column(beams, "theta_y_deg")],
+        diameters_deg=np.array(_column(beams, "diameter_deg")),
+        reflectors=np.array(_column(beams, "reflector")),
+    )
+    assignment = np.array([number or 0 for number in _column(stations, "beam")], np.int64)
     return Plan(
-        scene=Scene.of(mission),
-        layout=Layout(centres_deg, np.array(diameters_deg), np.array(reflectors)),
-        assignment=np.array([number or 0 for number in _column(stations, "beam")], np.int64),
-        upper_bound_mbps=summary["upper_bound_mbps"],
-        method=summary["method"],
-        seed=summary["seed"],
-        elapsed_s=summary["elapsed_s"],
-        interrupted=summary["interrupted"],
-        model_bound_mbps=summary["model_bound_mbps"],
-        beams_lower_bound=summary["beams_lower_bound"],
-        violations=tuple(summary["violations"]),
-        record=_record(summary),
+        scene=Scene.of(mission), layout=layout, assignment=assignment, **plan_fields(summary)
     )
 
 
-def _record(summary: dict[str, Any]) -> StepRecord:
-    """Release 0.1.0 saved no record."""
-    steps = tuple(
-        Step(row["step"], row["elapsed_s"], row["traffic_gain_mbps"], row["bound_drop_mbps"])
-        for row in summary.get("steps", ())
-    )
-    return StepRecord(steps, summary.get("layout_from"), summary.get("bound_from"))
-
-
-def _stations(features: list[dict[str, Any]], renamed: dict[str, str]) -> Stations:
+def _stations(features: _Features, summary: Summary) -> Stations:
     lon_deg, lat_deg = np.array([feature["geometry"]["coordinates"] for feature in features]).T
     ids = [feature.get("id") for feature in features]
-    own = [name for name in features[0]["properties"] if name not in _OUR_PROPERTIES]
+    ours = station_columns_in(summary["format_version"])
+    theirs = [name for name in features[0]["properties"] if name not in ours]
+    renamed = summary["renamed_properties"]
     return Stations(
         names=_column(features, "name"),
         lon_deg=lon_deg,
@@ -153,9 +131,9 @@ def _stations(features: list[dict[str, Any]], renamed: dict[str, str]) -> Statio
         traffic_mbps=np.array(_column(features, "traffic_mbps")),
         required=np.array(_column(features, "required")),
         ids=ids if any(key is not None for key in ids) else None,
-        properties={renamed.get(name, name): _column(features, name) for name in own},
+        properties={renamed.get(name, name): _column(features, name) for name in theirs},
     )
 
 
-def _column(features: list[dict[str, Any]], name: str) -> list[Any]:
+def _column(features: _Features, name: str) -> list[Any]:
     return [feature["properties"][name] for feature in features]

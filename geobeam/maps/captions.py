@@ -3,35 +3,42 @@
 import numpy as np
 
 from geobeam.errors import counted
-from geobeam.results.plan import Plan
+from geobeam.plan_format.plan_data import PlanData
 
 Rows = list[tuple[str, str]]
+"""Terms, each with its value."""
 
 
-def subtitle(plan: Plan) -> str:
+def subtitle(plan: PlanData) -> str:
     """'Satellite at 9°E · 10 beams · 4 reflectors'."""
     longitude_deg = plan.scene.satellite.longitude_deg
     side = "" if longitude_deg % 180 == 0 else "W" if longitude_deg < 0 else "E"
     parts = [f"Satellite at {abs(longitude_deg):g}°{side}", counted(len(plan.layout), "beam")]
-    if plan.method != "kcenter" and len(plan.layout):
+    if plan.objective.has_antenna_rules and len(plan.layout):
         parts.append(counted(len(np.unique(plan.layout.reflectors)), "reflector"))
     return " · ".join(parts)
 
 
-def covered_share(plan: Plan) -> tuple[float, str]:
-    """The share that is covered, and of what: of stations only where there is no traffic."""
+def covered_share(plan: PlanData) -> tuple[float, str]:
+    """The covered share of the traffic, and its caption. Without traffic, stations count."""
     if plan.visible_traffic_mbps > 0:
         return plan.covered_traffic_mbps / plan.visible_traffic_mbps, "of visible traffic covered"
-    visible = max(int(plan.scene.visible.sum()), 1)
-    return np.count_nonzero(plan.assignment) / visible, "of visible stations covered"
+    return plan.covered_stations / max(plan.visible_stations, 1), "of visible stations covered"
 
 
-def facts(plan: Plan) -> Rows:
+def bound_share(plan: PlanData) -> float:
+    """The upper bound as a share of the visible traffic; 0 if there is no bound to show."""
+    if plan.objective.bounds_traffic and plan.visible_traffic_mbps > 0:
+        return plan.upper_bound_mbps / plan.visible_traffic_mbps
+    return 0
+
+
+def facts(plan: PlanData) -> Rows:
     """What the plan achieves, and how much better any plan could be."""
-    covered, visible = np.count_nonzero(plan.assignment), plan.scene.visible.sum()
+    covered, visible = plan.covered_stations, plan.visible_stations
     traffic = f"{amount(plan.covered_traffic_mbps)} of {amount(plan.visible_traffic_mbps)} Mbit/s"
     rows = [("Traffic", traffic), ("Stations", f"{covered:,} of {visible:,} visible")]
-    if plan.method == "kcenter":
+    if not plan.objective.bounds_traffic:
         return [*rows, ("Beam diameter", f"{plan.layout.diameters_deg.max(initial=0):.4f}°")]
     rows.append(("Upper bound", f"{amount(plan.upper_bound_mbps)} Mbit/s"))
     # The bound holds only for layouts that obey the rules, so no other has a gap.
@@ -44,17 +51,17 @@ def facts(plan: Plan) -> Rows:
     return rows
 
 
-def _gap(plan: Plan) -> str:
+def _gap(plan: PlanData) -> str:
     if plan.status == "optimal":
         return f"{plan.gap:.2%}, proven optimal"
     return f"{plan.gap:.2%}" + (", interrupted" if plan.interrupted else "")
 
 
-def settings(plan: Plan) -> Rows:
+def settings(plan: PlanData) -> Rows:
     """The mission's rules, without those that are not in use."""
     rules = plan.mission.settings
     elevation = ("Minimum elevation", f"{rules.min_elevation_deg:g}°")
-    if plan.method == "kcenter":
+    if not plan.objective.has_antenna_rules:
         return [elevation]
     rows = [
         ("Beams allowed", rules.beams and f"{rules.beams:,}"),
@@ -68,12 +75,12 @@ def settings(plan: Plan) -> Rows:
     return [(term, value) for term, value in rows if isinstance(value, str)]
 
 
-def elevation_label(plan: Plan) -> str:
+def elevation_label(plan: PlanData) -> str:
     return f"Minimum elevation, {plan.mission.settings.min_elevation_deg:g}°"
 
 
 def percent(share: float) -> str:
-    """To a tenth, but never rounded up to 100%."""
+    """A share as a percentage with one decimal, never rounded up to 100%."""
     return "100%" if share >= 1 - 1e-12 else f"{min(share, 0.999):.1%}"
 
 

@@ -16,9 +16,9 @@ COAST, BORDER, LIMB = "#8ba1b0", "#c3c2bd", "#44535f"
 
 
 def seen_outlines(satellite: Satellite, kind: Literal["land", "borders"]) -> list[Floats]:
-    """Outlines as the satellite sees them. What lies behind the Earth is laid along the limb.
+    """Outlines in view angles, each (points, 2).
 
-    That keeps each ring of land closed, so that it can be filled without clipping.
+    Points behind the Earth are moved onto the limb, so that each ring of land stays closed.
     """
     lines = []
     for line in outlines(kind):
@@ -37,8 +37,8 @@ def seen_outlines(satellite: Satellite, kind: Literal["land", "borders"]) -> lis
     return [line for line, behind in pieces if not behind.all()]
 
 
-def joined(lines: list[Floats], stride: int = 1) -> Path:
-    """One path through every `stride`th point of the lines that have enough of them."""
+def join_lines(lines: list[Floats], stride: int = 1) -> Path:
+    """One path through every `stride`th point of each line. Very short lines are left out."""
     kept = [np.vstack([line[:-1:stride], line[-1]]) for line in lines if len(line) >= 2 * stride]
     codes = np.full(sum(map(len, kept)), Path.LINETO)
     codes[np.cumsum([0, *map(len, kept[:-1])])] = Path.MOVETO

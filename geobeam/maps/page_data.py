@@ -20,10 +20,10 @@ from geobeam.maps.outlines import STEPS_PER_DEG, outlines
 from geobeam.maps.tiles import Tiles
 from geobeam.model.evaluator import reachable_pairs
 from geobeam.plan_format.palette import darker
-from geobeam.results.plan import Plan
+from geobeam.plan_format.plan_data import PlanData
 
 
-def page_data(plan: Plan, tiles: Tiles) -> dict[str, Any]:
+def page_data(plan: PlanData, tiles: Tiles) -> dict[str, Any]:
     """Every longitude lies within 180° of the satellite's, so no mission is cut in two."""
     satellite, stations = plan.scene.satellite, plan.mission.stations
     places = np.c_[wrap_longitude(stations.lon_deg, satellite.longitude_deg), stations.lat_deg]
@@ -50,24 +50,24 @@ def page_data(plan: Plan, tiles: Tiles) -> dict[str, Any]:
     }
 
 
-def _summary(plan: Plan) -> dict[str, Any]:
+def _summary(plan: PlanData) -> dict[str, Any]:
     share, share_of = captions.covered_share(plan)
-    bounded = plan.method != "kcenter" and plan.visible_traffic_mbps > 0
     return {
         "title": plan.mission.name,
         "subtitle": captions.subtitle(plan),
         "share": captions.percent(share),
         "shareOf": share_of,
         "coveredPart": share,
-        "boundPart": plan.upper_bound_mbps / plan.visible_traffic_mbps if bounded else 0,
+        "boundPart": captions.bound_share(plan),
         "facts": captions.facts(plan),
         "settings": captions.settings(plan),
         "violations": [text[:1].upper() + text[1:] for text in plan.violations],
     }
 
 
-def _beams(plan: Plan, rings: list[Floats]) -> list[dict[str, Any]]:
-    satellite, layout, served = plan.scene.satellite, plan.layout, plan.assignment > 0
+def _beams(plan: PlanData, rings: list[Floats]) -> list[dict[str, Any]]:
+    satellite, layout = plan.scene.satellite, plan.layout
+    served = plan.assignment > 0
     least_margin_deg = layout.diameters_deg / 2
     np.minimum.at(least_margin_deg, plan.assignment[served] - 1, plan.margin_deg[served])
     return [
@@ -86,14 +86,17 @@ def _beams(plan: Plan, rings: list[Floats]) -> list[dict[str, Any]]:
             "load": plan.load_mbps[row],
             "stations": int(plan.station_counts[row]),
             "leastMargin": least_margin_deg[row],
-            "ring": _packed(rings[row], "<f4"),
+            "ring": _pack(rings[row], "<f4"),
         }
         for row, mark in enumerate(beam_marks(plan))
     ]
 
 
-def _stations(plan: Plan, places: Floats) -> dict[str, Any]:
-    """Heaviest first, the order in which the page paints, labels and lists them."""
+def _stations(plan: PlanData, places: Floats) -> dict[str, Any]:
+    """The stations by falling traffic, the order in which the page paints and lists them.
+
+    `places` is (stations, 2): longitude and latitude.
+    """
     stations = plan.mission.stations
     order = np.argsort(-stations.traffic_mbps, kind="stable")
     columns = {
@@ -103,25 +106,25 @@ def _stations(plan: Plan, places: Floats) -> dict[str, Any]:
         "elevation": (plan.scene.elevation_deg, "<f4"),
         "margin": (plan.margin_deg, "<f4"),
         "beam": (plan.assignment, "<u4"),
-        "status": (np.select([plan.assignment > 0, plan.scene.visible], [0, 1], 2), "u1"),
+        "status": (plan.status_codes, "u1"),
         "required": (stations.required, "u1"),
         "crowdedOut": (_crowded_out(plan), "u1"),
     }
-    packed = {key: _packed(values[order], dtype) for key, (values, dtype) in columns.items()}
+    packed = {key: _pack(values[order], dtype) for key, (values, dtype) in columns.items()}
     return {"names": [stations.names[row] for row in order.tolist()], **packed}
 
 
-def _crowded_out(plan: Plan) -> Bools:
-    """The stations that a beam reaches but has no capacity left for."""
+def _crowded_out(plan: PlanData) -> Bools:
+    """(stations,): whether a beam reaches each station, but has no capacity left for it."""
     reached = np.zeros(len(plan.assignment), np.bool_)
     if plan.mission.settings.beam_capacity_mbps is not None:
-        rows, _ = reachable_pairs(plan.scene.problem(), plan.layout)
+        rows, _ = reachable_pairs(plan.problem, plan.layout)
         reached[np.flatnonzero(plan.scene.visible)[rows]] = True
     return reached & (plan.assignment == 0)
 
 
 def _ring(satellite: Satellite, centre_deg: Floats, diameter_deg: float) -> Floats:
-    """The outline of a footprint; no points if the beam misses the Earth."""
+    """(points, 2): a footprint's outline in longitude and latitude; empty if it is in space."""
     parts = shapely.get_parts(unwrapped_footprint(satellite, centre_deg, diameter_deg))
     return shapely.get_coordinates(max(parts, key=shapely.area, default=None))
 
@@ -148,12 +151,12 @@ def _contour(satellite: Satellite, elevation_deg: float) -> list[list[float]]:
 def _outlines(kind: Literal["land", "borders"]) -> dict[str, Any]:
     lon, lat = np.round(np.vstack(outlines(kind)) * STEPS_PER_DEG).T
     return {
-        "lon": _packed(lon, "<i2"),
-        "lat": _packed(lat, "<i2"),
+        "lon": _pack(lon, "<i2"),
+        "lat": _pack(lat, "<i2"),
         "lengths": [len(line) for line in outlines(kind)],
         "stepsPerDeg": STEPS_PER_DEG,
     }
 
 
-def _packed(values: ArrayLike, dtype: str) -> str:
+def _pack(values: ArrayLike, dtype: str) -> str:
     return base64.b64encode(np.asarray(values, dtype).tobytes()).decode()

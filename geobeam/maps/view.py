@@ -1,7 +1,7 @@
 """The plan as the satellite sees it: true circles in θx and θy."""
 
 import io
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -17,16 +17,24 @@ from geobeam.maps import globe, view_key
 from geobeam.maps.marks import BeamMark, beam_marks
 from geobeam.maps.view_key import INK, MUTED, STYLES
 from geobeam.plan_format.palette import darker
-from geobeam.results.plan import Plan
+from geobeam.plan_format.plan_data import PlanData
 
-# Boxes are left, bottom, width and height, in inches.
+
+class _Box(NamedTuple):
+    left: float
+    bottom: float
+    width: float
+    height: float
+
+
 _WIDTH_IN, _HEIGHT_IN = 11.0, 7.5
-_PLOT_IN = (0.8, 0.65, 7.7, 5.85)
-_LOCATOR_IN = (8.85, 0.55, 1.75, 1.75)
+_PLOT_IN = _Box(left=0.8, bottom=0.65, width=7.7, height=5.85)
+_LOCATOR_IN = _Box(left=8.85, bottom=0.55, width=1.75, height=1.75)
 _POINTS_PER_IN = 72
 _DISC_DEG = 9.2  # the Earth's radius as the satellite sees it, and a little space
 
 _MOST_LABELS = 1_000
+_NARROWEST_BOXED_PT = 36
 _MOST_VECTOR_STATIONS = 10_000  # more would make an SVG or PDF slow to open
 
 
@@ -39,25 +47,25 @@ class _InlineFigure(Figure):
         return image.getvalue()
 
 
-def draw_view(plan: Plan) -> Figure:
+def draw_view(plan: PlanData) -> Figure:
     """Beams and stations over the Earth's disc. The first axes are θx and θy, in degrees."""
     figure = _InlineFigure(figsize=(_WIDTH_IN, _HEIGHT_IN), dpi=150, facecolor="white")
     axes, locator = _add_axes(figure, _PLOT_IN), _add_axes(figure, _LOCATOR_IN)
     satellite, marks = plan.scene.satellite, beam_marks(plan)
     corner_deg, size_deg = _window_deg(plan)
     _frame(axes, corner_deg, size_deg)
-    points_per_deg = _PLOT_IN[2] * _POINTS_PER_IN / size_deg[0]
+    points_per_deg = _PLOT_IN.width * _POINTS_PER_IN / size_deg[0]
 
     land = globe.seen_outlines(satellite, "land")
     borders = globe.seen_outlines(satellite, "borders")
-    globe.draw_globe(axes, globe.joined(land), globe.joined(borders))
+    globe.draw_globe(axes, globe.join_lines(land), globe.join_lines(borders))
     _draw_guides(axes, plan)
     _draw_beams(axes, plan, marks)
     sizes = _draw_stations(axes, plan, marks, points_per_deg)
     if len(marks) <= _MOST_LABELS:
         _number_beams(axes, plan, marks, points_per_deg)
 
-    globe.draw_globe(locator, globe.joined(land, stride=8))
+    globe.draw_globe(locator, globe.join_lines(land, stride=8))
     locator.add_artist(Rectangle(tuple(corner_deg), *size_deg, fill=False, ec=INK, lw=1))
     reach_deg = 1.02 * np.abs([_DISC_DEG, *corner_deg, *(corner_deg + size_deg)]).max()
     locator.set(xlim=(-reach_deg, reach_deg), ylim=(-reach_deg, reach_deg))
@@ -67,21 +75,21 @@ def draw_view(plan: Plan) -> Figure:
     return figure
 
 
-def _add_axes(figure: Figure, box_in: tuple[float, float, float, float]) -> Axes:
+def _add_axes(figure: Figure, box_in: _Box) -> Axes:
     return figure.add_axes(tuple(np.divide(box_in, [_WIDTH_IN, _HEIGHT_IN] * 2)), aspect="equal")
 
 
-def _window_deg(plan: Plan) -> tuple[Floats, Floats]:
-    """The corner and size of a window in the plot's shape, around the beams and stations."""
+def _window_deg(plan: PlanData) -> tuple[Floats, Floats]:
+    """The lower left corner and the size, each (2,), of a window around the beams and stations."""
     centres, radii = plan.layout.centres_deg, plan.layout.diameters_deg[:, None] / 2
     facing = plan.scene.angles_deg[plan.scene.elevation_deg >= 0]
     shown = np.vstack([facing, centres - radii, centres + radii])
     if not len(shown):
         shown = _DISC_DEG * np.array([[-1, -1], [1, 1]])
     low, high = shown.min(axis=0), shown.max(axis=0)
-    shape = np.array(_PLOT_IN[2:])
+    shape = np.array([_PLOT_IN.width, _PLOT_IN.height])
     size = 1.1 * shape * (((high - low) / shape).max() or 0.1)
-    # Spend what room is left on the Earth rather than on space.
+    # Shift the window so that its spare room shows the Earth rather than space.
     middle, slack = (low + high) / 2, (size - 1.1 * (high - low)) / 2
     farthest = np.maximum(_DISC_DEG - size / 2, 0)
     centre = np.clip(np.clip(middle, -farthest, farthest), middle - slack, middle + slack)
@@ -100,7 +108,7 @@ def _frame(axes: Axes, corner_deg: Floats, size_deg: Floats) -> None:
     axes.spines[:].set(color="#9aa6b0", linewidth=0.6)
 
 
-def _draw_guides(axes: Axes, plan: Plan) -> None:
+def _draw_guides(axes: Axes, plan: PlanData) -> None:
     satellite = plan.scene.satellite
     contour = elevation_contour(satellite, plan.mission.settings.min_elevation_deg)
     lon, lat = shapely.get_coordinates(contour).T
@@ -108,8 +116,8 @@ def _draw_guides(axes: Axes, plan: Plan) -> None:
     axes.plot(0, 0, **STYLES["nadir"], zorder=4)
 
 
-def _draw_beams(axes: Axes, plan: Plan, marks: list[BeamMark]) -> None:
-    error_deg = plan.mission.settings.pointing_error_deg
+def _draw_beams(axes: Axes, plan: PlanData, marks: list[BeamMark]) -> None:
+    reaches_deg = plan.problem.reach_deg(plan.layout.diameters_deg)
     width = 1.2 if len(marks) <= 60 else 0.7
     for row, mark in enumerate(marks):
         centre, radius = tuple(plan.layout.centres_deg[row]), plan.layout.diameters_deg[row] / 2
@@ -118,13 +126,13 @@ def _draw_beams(axes: Axes, plan: Plan, marks: list[BeamMark]) -> None:
             beam.set(**STYLES["broken" if mark.broken else "pinned"])
         beam.set_gid(f"beam-{row + 1}")
         axes.add_artist(beam)
-        if 0 < error_deg < radius:
-            reach = Circle(centre, radius - error_deg, ec=mark.colour, **STYLES["reach"])
+        if 0 < reaches_deg[row] < radius:
+            reach = Circle(centre, reaches_deg[row], ec=mark.colour, **STYLES["reach"])
             axes.add_artist(reach)
 
 
-def _number_beams(axes: Axes, plan: Plan, marks: list[BeamMark], points_per_deg: float) -> None:
-    """A number sits in a box, unless that would fill its beam."""
+def _number_beams(axes: Axes, plan: PlanData, marks: list[BeamMark], points_per_deg: float) -> None:
+    """Label each beam. The label gets a box, unless the box would fill the beam."""
     style: dict[str, Any] = {
         "color": INK,
         "weight": "bold",
@@ -138,14 +146,14 @@ def _number_beams(axes: Axes, plan: Plan, marks: list[BeamMark], points_per_deg:
         size_pt = np.clip(width_pt / (1.2 + 0.6 * letters), 4, 8)
         x, y = mark.label_at_deg
         number = axes.text(x, y, mark.label, size=size_pt, zorder=5, **style)
-        if width_pt >= 36:
+        if width_pt >= _NARROWEST_BOXED_PT:
             number.set_bbox({"boxstyle": "round,pad=0.2", "fc": "w", "ec": mark.colour, "lw": 0.7})
         else:
             number.set_path_effects([withStroke(linewidth=size_pt / 3.5, foreground="white")])
 
 
 def _draw_stations(
-    axes: Axes, plan: Plan, marks: list[BeamMark], points_per_deg: float
+    axes: Axes, plan: PlanData, marks: list[BeamMark], points_per_deg: float
 ) -> view_key.StationSizes:
     """Stations behind the Earth are left out: they would seem to lie on its near side."""
     scene, stations = plan.scene, plan.mission.stations

@@ -17,7 +17,7 @@ from geobeam.errors import first_few
 from geobeam.maps import captions
 from geobeam.maps.globe import LIMB
 from geobeam.maps.marks import BeamMark
-from geobeam.results.plan import Plan
+from geobeam.plan_format.plan_data import PlanData
 
 INK, MUTED, ALERT = "#17232e", "#586672", "#b2182b"
 
@@ -47,11 +47,15 @@ class StationSizes:
 
     @classmethod
     def to_fit(cls, positions_pt: Floats, traffic_mbps: Floats) -> Self:
-        """Symbols shrink where stations crowd, so that the beams still show through."""
+        """Symbols shrink where stations crowd, so that the beams still show through.
+
+        `positions_pt` is (stations, 2), on the page.
+        """
         heaviest_mbps = float(traffic_mbps.max(initial=0)) or 1.0
         cell_pt = 20
-        occupied = cell_pt**2 * len(np.unique((positions_pt // cell_pt) @ [1, 1j]))
-        room = max(occupied, 25_000)  # a few tight clusters are no crowd
+        cells = (positions_pt // cell_pt) @ [1, 1j]  # complex numbers sort faster than rows
+        occupied = cell_pt**2 * len(np.unique(cells))
+        room = max(occupied, 25_000)  # in pt²; a few tight clusters keep large symbols
         smallest_pt = np.clip(0.24 * np.sqrt(room / max(len(traffic_mbps), 1)), 0.7, 3.6)
         weight = max((traffic_mbps / heaviest_mbps).sum(), 1)
         largest_pt = np.clip(0.32 * np.sqrt(room / weight), smallest_pt, 13)
@@ -62,9 +66,9 @@ class StationSizes:
         return np.asarray(self.smallest_pt + (self.largest_pt - self.smallest_pt) * size)
 
 
-def add_titles(axes: Axes, plan: Plan) -> None:
+def add_titles(axes: Axes, plan: PlanData) -> None:
     share, share_of = captions.covered_share(plan)
-    name, fonts = _drawable(plan.mission.name)
+    name, fonts = _title_and_fonts(plan.mission.name)
     figures = " · ".join(f"{term} {value}" for term, value in captions.facts(plan))
     fitting_pt = min(8.5, 1300 / len(figures))
     lines: list[tuple[str, float, dict[str, Any]]] = [
@@ -89,7 +93,7 @@ def add_titles(axes: Axes, plan: Plan) -> None:
         )
 
 
-def _drawable(name: str) -> tuple[str, list[str]]:
+def _title_and_fonts(name: str) -> tuple[str, list[str]]:
     """A name on one line, and fonts for it. A letter that no installed font has becomes �."""
     name = " ".join(name.split())
     if len(name) > _LONGEST_TITLE:
@@ -109,7 +113,7 @@ def _drawable(name: str) -> tuple[str, list[str]]:
     return drawable, list(dict.fromkeys([_FONT, *fonts]))
 
 
-def add_legend(axes: Axes, plan: Plan, marks: list[BeamMark], sizes: StationSizes) -> None:
+def add_legend(axes: Axes, plan: PlanData, marks: list[BeamMark], sizes: StationSizes) -> None:
     groups = [_beam_keys(plan, marks), _station_keys(plan), _size_keys(plan, sizes)]
     groups.append(_guide_keys(axes, plan))
     gap = Line2D([], [], linestyle="none", label=" ")
@@ -128,7 +132,7 @@ def add_legend(axes: Axes, plan: Plan, marks: list[BeamMark], sizes: StationSize
     )
 
 
-def _beam_keys(plan: Plan, marks: list[BeamMark]) -> list[Artist]:
+def _beam_keys(plan: PlanData, marks: list[BeamMark]) -> list[Artist]:
     by_colour: dict[str, list[int]] = {}
     for reflector, colour in sorted({(mark.reflector or 0, mark.colour) for mark in marks}):
         by_colour.setdefault(colour, []).append(reflector)
@@ -146,12 +150,12 @@ def _beam_keys(plan: Plan, marks: list[BeamMark]) -> list[Artist]:
     return keys
 
 
-def _station_keys(plan: Plan) -> list[Artist]:
-    scene, covered = plan.scene, np.count_nonzero(plan.assignment)
+def _station_keys(plan: PlanData) -> list[Artist]:
+    scene = plan.scene
     behind = np.count_nonzero(scene.elevation_deg < 0)
     counts = [
-        ("covered", "Covered", covered),
-        ("uncovered", "Uncovered", scene.visible.sum() - covered),
+        ("covered", "Covered", plan.covered_stations),
+        ("uncovered", "Uncovered", plan.visible_stations - plan.covered_stations),
         ("not_visible", "Not visible", (~scene.visible).sum() - behind),
         ("required", "Required", plan.mission.stations.required.sum()),
     ]
@@ -163,7 +167,7 @@ def _station_keys(plan: Plan) -> list[Artist]:
     return keys
 
 
-def _size_keys(plan: Plan, sizes: StationSizes) -> list[Artist]:
+def _size_keys(plan: PlanData, sizes: StationSizes) -> list[Artist]:
     if np.ptp(plan.mission.stations.traffic_mbps) == 0:
         return []
     power = 10 ** np.floor(np.log10(sizes.heaviest_mbps))
@@ -175,7 +179,7 @@ def _size_keys(plan: Plan, sizes: StationSizes) -> list[Artist]:
     ]
 
 
-def _guide_keys(axes: Axes, plan: Plan) -> list[Artist]:
+def _guide_keys(axes: Axes, plan: PlanData) -> list[Artist]:
     (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
     keys: list[Artist] = [
         Line2D([], [], label="Limb", color=LIMB, linewidth=0.9),

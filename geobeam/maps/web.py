@@ -12,7 +12,7 @@ from xstatic.pkg import leaflet
 
 from geobeam.maps.page_data import page_data
 from geobeam.maps.tiles import choose_tiles
-from geobeam.results.plan import Plan
+from geobeam.plan_format.plan_data import PlanData
 
 _PAGE = Path(__file__).parent / "page"
 _LEAFLET = Path(leaflet.BASE_DIR)
@@ -36,7 +36,9 @@ _MARKER_IMAGES = {
 _NOTEBOOK_HEIGHT_PX = 640
 
 
-def draw_map(plan: Plan, *, tiles: str | None = None, attribution: str | None = None) -> folium.Map:
+def draw_map(
+    plan: PlanData, *, tiles: str | None = None, attribution: str | None = None
+) -> folium.Map:
     """The plan on a map that makes no request until its reader switches the tiles on.
 
     `tiles` is a URL template to offer in place of OpenStreetMap, and `attribution` its credit.

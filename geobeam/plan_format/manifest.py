@@ -1,4 +1,4 @@
-"""plan.json: a plan's summary, and a checksum of each file that was written with it."""
+"""plan.json as a file: a plan's summary, and a checksum of each file that was written with it."""
 
 import hashlib
 import json
@@ -6,38 +6,49 @@ from pathlib import Path
 from typing import Any
 
 FORMAT_VERSION = 1
-SUMMARY_FILE, BEAMS_FILE, STATIONS_FILE = "plan.json", "beams.geojson", "stations.geojson"
+SUMMARY_FILE = "plan.json"
+BEAMS_FILE = "beams.geojson"
+STATIONS_FILE = "stations.geojson"
 KCENTER_FILE = "kcenter.json"
-_UNREADABLE = (OSError, ValueError, LookupError, TypeError, RecursionError)
+
+Summary = dict[str, Any]
+"""The JSON object in plan.json, with or without its `files`."""
 
 
 def checksum(content: bytes) -> str:
-    """SHA-256, blind to the line endings that version control may change."""
+    """SHA-256, ignoring the line endings that version control may change."""
     return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
 
 
-def summary_checksum(summary: dict[str, Any]) -> str:
-    """The checksum that plan.json holds of itself: of all but `files`, however it is laid out."""
+def summary_checksum(summary: Summary) -> str:
+    """The checksum that plan.json holds of itself. It ignores `files`, key order and spacing."""
     values = {key: value for key, value in summary.items() if key != "files"}
     return checksum(json.dumps(values, sort_keys=True).encode())
 
 
-def write_manifest(path: Path, summary: dict[str, Any], files: dict[str, str]) -> None:
-    text = json.dumps({**summary, "files": files}, ensure_ascii=False, allow_nan=False, indent=2)
+def write_manifest(path: Path, summary: Summary, checksums: dict[str, str]) -> None:
+    content = {**summary, "files": checksums}
+    text = json.dumps(content, ensure_ascii=False, allow_nan=False, indent=2)
     path.write_text(text + "\n", encoding="utf-8", errors="backslashreplace", newline="\n")
 
 
-def made_by_kcenter(folder: Path) -> bool:
-    """Whether the folder's plan came with a kcenter.json."""
+def recorded_summary(folder: Path) -> Summary:
+    """What a folder's plan.json holds, unchecked. It is empty if the file cannot be read."""
+    path = folder / SUMMARY_FILE
     try:
-        return bool(json.loads((folder / SUMMARY_FILE).read_bytes())["method"] == "kcenter")
-    except _UNREADABLE:
-        return False
+        summary = json.loads(path.read_bytes()) if path.is_file() else None
+    except (OSError, ValueError, RecursionError):
+        return {}
+    return summary if isinstance(summary, dict) else {}
 
 
 def recorded_files(folder: Path) -> dict[str, str]:
     """The checksums in a folder's plan.json, by file name; none if it cannot be read."""
-    try:
-        return dict(json.loads((folder / SUMMARY_FILE).read_bytes())["files"])
-    except _UNREADABLE:
-        return {}
+    checksums = recorded_summary(folder).get("files")
+    return checksums if isinstance(checksums, dict) else {}
+
+
+def recorded_version(path: Path) -> int | None:
+    """The format version of a file, if the plan.json beside it lists that file."""
+    version = recorded_summary(path.parent).get("format_version")
+    return version if type(version) is int and path.name in recorded_files(path.parent) else None

@@ -14,7 +14,7 @@ REFLECTOR_COLOURS = (
 
 
 def reflector_colour(reflector: int) -> str:
-    """The colour of a reflector, numbered from 1. More could not be told apart, so they repeat."""
+    """The colour of a reflector, numbered from 1. After eight, the colours repeat."""
     return REFLECTOR_COLOURS[(reflector - 1) % len(REFLECTOR_COLOURS)]
 
 

@@ -1,1 +1,1 @@
-"""Files out: the plan folder (`plans`), its exports, and safe writing into a folder (`folder`)."""
+"""Files out: the plan folder (`plans`), its exports, and all-or-nothing writing (`folder`)."""

@@ -1,30 +1,21 @@
-"""Write each file of a plan into an empty directory."""
+"""Write a plan's layers, in each format, into an empty directory."""
 
 from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from geobeam.plan_format.manifest import BEAMS_FILE, STATIONS_FILE
-from geobeam.writing import geojson
-from geobeam.writing.columns import beam_columns, station_table
+from geobeam.plan_format.columns import compute_columns
+from geobeam.plan_format.layers import STATIONS, standalone_layers
+from geobeam.plan_format.plan_data import PlanData
+from geobeam.plan_format.properties import user_columns
+from geobeam.writing.geojson import write_geojson
 from geobeam.writing.tables import write_csv
 
-if TYPE_CHECKING:
-    from geobeam.results.plan import Plan
 
-
-def write_files(
-    plan: "Plan", folder: Path, formats: Collection[str], tiles: str | None, attribution: str | None
-) -> None:
-    """Everything but plan.json. GDAL is loaded only for the formats that need it."""
-    plan.map(tiles=tiles, attribution=attribution).save(folder / "map.html")
-    geojson.write_beams(plan, folder / BEAMS_FILE)
-    geojson.write_stations(plan, folder / STATIONS_FILE)
-    figure = plan.view()
-    for suffix in ("png", *(word for word in formats if word in ("svg", "pdf"))):
-        figure.savefig(folder / f"view.{suffix}", dpi="figure")
+def write_layers(plan: PlanData, folder: Path, formats: Collection[str]) -> None:
+    """GeoJSON, and the exports in `formats`. GDAL is loaded only for those that need it."""
+    write_geojson(plan, folder)
     if "csv" in formats:
-        _write_tables(plan, folder)
+        write_tables(plan, folder)
     if "kml" in formats:
         from geobeam.writing.kml import write_kml
 
@@ -39,8 +30,13 @@ def write_files(
         write_shapefiles(plan, folder)
 
 
-def _write_tables(plan: "Plan", folder: Path) -> None:
-    stations = plan.mission.stations
-    places = {"lon": stations.lon_deg.tolist(), "lat": stations.lat_deg.tolist()}
-    write_csv(folder / "beams.csv", beam_columns(plan))
-    write_csv(folder / "stations.csv", {"name": [], **places} | station_table(plan, places))
+def write_tables(plan: PlanData, folder: Path) -> None:
+    """One CSV file per layer. Only the stations keep their geometry, as `lon` and `lat`."""
+    for layer in standalone_layers():
+        columns = compute_columns(layer.columns, plan)
+        if layer is STATIONS:
+            stations = plan.mission.stations
+            places = {"lon": stations.lon_deg.tolist(), "lat": stations.lat_deg.tolist()}
+            columns = {"name": columns.pop("name"), **places, **columns}
+            columns |= user_columns(stations, reserved=places)
+        write_csv(folder / f"{layer.name}.csv", columns)

@@ -16,7 +16,7 @@ def check_output(
 ) -> None:
     """Raise `InputError` unless these files can be written. Leaves nothing behind."""
     folder = as_path(folder)
-    with _explained(folder), _scratch_in(folder):
+    with _explain_os_errors(folder), _scratch_in(folder):
         _check_targets(folder, tuple(inputs), file_names)
 
 
@@ -26,11 +26,11 @@ def staged(
 ) -> Iterator[Path]:
     """Yield an empty directory, whose files move into `folder` together when the block ends.
 
-    The files named in `remove`, to which the block may still add, go at the same time. After
-    any error or Ctrl-C, `folder` is as it was, or absent if it was absent.
+    The files named in `remove` are deleted at the same time. The block may still add names to it.
+    After any error or Ctrl-C, `folder` is as it was, or absent if it was absent.
     """
     folder = as_path(folder)
-    with _explained(folder), _scratch_in(folder) as stage:
+    with _explain_os_errors(folder), _scratch_in(folder) as stage:
         yield stage
         names = sorted(path.name for path in stage.iterdir())
         _check_targets(folder, tuple(inputs), [*names, *remove])
@@ -59,13 +59,13 @@ def _check_targets(folder: Path, inputs: tuple[Path, ...], names: Iterable[str])
 
 
 def _swap_in(stage: Path, folder: Path, names: list[str], remove: Collection[str]) -> None:
-    """Each file is replaced in one step, and a spare of the old one allows going back."""
-    spares = Path(tempfile.mkdtemp(prefix=".geobeam-earlier-", dir=folder))
+    """Replace each file atomically. On any failure, restore the old files from backups."""
+    backups = Path(tempfile.mkdtemp(prefix=".geobeam-earlier-", dir=folder))
     touched: list[str] = []
     try:
         for name in (*names, *remove):
             if os.path.lexists(folder / name):
-                _keep_spare(folder / name, spares / name)
+                _back_up(folder / name, backups / name)
         for name in names:
             touched.append(name)
             (stage / name).replace(folder / name)
@@ -76,25 +76,25 @@ def _swap_in(stage: Path, folder: Path, names: list[str], remove: Collection[str
         for name in touched:
             if (stage / name).exists():
                 continue  # it never moved
-            if os.path.lexists(spares / name):
-                (spares / name).replace(folder / name)
+            if os.path.lexists(backups / name):
+                (backups / name).replace(folder / name)
             else:
                 (folder / name).unlink(missing_ok=True)
-        shutil.rmtree(spares, ignore_errors=True)  # not reached, so kept, if going back fails
+        shutil.rmtree(backups, ignore_errors=True)  # skipped if restoring fails, so they survive
         raise
-    shutil.rmtree(spares, ignore_errors=True)
+    shutil.rmtree(backups, ignore_errors=True)
 
 
-def _keep_spare(path: Path, spare: Path) -> None:
+def _back_up(path: Path, backup: Path) -> None:
     try:
-        os.link(path, spare, follow_symlinks=False)
+        os.link(path, backup, follow_symlinks=False)
     except (OSError, NotImplementedError):  # not every file system has hard links
-        shutil.copy2(path, spare, follow_symlinks=False)
+        shutil.copy2(path, backup, follow_symlinks=False)
 
 
 @contextmanager
 def _scratch_in(folder: Path) -> Iterator[Path]:
-    """A hidden directory in `folder`. Folders made for it go again if they stay empty."""
+    """A hidden temporary directory in `folder`. Parents made for it are removed if left empty."""
     missing = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
     nearest = missing[-1].parent if missing else folder
     if not nearest.is_dir():
@@ -110,7 +110,7 @@ def _scratch_in(folder: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def _explained(folder: Path) -> Iterator[None]:
+def _explain_os_errors(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

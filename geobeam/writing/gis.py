@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyogrio.errors
@@ -17,47 +17,59 @@ import pyogrio.raw
 import shapely
 
 from geobeam.errors import InputError, first_few, warn
-from geobeam.plan_format.short_names import SHORT_NAMES
-from geobeam.writing.layers import Layer, plan_layers
+from geobeam.plan_format.columns import ColumnValues, short_names
+from geobeam.plan_format.files import GEOPACKAGE_FILE
+from geobeam.plan_format.layers import LAYERS
+from geobeam.plan_format.plan_data import PlanData
 from geobeam.writing.styles import qgis_styles
+from geobeam.writing.typed_layers import TypedLayer, typed_layer
 
-if TYPE_CHECKING:
-    from geobeam.results.plan import Plan
+# A Shapefile's limits.
+_MAX_COLUMNS = 255
+_MAX_NAME_BYTES = 10
+_MAX_TEXT_BYTES = 254
+_MIN_NUMBER, _MAX_NUMBER = 1e-15, 1e22
 
-_MAX_COLUMNS, _MAX_NAME_BYTES, _MAX_TEXT_BYTES = 255, 10, 254  # a Shapefile's limits
 
-
-def write_geopackage(plan: "Plan", folder: Path) -> None:
-    """Three layers, and the table from which QGIS takes each layer's default style."""
-    layers = plan_layers(plan, reserved=["fid", "geom"])
+def write_geopackage(plan: PlanData, folder: Path) -> None:
+    """The layers, and the table from which QGIS takes their default styles."""
+    layers = _gis_layers(plan, reserved=["fid", "geom"])
     styles = _style_table(qgis_styles(plan.layout.reflectors.tolist()))
     with _plain_path_to(folder) as scratch:
         for layer in [*layers, styles]:
             # Older GIS releases warn about later versions of the standard.
-            _write(layer, scratch / "plan.gpkg", driver="GPKG", dataset_options={"VERSION": "1.2"})
+            options = {"VERSION": "1.2"}
+            _write(layer, scratch / GEOPACKAGE_FILE, driver="GPKG", dataset_options=options)
 
 
-def write_shapefiles(plan: "Plan", folder: Path) -> None:
-    """A Shapefile a layer, in UTF-8."""
+def write_shapefiles(plan: PlanData, folder: Path) -> None:
+    """One Shapefile per layer, in UTF-8."""
     options = {"driver": "ESRI Shapefile", "encoding": "UTF-8", "layer_options": {"RESIZE": "YES"}}
-    layers = [_for_shapefile(layer) for layer in plan_layers(plan)]
+    layers = [_for_shapefile(layer) for layer in _gis_layers(plan)]
     with _plain_path_to(folder) as scratch, warnings.catch_warnings():
-        # Numbers have 24 characters, so one of 1e8 or more has fewer than 15 decimals.
+        # A number gets 24 characters, so from 1e8 up GDAL drops some of its 15 decimals, and warns.
         warnings.filterwarnings("ignore", ".*not successfully written", RuntimeWarning)
         for layer in layers:
             _write(layer, scratch / f"{layer.name}.shp", **options)
 
 
+def _gis_layers(plan: PlanData, reserved: Sequence[str] = ()) -> list[TypedLayer]:
+    return [typed_layer(plan, layer, reserved).with_legible_text() for layer in LAYERS]
+
+
 @contextmanager
 def _plain_path_to(folder: Path) -> Iterator[Path]:
-    """A directory whose files move to `folder`. pyogrio takes a `!` in a path for an archive's."""
+    """A temporary directory, whose files move to `folder` when the block ends.
+
+    pyogrio cannot write there directly: it reads a `!` in a path as the end of an archive's name.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         yield Path(scratch)
         for path in Path(scratch).iterdir():
             shutil.move(path, folder / path.name)
 
 
-def _write(layer: Layer, path: Path, **options: Any) -> None:
+def _write(layer: TypedLayer, path: Path, **options: Any) -> None:
     data, gaps = [], []
     for name, values in layer.columns.items():
         kind, column = layer.types[name], np.array(values, object)
@@ -84,8 +96,8 @@ def _write(layer: Layer, path: Path, **options: Any) -> None:
         ) from error
 
 
-def _style_table(styles: dict[str, str]) -> Layer:
-    same = {
+def _style_table(styles: dict[str, str]) -> TypedLayer:
+    constants = {
         "f_table_catalog": "",
         "f_table_schema": "",
         "f_geometry_column": "geom",
@@ -96,19 +108,20 @@ def _style_table(styles: dict[str, str]) -> Layer:
         "ui": "",
         "update_time": "",
     }
-    columns: dict[str, Sequence[Any]] = {
+    columns: ColumnValues = {
         "f_table_name": list(styles),
         "styleName": list(styles),
         "styleQML": list(styles.values()),
-        **{name: [value] * len(styles) for name, value in same.items()},
+        **{name: [value] * len(styles) for name, value in constants.items()},
     }
     types = {name: type(values[0]) for name, values in columns.items()}
-    return Layer("layer_styles", "", [], columns, types)
+    return TypedLayer("layer_styles", "", [], columns, types)
 
 
-def _for_shapefile(layer: Layer) -> Layer:
+def _for_shapefile(layer: TypedLayer) -> TypedLayer:
     """The layer within the format's limits, with a warning where something is lost."""
-    names, lost = list(layer.columns)[:_MAX_COLUMNS], []
+    names = list(layer.columns)[:_MAX_COLUMNS]
+    lost = []
     if dropped := list(layer.columns)[_MAX_COLUMNS:]:
         lost.append(f"the columns past the first {_MAX_COLUMNS} ({first_few(dropped)})")
     columns, types = {}, {}
@@ -118,20 +131,21 @@ def _for_shapefile(layer: Layer) -> Layer:
             values = [value and _cut(value, _MAX_TEXT_BYTES) for value in values]
             if values != list(layer.columns[name]):
                 lost.append(f"text past {_MAX_TEXT_BYTES} bytes in {name!r}")
-        elif kind is float and any(value and not 1e-15 <= abs(value) < 1e22 for value in values):
+        elif kind is float and any(x and not _MIN_NUMBER <= abs(x) < _MAX_NUMBER for x in values):
             lost.append(f"numbers too large or too small in {name!r}")
-        # Older readers take the format's own flags for text.
-        columns[short], types[short] = values, int if kind is bool else kind
+        columns[short] = values
+        types[short] = int if kind is bool else kind  # older programs read a logical field as text
     if lost:
         warn(f"{layer.name}.shp cannot hold {first_few(lost)}. A GeoPackage (gpkg) can.")
     return replace(layer, columns=columns, types=types)
 
 
 def _short_names(names: Iterable[str]) -> list[str]:
-    """Ours from the fixed table; the user's cut to length, and numbered where they then clash."""
+    """Our declared short names; the user's cut to length, and numbered where they then clash."""
+    declared = short_names(*(layer.columns for layer in LAYERS))
     chosen: dict[str, str] = {}
     for name in names:
-        stem = short = _cut(re.sub(r"\W", "_", SHORT_NAMES.get(name, name)), _MAX_NAME_BYTES)
+        stem = short = _cut(re.sub(r"\W", "_", declared.get(name, name)), _MAX_NAME_BYTES)
         numbers = count(2)
         while short.casefold() in chosen:
             ending = f"_{next(numbers)}"

@@ -3,20 +3,19 @@
 import html
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 from xml.sax.saxutils import escape
 
 import shapely
 
+from geobeam.plan_format.files import KML_FILE
+from geobeam.plan_format.layers import LAYERS, Layer
 from geobeam.plan_format.palette import reflector_colour
-from geobeam.writing.layers import Layer, plan_layers
+from geobeam.plan_format.plan_data import PlanData
 from geobeam.writing.styles import FILL_ALPHA, STATUS_COLOURS
 from geobeam.writing.tables import legible
+from geobeam.writing.typed_layers import TypedLayer, typed_layer
 
-if TYPE_CHECKING:
-    from geobeam.results.plan import Plan
-
-# Readers give a placemark's own elements these column names.
+# GDAL turns a placemark's own elements into columns of these names.
 _RESERVED = (
     *("id", "description", "snippet", "timestamp", "begin", "end", "icon"),
     *("altitudeMode", "tessellate", "extrude", "visibility", "drawOrder"),
@@ -26,13 +25,13 @@ _ENTITIES = {'"': "&quot;", "\t": "&#9;", "\r": "&#13;", "\n": "&#10;"}
 _DOT_ICON = "https://maps.google.com/mapfiles/kml/shapes/placemark_circle.png"
 
 
-def write_kml(plan: "Plan", folder: Path) -> None:
-    with (folder / "plan.kml").open("w", encoding="utf-8", newline="\n") as file:
+def write_kml(plan: PlanData, folder: Path) -> None:
+    with (folder / KML_FILE).open("w", encoding="utf-8", newline="\n") as file:
         file.writelines(f"{line}\n" for line in _document(plan))
 
 
-def _document(plan: "Plan") -> Iterator[str]:
-    layers = plan_layers(plan, _RESERVED)
+def _document(plan: PlanData) -> Iterator[str]:
+    tables = [typed_layer(plan, layer, _RESERVED).with_legible_text() for layer in LAYERS]
     yield '<?xml version="1.0" encoding="UTF-8"?>'
     yield '<kml xmlns="http://www.opengis.net/kml/2.2"><Document>'
     yield f"<name>{_xml(legible(plan.mission.name))}</name><open>1</open>"
@@ -41,12 +40,12 @@ def _document(plan: "Plan") -> Iterator[str]:
     for status, colour in STATUS_COLOURS.items():
         # The globe is dark, so covered stations are white here.
         yield _style(status, "#ffffff" if status == "covered" else colour, label_scale=0)
-    yield from map(_schema, layers)
-    for layer in layers:
+    yield from map(_schema, tables)
+    for layer, table in zip(LAYERS, tables, strict=True):
         yield f"<Folder><name>{layer.name}</name>"
-        rows = zip(*layer.columns.values(), strict=True)
-        for geometry, row in zip(layer.geometries, rows, strict=True):
-            yield _placemark(layer.name, dict(zip(layer.columns, row, strict=True)), geometry)
+        rows = zip(*table.columns.values(), strict=True)
+        for geometry, row in zip(table.geometries, rows, strict=True):
+            yield _placemark(layer, dict(zip(table.columns, row, strict=True)), geometry)
         yield "</Folder>"
     yield "</Document></kml>"
 
@@ -65,7 +64,7 @@ def _style(name: str, colour: str, label_scale: float) -> str:
     )
 
 
-def _schema(layer: Layer) -> str:
+def _schema(layer: TypedLayer) -> str:
     fields = "".join(
         f'<SimpleField name="{_xml(name)}" type="{_field_type(layer, name)}"/>'
         for name in layer.columns
@@ -74,18 +73,17 @@ def _schema(layer: Layer) -> str:
     return f'<Schema name="{layer.name}" id="{layer.name}_data">{fields}</Schema>'
 
 
-def _field_type(layer: Layer, name: str) -> str:
+def _field_type(layer: TypedLayer, name: str) -> str:
     kind = layer.types[name]
     if kind is int and any(abs(value or 0) >= 2**31 for value in layer.columns[name]):
         return "string"  # KML's integers have 32 bits
     return _FIELD_TYPES[kind]
 
 
-def _placemark(layer: str, row: dict[str, Any], geometry: shapely.Geometry | None) -> str:
-    if layer == "stations":
-        title, style = row.pop("name"), row["status"]
-    else:
-        title, style = f"Beam {row['beam']}", f"reflector_{row['reflector']}"
+def _placemark(layer: Layer, row: dict[str, object], geometry: shapely.Geometry | None) -> str:
+    title = layer.kml_title.format_map(row)
+    style = layer.kml_style.format_map(row)
+    row.pop("name", None)  # a placemark has an element for it
     texts = {name: _text(value) for name, value in row.items() if value is not None}
     data = "".join(
         f'<SimpleData name="{_xml(name)}">{_xml(text)}</SimpleData>' for name, text in texts.items()
@@ -95,8 +93,8 @@ def _placemark(layer: str, row: dict[str, Any], geometry: shapely.Geometry | Non
         f'<Placemark><name>{_xml(title)}</name><Snippet maxLines="0"/>'
         f"<description><![CDATA[{'<br/>'.join(lines)}]]></description>"
         f"<styleUrl>#{style}</styleUrl>"
-        f'<ExtendedData><SchemaData schemaUrl="#{layer}_data">{data}</SchemaData></ExtendedData>'
-        f"{_geometry(geometry)}</Placemark>"
+        f'<ExtendedData><SchemaData schemaUrl="#{layer.name}_data">{data}</SchemaData>'
+        f"</ExtendedData>{_geometry(geometry)}</Placemark>"
     )
 
 
@@ -105,15 +103,23 @@ def _geometry(geometry: shapely.Geometry | None) -> str:
         return ""
     if isinstance(geometry, shapely.MultiPolygon):
         return f"<MultiGeometry>{''.join(map(_geometry, geometry.geoms))}</MultiGeometry>"
-    places = " ".join(f"{lon},{lat}" for lon, lat in shapely.get_coordinates(geometry).tolist())
-    coordinates = f"<coordinates>{places}</coordinates>"
     if isinstance(geometry, shapely.Point):
-        return f"<Point>{coordinates}</Point>"
-    ring = f"<outerBoundaryIs><LinearRing>{coordinates}</LinearRing></outerBoundaryIs>"
-    return f"<Polygon><tessellate>1</tessellate>{ring}</Polygon>"
+        return f"<Point>{_coordinates(geometry)}</Point>"
+    outer = f"<outerBoundaryIs>{_ring(geometry.exterior)}</outerBoundaryIs>"
+    holes = (f"<innerBoundaryIs>{_ring(ring)}</innerBoundaryIs>" for ring in geometry.interiors)
+    return f"<Polygon><tessellate>1</tessellate>{outer}{''.join(holes)}</Polygon>"
 
 
-def _text(value: Any) -> str:
+def _ring(ring: shapely.LinearRing) -> str:
+    return f"<LinearRing>{_coordinates(ring)}</LinearRing>"
+
+
+def _coordinates(geometry: shapely.Geometry) -> str:
+    places = " ".join(f"{lon},{lat}" for lon, lat in shapely.get_coordinates(geometry).tolist())
+    return f"<coordinates>{places}</coordinates>"
+
+
+def _text(value: object) -> str:
     return str(int(value) if isinstance(value, bool) else value)  # GDAL would read "true" as 0
 
 
@@ -122,5 +128,5 @@ def _xml(text: str) -> str:
 
 
 def _html(text: str) -> str:
-    """Text for a balloon, where `$[...]` would be replaced too."""
+    """Escape text for a balloon. Google Earth would also expand `$[...]` in it."""
     return html.escape(text).replace("$", "&#36;")

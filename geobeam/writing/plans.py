@@ -1,118 +1,154 @@
-"""The plan folder: which files it holds, and what becomes of those already there."""
+"""Save a plan folder, and decide what becomes of the files that are already there."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from geobeam.errors import InputError, first_few, warn
 from geobeam.paths import as_path
-from geobeam.plan_format import manifest
-from geobeam.plan_format.manifest import BEAMS_FILE, KCENTER_FILE, STATIONS_FILE, SUMMARY_FILE
+from geobeam.plan_format import files, manifest
+from geobeam.plan_format.files import GEOPACKAGE_FILE, MAP_FILE, VIEW_FILE
+from geobeam.plan_format.manifest import BEAMS_FILE, STATIONS_FILE, SUMMARY_FILE, Summary
+from geobeam.plan_format.objective import objective_of
+from geobeam.plan_format.plan_data import PlanData
+from geobeam.plan_format.summary import summarise
+from geobeam.writing.exports import write_layers
 from geobeam.writing.folder import check_output, is_input, staged
 
 if TYPE_CHECKING:
-    from geobeam.results.plan import Plan
+    import folium
+    from matplotlib.figure import Figure
 
-PLAN_FILES = (SUMMARY_FILE, BEAMS_FILE, STATIONS_FILE, "map.html", "view.png")
-FORMATS = {
-    "gpkg": ("plan.gpkg",),
-    "shp": tuple(
-        f"{layer}.{part}"
-        for layer in ("beams", "centers", "stations")
-        for part in ("shp", "shx", "dbf", "prj", "cpg")
-    ),
-    "kml": ("plan.kml",),
-    "csv": ("beams.csv", "stations.csv"),
-    "svg": ("view.svg",),
-    "pdf": ("view.pdf",),
-}
 _OTHER_SPELLINGS = {"geopackage": "gpkg", "shapefile": "shp"}
 _ALWAYS_WRITTEN = {"geojson", "json", "html", "png", ""}
+_IN_EVERY_VERSION = (SUMMARY_FILE, BEAMS_FILE, STATIONS_FILE, MAP_FILE, VIEW_FILE)
 
 
 def parse_formats(formats: str | Iterable[str]) -> tuple[str, ...]:
     """The exports asked for, from "gpkg,kml" or ["gpkg", "kml"]."""
+    known = files.export_files()
     listed = formats if isinstance(formats, str) else ",".join(map(str, formats))
     words = [word.strip().lstrip(".").lower() for word in listed.split(",")]
     asked = [_OTHER_SPELLINGS.get(word, word) for word in words if word not in _ALWAYS_WRITTEN]
-    if unknown := [repr(word) for word in asked if word not in FORMATS]:
-        raise InputError(f"unknown format {first_few(unknown)}: choose from {', '.join(FORMATS)}")
-    return tuple(word for word in FORMATS if word in asked)
+    if unknown := [repr(word) for word in asked if word not in known]:
+        raise InputError(f"unknown format {first_few(unknown)}: choose from {', '.join(known)}")
+    return tuple(word for word in known if word in asked)
 
 
 def file_names(formats: str | Iterable[str] = ()) -> list[str]:
     """The files of a plan folder with these exports."""
-    return [*PLAN_FILES, *(name for word in parse_formats(formats) for name in FORMATS[word])]
+    exports = [name for word in parse_formats(formats) for name in files.export_files()[word]]
+    return files.default_files() + exports
 
 
 def check_plan_output(
     folder: str | Path, inputs: Iterable[Path] = (), formats: str | Iterable[str] = ()
 ) -> None:
     """Raise now, before a solve, the `InputError` that saving its plan would raise."""
-    folder, names = as_path(folder), file_names(formats)
+    folder = as_path(folder)
+    names = file_names(formats)
     check_output(folder, inputs, names)
     ours = set(manifest.recorded_files(folder))
     if (folder / SUMMARY_FILE).exists() and (folder / BEAMS_FILE).exists():
-        ours.update(PLAN_FILES)  # an earlier plan, even if its plan.json is damaged
+        ours.update(_IN_EVERY_VERSION)  # an earlier plan, even if its plan.json is damaged
     if theirs := [name for name in names if name not in ours and os.path.lexists(folder / name)]:
         raise InputError(
             f"{folder} holds files that are not part of an earlier plan, and would be"
             f" overwritten: {first_few(theirs)}. Move them, or choose another output folder."
         )
     # SQLite would replay the old file's journal into the new file.
-    if "plan.gpkg" in names and (folder / "plan.gpkg-wal").exists():
+    journal = folder / f"{GEOPACKAGE_FILE}-wal"
+    if GEOPACKAGE_FILE in names and journal.exists():
         raise InputError(
-            f"{folder / 'plan.gpkg'} is open in another program. Close it there; if none has it"
-            " open, delete plan.gpkg-wal."
+            f"{folder / GEOPACKAGE_FILE} is open in another program. Close it there; if none has"
+            f" it open, delete {journal.name}."
         )
 
 
 def save_plan(
-    plan: "Plan",
+    plan: PlanData,
     folder: Path,
     formats: str | Iterable[str],
-    tiles: str | None,
-    attribution: str | None,
+    *,
+    draw_map: Callable[[], "folium.Map"],
+    draw_view: Callable[[], "Figure"],
 ) -> None:
-    """Write the folder. Exports of an earlier plan go; those of this very plan stay."""
-    from geobeam.writing.exports import write_files
-
-    formats, inputs = parse_formats(formats), plan.mission.sources
+    """Write the folder. Earlier exports of this same plan are kept; another plan's are removed."""
+    formats = parse_formats(formats)
+    inputs = plan.mission.sources
     check_plan_output(folder, inputs, formats)
-    names, earlier = file_names(formats), manifest.recorded_files(folder)
-    left = [
-        n for n in file_names(FORMATS) if n in earlier.keys() - names and (folder / n).is_file()
-    ]
-    outdated = plan.method != "kcenter" and manifest.made_by_kcenter(folder)
-    stale = [KCENTER_FILE] if outdated and (folder / KCENTER_FILE).is_file() else []
+    names = file_names(formats)
+    leftovers = _leftover_exports(folder, names)
+    stale = _stale_companions(folder, plan)
     with staged(folder, inputs, remove=stale) as stage:
-        write_files(plan, stage, formats, tiles, attribution)
-        summary = plan.summary()
-        files = {SUMMARY_FILE: manifest.summary_checksum(summary)}
-        files |= {n: manifest.checksum((stage / n).read_bytes()) for n in names if n not in files}
-        if all(files[name] == earlier.get(name) for name in PLAN_FILES[:3]):
-            files |= {name: earlier[name] for name in left}
+        draw_map().save(stage / MAP_FILE)
+        _save_view(draw_view(), [stage / name for name in names])
+        write_layers(plan, stage, formats)
+        summary = summarise(plan)
+        checksums = {SUMMARY_FILE: manifest.summary_checksum(summary)}
+        for name in names:
+            if name != SUMMARY_FILE:
+                checksums[name] = manifest.checksum((stage / name).read_bytes())
+        if _holds_same_plan(folder, summary, checksums):
+            checksums |= leftovers
         else:
-            stale += _untouched(folder, {name: earlier[name] for name in left}, inputs)
-        manifest.write_manifest(stage / SUMMARY_FILE, summary, files)
-    if kept := [name for name in left if name not in files and name not in stale]:
+            stale += _untouched_exports(folder, leftovers, inputs)
+        manifest.write_manifest(stage / SUMMARY_FILE, summary, checksums)
+    if kept := [name for name in leftovers if name not in checksums and name not in stale]:
         warn(
             f"{folder} still holds exports of an earlier plan, since they were edited or are an"
             f" input: {first_few(kept)}"
         )
 
 
-def _untouched(folder: Path, checksums: dict[str, str], inputs: tuple[Path, ...]) -> list[str]:
-    """The exports that the user has neither edited nor used. A Shapefile's parts stay together."""
+def _save_view(figure: "Figure", paths: Iterable[Path]) -> None:
+    """Save the figure to those of the paths that name the view, in any format."""
+    for path in paths:
+        if path.stem == Path(VIEW_FILE).stem:
+            figure.savefig(path, dpi="figure")
 
-    def whole(name: str) -> str:
-        return Path(name).stem if name in FORMATS["shp"] else name
+
+def _leftover_exports(folder: Path, written: list[str]) -> dict[str, str]:
+    """The recorded checksum of each earlier export that is not about to be written again."""
+    recorded = manifest.recorded_files(folder)
+    return {
+        name: recorded[name]
+        for name in file_names(files.export_files())
+        if name in recorded and name not in written and (folder / name).is_file()
+    }
+
+
+def _stale_companions(folder: Path, plan: PlanData) -> list[str]:
+    """The files, such as kcenter.json, that came with an earlier plan of another objective."""
+    earlier = objective_of(manifest.recorded_summary(folder).get("method"))
+    if earlier == plan.objective:
+        return []
+    return [name for name in earlier.companion_files if (folder / name).is_file()]
+
+
+def _holds_same_plan(folder: Path, summary: Summary, checksums: dict[str, str]) -> bool:
+    """Whether the folder has this plan already, even if an older release saved fewer keys."""
+    recorded = manifest.recorded_files(folder)
+    shared = {key: summary.get(key) for key in manifest.recorded_summary(folder)}
+    return manifest.summary_checksum(shared) == recorded.get(SUMMARY_FILE) and all(
+        checksums[name] == recorded.get(name) for name in (BEAMS_FILE, STATIONS_FILE)
+    )
+
+
+def _untouched_exports(
+    folder: Path, checksums: dict[str, str], inputs: tuple[Path, ...]
+) -> list[str]:
+    """The exports that the user has neither edited nor used. A Shapefile's parts stay together."""
+    shapefile_parts = files.export_files()["shp"]
+
+    def export_of(name: str) -> str:
+        return Path(name).stem if name in shapefile_parts else name
 
     touched = {
-        whole(name)
+        export_of(name)
         for name, checksum in checksums.items()
         if is_input(folder / name, inputs)
         or manifest.checksum((folder / name).read_bytes()) != checksum
     }
-    return [name for name in checksums if whole(name) not in touched]
+    return [name for name in checksums if export_of(name) not in touched]

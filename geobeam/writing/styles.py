@@ -1,6 +1,7 @@
 """How exports look: colours, and the styles that QGIS loads from a GeoPackage."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from geobeam.plan_format.palette import reflector_colour
@@ -10,22 +11,29 @@ FILL_ALPHA = 70  # of 255: overlapping beams and the ground show through
 
 _STATUS_SHAPES = {"covered": "circle", "uncovered": "triangle", "not_visible": "square"}
 
-_Category = tuple[object, str, dict[str, str]]
-"""A value of the styled column, its label in the legend, and its symbol's options."""
+
+class _Category(NamedTuple):
+    """How the rows with one value of the styled column are drawn."""
+
+    value: int | str
+    legend_label: str
+    symbol_options: dict[str, str]
 
 
 def qgis_styles(reflectors: Iterable[int]) -> dict[str, str]:
     """Each layer's style as QML: beams and centres by reflector, stations by status."""
     colours = {number: reflector_colour(number) for number in sorted(set(reflectors))}
-    fills = [(n, f"Reflector {n}", _fill(colour)) for n, colour in colours.items()]
-    fills_and_rest = [*fills, ("", "Other", _fill("#808080"))]  # or an edited beam could vanish
-    centres = [(n, f"Reflector {n}", _marker(c, "cross", c)) for n, c in colours.items()]
+    fills = [_Category(n, f"Reflector {n}", _fill(colour)) for n, colour in colours.items()]
+    fills.append(_Category("", "Other", _fill("#808080")))  # or an edited beam could vanish
+    centres = [_Category(n, f"Reflector {n}", _marker(c, "cross", c)) for n, c in colours.items()]
     stations = [
-        (status, status.replace("_", " ").capitalize(), _marker(colour, _STATUS_SHAPES[status]))
+        _Category(
+            status, status.replace("_", " ").capitalize(), _marker(colour, _STATUS_SHAPES[status])
+        )
         for status, colour in STATUS_COLOURS.items()
     ]
     return {
-        "beams": _qml("fill", "reflector", fills_and_rest),
+        "beams": _qml("fill", "reflector", fills),
         "centers": _qml("marker", "reflector", centres, label="beam"),
         "stations": _qml("marker", "status", stations),
     }

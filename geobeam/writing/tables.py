@@ -1,4 +1,4 @@
-"""CSV tables that a spreadsheet opens rightly."""
+"""CSV tables that a spreadsheet opens correctly."""
 
 import csv
 import json
@@ -6,14 +6,13 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-+=@]")
 _NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 _ILLEGIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_csv(path: Path, columns: Mapping[str, Sequence[Any]]) -> None:
+def write_csv(path: Path, columns: Mapping[str, Sequence[object]]) -> None:
     """Write columns of equal length. None and NaN give an empty cell.
 
     The byte-order mark tells Excel that the file is UTF-8. Text that it would run as a formula
@@ -25,7 +24,7 @@ def write_csv(path: Path, columns: Mapping[str, Sequence[Any]]) -> None:
         writer.writerows(zip(*map(_cells, columns.values()), strict=True))
 
 
-def as_text(value: Any) -> str:
+def as_text(value: object) -> str:
     """Any JSON value as text: a string as it is, the others as JSON."""
     if isinstance(value, bool | list | dict):
         return json.dumps(value, ensure_ascii=False)
@@ -37,7 +36,7 @@ def legible(text: str) -> str:
     return _ILLEGIBLE.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
-def _cells(values: Iterable[Any]) -> Iterable[Any]:
+def _cells(values: Iterable[object]) -> Iterable[object]:
     for value in values:
         if isinstance(value, str):
             yield f"'{value}" if _FORMULA.match(value) and not _NUMBER.fullmatch(value) else value

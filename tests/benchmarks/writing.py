@@ -16,24 +16,18 @@ from geobeam.jobs.opening import open_plan
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission, Stations
 from geobeam.model.settings import Settings
-from geobeam.writing import geojson, gis, kml, tables
-from geobeam.writing.columns import station_table
+from geobeam.writing import exports, geojson, gis, kml
 from tests.writing.examples import plan_of
 
 BEAMS = 300
 
 
-def write_geojson(plan, folder):
-    geojson.write_beams(plan, folder / "beams.geojson")
-    geojson.write_stations(plan, folder / "stations.geojson")
-
-
 JOBS = {
-    "GeoJSON, with footprints": write_geojson,
+    "GeoJSON, with footprints": geojson.write_geojson,
     "Stations by GeoDataFrame.to_file": lambda plan, to: plan.stations.to_file(to / "a.geojson"),
     "Default folder, with map and view": lambda plan, to: plan.save(to / "plan"),
     "open_plan": lambda plan, to: open_plan(to / "plan"),
-    "CSV of stations": lambda plan, to: tables.write_csv(to / "a.csv", station_table(plan)),
+    "CSV": exports.write_tables,
     "GeoPackage": gis.write_geopackage,
     "Shapefile": gis.write_shapefiles,
     "KML": kml.write_kml,

@@ -1,6 +1,7 @@
 """The satellite's view, checked through its artists and its pixels."""
 
 import io
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -120,8 +121,19 @@ def test_beams_that_break_a_rule_are_marked():
     assert "Breaks a rule" in legend(plan.view())
 
 
-def test_a_k_center_plan_has_no_reflectors():
-    assert legend(plan_of(mission_of(), method="kcenter").view())[:2] == ["Beam", " "]
+def test_only_a_pin_that_was_kept_is_marked():
+    paris = {"center_lon": 2.35, "center_lat": 48.86, "diameter_deg": 0.5}
+    mission = mission_of(pinned_beams=[paris])
+    assert [mark.pinned for mark in beam_marks(plan_of(mission, [0, 2]))] == [True, False]
+    assert [mark.pinned for mark in beam_marks(plan_of(mission, [3, 2]))] == [False, False]
+
+
+def test_a_k_center_plan_has_no_reflectors_and_claims_no_optimum():
+    figure = plan_of(mission_of(), method="kcenter").view()
+    assert legend(figure)[:2] == ["Beam", " "]
+    titles = " ".join(text.get_text() for text in figure.axes[0].texts)
+    assert "Beam diameter 0.5000°" in titles
+    assert not re.search("reflector|bound|gap|optimal", titles, re.IGNORECASE)
 
 
 def test_it_shows_in_a_notebook_and_saves_as_vectors_without_pyplot():

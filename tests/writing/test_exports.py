@@ -17,13 +17,20 @@ import shapely
 from shapely.geometry import shape
 
 from geobeam.errors import GeobeamWarning
+from geobeam.plan_format.columns import BEAM_COLUMNS, STATION_COLUMNS
 from geobeam.plan_format.palette import reflector_colour
-from geobeam.plan_format.short_names import LONG_NAMES, SHORT_NAMES
-from geobeam.writing.columns import BEAM_TYPES, STATION_TYPES
 from tests.writing.examples import AWKWARD_NAMES, awkward_plan, skip_pictures, small_plan
 
 KML = {"": "http://www.opengis.net/kml/2.2"}
 PLAN = awkward_plan()
+LONG_NAMES = {
+    "diam_deg": "diameter_deg",
+    "theta_x": "theta_x_deg",
+    "theta_y": "theta_y_deg",
+    "traf_mbps": "traffic_mbps",
+    "load_pct": "load_percent",
+    "elev_deg": "elevation_deg",
+}
 
 
 @pytest.fixture(scope="module")
@@ -110,9 +117,11 @@ def test_the_projection_is_stated(folder, name):
     assert 'ID["EPSG",4326]' in gdal("ogrinfo", "-ro", "-so", "-al", folder / name)
 
 
-def test_our_short_names_fit_and_differ():
-    short = {SHORT_NAMES.get(name, name) for name in BEAM_TYPES | STATION_TYPES}
-    assert len(short) == len(BEAM_TYPES | STATION_TYPES)
+@pytest.mark.parametrize("columns", [BEAM_COLUMNS, STATION_COLUMNS])
+def test_our_short_names_fit_and_differ(columns):
+    short = [column.short_name or name for name, column in columns.items()]
+    assert [LONG_NAMES.get(name, name) for name in short] == list(columns)
+    assert len(set(short)) == len(columns)
     assert max(map(len, short)) <= 10
 
 

@@ -1,14 +1,18 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from geobeam.errors import GeobeamWarning, InputError
+from geobeam.geometry.scene import Scene
 from geobeam.jobs.opening import open_plan
+from geobeam.plan_format import manifest
+from geobeam.plan_format.files import export_files
 from geobeam.writing import kml
-from geobeam.writing.plans import FORMATS, check_plan_output, file_names, parse_formats
+from geobeam.writing.plans import check_plan_output, file_names, parse_formats
 from tests.writing.examples import (
     awkward_plan,
     contents,
@@ -17,6 +21,8 @@ from tests.writing.examples import (
     small_plan,
     with_sources,
 )
+
+FORMATS = export_files()
 
 
 def listed(folder):
@@ -66,6 +72,27 @@ class TestSavingAgain:
             "plan.kml",
             "plan.json",
         }
+
+    def test_exports_stay_when_an_older_release_saved_fewer_keys(self, folder):
+        summary = json.loads((folder / "plan.json").read_text())
+        for key in ("steps", "layout_from", "bound_from"):
+            del summary[key]
+        summary["files"]["plan.json"] = manifest.summary_checksum(summary)
+        (folder / "plan.json").write_text(json.dumps(summary))
+        open_plan(folder).save(folder, "kml")
+        assert set(contents(folder)) - {"notes.txt"} == set(file_names("csv,shp,kml"))
+
+    def test_the_same_beams_under_another_name_are_another_plan(self, folder):
+        plan = small_plan()
+        replace(plan, scene=Scene.of(replace(plan.mission, name="other"))).save(folder)
+        assert set(contents(folder)) == {*file_names(), "notes.txt"}
+
+    def test_kcenter_json_goes_with_its_plan(self, folder):
+        circles = replace(small_plan(), method="kcenter")
+        (folder / "kcenter.json").write_text("{}")
+        for plan, is_kept in [(circles, True), (circles, True), (small_plan(), False)]:
+            plan.save(folder)
+            assert (folder / "kcenter.json").exists() == is_kept
 
     def test_another_plan_takes_the_stale_exports_away(self, folder):
         small_plan(centre=(0.1, 0)).save(folder)

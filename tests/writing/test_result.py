@@ -57,6 +57,10 @@ def test_plan_json_is_the_summary_and_the_files(tmp_path, monkeypatch):
     assert saved == plan.summary()
 
 
+def test_a_k_center_plan_gives_its_diameter_in_place_of_a_gap():
+    assert repr(replace(small_plan(), method="kcenter")).endswith("Mbit/s, diameter 0.5000°>")
+
+
 def test_a_notebook_shows_the_map():
     assert "<iframe" in small_plan()._repr_html_()
 

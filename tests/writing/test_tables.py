@@ -4,8 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geobeam.writing.columns import column_type, free_names
+from geobeam.plan_format.properties import free_names
 from geobeam.writing.tables import write_csv
+from geobeam.writing.typed_layers import column_type
 
 
 def written(path, columns):

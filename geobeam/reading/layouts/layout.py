@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections import defaultdict, deque
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
@@ -15,6 +16,8 @@ from geobeam.geometry.view import Satellite
 from geobeam.model.mission import Mission, Stations
 from geobeam.model.settings import MAX_BEAMS, MAX_DIAMETER_DEG, MIN_DIAMETER_DEG, BeamSpec, Settings
 from geobeam.paths import as_path
+from geobeam.plan_format.files import GEOPACKAGE_FILE, KML_FILE
+from geobeam.plan_format.layers import BEAMS, CENTRES, STATIONS
 from geobeam.plan_format.manifest import (
     BEAMS_FILE,
     STATIONS_FILE,
@@ -22,23 +25,35 @@ from geobeam.plan_format.manifest import (
     checksum,
     recorded_files,
 )
+from geobeam.plan_format.plan_data import PlanData
 from geobeam.reading.fields.numbers import read_numbers
 from geobeam.reading.formats.sources import give_warnings, read_table
 from geobeam.reading.layouts import edits
 from geobeam.reading.layouts.edits import StoredBeam
 from geobeam.reading.layouts.rows import read_beams
 from geobeam.reading.positions.locate import locate
-from geobeam.results.plan import Plan
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _MOST_WARNINGS = 10
-_LAYERED = (".gpkg", ".kml", ".kmz")
+_LAYERED_SUFFIXES = (".gpkg", ".kml", ".kmz")
 _BEAM_EXPORTS = (
-    *("plan.gpkg", "plan.kml", "beams.csv"),
+    *(GEOPACKAGE_FILE, KML_FILE, "beams.csv"),
     *("beams.shp", "beams.dbf", "centers.shp", "centers.dbf"),
 )
+_KEY_DECIMALS = 6  # so that a value matches its copy in any export
+
+_Key = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class _EarlierAssignment:
+    """The stations of an earlier plan, and the beam that served each."""
+
+    station_keys: list[_Key]
+    beam_numbers: list[int]
+    """0 or NaN for a station that was not served."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +61,11 @@ class GivenLayout:
     """A user's beams, as stored. Where they point depends on the satellite."""
 
     origin: str
+    """The file and layer, for messages."""
     beams: list[StoredBeam]
     sources: tuple[Path, ...] = ()
-    plan: Plan | None = field(default=None, repr=False)
+    plan: PlanData | None = field(default=None, repr=False)
+    """The plan that the beams came from, if it was given as an object."""
 
     def beams_for(self, settings: Settings) -> tuple[BeamSpec, ...]:
         """The beams for this mission's satellite, with a warning for each edit that was found."""
@@ -56,7 +73,7 @@ class GivenLayout:
         home = edits.designed_for(self.beams, satellite)
         readings = [edits.interpret(beam, home, settings.diameters_deg) for beam in self.beams]
         pairs = list(zip(self.beams, readings, strict=True))
-        specs = tuple(_spec(beam, reading, home, settings) for beam, reading in pairs)
+        specs = tuple(_beam_spec(beam, reading, home, settings) for beam, reading in pairs)
         if home != satellite:
             warn(
                 f"{self.origin} was laid out for a satellite at {home.longitude_deg:g}°."
@@ -78,32 +95,35 @@ class GivenLayout:
         return self.read_for(mission).with_settings(pinned_beams=self.beams_for(mission.settings))
 
     def assignment(self, stations: Stations) -> Ints | None:
-        """The beam numbers that an earlier plan gave these stations, if it is at hand.
+        """(stations,): the beam numbers that an earlier plan gave, or None if it is not at hand.
 
         They are a proposal, which the evaluator checks, so edits since then do no harm.
         """
-        numbers = {beam.number: row + 1 for row, beam in enumerate(self.beams) if beam.number}
-        earlier: dict[tuple[float, ...], list[int]] = {}
-        for lon, lat, traffic, number in reversed(self._earlier_stations().tolist()):
-            earlier.setdefault(_key(lon, lat, traffic), []).append(numbers.get(number, 0))
-        if not earlier:
+        earlier = self._earlier_assignment()
+        if earlier is None or not len(earlier.beam_numbers):
             return None
-        rows = np.c_[stations.lon_deg, stations.lat_deg, stations.traffic_mbps].tolist()
-        return np.array([(earlier.get(_key(*row)) or [0]).pop() for row in rows], np.int64)
+        new_numbers = {beam.number: row + 1 for row, beam in enumerate(self.beams) if beam.number}
+        # Identical stations share a key, and take its beam numbers in their order.
+        queues: defaultdict[_Key, deque[int]] = defaultdict(deque)
+        for key, number in zip(earlier.station_keys, earlier.beam_numbers, strict=True):
+            queues[key].append(new_numbers.get(number, 0))
+        keys = _station_keys(stations.lon_deg, stations.lat_deg, stations.traffic_mbps)
+        return np.array([queues[key].popleft() if queues.get(key) else 0 for key in keys], np.int64)
 
-    def _earlier_stations(self) -> Floats:
-        """Longitude, latitude, traffic and beam, from the export itself or from beside it."""
+    def _earlier_assignment(self) -> _EarlierAssignment | None:
+        """From the plan, the stations.geojson beside the file, or the file's layer of stations."""
         if self.plan:
             old = self.plan.mission.stations
-            return np.c_[old.lon_deg, old.lat_deg, old.traffic_mbps, self.plan.assignment]
-        for path in filter(Path.is_file, self.sources[:1]):
-            for source, layer in ((path.with_name(STATIONS_FILE), None), (path, "stations")):
-                if source.is_file() and (served := _read_served(source, layer)) is not None:
-                    return served
-        return np.empty((0, 4))
+            keys = _station_keys(old.lon_deg, old.lat_deg, old.traffic_mbps)
+            return _EarlierAssignment(keys, self.plan.assignment.tolist())
+        if not (self.sources and self.sources[0].is_file()):
+            return None
+        path = self.sources[0]
+        beside = _read_assignment(path.with_name(STATIONS_FILE))
+        return beside or _read_assignment(path, layer=STATIONS.name)
 
 
-LayoutSource: TypeAlias = Union[str, os.PathLike[str], Plan, "DataFrame", GivenLayout]
+LayoutSource: TypeAlias = Union[str, os.PathLike[str], PlanData, "DataFrame", GivenLayout]
 """Where beams can come from: a file, a plan folder, a plan or a data frame."""
 
 
@@ -111,10 +131,10 @@ def read_layout(source: LayoutSource) -> GivenLayout:
     """The beams of a `Plan`, a plan folder, a file or a data frame, in their numbers' order."""
     if isinstance(source, GivenLayout):
         return source
-    if isinstance(source, Plan):
+    if isinstance(source, PlanData):
         return GivenLayout("the earlier plan", _beams_of(source), plan=source)
     folder = plan_folder(source)
-    table = read_table(folder / BEAMS_FILE if folder else source, preferred_layer="beams")
+    table = read_table(folder / BEAMS_FILE if folder else source, preferred_layer=BEAMS.name)
     if len(table) > MAX_BEAMS:
         raise InputError(f"{table.origin}: it has {len(table):,} beams; the most is {MAX_BEAMS:,}.")
     beams = read_beams(table) if len(table) else []
@@ -127,7 +147,7 @@ def read_layout(source: LayoutSource) -> GivenLayout:
     give_warnings(table)
     if folder:
         _warn_of_edited_exports(folder)
-    elif table.sources and table.sources[0].suffix.lower() in _LAYERED:
+    elif table.sources and table.sources[0].suffix.lower() in _LAYERED_SUFFIXES:
         _warn_of_edited_centres(table.sources[0], beams)
     return GivenLayout(table.origin, beams, table.sources)
 
@@ -158,27 +178,29 @@ def _warn_of_edited_centres(path: Path, beams: list[StoredBeam]) -> None:
     """An export holds each beam twice, and the user may have edited the copy that is not read."""
     with warnings.catch_warnings(action="ignore"):
         try:
-            centres = read_beams(read_table(path, layer="centers"))
+            centres = read_beams(read_table(path, layer=CENTRES.name))
         except InputError:
             return
     by_number = {beam.number: beam for beam in beams if beam.number}
     pairs = [(centre, by_number[centre.number]) for centre in centres if centre.number in by_number]
-    if differing := [centre.number for centre, beam in pairs if _stated(centre) != _stated(beam)]:
+    differing = [beam.number for centre, beam in pairs if _comparable(centre) != _comparable(beam)]
+    if differing:
         warn(
             f"{path}: its layer of beams was read, but its centers differ for beam"
             f" {first_few(differing)}. To use those, save that layer as a file of its own."
         )
 
 
-def _stated(beam: StoredBeam) -> tuple[object, ...]:
+def _comparable(beam: StoredBeam) -> tuple[object, ...]:
+    """The values on which a beam's footprint and its centre agree until one is edited."""
     point = beam.shape.coords[0] if isinstance(beam.shape, shapely.Point) else beam.place_deg
     pairs = (point, beam.place_deg, beam.angles_deg)
     return *(None if xy is None else _key(*xy) for xy in pairs), beam.diameter_deg, beam.reflector
 
 
-def _beams_of(plan: Plan) -> list[StoredBeam]:
+def _beams_of(plan: PlanData) -> list[StoredBeam]:
     layout = plan.layout
-    places_deg = np.column_stack(plan.scene.satellite.ground_points(layout.centres_deg))
+    places_deg = plan.ground_centres_deg
     return [
         StoredBeam(
             label=f"beam {row + 1} of the earlier plan",
@@ -192,9 +214,10 @@ def _beams_of(plan: Plan) -> list[StoredBeam]:
     ]
 
 
-def _spec(
+def _beam_spec(
     beam: StoredBeam, reading: edits.Reading, home: Satellite, settings: Settings
 ) -> BeamSpec:
+    """The beam for the mission's satellite. `home` is the one that it was laid out for."""
     diameter_deg = reading.diameter_deg
     if diameter_deg is None and len(settings.diameters_deg) == 1:
         diameter_deg = settings.diameters_deg[0]
@@ -213,7 +236,10 @@ def _spec(
     return BeamSpec(center_lon=float(lon), center_lat=float(lat), **size)
 
 
-def _read_served(path: Path, layer: str | None) -> Floats | None:
+def _read_assignment(path: Path, layer: str | None = None) -> _EarlierAssignment | None:
+    """The assignment in an export of stations; None if the file is missing or is no such export."""
+    if not path.is_file():
+        return None
     with warnings.catch_warnings(action="ignore"):
         try:
             table = read_table(path, layer=layer)
@@ -222,9 +248,14 @@ def _read_served(path: Path, layer: str | None) -> Floats | None:
             return None
     if not {"traffic_mbps", "beam"} <= table.columns.keys():
         return None
-    traffic_mbps, numbers = (read_numbers(table, name) for name in ("traffic_mbps", "beam"))
-    return np.c_[places.lon_deg, places.lat_deg, traffic_mbps, numbers]
+    keys = _station_keys(places.lon_deg, places.lat_deg, read_numbers(table, "traffic_mbps"))
+    return _EarlierAssignment(keys, read_numbers(table, "beam").tolist())
 
 
-def _key(*values: float) -> tuple[float, ...]:
-    return tuple(round(value, 6) for value in values)
+def _station_keys(lon_deg: Floats, lat_deg: Floats, traffic_mbps: Floats) -> list[_Key]:
+    """What identifies each station across files, whose names and order may differ."""
+    return [_key(*row) for row in np.c_[lon_deg, lat_deg, traffic_mbps].tolist()]
+
+
+def _key(*values: float) -> _Key:
+    return tuple(round(value, _KEY_DECIMALS) for value in values)

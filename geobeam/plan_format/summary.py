@@ -1,23 +1,21 @@
-"""The figures of plan.json."""
+"""The keys of plan.json: from a plan, and back."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-
-from geobeam.model.steps import Step
-from geobeam.plan_format.manifest import FORMAT_VERSION
-from geobeam.writing.geojson import property_names
-
-if TYPE_CHECKING:
-    from geobeam.results.plan import Plan
+from geobeam.model.steps import Step, StepRecord
+from geobeam.plan_format import manifest
+from geobeam.plan_format.manifest import Summary
+from geobeam.plan_format.plan_data import PlanData
+from geobeam.plan_format.properties import property_names
 
 
-def summarise(plan: "Plan") -> dict[str, Any]:
+def summarise(plan: PlanData) -> Summary:
     """Every key is always there, with None for a figure that does not apply."""
     covered_mbps, visible_mbps = plan.covered_traffic_mbps, plan.visible_traffic_mbps
     model_bound, least_beams = plan.model_bound_mbps, plan.beams_lower_bound
+    names = property_names(plan.mission.stations)
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": manifest.FORMAT_VERSION,
         "name": plan.mission.name,
         "mission": plan.mission.settings.as_member(),
         "status": plan.status,
@@ -31,8 +29,8 @@ def summarise(plan: "Plan") -> dict[str, Any]:
         "model_bound_mbps": None if model_bound is None else float(model_bound),
         "beams_used": len(plan.layout),
         "beams_lower_bound": None if least_beams is None else int(least_beams),
-        "covered_stations": int(np.count_nonzero(plan.assignment)),
-        "visible_stations": int(np.count_nonzero(plan.scene.visible)),
+        "covered_stations": plan.covered_stations,
+        "visible_stations": plan.visible_stations,
         "total_stations": len(plan.assignment),
         "method": plan.method,
         "seed": int(plan.seed),
@@ -42,7 +40,26 @@ def summarise(plan: "Plan") -> dict[str, Any]:
         "layout_from": plan.record.layout_from,
         "bound_from": plan.record.bound_from,
         "notes": list(plan.mission.notes),
-        "renamed_properties": {new: old for new, old in property_names(plan).items() if new != old},
+        "renamed_properties": {saved: given for saved, given in names.items() if saved != given},
+    }
+
+
+def plan_fields(summary: Summary) -> dict[str, Any]:
+    """The fields of `PlanData` that plan.json holds: all but the scene, layout and assignment."""
+    steps = tuple(
+        Step(row["step"], row["elapsed_s"], row["traffic_gain_mbps"], row["bound_drop_mbps"])
+        for row in summary.get("steps", ())  # release 0.1.0 saved no record
+    )
+    return {
+        "upper_bound_mbps": summary["upper_bound_mbps"],
+        "method": summary["method"],
+        "seed": summary["seed"],
+        "elapsed_s": summary["elapsed_s"],
+        "interrupted": summary["interrupted"],
+        "model_bound_mbps": summary["model_bound_mbps"],
+        "beams_lower_bound": summary["beams_lower_bound"],
+        "violations": tuple(summary["violations"]),
+        "record": StepRecord(steps, summary.get("layout_from"), summary.get("bound_from")),
     }
 
 

@@ -1,0 +1,121 @@
+"""Every column that geobeam writes about a beam or a station.
+
+A column declared here reaches the GeoJSON files, every export and the plan's data frames, and the
+readers know it. A new station column takes a name that was free for users' own properties: raise
+`manifest.FORMAT_VERSION`, and give the column that version as `since_version`.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geobeam.arrays import Floats
+
+if TYPE_CHECKING:  # reading a plain file must not load shapely
+    from geobeam.plan_format.plan_data import PlanData
+
+ColumnValues = dict[str, Sequence[Any]]
+"""Columns of equal length, by name. They hold JSON values, with None for a gap."""
+
+
+@dataclass(frozen=True)
+class Column:
+    kind: type
+    """bool, int, float or str."""
+    compute: Callable[["PlanData"], Sequence[Any]]
+    """One value per row: of type `kind`, or None."""
+    _: KW_ONLY
+    short_name: str | None = None
+    """Its name in a Shapefile, if its own is longer than ten characters."""
+    is_result: bool = True
+    """A result is dropped when an export is read as a station list. An input is kept."""
+    since_version: int = 1
+    """The format version that introduced it. In older folders, its name is the user's."""
+
+
+def _with_gaps(values: Floats) -> list[float | None]:
+    """The values, with None in place of NaN."""
+    return list(np.where(np.isnan(values), None, values))  # type: ignore[call-overload]
+
+
+def _round(values: Floats, decimals: int) -> list[float | None]:
+    return _with_gaps(np.round(values, decimals) + 0.0)  # adding 0 turns -0.0 into 0.0
+
+
+def _load_mbps(plan: "PlanData") -> list[float]:
+    return [float(f"{load:.14g}") for load in plan.load_mbps]  # so that 0.1 + 0.2 is 0.3
+
+
+def _load_percent(plan: "PlanData") -> list[float | None]:
+    return _round(100 * plan.load_mbps / (plan.mission.settings.beam_capacity_mbps or np.nan), 4)
+
+
+BEAM_COLUMNS = {
+    "beam": Column(int, lambda plan: list(range(1, len(plan.layout) + 1))),
+    "reflector": Column(int, lambda plan: plan.layout.reflectors.tolist()),
+    "diameter_deg": Column(
+        float, lambda plan: plan.layout.diameters_deg.tolist(), short_name="diam_deg"
+    ),
+    # A centre keeps every digit, since stations may sit on the beam's very edge.
+    "theta_x_deg": Column(
+        float, lambda plan: plan.layout.centres_deg[:, 0].tolist(), short_name="theta_x"
+    ),
+    "theta_y_deg": Column(
+        float, lambda plan: plan.layout.centres_deg[:, 1].tolist(), short_name="theta_y"
+    ),
+    "center_lon": Column(float, lambda plan: _with_gaps(plan.ground_centres_deg[:, 0])),
+    "center_lat": Column(float, lambda plan: _with_gaps(plan.ground_centres_deg[:, 1])),
+    "stations": Column(int, lambda plan: plan.station_counts.tolist()),
+    "traffic_mbps": Column(float, _load_mbps, short_name="traf_mbps"),
+    "load_percent": Column(float, _load_percent, short_name="load_pct"),
+    "area_km2": Column(float, lambda plan: [round(area, 4) for area in plan.areas_km2]),
+    "pinned": Column(bool, lambda plan: plan.pinned.tolist()),
+}
+
+STATION_COLUMNS = {
+    "name": Column(str, lambda plan: plan.mission.stations.names, is_result=False),
+    "traffic_mbps": Column(
+        float,
+        lambda plan: plan.mission.stations.traffic_mbps.tolist(),
+        short_name="traf_mbps",
+        is_result=False,
+    ),
+    "required": Column(bool, lambda plan: plan.mission.stations.required.tolist(), is_result=False),
+    "theta_x_deg": Column(
+        float, lambda plan: _round(plan.scene.angles_deg[:, 0], 10), short_name="theta_x"
+    ),
+    "theta_y_deg": Column(
+        float, lambda plan: _round(plan.scene.angles_deg[:, 1], 10), short_name="theta_y"
+    ),
+    "elevation_deg": Column(
+        float, lambda plan: _round(plan.scene.elevation_deg, 6), short_name="elev_deg"
+    ),
+    "beam": Column(int, lambda plan: [number or None for number in plan.assignment.tolist()]),
+    "status": Column(str, lambda plan: plan.station_statuses),
+    "margin_deg": Column(float, lambda plan: _round(plan.margin_deg, 10)),
+}
+
+
+def compute_columns(columns: Mapping[str, Column], plan: "PlanData") -> ColumnValues:
+    return {name: column.compute(plan) for name, column in columns.items()}
+
+
+def station_columns_in(format_version: int) -> dict[str, Column]:
+    """geobeam's own station columns in a folder of that version. Any other is the user's."""
+    return {
+        name: column
+        for name, column in STATION_COLUMNS.items()
+        if column.since_version <= format_version
+    }
+
+
+def short_names(*tables: Mapping[str, Column]) -> dict[str, str]:
+    """The Shapefile name of each of these columns that needs one."""
+    return {
+        name: column.short_name
+        for columns in tables
+        for name, column in columns.items()
+        if column.short_name
+    }

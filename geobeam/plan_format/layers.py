@@ -1,0 +1,71 @@
+"""The layers of a plan. One that is added to `LAYERS` reaches the folder and every export."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from geobeam.plan_format.columns import BEAM_COLUMNS, STATION_COLUMNS, Column
+from geobeam.plan_format.plan_data import PlanData
+
+Geometries = Sequence[shapely.Geometry | None]
+"""One per row, in longitude and latitude. None for a footprint or centre that misses the Earth."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layer:
+    name: str
+    geometry_type: str
+    """As GDAL names it."""
+    geometries: Callable[[PlanData], Geometries]
+    columns: Mapping[str, Column]
+    kml_title: str
+    """A placemark's name, with column names in braces."""
+    kml_style: str
+    """Likewise, the id of its style: a station status, or `reflector_` and a number."""
+    only_in_gis_exports: bool = False
+    """True for a layer that repeats another's rows, and so gets no GeoJSON or CSV file."""
+
+
+def _footprints(plan: PlanData) -> Geometries:
+    return [None if outline.is_empty else outline for outline in plan.footprints]
+
+
+def _centres(plan: PlanData) -> Geometries:
+    places = plan.ground_centres_deg
+    return [None if np.isnan(lon) else shapely.Point(lon, lat) for lon, lat in places]
+
+
+def _station_points(plan: PlanData) -> Geometries:
+    stations = plan.mission.stations
+    return shapely.points(np.c_[stations.lon_deg, stations.lat_deg])
+
+
+BEAMS = Layer(
+    name="beams",
+    geometry_type="MultiPolygon",
+    geometries=_footprints,
+    columns=BEAM_COLUMNS,
+    kml_title="Beam {beam}",
+    kml_style="reflector_{reflector}",
+)
+CENTRES = replace(
+    BEAMS, name="centers", geometry_type="Point", geometries=_centres, only_in_gis_exports=True
+)
+STATIONS = Layer(
+    name="stations",
+    geometry_type="Point",
+    geometries=_station_points,
+    columns=STATION_COLUMNS,
+    kml_title="{name}",
+    kml_style="{status}",
+)
+"""The writers add the user's ids and properties to this layer."""
+
+LAYERS = [BEAMS, CENTRES, STATIONS]
+
+
+def standalone_layers() -> list[Layer]:
+    """The layers that have a GeoJSON file and a CSV file of their own."""
+    return [layer for layer in LAYERS if not layer.only_in_gis_exports]

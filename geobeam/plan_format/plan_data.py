@@ -1,0 +1,166 @@
+"""A plan as a plain value: the layout, what it covers, and the figures that follow from them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from geobeam.arrays import Bools, Floats, Ints
+from geobeam.geometry.footprints import Footprint, area_km2, footprint
+from geobeam.geometry.scene import Scene
+from geobeam.model.evaluator import _keeps_pin
+from geobeam.model.layout import Layout
+from geobeam.model.mission import Mission
+from geobeam.model.problem import Problem, relative_gap
+from geobeam.model.steps import StepRecord
+from geobeam.model.tolerances import OPTIMAL_GAP, TOLERANCE_DEG
+from geobeam.plan_format.objective import Objective, objective_of
+
+STATION_STATUSES = ("covered", "uncovered", "not_visible")
+"""In the order of their codes, which the map's scripts use too."""
+
+_NEAR_DIAMETERS = 0.51  # from a beam's centre: just beyond the widest that a footprint is drawn
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PlanData:
+    """What files and pictures are made from. `geobeam.Plan` adds the methods that make them.
+
+    Arrays of shape (stations,) are in input order, and include the stations that are not visible.
+    """
+
+    scene: Scene
+    layout: Layout
+    assignment: Ints
+    """(stations,): the number of the beam that serves each station, or 0."""
+    upper_bound_mbps: float
+    """No layout that obeys the mission's rules covers more."""
+    method: str
+    """`auto`, `milp`, `evaluate` or `kcenter`."""
+    seed: int
+    elapsed_s: float
+    interrupted: bool = False
+    model_bound_mbps: float | None = None
+    """The bound of the paper's polygon model, which says nothing about the exact problem."""
+    beams_lower_bound: int | None = None
+    """With a coverage target: fewer beams than this cannot reach it."""
+    violations: tuple[str, ...] = ()
+    """The rules that an evaluated layout breaks. A planned one breaks none."""
+    record: StepRecord = field(default_factory=StepRecord)
+    """What each step of the solve cost and gained."""
+
+    @property
+    def mission(self) -> Mission:
+        return self.scene.mission
+
+    @property
+    def objective(self) -> Objective:
+        return objective_of(self.method)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The visible stations and the rules."""
+        return self.scene.problem()
+
+    @property
+    def covered_traffic_mbps(self) -> float:
+        return float(self.mission.stations.traffic_mbps[self.assignment > 0].sum())
+
+    @property
+    def visible_traffic_mbps(self) -> float:
+        return float(self.mission.stations.traffic_mbps[self.scene.visible].sum())
+
+    @property
+    def total_traffic_mbps(self) -> float:
+        return float(self.mission.stations.traffic_mbps.sum())
+
+    @property
+    def covered_stations(self) -> int:
+        return int(np.count_nonzero(self.assignment))
+
+    @property
+    def visible_stations(self) -> int:
+        return int(np.count_nonzero(self.scene.visible))
+
+    @property
+    def gap(self) -> float:
+        """(bound - covered) / bound."""
+        return relative_gap(self.covered_traffic_mbps, self.upper_bound_mbps)
+
+    @property
+    def status(self) -> str:
+        """`optimal` within a gap of 0.01%, else `feasible`; `invalid` if a rule is broken."""
+        if self.violations:
+            return "invalid"
+        return "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
+
+    @cached_property
+    def load_mbps(self) -> Floats:
+        """(beams,): the traffic that each beam carries."""
+        return self.problem.loads_mbps(self.layout, self.assignment[self.scene.visible])
+
+    @cached_property
+    def station_counts(self) -> Ints:
+        """(beams,): how many stations each beam serves."""
+        return np.bincount(self.assignment, minlength=len(self.layout) + 1)[1:]
+
+    @cached_property
+    def pinned(self) -> Bools:
+        """(beams,): whether each beam is one that the mission pinned, kept as it was given."""
+        pins, pinned = self.problem.pinned, np.zeros(len(self.layout), np.bool_)
+        for row in range(min(len(pins), len(self.layout))):
+            pinned[row] = _keeps_pin(pins, self.layout, row)
+        return pinned
+
+    @cached_property
+    def ground_centres_deg(self) -> Floats:
+        """(beams, 2): each centre's longitude and latitude; NaN where it misses the Earth."""
+        return np.column_stack(self.scene.satellite.ground_points(self.layout.centres_deg))
+
+    @cached_property
+    def footprints(self) -> list[Footprint]:
+        """Each beam's footprint, drawn finely enough to leave out the stations that it misses."""
+        points_deg = self.problem.points_deg
+        x, y = points_deg[np.argsort(points_deg[:, 0])].T.copy()
+        outlines = []
+        for centre, diameter in zip(
+            self.layout.centres_deg, self.layout.diameters_deg, strict=True
+        ):
+            near_deg = _NEAR_DIAMETERS * diameter
+            near = slice(*np.searchsorted(x, [centre[0] - near_deg, centre[0] + near_deg]))
+            outside_deg = np.hypot(x[near] - centre[0], y[near] - centre[1]) - diameter / 2
+            clearance_deg = outside_deg.min(where=outside_deg > TOLERANCE_DEG, initial=np.inf)
+            outlines.append(footprint(self.scene.satellite, centre, diameter, clearance_deg))
+        return outlines
+
+    @cached_property
+    def areas_km2(self) -> list[float]:
+        """The area of each footprint."""
+        return [area_km2(outline) for outline in self.footprints]
+
+    @cached_property
+    def status_codes(self) -> Ints:
+        """(stations,): each station's status, as an index into `STATION_STATUSES`."""
+        covered, uncovered, not_visible = range(len(STATION_STATUSES))
+        return np.select(
+            [self.assignment > 0, self.scene.visible], [covered, uncovered], not_visible
+        )
+
+    @cached_property
+    def station_statuses(self) -> list[str]:
+        """Each station's status, by name."""
+        return [STATION_STATUSES[code] for code in self.status_codes.tolist()]
+
+    @cached_property
+    def margin_deg(self) -> Floats:
+        """(stations,): the angle to the serving beam's edge, less the pointing error.
+
+        It is NaN for a station that is not served.
+        """
+        served = self.assignment > 0
+        rows = self.assignment[served] - 1
+        offsets_deg = self.scene.angles_deg[served] - self.layout.centres_deg[rows]
+        reach_deg = self.problem.reach_deg(self.layout.diameters_deg[rows])
+        margin_deg = np.full(len(served), np.nan)
+        margin_deg[served] = reach_deg - np.hypot(*offsets_deg.T)
+        return margin_deg
