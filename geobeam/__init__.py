@@ -7,7 +7,7 @@ The names listed here and `geobeam.linearization` are public. All else is intern
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from geobeam.errors import GeobeamError, GeobeamWarning, InfeasibleError, InputError, SolverError
 
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from geobeam.model.mission import Mission
     from geobeam.reading.missions.mission import read_mission
     from geobeam.results.plan import Plan
+
+    __version__: str
 
 __all__ = [
     "GeobeamError",
@@ -50,12 +52,16 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def _import_on_first_use(name: str) -> object:
     if name == "__version__":
         return import_module("importlib.metadata").version("geobeam-planner")
     if name not in _HOMES:
         raise AttributeError(f"module 'geobeam' has no attribute {name!r}")
     return getattr(import_module(f"geobeam.{_HOMES[name]}"), name)
+
+
+if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
+    __getattr__ = _import_on_first_use
 
 
 def __dir__() -> list[str]:

@@ -11,7 +11,7 @@ Bools = NDArray[np.bool_]
 
 
 def sums_by(groups: ArrayLike, values: ArrayLike, count: int = 0) -> Floats:
-    """The sum of the values of each group, for at least `count` groups numbered from 0."""
+    """Sum (n,) `values` by their (n,) `groups`, numbered from 0. Returns at least `count` sums."""
     return np.bincount(np.asarray(groups), np.asarray(values), count).astype(np.float64)
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from itertools import islice
 
 
 class GeobeamError(Exception):
@@ -13,7 +14,10 @@ class InputError(GeobeamError, ValueError):
 
 
 class InfeasibleError(GeobeamError):
-    """No layout meets all the rules: `proven`, or else none was found in the time."""
+    """No layout was found that meets all the rules.
+
+    `proven` is true if none exists, and false if the time ran out first.
+    """
 
     def __init__(self, message: str, proven: bool = False) -> None:
         super().__init__(message)
@@ -34,12 +38,17 @@ def warn(message: str) -> None:
 
 
 def counted(count: int, noun: str) -> str:
-    """'1 beam', '1,200 beams'."""
+    """A count with its noun, for a message: '1 beam', '1,200 beams'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def first_few(items: Iterable[object], most: int = 5) -> str:
-    """List items for a message: 'a, b, c and 7 more'."""
-    texts = [str(item) for item in items]
-    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more
+def first_few(items: Iterable[object], most: int = 5, *, total: int | None = None) -> str:
+    """List items for a message: 'a, b, c and 7 more'.
+
+    With their `total`, only the items that are shown are taken from the iterable.
+    """
+    if total is None:
+        items = list(items)
+        total = len(items)
+    more = f" and {total - most:,} more" if total > most else ""
+    return ", ".join(map(str, islice(items, most))) + more

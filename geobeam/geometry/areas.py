@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 
 from geobeam.arrays import Floats
+from geobeam.geometry.footprints import shift_east
 from geobeam.geometry.view import ORBIT_RADIUS_M, WGS84, Satellite, limb_deg
 
 _HIDDEN_SPACING_DEG = 2.0  # on the ground: these stations only keep the account of traffic
@@ -66,12 +67,8 @@ def _enclosed(ring: Any) -> Any:
         shapely.Polygon(np.c_[lon, lat]), method="structure", keep_collapsed=False
     )
     world = shapely.box(-180, -90, 180, 90)
-    pieces = [_shifted(plane, 360 * turns).intersection(world) for turns in range(-3, 4)]
+    pieces = [shift_east(plane, 360 * turns).intersection(world) for turns in range(-3, 4)]
     return shapely.union_all([part for piece in pieces for part in _polygons(piece)])
-
-
-def _shifted(shape: Any, east_deg: float) -> Any:
-    return shapely.transform(shape, lambda xy: xy + np.array([east_deg, 0]))
 
 
 def _polygons(shape: Any) -> list[Any]:
@@ -127,7 +124,7 @@ class AreaSampler:
             )
             reach_deg = np.where(elevation_deg >= self.min_elevation_deg, trial, reach_deg)
         cap = shapely.Polygon(np.c_[nadir_deg + reach_deg * east, reach_deg * north])
-        caps = shapely.union_all([_shifted(cap, east_deg) for east_deg in (-360, 0, 360)])
+        caps = shapely.union_all([shift_east(cap, east_deg) for east_deg in (-360, 0, 360)])
         shapely.prepare(caps)
         return caps
 

@@ -18,18 +18,17 @@ from numpy.typing import ArrayLike
 from shapely import MultiPolygon, Polygon
 
 from geobeam.arrays import Floats
-from geobeam.geometry.view import ORBIT_RADIUS_M, WGS84, Satellite, limb_deg
+from geobeam.geometry.view import ORBIT_RADIUS_M, POLAR_STRETCH, WGS84, Satellite, limb_deg
 from geobeam.model.tolerances import TOLERANCE_DEG
 
 Footprint: TypeAlias = Polygon | MultiPolygon
 
-_EXCESS = 1e-3  # of the radius: about 128 vertices
+_EXCESS = 1e-3  # how much wider the outline is than the beam; this takes about 128 vertices
 _LEAST_EXCESS_DEG = 5e-7  # 30 cm, well above the grid, and 0.1% of the narrowest beam's radius
 _GRID_DEG = 1e-7  # coordinates are rounded to about a centimetre
 _HORIZON_EXCESS_RAD = np.radians(0.002)  # keeps a station at elevation 0 inside
 
-# Work is done with the polar axis stretched, so that the Earth is a sphere.
-_STRETCH = WGS84.a / WGS84.b
+# Arcs and distances are measured with the polar axis stretched, so that the Earth is a sphere.
 _ORBIT_RADII = ORBIT_RADIUS_M / WGS84.a
 _HORIZON_RAD = np.arccos(1 / _ORBIT_RADII)  # at the Earth's centre, from the sub-satellite point
 _BEYOND_RAD = np.radians(8)  # room for the rays that miss, short of the poles
@@ -49,8 +48,8 @@ def footprint(
     if whole.is_empty or -180 <= west <= east <= 180:
         return whole
     world = shapely.box(-180, -90, 180, 90)
-    sides = [_shifted(whole, turn_deg) & world for turn_deg in (-360, 0, 360)]
-    return _tidied(shapely.get_parts(sides))
+    sides = [shift_east(whole, turn_deg) & world for turn_deg in (-360, 0, 360)]
+    return _tidy(shapely.get_parts(sides))
 
 
 def unwrapped_footprint(
@@ -69,9 +68,9 @@ def unwrapped_footprint(
         lambda places: np.linalg.norm(_to_view(places) - centre, axis=-1) - drawn_deg,
         excess_deg / 2,
     )
-    earth = _seen_earth()
+    earth = _visible_earth()
     seen = outline if earth.contains(outline) else outline & earth
-    return _tidied(shapely.get_parts(_shifted(seen, satellite.longitude_deg)))
+    return _tidy(shapely.get_parts(shift_east(seen, satellite.longitude_deg)))
 
 
 def elevation_contour(satellite: Satellite, elevation_deg: float = 0.0) -> Polygon:
@@ -94,7 +93,11 @@ def area_km2(outline: Footprint) -> float:
 def _trace(
     curve: Callable[[Floats], Floats], error: Callable[[Floats], Floats], allowed: float
 ) -> Polygon:
-    """A polygon with vertices on a closed `curve`, and an `allowed` `error` along its sides."""
+    """A polygon with its vertices on a closed curve, and its sides close to it.
+
+    `curve` maps (n,) angles from 0 to 2π to (n, 2) places. `error` gives the distance of places
+    from the curve. Each side is halved until that is at most `allowed` along it.
+    """
     turns = np.linspace(0, 2 * np.pi, 129)
     along = np.array([0.25, 0.5, 0.75])[:, None, None]
     for _ in range(40):
@@ -108,7 +111,7 @@ def _trace(
 
 
 @cache
-def _seen_earth() -> Polygon:
+def _visible_earth() -> Polygon:
     """Everything above the horizon of a satellite at longitude 0."""
     drawn_rad = _HORIZON_RAD + _HORIZON_EXCESS_RAD
     earth = _trace(
@@ -121,10 +124,10 @@ def _seen_earth() -> Polygon:
 
 
 def _to_ground(angles_deg: Floats) -> Floats:
-    """A place for every direction, one to one, for a satellite at longitude 0."""
+    """The (n, 2) places of (n, 2) view angles, one to one, for a satellite at longitude 0."""
     x, y = np.radians(angles_deg).T
     theta = np.hypot(x, y)
-    east, north = np.sinc(theta / np.pi) * np.array([x, y * _STRETCH])
+    east, north = np.sinc(theta / np.pi) * np.array([x, y * POLAR_STRETCH])
     off_nadir = np.arctan2(np.hypot(east, north), np.cos(theta))
     passing = _ORBIT_RADII * np.sin(off_nadir)  # the ray's distance from the centre, in radii
     hit = np.arcsin(np.minimum(passing, 1)) - off_nadir
@@ -141,30 +144,30 @@ def _to_view(places_deg: Floats) -> Floats:
     passing = np.cosh(beyond / (1 - beyond / _BEYOND_RAD))
     miss = np.arcsin(np.minimum(passing / _ORBIT_RADII, 1))
     off_nadir = np.where(arc <= _HORIZON_RAD, hit, miss)
-    east, north = np.cos(bearing), np.sin(bearing) / _STRETCH
+    east, north = np.cos(bearing), np.sin(bearing) / POLAR_STRETCH
     length = np.hypot(east, north)
     theta_deg = np.degrees(np.arctan2(length * np.sin(off_nadir), np.cos(off_nadir)))
     return np.stack([theta_deg * east / length, theta_deg * north / length], axis=-1)
 
 
 def _place(arc: Floats, bearing: Floats) -> Floats:
-    """Longitude and latitude at an arc from (0, 0), on a bearing from east towards north."""
+    """The (n, 2) places at (n,) arcs from (0°, 0°), on bearings from east to north, in radians."""
     x, y, z = np.cos(arc), np.sin(arc) * np.cos(bearing), np.sin(arc) * np.sin(bearing)
-    return np.degrees(np.c_[np.arctan2(y, x), np.arctan2(z * _STRETCH, np.hypot(x, y))])
+    return np.degrees(np.c_[np.arctan2(y, x), np.arctan2(z * POLAR_STRETCH, np.hypot(x, y))])
 
 
 def _arc_and_bearing(places_deg: Floats) -> tuple[Floats, Floats]:
     """The inverse of `_place`."""
     lon, lat = np.moveaxis(np.radians(places_deg), -1, 0)
-    x, y, z = np.cos(lon), np.sin(lon), np.tan(lat) / _STRETCH
+    x, y, z = np.cos(lon), np.sin(lon), np.tan(lat) / POLAR_STRETCH
     return np.arctan2(np.hypot(y, z), x), np.arctan2(z, y)
 
 
-def _shifted(outline: Footprint, east_deg: float) -> Footprint:
-    return shapely.transform(outline, lambda places: places + np.array([east_deg, 0]))
+def shift_east(shape: shapely.Geometry, east_deg: float) -> shapely.Geometry:
+    return shapely.transform(shape, lambda places: places + np.array([east_deg, 0]))
 
 
-def _tidied(parts: np.ndarray) -> Footprint:
+def _tidy(parts: np.ndarray) -> Footprint:
     """The polygons among `parts`, rounded without losing validity, and counter-clockwise."""
     rounded = shapely.get_parts(shapely.set_precision(parts, _GRID_DEG))
     # Left on a grid, they would snap the results of the user's own overlays to it too.

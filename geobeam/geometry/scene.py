@@ -17,13 +17,16 @@ from geobeam.model.settings import MAX_BEAMS, BeamSpec
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Every station's view angles and elevation, in input order."""
+    """A mission with every station's view angles and elevation, in input order."""
 
     mission: Mission
     satellite: Satellite
     angles_deg: Floats
+    """(stations, 2): θx and θy."""
     elevation_deg: Floats
+    """(stations,): how high the satellite stands above each station's horizon."""
     visible: Bools
+    """(stations,): at or above the minimum elevation. Only these are in the `Problem`."""
 
     @classmethod
     def of(cls, mission: Mission) -> Self:
@@ -54,10 +57,10 @@ class Scene:
         return [self.mission.stations.names[i] for i in np.flatnonzero(self.visible).tolist()]
 
     def for_all_stations(self, assignment: Ints) -> Ints:
-        """Spread the problem's beam numbers over all the stations; hidden ones get 0."""
-        spread = np.zeros(len(self.visible), np.int64)
-        spread[self.visible] = assignment
-        return spread
+        """Extend an assignment from (visible stations,) to (stations,), with 0 for the rest."""
+        extended = np.zeros(len(self.visible), np.int64)
+        extended[self.visible] = assignment
+        return extended
 
 
 def aim_beams(satellite: Satellite, beams: Sequence[BeamSpec]) -> Layout:

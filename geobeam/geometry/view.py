@@ -18,7 +18,7 @@ WGS84 = Geod(ellps="WGS84")
 ORBIT_RADIUS_M = 42_164_170.0  # from the Earth's centre: a period of one sidereal day
 
 # Stretching the polar axis by this factor turns the ellipsoid into a sphere.
-_STRETCH = WGS84.a / WGS84.b
+POLAR_STRETCH = WGS84.a / WGS84.b
 
 
 @cache
@@ -34,12 +34,16 @@ def wrap_longitude(lon_deg: ArrayLike, around_deg: float = 0.0) -> Floats:
 
 @dataclass(frozen=True)
 class Satellite:
-    """A geostationary satellite. View angles are in degrees, with (θx, θy) as the last axis."""
+    """A geostationary satellite.
+
+    Longitudes and latitudes may have any one shape (...). View angles are then (..., 2):
+    θx and θy, in degrees.
+    """
 
     longitude_deg: float
 
     def view_angles(self, *, lon_deg: ArrayLike, lat_deg: ArrayLike) -> Floats:
-        """Where each place appears. Places behind the Earth have view angles too."""
+        """The (..., 2) view angles of places. Places behind the Earth have view angles too."""
         down, east, north = self._sight_m(lon_deg, lat_deg)
         theta_deg = np.degrees(np.arctan2(np.hypot(east, north), down))
         phi = np.arctan2(north, east)
@@ -54,20 +58,20 @@ class Satellite:
         return np.asarray(np.degrees(np.arcsin(np.clip(upward_m / range_m, -1, 1))))
 
     def ground_points(self, angles_deg: ArrayLike) -> tuple[Floats, Floats]:
-        """Longitude and latitude where each direction meets the Earth; NaN where it misses."""
+        """Longitudes and latitudes where (..., 2) view angles meet the Earth; NaN for a miss."""
         theta_x, theta_y = np.moveaxis(np.radians(angles_deg), -1, 0)
         theta = np.hypot(theta_x, theta_y)
         sine_ratio = np.sinc(theta / np.pi)
         down, east, north = np.cos(theta), theta_x * sine_ratio, theta_y * sine_ratio
         # The nearer root of the quadratic for the range at which the ray meets the ellipsoid.
-        square = down**2 + east**2 + (north * _STRETCH) ** 2
+        square = down**2 + east**2 + (north * POLAR_STRETCH) ** 2
         half_linear = ORBIT_RADIUS_M * down
         with np.errstate(invalid="ignore"):
             root = np.sqrt(half_linear**2 - square * (ORBIT_RADIUS_M**2 - WGS84.a**2))
         range_m = np.where(down > 0, (half_linear - root) / square, np.nan)
         x, y, z = ORBIT_RADIUS_M - range_m * down, range_m * east, range_m * north
         lon_deg = wrap_longitude(np.degrees(np.arctan2(y, x)) + self.longitude_deg)
-        return lon_deg, np.degrees(np.arctan2(z * _STRETCH**2, np.hypot(x, y)))
+        return lon_deg, np.degrees(np.arctan2(z * POLAR_STRETCH**2, np.hypot(x, y)))
 
     def _sight_m(self, lon_deg: ArrayLike, lat_deg: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """The vector from the satellite to each place: down, east and north."""
@@ -80,6 +84,6 @@ class Satellite:
 
 def limb_deg(phi_rad: ArrayLike) -> Floats:
     """The angle θ from nadir to the Earth's edge, along each bearing φ."""
-    oblate = np.hypot(np.cos(phi_rad), _STRETCH * np.sin(phi_rad))
+    oblate = np.hypot(np.cos(phi_rad), POLAR_STRETCH * np.sin(phi_rad))
     tangent = WGS84.a / np.sqrt(ORBIT_RADIUS_M**2 - WGS84.a**2) / oblate
     return np.asarray(np.degrees(np.arctan(tangent)))

@@ -22,7 +22,7 @@ MAX_SPREAD_DIRECTIONS = {3: 1000, 4: 500, 5: 250, 6: 100, 7: 60, 8: 40}
 class Directions:
     """Unit vectors that surround the origin: the paper's set U.
 
-    `Directions(vectors)` takes your own, one a row, of any length.
+    `Directions(vectors)` takes your own as a (count, dimension) array, and scales them to 1.
     """
 
     def __init__(self, vectors: ArrayLike) -> None:
@@ -54,7 +54,8 @@ class Directions:
     def for_error(error: float, *, dimension: int = 2) -> "Directions":
         """The fewest directions whose `error` is at most the given one, such as 0.01 for 1%.
 
-        In the plane no smaller set will do. In more dimensions, `spread` with one fewer will not.
+        In the plane, no smaller set of any kind is as accurate. In more dimensions, the promise is
+        only that `spread` with one direction fewer is not.
         """
         if not isinstance(error, Real) or not 0 < error < math.inf:
             raise InputError(f"the error is {error!r}: give a share above 0, such as 0.01 for 1%")
@@ -81,7 +82,7 @@ class Directions:
 
     @property
     def vectors(self) -> Floats:
-        """One unit vector a row; read-only."""
+        """(count, dimension): one unit vector per row; read-only."""
         return self._vectors
 
     @property
@@ -132,7 +133,7 @@ def check_dimension(units: Floats, dimension: int) -> None:
 
 
 def unit_vectors(vectors: ArrayLike) -> Floats:
-    """The rows scaled to length 1."""
+    """One vector or several, scaled to length 1, as a (count, dimension) array."""
     try:
         rows = np.array(vectors, dtype=np.float64, ndmin=2)
     except (TypeError, ValueError):

@@ -30,7 +30,10 @@ def inradius(vectors: Floats) -> float:
 
 
 def cover_sphere(count: int, dimension: int) -> Floats:
-    """The best of a few seeded local searches: fewer where the hull is costly."""
+    """(count, dimension) unit vectors with a small θmax.
+
+    They are the best of a few seeded local searches: fewer where the hull is costly.
+    """
     rng = np.random.default_rng(count)
     candidates: list[Floats] = []
     facets = 0
@@ -38,9 +41,8 @@ def cover_sphere(count: int, dimension: int) -> Floats:
         vectors = _repel(rng.standard_normal((count, dimension)))
         facets += len(_hull(vectors).simplices)
         # Equal charges find the symmetric optima, and a shake lets the search leave the others.
-        shaken = vectors + 0.1 * len(candidates) / count ** (
-            1 / (dimension - 1)
-        ) * rng.standard_normal(vectors.shape)
+        noise = 0.1 * len(candidates) / count ** (1 / (dimension - 1))
+        shaken = vectors + noise * rng.standard_normal(vectors.shape)
         candidates.append(max(vectors, _close_gaps(shaken), key=inradius))
     return max(candidates, key=inradius)
 
@@ -50,7 +52,7 @@ def _hull(vectors: Floats) -> ConvexHull:
 
 
 def _repel(vectors: Floats) -> Floats:
-    """Equal charges at rest on the sphere."""
+    """Spread the vectors as equal charges would spread on the sphere: the Thomson problem."""
 
     def energy(units: Floats) -> tuple[float, Floats]:
         squares = np.maximum(2 - 2 * units @ units.T, 1e-12)
@@ -62,6 +64,7 @@ def _repel(vectors: Floats) -> Floats:
 
 
 def _close_gaps(vectors: Floats) -> Floats:
+    """Minimise the widest gap, through ever sharper smooth approximations of it."""
     for sharpness in _SHARPNESS:
         vectors = _descend(partial(_soft_gap, sharpness=sharpness), vectors, _ITERATIONS)
     return vectors

@@ -3,27 +3,32 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, frozen
-from geobeam.model.settings import Settings
+from geobeam.model.settings import Settings, SettingsArguments
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Stations:
-    """Ground stations in input order, on WGS84. The readers have checked every value."""
+    """A mission's ground stations, in input order and on WGS84. The reader checked every value.
+
+    `names`, `lon_deg`, `lat_deg`, `traffic_mbps`, `required` and `properties` are public, as is
+    `len()`. Each column has one entry per station, and the arrays are read-only.
+    """
 
     names: Sequence[str]
     lon_deg: Floats
     lat_deg: Floats
     traffic_mbps: Floats
     required: Bools
+    """Whether a plan must serve the station."""
     ids: Sequence[str | int | float | None] | None = None
     """The features' own ids, where the input had any."""
     properties: Mapping[str, Sequence[Any]] = field(default_factory=dict)
-    """The user's other columns, as JSON values, with None where a station has none."""
+    """The user's other columns by name, as JSON values, with None where a station has none."""
 
     def __post_init__(self) -> None:
         for name in ("lon_deg", "lat_deg", "traffic_mbps"):
@@ -39,7 +44,10 @@ class Stations:
 
 @dataclass(frozen=True, eq=False)
 class Mission:
-    """What to plan. `geobeam.read_mission` builds one."""
+    """What to plan. `geobeam.read_mission` builds one.
+
+    `stations`, `settings`, `name`, `notes` and `with_settings` are public.
+    """
 
     stations: Stations
     settings: Settings
@@ -49,17 +57,21 @@ class Mission:
     notes: tuple[str, ...] = ()
     """How the input was understood, such as which columns were used."""
 
-    def with_settings(self, **changes: Any) -> Self:
-        """The same stations under other settings: `mission.with_settings(beams=12)`."""
+    def with_settings(self, **changes: Unpack[SettingsArguments]) -> Self:
+        """The same stations under other settings: `mission.with_settings(beams=12)`.
+
+        None restores a default. Setting `beams` or `target_coverage_percent` clears the other.
+        """
         return replace(self, settings=Settings.parse(merge(self.settings.as_member(), changes)))
 
 
-def merge(member: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Override a `mission` member. A beam count and a coverage target displace each other.
+def merge(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Unvalidated settings with `overrides` applied. An override of None removes its key.
 
-    Given together, the count caps the beams that the target may use.
+    Overriding only one of `beams` and `target_coverage_percent` removes the other, since they
+    ask different questions. Given together, the count caps the beams that the target may use.
     """
     sizing = {"beams", "target_coverage_percent"}
     resized = any(overrides.get(key) is not None for key in sizing)
-    kept = {key: value for key, value in member.items() if not (resized and key in sizing)}
+    kept = {key: value for key, value in settings.items() if not (resized and key in sizing)}
     return {key: value for key, value in {**kept, **overrides}.items() if value is not None}

@@ -3,8 +3,8 @@
 import difflib
 import math
 import re
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Self, TypedDict
 
 from pydantic import (
     BaseModel,
@@ -71,8 +71,23 @@ class BeamSpec(BaseModel):
         return self
 
 
+class SettingsArguments(TypedDict, total=False):
+    """The fields of `Settings` as keyword arguments, in the forms that a caller may give."""
+
+    satellite_longitude_deg: float | str | None
+    beams: int | None
+    diameters_deg: float | Sequence[float] | None
+    reflectors: int | None
+    kappa: float | None
+    min_elevation_deg: float | None
+    beam_capacity_mbps: float | None
+    pointing_error_deg: float | None
+    target_coverage_percent: float | None
+    pinned_beams: Sequence[Mapping[str, float | None] | BeamSpec] | None
+
+
 class Settings(BaseModel):
-    """The keys of a mission file's `mission` member. Build one with `Settings.parse`."""
+    """The satellite and its rules, named as in a file's `mission` member. See `parse`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -89,20 +104,23 @@ class Settings(BaseModel):
 
     @field_validator("diameters_deg", mode="before")
     @classmethod
-    def _listed(cls, value: object) -> object:
+    def _as_list(cls, value: object) -> object:
         if isinstance(value, str):
             return value.split(",")
         return [value] if isinstance(value, int | float) else value
 
     @field_validator("diameters_deg")
     @classmethod
-    def _ascending(cls, diameters: tuple[float, ...]) -> tuple[float, ...]:
+    def _sort_diameters(cls, diameters: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted(set(diameters)))
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_together(self) -> Self:
         if self.beams is None and self.target_coverage_percent is None:
-            raise ValueError(_missing("beams") + ", or ask for a `target_coverage_percent`")
+            raise ValueError(
+                f"the number of beams is not set: {_how_to_set('beams')}."
+                " To find the fewest beams instead, pass `target_coverage_percent`"
+            )
         if self.pointing_error_deg >= self.diameters_deg[-1] / 2:
             raise ValueError(
                 f"a pointing error of {self.pointing_error_deg:g}° leaves nothing of the widest"
@@ -117,36 +135,35 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(dict(values))
         except ValidationError as error:
-            faults = [_explain(fault) for fault in error.errors() if not _is_echo(fault)]
+            faults = [_explain(fault) for fault in error.errors() if not _is_side_effect(fault)]
             raise InputError((f"{origin}: " if origin else "") + "; ".join(faults)) from None
 
     def as_member(self) -> dict[str, Any]:
-        """The settings as a `mission` member, without the rules that are not in use."""
+        """The settings as JSON values, as in a file's `mission` member, without unused rules."""
         member = self.model_dump(mode="json", exclude_none=True)
         return {key: value for key, value in member.items() if value != []}
 
 
-def _missing(key: str) -> str:
-    return f"`{key}` is not set: pass it, or add it to the file's mission member"
+def _how_to_set(key: str) -> str:
+    return f'pass `{key}`, or add "{key}" to the mission member of a GeoJSON file'
 
 
-def _is_echo(fault: Mapping[str, Any]) -> bool:
+def _is_side_effect(fault: Mapping[str, Any]) -> bool:
     """Pydantic also calls a list too short when it has refused the list's only item."""
     return fault["type"] == "too_short" and len(fault["input"]) > 0
 
 
 def _explain(fault: Mapping[str, Any]) -> str:
+    """One of pydantic's faults, in words for the user."""
     reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     if not fault["loc"]:
         return str(reason)
     key, *inner = fault["loc"]
     if key not in Settings.model_fields:
-        nearest = difflib.get_close_matches(str(key).lower(), Settings.model_fields, n=1, cutoff=0)[
-            0
-        ]
+        [nearest] = difflib.get_close_matches(str(key).lower(), Settings.model_fields, 1, cutoff=0)
         return f"unknown mission key {key!r}: did you mean {nearest!r}?"
-    if fault["type"] == "missing" and not inner:
-        return _missing(key)
+    if fault["type"] == "missing" and not inner:  # only this key has no default
+        return f"the satellite's longitude is not set: {_how_to_set(key)}"
     place = "".join(
         f", item {part + 1}" if isinstance(part, int) else f", {part}" for part in inner
     )

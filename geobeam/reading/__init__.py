@@ -1,17 +1,21 @@
 """Files in: station lists and beam layouts, as people really save them.
 
-`missions.read_mission` is the way in for stations. Other readers build on two steps:
+The parts, lowest first. Each imports only from those before it:
 
-    table = sources.read_table(source, layer=..., encoding=..., preferred_layer="beams")
-    places = positions.locate(table, crs=..., lat_column=..., lon_column=...)
+    limits, table   how much a file may hold, and the `Table` that every format is read into
+    fields          what a header or a cell means: numbers, angles, traffic, names
+    positions       where each row is, from its geometry or its columns, on WGS84
+    formats         each file format, and the choice of format and layer
+    missions        a table as stations and settings: `missions.mission.read_mission`
+    layouts         a table as beams: `layouts.layout.read_layout`
 
-`read_table` turns any supported file, or a data frame, into a `table.Table`: raw columns of JSON
-values, with `where(row)` for messages. `columns.find_column(table, names)` finds a column whatever
-its case and spacing, and `numbers.read_numbers(table, column)` reads it, with NaN for a blank.
-`locate` gives each row's place on WGS84 as `positions.Places`, from its geometry or else from its
-coordinate columns: `lon_deg` and `lat_deg` for points (NaN elsewhere), and `shapes`, by row, for
-other geometry. It raises `InputError` if the table has neither; `positions.has_positions` asks.
+Both readers take the same steps:
 
-Bad cells are collected in `table.faults`, so that the user sees several at once. Finish with
-`table.raise_faults()`, then `sources.give_warnings(table)`.
+    table = formats.sources.read_table(source)    # columns of raw values, and any geometry
+    places = positions.locate.locate(table)       # each row's point or shape
+    values = fields.numbers.read_numbers(table, column)
+    table.raise_faults()                          # bad cells were collected, to show several
+    formats.sources.give_warnings(table)
+
+Shapely, pyproj, GDAL and openpyxl are imported late, so that a plain list of points loads none.
 """

@@ -2,8 +2,10 @@
 
 from geobeam.errors import InputError
 
-MAX_FILE_BYTES = 512 * 2**20
-MAX_UNPACKED_BYTES = 512 * 2**20
+_MIB = 2**20
+
+MAX_FILE_BYTES = 512 * _MIB
+MAX_UNPACKED_BYTES = 512 * _MIB
 MAX_STATIONS = 2_000_000
 MAX_COLUMNS = 2_000
 MAX_VALUES = 50_000_000
@@ -17,13 +19,16 @@ def check(origin: str, count: float, most: int, what: str, remedy: str) -> None:
         raise InputError(f"{origin}: more than the limit of {most:,} {what}. {remedy}.")
 
 
-def check_bytes(origin: str, size: int) -> None:
-    check(origin, size / 2**20, MAX_FILE_BYTES // 2**20, "MiB", "Keep only the data that you need")
+def check_bytes(origin: str, size_bytes: int) -> None:
+    _check_mib(origin, size_bytes, MAX_FILE_BYTES, "MiB")
 
 
-def check_unpacked(origin: str, size: int) -> None:
-    most = MAX_UNPACKED_BYTES // 2**20
-    check(origin, size / 2**20, most, "MiB when unpacked", "Keep only the data that you need")
+def check_unpacked(origin: str, size_bytes: int) -> None:
+    _check_mib(origin, size_bytes, MAX_UNPACKED_BYTES, "MiB when unpacked")
+
+
+def _check_mib(origin: str, size_bytes: int, most_bytes: int, what: str) -> None:
+    check(origin, size_bytes / _MIB, most_bytes // _MIB, what, "Keep only the data that you need")
 
 
 def check_size(origin: str, rows: int, columns: int = 1) -> None:

@@ -1,10 +1,11 @@
 """What every format is read into: columns of raw values, geometry, and the faults found so far."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeAlias
 
 import numpy as np
 
@@ -12,12 +13,33 @@ from geobeam.arrays import Bools, Floats
 from geobeam.errors import InputError, counted, first_few
 from geobeam.reading import limits
 
-FAULTS_LISTED = 8
+if TYPE_CHECKING:
+    from pyproj import CRS
+    from shapely import Geometry
+
+_FAULTS_LISTED = 8
+_COLUMNS_LISTED = 30
+_QUOTED_CHARACTERS = 60
+
+
+class DataFrameLike(Protocol):
+    """A pandas DataFrame or a GeoDataFrame, told by its members so that pandas is not imported."""
+
+    @property
+    def iloc(self) -> object: ...
+
+    @property
+    def columns(self) -> object: ...
+
+
+Source: TypeAlias = str | os.PathLike[str] | DataFrameLike
+CrsLike: TypeAlias = "str | int | CRS"
+"""A CRS, or what pyproj makes one of: an EPSG number, a code such as 'EPSG:3035', or WKT."""
 
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user said about a file."""
+    """The reading options that help to find the table in a file. None means not given."""
 
     encoding: str | None = None
     layer: str | None = None
@@ -27,24 +49,31 @@ class Hints:
 
 @dataclass(eq=False)
 class Places:
-    """Each row's point (NaN without one) or shape. `positions.locate` puts them on WGS84."""
+    """Each row's point or shape. Until `locate` puts them on WGS84, the two arrays hold x and y."""
 
     lon_deg: Floats
+    """(rows,), with NaN for a row without a point; likewise `lat_deg`."""
     lat_deg: Floats
-    shapes: dict[int, Any] = field(default_factory=dict)
-    """Shapely geometry other than a single point, by row."""
+    shapes: "dict[int, Geometry]" = field(default_factory=dict)
+    """Geometry other than a single point, by row."""
     columns: tuple[str, ...] = ()
-    """The columns that say nothing more than these places."""
+    """The columns that the places were read from, and that hold nothing else."""
 
     @classmethod
-    def nowhere(cls, rows: int) -> Self:
+    def blank(cls, rows: int) -> Self:
+        """No place for any of the rows."""
         return cls(np.full(rows, np.nan), np.full(rows, np.nan))
 
     @property
-    def found(self) -> Bools:
-        found = ~np.isnan(self.lon_deg) & ~np.isnan(self.lat_deg)
-        found[list(self.shapes)] = True
-        return found
+    def has_place(self) -> Bools:
+        """(rows,): whether each row has a point or a shape."""
+        has_place = ~np.isnan(self.lon_deg) & ~np.isnan(self.lat_deg)
+        has_place[list(self.shapes)] = True
+        return has_place
+
+    def incomplete_rows(self) -> list[int]:
+        """The rows that have one coordinate without the other."""
+        return rows_where(np.isnan(self.lon_deg) != np.isnan(self.lat_deg))
 
 
 @dataclass(eq=False)
@@ -53,44 +82,55 @@ class Table:
 
     origin: str
     """The file and layer, for messages."""
-    numbers: Sequence[int]
-    """What the user would call each row: its number in the sheet, or among the features."""
+    row_numbers: Sequence[int]
+    """The number that the user knows each row by: in the sheet, or among the features."""
     row_word: str = "feature"
+    """What this format calls a row."""
     columns: dict[str, list[Any]] = field(default_factory=dict)
     geometry: Places | None = None
     """In the coordinates of `crs`."""
-    crs: Any = None
+    crs: "CrsLike | None" = None
+    """As the file declares it, not yet checked."""
     ids: list[Any] | None = None
     member: Mapping[str, Any] = field(default_factory=dict)
-    """The `mission` member."""
-    untyped: bool = False
-    """The format knows only text, so a number is a string too."""
+    """The settings in the file: GeoJSON's `mission` member."""
+    all_text: bool = False
+    """The format has no types, so its numbers are strings too."""
     decimal_marks: set[str] = field(default_factory=set)
-    """Those that its coordinates use: a hint to what 1,234 means in another column."""
+    """'.' or ',', as the coordinates use them: a hint to what 1,234 means in another column."""
     names: Sequence[str | None] = ()
+    """Each row's name, for messages, once the column of names is known."""
     sources: tuple[Path, ...] = ()
+    """The files that were read."""
     notes: list[str] = field(default_factory=list)
+    """How the table was understood. They become `Mission.notes`."""
     warnings: list[str] = field(default_factory=list)
-    """Held back until this table is the one chosen."""
+    """Held back until this table is chosen from among the file's layers."""
     faults: dict[int, str] = field(default_factory=dict)
+    """What is wrong with each unusable row, by its index."""
 
     def __len__(self) -> int:
-        return len(self.numbers)
+        return len(self.row_numbers)
 
     def set_records(self, records: Sequence[Mapping[str, Any]]) -> None:
-        """Fill the columns from one mapping a row."""
+        """Fill the columns from one mapping per row."""
         keys = dict.fromkeys(chain.from_iterable(records))
         limits.check_size(self.origin, len(records), len(keys))
         self.columns = {key: [record.get(key) for record in records] for key in keys}
 
     def where(self, row: int) -> str:
-        """'feature 12 (Perth)'."""
+        """A row as a message names it: 'feature 12 (Perth)'."""
         name = self.names[row] if self.names else None
-        return f"{self.row_word} {self.numbers[row]}" + (f" ({shown(name)[1:-1]})" if name else "")
+        return f"{self.row_word} {self.row_numbers[row]}" + (
+            f" ({quote(name)[1:-1]})" if name else ""
+        )
 
     def list_rows(self, rows: Sequence[int]) -> str:
-        """'row 4 (Cork), row 9', or the first few of many."""
-        return first_few([self.where(row) for row in rows[:5]] + [""] * (len(rows) - 5))
+        """The first few rows, for a message: 'row 4 (Cork), row 9 and 3 more'."""
+        return first_few(map(self.where, rows), total=len(rows))
+
+    def list_columns(self) -> str:
+        return quote_all(self.columns, _COLUMNS_LISTED)
 
     def warn_unplaced(self, unplaced: Bools) -> None:
         """Count and list the rows that are skipped for want of a position."""
@@ -102,10 +142,12 @@ class Table:
         """Record what is wrong with a row. Its first fault stands: later ones often echo it."""
         self.faults.setdefault(row, problem)
 
-    def list_faults(self, most: int = FAULTS_LISTED) -> str:
+    def list_faults(self, most: int = _FAULTS_LISTED) -> str:
         rows = sorted(self.faults)
         lines = [f"  {self.where(row)}: {self.faults[row]}" for row in rows[:most]]
-        return "\n".join(lines + [f"  and {len(rows) - most:,} more"] * (len(rows) > most))
+        if len(rows) > most:
+            lines.append(f"  and {len(rows) - most:,} more")
+        return "\n".join(lines)
 
     def raise_faults(self, advice: str = "") -> None:
         """Stop with the first several faults, if there are any."""
@@ -125,19 +167,23 @@ def rows_where(mask: Bools) -> list[int]:
     return list(np.flatnonzero(mask).tolist())
 
 
-def shown(value: object) -> str:
+def quote(value: object) -> str:
     """A user's value in a message: short, quoted if text, and without control characters."""
     if isinstance(value, str):
-        return repr(value if len(value) <= 60 else value[:57] + "...")
-    text = f"{value:.12g}" if isinstance(value, float) else repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+        return repr(_shorten(value))
+    return _shorten(f"{value:.12g}" if isinstance(value, float) else repr(value))
 
 
-def listed(values: Iterable[object], most: int = 12) -> str:
-    return first_few(map(shown, values), most) or "none"
+def quote_all(values: Iterable[object], most: int = 12) -> str:
+    """The first few of a user's values, each as `quote` gives it."""
+    return first_few(map(quote, values), most) or "none"
 
 
-def distinct(headers: Iterable[str]) -> list[str]:
+def _shorten(text: str) -> str:
+    return text if len(text) <= _QUOTED_CHARACTERS else text[: _QUOTED_CHARACTERS - 3] + "..."
+
+
+def unique_headers(headers: Iterable[str]) -> list[str]:
     """Column names made unique: a second 'traffic' becomes 'traffic (2)'."""
     names: dict[str, None] = {}
     for header in headers:

@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import json
+import re
 import sqlite3
 
 import geopandas
@@ -113,7 +114,7 @@ def test_geopackage_layers(tmp_path, frame):
     roads.to_file(path, layer="roads")
     assert read(path).rows == SEVEN and read(path).stations.required.all()
     frame[4:5].to_file(path, layer="ireland")
-    assert "'europe', 'ireland'. Choose one with `layer`" in refusal(path)
+    assert re.search("'europe', 'ireland'. .* with `layer`", refusal(path))
     assert read(path, layer="Ireland").rows == [CORK]
     assert "no layer 'asia'" in refusal(path, layer="asia")
 

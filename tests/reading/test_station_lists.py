@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from geobeam.errors import GeobeamWarning, InputError
+from geobeam.model.settings import Settings, SettingsArguments
 from geobeam.reading.missions.mission import read_mission, read_planar_points
 from tests.reading.helpers import (
     CORK,
@@ -197,3 +198,7 @@ def test_plain_files_load_no_heavy_library():
     )
     paths = [LISTS / "same" / "clean.geojson", LISTS / "same" / "semicolons_gbps.csv"]
     assert subprocess.check_output([sys.executable, "-c", script, *paths]).strip() == b"set()"
+
+
+def test_every_setting_is_a_typed_argument():
+    assert set(SettingsArguments.__annotations__) == set(Settings.model_fields)

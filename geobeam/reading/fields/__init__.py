@@ -1,1 +1,1 @@
-"""What a header or a cell means: names, numbers, angles and traffic."""
+"""What a header or a cell means: numbers, angles, traffic, names and requirements."""

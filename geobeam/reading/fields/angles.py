@@ -20,19 +20,21 @@ _UNREADABLE = "which is not a coordinate. Write it like -8.475 or 8°28'30\"W."
 
 
 def parse_angle(text: str, axis: str, hemisphere: str = "") -> float:
-    """Signed degrees. `hemisphere` is a letter found elsewhere, such as in the header.
+    """Signed degrees of `axis`, which is 'latitude' or 'longitude'.
 
-    A `ValueError` ends the sentence "latitude is '…', ".
+    `hemisphere` is a letter found elsewhere, such as in the header.
+    The text of a `ValueError` completes the sentence "latitude is '…', ".
     """
     body, letters = _split_hemisphere(text)
     body = re.sub(r"^([\d.]+)\s*-$", r"-\1", body)  # accounting systems put the minus last
     negative = body.startswith("-")
     letters |= set(hemisphere)
-    degrees = _magnitude(body[1:].strip() if body.startswith(("-", "+")) else body, bool(letters))
+    unsigned = body[1:].strip() if body.startswith(("-", "+")) else body
+    degrees = _unsigned_degrees(unsigned, may_be_packed=bool(letters))
     if letters - set(HEMISPHERES[axis]):
         if "O" in letters:
             raise ValueError("and O is east in some languages and west in others. Write E or W.")
-        raise ValueError(f"which is no {axis}. Are longitude and latitude swapped?")
+        raise ValueError(f"which is not a {axis}. Are longitude and latitude swapped?")
     if len(letters) > 1 or (negative and letters & {"N", "E"}):
         raise ValueError("which points both ways. Give either a sign or a hemisphere.")
     return -degrees if negative or letters & {"S", "W"} else degrees
@@ -59,6 +61,7 @@ def _shorten_words(text: str) -> str:
 
 
 def _split_hemisphere(text: str) -> tuple[str, set[str]]:
+    """The text in a standard spelling without its hemisphere letters, and those letters."""
     if len(text) > 100:
         raise ValueError(_UNREADABLE)
     text = unicodedata.normalize("NFKC", text.translate(_TIDY)).upper().replace(",", ".")
@@ -71,8 +74,9 @@ def _split_hemisphere(text: str) -> tuple[str, set[str]]:
     return ends[2].strip(), set(ends[1] + (ends[3] or ""))
 
 
-def _magnitude(text: str, lettered: bool) -> float:
-    match = (lettered and _PACKED.fullmatch(text)) or _SEXAGESIMAL.fullmatch(text)
+def _unsigned_degrees(text: str, *, may_be_packed: bool) -> float:
+    """Degrees from degrees, minutes and seconds. Packed ones have no separators: 0082830."""
+    match = (may_be_packed and _PACKED.fullmatch(text)) or _SEXAGESIMAL.fullmatch(text)
     if not match or text.endswith("-"):
         raise ValueError(_UNREADABLE)
     parts = [float(part) for part in match.groups() if part]

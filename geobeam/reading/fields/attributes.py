@@ -1,38 +1,54 @@
 """A station's name, and whether it is required."""
 
 import re
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
 from geobeam.arrays import Bools
 from geobeam.reading.fields.headers import (
+    header_key,
     is_blank,
     named_column,
-    only_fit,
+    only_candidate,
     sample,
-    squeezed,
     vocabulary,
     words,
 )
 from geobeam.reading.fields.json_values import json_value
-from geobeam.reading.table import Table, shown
+from geobeam.reading.table import Table, quote
 
 _NAME = vocabulary("name names nam nom nombre nome naam nazwa namn navn название 名称 名前")
 _STATION = vocabulary(
     "station site terminal gateway teleport earth ground es stationname sitename standort"
     " estacion stazione de du la of"
 )
-_SOMEONE_ELSE = vocabulary(
+_NOT_A_STATION = vocabulary(
     "sat satellite operator owner licensee company contact first last country state region county"
     " province beam band file folder layer network"
 )
-_STAND_INS = (
-    vocabulary("label title bezeichnung"),
-    vocabulary("city town place location ort stadt ville ciudad"),
-    vocabulary("callsign stationid siteid stationcode sitecode"),
-    vocabulary("id"),
-)
+
+
+class _NameRank(IntEnum):
+    """How plainly a header says that its column names the stations. The lowest wins."""
+
+    NAME = 1
+    STATION_NAME = 2
+    STATION = 3
+    QUALIFIED_NAME = 4  # such as 'name_en'
+    LABEL = 5
+    PLACE = 6
+    CODE = 7
+    ID = 8
+
+
+_FALLBACKS = {
+    _NameRank.LABEL: vocabulary("label title bezeichnung"),
+    _NameRank.PLACE: vocabulary("city town place location ort stadt ville ciudad"),
+    _NameRank.CODE: vocabulary("callsign stationid siteid stationcode sitecode"),
+    _NameRank.ID: vocabulary("id"),
+}
 
 _REQUIRED = vocabulary("required isrequired requiredyn requiredyesno mandatory mustcover")
 _TRUTH = dict.fromkeys(
@@ -48,25 +64,27 @@ def choose_name_column(table: Table, asked: str | None) -> str | None:
     ranks = {column: _name_rank(column) for column in table.columns}
     filled = {c: rank for c, rank in ranks.items() if rank and sample(table.columns[c], 1)}
     fits = [column for column, rank in filled.items() if rank == min(filled.values())]
-    if fits and filled[fits[0]] > 4:  # a stand-in is only a courtesy, and not worth a question
+    if fits and filled[fits[0]] in _FALLBACKS:  # a tie between these is not worth an error
         return fits[0]
-    return "name" if "name" in fits else only_fit(table, fits, "name", "`name_column`")
+    return "name" if "name" in fits else only_candidate(table, fits, "name", "`name_column`")
 
 
-def _name_rank(column: str) -> int:
-    """From 1 for 'name' to 8 for 'id'; 0 for a column that does not name stations."""
+def _name_rank(column: str) -> _NameRank | None:
+    """None for a column that does not name stations."""
     column = re.sub(r"(?i)(?<=^.{7})_na$", "_name", column)  # cut short by a Shapefile
     said = {word for word in words(column) if not word.isdigit()}
+    if said and said <= _NAME:
+        return _NameRank.NAME
     if said and said <= _NAME | _STATION:
-        return 1 if said <= _NAME else 2 if said & _NAME else 3
-    if said & _NAME and not said & _SOMEONE_ELSE:
-        return 4
-    return next((5 + i for i, names in enumerate(_STAND_INS) if squeezed(column) in names), 0)
+        return _NameRank.STATION_NAME if said & _NAME else _NameRank.STATION
+    if said & _NAME and not said & _NOT_A_STATION:
+        return _NameRank.QUALIFIED_NAME
+    return next((rank for rank, names in _FALLBACKS.items() if header_key(column) in names), None)
 
 
 def says_only_the_name(column: str) -> bool:
-    """Whether the column can go once its values are the names. 'id' and 'city' say more."""
-    return 0 < _name_rank(column) <= 3
+    """Whether the column can be dropped once its values are the names. 'id' and 'city' cannot."""
+    return _name_rank(column) in (_NameRank.NAME, _NameRank.STATION_NAME, _NameRank.STATION)
 
 
 def read_names(table: Table, column: str | None) -> list[str | None]:
@@ -86,17 +104,17 @@ def _text(value: Any, table: Table) -> str | None:
 
 
 def read_required(table: Table) -> tuple[Bools, str | None]:
-    """Which rows must be covered, and the column that says so."""
+    """Whether each row must be covered, (rows,), and the column that says so."""
     required = np.zeros(len(table), bool)
-    fits = [column for column in table.columns if squeezed(column) in _REQUIRED]
+    fits = [column for column in table.columns if header_key(column) in _REQUIRED]
     if not fits:
         return required, None
-    column = min(fits, key=lambda fit: (fit != "required", squeezed(fit) != "required"))
+    column = min(fits, key=lambda fit: (fit != "required", header_key(fit) != "required"))
     for row, value in enumerate(table.columns[column]):
         truth = _TRUTH.get(str(value).strip().casefold())
-        if truth is None and not is_blank(value) and value == value:
-            table.fault(row, f"{column} is {shown(value)}. Write true or false, or leave it empty.")
+        if truth is None and not is_blank(value) and value == value:  # NaN is blank too
+            table.fault(row, f"{column} is {quote(value)}. Write true or false, or leave it empty.")
         required[row] = bool(truth)
     if required.any():
-        table.notes.append(f"{shown(column)} marks {required.sum():,} as required.")
+        table.notes.append(f"{quote(column)} marks {required.sum():,} as required.")
     return required, column

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from geobeam.errors import InputError
-from geobeam.reading.table import Table, listed, shown
+from geobeam.reading.table import Table, quote, quote_all
 
 _GLUED = re.compile(r"\b(lat|long?)(d|dd|deg|dec|m|min|s|sec|dir|hem|ns|ew|lon|long|lng|lat)\b")
 _BLANKS = {"", "-", "--", "–", "—", "?", "n/a", "#n/a", "na", "null", "none", "tbd", "unknown"}
@@ -20,7 +20,10 @@ def vocabulary(text: str) -> frozenset[str]:
 
 @lru_cache(maxsize=4096)
 def words(header: str) -> tuple[str, ...]:
-    """'Débit (Mbps)' gives debit, mbps; 'siteLat2' gives site, lat, 2."""
+    """A header's words, in lower case and without accents.
+
+    'Débit (Mbps)' gives debit, mbps; 'siteLat2' gives site, lat, 2.
+    """
     letters = unicodedata.normalize("NFKD", header[:200].replace("º", "°"))
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain)
@@ -28,7 +31,7 @@ def words(header: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W\d_]+|\d+", spaced))
 
 
-def squeezed(header: str) -> str:
+def header_key(header: str) -> str:
     """The header's letters and digits, without the number that marks a repeated header."""
     return "".join(words(re.sub(r" \(\d\)$", "", header)))
 
@@ -44,32 +47,32 @@ def sample(values: Iterable[Any], most: int = 50) -> list[Any]:
 
 
 def find_column(table: Table, names: Collection[str]) -> str | None:
-    """The column with the earliest of `names`."""
+    """The column called by one of `names`, in any spelling. An earlier name wins."""
     for name in [names] if isinstance(names, str) else names:
-        matches = [column for column in table.columns if squeezed(column) == squeezed(name)]
+        matches = [column for column in table.columns if header_key(column) == header_key(name)]
         if matches:
             return name if name in matches else matches[0]
     return None
 
 
-def named_column(table: Table, name: str, flag: str) -> str:
-    """The column that the user asked for with `flag`."""
+def named_column(table: Table, name: str, option: str) -> str:
+    """The column that the user named. `option` is how they did so, for the message."""
     if name in table.columns:
         return name
     matches = [column for column in table.columns if words(column) == words(str(name))]
     if len(matches) != 1:
         raise InputError(
-            f"{table.origin}: there is no column {shown(name)} ({flag})."
-            f" Its columns are {listed(table.columns, 30)}."
+            f"{table.origin}: there is no column {quote(name)}."
+            f" Give {option} one of {table.list_columns()}."
         )
     return matches[0]
 
 
-def only_fit(table: Table, fits: Sequence[str], role: str, flag: str) -> str | None:
-    """The one column that fits a role. Copies of one column count as one."""
+def only_candidate(table: Table, fits: Sequence[str], role: str, option: str) -> str | None:
+    """The one column of `fits`, if any. Several are an error, unless their cells are the same."""
     if any(table.columns[other] != table.columns[fits[0]] for other in fits[1:]):
         raise InputError(
-            f"{table.origin}: {len(fits)} columns could be the {role}: {listed(fits)}."
-            f" Choose one with {flag}."
+            f"{table.origin}: {len(fits)} columns could be the {role}: {quote_all(fits)}."
+            f" Choose one with {option}."
         )
     return fits[0] if fits else None

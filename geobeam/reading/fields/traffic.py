@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from geobeam.arrays import Floats
-from geobeam.reading.fields.headers import named_column, only_fit, sample, vocabulary, words
-from geobeam.reading.fields.numbers import read_numbers, readings
-from geobeam.reading.table import Table, listed, rows_where, shown
+from geobeam.reading.fields.headers import named_column, only_candidate, sample, vocabulary, words
+from geobeam.reading.fields.numbers import read_numbers, values_by_mark
+from geobeam.reading.table import Table, quote, quote_all, rows_where
 
 MAX_TRAFFIC_MBPS = 1e12  # far above any real demand, and far below where sums overflow
 
@@ -39,20 +39,20 @@ def choose_traffic_column(table: Table, asked: str | None) -> str | None:
     """`traffic_mbps` itself, or else the only column that names traffic or a data rate."""
     if asked is not None:
         return named_column(table, asked, "`traffic_column`")
-    fits = [column for column in table.columns if _fits(table, column)]
+    fits = [column for column in table.columns if _is_traffic(table, column)]
     ours = [column for column in fits if re.fullmatch(r"traffic_mbps( \(\d+\))?", column.lower())]
-    return only_fit(table, ours or fits, "traffic", "`traffic_column`")
+    return only_candidate(table, ours or fits, "traffic", "`traffic_column`")
 
 
-def _uncut(column: str) -> str:
+def _restore_unit(column: str) -> str:
     """A Shapefile keeps ten characters, so 'traffic_mbps' comes back as 'traffic_mb'."""
     return _CUT_UNIT.sub(r"_\1bit/s", column) if len(column) == 10 else column[:200]
 
 
-def _fits(table: Table, column: str) -> bool:
-    header = _IN_HEADER.sub(" ", _uncut(column))
+def _is_traffic(table: Table, column: str) -> bool:
+    header = _IN_HEADER.sub(" ", _restore_unit(column))
     rest = set(words(header))
-    has_rate = header != _uncut(column)
+    has_rate = header != _restore_unit(column)
     if rest & _NOT_AMOUNTS or (not has_rate and (rest & _OTHER_UNITS or "%" in column)):
         return False
     if rest and rest <= _TRAFFIC:
@@ -62,14 +62,17 @@ def _fits(table: Table, column: str) -> bool:
 
 
 def _is_numeric(values: list[Any]) -> bool:
-    return any(readings(_IN_CELL.sub("", str(value)[:50])) for value in sample(values))
+    return any(values_by_mark(_IN_CELL.sub("", str(value)[:50])) for value in sample(values))
 
 
 def read_traffic(table: Table, column: str) -> tuple[Floats, bool]:
-    """Mbit/s, with NaN for blanks and faults, and whether the column held just those numbers."""
+    """Each row's traffic in Mbit/s, (rows,), with NaN for blanks and faults.
+
+    Also returns whether that is what the column says, with no unit converted.
+    """
     values = table.columns[column]
-    in_header = _IN_HEADER.search(_uncut(column))
-    scale = _scale(table, in_header) if in_header else 1.0
+    in_header = _IN_HEADER.search(_restore_unit(column))
+    scale = _mbps_per_unit(table, in_header) if in_header else 1.0
     scales = np.full(len(table), scale)
     numbers = list(values)
     units = _unit_column(table)
@@ -79,27 +82,27 @@ def read_traffic(table: Table, column: str) -> tuple[Floats, bool]:
             and value[-1:].isalpha()
             and (unit := _IN_CELL.search(value[:99]))
         ):
-            numbers[row], scales[row] = value[: unit.start()], _scale(table, unit)
+            numbers[row], scales[row] = value[: unit.start()], _mbps_per_unit(table, unit)
         elif units and (unit := RATE_UNIT.fullmatch(str(units[row]).strip())):
-            scales[row] = _scale(table, unit)
+            scales[row] = _mbps_per_unit(table, unit)
     amounts = read_numbers(table, column, numbers)
     with np.errstate(over="ignore"):
-        traffic_mbps = amounts * scales + 0.0
+        traffic_mbps = amounts * scales + 0.0  # adding 0 turns -0 into 0
     for row in rows_where((traffic_mbps < 0) | (traffic_mbps > MAX_TRAFFIC_MBPS)):
         advice = "Traffic must be 0 or more." if amounts[row] < 0 else "That is impossibly large."
-        table.fault(row, f"{column} is {shown(values[row])}. {advice}")
+        table.fault(row, f"{column} is {quote(values[row])}. {advice}")
     converted = scales != 1
     # 0.03525 Gbit/s is 35.25 Mbit/s, not 35.249999999999996.
     traffic_mbps[converted] = [float(f"{value:.15g}") for value in traffic_mbps[converted]]
     unit_name = _UNIT_NAMES.get(scale, "bytes") if (scales == scale).all() else "each row's unit"
     table.notes.append(
-        f"Traffic is from {shown(column)}, {'in' if in_header or converted.any() else 'taken as'}"
+        f"Traffic is from {quote(column)}, {'in' if in_header or converted.any() else 'taken as'}"
         f" {unit_name}."
     )
     if not in_header and set(words(column)) & _OTHER_UNITS:
-        table.warnings.append(f"{shown(column)} is not a data rate. It was taken as Mbit/s.")
-    if scale != 1 and _uncut(column) != column[:200]:
-        table.warnings.append(f"{shown(column)} seems cut short, and was read as {unit_name}.")
+        table.warnings.append(f"{quote(column)} is not a data rate. It was taken as Mbit/s.")
+    if scale != 1 and _restore_unit(column) != column[:200]:
+        table.warnings.append(f"{quote(column)} seems cut short, and was read as {unit_name}.")
     return traffic_mbps, not converted.any()
 
 
@@ -113,8 +116,8 @@ def _unit_column(table: Table) -> list[Any] | None:
     return None
 
 
-def _scale(table: Table, unit: re.Match[str]) -> float:
-    """A capital B means bytes, unless everything is in capitals."""
+def _mbps_per_unit(table: Table, unit: re.Match[str]) -> float:
+    """The size of a unit in Mbit/s. A capital B means bytes, unless all of it is in capitals."""
     scale = _TO_MBPS[(unit["prefix"] or "")[:1].lower()]
     size = unit["size"] or ""
     if not (size.lower().startswith("byte") or (size == "B" and not unit[0].isupper())):
@@ -128,6 +131,9 @@ def _scale(table: Table, unit: re.Match[str]) -> float:
 
 
 def warn_of_no_traffic(table: Table, used: set[str]) -> None:
+    """Say that stations count as 1, and suggest the numeric columns that are not `used`."""
     numeric = [c for c, values in table.columns.items() if c not in used and _is_numeric(values)]
-    hint = f" To use one of {listed(numeric, 6)}, pass `traffic_column`." if numeric else ""
+    hint = (
+        f" To use one of {quote_all(numeric, 6)}, name it with `traffic_column`." if numeric else ""
+    )
     table.warnings.append(f"there is no traffic column, so each station counts as 1.{hint}")

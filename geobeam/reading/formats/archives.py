@@ -12,7 +12,15 @@ from geobeam.reading import limits
 
 _CHUNK_BYTES = 2**20
 _MOST_MEMBERS = 100_000
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    ValueError,
+    RuntimeError,
+    OverflowError,
+)
 
 
 @contextmanager
@@ -21,7 +29,7 @@ def _unpacking(origin: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (*_DAMAGE, RuntimeError, OverflowError) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"{origin}: the archive is damaged or needs a password ({error!s:.100})."
             " Unpack it, or save it again."
@@ -60,13 +68,13 @@ class Archive:
                 raise zipfile.BadZipFile(f"{broken} fails its checksum")
 
     def beside(self, name: str, suffix: str) -> bytes | None:
-        """The member like `name` but for its suffix, in any letter case."""
+        """The file named like `name` but ending in `suffix`, in any letter case."""
         wanted = (name.rpartition(".")[0] + suffix).lower()
         return next((self.read(other) for other in self.names if other.lower() == wanted), None)
 
 
 def gunzip(data: bytes, origin: str) -> bytes:
-    """Measure first, since gzip does not state its size reliably."""
+    """Unpack gzip. Its size is measured first, since the format does not state it reliably."""
     with _unpacking(origin):
         size = 0
         with gzip.open(io.BytesIO(data)) as stream:

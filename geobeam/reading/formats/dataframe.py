@@ -7,11 +7,11 @@ import numpy as np
 from geobeam.reading import limits
 from geobeam.reading.fields.json_values import json_column
 from geobeam.reading.positions.from_geometry import as_places
-from geobeam.reading.table import Table, distinct
+from geobeam.reading.table import Table, unique_headers
 
 
 def read_frame(frame: Any) -> Table:
-    """Rows count from 0, as `iloc` does. `frame.attrs["mission"]` is the mission member."""
+    """Rows count from 0, as `iloc` does. `frame.attrs["mission"]` may hold settings."""
     origin = f"the {type(frame).__name__}"
     limits.check_size(origin, *frame.shape)
     table = Table(origin, range(len(frame)), "row")
@@ -23,12 +23,15 @@ def read_frame(frame: Any) -> Table:
         level for level, name in enumerate(index.names) if name not in (None, *frame.columns)
     ]
     series += [(index.names[level], index.get_level_values(level)) for level in labelled]
-    if index.names == [None] and index.tolist() != list(table.numbers):
+    if index.names == [None] and index.tolist() != list(table.row_numbers):
         table.ids = _values(index, origin)
     active = getattr(frame, "active_geometry_name", None) or "geometry"
-    for name, (label, values) in zip(distinct(str(n) for n, _ in series), series, strict=True):
+    for name, (label, values) in zip(
+        unique_headers(str(n) for n, _ in series), series, strict=True
+    ):
         if label == active and (shapes := _shapes(values)) is not None:
-            table.geometry, table.crs = as_places(table, shapes), getattr(values, "crs", None)
+            table.geometry = as_places(table, shapes)
+            table.crs = getattr(values, "crs", None)
         else:
             table.columns[name] = _values(values, origin)
     return table

@@ -10,7 +10,8 @@ from itertools import islice
 
 from geobeam.errors import InputError
 from geobeam.reading import limits
-from geobeam.reading.formats import header_row
+from geobeam.reading.formats.header_row import HEADER_ROWS, as_table, find_header
+from geobeam.reading.positions.axis_headers import HeaderRank
 from geobeam.reading.table import Hints, Table
 
 _SEPARATORS = ",;\t| "
@@ -26,8 +27,8 @@ def read_delimited(text: str, origin: str, hints: Hints) -> Table:
         separator = declared[1] if declared else _separator(text[:_SAMPLE_CHARACTERS], hints)
         limits.check_values(origin, text.count(separator))
         rows = _rows(text, separator, origin)
-    table = header_row.as_table(rows, origin, hints, ragged_is_fault=True)
-    table.untyped = True
+    table = as_table(rows, origin, hints, ragged_is_fault=True)
+    table.all_text = True
     return table
 
 
@@ -47,17 +48,17 @@ def _reader(text: str, separator: str, strict: bool = False) -> Iterator[list[st
 
 
 def _separator(head: str, hints: Hints) -> str:
-    """The one that gives a header, or else the most rows of one width. Spaces come last."""
+    """The separator that reveals a header, or else gives most rows one width. A space is last."""
 
     def merit(separator: str) -> tuple[bool, bool, int]:
-        rows = [
-            row[: limits.MAX_COLUMNS]
-            for row in islice(_reader(head, separator), header_row.HEADER_ROWS)
-        ]
-        top, rank = header_row.find_header(rows, hints)
+        first_rows = islice(_reader(head, separator), HEADER_ROWS)
+        rows = [row[: limits.MAX_COLUMNS] for row in first_rows]
+        top, rank = find_header(rows, hints)
         widths = Counter(len(row) for row in rows if len(row) > 1)
-        alike = widths[len(rows[top])] if rows else 0
-        return rank == 2 and (separator != " " or alike > 1), separator != " " and alike > 0, alike
+        rows_like_header = widths[len(rows[top])] if rows else 0
+        names_axes = rank is HeaderRank.BOTH_AXES and (separator != " " or rows_like_header > 1)
+        splits_header = separator != " " and rows_like_header > 0
+        return names_axes, splits_header, rows_like_header
 
     return max((mark for mark in _SEPARATORS if mark in head), key=merit, default=",")
 
@@ -70,7 +71,7 @@ def _rows(text: str, separator: str, origin: str) -> list[list[str]]:
 
 
 def _split(text: str, separator: str, origin: str, strict: bool) -> list[list[str]]:
-    """Stray quotes are let pass, unless one would swallow the lines after it."""
+    """The rows of cells. Unless `strict`, a stray quote passes if it swallows no line break."""
     rows: list[list[str]] = []
     for row in islice(_reader(text, separator, strict), limits.MAX_STATIONS + 2):
         if len(row) > limits.MAX_COLUMNS:

@@ -1,10 +1,10 @@
-"""Bytes to text: what the file marks or the user says, else UTF-8, else a guess that is told."""
+"""Bytes to text, in the encoding that the file marks or the user names, or else a guessed one."""
 
 import codecs
 import re
 
 from geobeam.errors import InputError
-from geobeam.reading.table import listed
+from geobeam.reading.table import quote_all
 
 _MARKS = {  # UTF-32 first: its little-endian mark begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
@@ -34,7 +34,7 @@ def decode(data: bytes, origin: str, encoding: str | None) -> tuple[str, list[st
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
             f"{origin}, line {line}: this is not {encoding} text. Save the file as UTF-8,"
-            " or name its encoding with `encoding`."
+            " or name a station list's encoding with `encoding`."
         ) from None
     return text.lstrip("\ufeff").rstrip("\x1a"), warnings  # DOS ends a file with Ctrl-Z
 
@@ -57,8 +57,9 @@ def choose_encoding(data: bytes, origin: str, encoding: str | None) -> tuple[str
     words = re.findall(r"\w{0,20}[^\0-\x7f]\w{0,20}", _sample(data).decode(guess, "replace"))
     examples = sorted(dict.fromkeys(words), key=lambda word: not word.isalpha())[:3]
     return guess, [
-        f"the text is not UTF-8, and was read as {guess}, which gives {listed(examples)}."
-        " If that is wrong, pass `encoding`."
+        f"the text is not UTF-8, and was read as {guess}, which gives {quote_all(examples)}."
+        " If that is wrong, save the file as UTF-8, or name a station list's encoding with"
+        " `encoding`."
     ]
 
 
@@ -77,7 +78,7 @@ def _decodes(data: bytes, encoding: str) -> bool:
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
-    """Digits and separators leave a zero in every other byte."""
+    """UTF-16 without a byte-order mark shows in ASCII characters: every other byte is zero."""
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -100,7 +101,7 @@ def _is_mostly_utf8(data: bytes) -> bool:
 
 
 def _guess_code_page(data: bytes) -> str:
-    """Western or Cyrillic where that reads well, since detectors are unsure of a few names."""
+    """Western or Cyrillic if the text reads well so, since detectors fail on a few names."""
     sample = _sample(data)
     western = _decodes(data, "cp1252")
     if western and not _NOT_WESTERN.search(sample.decode("cp1252")):

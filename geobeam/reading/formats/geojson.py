@@ -1,19 +1,22 @@
-"""GeoJSON: a collection, a feature, a geometry, one a line, or inside a JavaScript variable."""
+"""GeoJSON: a collection, a feature, a geometry, one per line, or inside a JavaScript variable."""
 
 import json
 import math
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from geobeam.arrays import Floats
 from geobeam.errors import InputError
 from geobeam.reading import limits
+from geobeam.reading.fields.headers import vocabulary
 from geobeam.reading.fields.json_values import json_value
 from geobeam.reading.fields.numbers import plain_numbers
 from geobeam.reading.positions.from_columns import read_degrees
-from geobeam.reading.table import Places, Table, rows_where, shown
+from geobeam.reading.table import Places, Table, quote
+
+if TYPE_CHECKING:
+    from shapely import Geometry, Polygon
 
 _COMMENTS = r"(?:\s|//[^\n]*+|/\*.*?\*/)*+"
 _OPENING = re.compile(
@@ -23,7 +26,9 @@ _OPENING = re.compile(
 )
 _BETWEEN = re.compile(rf"[\s\x1e,;)]*+{_COMMENTS}", re.DOTALL)
 _ESCAPES = re.compile(r"\\\\|\\ud[89ab]..\\ud[c-f]..|(\\ud[89a-f]..)", re.IGNORECASE)
-_KINDS = ("point", "multipoint", "linestring", "multilinestring", "polygon", "multipolygon")
+_GEOMETRY_TYPES = vocabulary(
+    "point multipoint linestring multilinestring polygon multipolygon geometrycollection"
+)
 
 
 def is_json(text: str) -> bool:
@@ -48,12 +53,14 @@ def read_geojson(text: str, origin: str) -> Table:
 
 
 def _documents(text: str, origin: str) -> Iterator[Any]:
+    """Each JSON value in the text, without any JavaScript around it."""
+
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         members = dict(pairs)
         if len(members) < len(pairs):
             for key, value in pairs:
                 if value is not members[key] and value != members[key]:
-                    raise InputError(f"{origin}: an object has {shown(key)} twice. Keep one.")
+                    raise InputError(f"{origin}: an object has {quote(key)} twice. Keep one.")
         return members
 
     if "\\ud" in text or "\\uD" in text:  # half a surrogate pair could never be written again
@@ -90,13 +97,14 @@ def _end_of(pattern: re.Pattern[str], text: str, position: int) -> int:
 
 
 def _kind(value: Any) -> str:
+    """An object's GeoJSON type, in lower case; empty if it has none."""
     kind = value.get("type") if isinstance(value, dict) else None
     return kind.strip().lower() if isinstance(kind, str) else ""
 
 
 def _is_foreign(document: dict[str, Any]) -> bool:
     """TopoJSON, Esri JSON, or GeoJSON's members under a type that it does not have."""
-    known = _kind(document) in (*_KINDS, "geometrycollection", "feature", "featurecollection", "")
+    known = _kind(document) in (*_GEOMETRY_TYPES, "feature", "featurecollection", "")
     members = {"features", "coordinates", "arcs"} & set(document)
     return not document or "geometryType" in document or (bool(members) and not known)
 
@@ -118,6 +126,7 @@ def _features(document: Any, origin: str) -> list[Any]:
 
 
 def _gather_header(header: dict[str, Any], document: Any, origin: str) -> None:
+    """Add a document's `crs` and `mission` to `header`. Documents must agree on them."""
     for key in ("crs", "mission"):
         value = document.get(key) if isinstance(document, dict) else None
         if (
@@ -158,7 +167,7 @@ def _unwrap(table: Table, row: int, feature: Any) -> tuple[dict[str, Any], Any, 
         table.fault(row, "it is not a GeoJSON Feature.")
         return {}, None, None
     if "geometry" not in feature and "properties" not in feature:
-        bare = _kind(feature) in (*_KINDS, "geometrycollection")
+        bare = _kind(feature) in _GEOMETRY_TYPES
         return ({}, feature, None) if bare else (feature, None, None)
     record = feature.get("properties") or {}
     if not isinstance(record, dict):
@@ -192,25 +201,26 @@ def _places(table: Table, geometries: list[Any]) -> Places:
             if not shape.is_empty:
                 shapes[row] = shape
     lon, lat = read_degrees(table, "longitude", xs), read_degrees(table, "latitude", ys)
-    for row in rows_where(np.isnan(lon) != np.isnan(lat)):
+    places = Places(lon, lat, shapes)
+    for row in places.incomplete_rows():
         table.fault(row, "half of its position is missing.")
-    return Places(lon, lat, shapes)
+    return places
 
 
 def _adopt_crs(table: Table, member: Any) -> None:
-    """PostGIS puts the `crs` member on each geometry."""
+    """Take a geometry's own `crs` member, which PostGIS writes, as the table's."""
     name = _crs_name(member)
     if name and table.crs not in (None, name):
         raise InputError(f"{table.origin}: its features are in different CRSs. Export it in one.")
     table.crs = table.crs or name
 
 
-def _shape(table: Table, geometry: Any, depth: int = 0) -> Any:
+def _shape(table: Table, geometry: Any, depth: int = 0) -> "Geometry":
     import shapely
 
     limits.check_nesting(table.origin, depth)
     kind = _kind(geometry)
-    if kind not in (*_KINDS, "geometrycollection"):
+    if kind not in _GEOMETRY_TYPES:
         raise ValueError(
             "its geometry is not a GeoJSON Point, MultiPoint, Polygon or MultiPolygon."
         )
@@ -236,7 +246,7 @@ def _list(value: Any) -> list[Any]:
     return value
 
 
-def vertices(positions: Any, fewest: int) -> np.ndarray:
+def vertices(positions: Any, fewest: int) -> Floats:
     """An (n, 2) array from a list of at least `fewest` positions, or a `ValueError`."""
     flat = [value for position in _list(positions) for value in _list(position)[:2]]
     numbers = plain_numbers(flat)
@@ -247,7 +257,7 @@ def vertices(positions: Any, fewest: int) -> np.ndarray:
     return numbers.reshape(-1, 2)
 
 
-def polygon(rings: list[np.ndarray]) -> Any:
+def polygon(rings: list[Floats]) -> "Polygon":
     """A polygon from its outline and holes, closed if they are not."""
     import shapely
 

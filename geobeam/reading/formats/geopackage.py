@@ -19,7 +19,7 @@ from geobeam.reading.table import Layers, Table
 
 SIGNATURE = b"SQLite format 3\0"
 
-_ENVELOPE_BYTES = (0, 32, 48, 48, 64, 0, 0, 0)
+_ENVELOPE_BYTES = (0, 32, 48, 48, 64, 0, 0, 0)  # by the code in bits 1 to 3 of a geometry's flags
 
 
 def geopackage_layers(data: bytes, journal: bytes | None, origin: str, stack: ExitStack) -> Layers:
@@ -57,8 +57,8 @@ def _querying(origin: str) -> Iterator[None]:
         yield
     except (sqlite3.Error, UnicodeError) as error:
         raise InputError(
-            f"{origin}: this is damaged, a view, or no GeoPackage ({error!s:.100})."
-            " Export the layer again, or choose another with `layer`."
+            f"{origin}: this is damaged, a view, or not a GeoPackage ({error!s:.100})."
+            " Export the layer again, or choose a station list's layer with `layer`."
         ) from None
 
 
@@ -82,7 +82,7 @@ def _read_layer(database: sqlite3.Connection, layer: str, origin: str) -> Table:
         if name.lower() == geometry_column:
             table.geometry = from_wkb(table, [_wkb(blob) for blob in values])
         elif is_key and name == "fid":
-            table.ids = None if values == list(table.numbers) else values
+            table.ids = None if values == list(table.row_numbers) else values
         elif kind.upper() == "BOOLEAN":
             table.columns[name] = [bool(v) if v in (0, 1) else v for v in values]
         else:

@@ -10,51 +10,61 @@ from geobeam.reading import limits
 from geobeam.reading.fields.angles import split_pair
 from geobeam.reading.fields.headers import vocabulary, words
 from geobeam.reading.fields.traffic import RATE_UNIT
-from geobeam.reading.positions import axis_headers
+from geobeam.reading.positions.axis_headers import (
+    DEGREES,
+    DIRECTION,
+    MINUTES,
+    SECONDS,
+    HeaderRank,
+    axes_named,
+    header_rank,
+)
 from geobeam.reading.positions.from_geometry import WKT
-from geobeam.reading.table import Hints, Table, distinct
+from geobeam.reading.table import Hints, Table, unique_headers
 
 HEADER_ROWS = 100
 """How far down the header may be."""
 
 Row = Sequence[Any]
 
-_PARTS = (
-    axis_headers.DEGREES
-    | axis_headers.MINUTES
-    | axis_headers.SECONDS
-    | axis_headers.DIRECTION
-    | vocabulary("n e w decimal")
-)
+_PARTS = DEGREES | MINUTES | SECONDS | DIRECTION | vocabulary("n e w decimal")
 _REMARK = re.compile(r"[#*†‡©]|//|\(\d\)|(?:foot)?notes?\b|sources?\b", re.IGNORECASE)
-_MEASURE = re.compile(r"[-+−(NSEW\s]*\d")
+_STARTS_NUMBER = re.compile(r"[-+−(NSEW\s]*\d")
 _TOTAL = re.compile(r"(?:grand )?totals?:?|sum|summe|gesamt", re.IGNORECASE)
 
 
-def find_header(rows: Sequence[Row], hints: Hints) -> tuple[int, int]:
-    """The header's index, and its `axis_headers.header_rank`."""
+def find_header(rows: Sequence[Row], hints: Hints) -> tuple[int, HeaderRank]:
+    """The index of the header row, and how surely it is the header."""
     heads = [[_text(cell) for cell in row] for row in rows[:HEADER_ROWS]]
     widths = [sum(map(bool, cells)) for cells in heads]
     if not any(widths):
-        return 0, 0
-    usual = Counter(filter(None, widths)).most_common(1)[0][0]
+        return 0, HeaderRank.NO_POSITION
+    usual_width = Counter(filter(None, widths)).most_common(1)[0][0]
     # A title may mention coordinates, and a station may be called Point: a header is wide,
     # and comes before the numbers.
-    ranks = [axis_headers.header_rank(cells, hints) for cells in heads]
-    data = next((i for i, cells in enumerate(heads) if _measures(cells) > 1), len(heads))
+    ranks = [header_rank(cells, hints) for cells in heads]
+    first_data = next((i for i, cells in enumerate(heads) if _count_numbers(cells) > 1), len(heads))
     fits = [
-        i for i, rank in enumerate(ranks) if rank == 2 or (rank and i < data and widths[i] >= usual)
+        i
+        for i, rank in enumerate(ranks)
+        if rank is HeaderRank.BOTH_AXES
+        or (rank is HeaderRank.ONE_COLUMN and i < first_data and widths[i] >= usual_width)
     ]
     if not fits:
-        return next(i for i, width in enumerate(widths) if width >= usual), 0
+        return next(
+            i for i, width in enumerate(widths) if width >= usual_width
+        ), HeaderRank.NO_POSITION
     best = max(
-        fits, key=lambda i: (ranks[i], min(widths[i], usual), not _REMARK.match(heads[i][0]))
+        fits, key=lambda i: (ranks[i], min(widths[i], usual_width), not _REMARK.match(heads[i][0]))
     )
     return best, ranks[best]
 
 
-def as_table(rows: Sequence[Row], origin: str, hints: Hints, ragged_is_fault: bool) -> Table:
-    """The table under the header. Empty cells are '' throughout."""
+def as_table(rows: Sequence[Row], origin: str, hints: Hints, *, ragged_is_fault: bool) -> Table:
+    """The table under the header. Empty cells are '' throughout.
+
+    Cells beyond the header's last are a fault if `ragged_is_fault`, and else unnamed columns.
+    """
     top, _ = find_header(rows, hints)
     headers, start = _headers(rows, top)
     body, remarks = _body(rows, start, rows[top] if rows else ())
@@ -69,7 +79,7 @@ def as_table(rows: Sequence[Row], origin: str, hints: Hints, ragged_is_fault: bo
                 table.fault(row, problem + " Put quotes around a value that holds the separator.")
             cells[row] = [*found[:width], *[""] * (width - len(found))]
     headers += [""] * (width - len(headers))
-    names = distinct(header or f"column {index + 1}" for index, header in enumerate(headers))
+    names = unique_headers(header or f"column {index + 1}" for index, header in enumerate(headers))
     for index, name in enumerate(names):
         values = [row[index] for row in cells]
         if headers[index] or values.count("") < len(values):
@@ -99,12 +109,12 @@ def _headers(rows: Sequence[Row], top: int) -> tuple[list[str], int]:
     first += [""] * (len(rows[top + 1]) - len(first) if has_units else 0)
     headers, axis = [], ""
     for header, unit in zip(first, below, strict=False):
-        parts = axis_headers.MINUTES | axis_headers.SECONDS if header else _PARTS
+        parts = MINUTES | SECONDS if header else _PARTS
         header = f"{header.removeprefix('# ')} {_part_name(unit)}".strip()
         if axis and words(header) and set(words(header)) <= parts:
             header = f"{axis} {header}"  # 'Latitude, Min, Sec', or a heading merged over its parts
         else:
-            axis = "".join(axis_headers.axes_named(header)[:1])
+            axis = "".join(axes_named(header)[:1])
         headers.append(header)
     return headers, top + 1 + has_units
 
@@ -129,25 +139,26 @@ def _body(rows: Sequence[Row], start: int, header: Row) -> tuple[list[int], list
         row = rows[index]
         if row.count("") == len(row) or row == header:
             continue
-        commented = isinstance(row[0], str) and _REMARK.match(row[0]) and _measures(row) < 2
+        commented = isinstance(row[0], str) and _REMARK.match(row[0]) and _count_numbers(row) < 2
         (remarks if commented or index >= end else body).append(index)
     return body, remarks
 
 
 def _is_footnote(row: Row, above: Row, width: int) -> bool:
-    """At the end: a total, or prose that its commas have cut into cells. Not a damaged station."""
+    """Whether a closing row is blank, a total or prose, as opposed to a damaged station."""
     if row.count("") == len(row) or _TOTAL.fullmatch(str(row[0])):
         return True
-    set_apart = above.count("") == len(above)
-    return _measures(row) <= set_apart and (set_apart or len(row) != width)
+    if above.count("") == len(above):
+        return _count_numbers(row) <= 1  # such as a year
+    return _count_numbers(row) == 0 and len(row) != width
 
 
 def _is_pair(text: str) -> bool:
     return split_pair(text) is not None and not re.search("[a-z]{3}", text)
 
 
-def _measures(row: Row) -> int:
-    """How many cells are numbers or coordinates. A whole position counts twice."""
+def _count_numbers(row: Row) -> int:
+    """How many cells start like a number or a coordinate. One with a whole position counts more."""
     texts = [str(cell)[:100] for cell in row]
-    whole = sum(bool(WKT.match(t) or (_MEASURE.match(t) and _is_pair(t))) for t in texts)
-    return 2 * whole + sum(bool(_MEASURE.match(text)) for text in texts)
+    whole = sum(bool(WKT.match(t) or (_STARTS_NUMBER.match(t) and _is_pair(t))) for t in texts)
+    return 2 * whole + sum(bool(_STARTS_NUMBER.match(text)) for text in texts)

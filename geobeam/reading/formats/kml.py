@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
@@ -11,7 +11,10 @@ from geobeam.errors import InputError, counted
 from geobeam.reading import limits
 from geobeam.reading.formats.geojson import polygon, vertices
 from geobeam.reading.positions.from_columns import read_degrees
-from geobeam.reading.table import Hints, Layers, Places, Table, distinct
+from geobeam.reading.table import Hints, Layers, Places, Table, unique_headers
+
+if TYPE_CHECKING:
+    from shapely import Geometry
 
 _GEOMETRY = ("Point", "Polygon", "LineString", "Track", "Model")
 
@@ -23,12 +26,16 @@ class _Placemark:
     folders: tuple[str, ...]
     record: dict[str, Any]
     point: list[str] = field(default_factory=list)
-    shape: Any = None
+    shape: "Geometry | None" = None
     fault: str = ""
 
 
 def kml_layers(text: str, origin: str, hints: Hints) -> Layers:
-    """One layer, since people sort one list into folders. Ask for a folder to have them apart."""
+    """A layer per folder if `hints` names a layer. Otherwise folders are ignored.
+
+    People sort one list into folders, so all placemarks are then the layer 'stations',
+    except geobeam's own beams, which are the layers 'beams' and 'centres'.
+    """
     limits.check_size(origin, text.count("<Placemark"))
     parser = _Parser(origin)
     parser.feed(text.lstrip())
@@ -49,7 +56,7 @@ def kml_layers(text: str, origin: str, hints: Hints) -> Layers:
 
 
 class _Parser:
-    """Builds one placemark's elements at a time. Drops prefixes, which many files never bind."""
+    """Builds one placemark at a time. Drops namespace prefixes, which many files never declare."""
 
     def __init__(self, origin: str) -> None:
         self.origin = origin
@@ -122,7 +129,9 @@ def _placemark(element: Element, number: int, folders: tuple[str, ...]) -> _Plac
             pairs.insert(0, (tag, text.strip()))
     record = dict(pairs)
     if len(record) < len(pairs) <= limits.MAX_COLUMNS:
-        record = dict(zip(distinct(key for key, _ in pairs), (v for _, v in pairs), strict=True))
+        record = dict(
+            zip(unique_headers(key for key, _ in pairs), (v for _, v in pairs), strict=True)
+        )
     mark = _Placemark(number, element.get("id"), folders, record)
     parts = [item for item in element.iter() if item.tag in _GEOMETRY]
     try:
@@ -149,7 +158,7 @@ def _point(element: Element) -> list[str]:
     return positions[0][:2] if positions else []
 
 
-def _shape(parts: list[Element]) -> Any:
+def _shape(parts: list[Element]) -> "Geometry":
     import shapely
 
     shapes = []
@@ -169,7 +178,7 @@ def _shape(parts: list[Element]) -> Any:
 
 
 def _table(marks: list[_Placemark], origin: str, links: int) -> Table:
-    table = Table(origin, [mark.number for mark in marks], "placemark", untyped=True)
+    table = Table(origin, [mark.number for mark in marks], "placemark", all_text=True)
     table.set_records([mark.record for mark in marks])
     table.ids = [mark.id for mark in marks] if any(mark.id for mark in marks) else None
     table.faults = {row: mark.fault for row, mark in enumerate(marks) if mark.fault}

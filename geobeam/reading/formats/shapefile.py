@@ -12,9 +12,12 @@ from geobeam.reading import limits
 from geobeam.reading.fields.json_values import json_column
 from geobeam.reading.formats.encoding import choose_encoding, is_encoding
 from geobeam.reading.positions.from_geometry import from_wkb
-from geobeam.reading.table import Hints, Table, distinct
+from geobeam.reading.table import Hints, Table, unique_headers
 
 SIGNATURE = struct.pack(">i20x", 9994)  # no other GDAL driver claims a file that starts so
+
+_INDEX_HEADER_BYTES = 100
+_INDEX_ENTRY = struct.Struct(">II")  # a shape's offset and length, in words of two bytes
 
 Sidecar = Callable[[str], bytes | None]
 """Gives the file of the same name with another suffix."""
@@ -32,24 +35,26 @@ def read_shapefile(data: bytes, sidecar: Sidecar, origin: str, hints: Hints) -> 
             " Keep a Shapefile's .shp, .shx, .dbf and .prj files together."
         )
     count = _check_sizes(data, index, records, origin)
-    meta, blobs, fields = _through_gdal({".shp": data, ".shx": index, ".dbf": records}, origin)
+    meta, blobs, fields = _read_with_gdal({".shp": data, ".shx": index, ".dbf": records}, origin)
     limits.check_size(origin, count, len(fields))
     table = Table(origin, range(1, len(blobs) + 1))
     table.geometry = from_wkb(table, blobs)
     columns = [list(meta["fields"]), *(field.tolist() for field in fields)]
-    headers, *columns = _decode(table, columns, hints.encoding or _declared(sidecar, records))
-    for name, values in zip(distinct(headers), columns, strict=True):
+    headers, *columns = _decode(
+        table, columns, hints.encoding or _declared_encoding(sidecar, records)
+    )
+    for name, values in zip(unique_headers(headers), columns, strict=True):
         table.columns[name] = json_column(values, origin)
     if projection := (sidecar(".prj") or b"").decode("utf-8-sig", "replace").strip():
         table.crs = projection
     else:
-        table.notes.append("There is no .prj file: positions are on WGS84 unless `crs` says else.")
+        table.notes.append("There is no .prj file: without `crs`, positions are taken as WGS84.")
     return table
 
 
 def _check_sizes(data: bytes, index: bytes, records: bytes, origin: str) -> int:
     """The number of features. GDAL would read files that disagree on it without a word."""
-    count = (len(index) - 100) // 8
+    count = (len(index) - _INDEX_HEADER_BYTES) // _INDEX_ENTRY.size
     limits.check_size(origin, count)
     rows, start, width = struct.unpack("<4xIHH", records[:12].ljust(12, b"\0"))
     stated_bytes = 2 * int.from_bytes(data[24:28])
@@ -60,13 +65,13 @@ def _check_sizes(data: bytes, index: bytes, records: bytes, origin: str) -> int:
         )
     limits.check_size(origin, count, start // 32 - 1)
     # An index may point many times at one large shape.
-    limits.check_unpacked(
-        origin, 2 * sum(n for _, n in struct.iter_unpack(">II", index[100:][: 8 * count]))
-    )
+    entries = index[_INDEX_HEADER_BYTES:][: count * _INDEX_ENTRY.size]
+    limits.check_unpacked(origin, 2 * sum(words for _, words in _INDEX_ENTRY.iter_unpack(entries)))
     return count
 
 
-def _through_gdal(files: dict[str, bytes], origin: str) -> tuple[Any, Any, Any]:
+def _read_with_gdal(files: dict[str, bytes], origin: str) -> tuple[Any, Any, Any]:
+    """pyogrio's metadata, each feature's WKB, and an array per field."""
     from pyogrio import errors, raw
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
@@ -87,21 +92,25 @@ def _through_gdal(files: dict[str, bytes], origin: str) -> tuple[Any, Any, Any]:
     return meta, blobs, fields
 
 
-def _declared(sidecar: Sidecar, records: bytes) -> str | None:
+def _declared_encoding(sidecar: Sidecar, records: bytes) -> str | None:
     page = (sidecar(".cpg") or b"").decode("ascii", "ignore").strip().removeprefix("ANSI ")
     names = (page, f"cp{page}", f"iso8859-{page.removeprefix('8859').lstrip('-')}")
     return next(filter(is_encoding, names), _DRIVERS.get(int.from_bytes(records[29:30])))
 
 
 def _decode(table: Table, columns: list[list[Any]], encoding: str | None) -> list[list[Any]]:
+    """The columns, with text that was read as Latin-1 decoded again in its true encoding."""
     texts = (v for column in columns for v in column if isinstance(v, str) and not v.isascii())
     foreign = "\n".join(texts).encode("latin-1", "replace")
     encoding, table.warnings = choose_encoding(foreign, table.origin, encoding)
 
-    def decoded(text: str) -> str:
+    def recode(text: str) -> str:
         return text.encode("latin-1", "replace").decode(encoding, "replace")
 
-    columns = [[decoded(v) if isinstance(v, str) else v for v in column] for column in columns]
+    columns = [[recode(v) if isinstance(v, str) else v for v in column] for column in columns]
     if not table.warnings and "\ufffd" in foreign.decode(encoding, "replace"):
-        table.warnings.append(f"some text is not {encoding}, and shows as \ufffd. Pass `encoding`.")
+        table.warnings.append(
+            f"some text is not {encoding}, and shows as \ufffd. Export the layer as UTF-8,"
+            " or name a station list's encoding with `encoding`."
+        )
     return columns

@@ -5,9 +5,9 @@ import re
 import stat
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 from geobeam.errors import InputError, warn
 from geobeam.paths import as_path
@@ -22,7 +22,7 @@ from geobeam.reading.formats.kml import kml_layers
 from geobeam.reading.formats.shapefile import Sidecar
 from geobeam.reading.formats.xlsx import workbook_layers
 from geobeam.reading.positions.locate import has_positions
-from geobeam.reading.table import Hints, Layers, Table, listed, shown
+from geobeam.reading.table import Hints, Layers, Source, Table, quote, quote_all
 
 _FORMATS = "GeoJSON, CSV, XLSX, GeoPackage, Shapefile or KML"
 _JSON_SUFFIXES = (".geojson", ".json", ".js", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
@@ -37,7 +37,7 @@ _OTHER_FORMATS = {
 
 
 def read_table(
-    source: Any,
+    source: Source,
     *,
     layer: str | None = None,
     encoding: str | None = None,
@@ -45,9 +45,10 @@ def read_table(
     lat_column: str | None = None,
     lon_column: str | None = None,
 ) -> Table:
-    """A path's or data frame's table: `layer`, or `preferred_layer`, or the one with stations.
+    """The table in a file or a data frame.
 
-    Named coordinate columns help to find the header and the sheet.
+    Of several layers, it takes `layer`, or else `preferred_layer` if there is one of that name,
+    or else the one with stations. `lat_column` and `lon_column` help to find it and its header.
     """
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         return read_frame(source)
@@ -56,11 +57,11 @@ def read_table(
             f"expected a path, GeoDataFrame or DataFrame, not {type(source).__name__}."
         )
     path = _main_file(source)
-    hints = Hints(encoding, layer, lat_column, lon_column)
+    hints = Hints(encoding=encoding, layer=layer, lat_column=lat_column, lon_column=lon_column)
     read: list[Path] = [path]
     with ExitStack() as stack:
         file = _File(_read_bytes(path), str(path), path.name, partial(_sidecar, path, read))
-        table = _choose(_layers(file, hints, stack), str(path), hints, preferred_layer)
+        table = _choose_layer(_layers(file, hints, stack), str(path), hints, preferred_layer)
     table.sources = tuple(file.absolute() for file in read)
     give_warnings(table)
     return table
@@ -72,7 +73,8 @@ def give_warnings(table: Table) -> None:
         warn(f"{table.origin}: {table.warnings.pop(0)}")
 
 
-def _main_file(source: Any) -> Path:
+def _main_file(source: str | os.PathLike[str]) -> Path:
+    """The path to read: the .shp file, if `source` is one of its companions."""
     name = os.fsdecode(source)
     if re.match(r"[a-zA-Z][\w+]+:/|/vsi", name) and not os.path.lexists(name):
         raise InputError(f"{name}: only local files are read. Download it first.")
@@ -90,6 +92,7 @@ def _beside(path: Path, suffix: str) -> Path | None:
 
 
 def _sidecar(path: Path, read: list[Path], suffix: str) -> bytes | None:
+    """The content of the file beside `path` that ends in `suffix`. Its path is added to `read`."""
     if (found := _beside(path, suffix)) is None:
         return None
     read.append(found)
@@ -120,6 +123,8 @@ def _read_bytes(path: Path) -> bytes:
 
 @dataclass(frozen=True)
 class _File:
+    """A file's content, from the disk or, if `packed`, out of an archive."""
+
     data: bytes
     origin: str
     name: str
@@ -188,7 +193,7 @@ def _archive_layers(file: _File, hints: Hints, stack: ExitStack) -> Layers:
     names = names or [name for name in archive.names if name.lower().endswith(".txt")]
     if file.packed or not names:
         raise InputError(
-            f"{file.origin}: the archive holds {listed(archive.names, 5)}, and nothing to read."
+            f"{file.origin}: the archive holds {quote_all(archive.names, 5)}, and nothing to read."
             f" Give {_FORMATS}, zipped at most once."
         )
     limits.check_layers(file.origin, len(names))
@@ -205,38 +210,50 @@ def _archive_layers(file: _File, hints: Hints, stack: ExitStack) -> Layers:
     return layers
 
 
-def _choose(layers: Layers, origin: str, hints: Hints, preferred: str | None) -> Table:
+def _choose_layer(layers: Layers, origin: str, hints: Hints, preferred: str | None) -> Table:
     limits.check_layers(origin, len(layers))
     wanted = hints.layer if hints.layer is not None else preferred
     matches = [name for name in layers if name.casefold() == str(wanted).casefold()]
     if wanted is not None and matches:
         return layers[wanted if wanted in layers else matches[0]]()
-    if hints.layer is not None or not layers:
-        missing = "no layer" + ("" if hints.layer is None else f" {shown(hints.layer)} (`layer`)")
-        raise InputError(f"{origin}: there is {missing}. Its layers are {listed(layers)}.")
+    if not layers:
+        raise InputError(f"{origin}: it has no layers or sheets. Export the data again.")
+    if hints.layer is not None:
+        raise InputError(
+            f"{origin}: there is no layer {quote(hints.layer)}."
+            f" Give `layer` one of {quote_all(layers)}."
+        )
     if len(layers) == 1:
         return next(iter(layers.values()))()
-    ranks, best = {}, None
+    ranks = {}
+    best = None
     for name, read in layers.items():  # one at a time, so that only the best is kept
         table = read()
-        ranks[name] = _rank(table, hints)
+        ranks[name] = _content(table, hints)
         best = table if ranks[name] == max(ranks.values()) else best
     fits = [name for name, rank in ranks.items() if rank == max(ranks.values())]
     if best is None or len(fits) > 1:
-        count = "none" if not max(ranks.values()) else len(fits)
+        count = "none" if max(ranks.values()) is _Content.NO_POSITIONS else len(fits)
         raise InputError(
-            f"{origin}: {count} of its layers or sheets have positions: {listed(fits)}."
-            " Choose one with `layer`."
+            f"{origin}: {count} of its layers or sheets have positions: {quote_all(fits)}."
+            " Save one by itself, or choose a station list's layer with `layer`."
         )
-    best.notes.insert(0, f"Of {len(layers)} layers or sheets, {shown(fits[0])} was read.")
+    best.notes.insert(0, f"Of {len(layers)} layers or sheets, {quote(fits[0])} was read.")
     return best
 
 
-def _rank(table: Table, hints: Hints) -> int:
-    """2 for stations, 1 for beams or lines, 0 for a table without positions."""
+class _Content(IntEnum):
+    """What a layer seems to hold. The highest is read."""
+
+    NO_POSITIONS = 0
+    BEAMS_OR_LINES = 1
+    STATIONS = 2
+
+
+def _content(table: Table, hints: Hints) -> _Content:
     if not len(table) or not has_positions(table, hints):
-        return 0
+        return _Content.NO_POSITIONS
     shapes = table.geometry.shapes.values() if table.geometry else []
     lines = sum("Line" in shape.geom_type for shape in shapes) == len(table)
     beams = find_column(table, ["reflector"]) and find_column(table, ["diameter_deg", "diam_deg"])
-    return 1 if lines or beams else 2
+    return _Content.BEAMS_OR_LINES if lines or beams else _Content.STATIONS

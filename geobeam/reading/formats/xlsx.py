@@ -10,7 +10,7 @@ from typing import Any
 from geobeam.errors import InputError
 from geobeam.reading import limits
 from geobeam.reading.fields.json_values import json_value
-from geobeam.reading.formats import header_row
+from geobeam.reading.formats.header_row import as_table
 from geobeam.reading.table import Hints, Layers, Table
 
 
@@ -56,7 +56,7 @@ def _read_sheet(sheet: Any, origin: str, hints: Hints) -> Table:
             limits.check_size(origin, len(rows))
             limits.check_size(origin, 1, len(row))
             rows.append(row)
-    table = header_row.as_table(rows, origin, hints, ragged_is_fault=False)
+    table = as_table(rows, origin, hints, ragged_is_fault=False)
     for name, values in table.columns.items():
         table.columns[name] = [None if value == "" else value for value in values]
     return table

@@ -1,8 +1,8 @@
 """Where a stored beam really is, after a GIS or a spreadsheet may have changed part of it.
 
 A saved beam states its position three times: as view angles, as a ground centre and as a shape.
-Only the angles are exact, and stations sit on beam edges, so they count while the others agree.
-Otherwise the odd one out is what the user edited, and it wins; failing that, the shape does.
+Stations sit on beam edges and only the angles are exact, so they are used while all three agree.
+If two agree, the third is the user's edit, and is used. If none do, the shape is used.
 """
 
 from collections.abc import Sequence
@@ -19,8 +19,8 @@ from geobeam.geometry.view import Satellite, wrap_longitude
 
 AGREEMENT_DEG = 2e-6  # 1.2 m on the ground: above the rounding of six decimals
 _OUTLINE_SLACK = 0.006  # a footprint may be drawn 0.5% wider than its beam
-_SNAP = 0.05  # a width drawn by hand means a mission's diameter that is this near
-_ROUND = 0.02  # an outline that strays further, as a share of its radius, is no circle
+_SNAP_SHARE = 0.05  # a width drawn within this share of a mission's diameter means that diameter
+_ROUNDNESS = 0.02  # an outline that strays further, as a share of its radius, is not a circle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,8 +30,9 @@ class StoredBeam:
     label: str
     number: int | None = None
     angles_deg: Floats | None = None
+    """(2,): θx and θy of the centre."""
     place_deg: Floats | None = None
-    """Longitude and latitude of the centre."""
+    """(2,): longitude and latitude of the centre."""
     shape: shapely.Geometry | None = None
     """A footprint, or a point."""
     diameter_deg: float | None = None
@@ -53,22 +54,23 @@ class _Circle:
     """A shape in view angles, and the circle nearest to it. A point has no radius."""
 
     vertices_deg: Floats
+    """(n, 2)."""
     centre_deg: Floats
     radius_deg: float
 
     @classmethod
-    def of(cls, beam: StoredBeam, satellite: Satellite) -> Self | None:
-        """None where too little of the shape is the beam's own edge."""
+    def fit(cls, beam: StoredBeam, satellite: Satellite) -> Self | None:
+        """Fit by least squares. None without a shape, or if too little of it is the beam's edge."""
         if beam.shape is None:
             return None
         if isinstance(beam.shape, shapely.Point):
-            centre = _seen(beam, satellite, np.array([beam.shape.x, beam.shape.y]))
+            centre = _view_angles(beam, satellite, np.array([beam.shape.x, beam.shape.y]))
             return cls(centre[None], centre, 0.0)
         rings = shapely.get_exterior_ring(shapely.get_parts(beam.shape))
         lon, lat = np.unique(shapely.get_coordinates(rings), axis=0).T
         elevation_deg = satellite.elevation_deg(lon_deg=lon, lat_deg=lat)
         if elevation_deg.max() < -1:
-            raise _hidden(beam, satellite)
+            raise _below_horizon_error(beam, satellite)
         edge = (elevation_deg > 0.01) & (np.abs(lon) != 180)  # the rest is where it was cut
         if edge.sum() < 3:
             return None
@@ -79,20 +81,26 @@ class _Circle:
         centre = middle + np.linalg.lstsq(terms, (offsets**2).sum(axis=1))[0][:2]
         return cls(vertices, centre, float(np.hypot(*(vertices - centre).T).mean()))
 
-    def spread_deg(self, centre_deg: Floats) -> float:
+    def radius_range_deg(self, centre_deg: Floats) -> float:
         """How much the outline's distance from a centre varies."""
         return float(np.ptp(np.hypot(*(self.vertices_deg - centre_deg).T)))
 
     def is_around(self, centre_deg: Floats | None) -> bool:
-        """Unlike a comparison of centres, this holds for the short arc of a beam at the limb."""
+        """Whether the outline is a circle about this centre.
+
+        Comparing centres would fail at the limb, where a short arc gives a poor fit.
+        """
         if centre_deg is None or not self.radius_deg:
             return _agree(self.centre_deg, centre_deg)
-        roughness_deg = min(self.spread_deg(self.centre_deg), _ROUND * self.radius_deg)
-        return self.spread_deg(centre_deg) <= 2 * (AGREEMENT_DEG + roughness_deg)
+        roughness_deg = min(self.radius_range_deg(self.centre_deg), _ROUNDNESS * self.radius_deg)
+        return self.radius_range_deg(centre_deg) <= 2 * (AGREEMENT_DEG + roughness_deg)
 
 
 def designed_for(beams: Sequence[StoredBeam], satellite: Satellite) -> Satellite:
-    """The satellite under which the stored angles and ground centres agree: this one, if any do."""
+    """The satellite that the beams were laid out for.
+
+    Under it, stored angles and ground centres agree. It is `satellite` if that fits any beam.
+    """
     implied_deg = []
     for beam in beams:
         if beam.angles_deg is None or beam.place_deg is None:
@@ -108,18 +116,19 @@ def designed_for(beams: Sequence[StoredBeam], satellite: Satellite) -> Satellite
 
 def interpret(beam: StoredBeam, satellite: Satellite, offered_deg: Sequence[float]) -> Reading:
     """A stored beam's centre and width, as `satellite` sees it."""
-    circle = _Circle.of(beam, satellite)
+    circle = _Circle.fit(beam, satellite)
     reading = _position(beam, satellite, circle)
     if circle and circle.radius_deg:
-        _measure(beam, circle, reading, offered_deg)
+        _check_diameter(beam, circle, reading, offered_deg)
     if reading.diameter_deg is not None:  # single precision turns 0.3 into 0.30000001
-        reading.diameter_deg = _snapped(reading.diameter_deg, offered_deg, 1e-6)
+        reading.diameter_deg = _snap(reading.diameter_deg, offered_deg, 1e-6)
     return reading
 
 
 def _position(beam: StoredBeam, satellite: Satellite, circle: _Circle | None) -> Reading:
+    """The beam's centre, chosen among the three that it may state, with a remark on any edit."""
     angles = beam.angles_deg
-    place = None if beam.place_deg is None else _seen(beam, satellite, beam.place_deg)
+    place = None if beam.place_deg is None else _view_angles(beam, satellite, beam.place_deg)
     stated = angles if place is None or _agree(angles, place) else place
     consistent = angles is None or stated is angles
 
@@ -135,7 +144,9 @@ def _position(beam: StoredBeam, satellite: Satellite, circle: _Circle | None) ->
     if consistent and (circle is None or circle.is_around(stated)):
         return at(stated)
     if circle is None:
-        return at(stated, "its view angles and center_lon/center_lat differ, so the latter count")
+        return at(
+            stated, "its view angles and center_lon/center_lat differ, so the latter are used"
+        )
     if not consistent and circle.is_around(angles):
         return at(stated, "center_lon/center_lat were edited, so it is taken to be there")
     if not consistent and angles is not None and circle.is_around(place):
@@ -150,24 +161,24 @@ def _position(beam: StoredBeam, satellite: Satellite, circle: _Circle | None) ->
     )
 
 
-def _measure(
+def _check_diameter(
     beam: StoredBeam, circle: _Circle, reading: Reading, offered_deg: Sequence[float]
 ) -> None:
     """Check the stated diameter against the footprint."""
     drawn_deg, stated_deg = 2 * circle.radius_deg, beam.diameter_deg
     moved = reading.centre_deg is circle.centre_deg and bool(reading.remarks)
     if stated_deg is None:
-        reading.diameter_deg = _snapped(drawn_deg, offered_deg, _SNAP)
+        reading.diameter_deg = _snap(drawn_deg, offered_deg, _SNAP_SHARE)
         reading.remarks.append(f"it has no diameter; its footprint gives {reading.diameter_deg:g}°")
     elif abs(drawn_deg / stated_deg - 1) > _OUTLINE_SLACK:
         if not _kept_its_size(beam, moved):
-            reading.diameter_deg = _snapped(drawn_deg, offered_deg, _SNAP)
+            reading.diameter_deg = _snap(drawn_deg, offered_deg, _SNAP_SHARE)
         reading.remarks.append(
             f"its footprint is {drawn_deg:.3g}° across and its diameter says {stated_deg:g}°;"
             f" it is taken as {reading.diameter_deg:g}°"
         )
-    if not moved and circle.spread_deg(circle.centre_deg) > _ROUND * circle.radius_deg:
-        reading.remarks.append("its footprint is no circle in the satellite's view, as a beam is")
+    if not moved and circle.radius_range_deg(circle.centre_deg) > _ROUNDNESS * circle.radius_deg:
+        reading.remarks.append("its footprint is not the circle in view angles that a beam is")
 
 
 def _kept_its_size(beam: StoredBeam, moved: bool) -> bool:
@@ -182,7 +193,8 @@ def _kept_its_size(beam: StoredBeam, moved: bool) -> bool:
     return bool(abs(np.log(scale)) <= np.log(stretch) + _OUTLINE_SLACK)
 
 
-def _snapped(diameter_deg: float, offered_deg: Sequence[float], share: float) -> float:
+def _snap(diameter_deg: float, offered_deg: Sequence[float], share: float) -> float:
+    """The nearest diameter on offer, if it is within this `share`; else the diameter, rounded."""
     nearest = min(offered_deg, key=lambda offered: abs(offered - diameter_deg))
     return nearest if abs(diameter_deg / nearest - 1) <= share else float(f"{diameter_deg:.6g}")
 
@@ -191,9 +203,9 @@ def _has_angles_of(beam: StoredBeam, satellite: Satellite) -> bool:
     """Whether the ground centre or the shape lies at the stored angles, seen from `satellite`."""
     assert beam.place_deg is not None
     try:
-        if _agree(beam.angles_deg, _seen(beam, satellite, beam.place_deg)):
+        if _agree(beam.angles_deg, _view_angles(beam, satellite, beam.place_deg)):
             return True
-        circle = _Circle.of(beam, satellite)
+        circle = _Circle.fit(beam, satellite)
     except InputError:
         return False
     return circle is not None and circle.is_around(beam.angles_deg)
@@ -205,14 +217,14 @@ def _agree(first_deg: Floats | None, second_deg: Floats | None) -> bool:
     return bool(np.hypot(*(first_deg - second_deg)) <= AGREEMENT_DEG)
 
 
-def _seen(beam: StoredBeam, satellite: Satellite, place_deg: Floats) -> Floats:
+def _view_angles(beam: StoredBeam, satellite: Satellite, place_deg: Floats) -> Floats:
     lon, lat = place_deg
     if satellite.elevation_deg(lon_deg=lon, lat_deg=lat) < -1e-3:
-        raise _hidden(beam, satellite)
+        raise _below_horizon_error(beam, satellite)
     return satellite.view_angles(lon_deg=lon, lat_deg=lat)
 
 
-def _hidden(beam: StoredBeam, satellite: Satellite) -> InputError:
+def _below_horizon_error(beam: StoredBeam, satellite: Satellite) -> InputError:
     return InputError(
         f"{beam.label} lies below the horizon of a satellite at {satellite.longitude_deg:g}°."
         " Check `satellite_longitude_deg`, and that the beam's longitude and latitude are not"

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import shapely
@@ -14,7 +13,7 @@ from geobeam.reading.fields.headers import find_column, words
 from geobeam.reading.fields.numbers import read_numbers
 from geobeam.reading.layouts.edits import StoredBeam
 from geobeam.reading.positions.locate import has_positions, locate
-from geobeam.reading.table import Places, Table, listed
+from geobeam.reading.table import Places, Table, quote_all, rows_where
 
 # A GIS that saves our GeoJSON as a Shapefile cuts the names to ten characters.
 _SPELLINGS = {
@@ -40,7 +39,7 @@ _RANGES = {
 
 
 def read_beams(table: Table) -> list[StoredBeam]:
-    """A beam a row, or an `InputError` that lists the rows that are none."""
+    """One beam per row. An `InputError` lists the rows that are not beams."""
     columns = {role: find_column(table, names) for role, names in _SPELLINGS.items()}
     places, shapes = _read_places(table, columns)
     if not columns["diameter"]:
@@ -61,7 +60,7 @@ def read_beams(table: Table) -> list[StoredBeam]:
             reflector=int(cell["reflector"] or 0) or None,
         )
         if shape is not None and shape.geom_type not in ("Point", "Polygon", "MultiPolygon"):
-            table.fault(row, f"a {shape.geom_type} is no beam. Give a footprint or a centre.")
+            table.fault(row, f"a {shape.geom_type} is not a beam. Give a footprint or a centre.")
         elif any(part is not None for part in (beam.angles_deg, beam.place_deg, shape)):
             beams.append(beam)
         elif any(cell.values()):  # else it is a blank row or a footnote
@@ -70,13 +69,17 @@ def read_beams(table: Table) -> list[StoredBeam]:
     if not beams:
         raise InputError(
             f"{table.origin}: a layout needs footprints, or columns center_lon and center_lat."
-            f" Its columns are {listed(table.columns, 30)}."
+            f" Its columns are {table.list_columns()}."
         )
-    return _without_twins(beams)
+    return _drop_repeats(beams)
 
 
-def _without_twins(beams: list[StoredBeam]) -> list[StoredBeam]:
-    """A KML file lists a beam as a footprint and as a centre. A centre off the Earth is bare."""
+def _drop_repeats(beams: list[StoredBeam]) -> list[StoredBeam]:
+    """Drop a beam's second entry if that has view angles alone.
+
+    Our KML lists each beam as a footprint and as a centre. A centre off the Earth has no point,
+    so it is read into the layer of footprints.
+    """
     seen, kept = set(), []
     for beam in beams:
         angles = None if beam.angles_deg is None else tuple(beam.angles_deg)
@@ -87,9 +90,11 @@ def _without_twins(beams: list[StoredBeam]) -> list[StoredBeam]:
     return kept
 
 
-def _read_places(table: Table, columns: dict[str, str | None]) -> tuple[Places, list[Any]]:
+def _read_places(
+    table: Table, columns: dict[str, str | None]
+) -> tuple[Places, list[shapely.Geometry | None]]:
     """The centre columns and the geometry, each read without the other, since they may differ."""
-    places = drawn = Places.nowhere(len(table))
+    places = drawn = Places.blank(len(table))
     if columns["lon"] and columns["lat"]:
         plain = replace(table, crs=None) if table.geometry else table
         places = locate(plain, lon_column=columns["lon"], lat_column=columns["lat"])
@@ -99,8 +104,8 @@ def _read_places(table: Table, columns: dict[str, str | None]) -> tuple[Places, 
     if has_positions(rest):
         drawn = locate(rest)
         table.decimal_marks |= rest.decimal_marks
-    shapes: list[Any] = [None] * len(table)
-    for row in np.flatnonzero(drawn.found).tolist():
+    shapes: list[shapely.Geometry | None] = [None] * len(table)
+    for row in rows_where(drawn.has_place):
         shape = drawn.shapes.get(row, shapely.Point(drawn.lon_deg[row], drawn.lat_deg[row]))
         parts = shapely.get_parts(shape)
         shapes[row] = parts[0] if len(parts) == 1 else shape
@@ -110,12 +115,14 @@ def _read_places(table: Table, columns: dict[str, str | None]) -> tuple[Places, 
 def _read_column(table: Table, role: str, column: str | None) -> Floats:
     if column is None:
         return np.full(len(table), np.nan)
-    values, (least, most) = read_numbers(table, column), _RANGES[role]
+    values = read_numbers(table, column)
+    least, most = _RANGES[role]
     wrong = (values < least) | (values > most)
     kind = "a number of degrees"
     if role == "reflector":
-        wrong, kind = wrong | (values % 1 > 0), "blank, or a whole number"
-    for row in np.flatnonzero(wrong).tolist():
+        wrong |= values % 1 > 0
+        kind = "blank, or a whole number"
+    for row in rows_where(wrong):
         table.fault(
             row, f"{column} is {values[row]:g}: it should be {kind} from {least} to {most}."
         )
@@ -123,7 +130,7 @@ def _read_column(table: Table, role: str, column: str | None) -> Floats:
 
 
 def _read_beam_numbers(table: Table, column: str | None) -> list[int | None]:
-    """Labels such as 'Iberia' are no fault: those beams are numbered in row order."""
+    """Each row's beam number. A label such as 'Iberia' gives None, and is not a fault."""
     if column is None:
         return [None] * len(table)
     values = read_numbers(replace(table, faults={}), column)
@@ -131,11 +138,11 @@ def _read_beam_numbers(table: Table, column: str | None) -> list[int | None]:
 
 
 def _refuse_other_sizes(table: Table) -> None:
-    """A size under another name or unit must not be passed over for the mission's diameter."""
+    """Refuse a column such as 'radius_km', or the mission's diameter would silently replace it."""
     sizes = {"diameter", "diam", "radius", "width", "beamwidth", "size"}
     if found := [name for name in table.columns if sizes & set(words(name))]:
         raise InputError(
-            f"{table.origin}: {listed(found)} cannot be used. Give each beam's whole width, in"
+            f"{table.origin}: {quote_all(found)} cannot be used. Give each beam's whole width, in"
             " degrees as the satellite sees it, in a column diameter_deg."
         )
 

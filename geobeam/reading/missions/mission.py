@@ -5,30 +5,30 @@ import math
 import numbers
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from geobeam.arrays import Floats
 from geobeam.errors import InputError
 from geobeam.model.mission import Mission, merge
-from geobeam.model.settings import Settings
+from geobeam.model.settings import Settings, SettingsArguments
 from geobeam.reading.fields import attributes
 from geobeam.reading.fields.headers import find_column
 from geobeam.reading.fields.numbers import decimal_marks, read_numbers
 from geobeam.reading.formats.sources import give_warnings, read_table
 from geobeam.reading.missions import own_exports, stations
 from geobeam.reading.positions.locate import locate
-from geobeam.reading.table import Hints, listed, rows_where
+from geobeam.reading.table import CrsLike, Hints, Source, rows_where
 
 _FINEST_SPACING_DEG = 1e-6
 
 
 def read_mission(
-    source: Any,
+    source: Source,
     *,
     layer: str | None = None,
-    crs: Any = None,
+    crs: "CrsLike | None" = None,
     traffic_column: str | None = None,
     name_column: str | None = None,
     lat_column: str | None = None,
@@ -36,22 +36,22 @@ def read_mission(
     encoding: str | None = None,
     skip_invalid: bool = False,
     area_spacing_deg: float | None = None,
-    **settings: Any,
+    **settings: Unpack[SettingsArguments],
 ) -> Mission:
     """Read stations from a file, a GeoDataFrame or a DataFrame.
 
     Args:
         source: A GeoJSON, CSV, XLSX, GeoPackage, Shapefile, KML or KMZ file, or a data frame.
         layer: The layer, sheet or KML folder, where several have stations.
-        crs: The CRS of a source that names none: anything that pyproj accepts.
+        crs: The CRS of a source that names none, or a wrong one: anything that pyproj accepts.
         traffic_column, name_column, lat_column, lon_column: The columns to use, where none or
             several are recognised.
         encoding: The text's encoding, where it is not Unicode.
         skip_invalid: Leave out impossible rows with a warning, instead of stopping.
         area_spacing_deg: The grid, in view angles, on which polygons are sampled. By default a
             quarter of the narrowest beam's diameter.
-        **settings: Keys of the `mission` member, such as `satellite_longitude_deg` and `beams`.
-            They override the file's; None means not given.
+        **settings: Such as `satellite_longitude_deg` and `beams`. They override those in a
+            GeoJSON file's `mission` member; None means not given.
 
     Raises:
         InputError: The message names the file, the place in it and the remedy.
@@ -77,14 +77,14 @@ def read_mission(
         return Mission(found, parsed, name=name, sources=table.sources, notes=tuple(table.notes))
 
 
-def read_planar_points(source: Any) -> Floats:
+def read_planar_points(source: Source) -> Floats:
     """The columns x and y of any supported table, in any unit, as an (n, 2) array."""
     table = read_table(source)
     columns = [found for name in "xy" if (found := find_column(table, [name]))]
     if len(columns) < 2:
         raise InputError(
             f"{table.origin}: planar points need columns x and y."
-            f" Its columns are {listed(table.columns, 30)}."
+            f" Its columns are {table.list_columns()}."
         )
     table.decimal_marks = decimal_marks(table.columns[columns[0]] + table.columns[columns[1]])
     points = np.column_stack([read_numbers(table, column) for column in columns])
@@ -99,7 +99,7 @@ def read_planar_points(source: Any) -> Floats:
     return np.asarray(points[~missing[:, 0]])
 
 
-def _check_spacing(spacing_deg: Any) -> None:
+def _check_spacing(spacing_deg: object) -> None:
     if spacing_deg is not None and not (
         isinstance(spacing_deg, numbers.Real)
         and _FINEST_SPACING_DEG <= float(spacing_deg) < math.inf
@@ -112,7 +112,7 @@ def _check_spacing(spacing_deg: Any) -> None:
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Parsing makes millions of containers and no cycles; looking for some doubles its time."""
+    """Parsing makes millions of containers and no cycles; garbage collection doubles its time."""
     was_running = gc.isenabled()
     gc.disable()
     try:

@@ -1,9 +1,9 @@
 """Rows that stand for several stations: multi-points and service areas."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+import shapely
 
 from geobeam.arrays import Bools, Floats, Ints
 from geobeam.errors import InputError, counted
@@ -14,70 +14,76 @@ from geobeam.reading import limits
 from geobeam.reading.positions.from_geometry import simple_parts
 from geobeam.reading.table import Places, Table
 
-SAMPLES_ACROSS_A_BEAM = 4
+SAMPLES_PER_DIAMETER = 4
 
 
 @dataclass(frozen=True)
-class Spread:
+class RowShape:
     """What one row's shape holds."""
 
     points: Floats
-    area: Any | None
+    """(n, 2): longitude and latitude."""
+    area: shapely.Geometry | None
 
 
-def sort_shapes(table: Table, places: Places, has_traffic: Bools) -> dict[int, Spread]:
-    """Each shape's points and area. A line is a fault, unless it is only a drawing beside them."""
-    spreads, drawings, jumps = {}, [], []
+def split_shapes(table: Table, places: Places, has_traffic: Bools) -> dict[int, RowShape]:
+    """Each shape's points and area, by row.
+
+    A line is a fault if it has traffic or the file has nothing else. Otherwise it is ignored.
+    """
+    shapes = {}
+    line_rows, antimeridian_rows = [], []
     for row, shape in places.shapes.items():
         parts = simple_parts(shape)
         points = [(part.x, part.y) for part in parts if part.geom_type == "Point"]
         polygons = [part for part in parts if part.geom_type == "Polygon"]
         area = areas.region(polygons) if polygons else None
         if len(points) + len(polygons) < len(parts):
-            drawings.append(row)
+            line_rows.append(row)
         if any(map(areas.jumps_antimeridian, polygons)):
-            jumps.append(row)
+            antimeridian_rows.append(row)
         if area is not None and not area.area:
             table.fault(row, "its polygon encloses no area. Correct it, or make it a point.")
         elif points or polygons:
-            spreads[row] = Spread(np.reshape(points, (-1, 2)), area)
-    only_lines = not spreads and np.isnan(places.lon_deg).all()
-    for row in drawings:
+            shapes[row] = RowShape(np.reshape(points, (-1, 2)), area)
+    only_lines = not shapes and np.isnan(places.lon_deg).all()
+    for row in line_rows:
         if only_lines or has_traffic[row]:
             table.fault(row, "a line cannot be covered. Make it points, or buffer it to a polygon.")
-    if drawings := [row for row in drawings if row not in table.faults]:
+    if line_rows := [row for row in line_rows if row not in table.faults]:
         table.warnings.append(
-            f"a line cannot be covered, so ignored those in {table.list_rows(drawings)}."
+            f"a line cannot be covered, so ignored those in {table.list_rows(line_rows)}."
         )
-    if jumps:
+    if antimeridian_rows:
         table.warnings.append(
             f"an edge of over 180° of longitude was taken the short way round in"
-            f" {table.list_rows(jumps)}. For the long way, add a vertex along it."
+            f" {table.list_rows(antimeridian_rows)}. For the long way, add a vertex along it."
         )
-    return spreads
+    return shapes
 
 
-def spread_out(
+def sample_shapes(
     table: Table,
-    spreads: dict[int, Spread],
+    shapes: dict[int, RowShape],
     settings: Settings,
     spacing_deg: float | None,
-    room: int,
-    weighed: bool,
+    most_stations: int,
+    *,
+    has_traffic_column: bool,
 ) -> tuple[Ints, Floats]:
-    """At most `room` stations: the row of each, and its longitude, latitude and share of traffic.
+    """The stations of the shapes: (n,) rows, and (n, 3) longitudes, latitudes and traffic shares.
 
-    Points and the area of one row share its traffic equally, or count 1 each if not `weighed`.
+    Each point and the area of a row have equal shares of its traffic, or count 1 without any.
     """
-    spacing_deg = spacing_deg or settings.diameters_deg[0] / SAMPLES_ACROSS_A_BEAM
+    spacing_deg = spacing_deg or settings.diameters_deg[0] / SAMPLES_PER_DIAMETER
     satellite = Satellite(settings.satellite_longitude_deg)
     sampler = areas.AreaSampler(satellite, settings.min_elevation_deg, spacing_deg)
     blocks, sampled = [], []
-    for row, spread in spreads.items():
-        block = np.c_[spread.points, np.ones(len(spread.points))]
-        if spread.area is not None:
+    for row, shape in shapes.items():
+        block = np.c_[shape.points, np.ones(len(shape.points))]
+        if shape.area is not None:
             try:
-                samples = np.column_stack(sampler.sample(spread.area, room))
+                samples = np.column_stack(sampler.sample(shape.area, most_stations))
             except areas.TooManySamplesError:
                 raise InputError(
                     f"{table.origin}, {table.where(row)}: a grid of {spacing_deg:g}° would pass the"
@@ -85,10 +91,10 @@ def spread_out(
                 ) from None
             sampled.append(len(samples))
             block = np.r_[block, samples]
-        if weighed:
+        if has_traffic_column:
             block[:, 2] /= block[:, 2].sum()
-        room -= len(block)
-        limits.check_size(table.origin, limits.MAX_STATIONS - room)
+        most_stations -= len(block)
+        limits.check_size(table.origin, limits.MAX_STATIONS - most_stations)
         blocks.append(block)
     if sampled:
         table.notes.append(
@@ -97,5 +103,5 @@ def spread_out(
         )
     found = np.concatenate(blocks)
     found[:, 0] = wrap_longitude(found[:, 0])
-    rows = np.repeat(list(spreads), [len(block) for block in blocks])
+    rows = np.repeat(list(shapes), [len(block) for block in blocks])
     return rows, found

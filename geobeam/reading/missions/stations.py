@@ -1,7 +1,7 @@
-"""A table's rows, judged and turned into stations."""
+"""A table's rows, checked and turned into stations."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,36 +11,40 @@ from geobeam.model.mission import Stations
 from geobeam.model.settings import Settings
 from geobeam.reading import limits
 from geobeam.reading.fields import attributes, traffic
-from geobeam.reading.fields.json_values import json_column, typed
-from geobeam.reading.table import Places, Table, rows_where, shown
+from geobeam.reading.fields.json_values import json_column, restore_numbers
+from geobeam.reading.table import Places, Table, quote, rows_where
+
+if TYPE_CHECKING:
+    from geobeam.reading.missions.service_areas import RowShape
 
 _SKIPPED_LISTED = 100
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class StationRows:
-    """Every row's values. Whether a row is usable is known once they have all been read."""
+    """The values of every row of the table, usable or not. The arrays are (rows,)."""
 
     table: Table
     places: Places
     traffic_mbps: Floats
-    weighed: bool
-    """There is a traffic column."""
+    has_traffic_column: bool
     required: Bools
     used_columns: set[str]
-    spreads: dict[int, Any] = field(default_factory=dict)
+    """The columns that the stations' own fields replace. The others become their properties."""
+    shapes: "dict[int, RowShape]" = field(default_factory=dict)
+    """The rows that are multi-points or areas."""
 
 
 def read_rows(
     table: Table, places: Places, name_column: str | None, traffic_column: str | None
 ) -> StationRows:
-    """Read traffic and flags, and record the faults of the rows that have a place."""
+    """Read each row's traffic and whether it is required, and record its faults."""
     used = set(places.columns)
     if name_column is not None:
-        table.notes.append(f"Names are from {shown(name_column)}.")
+        table.notes.append(f"Names are from {quote(name_column)}.")
         used.update([name_column] if attributes.says_only_the_name(name_column) else [])
     misplaced = set(table.faults)
-    found = places.found
+    has_place = places.has_place
     traffic_column = traffic.choose_traffic_column(table, traffic_column)
     traffic_mbps = np.ones(len(table))
     if traffic_column is not None:
@@ -48,31 +52,43 @@ def read_rows(
         used.update([traffic_column] if unchanged else [])
     required, required_column = attributes.read_required(table)
     used.update([required_column] if required_column else [])
-    for row in rows_where(required & ~found):
+    for row in rows_where(required & ~has_place):
         misplaced.add(row)
         table.fault(row, "it is required, but has no position. Give it one.")
     # A row without a position is skipped, whatever else it holds.
-    table.faults = {r: why for r, why in table.faults.items() if found[r] or r in misplaced}
-    rows = StationRows(table, places, traffic_mbps, traffic_column is not None, required, used)
+    table.faults = {r: why for r, why in table.faults.items() if has_place[r] or r in misplaced}
+    rows = StationRows(
+        table=table,
+        places=places,
+        traffic_mbps=traffic_mbps,
+        has_traffic_column=traffic_column is not None,
+        required=required,
+        used_columns=used,
+    )
     if places.shapes:
-        from geobeam.reading.missions.service_areas import sort_shapes
+        from geobeam.reading.missions.service_areas import split_shapes
 
-        rows.spreads = sort_shapes(table, places, rows.weighed & (traffic_mbps > 0))
-    for row in rows_where(_located(rows) & np.isnan(traffic_mbps)):
+        rows.shapes = split_shapes(table, places, rows.has_traffic_column & (traffic_mbps > 0))
+    for row in rows_where(_yields_stations(rows) & np.isnan(traffic_mbps)):
         table.fault(row, f"{traffic_column} is empty or not a number. Write 0 for no traffic.")
     return rows
 
 
-def _located(rows: StationRows) -> Bools:
+def _yields_stations(rows: StationRows) -> Bools:
+    """(rows,): whether each row has a point, a multi-point or an area. A line yields none."""
     located = ~np.isnan(rows.places.lon_deg + rows.places.lat_deg)
-    located[list(rows.spreads)] = True
+    located[list(rows.shapes)] = True
     return located
 
 
 def usable_rows(rows: StationRows, skip_invalid: bool) -> Bools:
-    """Stop at faults, or list them; report the rows that have no position."""
+    """(rows,): the rows that become stations.
+
+    A fault raises `InputError`, or with `skip_invalid` a warning. Rows without a position warn.
+    """
     table = rows.table
-    usable, unplaced = _located(rows), ~rows.places.found
+    usable = _yields_stations(rows)
+    unplaced = ~rows.places.has_place
     usable[list(table.faults)] = unplaced[list(table.faults)] = False
     if not usable.any():
         table.raise_faults("That leaves no stations." if skip_invalid else "")
@@ -89,7 +105,7 @@ def usable_rows(rows: StationRows, skip_invalid: bool) -> Bools:
     if at_zero.any():
         where = table.list_rows(rows_where(at_zero))
         table.notes.append(f"Kept at 0°N 0°E, which can stand for a missing position: {where}.")
-    if not rows.weighed:
+    if not rows.has_traffic_column:
         traffic.warn_of_no_traffic(table, rows.used_columns)
     return usable
 
@@ -99,44 +115,54 @@ def as_stations(
 ) -> Stations:
     """A station for each point, and several for each multi-point or area, in input order."""
     table, places = rows.table, rows.places
-    source = np.flatnonzero(usable & ~np.isnan(places.lon_deg))
-    found = np.c_[places.lon_deg[source], places.lat_deg[source], np.ones(len(source))]
-    if spreads := {row: spread for row, spread in rows.spreads.items() if usable[row]}:
-        from geobeam.reading.missions.service_areas import spread_out
+    source_rows = np.flatnonzero(usable & ~np.isnan(places.lon_deg))
+    shares = np.ones(len(source_rows))
+    points = np.c_[places.lon_deg[source_rows], places.lat_deg[source_rows], shares]
+    if shapes := {row: shape for row, shape in rows.shapes.items() if usable[row]}:
+        from geobeam.reading.missions.service_areas import sample_shapes
 
-        room = limits.MAX_STATIONS - len(source)
-        owners, more = spread_out(table, spreads, settings, area_spacing_deg, room, rows.weighed)
-        order = np.argsort(np.r_[source, owners], kind="stable")
-        source, found = np.r_[source, owners][order], np.r_[found, more][order]
-    lon_deg, lat_deg, shares = found.T
-    limits.check_size(table.origin, len(source), len(table.columns))
-    picks = None if np.array_equal(source, np.arange(len(table))) else source.tolist()
+        sample_rows, samples = sample_shapes(
+            table,
+            shapes,
+            settings,
+            area_spacing_deg,
+            most_stations=limits.MAX_STATIONS - len(source_rows),
+            has_traffic_column=rows.has_traffic_column,
+        )
+        source_rows = np.r_[source_rows, sample_rows]
+        order = np.argsort(source_rows, kind="stable")
+        source_rows = source_rows[order]
+        points = np.r_[points, samples][order]
+    lon_deg, lat_deg, shares = points.T
+    limits.check_size(table.origin, len(source_rows), len(table.columns))
+    one_per_row = np.array_equal(source_rows, np.arange(len(table)))
+    row_list = source_rows.tolist()
 
-    def picked(values: list[Any]) -> list[Any]:
-        values = values if picks is None else [values[row] for row in picks]
+    def per_station(values: list[Any]) -> list[Any]:
+        values = values if one_per_row else [values[row] for row in row_list]
         return json_column(values, table.origin)
 
     return Stations(
-        names=_names(table, source),
+        names=_names(table, source_rows),
         lon_deg=lon_deg,
         lat_deg=lat_deg,
-        traffic_mbps=rows.traffic_mbps[source] * shares,
-        required=rows.required[source],
-        ids=table.ids and [_id(value) for value in picked(table.ids)],
+        traffic_mbps=rows.traffic_mbps[source_rows] * shares,
+        required=rows.required[source_rows],
+        ids=table.ids and [_id(value) for value in per_station(table.ids)],
         properties={
-            name: typed(picked(values)) if table.untyped else picked(values)
+            name: restore_numbers(per_station(values)) if table.all_text else per_station(values)
             for name, values in table.columns.items()
             if name not in rows.used_columns
         },
     )
 
 
-def _names(table: Table, source: Ints) -> list[str]:
-    """Stations that share a row are numbered: 'France #12'."""
-    given, numbers, word = table.names, table.numbers, table.row_word.capitalize()
-    names = [given[row] or f"{word} {numbers[row]}" for row in source.tolist()]
-    first = np.searchsorted(source, source)
-    for index in rows_where(np.bincount(source)[source] > 1):
+def _names(table: Table, source_rows: Ints) -> list[str]:
+    """Each station's name, given its row. Stations that share a row are numbered: 'France #12'."""
+    word = table.row_word.capitalize()
+    names = [table.names[row] or f"{word} {table.row_numbers[row]}" for row in source_rows.tolist()]
+    first = np.searchsorted(source_rows, source_rows)
+    for index in rows_where(np.bincount(source_rows)[source_rows] > 1):
         names[index] += f" #{index - first[index] + 1}"
     return names
 

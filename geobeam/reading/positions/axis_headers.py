@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from enum import IntEnum
 
-from geobeam.reading.fields.headers import squeezed, vocabulary, words
+from geobeam.reading.fields.headers import header_key, vocabulary, words
 from geobeam.reading.table import Hints
 
 AXIS_WORDS = {
@@ -27,13 +28,13 @@ _GRID_WORDS = {
     "longitude": vocabulary("x easting eastings xcoord rechtswert"),
 }
 _ANY_AXIS = AXIS_WORDS["latitude"] | AXIS_WORDS["longitude"]
-_HARMLESS = DEGREES | vocabulary(
+_NEUTRAL_WORDS = DEGREES | vocabulary(
     "station site earth ground es gps geo geographic geographische geodetic point location position"
     " coord coords coordinate coordinates decimal dec dd dms ddm wgs nad etrs in of rad radians"
     " x y n s e w north south east west positive negative"
 )
-_OTHER_THINGS = MINUTES | DIRECTION | (SECONDS - {"s"})
-_OTHER_THINGS |= vocabulary(
+_NOT_A_STATION_AXIS = MINUTES | DIRECTION | (SECONDS - {"s"})
+_NOT_A_STATION_AXIS |= vocabulary(
     "sat satellite subsatellite orbit orbital slot gso space beam ms msec latency max error err"
     " delta offset accuracy"
 )
@@ -48,6 +49,14 @@ _REVERSED = re.compile(
 )
 
 
+class HeaderRank(IntEnum):
+    """What a row of headers says of positions. The highest is the surest."""
+
+    NO_POSITION = 0
+    ONE_COLUMN = 1  # such as 'coordinates', which may hold both axes
+    BOTH_AXES = 2
+
+
 def axes_named(header: str) -> list[str]:
     """The axes that a header mentions, in its order."""
     return [axis for word in words(header) for axis, names in AXIS_WORDS.items() if word in names]
@@ -56,7 +65,9 @@ def axes_named(header: str) -> list[str]:
 def qualifiers(header: str) -> set[str]:
     """The words that say whose coordinate this is, as in 'hub_lat'."""
     said = {word for word in words(header) if not word.isdigit() and word.strip("d")}
-    return said - _ANY_AXIS - _HARMLESS - (MINUTES | SECONDS if _shows_format(header) else set())
+    return (
+        said - _ANY_AXIS - _NEUTRAL_WORDS - (MINUTES | SECONDS if _shows_format(header) else set())
+    )
 
 
 def _shows_format(header: str) -> bool:
@@ -66,11 +77,14 @@ def _shows_format(header: str) -> bool:
 
 
 def degree_columns(headers: Iterable[str]) -> dict[str, list[str]]:
-    """The best-fitting headers for each axis. A qualified one needs a partner that is alike."""
+    """The candidate headers for 'latitude' and for 'longitude'.
+
+    Plain ones win. A qualified one, such as 'hub_lat', needs its partner, 'hub_lon'.
+    """
     fits: dict[str, list[str]] = {axis: [] for axis in AXIS_WORDS}
     for header in headers:
         axes = set(axes_named(header))
-        other = qualifiers(header) & _OTHER_THINGS or is_seconds(header)
+        other = qualifiers(header) & _NOT_A_STATION_AXIS or is_seconds(header)
         if len(axes) == 1 and not other:
             fits[axes.pop()].append(header)
     for axis, found in fits.items():  # 'Lat N/S' holds letters if there is a 'Lat' as well
@@ -92,6 +106,7 @@ def is_seconds(header: str) -> bool:
 
 
 def _is_hemispheres(header: str) -> bool:
+    """Whether the header names both ends of an axis, as 'Lat N/S' does."""
     said = set(words(header))
     return any(set(ends.split()) <= said for ends in ("n s", "e w", "north south", "east west"))
 
@@ -102,12 +117,13 @@ def is_reversed(header: str) -> bool:
 
 
 def explains_signs(header: str) -> bool:
+    """Whether the header says what a sign means, as 'Longitude (west negative)' does."""
     return bool(re.search(r"positive|negative|\+|[(/=,]\s*-|[\s]-[a-z]", header.lower()))
 
 
 def grid_columns(headers: Iterable[str]) -> dict[str, list[str]]:
     """The headers of x and y, or of eastings and northings, under the axis that each stands for."""
-    allowed = (_HARMLESS - {"x", "y"}) | {"m", "metres", "meters", "ft", "utm"}
+    allowed = (_NEUTRAL_WORDS - {"x", "y"}) | {"m", "metres", "meters", "ft", "utm"}
     rests = {h: {word for word in words(h) if not word.isdigit()} - allowed for h in headers}
     return {
         axis: [header for header, rest in rests.items() if rest and rest <= names]
@@ -123,14 +139,14 @@ def first_axis(header: str) -> str | None:
 
 def holds_both(header: str) -> bool:
     """Whether a column of this name may hold a whole position."""
-    return squeezed(header) in _ONE_CELL or (bool(first_axis(header)) and len(words(header)) <= 4)
+    return header_key(header) in _ONE_CELL or (bool(first_axis(header)) and len(words(header)) <= 4)
 
 
-def header_rank(cells: Sequence[str], hints: Hints) -> int:
-    """How surely a row is the header: 2 if it names two axes, 1 for a whole position, else 0."""
+def header_rank(cells: Sequence[str], hints: Hints) -> HeaderRank:
+    """How surely these cells are the header of a table with positions."""
     asked = [words(str(name)) for name in (hints.lat_column, hints.lon_column) if name]
     if asked and all(name in map(words, cells) for name in asked):
-        return 2
+        return HeaderRank.BOTH_AXES
     if all(degree_columns(cells).values()) or all(grid_columns(cells).values()):
-        return 2
-    return int(any(map(holds_both, cells)))
+        return HeaderRank.BOTH_AXES
+    return HeaderRank.ONE_COLUMN if any(map(holds_both, cells)) else HeaderRank.NO_POSITION

@@ -1,15 +1,18 @@
 """Geometry in well-known text and binary, and shapely's, as `Places`."""
 
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from geobeam.errors import InputError
 from geobeam.reading import limits
 from geobeam.reading.fields.headers import is_blank, sample
-from geobeam.reading.table import Places, Table, rows_where, shown
+from geobeam.reading.table import Places, Table, quote, rows_where
+
+if TYPE_CHECKING:
+    from shapely import Geometry
 
 WKT = re.compile(
     r"\s*(?:SRID=(\d+);\s*)?((?:(?:MULTI)?(?:POINT|POLYGON|LINESTRING)|GEOMETRYCOLLECTION)"
@@ -29,7 +32,7 @@ def geometry_columns(table: Table) -> list[str]:
 
 
 def _is_geometry(text: str) -> bool:
-    """A place may be called 'Point (North)'."""
+    """WKT must hold coordinates too, since a place may be called 'Point (North)'."""
     return bool(_HEX_WKB.fullmatch(text) or (WKT.match(text) and re.search(r"\d\s+[-+.\d]", text)))
 
 
@@ -48,37 +51,41 @@ def read_geometry_column(table: Table, column: str) -> tuple[Places, str | None]
         elif _HEX_WKB.fullmatch(str(value)):
             binary[row] = value
     with np.errstate(all="ignore"):
-        shapes = parse(shapely.from_wkt, texts)
-        shapes = np.where(shapely.is_missing(shapes), parse(shapely.from_wkb, binary), shapes)
+        shapes = _parse_cells(shapely.from_wkt, texts)
+        shapes = np.where(
+            shapely.is_missing(shapes), _parse_cells(shapely.from_wkb, binary), shapes
+        )
     for row in rows_where(shapely.is_missing(shapes)):
         if not is_blank(values[row]):
-            problem = f"{column} is {shown(values[row])}, which is not WKT like POINT (8.5 47.4)."
+            problem = f"{column} is {quote(values[row])}, which is not WKT like POINT (8.5 47.4)."
             table.fault(row, problem)
     codes = (codes | set(shapely.get_srid(shapes).tolist())) - {0, -1}
     if len(codes) > 1:
-        raise InputError(f"{table.origin}: {shown(column)} mixes SRIDs. Export it in one CRS.")
+        raise InputError(f"{table.origin}: {quote(column)} mixes SRIDs. Export it in one CRS.")
     places = as_places(table, shapes)
     places.columns = () if places.shapes else (column,)
-    table.notes.append(f"Positions are from {shown(column)}.")
+    table.notes.append(f"Positions are from {quote(column)}.")
     return places, f"EPSG:{codes.pop()}" if codes else None
 
 
-def parse(parser: Any, cells: Sequence[Any] | np.ndarray) -> np.ndarray:
+def _parse_cells(
+    parser: Callable[..., np.ndarray], cells: Sequence[Any] | np.ndarray
+) -> np.ndarray:
     """Shapely geometry, with None for each cell that is damaged or holds curves."""
     try:
         return np.asarray(parser(np.array(cells, object), on_invalid="fix"))
-    except NotImplementedError:
+    except NotImplementedError:  # one curve fails the whole call: bisect to find it
         if len(cells) == 1:
             return np.array([None])
         half = len(cells) // 2
-        return np.r_[parse(parser, cells[:half]), parse(parser, cells[half:])]
+        return np.r_[_parse_cells(parser, cells[:half]), _parse_cells(parser, cells[half:])]
 
 
 def from_wkb(table: Table, blobs: Sequence[bytes | None]) -> Places:
     import shapely
 
     with np.errstate(all="ignore"):
-        shapes = parse(shapely.from_wkb, blobs)
+        shapes = _parse_cells(shapely.from_wkb, blobs)
     for row in rows_where(shapely.is_missing(shapes)):
         if blobs[row] is not None:
             table.fault(row, "its geometry is damaged or curved. Save it as points or polygons.")
@@ -86,21 +93,21 @@ def from_wkb(table: Table, blobs: Sequence[bytes | None]) -> Places:
 
 
 def as_places(table: Table, shapes: np.ndarray) -> Places:
-    """Sort an array of shapely geometry into points and other shapes."""
+    """Sort (rows,) shapely geometries, or None, into points and other shapes."""
     import shapely
 
     present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
     is_point = present & (shapely.get_type_id(shapes) == shapely.GeometryType.POINT)
-    places = Places.nowhere(len(shapes))
+    places = Places.blank(len(shapes))
     places.lon_deg[is_point] = shapely.get_x(shapes[is_point])
     places.lat_deg[is_point] = shapely.get_y(shapes[is_point])
-    for row in rows_where(np.isnan(places.lon_deg) != np.isnan(places.lat_deg)):
+    for row in places.incomplete_rows():
         table.fault(row, "half of its position is missing.")
     places.shapes = {int(row): shapes[row] for row in rows_where(present & ~is_point)}
     return places
 
 
-def simple_parts(shape: Any) -> list[Any]:
+def simple_parts(shape: "Geometry") -> "list[Geometry]":
     """The single points, lines and polygons of any geometry."""
     parts, waiting = [], [shape]
     while waiting:

@@ -1,27 +1,45 @@
 """Where each row is: from geometry or from columns, on WGS84, and checked."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from geobeam.arrays import Floats
 from geobeam.errors import InputError
-from geobeam.reading.fields.headers import squeezed
-from geobeam.reading.positions import axis_headers, from_columns, from_geometry
-from geobeam.reading.table import Hints, Places, Table, listed, rows_where
+from geobeam.reading.fields.headers import header_key
+from geobeam.reading.positions.axis_headers import HeaderRank, degree_columns, header_rank
+from geobeam.reading.positions.from_columns import (
+    choose_columns,
+    pair_columns,
+    read_axes,
+    read_pairs,
+)
+from geobeam.reading.positions.from_geometry import geometry_columns, read_geometry_column
+from geobeam.reading.table import CrsLike, Hints, Places, Table, quote_all, rows_where
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+    from shapely import Geometry
+
+_SURELY_NOT_DEGREES = 1000
 
 
 def has_positions(table: Table, hints: Hints | None = None) -> bool:
     """Whether the table has geometry, or columns that look like coordinates."""
     return (
         _has_geometry(table)
-        or axis_headers.header_rank(list(table.columns), hints or Hints()) == 2
-        or bool(from_geometry.geometry_columns(table) or from_columns.pair_columns(table))
+        or header_rank(list(table.columns), hints or Hints()) is HeaderRank.BOTH_AXES
+        or bool(geometry_columns(table) or pair_columns(table))
     )
 
 
 def locate(
-    table: Table, *, crs: Any = None, lat_column: str | None = None, lon_column: str | None = None
+    table: Table,
+    *,
+    crs: "CrsLike | None" = None,
+    lat_column: str | None = None,
+    lon_column: str | None = None,
 ) -> Places:
     """Each row's place. Geometry wins over columns, unless the user names the columns.
 
@@ -47,29 +65,26 @@ def locate(
 
 
 def _has_geometry(table: Table) -> bool:
-    return table.geometry is not None and bool(table.geometry.found.any())
+    return table.geometry is not None and bool(table.geometry.has_place.any())
 
 
-def _geometry(table: Table) -> tuple[Places | None, Any]:
+def _geometry(table: Table) -> tuple[Places | None, "CrsLike | None"]:
+    """The places in the table's geometry or in a column of WKT, and the CRS declared for them."""
     if table.geometry and (_has_geometry(table) or table.faults):
         geometry = table.geometry
         copy = Places(geometry.lon_deg.copy(), geometry.lat_deg.copy(), dict(geometry.shapes))
         return copy, table.crs
-    columns = from_geometry.geometry_columns(table)
-    named = [column for column in columns if squeezed(column) in ("wkt", "geometry", "geom")]
+    columns = geometry_columns(table)
+    named = [column for column in columns if header_key(column) in ("wkt", "geometry", "geom")]
     if len(named or columns) > 1:
         raise InputError(
-            f"{table.origin}: several columns hold geometry: {listed(columns)}."
+            f"{table.origin}: several columns hold geometry: {quote_all(columns)}."
             " Rename the right one, and only that one, to 'WKT'."
         )
-    return (
-        from_geometry.read_geometry_column(table, (named or columns)[0])
-        if columns
-        else (None, None)
-    )
+    return read_geometry_column(table, (named or columns)[0]) if columns else (None, None)
 
 
-def _crs(table: Table, declared: Any, asked: Any) -> Any:
+def _crs(table: Table, declared: "CrsLike | None", asked: "CrsLike | None") -> "CRS | None":
     if declared is None and asked is None:
         return None
     from geobeam.reading.positions.crs import choose_crs
@@ -77,56 +92,60 @@ def _crs(table: Table, declared: Any, asked: Any) -> Any:
     return choose_crs(table, declared, asked)
 
 
-def _from_columns(table: Table, hints: Hints, crs: Any) -> Places:
+def _from_columns(table: Table, hints: Hints, crs: "CRS | None") -> Places:
     projected = crs is not None and crs.is_projected
-    if chosen := from_columns.choose_columns(table, hints, projected):
-        return from_columns.read_axes(table, chosen, projected)
-    pairs = from_columns.pair_columns(table)
+    if chosen := choose_columns(table, hints, projected=projected):
+        return read_axes(table, chosen, projected=projected)
+    pairs = pair_columns(table)
     if len(pairs) == 1:
-        return from_columns.read_pairs(table, pairs[0])
+        return read_pairs(table, pairs[0])
     if table.geometry is not None and not (hints.lat_column or hints.lon_column):
-        return Places.nowhere(len(table))
+        return Places.blank(len(table))
     raise InputError(
         f"{table.origin}: found no columns of latitude and longitude among"
-        f" {listed(table.columns, 30)}. Name them with `lat_column` and `lon_column`;"
+        f" {table.list_columns()}. Name them with `lat_column` and `lon_column`;"
         " a table needs a header row."
     )
 
 
 def _fill_from_columns(table: Table, places: Places) -> None:
     """Give the rows without geometry the latitude and longitude that their columns may hold."""
-    rows = [row for row in rows_where(~places.found) if row not in table.faults]
-    if not rows or not all(axis_headers.degree_columns(table.columns).values()):
+    rows = [row for row in rows_where(~places.has_place) if row not in table.faults]
+    if not rows or not all(degree_columns(table.columns).values()):
         return
     columns = {name: [values[row] for row in rows] for name, values in table.columns.items()}
-    rest = replace(table, numbers=rows, columns=columns, faults={}, notes=[])
+    rest = replace(table, row_numbers=rows, columns=columns, faults={}, notes=[])
     found = _from_columns(rest, Hints(), None)
     places.lon_deg[rows], places.lat_deg[rows] = found.lon_deg, found.lat_deg
     table.faults.update({rows[row]: problem for row, problem in rest.faults.items()})
-    if found.found.any():
+    if found.has_place.any():
         table.notes.append(f"Where there is no geometry: {rest.notes[0]}")
 
 
-def _on_wgs84(table: Table, places: Places, crs: Any) -> Places:
+def _on_wgs84(table: Table, places: Places, crs: "CRS | None") -> Places:
+    """Check that the coordinates suit `crs`, and reproject them. None stands for WGS84."""
     for row, shape in list(places.shapes.items()):
         if not np.isfinite(_vertices(shape)).all():
             table.fault(row, "its geometry has a coordinate that is not a finite number.")
             del places.shapes[row]
     corners = [shape.bounds[:2] for shape in places.shapes.values()]
     xy = np.r_[np.c_[places.lon_deg, places.lat_deg], np.reshape(corners, (-1, 2))]
-    sizes = np.abs(xy[np.isfinite(xy).all(axis=1)])
-    large = sizes.max(axis=1) > 1000
+    xy = xy[np.isfinite(xy).all(axis=1)]
+    sizes = np.abs(xy)
+    large = sizes.max(axis=1) > _SURELY_NOT_DEGREES
     if crs is not None and crs.is_projected:
         if sizes.any() and (sizes <= 360).all():
             raise InputError(
                 f"{table.origin}: the coordinates look like degrees, but the CRS is {crs.name}."
-                " If they are longitude and latitude, pass `crs='EPSG:4326'`."
+                " If they are, correct the file's CRS, or read a station list with"
+                " `crs='EPSG:4326'`."
             )
     elif large.sum() > len(large) / 2:
-        x, y = xy[np.isfinite(xy).all(axis=1)][large][0]
+        x, y = xy[large][0]
         raise InputError(
             f"{table.origin}: coordinates such as ({x:.10g}, {y:.10g}) are not degrees. If they are"
-            " metres, name their CRS with `crs`, such as `crs='EPSG:3857'`."
+            " metres, convert them, or name a station list's CRS with `crs`, such as"
+            " `crs='EPSG:3857'`."
         )
     if crs is None:
         return places
@@ -135,7 +154,7 @@ def _on_wgs84(table: Table, places: Places, crs: Any) -> Places:
     return places if is_wgs84(crs) else reproject(table, places, crs)
 
 
-def _vertices(shape: Any) -> np.ndarray:
+def _vertices(shape: "Geometry") -> Floats:
     import shapely
 
     return np.asarray(shapely.get_coordinates(shape))
@@ -157,5 +176,5 @@ def _out_of_range(lon: float, lat: float) -> str:
     if abs(lat) <= 90:
         return f"longitude {lon:.12g} is outside -180 to 360. Check the value."
     swapped = abs(lon) <= 90 and -180 <= lat <= 360
-    advice = "Are longitude and latitude swapped?" if swapped else "Check the value, or pass `crs`."
+    advice = "Are longitude and latitude swapped?" if swapped else "Check the value and its CRS."
     return f"latitude {lat:.12g} is beyond 90. {advice}"
