@@ -4,61 +4,86 @@ The library names an option as Python does, in backquotes: `seed`, or `method='m
 Here those become --seed and --method milp.
 """
 
+import ast
 import re
+import shlex
 
-FLAGS = {
-    "area_spacing_deg": "--area-spacing",
-    "attribution": "--attribution",
+MISSION_FLAGS = {
     "beam_capacity_mbps": "--beam-capacity",
     "beams": "--beams",
-    "centers": "--centers",
-    "crs": "--crs",
     "diameters_deg": "--diameters",
-    "directions": "--directions",
-    "encoding": "--encoding",
     "kappa": "--kappa",
-    "lat_column": "--lat-column",
-    "layer": "--layer",
-    "lon_column": "--lon-column",
-    "method": "--method",
     "min_elevation_deg": "--min-elevation",
-    "model_path": "--write-model",
-    "name_column": "--name-column",
     "pinned_beams": "--pin",
     "pointing_error_deg": "--pointing-error",
     "reflectors": "--reflectors",
     "satellite_longitude_deg": "--longitude",
+    "target_coverage_percent": "--target-coverage",
+}
+"""The options that a mission file can set too."""
+
+FLAGS = MISSION_FLAGS | {
+    "aids=False": "--no-aids",
+    "area_spacing_deg": "--area-spacing",
+    "attribution": "--attribution",
+    "centers": "--centers",
+    "crs": "--crs",
+    "directions": "--directions",
+    "encoding": "--encoding",
+    "lat_column": "--lat-column",
+    "layer": "--layer",
+    "lon_column": "--lon-column",
+    "method": "--method",
+    "model_path": "--write-model",
+    "name_column": "--name-column",
     "scheduler": "--scheduler",
     "seed": "--seed",
+    "skip_invalid=True": "--skip-invalid",
     "solver": "--solver",
     "station_counts": "--stations",
-    "target_coverage_percent": "--target-coverage",
     "threads": "--threads",
     "tiles": "--tiles",
     "time_limit_s": "--time-limit",
     "traffic_column": "--traffic-column",
     "workers": "--workers",
-    "aids=False": "--no-aids",
-    "skip_invalid=True": "--skip-invalid",
 }
+"""A flag that takes no value is listed under the argument that it stands for."""
 
-_OPTION = re.compile(
-    r"`(?P<option>(?P<name>\w+)(?:=(?P<value>[^`\n]+))?)`(?P<faulty> is |, item )?"
+_OPTION_OR_USER_TEXT = re.compile(
+    r"""
+    (?<![^\s(]) `(?P<option> (?P<name>\w+) (?:=(?P<value>[^`\n]+))? )` (?![\w/\\]|\.\w)
+        (?P<complaint>\ is\ |,\ item\ )?
+    | (?<!\w) (?P<quote>['"]) (?:\\.|[^\\\n])*? (?P=quote)   # a value, as `repr` quotes it
+    | \b(?:row|feature|placemark)\ \d+\ \([^)\n]*\)         # a row with its station's name
+    """,
+    re.VERBOSE,
 )
 
 
 def with_flags(message: str) -> str:
-    """The message with each option spelled as its flag."""
-    return _OPTION.sub(_as_flag, message)
+    """The message with each option spelled as its flag. Quoted text and paths are left alone."""
+    return _OPTION_OR_USER_TEXT.sub(_as_flag, message)
 
 
 def _as_flag(match: re.Match[str]) -> str:
-    name, value, faulty = match["name"], match["value"], match["faulty"] or ""
-    if value and match["option"] in FLAGS:
-        return FLAGS[match["option"]] + faulty
+    name = match["name"]
+    complaint = match["complaint"] or ""
+    if match["value"] and match["option"] in FLAGS:
+        return FLAGS[match["option"]] + complaint
     if name not in FLAGS:
         return match[0]
-    if value:
-        return FLAGS[name] + " " + value.strip("'") + faulty
-    # A faulty value may have come from a mission file, which knows it by its key.
-    return f"{name} ({FLAGS[name]}){faulty}" if faulty else FLAGS[name]
+    if match["value"]:
+        return f"{FLAGS[name]} {_as_argument(match['value'])}{complaint}"
+    if complaint and name in MISSION_FLAGS:  # the bad value may be in a file, under this key
+        return f"{name} ({FLAGS[name]}){complaint}"
+    return FLAGS[name] + complaint
+
+
+def _as_argument(literal: str) -> str:
+    """A Python literal as one word for the shell: `[0.3, 0.5]` gives 0.3,0.5."""
+    try:
+        value = ast.literal_eval(literal)
+    except (ValueError, SyntaxError):
+        return literal
+    items = value if isinstance(value, list | tuple) else [value]
+    return shlex.quote(",".join(map(str, items)))
