@@ -7,25 +7,28 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
-from hypothesis.internal.conjecture import providers
 
 from geobeam.cli import main
 from geobeam.geometry.view import Satellite
 from geobeam.model.mission import Mission, Stations, merge
 from geobeam.model.settings import Settings
 
+# Hypothesis also draws on the constants of imported modules, so the examples of a test may depend
+# on which tests ran before it. A failure prints a blob that replays it in any order.
 hypothesis_settings.register_profile(
     "geobeam",
     derandomize=True,
+    print_blob=True,
     database=None,
     deadline=None,
     max_examples=50,
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
+# To search further: pytest --hypothesis-profile thorough --hypothesis-seed 1
+hypothesis_settings.register_profile(
+    "thorough", hypothesis_settings.get_profile("geobeam"), derandomize=False, max_examples=300
+)
 hypothesis_settings.load_profile("geobeam")
-# Hypothesis also draws on the constants of whichever modules happen to be imported, so that its
-# examples would change with the order of the tests.
-providers.is_local_module_file = lambda _: False
 
 
 @dataclass(frozen=True)

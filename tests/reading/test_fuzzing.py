@@ -1,6 +1,6 @@
-"""Any bytes give a sound mission or our own error."""
+"""Any bytes give a sound mission or our own error, and what is sound in them is read."""
 
-import contextlib
+import csv
 import io
 import json
 import random
@@ -13,7 +13,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geobeam.errors import InputError
-from tests.reading.helpers import LISTS, collection, feature, read, save, zipped
+from tests.reading.helpers import (
+    CORK,
+    LISTS,
+    SEVEN,
+    collection,
+    feature,
+    read,
+    refusal,
+    save,
+    zipped,
+)
 
 PIECES = [
     *("lat", "lon", "x", "y", "name", "traffic", "required", "wkt", "lat_min", "lon_dir", "latlon"),
@@ -21,6 +31,8 @@ PIECES = [
     *("POINT (1 2)", "POINT (1 inf)", "POLYGON ((0 0, 1 1, 1 0, 0 1))", "MULTIPOINT (EMPTY)"),
     *('"', ",", ";", "\n", "\r", " ", "\0", "#", "{", "[", "]", "<", ">", "&", "null", ""),
 ]
+# A column of WKT would take the place of the coordinate columns.
+CELLS = [piece for piece in PIECES if "(" not in piece]
 KINDS = ["Point", "MultiPoint", "Polygon", "MultiPolygon", "LineString", "GeometryCollection"]
 KEYS = ["type", "features", "geometry", "geometries", "coordinates", "properties", "id", "crs"]
 KEYS += ["mission", "beams", "name", "traffic", "required", "lat", "lon"]
@@ -39,14 +51,20 @@ rings = st.lists(st.lists(positions, min_size=3, max_size=7), min_size=1, max_si
 
 
 def check(folder, content, name="list", **options):
-    with contextlib.suppress(InputError):
-        found = read(save(folder, content, name), area_spacing_deg=1, **options).stations
-        assert len(found) == len(found.lon_deg) > 0
-        assert (np.abs(found.lon_deg) <= 180).all() and (np.abs(found.lat_deg) <= 90).all()
-        assert (found.traffic_mbps >= 0).all() and np.isfinite(found.traffic_mbps.sum())
-        assert all(len(column) == len(found) for column in found.properties.values())
-        kept = [found.names, found.ids, found.properties]
-        json.dumps(kept, allow_nan=False, ensure_ascii=False).encode()
+    """The rows that were read, once they have proved sound; None if the file is refused."""
+    try:
+        result = read(save(folder, content, name), area_spacing_deg=1, **options)
+    except InputError as error:
+        assert str(error).startswith(str(folder / name))
+        return None
+    found = result.stations
+    assert len(found) == len(found.lon_deg) > 0
+    assert (np.abs(found.lon_deg) <= 180).all() and (np.abs(found.lat_deg) <= 90).all()
+    assert (found.traffic_mbps >= 0).all() and np.isfinite(found.traffic_mbps.sum())
+    assert all(len(column) == len(found) for column in found.properties.values())
+    kept = [found.names, found.ids, found.properties]
+    json.dumps(kept, allow_nan=False, ensure_ascii=False).encode()
+    return result.rows
 
 
 def damaged(data, chance):
@@ -64,7 +82,7 @@ def test_any_bytes(tmp_path, data, start):
     check(tmp_path, start + data)
 
 
-@settings(max_examples=200)
+@settings(max_examples=4 * settings().max_examples)
 @given(
     st.sampled_from(["", "lat,lon,traffic\n", "wkt,required,name\n", "latlon,name\n1 2,"]),
     st.lists(st.lists(st.sampled_from(PIECES), max_size=4).map(",".join), max_size=5),
@@ -74,23 +92,38 @@ def test_any_table(tmp_path, header, rows, skip):
     check(tmp_path, header + "\n".join(rows), skip_invalid=skip)
 
 
-@settings(max_examples=150)
+@settings(max_examples=3 * settings().max_examples)
 @given(st.sampled_from(KINDS), values | positions, st.sampled_from(KEYS), values, st.integers(0, 3))
 def test_any_json(tmp_path, kind, coordinates, key, value, level):
     odd = feature(kind, coordinates)
     document = collection(feature("Point", [1, 2]), odd)
     [document, odd, odd["geometry"], odd["properties"]][level][key] = value
-    check(tmp_path, document, skip_invalid=True)
+    rows = check(tmp_path, document, skip_invalid=True)
+    if level > 0 and key != "crs":  # all else in the odd feature concerns that feature alone
+        column_of_traffic = key == "traffic" and level == 3
+        assert column_of_traffic or ("Feature 1", 1, 2, 1) in rows
+
+
+@given(st.lists(st.lists(st.sampled_from(CELLS), min_size=4, max_size=4), max_size=5))
+def test_a_sound_row_is_read_among_any_others(tmp_path, others):
+    text = io.StringIO()
+    csv.writer(text).writerows([("name", "lon", "lat", "traffic"), CORK, *others])
+    assert check(tmp_path, text.getvalue(), skip_invalid=True)[0] == CORK
 
 
 @given(st.lists(rings, min_size=1, max_size=2))
 def test_any_polygon(tmp_path, polygons):
-    check(tmp_path, feature("MultiPolygon", polygons, traffic=5))
+    area = feature("MultiPolygon", polygons, traffic=5)
+    if rows := check(tmp_path, area):
+        assert sum(traffic for *_, traffic in rows) == pytest.approx(5, abs=1e-6 * len(rows))
+    else:
+        assert "encloses no area" in refusal(tmp_path / "list", area_spacing_deg=1)
 
 
 @pytest.mark.parametrize("path", sorted((LISTS / "same").iterdir()), ids=lambda path: path.name)
 def test_damaged_lists(tmp_path, path, rounds=25):
     chance, data = random.Random(path.name), path.read_bytes()
+    assert check(tmp_path, data, path.name) == SEVEN
     for _ in range(rounds):
         check(tmp_path, damaged(data, chance), path.name, skip_invalid=chance.random() < 0.5)
         if data.startswith(b"PK"):  # damage inside, behind a sound checksum
@@ -104,8 +137,10 @@ def test_damaged_geopackage(tmp_path, rounds=100):
     geopandas.read_file(LISTS / "same" / "clean.geojson").to_file(tmp_path / "sound.gpkg")
     chance, data = random.Random(0), (tmp_path / "sound.gpkg").read_bytes()
     in_use = np.flatnonzero(np.frombuffer(data, np.uint8))
+    intact = 0
     for _ in range(rounds):
         copy = bytearray(data)
         for place in chance.choices(in_use, k=3):
             copy[place] = chance.randrange(256)
-        check(tmp_path, bytes(copy))
+        intact += check(tmp_path, bytes(copy)) == SEVEN
+    assert 0 < intact < rounds
