@@ -1,19 +1,32 @@
-"""The documentation's examples run, and its links lead somewhere."""
+"""The documentation's examples run and print what it shows, and its links lead somewhere."""
 
 import re
 import shlex
 import shutil
 import subprocess
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+
+from geobeam.cli import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
 PAGES = [README, *sorted(ROOT.glob("docs/*.md"))]
 EVERY_PAGE = [*PAGES, *sorted(ROOT.glob("sample_missions/*.md"))]
 FENCE = re.compile(r"^```(\w*)[^\n]*\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+FLAG = re.compile(r"--[a-z][a-z-]+")
+FLAG_PAGES = {"kcenter": ["kcenter.md", "mission.md"], "experiment": ["paper.md", "mission.md"]}
+
+
+@dataclass
+class Example:
+    language: str
+    code: str
+    shown: str | None
+    """The output, where a `text` block follows with no prose between."""
 
 
 def page_id(page):
@@ -21,35 +34,73 @@ def page_id(page):
 
 
 def examples(page):
-    """The README's shell blocks install and test the project, so only its Python runs."""
-    languages = ("python",) if page == README else ("python", "sh")
-    return [block for block in FENCE.findall(page.read_text("utf-8")) if block[0] in languages]
+    text = page.read_text("utf-8")
+    found = []
+    for block in FENCE.finditer(text):
+        language, code = block.groups()
+        following = FENCE.match(text[block.end() :].lstrip())
+        shown = following[2] if following and following[1] == "text" else None
+        if page == README and language == "sh":
+            # These blocks install the project, or need the reader's own files. Of one that
+            # shows its output, the last command runs.
+            if shown:
+                found.append(Example("sh", code[code.rindex("geobeam ") :], shown))
+        elif language in ("python", "sh"):
+            found.append(Example(language, code, shown))
+    return found
 
 
 def run_shell(block, cli):
-    """A line at a time. Plain `geobeam` lines run in this process, which saves the imports."""
+    """Run a line at a time, and return the standard output.
+
+    Plain `geobeam` lines run in this process, which saves the imports.
+    """
     plain = not re.search(r"<<|^\s*(cd|export|for|if|while)\b|^\w+=", block, re.MULTILINE)
+    printed = ""
     for line in block.replace("\\\n", " ").splitlines() if plain else [block]:
         if plain and re.fullmatch(r"geobeam [^|&;<>$*]*", line):
             run = cli(*shlex.split(line, comments=True)[1:])
             assert run.code == 0, f"{line}\n{run.err}"
+            printed += run.out
         else:
             script = f"PATH={shlex.quote(str(Path(sys.executable).parent))}:$PATH\n{line}"
             run = subprocess.run(["sh", "-ec", script], capture_output=True, text=True)
             assert run.returncode == 0, f"{line}\n{run.stderr}"
+            printed += run.stdout
+    return printed
+
+
+def without_times(output):
+    return re.sub(r" *\d[\d,.]* s\b", " <time>", output).splitlines()
 
 
 @pytest.mark.filterwarnings("ignore::geobeam.GeobeamWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=page_id)
-def test_examples_run(page, tmp_path, monkeypatch, cli):
+def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, cli, capsys):
     shutil.copytree(ROOT / "sample_missions", tmp_path / "sample_missions")
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
-    for language, block in examples(page):
-        if language == "python":
-            exec(compile(block, page_id(page), "exec"), namespace)
+    for example in examples(page):
+        if example.language == "python":
+            capsys.readouterr()
+            exec(compile(example.code, page_id(page), "exec"), namespace)
+            printed = capsys.readouterr().out
         else:
-            run_shell(block, cli)
+            printed = run_shell(example.code, cli)
+        if example.shown:
+            assert without_times(printed) == without_times(example.shown)
+
+
+def test_the_readme_shows_output_that_is_checked():
+    assert any(example.shown for example in examples(README))
+
+
+def test_the_error_shown_for_bad_rows(tmp_path, monkeypatch, cli):
+    rows = ["name,lat,lon,traffic", "Porto,41.15,-8.61,9", "Perth,115.86,-31.95,7", "Cork,52,-8,-5"]
+    monkeypatch.chdir(tmp_path)
+    Path("sites.csv").write_text("\n".join(rows), "utf-8")
+    run = cli("plan", "sites.csv", "--longitude", 9, "--beams", 1, "-o", "plan")
+    assert f"```text\n{run.err}```" in (ROOT / "docs/inputs.md").read_text("utf-8")
 
 
 def prose(page):
@@ -74,9 +125,10 @@ def test_links_lead_somewhere(page):
     assert not broken
 
 
-@pytest.mark.parametrize("command", ["plan", "evaluate", "sweep", "export"])
+@pytest.mark.parametrize("command", COMMANDS)
 def test_every_flag_is_documented(command, cli):
-    flags = set(re.findall(r"--[a-z][a-z-]+", cli(command, "--help").out))
-    documented = set(re.findall(r"--[a-z][a-z-]+", (ROOT / "docs/mission.md").read_text("utf-8")))
+    flags = set(FLAG.findall(cli(command, "--help").out))
+    pages = [ROOT / "docs" / name for name in FLAG_PAGES.get(command, ["mission.md"])]
+    documented = {flag for page in pages for flag in FLAG.findall(page.read_text("utf-8"))}
     assert "--output" in flags
     assert flags <= documented
