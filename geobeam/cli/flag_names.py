@@ -30,6 +30,7 @@ FLAGS = MISSION_FLAGS | {
     "crs": "--crs",
     "directions": "--directions",
     "encoding": "--encoding",
+    "formats": "--format",
     "lat_column": "--lat-column",
     "layer": "--layer",
     "lon_column": "--lon-column",
