@@ -19,7 +19,7 @@ def experiment(
     *,
     output: Output,
     stations: Annotated[
-        str, flag("--stations", "LIST", "The sizes of mission. Each has a beam to ten stations.")
+        str, flag("--stations", "LIST", "The sizes of mission. Each has one beam per ten stations.")
     ] = "100,200,300",
     directions: Annotated[
         str, flag("--directions", "LIST", "The counts to try, like 3,6,12 or 3-50.")
@@ -31,7 +31,7 @@ def experiment(
     seed: Annotated[int, flag("--seed", "N", "Of the first draw; the others count up.")] = 0,
     solver: Annotated[str, flag("--solver", "NAME", "Any solver that Pyomo knows.")] = "highs",
     workers: Annotated[
-        int | None, flag("--workers", "N", "Cases to run at once.  [default: one a core]")
+        int | None, flag("--workers", "N", "Cases to run at once.  [default: one per core]")
     ] = None,
 ) -> None:
     """Measure the paper's model against its number of directions.

@@ -1,9 +1,10 @@
 """`geobeam sweep`: a trade study."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import geobeam
 from geobeam.cli import terminal
 from geobeam.cli.options import (
     MissionOptions,
@@ -17,6 +18,9 @@ from geobeam.cli.options import (
     flag,
 )
 from geobeam.errors import InputError, counted
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _HEADINGS = {
     "satellite_longitude_deg": "longitude",
@@ -39,7 +43,7 @@ def sweep(
     ] = None,
     seed: Seed = 0,
     workers: Annotated[
-        int | None, flag("--workers", "N", "Cases to run at once.  [default: one a core]")
+        int | None, flag("--workers", "N", "Cases to run at once.  [default: one per core]")
     ] = None,
     scheduler: Annotated[
         str | None, flag("--scheduler", "ADDRESS", "Run the cases on this Dask cluster.")
@@ -52,7 +56,6 @@ def sweep(
     --longitude, --beams, --reflectors, --kappa and --beam-capacity each take a list, as in
     --beams 10,20,30. Run the same command again to resume.
     """
-    from geobeam.jobs import sweep as studies
     from geobeam.jobs.sweep.study import CASES_FOLDER, PLOT_FILE, TABLE_FILE
 
     if target_coverage is not None and settings.beams is not None:
@@ -62,7 +65,7 @@ def sweep(
     first = {key: values[0] for key, values in axes.items()}
     mission = reading.read(stations, target_coverage_percent=target_coverage, **fixed | first)
     try:
-        table = studies.sweep(
+        table = geobeam.sweep(
             mission,
             output,
             pin=pin,
@@ -88,13 +91,13 @@ def sweep(
 
 
 def _show_case(row: dict[str, Any], done: int, total: int) -> None:
-    news = row["error"] or f"{row['covered_traffic_mbps']:,.1f} Mbit/s, {row['status']}"
+    outcome = row["error"] or f"{row['covered_traffic_mbps']:,.1f} Mbit/s, {row['status']}"
     if row["reused"]:
-        news += " (from an earlier run)"
-    terminal.note(f"[{done:>{len(str(total))}}/{total}] {row['case']}: {news}")
+        outcome += " (from an earlier run)"
+    terminal.note(f"[{done:>{len(str(total))}}/{total}] {row['case']}: {outcome}")
 
 
-def _tabulate(table: Any) -> str:
+def _tabulate(table: "DataFrame") -> str:
     """The swept settings and the main figures, in aligned columns."""
 
     def column(key: str, form: str, missing: str = "-") -> list[str]:

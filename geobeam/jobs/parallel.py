@@ -2,41 +2,74 @@
 
 import multiprocessing
 import signal
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import as_completed
-from typing import Any, TypeVar
+from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import TypeVar
 
-import loky
+import loky  # unlike the standard pools, it does not run the user's script again
 
-from geobeam.errors import SolverError
+Key = TypeVar("Key")
+Result = TypeVar("Result")
 
-T = TypeVar("T")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_IDLE_TIMEOUT_S = 60  # after which a worker exits, even if its parent was killed
 
 
-def as_they_end(
-    function: Callable[..., T], calls: Sequence[tuple[Any, ...]], workers: int | None
-) -> Generator[T, None, None]:
-    """Yield the result of each call. Closing the generator abandons the rest."""
+def run_locally(
+    function: Callable[..., Result], calls: Mapping[Key, tuple[object, ...]], workers: int | None
+) -> Generator[tuple[Key, Future[Result]], None, None]:
+    """Call `function` with each tuple of arguments. Yield its key and its future as each call ends.
+
+    By default there is one worker per core. Where one is enough, the calls run in this process.
+    If a worker dies, its call's future raises `BrokenProcessPool`, and the other calls go on.
+    Closing the generator abandons the calls that remain.
+    """
     count = min(workers or loky.cpu_count(), len(calls))
     if count <= 1:
-        yield from (function(*arguments) for arguments in calls)
+        for key, arguments in calls.items():
+            future: Future[Result] = Future()
+            future.set_result(function(*arguments))
+            yield key, future
         return
-    pool = loky.ProcessPoolExecutor(count, initializer=prepare_worker, timeout=60)
+
+    # A pool is lost whole when one of its processes dies, so each worker is a pool of its own.
+    pools = [_new_pool() for _ in range(count)]
+    waiting = list(calls)[::-1]
+    running: dict[Future[Result], tuple[int, Key]] = {}
+
+    def start_next_call(worker: int) -> None:
+        if waiting:
+            key = waiting.pop()
+            running[pools[worker].submit(function, *calls[key])] = worker, key
+
     try:
-        futures = [pool.submit(function, *arguments) for arguments in calls]
-        yield from (future.result() for future in as_completed(futures))
-    except loky.BrokenProcessPool:
-        raise SolverError(
-            "a worker died, perhaps for lack of memory. Finished cases are saved:"
-            " resume with fewer `workers`."
-        ) from None
+        for worker in range(count):
+            start_next_call(worker)
+        while running:
+            ended = []
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                worker, key = running.pop(future)
+                if future.exception():
+                    pools[worker].shutdown(kill_workers=True)
+                    pools[worker] = _new_pool()
+                start_next_call(worker)  # before yielding, so that none idles during a save
+                ended.append((key, future))
+            yield from ended
     finally:
-        pool.shutdown(kill_workers=True)
+        for pool in pools:
+            pool.shutdown(kill_workers=True)
 
 
-def prepare_worker() -> None:
-    """Leave Ctrl-C to the parent, which ends its workers itself."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # Nothing forks. Under any other method, Pyomo's lock is reported as leaked after a kill.
+def _new_pool() -> loky.ProcessPoolExecutor:
+    return loky.ProcessPoolExecutor(
+        max_workers=1, initializer=_prepare_worker, env=_ONE_THREAD, timeout=_IDLE_TIMEOUT_S
+    )
+
+
+def _prepare_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends its workers
+    # Pyomo makes a `multiprocessing` lock on import. Under any start method but "fork", that lock
+    # is tracked, and reported on the terminal as leaked when the worker is killed.
+    # The setting has no other effect, since a worker starts nothing through `multiprocessing`.
     if "fork" in multiprocessing.get_all_start_methods():
         multiprocessing.set_start_method("fork", force=True)

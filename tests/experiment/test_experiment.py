@@ -1,6 +1,7 @@
 """The direction study, on missions small enough to be solved to the end."""
 
 import csv
+import os
 
 import numpy as np
 import pytest
@@ -59,6 +60,18 @@ def test_a_stopped_campaign_resumes_and_keeps_other_rows(cli, tmp_path, monkeypa
     assert cli(*command, "5", "--time-limit", 50).code == 0
     assert solved == [3, 4, 5, 5]
     assert len(read_rows(tmp_path)) == 3
+
+
+def test_a_worker_that_dies_loses_only_its_own_case(cli, tmp_path, monkeypatch):
+    def fragile(case, bound_mbps):
+        assert os.environ["OPENBLAS_NUM_THREADS"] == "1"
+        return os._exit(1) if case.directions == 3 else solve_case(case, bound_mbps)
+
+    monkeypatch.setattr(study, "solve_case", fragile)
+    run = cli("experiment", "-o", tmp_path, *TINY, "--directions", "3-5", "--workers", 2)
+    assert run.code == 1
+    assert "died on 1 case" in run.err and "fewer --workers" in run.err
+    assert [row["directions"] for row in read_rows(tmp_path)] == ["4", "5"]
 
 
 def test_a_case_that_runs_out_of_time_is_plotted_as_wholly_open():

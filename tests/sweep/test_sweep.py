@@ -1,6 +1,7 @@
 """Trade studies on this machine: the table, resuming, failures, and never covering less."""
 
 import csv
+import json
 import os
 import subprocess
 import sys
@@ -12,8 +13,10 @@ import pytest
 
 import geobeam
 from geobeam import InputError
+from geobeam.jobs import planning
 from geobeam.jobs.sweep import workers
 from geobeam.jobs.sweep.cases import solve_case
+from geobeam.model.steps import Step, StepRecord
 from geobeam.solvers.auto import method as auto
 from geobeam.solvers.solution import NoLayoutError
 
@@ -89,6 +92,7 @@ def test_the_command_writes_a_table_a_plot_and_plans(
     assert (out / "sweep.png").read_bytes().startswith(b"\x89PNG")
     assert run.err.count("Warning:") == 1
     assert "unlimited" in run.out
+    assert "--longitude" in run.err and "`" not in run.err
 
 
 def test_a_rerun_solves_only_what_changed(mission, tmp_path, solver):
@@ -112,6 +116,35 @@ def test_a_rerun_solves_only_what_changed(mission, tmp_path, solver):
     assert solved(busier, beams=3) == [3]
 
 
+def test_a_saved_case_keeps_the_record_of_its_steps(mission, tmp_path, monkeypatch):
+    record, plan = StepRecord((Step("search", 0.5, 8.0),), layout_from="search"), planning.plan
+    monkeypatch.setattr(planning, "plan", lambda *a, **k: replace(plan(*a, **k), record=record))
+    for formats in ((), "csv"):  # the second run saves the case again, without solving it
+        table = sweep(mission, tmp_path, beams=1, formats=formats)
+        assert geobeam.open_plan(tmp_path / table.folder[0]).record == record
+
+
+def test_a_case_has_the_fingerprints_by_which_release_0_1_0_resumes(tmp_path, monkeypatch):
+    monkeypatch.setitem(vars(geobeam), "__version__", "0.1.0")
+    (tmp_path / "stations.csv").write_text("name,lon,lat,traffic_mbps\nA,2,48,5\nB,12,42,7\n")
+    mission = geobeam.read_mission(tmp_path / "stations.csv", satellite_longitude_deg=9, beams=1)
+    table = sweep(mission, tmp_path / "study")
+    record = json.loads((tmp_path / "study" / table.folder[0] / "case.json").read_text())
+    assert (
+        record["fingerprint"] == "0d6550d9b34b884704dabf60811714406ae81c221ab598553e84dfa24babd212"
+    )
+    assert record["files"] == "7e4d6c79ade128e9fa1f7bb58681c135d1f7fa79de4328e0fd3ebcdccd851ff2"
+    assert record["borrowed"] is False
+
+
+def test_a_folder_may_be_named_like_the_home_of_a_user_who_does_not_exist(
+    mission, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    sweep(mission, "~nosuchuser_x", beams=1)
+    assert saved(tmp_path / "~nosuchuser_x") == [BEST[1]]
+
+
 def test_a_case_that_falls_behind_searches_on_from_a_smaller_one(mission, tmp_path, solver):
     solver.poor = {2, 4}
     table = sweep(mission, tmp_path, beams=[1, 2, 3, 4])
@@ -122,10 +155,11 @@ def test_a_smaller_case_added_later_lifts_a_saved_one(mission, tmp_path, solver)
     solver.poor = {3}
     sweep(mission, tmp_path, beams=[3])
     assert saved(tmp_path) == [0]
-    solver.errors = {3: RuntimeError("down")}  # so the borrowed layout is all that it gets
+    solver.errors = {3: RuntimeError("down")}  # so the copied layout is all that it gets
     table = sweep(mission, tmp_path, beams=[2, 3])
     assert saved(tmp_path) == [BEST[2], BEST[2]]
     assert (table.status[1], table.upper_bound_mbps[1] >= BEST[3]) == ("feasible", True)
+    assert geobeam.open_plan(tmp_path / table.folder[1]).record.layout_from == "tighter case"
     solver.errors = {}
     sweep(mission, tmp_path, beams=[2, 3])
     assert saved(tmp_path) == [BEST[2], BEST[3]]

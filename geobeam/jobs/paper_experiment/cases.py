@@ -14,6 +14,8 @@ from geobeam.solvers.milp.run import BestLayout, run_model
 from geobeam.solvers.paper.published import Formulation
 
 STATIONS_PER_BEAM = 10
+GRID_ASPECT = 1.5
+"""The grid of stations has this many columns per row."""
 GRID_STEP_DEG = 0.14
 """A wide beam holds about ten stations, so beams must abut and the separation rule binds."""
 
@@ -30,7 +32,7 @@ class Case:
 
     def problem(self) -> Problem:
         """Fixed stations with random traffic, under the paper's antenna rules."""
-        columns = math.ceil(math.sqrt(1.5 * self.stations))
+        columns = math.ceil(math.sqrt(GRID_ASPECT * self.stations))
         rows_and_columns = np.divmod(np.arange(self.stations), columns)
         rng = np.random.default_rng([self.stations, self.seed])
         return Problem(
@@ -87,11 +89,13 @@ def campaign(
 
 
 def solve_case(case: Case, upper_bound_mbps: float) -> Result:
-    """Run the bare model. The time limit includes building it."""
-    form, control = case.formulation(), Control(case.time_limit_s)
+    """Solve the model as published. The time limit includes building it."""
+    form = case.formulation()
+    control = Control(case.time_limit_s)
     best = BestLayout(form.problem)
     outcome = run_model(form, control, best, solver=case.solver)
-    model_mbps, total_mbps = outcome.objective or 0.0, float(form.problem.traffic_mbps.sum())
+    model_mbps = outcome.objective or 0.0
+    total_mbps = float(form.problem.traffic_mbps.sum())
     model_bound_mbps = total_mbps if outcome.bound is None else min(outcome.bound, total_mbps)
     return Result(
         **vars(case),

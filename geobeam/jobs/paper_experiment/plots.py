@@ -25,7 +25,7 @@ def grouped(results: Sequence[Result]) -> dict[int, dict[int, list[Result]]]:
 
 
 def draw_gaps(results: Sequence[Result]) -> Figure:
-    """Mean gaps against directions, a curve a size, with a band from the best to the worst."""
+    """Mean gaps against directions, one curve per size, with a band from the best to the worst."""
     figure = Figure(figsize=(10, 4.4), dpi=130, layout="constrained")
     titles = {
         "model_gap": "The model's own gap",
@@ -48,7 +48,7 @@ def draw_gaps(results: Sequence[Result]) -> Figure:
     missions = len({result.seed for result in results})
     figure.suptitle(
         f"The paper's model on {results[0].solver}, {results[0].time_limit_s:g} s a case"
-        + (f": mean and range of {missions} missions a size" if missions > 1 else "")
+        + (f": mean and range of {missions} missions per size" if missions > 1 else "")
     )
     return figure
 

@@ -2,15 +2,16 @@
 
 import csv
 from collections.abc import Callable, Sequence
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, get_type_hints
 
-from geobeam.errors import InputError
+from geobeam.errors import InputError, SolverError, counted
 from geobeam.jobs.paper_experiment.cases import Case, Result, solve_case
 from geobeam.jobs.paper_experiment.plots import draw_areas, draw_gaps
-from geobeam.jobs.parallel import as_they_end
+from geobeam.jobs.parallel import run_locally
 from geobeam.solvers import backend
 from geobeam.solvers.auto import method as auto
 from geobeam.solvers.control import Control
@@ -44,18 +45,26 @@ def run_campaign(
         return [table[case] for case in cases if case in table]
 
     waiting = [case for case in cases if case not in table]
-    calls = _with_exact_bounds(waiting, list(table.values()))
+    bounds_mbps = _exact_bounds_mbps(waiting, known=list(table.values()))
+    calls = {case: (case, bounds_mbps[case]) for case in waiting}
     try:
-        with closing(as_they_end(solve_case, calls, workers)) as results:
-            for result in results:
-                table[result.case] = result
+        with closing(run_locally(solve_case, calls, workers)) as ended:
+            for case, future in ended:
+                if isinstance(future.exception(), BrokenProcessPool):
+                    continue  # reported below, once the other cases are saved
+                table[case] = future.result()
                 _write_table(folder, list(table.values()))
-                on_result(result, len(finished()))
+                on_result(table[case], len(finished()))
     finally:
         if finished():
             with staged(folder) as stage:
                 draw_gaps(finished()).savefig(stage / GAPS_FILE)
                 draw_areas().savefig(stage / AREAS_FILE)
+    if lost := sum(case not in table for case in cases):
+        raise SolverError(
+            f"the worker died on {counted(lost, 'case')}, perhaps for lack of memory."
+            " The other cases are saved: resume with fewer `workers`."
+        )
     return finished()
 
 
@@ -71,13 +80,13 @@ def _check(cases: Sequence[Case]) -> None:
         )
 
 
-def _with_exact_bounds(cases: Sequence[Case], known: Sequence[Result]) -> list[tuple[Case, float]]:
-    """The bounds are found first, so as not to take the cases' processor time."""
+def _exact_bounds_mbps(cases: Sequence[Case], known: Sequence[Result]) -> dict[Case, float]:
+    """One upper bound per mission, found first so as not to take the cases' processor time."""
     bounds_mbps = {(result.stations, result.seed): result.upper_bound_mbps for result in known}
     for case in cases:
         if (case.stations, case.seed) not in bounds_mbps:
             bounds_mbps[case.stations, case.seed] = auto.upper_bound(case.problem(), Control())
-    return [(case, float(bounds_mbps[case.stations, case.seed])) for case in cases]
+    return {case: float(bounds_mbps[case.stations, case.seed]) for case in cases}
 
 
 def _write_table(folder: Path, results: list[Result]) -> None:

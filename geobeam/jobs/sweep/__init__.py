@@ -1,17 +1,19 @@
 """Trade studies: one station list, planned under every combination of some settings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from geobeam.errors import InputError
 from geobeam.jobs import checks
-from geobeam.jobs.sweep.cases import Effort, list_cases
+from geobeam.jobs.sweep.cases import Axis, Effort, list_cases
+from geobeam.jobs.sweep.records import SaveOptions
 from geobeam.jobs.sweep.study import Row, Study
 from geobeam.jobs.sweep.workers import MAX_WORKERS, open_workers
 from geobeam.model.mission import Mission
 from geobeam.paths import as_path
-from geobeam.reading.layouts.layout import read_layout
+from geobeam.reading.layouts.layout import LayoutSource, read_layout
+from geobeam.writing.plans import parse_formats
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -21,28 +23,29 @@ def sweep(
     mission: Mission,
     folder: str | Path,
     *,
-    satellite_longitude_deg: Any = None,
-    beams: Any = None,
-    reflectors: Any = None,
-    kappa: Any = None,
-    beam_capacity_mbps: Any = None,
-    pin: Any = None,
+    satellite_longitude_deg: Axis | None = None,
+    beams: Axis | None = None,
+    reflectors: Axis | None = None,
+    kappa: Axis | None = None,
+    beam_capacity_mbps: Axis | None = None,
+    pin: LayoutSource | None = None,
     time_limit_s: float | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
-    formats: Any = (),
+    formats: str | Iterable[str] = (),
     tiles: str | None = None,
     attribution: str | None = None,
     on_case: Callable[[Row, int, int], None] | None = None,
 ) -> "DataFrame":
     """Plan every combination of the listed settings, and return the rows of sweep.csv.
 
+    Each of the five settings takes a value, a list, or text such as "10,20,30".
     A setting that is not listed keeps the mission's value; among capacities, None is unlimited.
     Each case's plan is saved under `folder` as it ends, and a second run does only the cases
     that are missing or changed. A case that fails becomes a row that says why.
 
-    Cases run on `workers` local processes, by default one a core, or on the Dask cluster at
+    Cases run on `workers` local processes, by default one per core, or on the Dask cluster at
     `scheduler`. `time_limit_s` is for each case. As each ends, `on_case` gets its row, the
     number of cases done, and their total.
     """
@@ -70,7 +73,7 @@ def sweep(
         list_cases(mission.settings, axes, pins),
         Effort(time_limit_s, int(seed)),
         as_path(folder),
-        {"formats": formats, "tiles": tiles, "attribution": attribution},
+        SaveOptions(formats=parse_formats(formats), tiles=tiles, attribution=attribution),
         on_case,
     )
     with open_workers(mission.stations, workers, scheduler) as run:

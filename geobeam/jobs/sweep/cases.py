@@ -6,7 +6,6 @@ import threading
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from geobeam.arrays import Ints
 from geobeam.errors import GeobeamError, GeobeamWarning, InfeasibleError, InputError
@@ -15,6 +14,7 @@ from geobeam.jobs import planning
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission, Stations, merge
 from geobeam.model.settings import Settings
+from geobeam.model.steps import StepRecord
 from geobeam.reading.layouts.layout import GivenLayout
 from geobeam.results.plan import Plan
 from geobeam.solvers.control import Control
@@ -22,18 +22,23 @@ from geobeam.solvers.control import Control
 AXES = ("satellite_longitude_deg", "beams", "reflectors", "kappa", "beam_capacity_mbps")
 MAX_CASES = 10_000
 
+Axis = float | str | Iterable[float | str | None]
+"""The values of one setting: one, several, or text such as "10,20,30"."""
+
 # A Dask worker may have several threads, but the warning filters are the whole process's.
-_ONE_AT_A_TIME = threading.Lock()
+_WARNINGS_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Effort:
+    """What every case is solved with."""
+
     time_limit_s: float | None
     seed: int
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Found:
+class CaseResult:
     """A plan without its stations, small enough to send between machines."""
 
     layout: Layout
@@ -41,9 +46,10 @@ class Found:
     upper_bound_mbps: float
     beams_lower_bound: int | None
     elapsed_s: float
+    record: StepRecord
 
     @classmethod
-    def of(cls, plan: Plan) -> "Found":
+    def of(cls, plan: Plan) -> "CaseResult":
         return cls(**{name: getattr(plan, name) for name in cls.__dataclass_fields__})
 
     def plan(self, mission: Mission, seed: int) -> Plan:
@@ -52,6 +58,8 @@ class Found:
 
 @dataclass(frozen=True)
 class Failure:
+    """Why a case has no plan."""
+
     status: str
     """`infeasible` is proven, `not_found` is not, and `failed` is a fault of solver or worker."""
     message: str
@@ -72,25 +80,28 @@ class Task:
 
     case: Settings
     effort: Effort
-    start: Found | None = None
+    start: CaseResult | None = None
+    """The warm start: this case's earlier result, with the layout of a tighter case."""
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    result: Found | Failure
+class TaskOutcome:
+    """What a worker sends back."""
+
+    result: CaseResult | Failure
     warnings: tuple[str, ...] = ()
 
 
 def list_cases(
-    settings: Settings, axes: Mapping[str, Any], pins: GivenLayout | None
+    settings: Settings, axes: Mapping[str, Axis | None], pins: GivenLayout | None
 ) -> list[Settings]:
     """Every combination of the listed values, validated, and each once."""
     listed = {key: _values(key, values) for key, values in axes.items() if values is not None}
     if (count := math.prod(map(len, listed.values()))) > MAX_CASES:
         raise InputError(f"the study has {count:,} cases; at most {MAX_CASES:,} are allowed")
-    member = settings.as_member()
+    fixed = settings.as_member()
     cases = [
-        Settings.parse(merge(member, dict(zip(listed, values, strict=True))))
+        Settings.parse(merge(fixed, dict(zip(listed, values, strict=True))))
         for values in itertools.product(*listed.values())
     ]
     if pins:  # they keep their place on the ground, so each longitude aims them anew
@@ -106,7 +117,7 @@ def list_cases(
 def case_name(case: Settings) -> str:
     """A folder name that stays the same whatever else is swept: `9E_beams10_reflectors4`."""
     longitude = case.satellite_longitude_deg
-    parts = [f"{_plain(abs(longitude))}{'W' if longitude < 0 else 'E'}"]
+    parts = [f"{_format_number(abs(longitude))}{'W' if longitude < 0 else 'E'}"]
     optional = {
         "beams": case.beams,
         "target": case.target_coverage_percent,
@@ -114,11 +125,13 @@ def case_name(case: Settings) -> str:
         "kappa": None if case.kappa == Settings.model_fields["kappa"].default else case.kappa,
         "capacity": case.beam_capacity_mbps,
     }
-    parts += [f"{word}{_plain(value)}" for word, value in optional.items() if value is not None]
+    parts += [
+        f"{word}{_format_number(value)}" for word, value in optional.items() if value is not None
+    ]
     return "_".join(parts)
 
 
-def admits(case: Settings, other: Settings) -> bool:
+def is_relaxation(case: Settings, other: Settings) -> bool:
     """Whether every layout of `other` obeys `case` too, so that `case` must cover as much."""
     return (
         case != other
@@ -131,10 +144,11 @@ def admits(case: Settings, other: Settings) -> bool:
     )
 
 
-def solve_case(stations: Stations, task: Task) -> Outcome:
+def solve_case(stations: Stations, task: Task) -> TaskOutcome:
     """Plan one case on one thread. Nothing is read or written, so any machine can do it."""
-    mission, effort = Mission(stations, task.case), task.effort
-    with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as heard:
+    mission = Mission(stations, task.case)
+    effort = task.effort
+    with _WARNINGS_LOCK, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GeobeamWarning)
         try:
             if effort.time_limit_s is not None:  # or a first guess would be saved as finished
@@ -147,19 +161,20 @@ def solve_case(stations: Stations, task: Task) -> Outcome:
                 threads=1,
             )
         except Exception as error:  # one case must not take the study down with it
-            return Outcome(Failure.of(error))
+            return TaskOutcome(Failure.of(error))
     if plan.interrupted:
         raise KeyboardInterrupt
-    found = Found.of(plan)
-    if task.start:
-        bound_mbps = min(found.upper_bound_mbps, task.start.upper_bound_mbps)
-        found = replace(
-            found,
-            upper_bound_mbps=max(bound_mbps, plan.covered_traffic_mbps),
-            elapsed_s=found.elapsed_s + task.start.elapsed_s,
-        )
-    ours = [str(warning.message) for warning in heard if warning.category is GeobeamWarning]
-    return Outcome(found, tuple(ours))
+    result = CaseResult.of(plan)
+    if earlier := task.start:  # its bound still holds, and its time counts
+        if earlier.upper_bound_mbps < result.upper_bound_mbps:
+            result = replace(
+                result,
+                upper_bound_mbps=max(earlier.upper_bound_mbps, plan.covered_traffic_mbps),
+                record=replace(result.record, bound_from=earlier.record.bound_from),
+            )
+        result = replace(result, elapsed_s=result.elapsed_s + earlier.elapsed_s)
+    ours = [str(warning.message) for warning in caught if warning.category is GeobeamWarning]
+    return TaskOutcome(result, tuple(ours))
 
 
 def _wait_for_compiler(case: Settings) -> None:
@@ -169,10 +184,10 @@ def _wait_for_compiler(case: Settings) -> None:
     jit.ready(jit.planning_groups(limited=limited), Control())
 
 
-def _values(key: str, values: Any) -> list[Any]:
+def _values(key: str, values: Axis) -> list[float | str | None]:
     if isinstance(values, str):
         values = values.split(",")
-    listed = list(values) if isinstance(values, Iterable) else [values]
+    listed: list[float | str | None] = list(values) if isinstance(values, Iterable) else [values]
     if not listed:
         raise InputError(f"`{key}` lists no values")
     if key == "beam_capacity_mbps":
@@ -180,5 +195,5 @@ def _values(key: str, values: Any) -> list[Any]:
     return listed
 
 
-def _plain(number: float) -> str:
+def _format_number(number: float) -> str:
     return repr(number).removesuffix(".0")

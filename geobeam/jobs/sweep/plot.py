@@ -1,5 +1,6 @@
-"""A study's picture: a panel for each swept setting, and a line for each mix of the others."""
+"""A study's picture: one panel per swept setting, and one line per combination of the others."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -35,8 +36,8 @@ def draw_study(rows: Sequence[dict[str, Any]], name: str) -> Figure:
     swept = [key for key in AXES if len({row[key] for row in rows}) > 1] or [AXES[0]]
     swept.sort(key=lambda key: key != "beams")
     target = rows[0]["target_coverage_percent"]
-    columns = min(len(swept), 2 if len(swept) == 4 else 3)
-    lines = -(-len(swept) // columns)
+    columns = min(len(swept), 2 if len(swept) == 4 else 3)  # four panels make a square
+    lines = math.ceil(len(swept) / columns)
     figure = Figure(figsize=(1.5 + 5 * columns, 0.6 + 4.8 * lines), dpi=130, layout="constrained")
     for number, key in enumerate(swept, 1):
         axes = figure.add_subplot(lines, columns, number)
@@ -61,10 +62,11 @@ def _draw_panel(
         line.sort(key=lambda row: positions[row[key]])
         colour = reflector_colour(index + 1)
         x = [positions[row[key]] for row in line]
-        y, reach = (np.array([row[name] for row in line], float) for name in (value, bound))
+        y, bounds = (np.array([row[name] for row in line], float) for name in (value, bound))
         axes.plot(x, y, marker=_MARKERS[index % len(_MARKERS)], color=colour, label=label)
-        axes.vlines(x, y, reach, color=colour, alpha=0.5)
-    ticks = sorted(positions, key=positions.__getitem__)[::-1][:: -(-len(positions) // _MOST_TICKS)]
+        axes.vlines(x, y, bounds, color=colour, alpha=0.5)
+    stride = math.ceil(len(positions) / _MOST_TICKS)
+    ticks = sorted(positions, key=positions.__getitem__, reverse=True)[::stride]
     axes.set_xticks([positions[tick] for tick in ticks], [_tick(key, tick) for tick in ticks])
     axes.set_xlabel(_AXIS_LABELS[key])
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))

@@ -4,12 +4,12 @@ import hashlib
 import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import geobeam
 from geobeam.errors import InputError
 from geobeam.jobs.opening import open_plan
-from geobeam.jobs.sweep.cases import Effort, Found
+from geobeam.jobs.sweep.cases import CaseResult, Effort
 from geobeam.model.mission import Stations
 from geobeam.model.settings import Settings
 from geobeam.plan_format.manifest import SUMMARY_FILE, recorded_files
@@ -18,41 +18,53 @@ from geobeam.writing.folder import staged
 from geobeam.writing.plans import file_names
 
 RECORD_FILE = "case.json"
+_LAYOUT_COPIED_KEY = "borrowed"  # as released
+
+
+class SaveOptions(TypedDict):
+    """The arguments of `Plan.save`."""
+
+    formats: tuple[str, ...]
+    tiles: str | None
+    attribution: str | None
 
 
 @dataclass(frozen=True, eq=False)
-class Saved:
+class SavedCase:
     """A case that an earlier run finished."""
 
-    found: Found
-    borrowed: bool
-    """Its layout is a tighter case's, and was not improved on yet."""
+    result: CaseResult
+    layout_copied: bool
+    """Its layout is a tighter case's, and the case has not been solved again from it yet."""
     up_to_date: bool
     """Its files are those that this run would write. If not, it needs saving, not solving."""
 
 
-class Records:
-    """Saves cases, and tells which of them can be taken over."""
+class CaseStore:
+    """Saves cases, and loads those that an earlier run solved for the same input."""
 
-    def __init__(self, stations: Stations, effort: Effort, saving: dict[str, Any]) -> None:
+    def __init__(self, stations: Stations, effort: Effort, saving: SaveOptions) -> None:
         self._saving = saving
         numbers = (stations.lon_deg, stations.lat_deg, stations.traffic_mbps, stations.required)
-        self._problem = _digest(
+        self._input_digest = _digest(
             [hashlib.sha256(array.tobytes()).hexdigest() for array in numbers],
             asdict(effort),
             geobeam.__version__,
         )
-        self._files = _digest(list(stations.names), stations.ids, dict(stations.properties), saving)
+        # These change a case's files, but not its solution.
+        self._files_digest = _digest(
+            list(stations.names), stations.ids, dict(stations.properties), saving
+        )
 
-    def save(self, folder: Path, plan: Plan, *, borrowed: bool) -> None:
-        """The record comes last and names its plan, so half a save counts for nothing."""
+    def save(self, folder: Path, plan: Plan, *, layout_copied: bool) -> None:
+        """case.json is written last and holds the plan's hash, so a half-saved case is redone."""
         plan.save(folder, **self._saving)
         record = self._identity(folder, plan.mission.settings)
-        record |= {"files": self._files, "borrowed": borrowed}
+        record |= {"files": self._files_digest, _LAYOUT_COPIED_KEY: layout_copied}
         with staged(folder, plan.mission.sources) as stage:
             (stage / RECORD_FILE).write_text(json.dumps(record, indent=2) + "\n", "utf-8")
 
-    def load(self, folder: Path, case: Settings) -> Saved | None:
+    def load(self, folder: Path, case: Settings) -> SavedCase | None:
         """None unless the folder holds this very case, undamaged."""
         try:
             record = dict(json.loads((folder / RECORD_FILE).read_bytes()))
@@ -61,17 +73,20 @@ class Records:
             complete = all(
                 (folder / name).is_file() for name in file_names(self._saving["formats"])
             )
-            up_to_date = complete and record["files"] == self._files
-            return Saved(Found.of(open_plan(folder)), bool(record["borrowed"]), up_to_date)
+            return SavedCase(
+                result=CaseResult.of(open_plan(folder)),
+                layout_copied=bool(record[_LAYOUT_COPIED_KEY]),
+                up_to_date=complete and record["files"] == self._files_digest,
+            )
         except (OSError, ValueError, LookupError, TypeError, InputError):
             return None
 
     def _identity(self, folder: Path, case: Settings) -> dict[str, Any]:
         return {
-            "fingerprint": _digest(self._problem, case.as_member()),
+            "fingerprint": _digest(self._input_digest, case.as_member()),
             "plan": recorded_files(folder).get(SUMMARY_FILE),
         }
 
 
-def _digest(*values: Any) -> str:
+def _digest(*values: object) -> str:
     return hashlib.sha256(json.dumps(values, sort_keys=True, default=str).encode()).hexdigest()

@@ -1,8 +1,9 @@
 """A study under way: which cases are done, and the rule that a looser case never covers less.
 
 Cases are solved apart, so a search may do worse with more beams, more reflectors, more capacity
-or a smaller κ. The looser case then borrows the tighter one's layout, at once, so that even an
-interrupted study is consistent. When all are in, each borrower is solved again from that layout.
+or a smaller κ. The tighter case's layout is then copied to the looser one, at once, so that even an
+interrupted study is consistent. Once all have ended, each such case is solved again, with that
+layout as its warm start.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,24 +12,35 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from geobeam.errors import SolverError, warn
 from geobeam.geometry.scene import Scene
-from geobeam.jobs.sweep.cases import AXES, Effort, Failure, Found, Task, admits, case_name
-from geobeam.jobs.sweep.records import Records
-from geobeam.jobs.sweep.workers import Run
+from geobeam.jobs.sweep.cases import (
+    AXES,
+    CaseResult,
+    Effort,
+    Failure,
+    Task,
+    case_name,
+    is_relaxation,
+)
+from geobeam.jobs.sweep.records import CaseStore, SaveOptions
+from geobeam.jobs.sweep.workers import TaskRunner
 from geobeam.maps.tiles import choose_tiles
 from geobeam.model.evaluator import score_layout
 from geobeam.model.mission import Mission
 from geobeam.model.settings import Settings
+from geobeam.model.steps import StepRecord
 from geobeam.writing.folder import check_output, staged
-from geobeam.writing.plans import check_plan_output, parse_formats
+from geobeam.writing.plans import check_plan_output
 from geobeam.writing.tables import write_csv
 
 TABLE_FILE, PLOT_FILE, CASES_FOLDER = "sweep.csv", "sweep.png", "cases"
 
 Row = dict[str, Any]
+"""One line of sweep.csv, by column."""
+
+COPIED_LAYOUT = "tighter case"
+"""What a plan's record gives as the source of a copied layout."""
 
 _OTHER_KEYS = (
     "diameters_deg",
@@ -52,60 +64,63 @@ class Study:
         cases: Sequence[Settings],
         effort: Effort,
         folder: Path,
-        saving: dict[str, Any],
+        saving: SaveOptions,
         on_case: Callable[[Row, int, int], None] | None,
     ) -> None:
-        self._mission, self._cases, self._effort = mission, cases, effort
-        self._folder, self._on_case = folder, on_case
-        formats = parse_formats(saving["formats"])
-        self._records = Records(mission.stations, effort, saving | {"formats": formats})
-        self._found: dict[Settings, Found] = {}
+        self._mission = mission
+        self._cases = cases
+        self._effort = effort
+        self._folder = folder
+        self._on_case = on_case
+        self._store = CaseStore(mission.stations, effort, saving)
+        self._results: dict[Settings, CaseResult] = {}
         self._summaries: dict[Settings, dict[str, Any]] = {}
         self._failures: dict[Settings, Failure] = {}
-        self._borrowers: set[Settings] = set()
+        self._with_copied_layout: set[Settings] = set()
         self._warned: set[str] = set()
         choose_tiles(saving["tiles"], saving["attribution"])
         check_output(folder, mission.sources, [TABLE_FILE, PLOT_FILE])
         for case in cases:
-            check_plan_output(self._folder_of(case), mission.sources, formats)
+            check_plan_output(self._folder_of(case), mission.sources, saving["formats"])
 
-    def complete(self, run: Run) -> None:
+    def complete(self, run: TaskRunner) -> None:
         """Solve what is missing. The table is true after every case, however the run ends."""
         self._resume()
-        missing = [case for case in self._cases if case not in self._found]
+        missing = [case for case in self._cases if case not in self._results]
         try:
             # The largest go first, so that no core waits for one long case at the end.
             missing.sort(key=lambda case: -(case.beams or 0))
             self._solve(run, [Task(case, self._effort) for case in missing])
-            self._improve_borrowers(run)
+            self._solve_from_copied_layouts(run)
         finally:
-            if self._found or self._failures:
+            if self._results or self._failures:
                 self._write_overview(plot=True)
 
     def rows(self) -> list[Row]:
-        """A row a case, in the order of the lists."""
+        """One row per case, in the order of the lists."""
         return [self._row(case) for case in self._cases]
 
     def _resume(self) -> None:
         for case in self._cases:
-            if saved := self._records.load(self._folder_of(case), case):
-                self._keep(case, saved.found, borrowed=saved.borrowed, save=not saved.up_to_date)
+            if saved := self._store.load(self._folder_of(case), case):
+                save = not saved.up_to_date
+                self._keep(case, saved.result, layout_copied=saved.layout_copied, save=save)
                 self._announce(case, reused=True)
-        for case in list(self._found):
-            self._lend(case)
+        for case in list(self._results):
+            self._update_looser_cases(case)
 
-    def _improve_borrowers(self, run: Run) -> None:
-        """An improved case may in turn lend its layout, so this can take a few rounds."""
-        tried: set[Found] = set()
+    def _solve_from_copied_layouts(self, run: TaskRunner) -> None:
+        """An improved layout may in turn be copied, so this can take a few rounds."""
+        tried: set[CaseResult] = set()
         while starts := {
-            case: self._found[case]
+            case: self._results[case]
             for case in self._cases
-            if case in self._borrowers and self._found[case] not in tried
+            if case in self._with_copied_layout and self._results[case] not in tried
         }:
             tried.update(starts.values())
             self._solve(run, [Task(case, self._effort, start) for case, start in starts.items()])
 
-    def _solve(self, run: Run, tasks: list[Task]) -> None:
+    def _solve(self, run: TaskRunner, tasks: list[Task]) -> None:
         if not tasks:
             return
         with closing(run(tasks)) as outcomes:
@@ -114,71 +129,84 @@ class Study:
                     if message not in self._warned:
                         self._warned.add(message)
                         warn(message)
-                self._take(task, outcome.result)
+                self._add_result(task.case, outcome.result)
                 self._write_overview(plot=False)
                 self._announce(task.case, reused=False)
 
-    def _take(self, task: Task, result: Found | Failure) -> None:
-        case = task.case
+    def _add_result(self, case: Settings, result: CaseResult | Failure) -> None:
+        """Keep it unless the case has a better one. Then copy layouts to it, and from it."""
+        earlier = self._results.get(case)
         if isinstance(result, Failure):
-            if case not in self._found:
+            if earlier is None:
                 self._failures[case] = result
-        elif case not in self._found or self._covered(result) >= self._covered(self._found[case]):
-            self._keep(case, result, borrowed=False)
-        for other in list(self._found):
-            if self._should_borrow(case, other):
-                self._borrow(case, other)
-        if case in self._found:
-            self._lend(case)
+        elif earlier is None or self._covered_mbps(result) >= self._covered_mbps(earlier):
+            self._keep(case, result, layout_copied=False)
+        for other in list(self._results):
+            if self._is_behind(case, tighter=other):
+                self._copy_layout(case, tighter=other)
+        if case in self._results:
+            self._update_looser_cases(case)
 
-    def _lend(self, lender: Settings) -> None:
+    def _update_looser_cases(self, tighter: Settings) -> None:
         for case in self._cases:
-            if self._should_borrow(case, lender):
-                self._borrow(case, lender)
-                self._lend(case)  # more capacity may have let it serve more than the lender
+            if self._is_behind(case, tighter):
+                self._copy_layout(case, tighter)
+                self._update_looser_cases(case)  # with more capacity, the layout may serve more
 
-    def _should_borrow(self, case: Settings, lender: Settings) -> bool:
-        if not admits(case, lender):
+    def _is_behind(self, case: Settings, tighter: Settings) -> bool:
+        """Whether `case` is a relaxation of `tighter`, and yet covered less or found no layout."""
+        if not is_relaxation(case, tighter):
             return False
-        if case not in self._found:
+        if case not in self._results:
             return case in self._failures and self._failures[case].status == "not_found"
-        mine, theirs = (self._summaries[c]["covered_traffic_mbps"] for c in (case, lender))
-        return bool(theirs > mine)
+        column = "covered_traffic_mbps"
+        return bool(self._summaries[case][column] < self._summaries[tighter][column])
 
-    def _borrow(self, case: Settings, lender: Settings) -> None:
-        """Take the lender's layout. The bound stays the case's own: the lender's does not hold."""
-        scene, lent = Scene.of(replace(self._mission, settings=case)), self._found[lender]
+    def _copy_layout(self, case: Settings, tighter: Settings) -> None:
+        """Give `case` the tighter case's layout, but not its bound, which does not hold here."""
+        scene = Scene.of(replace(self._mission, settings=case))
         problem = scene.problem()
-        score = score_layout(problem, lent.layout, lent.assignment[scene.visible])
+        source = self._results[tighter]
+        score = score_layout(problem, source.layout, source.assignment[scene.visible])
         if score.violations:
-            raise SolverError(f"{case_name(lender)} breaks the rules: {score.violations[0]}")
-        own = self._found.get(case) or replace(lent, upper_bound_mbps=problem.traffic_mbps.sum())
-        borrowed = replace(
+            raise SolverError(f"{case_name(tighter)} breaks the rules: {score.violations[0]}")
+        own = self._results.get(case) or replace(
+            source, upper_bound_mbps=problem.traffic_mbps.sum(), record=StepRecord()
+        )
+        result = replace(
             own,
-            layout=lent.layout,
+            layout=source.layout,
             assignment=scene.for_all_stations(score.assignment),
             upper_bound_mbps=max(own.upper_bound_mbps, score.covered_mbps),
+            record=replace(own.record, layout_from=COPIED_LAYOUT),
         )
-        self._keep(case, borrowed, borrowed=True)
+        self._keep(case, result, layout_copied=True)
 
-    def _keep(self, case: Settings, found: Found, *, borrowed: bool, save: bool = True) -> None:
-        plan = found.plan(replace(self._mission, settings=case), self._effort.seed)
+    def _keep(
+        self, case: Settings, result: CaseResult, *, layout_copied: bool, save: bool = True
+    ) -> None:
+        plan = result.plan(replace(self._mission, settings=case), self._effort.seed)
         if save:
-            self._records.save(self._folder_of(case), plan, borrowed=borrowed)
-        self._summaries[case], self._found[case] = plan.summary(), found
+            self._store.save(self._folder_of(case), plan, layout_copied=layout_copied)
+        self._results[case] = result
+        self._summaries[case] = plan.summary()
         self._failures.pop(case, None)
-        (self._borrowers.add if borrowed else self._borrowers.discard)(case)
+        if layout_copied:
+            self._with_copied_layout.add(case)
+        else:
+            self._with_copied_layout.discard(case)
 
-    def _covered(self, found: Found) -> float:
-        return float(self._mission.stations.traffic_mbps[np.flatnonzero(found.assignment)].sum())
+    def _covered_mbps(self, result: CaseResult) -> float:
+        return float(self._mission.stations.traffic_mbps[result.assignment > 0].sum())
 
     def _announce(self, case: Settings, *, reused: bool) -> None:
         if self._on_case:
-            done = len(self._found) + len(self._failures)
+            done = len(self._results) + len(self._failures)
             self._on_case(self._row(case) | {"reused": reused}, done, len(self._cases))
 
     def _row(self, case: Settings) -> Row:
-        summary, failure = self._summaries.get(case, {}), self._failures.get(case)
+        summary = self._summaries.get(case, {})
+        failure = self._failures.get(case)
         return {
             "case": case_name(case),
             **{key: getattr(case, key) for key in (*AXES, *_OTHER_KEYS)},
@@ -194,7 +222,7 @@ class Study:
         with staged(self._folder, self._mission.sources) as stage:
             write_csv(stage / TABLE_FILE, {key: [row[key] for row in rows] for key in rows[0]})
             if plot:
-                from geobeam.jobs.sweep.plot import draw_study
+                from geobeam.jobs.sweep.plot import draw_study  # matplotlib is slow to import
 
                 draw_study(rows, self._mission.name).savefig(stage / PLOT_FILE)
 
