@@ -1,4 +1,4 @@
-"""The door to solvers: in this process, in another, and through Pyomo's other interfaces."""
+"""Solving a Pyomo model: in this process, in another, and through Pyomo's other interfaces."""
 
 import subprocess
 from concurrent.futures import ThreadPoolExecutor

@@ -1,4 +1,4 @@
-"""The one door to the solvers of Pyomo models: deadline, Ctrl-C, warm start and status.
+"""Solve a Pyomo model, with a deadline, Ctrl-C, a warm start and one status for every solver.
 
 A model is turned into a matrix here and not by Pyomo's solver interfaces. Those cannot be
 stopped while they transfer a model, and they capture the whole process's output while they solve,
@@ -7,7 +7,7 @@ which breaks a progress line and a second thread.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,8 +15,14 @@ from geobeam.solvers.backend import highs, process
 from geobeam.solvers.backend.job import HIGHS, Job, Report, Status
 from geobeam.solvers.control import Control
 
+if TYPE_CHECKING:
+    from pyomo.core import Block
+
 ISOLATED_ROWS = 10_000
-"""On a larger integer model HiGHS is deaf for seconds at a time, so it gets a process to kill."""
+"""An integer model with more rows is solved in a child process, which can be killed.
+
+On such a model, HiGHS cannot be interrupted for seconds at a time.
+"""
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ def check_solver(name: str) -> None:
 
 
 def solve(
-    model: Any,
+    model: "Block",
     control: Control,
     *,
     solver: str = HIGHS,
@@ -57,17 +63,17 @@ def solve(
     """Solve a linear or mixed-integer model until it is done or `control` says stop.
 
     `warm_start` offers the variables' present values, and `options` are the solver's own.
-    Both limits are repeatable; `step_limit`, which only HiGHS has, also counts the rounds of
-    cuts and heuristics within a node. `on_progress` hears of each better solution, which the
-    variables then hold, and now and then of the bound.
+    `node_limit` and `step_limit` end a solve at the same place on any machine. Only HiGHS has
+    steps: its checks for an interrupt, which also come between the rounds of cuts in a node.
+    `on_progress` gets each better solution, which the variables then hold, and at times the bound.
     A failure raises `SolverError`. Several threads may solve at once, each its own model.
     """
-    from geobeam.solvers.backend.transfer import transfer
+    from geobeam.solvers.backend.transfer import transfer  # Pyomo is slow to import
 
     check_solver(solver)
     if (transferred := transfer(model, control)) is None:
         return Outcome("unknown")
-    matrix, variables, sign = transferred
+    matrix, variables, sign = transferred.matrix, transferred.variables, transferred.sign
     if matrix.contradictory:
         return Outcome("infeasible")
     if not variables:
@@ -80,12 +86,12 @@ def solve(
         node_limit=node_limit,
         step_limit=step_limit,
         relative_gap=relative_gap,
-        seed=seed % 2**31,
+        seed=seed % 2**31,  # HiGHS takes a signed 32-bit integer
         options=dict(options or {}),
     )
     outcome = Outcome("unknown")
 
-    def take(report: Report) -> None:
+    def load_report(report: Report) -> None:
         nonlocal outcome
         objective, bound = outcome.objective, outcome.bound
         if report.values is not None:
@@ -101,7 +107,7 @@ def solve(
             on_progress(outcome)
 
     if solver != HIGHS or (len(matrix.row_lower) > ISOLATED_ROWS and matrix.integer.any()):
-        process.run(job, take, control)
+        process.run(job, load_report, control)
     else:
-        highs.run(job, take, lambda: control.should_stop)
+        highs.run(job, load_report, lambda: control.should_stop)
     return outcome

@@ -4,7 +4,6 @@ import itertools
 import math
 import time
 from collections.abc import Callable
-from typing import Any
 
 import highspy
 import numpy as np
@@ -17,21 +16,22 @@ BOUND_INTERVAL_S = 0.5
 _STOPPED = (Ending.kTimeLimit, Ending.kInterrupt, Ending.kSolutionLimit, Ending.kIterationLimit)
 
 
-def run(job: Job, tell: Callable[[Report], None], should_stop: Callable[[], bool]) -> None:
-    """Solve, telling of each better solution and lastly of the result."""
-    highs = _loaded(job)
-    steps, told_s = itertools.count(), time.monotonic()
+def run(job: Job, on_report: Callable[[Report], None], should_stop: Callable[[], bool]) -> None:
+    """Solve. Report each better solution, the bound at intervals, and lastly the result."""
+    highs = _load(job)
+    steps = itertools.count()
+    reported_s = time.monotonic()
 
-    def on_step(event: Any) -> None:
-        nonlocal told_s
-        if time.monotonic() > told_s + BOUND_INTERVAL_S:
-            told_s = time.monotonic()
-            tell(Report(bound=event.data_out.mip_dual_bound))
-        worked_enough = job.step_limit is not None and next(steps) >= job.step_limit
-        event.interrupt(worked_enough or should_stop())
+    def on_step(event: highspy.HighsCallbackEvent) -> None:
+        nonlocal reported_s
+        if time.monotonic() > reported_s + BOUND_INTERVAL_S:
+            reported_s = time.monotonic()
+            on_report(Report(bound=event.data_out.mip_dual_bound))
+        out_of_steps = job.step_limit is not None and next(steps) >= job.step_limit
+        event.interrupt(out_of_steps or should_stop())
 
-    def on_solution(event: Any) -> None:
-        tell(Report(np.array(event.data_out.mip_solution), event.data_out.mip_dual_bound))
+    def on_solution(event: highspy.HighsCallbackEvent) -> None:
+        on_report(Report(np.array(event.data_out.mip_solution), event.data_out.mip_dual_bound))
 
     if job.matrix.integer.any():
         highs.cbMipInterrupt.subscribe(on_step)
@@ -43,11 +43,11 @@ def run(job: Job, tell: Callable[[Report], None], should_stop: Callable[[], bool
         # The caller has used HiGHS with another thread count, which it cannot change.
         highs.setOptionValue("threads", 0)
         highs.run()
-    tell(_result(highs, job))
+    on_report(_result(highs, job))
 
 
-def _loaded(job: Job) -> Any:
-    highs: Any = highspy.Highs()
+def _load(job: Job) -> highspy.Highs:
+    highs = highspy.Highs()
     options = {
         "output_flag": False,
         "threads": 1,
@@ -60,13 +60,24 @@ def _loaded(job: Job) -> Any:
     for name, value in options.items():
         if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise SolverError(f"HiGHS refused the option {name} = {value!r}")
-    m = job.matrix
-    sizes = len(m.cost), len(m.row_lower), len(m.columns)
-    form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
-    bounds = m.lower, m.upper, m.row_lower, m.row_upper
-    rows = m.row_starts, m.columns, m.coefficients
+    matrix = job.matrix
+    # This form takes no keywords, but it copies whole arrays. Filling a `HighsLp` is slower.
     status = highs.passModel(
-        *sizes, *form, m.offset, m.cost, *bounds, *rows, m.integer.astype("i4")
+        len(matrix.cost),  # columns
+        len(matrix.row_lower),  # rows
+        len(matrix.coefficients),  # non-zeros
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        matrix.offset,
+        matrix.cost,
+        matrix.lower,
+        matrix.upper,
+        matrix.row_lower,
+        matrix.row_upper,
+        matrix.row_starts,
+        matrix.columns,
+        matrix.coefficients,
+        matrix.integer.astype(np.int32),
     )
     if status == highspy.HighsStatus.kError:
         raise SolverError("HiGHS refused the model: a number in it is too large or not finite")
@@ -75,8 +86,9 @@ def _loaded(job: Job) -> Any:
     return highs
 
 
-def _result(highs: Any, job: Job) -> Report:
-    ending, info = highs.getModelStatus(), highs.getInfo()
+def _result(highs: highspy.Highs, job: Job) -> Report:
+    ending = highs.getModelStatus()
+    info = highs.getInfo()
     if ending == Ending.kInfeasible or (
         ending == Ending.kUnboundedOrInfeasible and job.matrix.bounded
     ):

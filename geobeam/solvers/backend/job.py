@@ -17,7 +17,11 @@ Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Matrix:
-    """Minimise cost · x + offset, within bounds on x and on A x. A is in compressed rows."""
+    """Minimise cost · x + offset, within bounds on x and on A x.
+
+    The first arrays have one entry per column, and the `row_` bounds one per row. A is in
+    compressed rows: row r has the `columns` and `coefficients` from `row_starts[r]` to the next.
+    """
 
     cost: Floats
     offset: float
@@ -37,8 +41,8 @@ class Matrix:
         """Whether the bounds on x alone keep the objective finite."""
         return bool(np.isfinite(np.r_[self.lower[self.cost > 0], self.upper[self.cost < 0]]).all())
 
-    def admits(self, x: Floats, tolerance: float = 1e-4) -> bool:
-        """Whether x is a solution."""
+    def is_feasible(self, x: Floats, tolerance: float = 1e-4) -> bool:
+        """Whether x meets the rows, and is whole where it must be."""
         rows = np.add.reduceat(self.coefficients * x[self.columns], self.row_starts[:-1])
         errors = (self.row_lower - rows, rows - self.row_upper, abs(x - x.round())[self.integer])
         return bool((np.concatenate(errors) <= tolerance).all())
@@ -62,7 +66,7 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """News from a solver: a better solution, a bound, a proof, or several of these."""
+    """From a solver: a better solution (a value per column), a lower bound, a proof, or several."""
 
     values: Floats | None = None
     bound: float = -math.inf

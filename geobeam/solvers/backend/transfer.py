@@ -1,72 +1,96 @@
-"""A Pyomo model as a matrix."""
+"""A Pyomo model as a matrix.
+
+Pyomo's `LinearStandardFormCompiler` does much the same, but it cannot be interrupted.
+Its `LinearRepnVisitor` would need the same loop, is hardly faster, and rounds the terms of fixed
+variables differently, which could change the plan that a seed gives.
+"""
 
 import math
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-from pyomo.core import Constraint, Objective
-from pyomo.repn import generate_standard_repn
+from pyomo.core import Block, Constraint, Objective
+from pyomo.core.base.component import ComponentBase
+from pyomo.core.base.var import VarData
+from pyomo.repn import StandardRepn, generate_standard_repn
 
 from geobeam.errors import SolverError
 from geobeam.solvers.backend.job import Matrix
 from geobeam.solvers.control import Control
 
-_ROWS_PER_CHECK = 256
-_ROUNDING = 1e-9
+_ROWS_PER_STOP_CHECK = 256
+_CONSTANT_ROW_TOLERANCE = 1e-9
 
 
-def transfer(model: Any, control: Control) -> tuple[Matrix, list[Any], int] | None:
-    """The matrix, each column's variable, and -1 if the model maximises; None if stopped."""
-    seen: dict[int, tuple[int, Any]] = {}
+@dataclass(frozen=True, eq=False)
+class TransferredModel:
+    """A matrix, and what leads from its solutions back to the model."""
 
-    def columns_of(form: Any) -> list[int]:
-        return [seen.setdefault(id(v), (len(seen), v))[0] for v in form.linear_vars]
+    matrix: Matrix
+    variables: list[VarData]
+    """Per column. They come in the order of their first use, and fixed ones have no column."""
+    sign: int
+    """The model's objective is the matrix's times this: -1 if the model maximises."""
 
-    starts, columns, coefficients, limits = [0], [], [], []
+
+def transfer(model: Block, control: Control) -> TransferredModel | None:
+    """The active constraints, in order, and the objective. None if `control` says stop first."""
+    variables: list[VarData] = []
+    column_by_id: dict[int, int] = {}  # variables cannot be keys: their == builds an expression
+
+    def columns_of(form: StandardRepn) -> list[int]:
+        for variable in form.linear_vars:
+            if id(variable) not in column_by_id:
+                column_by_id[id(variable)] = len(variables)
+                variables.append(variable)
+        return [column_by_id[id(variable)] for variable in form.linear_vars]
+
+    row_starts = [0]
+    columns: list[int] = []
+    coefficients: list[float] = []
+    row_lower: list[float] = []
+    row_upper: list[float] = []
     contradictory = False
     for number, row in enumerate(model.component_data_objects(Constraint, active=True)):
-        if number % _ROWS_PER_CHECK == 0 and control.should_stop:
+        if number % _ROWS_PER_STOP_CHECK == 0 and control.should_stop:
             return None
         low, body, high = row.to_bounded_expression(evaluate_bounds=True)
-        form = _linear(body, row)
-        low, high = (limit - form.constant for limit in _interval(low, high))
+        form = _linear_form(body, owner=row)
+        low = -math.inf if low is None else low - form.constant
+        high = math.inf if high is None else high - form.constant
         if form.linear_vars:
             columns += columns_of(form)
             coefficients += form.linear_coefs
-            starts.append(len(columns))
-            limits.append((low, high))
-        elif low > _ROUNDING or high < -_ROUNDING:
+            row_starts.append(len(columns))
+            row_lower.append(low)
+            row_upper.append(high)
+        elif low > _CONSTANT_ROW_TOLERANCE or high < -_CONSTANT_ROW_TOLERANCE:
             contradictory = True
 
-    goal = next(model.component_data_objects(Objective, active=True), None)
-    sign, form = (1, _linear(0, model)) if goal is None else (goal.sense, _linear(goal.expr, goal))
-    costly = columns_of(form)
-    cost = np.zeros(len(seen))
-    cost[costly] = form.linear_coefs
-    variables = [variable for _, variable in seen.values()]
-    lower, upper = np.reshape([_interval(*v.bounds) for v in variables], (-1, 2)).T
-    row_lower, row_upper = np.reshape(limits, (-1, 2)).T
+    objective = next(model.component_data_objects(Objective, active=True), None)
+    sign = 1 if objective is None else int(objective.sense)
+    form = _linear_form(0, model) if objective is None else _linear_form(objective.expr, objective)
+    objective_columns = columns_of(form)
+    cost = np.zeros(len(variables))
+    cost[objective_columns] = form.linear_coefs
+    bounds = [variable.bounds for variable in variables]
     matrix = Matrix(
-        cost=int(sign) * cost,
+        cost=sign * cost,
         offset=float(sign * form.constant),
-        lower=lower.astype(np.float64),
-        upper=upper.astype(np.float64),
+        lower=np.array([-math.inf if low is None else low for low, _ in bounds], np.float64),
+        upper=np.array([math.inf if high is None else high for _, high in bounds], np.float64),
         integer=np.array([variable.is_integer() for variable in variables], np.bool_),
-        row_lower=row_lower.astype(np.float64),
-        row_upper=row_upper.astype(np.float64),
-        row_starts=np.array(starts, np.int32),
+        row_lower=np.array(row_lower, np.float64),
+        row_upper=np.array(row_upper, np.float64),
+        row_starts=np.array(row_starts, np.int32),
         columns=np.array(columns, np.int32),
         coefficients=np.array(coefficients, np.float64),
         contradictory=contradictory,
     )
-    return matrix, variables, int(sign)
+    return TransferredModel(matrix, variables, sign)
 
 
-def _interval(low: float | None, high: float | None) -> tuple[float, float]:
-    return -math.inf if low is None else low, math.inf if high is None else high
-
-
-def _linear(expression: Any, owner: Any) -> Any:
+def _linear_form(expression: object, owner: ComponentBase) -> StandardRepn:
     form = generate_standard_repn(expression, quadratic=False)
     if not form.is_linear():
         raise SolverError(f"{owner.name} is not linear")
