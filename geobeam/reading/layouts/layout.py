@@ -5,7 +5,7 @@ import warnings
 from collections import defaultdict, deque
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, Union
+from typing import Any, TypeAlias
 
 import numpy as np
 import shapely
@@ -32,9 +32,7 @@ from geobeam.reading.layouts import edits
 from geobeam.reading.layouts.edits import StoredBeam
 from geobeam.reading.layouts.rows import read_beams
 from geobeam.reading.positions.locate import locate
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
+from geobeam.reading.table import DataFrameLike
 
 _MOST_WARNINGS = 10
 _LAYERED_SUFFIXES = (".gpkg", ".kml", ".kmz")
@@ -123,7 +121,7 @@ class GivenLayout:
         return beside or _read_assignment(path, layer=STATIONS.name)
 
 
-LayoutSource: TypeAlias = Union[str, os.PathLike[str], PlanData, "DataFrame", GivenLayout]
+LayoutSource: TypeAlias = str | os.PathLike[str] | PlanData | DataFrameLike | GivenLayout
 """Where beams can come from: a file, a plan folder, a plan or a data frame."""
 
 
