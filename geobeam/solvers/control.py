@@ -1,4 +1,4 @@
-"""One deadline, one stop flag and one progress line for a whole run."""
+"""When a run must stop, and where it reports its progress."""
 
 import math
 import signal
@@ -13,7 +13,7 @@ from geobeam.model.problem import relative_gap
 
 @dataclass(frozen=True)
 class Progress:
-    """Where a run stands."""
+    """Where the planning of a layout stands: its best traffic so far, and the bound on it."""
 
     phase: str
     covered_traffic_mbps: float
@@ -26,7 +26,11 @@ class Progress:
 
 
 class Control:
-    """Tells solvers when to stop. Without a time limit, they count their effort in work."""
+    """A run's stopping criterion: a deadline, and a flag that Ctrl-C sets. Solvers poll it.
+
+    Without a time limit, solvers stop after a fixed amount of work. Work is deterministic time:
+    it is counted from the sizes of the steps, so that a seed gives the same result on every run.
+    """
 
     def __init__(
         self,
@@ -34,29 +38,33 @@ class Control:
         on_progress: Callable[[Progress], None] | None = None,
         parent: "Control | None" = None,
     ) -> None:
-        self._started = time.monotonic()
+        self._started_s = time.monotonic()
         self._time_limit_s = math.inf if time_limit_s is None else time_limit_s
         self._on_progress = on_progress
         self._parent = parent
         self._halted = False
 
     def within(self, time_limit_s: float | None = None, *, quiet: bool = False) -> "Control":
-        """The control of one step, which can end sooner than the run but never later."""
+        """The control of one step, which can end sooner than the run but never later.
+
+        A `quiet` step reports no progress.
+        """
         return Control(time_limit_s, None if quiet else self._on_progress, self)
 
     @property
     def elapsed_s(self) -> float:
         """Since the whole run began."""
-        return self._parent.elapsed_s if self._parent else time.monotonic() - self._started
+        return self._parent.elapsed_s if self._parent else time.monotonic() - self._started_s
 
     @property
     def remaining_s(self) -> float:
         """Infinite without a time limit."""
-        own_s = max(0.0, self._time_limit_s - (time.monotonic() - self._started))
+        own_s = max(0.0, self._time_limit_s - (time.monotonic() - self._started_s))
         return min(own_s, self._parent.remaining_s) if self._parent else own_s
 
     @property
     def timed(self) -> bool:
+        """Whether this step or the run has a time limit."""
         return math.isfinite(self.remaining_s)
 
     @property
@@ -66,9 +74,11 @@ class Control:
 
     @property
     def should_stop(self) -> bool:
+        """Whether it was halted, or its time is up."""
         return self.halted or self.remaining_s <= 0
 
     def halt(self) -> None:
+        """Stop this step and those within it, but not the run around it."""
         self._halted = True
 
     def report(self, phase: str, covered_mbps: float, bound_mbps: float) -> None:
@@ -78,7 +88,7 @@ class Control:
 
     @contextmanager
     def halting_on_interrupt(self) -> Iterator[None]:
-        """Let a first Ctrl-C end the solve with its best layout; a second one raises as usual."""
+        """Let a first Ctrl-C end the solve with its best result; a second one raises as usual."""
         if threading.current_thread() is not threading.main_thread():
             yield
             return
