@@ -1,7 +1,8 @@
-"""The one judge of layouts: exact distances, whoever placed the beams."""
+"""Score a layout and check its rules with exact distances, whoever placed the beams."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -18,9 +19,25 @@ class Score:
     """What a layout achieves, and the rules that it breaks."""
 
     assignment: Ints
-    """Each station's beam number, or 0."""
+    """(stations,): each one's beam number, or 0."""
     covered_mbps: float
     violations: tuple[str, ...]
+
+
+class ReachablePairs(NamedTuple):
+    """Beam `beams[i]` reaches station `stations[i]`. Both are rows, counted from 0."""
+
+    stations: Ints
+    beams: Ints
+
+
+class ClosePairs(NamedTuple):
+    """Pairs of beams that are too close to share a reflector."""
+
+    rows: Ints
+    """(pairs, 2): rows of the layout, the lower first."""
+    apart_deg: Floats
+    needed_deg: Floats
 
 
 def score_layout(
@@ -32,12 +49,12 @@ def score_layout(
     """Assign stations to beams and check every rule.
 
     A station goes to the beam whose centre is nearest relative to its radius, capacity
-    permitting. Filling limited beams well is a packing problem, so a solver may propose each
-    station's beam number: the claims that hold are kept, and the rest is filled greedily.
+    permitting. With a capacity this is a packing problem, so a solver may propose each station's
+    beam number. Valid proposals are kept, and the other stations are assigned greedily.
     `names` label the stations in messages.
     """
     stations, beams = reachable_pairs(problem, layout)
-    if np.isinf(problem.capacity_mbps):
+    if not problem.capacitated:
         assignment = np.zeros(len(problem.points_deg), np.int64)
         served, nearest = np.unique(stations, return_index=True)
         assignment[served] = beams[nearest] + 1
@@ -47,32 +64,34 @@ def score_layout(
     if len(missed := np.flatnonzero(problem.required & (assignment == 0))):
         labels = (names[i] if names else f"station {i + 1}" for i in missed.tolist())
         violations.append(f"required but not served: {first_few(labels, 20)}")
-    return Score(assignment, float(problem.traffic_mbps[assignment > 0].sum()), tuple(violations))
+    return Score(assignment, problem.covered_mbps(assignment), tuple(violations))
 
 
-def reachable_pairs(problem: Problem, layout: Layout) -> tuple[Ints, Ints]:
-    """The rows of every station and beam that reaches it, relatively nearest first."""
+def reachable_pairs(problem: Problem, layout: Layout) -> ReachablePairs:
+    """Every station with each beam that reaches it, by rising distance over diameter."""
     reach_deg = problem.reach_deg(layout.diameters_deg) + TOLERANCE_DEG
     by_x = np.argsort(problem.points_deg[:, 0], kind="stable")
     x, y = problem.points_deg[by_x].T
-    stations, beams, nearness = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
+    stations, beams = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+    relative_distances = [np.empty(0)]
     for beam, ((cx, cy), reach) in enumerate(zip(layout.centres_deg, reach_deg, strict=True)):
         start, stop = np.searchsorted(x, [cx - reach - TOLERANCE_DEG, cx + reach + TOLERANCE_DEG])
         distance_deg = np.hypot(x[start:stop] - cx, y[start:stop] - cy)
         inside = np.flatnonzero(distance_deg <= reach)
         stations.append(by_x[start + inside])
         beams.append(np.full(len(inside), beam))
-        nearness.append(distance_deg[inside] / layout.diameters_deg[beam])
-    order = np.argsort(np.concatenate(nearness), kind="stable")
-    return np.concatenate(stations)[order], np.concatenate(beams)[order]
+        relative_distances.append(distance_deg[inside] / layout.diameters_deg[beam])
+    order = np.argsort(np.concatenate(relative_distances), kind="stable")
+    return ReachablePairs(np.concatenate(stations)[order], np.concatenate(beams)[order])
 
 
 def _assign_within_capacity(
     problem: Problem, beam_count: int, stations: Ints, numbers: Ints, proposed: Ints | None
 ) -> Ints:
+    """Assign stations, given that beam number `numbers[i]` reaches `stations[i]`."""
     traffic = problem.traffic_mbps.tolist()
     assignment = [0] * len(traffic)
-    room = [np.inf] + [problem.max_load_mbps] * beam_count
+    room = [np.inf] + [problem.max_load_mbps] * beam_count  # by beam number; 0 is no beam
 
     def offer(pairs: Ints) -> bool:
         """Move each station to its first listed beam with room; say whether any moved."""
@@ -88,6 +107,7 @@ def _assign_within_capacity(
                 settled.add(station)
         return moved
 
+    # Required stations first, then the heaviest.
     # The sort is stable, so each station's beams stay nearest first.
     by_priority = np.lexsort((-problem.traffic_mbps[stations], ~problem.required[stations]))
     if proposed is not None:
@@ -99,8 +119,8 @@ def _assign_within_capacity(
 
 def close_pairs(
     problem: Problem, layout: Layout, tolerance_deg: float = TOLERANCE_DEG
-) -> tuple[Ints, Floats, Floats]:
-    """Rows of the beams too close to share a reflector, their distance, and what they need."""
+) -> ClosePairs:
+    """The beams that are too close to share a reflector, whether they share one or not."""
     widest_deg = layout.diameters_deg.max(initial=0)
     tree = cKDTree(layout.centres_deg)
     pairs = tree.query_pairs(problem.kappa * widest_deg, output_type="ndarray").astype(np.int64)
@@ -109,7 +129,13 @@ def close_pairs(
     apart_deg = np.hypot(*(layout.centres_deg[first] - layout.centres_deg[second]).T)
     needed_deg = problem.separation_deg(layout.diameters_deg[first], layout.diameters_deg[second])
     close = apart_deg < needed_deg - tolerance_deg
-    return pairs[close], apart_deg[close], needed_deg[close]
+    return ClosePairs(pairs[close], apart_deg[close], needed_deg[close])
+
+
+def clashing_pairs(problem: Problem, layout: Layout, tolerance_deg: float = TOLERANCE_DEG) -> Ints:
+    """(pairs, 2): the rows of beams that share a reflector and are too close."""
+    pairs = close_pairs(problem, layout, tolerance_deg).rows
+    return pairs[np.equal(*layout.reflectors[pairs.T])]
 
 
 def antenna_violations(problem: Problem, layout: Layout) -> Iterator[str]:

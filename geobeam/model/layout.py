@@ -1,4 +1,7 @@
-"""Beam layouts in view angles."""
+"""Beam layouts in view angles.
+
+Beams are numbered from 1. An `assignment` holds each station's beam number, or 0 for none.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,9 +16,11 @@ class Layout:
     """Beams in view angles. Row `i` is beam number `i + 1`."""
 
     centres_deg: Floats
+    """(beams, 2)"""
     diameters_deg: Floats
+    """(beams,)"""
     reflectors: Ints
-    """Numbered from 1. In a pinned or imported beam, 0 means not chosen yet."""
+    """(beams,): numbered from 1. In a pinned or imported beam, 0 means not chosen yet."""
 
     def __post_init__(self) -> None:
         centres = frozen(np.reshape(self.centres_deg, (-1, 2)), np.float64)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints, frozen, sums_by
-from geobeam.model.layout import Layout
+from geobeam.model.layout import Layout, renumbered
 from geobeam.model.tolerances import CAPACITY_TOLERANCE_MBPS
 
 
@@ -14,17 +14,20 @@ class Problem:
     """A mission as the solvers see it: visible stations as points in a plane, and the rules."""
 
     points_deg: Floats
+    """(stations, 2): view angles."""
     traffic_mbps: Floats
+    """(stations,)"""
     beams: int
     """The most beams allowed, the pinned ones included."""
     diameters_deg: tuple[float, ...]
-    """Ascending."""
+    """The diameters on offer, ascending."""
     reflectors: int
     kappa: float
+    """Centres on one reflector must be this many times their mean diameter apart."""
     capacity_mbps: float = np.inf
     pointing_error_deg: float = 0.0
     required: Bools = field(default_factory=lambda: np.empty(0, np.bool_))
-    """A flag a station; left out, no station is required."""
+    """(stations,): whether each must be served. By default, none must."""
     pinned: Layout = field(default_factory=Layout.empty)
     """Beams that every layout keeps, as its first rows, even where they serve nothing."""
 
@@ -36,6 +39,11 @@ class Problem:
         object.__setattr__(self, "required", frozen(required, np.bool_))
 
     @property
+    def capacitated(self) -> bool:
+        """Whether beams have a capacity."""
+        return bool(np.isfinite(self.capacity_mbps))
+
+    @property
     def max_load_mbps(self) -> float:
         """The most that a beam may carry, the tolerance included."""
         return self.capacity_mbps + CAPACITY_TOLERANCE_MBPS
@@ -44,6 +52,10 @@ class Problem:
     def fits_capacity(self) -> Bools:
         """Whether each station fits in a beam of its own."""
         return self.traffic_mbps <= self.max_load_mbps
+
+    def covered_mbps(self, assignment: Ints) -> float:
+        """The traffic that is served, given each station's beam number or 0."""
+        return float(self.traffic_mbps[assignment > 0].sum())
 
     def loads_mbps(self, layout: Layout, assignment: Ints) -> Floats:
         """The traffic of each beam, given each station's beam number or 0."""
@@ -55,6 +67,12 @@ class Problem:
         loads_mbps[: len(self.pinned)] = np.inf
         return np.argsort(-loads_mbps, kind="stable")
 
+    def without_empty_beams(self, layout: Layout, assignment: Ints) -> tuple[Layout, Ints]:
+        """The beams that are pinned or serve a station, and each station's new beam number."""
+        rows = np.arange(len(layout))
+        kept = np.isin(rows + 1, assignment) | (rows < len(self.pinned))
+        return renumbered(layout, assignment, rows[kept])
+
     def reach_deg(self, diameters_deg: Floats) -> Floats:
         """How far from its centre a beam serves, however its pointing errs."""
         return diameters_deg / 2 - self.pointing_error_deg
@@ -62,6 +80,11 @@ class Problem:
     def separation_deg(self, first_deg: Floats | float, second_deg: Floats | float) -> Floats:
         """The least distance between two centres on one reflector, given their diameters."""
         return np.asarray(self.kappa * np.add(first_deg, second_deg) / 2)
+
+
+def required_bonus(total_mbps: float) -> float:
+    """The extra weight that puts one required station before all of this traffic (a big M)."""
+    return total_mbps + 1
 
 
 def relative_gap(covered_mbps: float, bound_mbps: float) -> float:

@@ -1,4 +1,24 @@
-"""The tolerances of the rules."""
+"""The tolerances of the rules, and every allowance for rounding on which a proof rests.
+
+The evaluator accepts a layout that obeys the rules to within `TOLERANCE_DEG` and
+`CAPACITY_TOLERANCE_MBPS`. A bound must hold for every layout that it accepts. The argument:
+
+1. Geometry. View angles are below 10°, so a distance in float64 errs by about 1e-14°.
+   The search stays 1e-8° inside the evaluator's tolerance, and the bounds reach 1e-9° beyond it.
+   So the evaluator accepts whatever the search accepts, and the bounds allow whatever the
+   evaluator accepts.
+2. Duals. The Lagrangian bound holds for any duals, so their accuracy affects only its strength.
+   What must be right is the pricing, whose boxes cover the plane, and one final sum.
+3. Sums. numpy adds pairwise, so a sum of n positive terms errs by about 1e-16 × log2(n) of itself.
+   A bound is raised by `SUM_ROUNDING` of the total weight. A running sum can err by 1e-16 × n,
+   so wherever a bound decides a step, such as rounding down, it gets `BOUND_ROUNDING` first.
+4. HiGHS. The covering and placement programs trust its bounds, raised by `SOLVER_GAP`.
+
+Each allowance weakens the bound, and by far less than `OPTIMAL_GAP`. This is an estimate of the
+errors, not interval arithmetic.
+"""
+
+# The rules.
 
 TOLERANCE_DEG = 1e-6
 """Coverage and separation hold to this angle, about 60 cm on the ground."""
@@ -8,3 +28,49 @@ CAPACITY_TOLERANCE_MBPS = 1e-7
 
 OPTIMAL_GAP = 1e-4
 """A layout within this share of a valid bound is called optimal."""
+
+# The search stays just inside the rules.
+
+SAFE_SHARE = 0.99
+"""How much of a tolerance the search uses, so that rounding cannot carry it over the limit."""
+
+SEARCH_TOLERANCE_DEG = SAFE_SHARE * TOLERANCE_DEG
+SEARCH_CAPACITY_TOLERANCE_MBPS = SAFE_SHARE * CAPACITY_TOLERANCE_MBPS
+
+MIN_IMPROVEMENT = 1e-5
+"""The proof does not look for layouts that beat the best one by less than this share."""
+
+# The bounds reach just beyond the rules.
+
+BOUND_TOLERANCE_DEG = 1.001 * TOLERANCE_DEG
+"""In a bound, a beam reaches this much further, and keeps others out by this much less."""
+
+TILE_OVERLAP = 1e-9
+"""The pricing's tiles overlap by this share of their side, so that no centre falls between two."""
+
+HALF_DIAGONAL = 1.42
+"""√2 rounded up: no point of a square is further from its centre, in half sides."""
+
+SUM_ROUNDING = 1e-13
+"""The relative error allowed for in a sum of weights."""
+
+BOUND_ROUNDING = 1e-9
+"""A bound is raised by this share before it is rounded down or rules something out."""
+
+STEP_ROUNDING = 1e-6
+"""A bound this share of a step short of a value that a layout can have counts as reaching it."""
+
+MAX_DECIMALS = 6
+"""Bounds are rounded down to the traffic's common step only if it has at most these decimals."""
+
+MAX_EXACT_STEPS = 1e12
+"""Below this many steps, `SUM_ROUNDING` of a value is at most a tenth of a step."""
+
+GOAL_ROUNDING = 1e-11
+"""A goal is refuted only by a bound that is this share below it."""
+
+FULL_COVER_ROUNDING = 1e-12
+"""A layout this share short of the total weight serves every station."""
+
+SOLVER_GAP = 1e-7
+"""HiGHS solves to this relative gap, and its bounds are raised by as much."""

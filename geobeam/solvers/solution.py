@@ -1,9 +1,10 @@
 """What every method hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from geobeam.arrays import Ints
 from geobeam.model.layout import Layout
+from geobeam.model.steps import StepRecord
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,10 +13,15 @@ class Solution:
 
     layout: Layout
     assignment: Ints
-    """Each of the problem's stations' beam number, or 0."""
+    """(stations,): each one's beam number, or 0."""
     upper_bound_mbps: float
     model_bound_mbps: float | None = None
+    """A bound on the paper's linearized model, which need not hold for the exact problem."""
     beams_lower_bound: int | None = None
+    """No fewer beams can reach the coverage target, if there is one."""
+    record: StepRecord = field(default_factory=StepRecord)
+    work: float = 0.0
+    """What one worker spent, as core/work.py counts it. It is repeatable without a deadline."""
 
 
 class NoLayoutError(Exception):
@@ -26,3 +32,4 @@ class NoLayoutError(Exception):
         self.stations = stations
         """Rows of the problem's stations that `reason` is about, to be listed after it."""
         self.proven = proven
+        """Whether no layout exists, rather than none was found."""

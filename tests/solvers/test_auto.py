@@ -8,24 +8,13 @@ import pytest
 
 from geobeam.model.evaluator import score_layout
 from geobeam.model.layout import Layout
-from geobeam.model.problem import Problem
 from geobeam.solvers.auto import method as auto
 from geobeam.solvers.control import Control
 from geobeam.solvers.solution import NoLayoutError
 from tests import oracle
+from tests.solvers.problems import problem_of, scattered
 
 SLOW_FOR_THE_ORACLE = {32, 45, 59}
-
-
-def problem_of(points, traffic=None, **rules):
-    defaults = {"beams": 2, "diameters_deg": (0.3, 0.5), "reflectors": 4, "kappa": math.sqrt(3)}
-    traffic = np.ones(len(points)) if traffic is None else traffic
-    return Problem(points_deg=points, traffic_mbps=traffic, **defaults | rules)
-
-
-def scattered(seed, count, width_deg, **rules):
-    rng = np.random.default_rng(seed)
-    return problem_of(rng.uniform(0, width_deg, (count, 2)), rng.integers(10, 200, count), **rules)
 
 
 def solved(problem, effort=0.1, **options):

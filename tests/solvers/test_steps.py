@@ -1,4 +1,4 @@
-"""The steps around the search: finishing, targets, reflectors, loads and compiling."""
+"""The steps around the search: finishing, targets, reflectors and loads."""
 
 import itertools
 from dataclasses import replace
@@ -6,23 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geobeam.errors import GeobeamWarning
 from geobeam.model.evaluator import antenna_violations, score_layout
 from geobeam.model.layout import Layout
-from geobeam.solvers import jit
-from geobeam.solvers.auto import method as auto
 from geobeam.solvers.auto.fewest_beams import fewest_beams
 from geobeam.solvers.auto.finish import finish
 from geobeam.solvers.control import Control
+from geobeam.solvers.core.beams import UNUSED, beam_table
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.fixed_layout.assignment import best_assignment
-from geobeam.solvers.fixed_layout.reflectors import colour
+from geobeam.solvers.fixed_layout.reflectors import choose_reflectors
 from geobeam.solvers.search import greedy
-from geobeam.solvers.search.annealing import Cooling, anneal, draft
-from geobeam.solvers.search.annealing_kernel import UNUSED
+from geobeam.solvers.search.annealing import Annealer, Schedule
+from geobeam.solvers.search.candidate import Candidate
 from geobeam.solvers.solution import NoLayoutError
 from tests import oracle
-from tests.solvers.test_auto import problem_of, scattered
+from tests.solvers.problems import problem_of, scattered
 
 
 def finished(problem, layout):
@@ -86,9 +84,9 @@ def test_reflectors_are_found_exactly_when_enumeration_finds_them(seed):
         len(list(antenna_violations(problem, replace(layout, reflectors=[2, *choice]))))
         for choice in choices
     )
-    coloured, hopeless = colour(problem, layout, Control())
-    assert len(list(antenna_violations(problem, coloured))) == fewest
-    assert hopeless == (fewest > 0) and coloured.reflectors[0] == 2
+    chosen, clash_proven = choose_reflectors(problem, layout, Control())
+    assert len(list(antenna_violations(problem, chosen))) == fewest
+    assert clash_proven == (fewest > 0) and chosen.reflectors[0] == 2
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -104,30 +102,15 @@ def test_the_best_assignment_matches_enumeration(seed):
     assert score_layout(problem, layout, assignment).covered_mbps == best_mbps
 
 
-def test_a_deadline_during_compilation_gives_a_first_guess_and_says_so(monkeypatch):
-    class StillCompiling:
-        def poll(self):
-            return None
-
-    groups = jit.planning_groups(limited=False)
-    monkeypatch.setattr(jit, "_loaded", set())
-    monkeypatch.setattr(jit, "_load_from_cache", lambda _: False)
-    monkeypatch.setattr(jit, "_compilers", dict.fromkeys(groups, StillCompiling()))
-    problem = scattered(0, 50, 3.0)
-    with pytest.warns(GeobeamWarning, match="first guess"):
-        solution = auto.solve(problem, Control(0.1))
-    assert len(solution.layout) == 2 and not score_layout(problem, solution.layout).violations
-    assert solution.upper_bound_mbps == problem.traffic_mbps.sum()
-
-
 def test_a_target_of_nothing_keeps_the_pins():
     pins = Layout([(0, 0), (3, 0)], [0.5, 0.5], [1, 1])
     solution = fewest_beams(problem_of([(0, 0)], [0], pinned=pins), 0, Control())
     assert len(solution.layout) == solution.beams_lower_bound == 2
 
 
-def test_a_window_with_fewer_beams_than_reflectors_keeps_their_reflectors():
+def test_a_neighbourhood_with_fewer_beams_than_reflectors_keeps_their_reflectors():
     instance = Instance.for_problem(problem_of([(0, 0), (0.6, 0)], reflectors=40))
-    unused = np.array([(0, 0, UNUSED, 39), (0, 0, UNUSED, 38)], float)
-    cooling, rng = Cooling(1e6, (0.1, 0.01), (1, 10)), np.random.default_rng(0)
-    assert anneal(instance, draft(instance, unused), cooling, rng, Control()).value == 2
+    unused = beam_table(np.zeros((2, 2)), UNUSED, reflectors=[39, 38])
+    schedule = Schedule(work=1e6, first_temperature=0.1, last_temperature=0.01, last_penalty=10)
+    annealer = Annealer(np.random.default_rng(0), Control())
+    assert annealer.run(instance, Candidate.of(instance, unused), schedule).value == 2

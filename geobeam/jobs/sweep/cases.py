@@ -178,10 +178,9 @@ def solve_case(stations: Stations, task: Task) -> TaskOutcome:
 
 
 def _wait_for_compiler(case: Settings) -> None:
-    from geobeam.solvers import jit
+    from geobeam.solvers.auto.driver import wait_for_kernels
 
-    limited = case.beam_capacity_mbps is not None
-    jit.ready(jit.planning_groups(limited=limited), Control())
+    wait_for_kernels(Control(), capacitated=case.beam_capacity_mbps is not None)
 
 
 def _values(key: str, values: Axis) -> list[float | str | None]:

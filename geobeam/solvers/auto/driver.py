@@ -1,131 +1,201 @@
-"""One use of the default method: from a problem and its commitments to a board, and back."""
+"""From a problem to a layout and a bound, through every step of the default method but the last.
 
-from dataclasses import replace
+The steps are: the start, greedy, the required stations if greedy misses any, and then the search
+and the proof side by side.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from geobeam.arrays import Ints
 from geobeam.errors import counted, first_few
-from geobeam.model.evaluator import antenna_violations, close_pairs, score_layout
+from geobeam.model.evaluator import antenna_violations, clashing_pairs, score_layout
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
+from geobeam.model.tolerances import FULL_COVER_ROUNDING
 from geobeam.solvers import jit
-from geobeam.solvers.auto.scheduler import Lanes
+from geobeam.solvers.auto.scheduler import Scheduler
+from geobeam.solvers.bounds import column_generation, max_cover
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.instance import Instance
-from geobeam.solvers.fixed_layout.reflectors import colour
-from geobeam.solvers.search import greedy
-from geobeam.solvers.search.annealing import draft
-from geobeam.solvers.search.incumbent import Board
+from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
+from geobeam.solvers.fixed_layout.reflectors import choose_reflectors
+from geobeam.solvers.search import annealing, greedy
+from geobeam.solvers.search.candidate import Candidate
+from geobeam.solvers.search.incumbent import Incumbent
 from geobeam.solvers.solution import NoLayoutError, Solution
+from geobeam.solvers.step_log import StepLog
+
+START = "start"
+GREEDY = "greedy"
+OVER_CAPACITY = "stations over capacity"
+LOADING = "loading the solver"
+REQUIRED = "required stations"
 
 
-class Run:
-    """Everything but the finishing step."""
+def wait_for_kernels(
+    control: Control, *, capacitated: bool, on_wait: Callable[[], None] | None = None
+) -> bool:
+    """Load the default method's kernels, compiled if need be. False if `control` stops first."""
+    if capacitated:
+        warm_ups = [annealing.warm_up_capacitated, column_generation.warm_up]
+    else:
+        warm_ups = [annealing.warm_up, column_generation.warm_up, max_cover.warm_up]
+    return jit.ready(warm_ups, control, on_wait)
 
-    def __init__(self, problem: Problem, control: Control, *, seed: int, threads: int) -> None:
-        self._problem, self._control, self._seed, self._threads = problem, control, seed, threads
 
-    def improve(
+class Driver:
+    """One run on one problem."""
+
+    def __init__(
         self,
-        start: Layout | None,
-        assignment: Ints | None,
+        problem: Problem,
+        control: Control,
+        *,
+        seed: int,
+        threads: int,
+        params: Params = DEFAULT_PARAMS,
+        log: StepLog | None = None,
+    ) -> None:
+        """Without a `log`, the steps are recorded but no message is written."""
+        self._problem = problem
+        self._control = control
+        self._seed = seed
+        self._threads = threads
+        self._params = params
+        self._log = log or StepLog(problem.traffic_mbps.sum(), quiet=True)
+        self.work_spent = 0.0
+
+    def run(
+        self,
+        start: Layout | None = None,
+        start_assignment: Ints | None = None,
+        *,
         work: float | None,
         goal_mbps: float | None = None,
     ) -> Solution:
-        """Work until the deadline if `work` is None. Stop once a goal is met or refuted."""
-        problem, control = self._problem, self._control
-        layout, assignment = greedy.filled(problem, *self._usable_part(start, assignment))
-        total_mbps = float(problem.traffic_mbps[problem.fits_capacity].sum())
-        covered_mbps = float(problem.traffic_mbps[assignment > 0].sum())
-        missed = problem.required & (assignment == 0)
-        if not missed.any():
-            control.report("searching", covered_mbps, total_mbps)
-        if covered_mbps >= total_mbps and not missed.any():
-            return Solution(layout, assignment, total_mbps)
-        groups = jit.planning_groups(limited=bool(np.isfinite(problem.capacity_mbps)))
-        if not jit.ready(
-            groups, control, lambda: control.report("compiling", covered_mbps, total_mbps)
-        ):
-            if missed.any():
-                raise NoLayoutError("required stations were left out", np.flatnonzero(missed))
-            return Solution(layout, assignment, total_mbps)
-        if missed.any():
-            layout, assignment = greedy.filled(problem, *self._commitments(work))
-        return self._search(layout, assignment, work, goal_mbps)
+        """Spend `work`, or else the time until the deadline. Stop once a goal is met or refuted."""
+        problem, control, log = self._problem, self._control, self._log
+        with log.timing(START):
+            start, proposed = self._valid_part(start, start_assignment)
+            start_mbps = score_layout(problem, start, proposed).covered_mbps if len(start) else 0.0
+        with log.timing(GREEDY):
+            layout, assignment = greedy.filled(problem, start, proposed)
+        covered_mbps = problem.covered_mbps(assignment)
+        bound_mbps = float(problem.traffic_mbps[problem.fits_capacity].sum())
+        log.note_bound(OVER_CAPACITY, bound_mbps)
+        missed = np.flatnonzero(problem.required & (assignment == 0))
+        if not len(missed):
+            log.note_layout(START, start_mbps)
+            log.note_layout(GREEDY, covered_mbps)
+            control.report("searching", covered_mbps, bound_mbps)
+            if covered_mbps >= bound_mbps:
+                return self._solution(layout, assignment, bound_mbps)
 
-    def _search(
+        with log.timing(LOADING):
+            loaded = wait_for_kernels(
+                control,
+                capacitated=problem.capacitated,
+                on_wait=lambda: control.report("compiling", covered_mbps, bound_mbps),
+            )
+        if not loaded:
+            if len(missed):
+                raise NoLayoutError("required stations were left out", missed)
+            return self._solution(layout, assignment, bound_mbps)
+
+        if len(missed):
+            with log.timing(REQUIRED):
+                layout, assignment = self._serve_required(work)
+            log.note_layout(REQUIRED, problem.covered_mbps(assignment))
+            with log.timing(GREEDY):
+                layout, assignment = greedy.filled(problem, layout, assignment)
+            log.note_layout(GREEDY, problem.covered_mbps(assignment))
+        return self._search_and_prove(layout, assignment, work, goal_mbps)
+
+    def _search_and_prove(
         self, layout: Layout, assignment: Ints, work: float | None, goal_mbps: float | None
     ) -> Solution:
-        problem, control = self._problem, self._control
+        problem, control, log = self._problem, self._control, self._log
         instance = Instance.for_problem(problem)
-        start = draft(instance, instance.table(layout), assignment[instance.origin] - 1)
-        board = Board(instance, start, goal_mbps)
+        start = Candidate.of(instance, instance.table(layout), instance.beam_rows(assignment))
+        incumbent = Incumbent(instance, start, goal_mbps, self._params)
 
-        def report(phase: str) -> None:
-            control.report(phase, board.best.value - board.bonuses, board.bound - board.bonuses)
+        def on_update(step: str, phase: str) -> None:
+            log.note_layout(step, max(log.covered_mbps, incumbent.base_value))
+            log.note_bound(step, incumbent.base_bound)
+            control.report(phase, incumbent.base_value, incumbent.base_bound)
 
-        Lanes(board, control, report).run(seed=self._seed, work=work, threads=self._threads)
-        found, proposed = instance.result(board.best.beams, board.best.seats)
-        score = score_layout(problem, found, proposed)
+        scheduler = Scheduler(incumbent, control, log, self._params, on_update)
+        self.work_spent += scheduler.run(seed=self._seed, work=work, threads=self._threads)
+        best = incumbent.best
+        found = instance.layout(best.beams)
+        score = score_layout(problem, found, instance.assignment(best.beams, best.beam_rows))
         # The search keeps just inside the rules' tolerances, which the start may use to the full.
-        if (
-            not score.violations
-            and score.covered_mbps >= problem.traffic_mbps[assignment > 0].sum()
-        ):
+        if not score.violations and score.covered_mbps >= problem.covered_mbps(assignment):
             layout, assignment = found, score.assignment
-        return Solution(layout, assignment, board.bound - board.bonuses)
+        # The evaluator may serve a station more than the search did, with the same beams.
+        log.note_layout(log.record.layout_from or GREEDY, problem.covered_mbps(assignment))
+        return self._solution(layout, assignment, incumbent.base_bound)
 
-    def _usable_part(
+    def _solution(self, layout: Layout, assignment: Ints, bound_mbps: float) -> Solution:
+        return Solution(
+            layout, assignment, bound_mbps, record=self._log.record, work=self.work_spent
+        )
+
+    def _valid_part(
         self, start: Layout | None, assignment: Ints | None
     ) -> tuple[Layout, Ints | None]:
         """The pinned beams, then as many of the start's beams as obey the rules, heaviest first."""
         problem = self._problem
         if start is not None and not any(antenna_violations(problem, start)):
             return start, assignment
-        layout = self._coloured_pins()
+        layout = self._pins_with_reflectors()
         if start is None:
             return layout, None
-        load = problem.loads_mbps(start, score_layout(problem, start, assignment).assignment)
-        for row in np.argsort(-load, kind="stable"):
+        loads_mbps = problem.loads_mbps(start, score_layout(problem, start, assignment).assignment)
+        for row in np.argsort(-loads_mbps, kind="stable"):
             longer = layout.join(start.take(np.array([row])))
             if not any(antenna_violations(problem, longer)):
                 layout = longer
         return layout, None
 
-    def _coloured_pins(self) -> Layout:
+    def _pins_with_reflectors(self) -> Layout:
         problem = self._problem
-        pins, hopeless = colour(problem, problem.pinned, self._control)
-        pairs = close_pairs(problem, pins)[0]
-        if len(clashing := pairs[np.equal(*pins.reflectors[pairs.T])]):
+        choice = choose_reflectors(problem, problem.pinned, self._control)
+        if len(clashing := clashing_pairs(problem, choice.layout)):
             pairs_named = first_few(f"{b + 1} and {c + 1}" for b, c in clashing)
+            clash_given = bool(problem.pinned.reflectors[clashing].all(axis=1).any())
             raise NoLayoutError(
                 f"the pinned beams crowd {counted(problem.reflectors, 'reflector')}: at best, beams"
                 f" {pairs_named} share one and are too close",
-                proven=hopeless or bool(problem.pinned.reflectors[clashing].all(axis=1).any()),
+                proven=choice.clash_proven or clash_given,
             )
-        return pins
+        return choice.layout
 
-    def _commitments(self, work: float | None) -> tuple[Layout, Ints]:
-        """A layout that serves every required station, sought with no other station in view."""
-        problem, rows = self._problem, np.flatnonzero(self._problem.required)
-        traffic = problem.traffic_mbps[rows]
-        limited = np.isfinite(problem.capacity_mbps)
-        weight = traffic + (traffic.max() or 1) if limited else np.ones(len(rows))
-        instance = Instance.of(
-            problem, problem.points_deg[rows], weight, traffic, problem.required[rows]
-        )
-        instance = replace(instance, origin=rows[instance.origin])
-        start = draft(instance, instance.table(self._coloured_pins()))
-        board = Board(instance, start, goal=weight.sum() * (1 - 1e-12))
-        lanes = Lanes(board, self._control, lambda _: None)
-        lanes.run(seed=self._seed, work=work, threads=self._threads)
-        layout, assignment = instance.result(board.best.beams, board.best.seats)
+    def _serve_required(self, work: float | None) -> tuple[Layout, Ints]:
+        """A layout that serves every required station, sought with the other stations left out."""
+        problem = self._problem
+        rows = np.flatnonzero(problem.required)
+        weight = np.ones(len(rows))
+        if problem.capacitated:
+            # A soft capacity charges overload in traffic, so the weights must be on that scale.
+            traffic = problem.traffic_mbps[rows]
+            weight = traffic + (traffic.max() or 1)
+        instance = Instance.for_rows(problem, rows, weight)
+        start = Candidate.of(instance, instance.table(self._pins_with_reflectors()))
+        goal = weight.sum() * (1 - FULL_COVER_ROUNDING)
+        incumbent = Incumbent(instance, start, goal, self._params)
+        unrecorded = StepLog(weight.sum(), quiet=True)
+        scheduler = Scheduler(incumbent, self._control, unrecorded, self._params)
+        self.work_spent += scheduler.run(seed=self._seed, work=work, threads=self._threads)
+        best = incumbent.best
+        assignment = instance.assignment(best.beams, best.beam_rows)
         if len(missed := rows[assignment[rows] == 0]):
             raise NoLayoutError(
                 f"the required stations do not all fit in {counted(problem.beams, 'beam')}"
                 " under these rules. The best layout found leaves out",
                 missed,
-                proven=board.settled,
+                proven=incumbent.settled,
             )
-        return layout, assignment
+        return instance.layout(best.beams), assignment

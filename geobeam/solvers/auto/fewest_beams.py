@@ -1,5 +1,6 @@
 """The fewest beams that reach a coverage target, with a lower bound on that number."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +10,24 @@ from geobeam.errors import counted
 from geobeam.model.layout import Layout, renumbered
 from geobeam.model.problem import Problem
 from geobeam.solvers.auto import method as auto
-from geobeam.solvers.auto.driver import Run
+from geobeam.solvers.auto.driver import Driver
 from geobeam.solvers.auto.finish import without_idle_beams
 from geobeam.solvers.control import Control
+from geobeam.solvers.core.work import default_work
 from geobeam.solvers.solution import NoLayoutError, Solution
+from geobeam.solvers.step_log import StepLog
 
+logger = logging.getLogger(__name__)
+
+FEWEST_BEAMS = "fewest beams"
+
+# The efforts of trials, as shares of a default run's work.
 _QUICK_EFFORT = 0.05
 _THOROUGH_EFFORT = 0.4
+_FULL_EFFORT = 1.0
+# With a deadline, a trial gets a share of the remaining time instead.
+_TIME_SHARE_PER_EFFORT = 1.5
+_MAX_TIME_SHARE = 0.9
 
 
 def fewest_beams(
@@ -27,29 +39,12 @@ def fewest_beams(
     start: Layout | None = None,
     threads: int = 2,
 ) -> Solution:
-    """Use at most `problem.beams` beams. Among equally few, cover the most traffic.
-
-    Each count is a question that the default method answers with a layout, with a bound below
-    the target, or not at all. Quick questions bracket the count; thorough ones close in.
-    """
+    """Use at most `problem.beams` beams. Among equally few, cover the most traffic."""
+    log = StepLog(problem.traffic_mbps.sum())
     trials = _Trials(problem, target_mbps, control, seed, threads)
-    enough = trials.first_success(start)
-    failed = trials.refuted
-    while len(enough.layout) - failed > 1 and not control.should_stop:
-        count = (failed + len(enough.layout)) // 2
-        if found := trials.ask(count, enough, _QUICK_EFFORT):
-            enough = found
-        else:
-            failed = count
-    while len(enough.layout) - 1 > trials.refuted:
-        if not (found := trials.ask(len(enough.layout) - 1, enough, _THOROUGH_EFFORT)):
-            break
-        enough = found
-    unrefuted = len(enough.layout) - 1
-    while unrefuted - trials.refuted > 1 and not control.should_stop:
-        count = (trials.refuted + unrefuted) // 2
-        enough = trials.ask(count, enough, _QUICK_EFFORT) or enough
-        unrefuted = count if trials.refuted < count else unrefuted
+    with log.timing(FEWEST_BEAMS):
+        enough = trials.shrink(trials.first_success(start))
+    log.note_layout(FEWEST_BEAMS, problem.covered_mbps(enough.assignment))
     final = auto.solve(
         replace(problem, beams=len(enough.layout)),
         control,
@@ -58,68 +53,118 @@ def fewest_beams(
         start_assignment=enough.assignment,
         effort=_THOROUGH_EFFORT,
         threads=threads,
+        log=log,
     )
     fewest = trials.refuted + 1 if target_mbps > 0 else len(problem.pinned)
-    return replace(final, beams_lower_bound=min(fewest, len(final.layout)))
+    return replace(
+        final, beams_lower_bound=min(fewest, len(final.layout)), work=trials.work + final.work
+    )
 
 
 class _Trials:
-    """Asks whether a number of beams is enough, and remembers what was proven."""
+    """Runs of the default method that each ask whether some number of beams is enough.
+
+    A trial succeeds with a layout, refutes the number with a bound below the target, or does
+    neither.
+    """
 
     def __init__(
         self, problem: Problem, target_mbps: float, control: Control, seed: int, threads: int
     ) -> None:
-        self._problem, self._target_mbps, self._control = problem, target_mbps, control
-        self._seed, self._threads = seed, threads
+        self._problem = problem
+        self._target_mbps = target_mbps
+        self._control = control
+        self._seed = seed
+        self._threads = threads
+        self._last: Solution | NoLayoutError | None = None
         self.refuted = max(0, len(problem.pinned) - 1)
         """This many beams, or fewer, are proven too few."""
-        self._last: Solution | NoLayoutError | None = None
+        self.work = 0.0
 
     def first_success(self, start: Layout | None) -> Solution:
-        """Double the count until it is enough, or try the most that could help."""
+        """Double the number of beams until it is enough. At the last, try all that could help."""
         problem = self._problem
         most = min(problem.beams, len(problem.pinned) + len(problem.points_deg))
-        given = (
-            None if start is None else Solution(start, np.zeros(len(problem.points_deg), int), 0)
-        )
+        unassigned = np.zeros(len(problem.points_deg), np.int64)
+        previous = None if start is None else Solution(start, unassigned, np.inf)
         count = len(start) if start else len(problem.pinned) + 1
         while count < most and not self._control.should_stop:
-            if found := self.ask(count, given, _QUICK_EFFORT):
+            if found := self._try(count, previous, _QUICK_EFFORT):
                 return found
-            given = self._last if isinstance(self._last, Solution) else given
-            stalled = given is not None and 2 * len(given.layout) < count
+            if isinstance(self._last, Solution):
+                previous = self._last
+            # If most of the beams found no room, doubling them will not help.
+            stalled = previous is not None and 2 * len(previous.layout) < count
             count = most if stalled else 2 * count
-        if found := self.ask(most, given, 1.0):
+        if found := self._try(most, previous, _FULL_EFFORT):
             return found
         if isinstance(self._last, NoLayoutError):
             raise self._last
         assert self._last is not None
         raise self._out_of_reach(self._last, most)
 
-    def ask(self, count: int, start: Solution | None, effort: float) -> Solution | None:
+    def shrink(self, enough: Solution) -> Solution:
+        """From a layout that reaches the target, the one with the fewest beams that is found."""
+        # Bisect with quick trials. A failure proves nothing, but moves the search up.
+        failed = self.refuted
+        while len(enough.layout) - failed > 1 and not self._control.should_stop:
+            count = (failed + len(enough.layout)) // 2
+            if found := self._try(count, enough, _QUICK_EFFORT):
+                enough = found
+            else:
+                failed = count
+
+        # Quick trials miss layouts, so take away one beam at a time until a thorough one fails.
+        while len(enough.layout) - 1 > self.refuted:
+            if not (found := self._try(len(enough.layout) - 1, enough, _THOROUGH_EFFORT)):
+                break
+            enough = found
+
+        # Raise the lower bound: bisect for the most beams that a quick trial can refute.
+        unrefuted = len(enough.layout) - 1
+        while unrefuted - self.refuted > 1 and not self._control.should_stop:
+            count = (self.refuted + unrefuted) // 2
+            enough = self._try(count, enough, _QUICK_EFFORT) or enough
+            if self.refuted < count:
+                unrefuted = count
+        return enough
+
+    def _try(self, count: int, start: Solution | None, effort: float) -> Solution | None:
         """A layout of at most `count` beams that reaches the target, if one is found."""
         problem, control = replace(self._problem, beams=count), self._control
-        share_s = control.remaining_s * min(0.9, 1.5 * effort)
-        step = control.within(share_s, quiet=True)
-        patient = control.timed and effort > _QUICK_EFFORT
-        work = None if patient else effort * auto.default_work(problem)
-        run = Run(problem, step, seed=self._seed, threads=self._threads)
+        time_share = min(_MAX_TIME_SHARE, _TIME_SHARE_PER_EFFORT * effort)
+        step = control.within(control.remaining_s * time_share, quiet=True)
+        until_deadline = control.timed and effort > _QUICK_EFFORT
+        work = None if until_deadline else effort * default_work(len(problem.points_deg))
+        driver = Driver(problem, step, seed=self._seed, threads=self._threads)
         try:
-            self._last = found = run.improve(*self._trimmed(start, count), work, self._target_mbps)
+            found = driver.run(
+                *self._heaviest(start, count), work=work, goal_mbps=self._target_mbps
+            )
         except NoLayoutError as error:
-            self._last, self.refuted = error, max(self.refuted, count if error.proven else -1)
+            self._last = error
+            if error.proven:
+                self.refuted = max(self.refuted, count)
             return None
-        covered_mbps = problem.traffic_mbps[found.assignment > 0].sum()
-        control.report(f"trying {counted(count, 'beam')}", covered_mbps, found.upper_bound_mbps)
-        if found.upper_bound_mbps < self._target_mbps:
+        finally:
+            self.work += driver.work_spent
+        self._last = found
+        covered_mbps, bound_mbps = problem.covered_mbps(found.assignment), found.upper_bound_mbps
+        beams = counted(count, "beam")
+        control.report(f"trying {beams}", covered_mbps, bound_mbps)
+        logger.info(
+            f"{FEWEST_BEAMS}: with {beams}, covers {covered_mbps:,.1f} Mbit/s"
+            f" of at most {bound_mbps:,.1f}"
+        )
+        if bound_mbps < self._target_mbps:
             self.refuted = max(self.refuted, count)
         if covered_mbps < self._target_mbps:
             return None
         layout, assignment = without_idle_beams(problem, found.layout, found.assignment)
         return replace(found, layout=layout, assignment=assignment)
 
-    def _trimmed(self, start: Solution | None, count: int) -> tuple[Layout | None, Ints | None]:
-        """The start's `count` heaviest beams, with the pinned ones, and their stations."""
+    def _heaviest(self, start: Solution | None, count: int) -> tuple[Layout | None, Ints | None]:
+        """The start's pinned and heaviest beams, `count` in all, and their assignment."""
         if start is None:
             return None, None
         rows = self._problem.heaviest_first(start.layout, start.assignment)
@@ -131,9 +176,9 @@ class _Trials:
         limit = counted(beams, "beam") if beams == self._problem.beams else "any number of beams"
         return NoLayoutError(
             f"the target is {self._target_mbps:,.1f} Mbit/s. With {limit}, the best layout found"
-            f" covers {traffic[best.assignment > 0].sum():,.1f} and none can cover more than"
-            f" {best.upper_bound_mbps:,.1f}. Lower `target_coverage_percent`, or allow more beams"
-            " or reflectors. That layout leaves out",
+            f" covers {self._problem.covered_mbps(best.assignment):,.1f} and none can cover more"
+            f" than {best.upper_bound_mbps:,.1f}. Lower `target_coverage_percent`, or allow more"
+            " beams or reflectors. That layout leaves out",
             left_out[np.argsort(-traffic[left_out], kind="stable")],
             proven=self.refuted >= beams,
         )

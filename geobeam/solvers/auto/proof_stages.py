@@ -1,157 +1,213 @@
-"""Lower the bound, by ever dearer means, until it meets the best layout or the means run out.
+"""Lower the bound by ever dearer means, until it meets the best layout or the means run out.
 
-1. The covering relaxation, at any size.
+1. The Lagrangian bound, at any size.
 2. The covering program, where the maximal sets can be listed. Its best selection is placed.
-   If that is impossible and the gap is small, the next best selection takes its turn.
+   If that is proven impossible and the gap is small, the next best selection takes its turn.
 3. On a tiny problem, the placement model with every station open to every beam.
-4. The relaxation with tolls, for missions where the reflectors bind.
-5. Step 2 again, with more patience and a better layout to beat.
+4. The Lagrangian bound again, with cuts if the reflector rule can bind.
+5. Stage 2 again, with more work and a better layout to beat.
 """
 
 from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from geobeam.arrays import Floats, Ints
-from geobeam.solvers.bounds.column_generation import Relaxation
+from geobeam.arrays import Ints
+from geobeam.model.tolerances import BOUND_ROUNDING
+from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.bounds.lagrangian import Certificate
-from geobeam.solvers.bounds.max_cover import Cover
-from geobeam.solvers.control import Control
+from geobeam.solvers.bounds.max_cover import MaxCover
+from geobeam.solvers.core.beams import NO_BEAM, Beams, in_use
+from geobeam.solvers.core.work import WORK
 from geobeam.solvers.paper import centring
 from geobeam.solvers.paper.placement import Placement
-from geobeam.solvers.search.annealing import Cooling, anneal, draft
-from geobeam.solvers.search.annealing_kernel import SIZE, UNUSED
-from geobeam.solvers.search.assignment_kernel import NO_BEAM
-from geobeam.solvers.search.incumbent import Board, Finding
-from geobeam.solvers.search.neighbourhood import Patch
+from geobeam.solvers.search.annealing import Annealer, Schedule
+from geobeam.solvers.search.candidate import Candidate, Move
+from geobeam.solvers.search.incumbent import Incumbent, StepResult
+from geobeam.solvers.step_log import StepLog
 
-_STEP_WORK = 3e8
-_FIRST_COVER_WORK = 2e9  # it either ends soon, or the search needs the core more
-_SITES = 4000
-_ROUNDING = 1e-9
-_TINY_PAIRS = 60  # of station and beam, up to which the whole problem is one placement
-_MOST_PLACED_PAIRS = 600
-_MOST_REFINEMENTS = 25
-_WORK_PER_SELECTION = 3e8
-_CLOSE_STATIONS = 1  # a gap of this many average stations is worth closing by refutation
+LAGRANGIAN = "Lagrangian bound"
+LAGRANGIAN_WITH_CUTS = "Lagrangian bound with cuts"
+COVERING = "covering program"
+SELECTION_ANNEALING = "annealing from a cover"
+PLACEMENT = "placement"
 
 
-class Prover:
-    """Its `steps` yield findings, and read the board as it stands when each begins."""
+class ProofStages:
+    """One worker's proof. Each step reads the incumbent, and leaves updating it to the caller."""
 
-    def __init__(self, board: Board, rng: np.random.Generator, control: Control, work: float):
-        """`work` is roughly how much it may spend."""
-        self._board, self._rng, self._control, self._work = board, rng, control, work
-        self._instance = board.instance
+    def __init__(
+        self, incumbent: Incumbent, annealer: Annealer, log: StepLog, budget: float
+    ) -> None:
+        """`budget` is roughly how much work it may spend."""
+        self._incumbent = incumbent
+        self._instance = incumbent.instance
+        self._annealer = annealer
+        self._control = annealer.control
+        self._params = annealer.params.proof
+        self._log = log
+        self._budget = budget
 
-    def steps(self) -> Iterator[Finding]:
-        board, instance = self._board, self._instance
-        relaxation = Relaxation(instance, board.best.beams, self._control)
-        certificate = yield from self._relax(
-            relaxation, False, self._work / (30 if instance.limited else 4)
-        )
-        cover = Cover(instance, certificate) if Cover.applies(instance, certificate) else None
-        if cover:
-            yield from self._cover_and_place(cover, min(self._work / 5, _FIRST_COVER_WORK))
-        if len(instance) * max(1, instance.free_beams) <= _TINY_PAIRS:
-            everyone = [np.arange(len(instance))] * instance.free_beams
-            yield Finding(bound=(yield from self._place(everyone, -np.inf)))
-        crowded = instance.rules.kappa > 0 and instance.rules.reflectors < instance.rules.beams
-        if not board.optimal and (crowded or instance.limited):
-            yield from self._relax(relaxation, crowded, 0.7 * self._work)
-        if cover and not board.optimal:
-            yield from self._cover_and_place(cover, self._work / 2)
+    def steps(self) -> Iterator[StepResult]:
+        """The stages at the top of this module, in steps."""
+        incumbent, instance, params = self._incumbent, self._instance, self._params
+        rules, budget = instance.rules, self._budget
+        with self._log.timing(LAGRANGIAN):
+            master = ColumnGeneration(
+                instance, incumbent.best.beams, self._control, self._annealer.params
+            )
+        share = params.lagrangian_budget_share
+        if instance.capacitated:
+            share = params.capacitated_lagrangian_budget_share
+        certificate = yield from self._generate_columns(master, share * budget, with_cuts=False)
 
-    def _relax(
-        self, relaxation: Relaxation, with_tolls: bool, work: float
-    ) -> Generator[Finding, None, Certificate]:
-        """Advance until the program has little more to give. Returns the last certificate."""
-        limit, rounds, history = relaxation.work + work, 4, [np.inf, np.inf]
+        cover = None
+        if MaxCover.applies(instance, certificate, params):
+            with self._log.timing(COVERING):
+                cover = MaxCover(instance, certificate, params)
+            work = min(params.first_cover_budget_share * budget, params.max_first_cover_work)
+            yield from self.select_and_place(cover, work)
+
+        if len(instance) * max(1, instance.free_beam_count) <= params.max_whole_placement_pairs:
+            every_station = [np.arange(len(instance))] * instance.free_beam_count
+            bound = yield from self._place(every_station, min_value=-np.inf)
+            yield StepResult(PLACEMENT, bound=bound)
+
+        beams_can_clash = rules.kappa > 0 and rules.reflectors < rules.beams
+        if not incumbent.optimal and (beams_can_clash or instance.capacitated):
+            work = params.second_lagrangian_budget_share * budget
+            yield from self._generate_columns(master, work, with_cuts=beams_can_clash)
+
+        if cover and not incumbent.optimal:
+            yield from self.select_and_place(cover, params.second_cover_budget_share * budget)
+
+    def _generate_columns(
+        self, master: ColumnGeneration, work: float, *, with_cuts: bool
+    ) -> Generator[StepResult, None, Certificate]:
+        """Certify every few rounds, until the bound stops falling. Returns the last certificate."""
+        params, incumbent = self._params, self._incumbent
+        step = LAGRANGIAN_WITH_CUTS if with_cuts else LAGRANGIAN
+        work_limit = master.work + work
+        rounds = params.first_rounds
+        lowest = lowest_before = np.inf  # the best bound so far, and as it was a certificate ago
         while True:
-            started = relaxation.work
+            last_update = master.work
             for _ in range(rounds):
-                relaxation.advance(with_tolls)
-                if relaxation.work > limit or self._control.should_stop:
+                with self._log.timing(step):
+                    master.advance(with_cuts=with_cuts)
+                if master.work > work_limit or self._control.should_stop:
                     break
-                if relaxation.work > started + _STEP_WORK:
-                    yield Finding(sites=self._sites(relaxation))
-                    started = relaxation.work
-            certificate = relaxation.certify()
-            yield Finding(bound=certificate.bound, sites=self._sites(relaxation))
-            history.append(min(history[-1], certificate.bound))
-            gap = min(history[-1], self._board.bound) - self._board.best.value
-            converged = not with_tolls and history[-1] - relaxation.estimate < 0.01 * gap
-            if converged or history[-3] - history[-1] < 0.004 * gap or relaxation.work > limit:
+                if master.work > last_update + WORK.between_updates:
+                    yield StepResult(step, promising=self._promising(master))
+                    last_update = master.work
+            with self._log.timing(step):
+                certificate = master.certify()
+            yield StepResult(step, bound=certificate.bound, promising=self._promising(master))
+
+            lowest_two_before, lowest_before = lowest_before, lowest
+            lowest = min(lowest, certificate.bound)
+            gap = min(lowest, incumbent.bound) - incumbent.best.value
+            stalled = lowest_two_before - lowest < params.stalled_gap_share * gap
+            # New cuts can lower the program's value, so with them, meeting it means little.
+            converged = (
+                not with_cuts and lowest - master.objective < params.converged_gap_share * gap
+            )
+            if stalled or converged or master.work > work_limit:
                 return certificate
-            rounds = min(rounds + 2, 10)
+            rounds = min(rounds + params.more_rounds, params.max_rounds)
 
-    def _sites(self, relaxation: Relaxation) -> Floats | None:
-        """A sample of the pool, in which the beams most used come up most."""
-        if not len(relaxation.pool):
+    def _promising(self, master: ColumnGeneration) -> Beams | None:
+        """A sample of the master program's columns, in which the most used come up most."""
+        if not len(master.columns):
             return None
-        odds = relaxation.use + 0.003
-        return relaxation.pool[self._rng.choice(len(odds), _SITES, p=odds / odds.sum())]
+        odds = master.values + self._params.idle_column_odds
+        count = self._params.promising_beams
+        return master.columns[self._annealer.rng.choice(len(odds), count, p=odds / odds.sum())]
 
-    def _cover_and_place(self, cover: Cover, work: float) -> Iterator[Finding]:
-        """Take selections from the best downwards, while few can lie above the best layout."""
-        instance, board = self._instance, self._board
-        close = _CLOSE_STATIONS * float(instance.plain_weight.mean())
-        for _ in range(1 + int(work / _WORK_PER_SELECTION)):
-            selection = cover.select(board.floor, work, self._control)
-            yield Finding(bound=selection.bound, work=0 if selection.proven_best else work)
-            if selection.rows is None or selection.value < board.floor:
-                return
-            if selection.value > board.bound + _ROUNDING * board.bound:
-                return  # the tolls have shown that it cannot be placed
-            yield self._annealed(cover.centres_deg[selection.rows], selection.value)
-            sets = [cover.members[[row]].indices for row in selection.rows]
-            # Several beams may lie within one set, so the beams left over may use any of them.
-            spare = [np.unique(np.concatenate(sets))] if sets else []
-            allowed = sets + spare * (instance.free_beams - len(sets))
-            if sum(map(len, allowed)) > _MOST_PLACED_PAIRS:
-                return
-            bound = yield from self._place(allowed, selection.value - close)
-            if not selection.proven_best or bound > board.floor:
-                return
-            cover.exclude(selection.rows, bound)
+    def select_and_place(self, cover: MaxCover, work: float) -> Iterator[StepResult]:
+        """Place the best selection. If none of its layouts beats the incumbent, exclude it; repeat.
 
-    def _annealed(self, centres_deg: Floats, value: float) -> Finding:
+        Each exclusion can lower the covering program's bound, which ignores the reflectors.
+        """
+        incumbent, instance, params = self._incumbent, self._instance, self._params
+        refutable_gap = params.refutation_gap_stations * float(instance.base_weight.mean())
+        for _ in range(1 + int(work / params.work_per_selection)):
+            with self._log.timing(COVERING):
+                selection = cover.select(incumbent.cutoff, work, self._control)
+            spent = 0 if selection.proven_best else work
+            yield StepResult(COVERING, bound=selection.bound, work=spent)
+            if selection.sets is None or selection.value < incumbent.cutoff:
+                return
+            if selection.value > incumbent.bound * (1 + BOUND_ROUNDING):
+                return  # the cuts have shown that it cannot be placed
+            with self._log.timing(SELECTION_ANNEALING):
+                annealed = self._anneal_selection(cover, selection.sets, selection.value)
+            yield annealed
+
+            allowed = [cover.members[[row]].indices for row in selection.sets]
+            if allowed:
+                # Several beams may lie within one set, so the beams left over may use any of them.
+                any_set = np.unique(np.concatenate(allowed))
+                allowed += [any_set] * (instance.free_beam_count - len(allowed))
+            if sum(map(len, allowed)) > params.max_placement_pairs:
+                return
+            bound = yield from self._place(allowed, min_value=selection.value - refutable_gap)
+            if not selection.proven_best or bound > incumbent.cutoff:
+                return
+            cover.exclude(selection.sets, bound)
+
+    def _anneal_selection(self, cover: MaxCover, sets: Ints, value: float) -> StepResult:
         """Try to place a selection by annealing, which is quicker than the model when it works."""
-        instance, worth, finding = self._instance, self._board.beam_worth, Finding()
-        beams = self._board.best.beams.copy()
-        beams[instance.pinned :, SIZE] = UNUSED
-        chosen = beams[instance.pinned :][: len(centres_deg)]
-        chosen[:, :SIZE], chosen[:, SIZE] = centres_deg, len(instance.reach_deg) - 1
-        finding.donor = beams
-        for heat in worth * np.array([0.001, 0.003, 0.01]):
-            cooling = Cooling(2e6 * len(beams), (heat, heat / 3), (5 * heat, 200 * heat))
-            start = draft(instance, beams)
-            found = anneal(instance, start, cooling, self._rng, self._control, self._board.sites)
-            finding.patches.append(Patch.replacing_all(found))
-            if found.value >= value - _ROUNDING * value:
+        incumbent, instance, params = self._incumbent, self._instance, self._params
+        beams = instance.with_pins_only(incumbent.best.beams)
+        chosen = beams[instance.pin_count :][: len(sets)]
+        chosen["x"], chosen["y"] = cover.centres_deg[sets].T
+        chosen["size"] = len(instance.reach_deg) - 1
+        start = Candidate.of(instance, beams)
+        result = StepResult(SELECTION_ANNEALING, elite=beams)
+        for temperature in incumbent.beam_value * np.array(params.selection_temperatures):
+            schedule = Schedule(
+                work=params.selection_work_per_beam * len(beams),
+                first_temperature=temperature,
+                last_temperature=temperature / params.selection_cooling_ratio,
+                first_penalty=params.selection_first_penalty * temperature,
+                last_penalty=params.selection_last_penalty * temperature,
+            )
+            found = self._annealer.run(instance, start, schedule, incumbent.promising)
+            result.moves.append(Move.to(found))
+            if found.value >= value * (1 - BOUND_ROUNDING):
                 break
-        return finding
+        return result
 
-    def _place(self, allowed: list[Ints], floor: float) -> Generator[Finding, None, float]:
-        """Offer the layouts that the linearized model finds, and return a bound on them all."""
-        instance, board, lowest = self._instance, self._board, np.inf
-        placement = Placement(instance, allowed, max(floor, board.floor))
-        for _ in range(_MOST_REFINEMENTS):
-            placement.floor = max(floor, board.floor)
-            bound, beams, seats = placement.solve(int(200 + self._work / 3e6), self._control)
-            lowest = min(lowest, bound)
-            if beams is None or seats is None:
-                break
-            yield Finding([self._mended(beams, seats)])
-            if placement.exhausted or lowest <= max(floor, board.floor):
+    def _place(self, allowed: list[Ints], min_value: float) -> Generator[StepResult, None, float]:
+        """Offer the layouts of the placement model, in which free beam b serves only `allowed[b]`.
+
+        Returns a bound on all such layouts. It is never below `min_value` or the cutoff.
+        """
+        incumbent, params = self._incumbent, self._params
+        steps = int(params.min_placement_steps + self._budget / WORK.placement_step)
+        with self._log.timing(PLACEMENT):
+            placement = Placement(self._instance, allowed, max(min_value, incumbent.cutoff))
+        lowest = np.inf
+        for _ in range(params.max_refinements):
+            with self._log.timing(PLACEMENT):
+                placement.floor = max(min_value, incumbent.cutoff)
+                bound, beams, beam_rows = placement.solve(steps, self._control)
+                lowest = min(lowest, bound)
+                if beams is None or beam_rows is None:
+                    break
+                move = self._repair(beams, beam_rows)
+            yield StepResult(PLACEMENT, [move])
+            if placement.exhausted or lowest <= max(min_value, incumbent.cutoff):
                 break
         return lowest
 
-    def _mended(self, beams: Floats, seats: Ints) -> Patch:
-        instance, placed = self._instance, np.flatnonzero(beams[:, SIZE] != UNUSED)
-        assignment = np.where(seats == NO_BEAM, 0, np.searchsorted(placed, seats) + 1)
+    def _repair(self, beams: Beams, beam_rows: Ints) -> Move:
+        """Shift the model's beams, which may bend the rules slightly, so that they obey them."""
+        instance, placed = self._instance, np.flatnonzero(in_use(beams))
+        assignment = np.where(beam_rows == NO_BEAM, 0, np.searchsorted(placed, beam_rows) + 1)
         layout = centring.mended(
-            instance.problem, instance.layout(beams), assignment, self._control
+            instance.as_problem(), instance.layout(beams), assignment, self._control
         )
-        beams[placed, :SIZE] = layout.centres_deg
-        return Patch.replacing_all(draft(instance, beams, seats))
+        beams["x"][placed], beams["y"][placed] = layout.centres_deg.T
+        return Move.to(Candidate.of(instance, beams, beam_rows))

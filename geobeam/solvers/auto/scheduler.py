@@ -1,8 +1,8 @@
-"""Run the search and the proof side by side, in two lanes that share a board.
+"""Run the search and the proof side by side, as two workers that share an incumbent.
 
-When the proof has no more steps, its lane searches too. Without a deadline the lanes take one
-step each and post in a fixed order, so the result depends on neither timing nor thread count.
-With one, each lane runs freely.
+When the proof has no more steps, its worker searches too. Without a deadline the workers take one
+step each and hand in their results in a fixed order, so the outcome depends on neither timing nor
+the number of threads. With a deadline, each runs at its own pace.
 """
 
 import threading
@@ -11,63 +11,84 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from geobeam.solvers.auto.proof_stages import Prover
+from geobeam.solvers.auto.proof_stages import ProofStages
 from geobeam.solvers.control import Control
-from geobeam.solvers.search.incumbent import Board, Finding
-from geobeam.solvers.search.lns import search
+from geobeam.solvers.core.params import Params
+from geobeam.solvers.core.work import WORK
+from geobeam.solvers.search.annealing import Annealer
+from geobeam.solvers.search.incumbent import Incumbent, StepResult
+from geobeam.solvers.search.lns import NEIGHBOURHOODS, Search
+from geobeam.solvers.step_log import StepLog
 
-WORK_PER_S = 8e8
-"""What a lane does in a second, roughly. It only shares out the time that a deadline gives."""
 
+class Scheduler:
+    """Improves an incumbent until it is settled, the work is done, or `control` says stop."""
 
-class Lanes:
-    """Improves a board until it is settled, the work is done, or `control` says stop."""
+    def __init__(
+        self,
+        incumbent: Incumbent,
+        control: Control,
+        log: StepLog,
+        params: Params,
+        on_update: Callable[[str, str], None] | None = None,
+    ) -> None:
+        """`on_update` hears of each result: the step's name, and the phase of the run."""
+        self._incumbent = incumbent
+        self._control = control.within()
+        self._log = log
+        self._params = params
+        self._on_update = on_update
+        self._proving = True
+        self._lock = threading.Lock()
 
-    def __init__(self, board: Board, control: Control, on_step: Callable[[str], None]) -> None:
-        self._board, self._control, self._on_step = board, control.within(), on_step
-        self._proving, self._lock = True, threading.Lock()
-
-    def run(self, *, seed: int, work: float | None, threads: int) -> None:
-        """`work` is for each lane. Without it, they go on until the deadline."""
+    def run(self, *, seed: int, work: float | None, threads: int) -> float:
+        """Give each worker `work`, or else the time until the deadline. Returns what one spent."""
         if self._finished:
-            return
-        budget = WORK_PER_S * self._control.remaining_s if work is None else work
-        first_rng, second_rng = np.random.default_rng(seed).spawn(2)
-        searching = search(self._board, first_rng, self._control, budget)
-        self._post(opening := next(searching))  # the proof starts from this layout
-        lanes = searching, self._prove_then_search(second_rng, budget)
-        with ThreadPoolExecutor(min(threads, len(lanes))) as pool:
+            return 0.0
+        budget = WORK.per_second * self._control.remaining_s if work is None else work
+        first, second = (
+            Annealer(rng, self._control, self._params)
+            for rng in np.random.default_rng(seed).spawn(2)
+        )
+        search = Search(self._incumbent, first, self._log).steps(budget)
+        spent = self._update(next(search))  # the proof starts from this layout
+        workers = search, self._prove_then_search(second, budget)
+        with ThreadPoolExecutor(min(threads, len(workers))) as pool:
             try:
                 if work is None and threads > 1:
-                    list(pool.map(self._run_freely, lanes))
-                spent = opening.work
+                    spent += max(pool.map(self._run_unsynchronised, workers))
                 while not self._finished and (work is None or spent < work):
-                    findings = list(pool.map(next, lanes))
-                    for finding in findings:
-                        self._post(finding)
-                    spent += max(finding.work for finding in findings)
+                    results = list(pool.map(next, workers))  # both end before either is handed in
+                    spent += max(self._update(result) for result in results)
             finally:
                 self._control.halt()
+        return spent
 
     @property
     def _finished(self) -> bool:
-        done = self._board.settled or (self._board.optimal and not self._proving)
+        done = self._incumbent.settled or (self._incumbent.optimal and not self._proving)
         return done or self._control.should_stop
 
-    def _prove_then_search(self, rng: np.random.Generator, budget: float) -> Iterator[Finding]:
-        yield from Prover(self._board, rng, self._control, budget).steps()
+    def _prove_then_search(self, annealer: Annealer, budget: float) -> Iterator[StepResult]:
+        yield from ProofStages(self._incumbent, annealer, self._log, budget).steps()
         self._proving = False
-        yield Finding()
-        yield from search(self._board, rng, self._control, budget)
+        yield StepResult(NEIGHBOURHOODS)  # an empty step, after which the run may be finished
+        yield from Search(self._incumbent, annealer, self._log).steps(budget)
 
-    def _run_freely(self, lane: Iterator[Finding]) -> None:
+    def _run_unsynchronised(self, worker: Iterator[StepResult]) -> float:
+        """Take one worker's steps until the run is finished. Returns their work."""
+        spent = 0.0
         try:
             while not self._finished:
-                self._post(next(lane))
+                spent += self._update(next(worker))
         finally:
             self._control.halt()
+        return spent
 
-    def _post(self, finding: Finding) -> None:
+    def _update(self, result: StepResult) -> float:
+        """Hand in a result. Returns its work."""
         with self._lock:
-            self._board.post(finding)
-            self._on_step("proving" if self._proving else "searching")
+            self._incumbent.update(result)
+            if self._on_update:
+                self._on_update(result.step, "proving" if self._proving else "searching")
+        return result.work

@@ -1,8 +1,17 @@
-"""Tune the prices behind the bound, by column generation on the covering linear program.
+"""Find good duals for the Lagrangian bound, by column generation on a covering linear program.
 
-The program chooses fractions of beams from a pool. Its dual values are the prices, and the beams
-that would still profit at those prices join the pool. Where the fractions break the reflector
-rule, the toll that they exceed joins as a row.
+A column j is a beam with a load: it serves the share a[s, j] of station s, and has the coefficient
+c[k, j] in cut k. With the stations' weights w, the master program and its duals are:
+
+    maximise    Σ_s w[s] y[s]                         over x ≥ 0 and 0 ≤ y ≤ 1
+    subject to  y[s] ≤ Σ_j a[s, j] x[j]               for each station s        λ[s]
+                Σ_{j free} x[j] ≤ free beams                                    μ
+                Σ_{j of pin p} x[j] ≤ 1               for each pinned beam p    μ[p]
+                Σ_{j free} c[k, j] x[j] ≤ b[k]        for each cut k            ν[k]
+
+Each round adds the beams whose profit exceeds μ as columns, and the cuts that x violates as rows.
+The program is solved as a saddle point, in which y drops out and leaves the limit λ ≤ w.
+Its value is no bound, since columns are missing and the solve is rough: `certify` gives the bound.
 """
 
 from dataclasses import replace
@@ -10,139 +19,189 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
 
-from geobeam.arrays import Floats
-from geobeam.solvers.bounds.cuts import broken_tolls
-from geobeam.solvers.bounds.lagrangian import PROFIT, Certificate, Pricer, Prices, best_loads
-from geobeam.solvers.bounds.pdhg_kernel import seek_saddle
+from geobeam.arrays import Bools
+from geobeam.solvers.bounds.cuts import violated_cuts
+from geobeam.solvers.bounds.lagrangian import Certificate, Duals, Pricer, best_loads
+from geobeam.solvers.bounds.pdhg_kernel import SaddleProblem, run_pdhg
 from geobeam.solvers.control import Control
+from geobeam.solvers.core.beams import NO_BEAMS, Beams, beam_table, centres_of, in_use
 from geobeam.solvers.core.instance import Instance
-from geobeam.solvers.search.annealing_kernel import REFLECTOR, SIZE, UNUSED
+from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
+from geobeam.solvers.core.work import WORK
 
-_ITERATIONS = 100  # of the first-order method, between restarts
-_IDLE_ROUNDS = 3  # after which a beam or a toll is forgotten
-_RELOADS = 4  # of limited beams, for each search of the whole plane
-_ROUGH_SLACK = 2e-3
+_FREE = 0  # the group of a free beam's column; a pinned beam's is its number
 
 
-class Relaxation:
-    """The linear program of an instance, or of its pooled copy where stations are many."""
+class ColumnGeneration:
+    """The master program of an instance, or of its merged stations where they are many."""
 
-    def __init__(self, whole: Instance, beams: Floats, control: Control) -> None:
-        self.instance, self._pooled_row = whole.pooled()
+    def __init__(
+        self, whole: Instance, start: Beams, control: Control, params: Params = DEFAULT_PARAMS
+    ) -> None:
+        """The beams of `start` are the first columns."""
+        self.instance, self._merged_rows = whole.aggregate(params.aggregation)
         instance = self.instance
-        self._pricer = Pricer(instance, control)
-        self._exact_pricer = self._pricer if instance is whole else Pricer(whole, control)
-        self._control, self._work, self._rng = control, 0.0, np.random.default_rng(0)
-        self.prices = Prices(instance.plain_weight / 2)
-        self._steady = self.prices
-        """Tolls and loads keep the prices swinging, and then their running mean proves more."""
-        self.estimate = 0.0
-        """The program's value, roughly. It is no bound."""
-        self.pool, self.use = np.empty((0, 3)), np.empty(0)
+        self._control = control
+        self._params = params.column_generation
+        self._rng = np.random.default_rng(0)
+        self._master_work = 0.0
+        self._pricer = self._whole_pricer = Pricer(instance, control, self._params)
+        if instance is not whole:
+            self._whole_pricer = Pricer(whole, control, self._params)
+
+        self.columns = NO_BEAMS
+        """(columns,): their beams, without reflectors."""
+        self.values = np.empty(0)
+        """(columns,): x."""
+        self.objective = 0.0
+        """The program's value at x. It is no bound."""
         self._loads = csr_array((0, len(instance)))
-        # A group is 0 for a free beam, or the number of the pinned beam that a load is for.
-        self._groups, self._group_prices = np.empty(0, np.int64), np.zeros(1 + instance.pinned)
-        self._idle, self._toll_idle = np.empty(0, np.int64), np.empty(0, np.int64)
-        free = beams[instance.pinned :]
-        self._add(free[free[:, SIZE] != UNUSED])
-        self.use[:] = 1
-        typical = np.sum(self._loads @ instance.plain_weight) / max(1, len(self.pool))
-        self._beam_scale = max(typical / 2, float(instance.plain_weight.mean())) or 1.0
+        self._groups = np.empty(0, np.int64)  # which μ row each column is in
+        self._idle_solves = np.empty(0, np.int64)
+
+        self._duals = Duals(instance.base_weight / 2)
+        self._smoothed_duals = self._duals
+        self._group_duals = np.zeros(1 + instance.pin_count)
+        self._cut_idle_solves = np.empty(0, np.int64)
+
+        free = start[instance.pin_count :]
+        self._add_columns(free[in_use(free)])
+        self.values[:] = 1
+        mean_load = np.sum(self._loads @ instance.base_weight) / max(1, len(self.columns))
+        self._typical_profit = max(mean_load / 2, float(instance.base_weight.mean())) or 1.0
 
     @property
     def work(self) -> float:
-        return self._work + sum(pricer.work for pricer in {self._pricer, self._exact_pricer})
+        """All that has been spent so far."""
+        return self._master_work + sum(pricer.work for pricer in {self._pricer, self._whole_pricer})
 
-    def advance(self, with_tolls: bool) -> None:
-        """Grow the program by what it lacks at the present prices, and solve it again."""
-        if not self.prices.beam:
-            self._solve(2)
-        peaks = self._pricer.peaks(self.prices, _ROUGH_SLACK)
-        peaks = peaks[peaks[:, PROFIT] > self.prices.beam * (1 + 1e-6)]
-        if with_tolls:
-            self._add_tolls()
-        best = np.argsort(-peaks[:, PROFIT], kind="stable")[: 50 + 4 * self.instance.free_beams]
-        self._add(peaks[best])
-        for _ in range(_RELOADS if self.instance.limited else 0):
-            # A place in use has many loads, and trying the next best is cheap.
-            self._solve(1)
-            self._add(np.unique(self.pool[(self.use > 1e-4) & (self._groups == 0)], axis=0))
-        self._solve(2)
-        restless = self.instance.limited or self.prices.fees.any()
-        self._steady = (
-            self._steady.blended(self.prices, 0.2)
-            if restless and self._steady.beam
-            else self.prices
-        )
+    def advance(self, *, with_cuts: bool) -> None:
+        """One round: add the columns and cuts that the program lacks, and solve it again."""
+        instance, params = self.instance, self._params
+        if not self._duals.beam:
+            self._solve(params.pdhg_restarts)
+        priced = self._pricer.best_beams(self._duals, params.pricing_gap)
+        priced = priced[priced["profit"] > self._duals.beam * (1 + params.min_reduced_profit)]
+        if with_cuts:
+            self._add_cuts()
+        count = params.new_columns + params.new_columns_per_beam * instance.free_beam_count
+        self._add_columns(priced[np.argsort(-priced["profit"], kind="stable")[:count]])
+        if instance.capacitated:
+            # One beam can have many loads, and finding its next best needs no pricing.
+            for _ in range(params.reloads):
+                self._solve(restarts=1)
+                used = self._free_columns_above(params.min_reloaded_value)
+                self._add_columns(np.unique(self.columns[used]))
+        self._solve(params.pdhg_restarts)
+
+        # Cuts and loads make the duals oscillate, and then their running mean proves more.
+        oscillating = instance.capacitated or self._duals.cut_duals.any()
+        if oscillating and self._smoothed_duals.beam:
+            self._smoothed_duals = self._smoothed_duals.blend(
+                self._duals, params.smoothing, params.min_smoothed_cut_dual
+            )
+        else:
+            self._smoothed_duals = self._duals
 
     def certify(self) -> Certificate:
-        """Prove a bound on the whole instance from the present prices."""
-        whole, prices, slack = self._exact_pricer.instance, self._steady, 1e-5
-        if whole is not self.instance:
-            shares = prices.stations / self.instance.weight
-            prices = replace(prices, stations=whole.weight * shares[self._pooled_row])
-        if whole is not self.instance or whole.limited or prices.fees.any():
-            slack = 1e-3
-        return self._exact_pricer.certify(prices, slack)
+        """Prove a bound from the present duals. It prices the true stations, not merged ones."""
+        whole, duals = self._whole_pricer.instance, self._smoothed_duals
+        merged = whole is not self.instance
+        if merged:  # a merged station's dual is shared out by weight
+            shares = duals.stations / self.instance.weight
+            duals = replace(duals, stations=whole.weight * shares[self._merged_rows])
+        slow = merged or whole.capacitated or duals.cut_duals.any()
+        gap = self._params.rough_certificate_gap if slow else self._params.certificate_gap
+        return self._whole_pricer.certify(duals, gap)
 
-    def _add(self, beams: Floats) -> None:
-        """Pool these free beams and the pinned ones with their best loads; forget idle beams."""
-        pins, kept = self.instance.pinned_beams, self._idle < _IDLE_ROUNDS
-        groups = np.r_[np.zeros(len(beams), np.int64), 1 + np.arange(len(pins))]
-        beams = np.vstack([beams[:, :REFLECTOR], pins[:, :REFLECTOR]])
-        loads = best_loads(self.instance, beams, self.prices.stations)
-        self.pool = np.vstack([self.pool[kept], beams])
-        self.use = np.r_[self.use[kept], np.zeros(len(beams))]
+    def _free_columns_above(self, value: float) -> Bools:
+        return (self.values > value) & (self._groups == _FREE)
+
+    def _add_columns(self, free: Beams) -> None:
+        """Add these beams and the pinned ones, each with its best load. Drop idle columns."""
+        pins = self.instance.pinned_beams
+        groups = np.r_[np.full(len(free), _FREE), 1 + np.arange(len(pins))]
+        beams = np.concatenate([beam_table(centres_of(new), new["size"]) for new in (free, pins)])
+        loads = best_loads(self.instance, beams, self._duals.stations)
+        kept = self._idle_solves < self._params.max_idle_solves
+        self.columns = np.concatenate([self.columns[kept], beams])
+        self.values = np.r_[self.values[kept], np.zeros(len(beams))]
         self._groups = np.r_[self._groups[kept], groups]
-        self._idle = np.r_[self._idle[kept], np.zeros(len(beams), np.int64)]
+        self._idle_solves = np.r_[self._idle_solves[kept], np.zeros(len(beams), np.int64)]
         self._loads = vstack([self._loads[kept], loads], format="csr")
-        self._work += 1e6 + 60 * loads.nnz
+        self._master_work += WORK.adding_columns + WORK.adding_columns_per_entry * loads.nnz
 
-    def _add_tolls(self) -> None:
-        instance, prices = self.instance, self.prices
-        used = (self.use > 1e-3) & (self._groups == 0)
+    def _add_cuts(self) -> None:
+        """Add the cuts that x is found to violate. Drop idle cuts."""
+        instance, duals = self.instance, self._duals
+        used = self._free_columns_above(self._params.min_separated_value)
         if not used.any():
             return
-        beams = np.vstack([self.pool[used], instance.pinned_beams[:, :REFLECTOR]])
-        use = np.r_[self.use[used], np.ones(instance.pinned)]
-        active = prices.tolls.take(prices.fees > 0)
-        broken, work = broken_tolls(instance, beams, use, active, self._rng)
-        self._work += work
-        kept = self._toll_idle < _IDLE_ROUNDS
-        self._toll_idle = np.r_[self._toll_idle[kept], np.zeros(len(broken), np.int64)]
-        fees = np.r_[prices.fees[kept], np.zeros(len(broken))]
-        self.prices = replace(prices, tolls=prices.tolls.take(kept).join(broken), fees=fees)
+        beams = np.concatenate([self.columns[used], instance.pinned_beams])
+        values = np.r_[self.values[used], np.ones(instance.pin_count)]
+        active = duals.cuts.take(duals.cut_duals > 0)
+        new, work = violated_cuts(instance, beams, values, active, self._rng, self._params)
+        self._master_work += work
+        kept = self._cut_idle_solves < self._params.max_idle_solves
+        self._cut_idle_solves = np.r_[self._cut_idle_solves[kept], np.zeros(len(new), np.int64)]
+        cut_duals = np.r_[duals.cut_duals[kept], np.zeros(len(new))]
+        self._duals = replace(duals, cuts=duals.cuts.take(kept).join(new), cut_duals=cut_duals)
 
     def _solve(self, restarts: int) -> None:
-        instance, prices, columns = self.instance, self.prices, len(self.pool)
-        if not columns:
+        """Bring x and the duals closer to the optimum, from where they are."""
+        if not len(self.columns):
             return
-        group_count, crowding = len(self._group_prices), prices.tolls.dues(instance, self.pool)
-        crowding.data *= np.repeat(self._groups == 0, np.diff(crowding.indptr))
-        groups = csr_array(
-            (np.ones(columns), self._groups, np.arange(columns + 1)), (columns, group_count)
-        )
-        matrix = hstack([self._loads, -groups, -crowding], format="csr")
-        free = prices.tolls.allowance(instance)
-        offset = np.r_[-np.ones(len(instance)), instance.free_beams, np.ones(instance.pinned), free]
-        most = np.r_[instance.weight, np.full(group_count + len(free), np.inf)]
-        price = np.r_[prices.stations, self._group_prices, prices.fees]
-        # Diagonal steps (Pock and Chambolle, 2011), with each price on its natural scale.
-        scale = np.r_[
-            np.minimum(instance.weight, np.maximum(self._beam_scale, prices.stations)),
-            np.maximum(self._beam_scale, self._group_prices),
-            np.full(len(free), 12 * self._beam_scale / max(1, crowding.nnz / columns)),
-        ]
-        size = abs(matrix)
-        steps = 1 / (size @ scale), scale / np.maximum(size.sum(axis=0), 1)
-        packed = matrix.indptr.astype("u4"), matrix.indices.astype("u4"), matrix.data.astype("f4")
+        instance, params, problem = self.instance, self._params, self._saddle_problem()
+        duals = np.r_[self._duals.stations, self._group_duals, self._duals.cut_duals]
+        entries = len(problem.entries) + 2 * len(duals)  # a row costs as much as two entries
         for _ in range(restarts):
             if not self._control.should_stop:
-                seek_saddle(*packed, offset, most, self.use, price, *steps, _ITERATIONS)
-                self._work += _ITERATIONS * 1.2 * (matrix.nnz + 2 * len(price))
-        ends = np.cumsum([len(instance), group_count])
-        stations, self._group_prices, fees = np.split(price, ends)
-        self.prices = Prices(stations, float(self._group_prices[0]), prices.tolls, fees)
-        self._idle = np.where(self.use > 2e-4, 0, self._idle + 1)
-        self._toll_idle = np.where(fees > 0, 0, self._toll_idle + 1)
-        self.estimate = float(instance.weight @ np.minimum(1, self._loads.T @ self.use))
+                run_pdhg(problem, self.values, duals, params.pdhg_iterations)
+                self._master_work += (
+                    params.pdhg_iterations * WORK.pdhg_iteration_per_entry * entries
+                )
+        ends = np.cumsum([len(instance), len(self._group_duals)])
+        stations, self._group_duals, cut_duals = np.split(duals, ends)
+        self._duals = Duals(stations, float(self._group_duals[_FREE]), self._duals.cuts, cut_duals)
+        active = self.values > params.min_active_value
+        self._idle_solves = np.where(active, 0, self._idle_solves + 1)
+        self._cut_idle_solves = np.where(cut_duals > 0, 0, self._cut_idle_solves + 1)
+        self.objective = float(instance.weight @ np.minimum(1, self._loads.T @ self.values))
+
+    def _saddle_problem(self) -> SaddleProblem:
+        """The master program, with the rows of the stations, then the groups, then the cuts."""
+        instance, cuts = self.instance, self._duals.cuts
+        columns, groups = len(self.columns), len(self._group_duals)
+        in_group = csr_array(
+            (np.ones(columns), self._groups, np.arange(columns + 1)), (columns, groups)
+        )
+        in_cut = cuts.coefficients(instance, self.columns)
+        # The pins are in the cuts' right-hand sides already.
+        in_cut.data *= np.repeat(self._groups == _FREE, np.diff(in_cut.indptr))
+        transposed = hstack([self._loads, -in_group, -in_cut], format="csr")
+
+        # Diagonal step sizes (Pock and Chambolle, 2011), with each dual on its natural scale.
+        profit = self._typical_profit
+        cut_scale = self._params.cut_dual_scale * profit / max(1, in_cut.nnz / columns)
+        scales = np.r_[
+            np.minimum(instance.weight, np.maximum(profit, self._duals.stations)),
+            np.maximum(profit, self._group_duals),
+            np.full(len(cuts), cut_scale),
+        ]
+        magnitudes = abs(transposed)
+        group_limits = np.r_[instance.free_beam_count, np.ones(instance.pin_count)]
+        return SaddleProblem(
+            column_starts=transposed.indptr.astype(np.uint32),
+            rows=transposed.indices.astype(np.uint32),
+            entries=transposed.data.astype(np.float32),
+            offset=np.r_[-np.ones(len(instance)), group_limits, cuts.right_hand_sides(instance)],
+            max_duals=np.r_[instance.weight, np.full(groups + len(cuts), np.inf)],
+            primal_steps=1 / (magnitudes @ scales),
+            dual_steps=scales / np.maximum(magnitudes.sum(axis=0), 1),
+        )
+
+
+def warm_up() -> None:
+    """Call the kernels of the master program, the pricing and the cuts, for `jit.ready`."""
+    start = beam_table(np.zeros((1, 2)), sizes=0)
+    ColumnGeneration(Instance.tiny(), start, Control()).advance(with_cuts=True)

@@ -1,9 +1,14 @@
-"""The reflector rule as linear inequalities.
+"""The reflector rule as cuts: linear inequalities that every valid layout obeys.
 
-Beams on one reflector have disjoint keep-out discs, so they share out any k points of the plane.
-If a beam counts once for every q of the points in its disc, a reflector's beams count at most
-⌊k / q⌋ together. One point says that a spot holds at most one beam a reflector. Two of three
-catches beams that clash in pairs without a common spot, and two of five catches a ring of five.
+Beams on one reflector have disjoint keep-out discs. Take any k points of the plane and a divisor q.
+If the disc of beam b holds n(b) of the points, then the n(b) of one reflector sum to at most k.
+Dividing by q and rounding down gives a Chvátal-Gomory cut, summed here over the reflectors:
+
+    Σ over all beams ⌊n(b) / q⌋  ≤  reflectors × ⌊k / q⌋
+
+k = 1, q = 1: a point lies in at most one disc per reflector.
+k = 3, q = 2: catches beams that clash in pairs, though their discs have no common point.
+k = 5, q = 2: catches a ring of five beams.
 """
 
 from dataclasses import dataclass, field
@@ -14,92 +19,136 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geobeam.arrays import Bools, Floats, Ints
-from geobeam.solvers.bounds.separation_kernel import sharpen
-from geobeam.solvers.core.grid_index import sort_into_strips
-from geobeam.solvers.core.instance import BOUND_TOLERANCE_DEG, Instance, incidence
-from geobeam.solvers.search.annealing_kernel import SIZE
+from geobeam.model.tolerances import BOUND_TOLERANCE_DEG
+from geobeam.solvers.bounds.separation_kernel import FractionalBeams, maximise_activity
+from geobeam.solvers.core.beams import Beams, centres_of
+from geobeam.solvers.core.grid_index import incidence, index_points
+from geobeam.solvers.core.instance import Instance
+from geobeam.solvers.core.params import ColumnGenerationParams
 
-# Points, quorum, and the radius of the ring on which they start, in keep-out radii.
-_SHAPES = np.array([(1, 1, 0), (3, 2, 0.25), (5, 3, 0.25), (5, 2, 1.1), (8, 3, 1.1)])
+_SHAPES = np.array(
+    [(1, 1, 0), (3, 2, 0.25), (5, 3, 0.25), (5, 2, 1.1), (8, 3, 1.1)],
+    [("points", np.int64), ("divisor", np.int64), ("ring_radius", np.float64)],
+)
+"""The kinds of cut that are tried. Their points start on a ring, sized in widest keep-out radii."""
+
+_MIN_GRID_RADIUS_DEG = 1e-3  # where kappa is 0
+_VIOLATION_DECIMALS = 6  # cuts that agree to these are taken to be the same
 
 
-def toll_radius_deg(instance: Instance) -> Floats:
-    """For each size, the keep-out radius that holds even within the rules' tolerance."""
+def cut_radii_deg(instance: Instance) -> Floats:
+    """(sizes,): keep-out radii so small that the discs are disjoint even within the tolerance."""
     return np.maximum(instance.keep_out_deg - BOUND_TOLERANCE_DEG, 0)
 
 
 @dataclass(frozen=True, eq=False)
-class Tolls:
-    """Toll t has `counts[t]` of the points, in order, and the quorum `quorums[t]`."""
+class Cuts:
+    """A list of cuts, with their points end to end."""
 
     points_deg: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """(points, 2)"""
     counts: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    quorums: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """(cuts,): k, the number of points of each."""
+    divisors: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """(cuts,): q."""
 
     def __len__(self) -> int:
         return len(self.counts)
 
     @cached_property
     def starts(self) -> Ints:
+        """(cuts + 1,): cut c has the points from `starts[c]` up to `starts[c + 1]`."""
         return np.r_[0, np.cumsum(self.counts)].astype(np.int64)
 
     @property
-    def owners(self) -> Ints:
-        """Each point's toll."""
+    def cut_of_point(self) -> Ints:
+        """(points,)"""
         return np.repeat(np.arange(len(self)), self.counts)
+
+    @property
+    def limits_per_reflector(self) -> Ints:
+        """(cuts,): ⌊k / q⌋."""
+        return self.counts // self.divisors
 
     def take(self, flags: Bools) -> Self:
         points_deg = self.points_deg[np.repeat(flags, self.counts)]
-        return type(self)(points_deg, self.counts[flags], self.quorums[flags])
+        return type(self)(points_deg, self.counts[flags], self.divisors[flags])
 
-    def join(self, other: "Tolls") -> Self:
-        points_deg = np.vstack([self.points_deg, other.points_deg])
-        counts, quorums = np.r_[self.counts, other.counts], np.r_[self.quorums, other.quorums]
-        return type(self)(points_deg, counts, quorums)
-
-    def dues(self, instance: Instance, beams: Floats) -> csr_array:
-        """How often each beam counts for each toll, a row a beam."""
-        radii_deg = toll_radius_deg(instance)[beams[:, SIZE].astype(int)]
-        strips, order = sort_into_strips(self.points_deg, instance.keep_out_deg[-1] + 1e-3)
-        owner = self.owners[order]
-        owners = csr_array(
-            (np.ones(len(owner)), owner, np.arange(len(owner) + 1)), (len(owner), len(self))
+    def join(self, other: "Cuts") -> Self:
+        return type(self)(
+            np.vstack([self.points_deg, other.points_deg]),
+            np.r_[self.counts, other.counts],
+            np.r_[self.divisors, other.divisors],
         )
-        dues = incidence(strips, beams[:, :SIZE], np.where(radii_deg > 0, radii_deg, -1)) @ owners
-        dues.data //= self.quorums[dues.indices]
-        dues.eliminate_zeros()
-        return dues
 
-    def allowance(self, instance: Instance) -> Floats:
-        """How often the free beams together may count for each toll."""
-        pinned = self.dues(instance, instance.pinned_beams).sum(axis=0)
-        return np.maximum(instance.rules.reflectors * (self.counts // self.quorums) - pinned, 0)
+    def coefficients(self, instance: Instance, beams: Beams) -> csr_array:
+        """(beams, cuts): ⌊n(b) / q⌋."""
+        radii_deg = cut_radii_deg(instance)[beams["size"]]
+        radii_deg[radii_deg <= 0] = -1  # such a disc holds not even its centre
+        grid, order = index_points(
+            self.points_deg, instance.keep_out_deg[-1] + _MIN_GRID_RADIUS_DEG
+        )
+        points = len(order)
+        points_to_cuts = csr_array(
+            (np.ones(points), self.cut_of_point[order], np.arange(points + 1)), (points, len(self))
+        )
+        held = incidence(grid, centres_of(beams), radii_deg) @ points_to_cuts
+        held.data //= self.divisors[held.indices]
+        held.eliminate_zeros()
+        return held
+
+    def right_hand_sides(self, instance: Instance) -> Floats:
+        """(cuts,): what the pinned beams leave of each cut's limit for the free ones."""
+        pinned = self.coefficients(instance, instance.pinned_beams).sum(axis=0)
+        return np.maximum(instance.rules.reflectors * self.limits_per_reflector - pinned, 0)
 
 
-def broken_tolls(
-    instance: Instance, beams: Floats, use: Floats, active: Tolls, rng: np.random.Generator
-) -> tuple[Tolls, float]:
-    """Tolls that these fractions of beams exceed, and the work that it took to find them.
+def violated_cuts(
+    instance: Instance,
+    beams: Beams,
+    values: Floats,
+    active: Cuts,
+    rng: np.random.Generator,
+    params: ColumnGenerationParams,
+) -> tuple[Cuts, float]:
+    """Cuts that the beams violate at these fractional values, and the work done to find them.
 
-    The search starts both from tolls that are active and from new ones near the beams.
+    The search starts from new cuts near the beams, and from a sample of the `active` ones.
     """
-    tries, scale_deg = 30 + 2 * instance.free_beams, instance.keep_out_deg[-1]
-    shapes = _SHAPES[rng.integers(len(_SHAPES), size=tries)]
-    counts, quorums = shapes[:, 0].astype(np.int64), shapes[:, 1].astype(np.int64)
-    middles = beams[rng.choice(len(beams), tries, p=use / use.sum()), :SIZE] @ np.array([1, 1j])
-    middles += scale_deg * rng.random(tries) * np.exp(2j * np.pi * rng.random(tries))
-    turns = np.arange(counts.sum()) / np.repeat(counts, counts) + np.repeat(
-        rng.random(tries), counts
+    trials = params.cut_trials + params.cut_trials_per_beam * instance.free_beam_count
+    keep_out_deg = instance.keep_out_deg[-1]
+    cuts = _random_cuts(beams, values, trials, keep_out_deg, rng)
+    cuts = cuts.join(active.take(rng.random(len(active)) * len(active) < trials))
+    fractional = FractionalBeams(
+        x=beams["x"].astype(np.float32),
+        y=beams["y"].astype(np.float32),
+        radius=cut_radii_deg(instance)[beams["size"]].astype(np.float32),
+        value=values.astype(np.float32),
     )
-    rings = np.repeat(scale_deg * shapes[:, 2], counts) * np.exp(2j * np.pi * turns)
-    points = np.repeat(middles, counts) + rings
-    fresh = Tolls(np.column_stack([points.real, points.imag]), counts, quorums)
-    found = fresh.join(active.take(rng.random(len(active)) * len(active) < tries))
-    radii_deg = toll_radius_deg(instance)[beams[:, SIZE].astype(int)]
-    table = np.array([*beams[:, :SIZE].T, radii_deg, use], np.float32)
-    dues, work = sharpen(table, found.points_deg, found.starts, found.quorums, scale_deg / 2, rng)
-    allowed = found.counts // found.quorums
-    excess = (dues - instance.rules.reflectors * allowed) / np.sqrt(allowed)
-    distinct = np.zeros(len(found), np.bool_)
-    distinct[np.unique(np.round(excess, 6), return_index=True)[1]] = True
-    return found.take(distinct & (excess > max(0.005, np.sort(excess)[-tries // 2]))), work
+    activities, work = maximise_activity(
+        fractional, cuts.points_deg, cuts.starts, cuts.divisors, keep_out_deg / 2, rng
+    )
+    limits = cuts.limits_per_reflector
+    violations = (activities - instance.rules.reflectors * limits) / np.sqrt(limits)
+    distinct = np.zeros(len(cuts), np.bool_)
+    distinct[np.unique(np.round(violations, _VIOLATION_DECIMALS), return_index=True)[1]] = True
+    # Keep at most half as many as the new ones tried.
+    threshold = max(params.min_violation, np.sort(violations)[-trials // 2])
+    return cuts.take(distinct & (violations > threshold)), work
+
+
+def _random_cuts(
+    beams: Beams, values: Floats, count: int, keep_out_deg: float, rng: np.random.Generator
+) -> Cuts:
+    """Rings of points, each centred within `keep_out_deg` of a beam drawn by its value."""
+    shapes = _SHAPES[rng.integers(len(_SHAPES), size=count)]
+    counts, divisors = shapes["points"].copy(), shapes["divisor"].copy()
+    drawn = beams[rng.choice(len(beams), count, p=values / values.sum())]
+    # Points are complex numbers here, so that exp(2πi × turns) goes round a circle.
+    centres = drawn["x"] + 1j * drawn["y"]
+    centres += keep_out_deg * rng.random(count) * np.exp(2j * np.pi * rng.random(count))
+    turns = np.arange(counts.sum()) / np.repeat(counts, counts)
+    turns += np.repeat(rng.random(count), counts)
+    radii_deg = np.repeat(keep_out_deg * shapes["ring_radius"], counts)
+    points = np.repeat(centres, counts) + radii_deg * np.exp(2j * np.pi * turns)
+    return Cuts(np.column_stack([points.real, points.imag]), counts, divisors)

@@ -1,13 +1,13 @@
-"""Bounds from prices: the Lagrangian relaxation of the exact problem.
+"""The Lagrangian bound on the exact problem, from any duals.
 
-Put a price λ on assignment each station, at most its weight w, and a fee ν ≥ 0 on each toll.
-A beam's profit is the price of the best load that it can reach and carry, less the fees that it
-is due. Then no layout weighs more than
+Give each station a dual λ between 0 and its weight w, and each cut a dual ν ≥ 0. A beam's *load*
+is the stations that it serves. Its *profit* is the λ of the best load that it can reach and carry,
+less ν times its coefficient in each cut. Then no layout weighs more than
 
-    Σ (w - λ)  +  Σ ν × the toll's allowance  +  the price of the pinned beams' best loads
+    Σ (w - λ)  +  Σ ν × the cut's right-hand side  +  the λ of the pinned beams' best loads
                +  free beams × the highest profit of any beam, anywhere.
 
-That holds for any prices, so only the highest profit has to be proven, never the prices.
+That holds for any duals, so only the highest profit has to be proven. Finding it is *pricing*.
 """
 
 from dataclasses import dataclass, field, replace
@@ -16,177 +16,221 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geobeam.arrays import Floats, Ints, sums_by
-from geobeam.solvers.bounds.cuts import Tolls, toll_radius_deg
-from geobeam.solvers.bounds.pricing_kernel import Market, climb
+from geobeam.model.tolerances import BOUND_TOLERANCE_DEG, SUM_ROUNDING, TILE_OVERLAP
+from geobeam.solvers.bounds.cuts import Cuts, cut_radii_deg
+from geobeam.solvers.bounds.pricing_kernel import PRICED_BEAM, PricedBeams, PricingData, price_tiles
 from geobeam.solvers.control import Control
-from geobeam.solvers.core.grid_index import sort_into_strips
-from geobeam.solvers.core.instance import BOUND_TOLERANCE_DEG, Instance
-from geobeam.solvers.search.annealing_kernel import SIZE
+from geobeam.solvers.core.beams import Beams
+from geobeam.solvers.core.grid_index import distinct_cells, index_points
+from geobeam.solvers.core.instance import Instance
+from geobeam.solvers.core.params import DEFAULT_PARAMS, ColumnGenerationParams
+from geobeam.solvers.core.work import WORK
 
-_CALL_WORK = 2e7  # between looks at the clock
-_REPAIRS = 12
-PROFIT, CEILING = 3, 4
-"""A table of peaks has the columns X, Y and SIZE of a beam, then these."""
+_TILE_SIDE = 0.5001  # of the widest reach: just over half, so that two tiles span it
+_MIN_TILED_REACH_DIVISOR = 10  # a reach under a tenth of the diameter would make too many tiles
+_BATCH_GROWTH = 4  # the tiles in the first call of the kernel, and the most that calls then grow by
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
-    stations: Floats
-    beam: float = 0.0
-    """The profit that no beam should exceed."""
-    tolls: Tolls = field(default_factory=Tolls)
-    fees: Floats = field(default_factory=lambda: np.empty(0))
+class Duals:
+    """Dual values of the master program's rows."""
 
-    def blended(self, other: "Prices", share: float) -> "Prices":
-        """These prices, moved by `share` towards the other's."""
-        tolls = self.tolls.join(other.tolls)
-        # A toll that stands in both is known by the sum of its points.
-        keys = sums_by(tolls.owners, tolls.points_deg.sum(axis=1), len(tolls))
-        _, first, twin = np.unique(keys, return_index=True, return_inverse=True)
-        fees = sums_by(first[twin], np.r_[(1 - share) * self.fees, share * other.fees], len(tolls))
-        kept = fees > 1e-4 * fees.max(initial=0)
-        stations = self.stations + share * (other.stations - self.stations)
-        beam = self.beam + share * (other.beam - self.beam)
-        return Prices(stations, beam, tolls.take(kept), fees[kept])
+    stations: Floats
+    """(stations,): λ."""
+    beam: float = 0.0
+    """μ, the dual of the number of free beams. A beam that profits more is a new column."""
+    cuts: Cuts = field(default_factory=Cuts)
+    cut_duals: Floats = field(default_factory=lambda: np.empty(0))
+    """(cuts,): ν."""
+
+    def blend(self, other: "Duals", share: float, min_cut_share: float) -> "Duals":
+        """These duals, moved by `share` towards the other's.
+
+        Cuts are dropped whose dual is below `min_cut_share` of the largest.
+        """
+        cuts = self.cuts.join(other.cuts)
+        # A cut that stands in both is recognised by the sum of its coordinates. A false match
+        # only moves some dual from one valid cut to another.
+        keys = sums_by(cuts.cut_of_point, cuts.points_deg.sum(axis=1), len(cuts))
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        weighted = np.r_[(1 - share) * self.cut_duals, share * other.cut_duals]
+        cut_duals = sums_by(first[group], weighted, len(cuts))
+        kept = cut_duals > min_cut_share * cut_duals.max(initial=0)
+        return Duals(
+            stations=self.stations + share * (other.stations - self.stations),
+            beam=self.beam + share * (other.beam - self.beam),
+            cuts=cuts.take(kept),
+            cut_duals=cut_duals[kept],
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """A bound, and the prices that prove it. Here `prices.beam` is a proven ceiling."""
+    """A bound, and the duals that prove it. No beam profits more than their `beam`."""
 
     bound: float
-    prices: Prices
+    duals: Duals
 
 
-def best_loads(instance: Instance, beams: Floats, station_prices: Floats) -> csr_array:
-    """The share of each station in each beam's most profitable load, a row a beam."""
-    loads = instance.reached(beams, BOUND_TOLERANCE_DEG)
-    if not instance.limited:
+def best_loads(instance: Instance, beams: Beams, station_duals: Floats) -> csr_array:
+    """(beams, stations): the share of each station in each beam's most profitable load."""
+    loads = instance.coverage(beams, BOUND_TOLERANCE_DEG)
+    if not instance.capacitated:
         return loads
+    # A fractional knapsack for each beam: take its stations by rank until it is full.
     rows = np.repeat(np.arange(len(beams)), np.diff(loads.indptr))
-    rank = _rank(station_prices, instance.traffic)
-    loads.indices = loads.indices[np.argsort(rows * len(instance) + rank[loads.indices])]
-    traffic = instance.traffic[loads.indices]
-    carried = np.r_[0, np.cumsum(traffic)]
-    room = instance.most_load - (carried[:-1] - carried[loads.indptr[rows]])
+    ranks = _ranks(station_duals, instance.traffic_mbps)
+    loads.indices = loads.indices[np.argsort(rows * len(instance) + ranks[loads.indices])]
+    traffic = instance.traffic_mbps[loads.indices]
+    running_total = np.r_[0, np.cumsum(traffic)]
+    room = instance.bound_capacity_mbps - (running_total[:-1] - running_total[loads.indptr[rows]])
     loads.data = np.clip(np.divide(room, traffic, out=np.ones(len(room)), where=traffic > 0), 0, 1)
     loads.eliminate_zeros()
     return loads
 
 
-def _rank(prices: Floats, traffic: Floats) -> Ints:
-    per_traffic = np.divide(prices, traffic, out=np.full(len(traffic), np.inf), where=traffic > 0)
+def _ranks(duals: Floats, traffic: Floats) -> Ints:
+    """Each station's place by falling dual per traffic."""
+    per_traffic = np.divide(duals, traffic, out=np.full(len(traffic), np.inf), where=traffic > 0)
     return np.argsort(np.argsort(-per_traffic, kind="stable"))
 
 
 def _tiles_near(points_deg: Floats, radius_deg: float, side_deg: float) -> Floats:
-    """The centres of square tiles that hold every place within `radius_deg` of a point."""
-    cells = np.unique(np.floor(points_deg / side_deg) @ np.array([1, 1j]))
+    """(tiles, 2): the centres of squares that hold every place within `radius_deg` of a point."""
+    cells, _ = distinct_cells(np.floor(points_deg / side_deg))
     steps = np.arange(-np.ceil(radius_deg / side_deg), np.ceil(radius_deg / side_deg) + 1)
-    for axis in (1, 1j):
-        cells = np.unique(cells[:, None] + axis * steps)
-    return (np.column_stack([cells.real, cells.imag]) + 0.5) * side_deg
+    for axis in np.eye(2):
+        cells, _ = distinct_cells((cells[:, None] + np.outer(steps, axis)).reshape(-1, 2))
+    return (cells + 0.5) * side_deg
 
 
 class Pricer:
     """Finds the most profitable beams of an instance, and proves that none is better."""
 
-    def __init__(self, instance: Instance, control: Control) -> None:
-        self.instance, self.work, self._control = instance, 0.0, control
-        radius_deg = instance.reach_deg[-1] + BOUND_TOLERANCE_DEG
-        self._side_deg = 0.5001 * max(radius_deg, instance.rules.diameters_deg[-1] / 10)
-        self._tiles = _tiles_near(instance.points_deg, radius_deg, self._side_deg)
+    def __init__(
+        self,
+        instance: Instance,
+        control: Control,
+        params: ColumnGenerationParams = DEFAULT_PARAMS.column_generation,
+    ) -> None:
+        self.instance = instance
+        self.work = 0.0
+        self._control = control
+        self._params = params
+        reach_deg = instance.reach_deg[-1] + BOUND_TOLERANCE_DEG
+        min_reach_deg = instance.rules.diameters_deg[-1] / _MIN_TILED_REACH_DIVISOR
+        self._side_deg = _TILE_SIDE * max(reach_deg, min_reach_deg)
+        self._centres_deg = _tiles_near(instance.points_deg, reach_deg, self._side_deg)
 
-    def peaks(self, prices: Prices, slack: float, tiles: Floats | None = None) -> Floats:
-        """The best beam of each tile and size, with a ceiling on the profit of the others.
+    def best_beams(
+        self, duals: Duals, relative_gap: float, tiles: PricedBeams | None = None
+    ) -> PricedBeams:
+        """The best beam of each tile and size, with a bound on the profit of the others.
 
-        Profits are searched down to `prices.beam`, and to within the share `slack` of it.
+        Profits below `duals.beam` are not looked for. After a stop, some bounds are infinite.
         """
-        instance, tiles = self.instance, self._sized_tiles(prices) if tiles is None else tiles
-        peaks = np.column_stack([tiles, np.full((len(tiles), 2), (-np.inf, np.inf))])
-        small_profit = 1e-3 * instance.plain_weight.sum() / max(1, instance.free_beams)
-        limits = prices.beam, slack * (prices.beam + small_profit)
-        for size in np.unique(tiles[:, SIZE]).astype(int):
-            market, batch = self._market(prices, size), 4
-            rows = np.flatnonzero(tiles[:, SIZE] == size)
-            while len(rows) and not self._control.should_stop:
-                part, rows = rows[:batch], rows[batch:]
-                centres_deg = np.ascontiguousarray(tiles[part, :SIZE])
-                found, work = climb(market, centres_deg, self._side_deg * (0.5 + 1e-9), *limits)
-                peaks[part, :SIZE], peaks[part, PROFIT:] = found[:, :2], found[:, 2:]
-                batch = int(np.clip(batch * _CALL_WORK / (work + 1), 1, 4 * batch))
+        instance = self.instance
+        priced = self._tiles(duals) if tiles is None else tiles.copy()
+        total_weight, beam_count = instance.base_weight.sum(), max(1, instance.free_beam_count)
+        gap = relative_gap * (duals.beam + self._params.min_gap_profit * total_weight / beam_count)
+        half_tile_deg = self._side_deg * (0.5 + TILE_OVERLAP)
+        for size in np.unique(priced["size"]):
+            data = self._pricing_data(duals, size)
+            waiting = np.flatnonzero(priced["size"] == size)
+            count = _BATCH_GROWTH
+            while len(waiting) and not self._control.should_stop:
+                rows, waiting = waiting[:count], waiting[count:]
+                batch = priced[rows]
+                work = price_tiles(data, batch, half_tile_deg, duals.beam, gap)
+                priced[rows] = batch
                 self.work += work
-        return peaks
+                affordable = count * WORK.between_stop_checks / (work + 1)
+                count = int(np.clip(affordable, 1, _BATCH_GROWTH * count))
+        return priced
 
-    def certify(self, prices: Prices, slack: float) -> Certificate:
-        """The best bound to be had from these prices.
+    def certify(self, duals: Duals, relative_gap: float) -> Certificate:
+        """The best bound to be had from these duals, or from slightly lower ones.
 
-        One beam's excess profit counts once for every beam in the bound, but lowering the prices
-        under that beam costs the excess just once. So prices are repaired, a few times over.
+        One beam's excess profit counts once for every free beam in the bound, whereas lowering
+        the duals of its stations costs the excess just once. So the duals are repaired that way.
         """
-        tiles, peaks = self._sized_tiles(prices), self.peaks(prices, slack)
-        best = self._certificate(prices, peaks)
-        for _ in range(_REPAIRS):
-            high = peaks[:, PROFIT] > prices.beam * (1 + slack)
-            if not high.any() or self._control.should_stop:
+        tiles = self._tiles(duals)
+        priced = self.best_beams(duals, relative_gap, tiles)
+        best = self._certificate(duals, priced)
+        for _ in range(self._params.dual_repairs):
+            excessive = priced["profit"] > duals.beam * (1 + relative_gap)
+            if not excessive.any() or self._control.should_stop:
                 break
-            prices = replace(prices, stations=self._repaired(prices, peaks[high]))
-            lower = self.peaks(prices, slack, tiles[high])
-            lower[:, CEILING] = np.minimum(lower[:, CEILING], peaks[high, CEILING])
-            peaks[high] = lower
-            best = min(best, self._certificate(prices, peaks), key=lambda proof: proof.bound)
+            duals = replace(duals, stations=self._repair(duals, priced[excessive]))
+            # Lower duals lower every profit, so the earlier bounds still hold.
+            repriced = self.best_beams(duals, relative_gap, tiles[excessive])
+            repriced["bound"] = np.minimum(repriced["bound"], priced["bound"][excessive])
+            priced[excessive] = repriced
+            best = min(best, self._certificate(duals, priced), key=lambda proof: proof.bound)
         return best
 
-    def _sized_tiles(self, prices: Prices) -> Floats:
-        """Tile centres with a size each. Without fees, the widest beam is always the best."""
+    def _tiles(self, duals: Duals) -> PricedBeams:
+        """Every tile with every size, not yet priced. Without cuts, the widest size is the best."""
         usable = np.flatnonzero(self.instance.reach_deg + BOUND_TOLERANCE_DEG >= 0)
-        sizes = usable if prices.fees.any() else usable[-1:]
-        return np.vstack([np.insert(self._tiles, SIZE, size, axis=1) for size in sizes])
+        sizes = usable if duals.cut_duals.any() else usable[-1:]
+        tiles = np.empty((len(sizes), len(self._centres_deg)), PRICED_BEAM)
+        tiles["x"], tiles["y"] = self._centres_deg.T
+        tiles["size"] = sizes[:, None]
+        tiles["profit"], tiles["bound"] = -np.inf, np.inf
+        return tiles.ravel()
 
-    def _market(self, prices: Prices, size: int) -> Market:
-        instance, priced = self.instance, np.flatnonzero(prices.stations > 0)
-        strips, order = sort_into_strips(
-            instance.points_deg[priced], instance.rules.diameters_deg[-1] / 2
+    def _pricing_data(self, duals: Duals, size: int) -> PricingData:
+        """Only the stations and the cuts whose duals are positive."""
+        instance = self.instance
+        stations = np.flatnonzero(duals.stations > 0)
+        grid, order = index_points(
+            instance.points_deg[stations], instance.rules.diameters_deg[-1] / 2
         )
-        price, traffic = prices.stations[priced[order]], instance.traffic[priced[order]]
-        keep_out_deg = float(toll_radius_deg(instance)[size])
-        charged = (prices.fees > 0) & (keep_out_deg > 0)
-        tolls = prices.tolls.take(charged)
-        self.work += 3e5 + 200 * len(priced)
-        return Market(
-            strips=strips,
-            price=price,
+        stations = stations[order]
+        station_duals, traffic = duals.stations[stations], instance.traffic_mbps[stations]
+        keep_out_deg = float(cut_radii_deg(instance)[size])
+        binding = (duals.cut_duals > 0) & (keep_out_deg > 0)
+        cuts = duals.cuts.take(binding)
+        self.work += WORK.pricing_setup + WORK.pricing_setup_per_station * len(stations)
+        return PricingData(
+            grid=grid,
+            duals=station_duals,
             traffic=traffic,
-            rank=_rank(price, traffic) if instance.limited else order,
+            ranks=_ranks(station_duals, traffic) if instance.capacitated else np.empty(0, np.int64),
             reach=float(instance.reach_deg[size] + BOUND_TOLERANCE_DEG),
-            capacity=float(instance.most_load),
-            toll_points=tolls.points_deg,
-            toll_starts=tolls.starts,
-            quorum=tolls.quorums,
-            toll=prices.fees[charged],
+            capacity=float(instance.bound_capacity_mbps),
+            cut_points=cuts.points_deg,
+            cut_starts=cuts.starts,
+            cut_divisors=cuts.divisors,
+            cut_duals=duals.cut_duals[binding],
             keep_out=keep_out_deg,
         )
 
-    def _repaired(self, prices: Prices, peaks: Floats) -> Floats:
-        peaks = peaks[np.argsort(-peaks[:, PROFIT])]
-        loads = best_loads(self.instance, peaks, prices.stations)
-        allowed = np.maximum(loads @ prices.stations - (peaks[:, PROFIT] - prices.beam), 0)
-        repaired = prices.stations.copy()
+    def _repair(self, duals: Duals, beams: PricedBeams) -> Floats:
+        """The stations' duals, scaled down under each of these beams until it has no excess."""
+        beams = beams[np.argsort(-beams["profit"])]
+        loads = best_loads(self.instance, beams, duals.stations)
+        allowed = np.maximum(loads @ duals.stations - (beams["profit"] - duals.beam), 0)
+        repaired = duals.stations.copy()
         for row, most in enumerate(allowed):
             span = slice(*loads.indptr[row : row + 2])
-            if (earned := loads.data[span] @ repaired[loads.indices[span]]) > most:
-                repaired[loads.indices[span]] *= most / earned
-        self.work += 5e3 * len(peaks) + 20 * loads.nnz
+            stations, shares = loads.indices[span], loads.data[span]
+            if (earned := shares @ repaired[stations]) > most:
+                repaired[stations] *= most / earned
+        self.work += WORK.dual_repair_per_beam * len(beams) + WORK.dual_repair_per_entry * loads.nnz
         return repaired
 
-    def _certificate(self, prices: Prices, peaks: Floats) -> Certificate:
-        instance, ceiling = self.instance, float(peaks[:, CEILING].max(initial=0))
-        pinned_loads = best_loads(instance, instance.pinned_beams, prices.stations)
+    def _certificate(self, duals: Duals, priced: PricedBeams) -> Certificate:
+        """The sum at the top of this module."""
+        instance = self.instance
+        max_profit = float(priced["bound"].max(initial=0))
+        pinned_loads = best_loads(instance, instance.pinned_beams, duals.stations)
         bound = (
-            np.sum(instance.weight - prices.stations)
-            + prices.fees @ prices.tolls.allowance(instance)
-            + np.sum(pinned_loads @ prices.stations)
-            + (instance.free_beams and instance.free_beams * ceiling)
+            np.sum(instance.weight - duals.stations)
+            + duals.cut_duals @ duals.cuts.right_hand_sides(instance)
+            + np.sum(pinned_loads @ duals.stations)
         )
-        rounding = 1e-13 * instance.weight.sum()
-        return Certificate(float(bound + rounding), replace(prices, beam=ceiling))
+        if instance.free_beam_count:  # else an infinite profit would give 0 × ∞
+            bound += instance.free_beam_count * max_profit
+        bound += SUM_ROUNDING * instance.weight.sum()
+        return Certificate(float(bound), replace(duals, beam=max_profit))

@@ -1,7 +1,9 @@
-"""The covering program: the best stations that the beams can hold if reflectors are ignored.
+"""The covering program: the most weight that the beams can cover if reflectors are ignored.
 
-A beam's stations are part of a maximal set of the widest beam, and such sets can be listed.
-So the program's bound holds for the exact problem, and its solutions are selections to place.
+Whatever stations a beam covers, some *maximal set* holds them all: a set that a widest beam can
+cover, and that no other such set contains. These sets can be listed. Choosing one per free beam
+is Church and ReVelle's maximal covering location problem. Its bound holds for the exact problem,
+and each of its solutions is a *selection* of sets, which may or may not be possible to place.
 """
 
 from dataclasses import dataclass
@@ -9,18 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack, vstack
 
-from geobeam.arrays import Bools, Floats, Ints, sums_by
+from geobeam.arrays import Ints, sums_by
+from geobeam.model.tolerances import BOUND_ROUNDING, BOUND_TOLERANCE_DEG, SOLVER_GAP
 from geobeam.solvers.backend import highs
 from geobeam.solvers.backend.job import HIGHS, Job, Matrix, Report
 from geobeam.solvers.bounds.lagrangian import Certificate
 from geobeam.solvers.control import Control
-from geobeam.solvers.core.instance import BOUND_TOLERANCE_DEG, SOLVER_GAP, Instance
+from geobeam.solvers.core.instance import Instance
+from geobeam.solvers.core.params import DEFAULT_PARAMS, ProofParams
+from geobeam.solvers.core.work import WORK
 from geobeam.solvers.covering.circles import listing_size, maximal_circles
-
-_MOST_LISTING = 8e6  # memberships to test: about half a second
-_MOST_STATIONS = 5000
-_WORK_PER_ENTRY = 500  # of the matrix, for one step of HiGHS
-_FEWEST_STEPS = 60
 
 # The search supplies good layouts, and HiGHS overruns deadlines in presolve and sub-problems.
 _HIGHS_OPTIONS = {
@@ -35,109 +35,137 @@ _HIGHS_OPTIONS = {
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """The best selection found, as rows of sets, and a bound on every layout."""
+    """A bound on every layout, and the best selection found, if any."""
 
     bound: float
-    rows: Ints | None = None
+    sets: Ints | None = None
+    """Rows of `MaxCover.members`."""
     value: float = -np.inf
     proven_best: bool = False
+    """Whether no selection is better, apart from those excluded."""
 
 
-class Cover:
-    """Sets are rows of `members`, and a widest beam at `centres_deg` holds each."""
+class MaxCover:
+    """The maximal sets of an instance, and the program that chooses among them."""
 
     @staticmethod
-    def applies(instance: Instance, certificate: Certificate) -> bool:
-        """Whether there are sets to choose, and few enough to list. Capacity is beyond it."""
-        if instance.limited or not instance.free_beams or not np.isfinite(certificate.bound):
-            return False
-        if len(instance) > _MOST_STATIONS:
-            return False
-        return listing_size(instance.points_deg, instance.reach_deg[-1]) <= _MOST_LISTING
+    def applies(instance: Instance, certificate: Certificate, params: ProofParams) -> bool:
+        """Whether there are sets to choose, few enough to list, and no capacity."""
+        return (
+            not instance.capacitated
+            and instance.free_beam_count > 0
+            and certificate.bound < np.inf
+            and len(instance) <= params.max_cover_stations
+            and listing_size(instance.points_deg, instance.reach_deg[-1])
+            <= params.max_cover_listing
+        )
 
-    def __init__(self, instance: Instance, certificate: Certificate) -> None:
-        """`certificate`, which must be without tolls, tells which sets cannot be worth it."""
-        self.instance, self._certificate = instance, certificate
-        points_deg, where = np.unique(instance.points_deg, axis=0, return_inverse=True)
-        radius_deg = instance.reach_deg[-1] + BOUND_TOLERANCE_DEG
-        self.centres_deg, sets = maximal_circles(points_deg, radius_deg)
+    def __init__(
+        self,
+        instance: Instance,
+        certificate: Certificate,
+        params: ProofParams = DEFAULT_PARAMS.proof,
+    ) -> None:
+        """`certificate` rules sets out by their reduced cost. It must have no cuts."""
+        self._instance = instance
+        self._params = params
+        places_deg, place_of_station = np.unique(instance.points_deg, axis=0, return_inverse=True)
+        centres_deg, sets = maximal_circles(
+            places_deg, instance.reach_deg[-1] + BOUND_TOLERANCE_DEG
+        )
         places = csr_array(
             (np.ones(len(sets.members)), sets.members.astype(int), sets.starts.astype(int)),
-            (len(self.centres_deg), len(points_deg)),
+            (len(centres_deg), len(places_deg)),
         )
-        self.members = places[:, where]
-        # A layout that uses a set falls short of the certificate's bound by at least this.
-        self._shortfall = certificate.prices.beam - self.members @ certificate.prices.stations
-        self._excluded: list[Ints] = []
+        self.centres_deg = centres_deg
+        """(sets, 2): where a widest beam covers each set."""
+        self.members = places[:, place_of_station]
+        """(sets, stations): 1 where a set holds a station."""
+        self.excluded: list[Ints] = []
+        """The selections that have been refuted."""
         self._excluded_bound = -np.inf
 
-    def exclude(self, rows: Ints, bound: float) -> None:
+        # A layout that uses a set falls short of the certificate's bound by its reduced cost.
+        reduced_costs = certificate.duals.beam - self.members @ certificate.duals.stations
+        self._best_first = np.argsort(reduced_costs, kind="stable")
+        bounds = certificate.bound - reduced_costs[self._best_first]
+        self._set_bounds = bounds * (1 + BOUND_ROUNDING)
+
+    def exclude(self, sets: Ints, bound: float) -> None:
         """Pass over exactly this selection from now on, given a bound on the layouts within it."""
-        self._excluded.append(rows)
+        self.excluded.append(sets)
         self._excluded_bound = max(self._excluded_bound, bound)
 
-    def select(self, floor: float, work: float, control: Control) -> Selection:
-        """The best selection that reaches `floor`, among as many sets as `work` allows."""
-        order = np.argsort(self._shortfall, kind="stable")
-        ceilings = (self._certificate.bound - self._shortfall[order]) * (1 + 1e-9)
-        entries = np.cumsum(np.diff(self.members.indptr)[order])
-        affordable = entries * _WORK_PER_ENTRY * _FEWEST_STEPS <= work
-        count = int(np.sum(affordable & (ceilings >= floor)))
-        left_out = max(floor, ceilings[count]) if count < len(order) else floor
+    def select(self, cutoff: float, work: float, control: Control) -> Selection:
+        """The best selection that reaches `cutoff`, among as many sets as `work` allows.
+
+        The bound is never below `cutoff`, and allows for the sets left out and those excluded.
+        """
+        entries = np.cumsum(np.diff(self.members.indptr)[self._best_first])
+        affordable = entries * WORK.cover_step_per_entry * self._params.min_cover_steps <= work
+        count = int(np.sum(affordable & (self._set_bounds >= cutoff)))
+        left_out_bound = self._set_bounds[count:].max(initial=cutoff)
         if not count:
-            return Selection(max(left_out, self._excluded_bound))
-        sets, reports = order[:count], [Report()]
-        unit, bonuses = self.instance.unit, self.instance.bonuses
+            return Selection(max(left_out_bound, self._excluded_bound))
+
+        # HiGHS minimises the negated weight, without the bonus and in its own unit.
+        sets = self._best_first[:count]
+        unit, bonus = self._instance.weight_unit, self._instance.total_bonus
+        step_entries = entries[count - 1] + WORK.cover_step_overhead_entries
         job = Job(
             matrix=self._matrix(sets),
             solver=HIGHS,
             start=None,
             time_limit_s=control.remaining_s,
             node_limit=None,
-            step_limit=int(work / (_WORK_PER_ENTRY * (entries[count - 1] + 1000))),
+            step_limit=int(work / (WORK.cover_step_per_entry * step_entries)),
             relative_gap=SOLVER_GAP,
             seed=0,
-            options={"objective_bound": (bonuses - floor) / unit, **_HIGHS_OPTIONS},
+            options={"objective_bound": (bonus - cutoff) / unit, **_HIGHS_OPTIONS},
         )
+        reports = [Report()]
         highs.run(job, reports.append, lambda: control.should_stop)
         last = reports[-1]
-        bound = left_out
+        bound = max(left_out_bound, self._excluded_bound)
         if last.proven != "infeasible":
-            bound = max(left_out, bonuses - last.bound * unit * (1 + SOLVER_GAP))
-        overall = max(bound, self._excluded_bound)
+            bound = max(bound, bonus - last.bound * unit * (1 + SOLVER_GAP))
         if last.values is None:
-            return Selection(overall)
-        value = bonuses - unit * float(job.matrix.cost @ last.values + job.matrix.offset)
-        proven_best = last.proven == "optimal" and value >= left_out
-        return Selection(overall, sets[last.values[:count] > 0.5], value, proven_best)
+            return Selection(bound)
+        value = bonus - unit * float(job.matrix.cost @ last.values + job.matrix.offset)
+        proven_best = last.proven == "optimal" and value >= left_out_bound
+        return Selection(bound, sets[last.values[:count] > 0.5], value, proven_best)
 
     def _matrix(self, sets: Ints) -> Matrix:
-        """Columns: whether each set is chosen, then whether each station is covered."""
-        instance = self.instance
-        pinned = instance.reached(instance.pinned_beams, BOUND_TOLERANCE_DEG).sum(axis=0) > 0
-        holders, weight, required = _merged(
-            self.members[sets].T.tocsr()[~pinned], instance, ~pinned
-        )
-        choices = np.ones((1 + len(self._excluded), len(sets)))
-        for row, excluded in enumerate(self._excluded, 1):
+        """The program on these sets.
+
+        Columns: whether each set is chosen, then whether each group of stations is covered.
+        Rows: a group is covered only if one of its sets is chosen; at most one set is chosen per
+        free beam; and the choice differs from each excluded selection.
+        """
+        instance = self._instance
+        pinned = instance.coverage(instance.pinned_beams, BOUND_TOLERANCE_DEG).sum(axis=0) > 0
+        sets_of_group, group = _distinct_rows(self.members[sets].T.tocsr()[~pinned])
+        weight = sums_by(group, instance.base_weight[~pinned])
+        required = np.minimum(1, sums_by(group, instance.required[~pinned]))
+        choices = np.ones((1 + len(self.excluded), len(sets)))
+        for row, excluded in enumerate(self.excluded, 1):
             choices[row, ~np.isin(sets, excluded)] = -1
-        most = [instance.free_beams, *(len(rows) - 1 for rows in self._excluded)]
+        limits = [instance.free_beam_count, *(len(excluded) - 1 for excluded in self.excluded)]
         rows = vstack(
             [
-                hstack([-holders, eye_array(len(weight))]),
+                hstack([-sets_of_group, eye_array(len(weight))]),
                 hstack([csr_array(choices), csr_array((len(choices), len(weight)))]),
             ],
             format="csr",
         )
-        unchosen = np.zeros(len(sets))
         return Matrix(
-            cost=np.r_[unchosen, -weight / instance.unit],
-            offset=-float(instance.plain_weight[pinned].sum() / instance.unit),
-            lower=np.r_[unchosen, required],
+            cost=np.r_[np.zeros(len(sets)), -weight / instance.weight_unit],
+            offset=-float(instance.base_weight[pinned].sum() / instance.weight_unit),
+            lower=np.r_[np.zeros(len(sets)), required],
             upper=np.ones(rows.shape[1]),
             integer=np.arange(rows.shape[1]) < len(sets),
             row_lower=np.full(rows.shape[0], -np.inf),
-            row_upper=np.r_[np.zeros(len(weight)), most],
+            row_upper=np.r_[np.zeros(len(weight)), limits],
             row_starts=rows.indptr.astype(np.int32),
             columns=rows.indices.astype(np.int32),
             coefficients=rows.data,
@@ -145,14 +173,17 @@ class Cover:
         )
 
 
-def _merged(
-    holders: csr_array, instance: Instance, stations: Bools
-) -> tuple[csr_array, Floats, Floats]:
-    """One row for the stations that lie in the same sets: its weight, and 1 if it is required."""
-    holders.sort_indices()
-    first: dict[bytes, int] = {}
-    spans = np.split(holders.indices, holders.indptr[1:-1]) if holders.shape[0] else []
-    twins = [first.setdefault(span.tobytes(), row) for row, span in enumerate(spans)]
-    rows, group = np.unique(np.array(twins, np.int64), return_inverse=True)
-    weight = sums_by(group, instance.plain_weight[stations])
-    return holders[rows], weight, np.minimum(1, sums_by(group, instance.required[stations]))
+def _distinct_rows(matrix: csr_array) -> tuple[csr_array, Ints]:
+    """The distinct rows of a matrix of ones, and each row's index among them."""
+    matrix.sort_indices()
+    first_row: dict[bytes, int] = {}
+    patterns = np.split(matrix.indices, matrix.indptr[1:-1]) if matrix.shape[0] else []
+    firsts = [first_row.setdefault(pattern.tobytes(), row) for row, pattern in enumerate(patterns)]
+    rows, group = np.unique(np.array(firsts, np.int64), return_inverse=True)
+    return matrix[rows], group
+
+
+def warm_up() -> None:
+    """Call the kernels that list the maximal sets, for `jit.ready`."""
+    instance = Instance.tiny()
+    maximal_circles(instance.points_deg, instance.reach_deg[-1])

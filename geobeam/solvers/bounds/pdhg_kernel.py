@@ -1,49 +1,66 @@
-"""A first-order method for the covering relaxation's linear program."""
+"""Solve the master program roughly, by the primal-dual hybrid gradient method (PDHG).
+
+A first-order method suits it: each solve starts from the last one's values, and the bound is valid
+however inexact the duals are.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from geobeam.arrays import Floats
+from geobeam.solvers.kernels import kernel
+
+_NEGLIGIBLE = 1e-9  # a column of less value is skipped
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "nsz", "contract"})
-def seek_saddle(
-    starts: NDArray[np.uint32],
-    rows: NDArray[np.uint32],
-    entries: NDArray[np.float32],
-    offset: Floats,
-    most: Floats,
-    use: Floats,
-    price: Floats,
-    use_step: Floats,
-    price_step: Floats,
-    iterations: int,
-) -> None:
-    """Approach max over use ≥ 0 of min over 0 ≤ price ≤ most of price · (M use + offset).
+class SaddleProblem(NamedTuple):
+    """max over x ≥ 0 of min over 0 ≤ u ≤ `max_duals` of u · (M x + `offset`), with step sizes."""
 
-    M is given by columns. This is the primal-dual hybrid gradient method with reflected Halpern
-    anchoring (Lu and Yang, 2024); `use` and `price` are the anchor, and receive the result.
+    column_starts: NDArray[np.uint32]
+    """(columns + 1,): with `rows` and `entries`, M in compressed sparse column form."""
+    rows: NDArray[np.uint32]
+    entries: NDArray[np.float32]
+    offset: Floats
+    """(rows,)"""
+    max_duals: Floats
+    """(rows,)"""
+    primal_steps: Floats
+    """(columns,)"""
+    dual_steps: Floats
+    """(rows,)"""
+
+
+@kernel(fastmath={"reassoc", "nsz", "contract"})
+def run_pdhg(problem: SaddleProblem, primals: Floats, duals: Floats, iterations: int) -> None:
+    """Iterate with reflected Halpern anchoring (Lu and Yang, 2024).
+
+    `primals` (columns,) and `duals` (rows,) are the anchor, and receive the result.
     """
-    x, u, flow = use.copy(), price.copy(), np.empty(len(price))
+    starts, rows, entries = problem.column_starts, problem.rows, problem.entries
+    x, u = primals.copy(), duals.copy()
+    slack = np.empty(len(duals))
     for iteration in range(iterations):
-        pull, last = 1 / (iteration + 2), iteration == iterations - 1
+        anchor_weight = 1 / (iteration + 2)
+        last = iteration == iterations - 1
         for row in range(len(u)):
-            flow[row] = offset[row]
+            slack[row] = problem.offset[row]
         for column in range(len(x)):
-            profit = 0.0
+            reduced_profit = 0.0
             for entry in range(starts[column], starts[column + 1]):
-                profit += entries[entry] * u[rows[entry]]
-            stepped = max(0.0, x[column] + use_step[column] * profit)
+                reduced_profit += entries[entry] * u[rows[entry]]
+            stepped = max(0.0, x[column] + problem.primal_steps[column] * reduced_profit)
             reflected = 2 * stepped - x[column]
-            if abs(reflected) > 1e-9:
+            if abs(reflected) > _NEGLIGIBLE:
                 for entry in range(starts[column], starts[column + 1]):
-                    flow[rows[entry]] += entries[entry] * reflected
-            x[column] = (1 - pull) * reflected + pull * use[column]
+                    slack[rows[entry]] += entries[entry] * reflected
+            x[column] = (1 - anchor_weight) * reflected + anchor_weight * primals[column]
             if last:
-                use[column] = stepped
+                primals[column] = stepped
         for row in range(len(u)):
-            stepped = min(most[row], max(0.0, u[row] - price_step[row] * flow[row]))
-            u[row] = (1 - pull) * (2 * stepped - u[row]) + pull * price[row]
+            stepped = max(0.0, u[row] - problem.dual_steps[row] * slack[row])
+            stepped = min(problem.max_duals[row], stepped)
+            u[row] = (1 - anchor_weight) * (2 * stepped - u[row]) + anchor_weight * duals[row]
             if last:
-                price[row] = stepped
+                duals[row] = stepped

@@ -1,175 +1,260 @@
-"""The most profitable centre for a beam, by branch and bound on boxes.
+"""The pricing problem: the most profitable centre for a beam, by spatial branch and bound.
 
-A station counts for a box if the beam reaches it from anywhere in the box, and a toll only as far
-as it is due everywhere in the box. So a box's ceiling is never below the profit of any centre in
-it: the result is a proof, not a sample.
+A beam *earns* the duals of the stations that it serves, and *pays* the duals of the cuts in which
+it counts. Over a square box of centres, a station counts if it is in reach from anywhere in the
+box, and a cut only as far as it is paid everywhere in the box. So a box's bound is never below the
+profit of a centre in it: the result is a proof, not a sample. All lengths are in degrees.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+from numpy.typing import NDArray
 
 from geobeam.arrays import Floats, Ints
-from geobeam.solvers.core.grid_index import Strips, gather
-from geobeam.solvers.core.numba_options import lean_njit
+from geobeam.model.tolerances import HALF_DIAGONAL
+from geobeam.solvers.core.grid_index import GridIndex, find_within
+from geobeam.solvers.core.work import WORK
+from geobeam.solvers.kernels import inline, kernel, subroutine
 
-_FINEST_DEG = 1e-9
-_PATIENCE = 10_000  # boxes
-_MOST_WAITING = 256  # boxes; three wait on each level of the depth-first search
+PRICED_BEAM = np.dtype(
+    [
+        ("x", np.float64),
+        ("y", np.float64),
+        ("size", np.int64),
+        ("profit", np.float64),
+        ("bound", np.float64),  # on the profit of any beam of this size centred in the same tile
+    ]
+)
+PricedBeams = NDArray[np.void]
+"""(tiles,): records of `PRICED_BEAM`. They can stand in for `Beams` where no reflector is read."""
+
+_BOX = np.dtype(
+    [
+        ("x", np.float64),
+        ("y", np.float64),
+        ("half_side", np.float64),
+        # What the box's parent left undecided: this many at the front of each list.
+        ("station_count", np.int64),
+        ("cut_count", np.int64),
+        # What holds for every centre in the parent.
+        ("earned", np.float64),
+        ("load", np.float64),
+        ("paid", np.float64),
+    ]
+)
+
+_MAX_STACK = 256  # boxes; the depth-first search leaves three on each level
+_MIN_HALF_SIDE = 1e-9  # a smaller box is not split: its bound stands as it is
+_BOXES_PER_COARSENING = 10_000  # after each such number in a tile, that limit rises
+_COARSENING = 8
 
 
-class Market(NamedTuple):
-    """What a beam of one size earns and pays."""
+class PricingData(NamedTuple):
+    """What a beam of one size can earn and must pay."""
 
-    strips: Strips
-    price: Floats
+    grid: GridIndex
+    duals: Floats
+    """(stations,)"""
     traffic: Floats
-    rank: Ints
-    """Each station's place by price per traffic, best first."""
+    """(stations,)"""
+    ranks: Ints
+    """(stations,): each one's place by falling dual per traffic. Read only with a capacity."""
     reach: float
     capacity: float
-    toll_points: Floats
-    toll_starts: Ints
-    """Toll t has the points from `toll_starts[t]` up to `toll_starts[t + 1]`."""
-    quorum: Ints
-    toll: Floats
-    """Due once for each `quorum` of its points within `keep_out` of the centre."""
+    cut_points: Floats
+    """(points, 2): with `cut_starts` and `cut_divisors`, as in `Cuts`."""
+    cut_starts: Ints
+    cut_divisors: Ints
+    cut_duals: Floats
+    """(cuts,)"""
     keep_out: float
 
 
-@njit(inline="always")
-def _within(dx: float, dy: float, half: float, radius: float) -> tuple[bool, bool, bool]:
-    """Whether a point is within `radius` of some of a box, of its middle, and of all of it."""
-    dx, dy, square = abs(dx), abs(dy), radius * radius
-    nearest = max(dx - half, 0.0) ** 2 + max(dy - half, 0.0) ** 2
-    farthest = (dx + half) ** 2 + (dy + half) ** 2
+class _Earnings(NamedTuple):
+    """Sums over the stations that are in reach from all of a box, or from only part of it."""
+
+    certain: float
+    certain_load: float
+    undecided_count: int
+    undecided: float
+    undecided_load: float
+    undecided_at_centre: float
+
+
+class _Payments(NamedTuple):
+    """Sums over the cuts whose coefficient is the same all over a box, or is not."""
+
+    certain: float
+    undecided_count: int
+    undecided_at_least: float
+    undecided_at_centre: float
+
+
+@inline
+def _within(dx: float, dy: float, half_side: float, radius: float) -> tuple[bool, bool, bool]:
+    """Whether a point is within `radius` of some of a box, of its centre, and of all of it."""
+    dx, dy = abs(dx), abs(dy)
+    square = radius * radius
+    nearest = max(dx - half_side, 0.0) ** 2 + max(dy - half_side, 0.0) ** 2
+    farthest = (dx + half_side) ** 2 + (dy + half_side) ** 2
     return nearest <= square, dx * dx + dy * dy <= square, farthest <= square
 
 
-@lean_njit()
-def _earnings(market: Market, listed: Ints, x: float, y: float, half: float) -> tuple:
-    """Sums over the listed stations. Those still in doubt move to the front, and are counted."""
-    doubtful, sure, sure_load, hope, hope_load, here = 0, 0.0, 0.0, 0.0, 0.0, 0.0
-    for slot in range(len(listed)):
-        station = listed[slot]
-        dx, dy = market.strips.x[station] - x, market.strips.y[station] - y
-        some, middle, every = _within(dx, dy, half, market.reach)
-        price, traffic, doubt = market.price[station], market.traffic[station], some & ~every
-        sure, sure_load = sure + every * price, sure_load + every * traffic
-        hope, hope_load = hope + doubt * price, hope_load + doubt * traffic
-        here += (doubt & middle) * price
-        listed[slot], listed[doubtful] = listed[doubtful], station
-        doubtful += doubt
-    return doubtful, sure, sure_load, hope, hope_load, here
+@subroutine()
+def _earnings(data: PricingData, stations: Ints, x: float, y: float, half_side: float) -> _Earnings:
+    """Sum over these stations for a box, and move the undecided ones to the front."""
+    certain = certain_load = undecided = undecided_load = at_centre = 0.0
+    count = 0
+    for slot in range(len(stations)):
+        station = stations[slot]
+        dx, dy = data.grid.x[station] - x, data.grid.y[station] - y
+        from_some, from_centre, from_all = _within(dx, dy, half_side, data.reach)
+        is_undecided = from_some & ~from_all
+        dual, traffic = data.duals[station], data.traffic[station]
+        certain += from_all * dual
+        certain_load += from_all * traffic
+        undecided += is_undecided * dual
+        undecided_load += is_undecided * traffic
+        at_centre += (is_undecided & from_centre) * dual
+        stations[slot], stations[count] = stations[count], station
+        count += is_undecided
+    return _Earnings(certain, certain_load, count, undecided, undecided_load, at_centre)
 
 
-@lean_njit()
-def _dues(market: Market, listed: Ints, x: float, y: float, half: float) -> tuple:
-    """As `_earnings`, for tolls: those settled, and the others' least and their sum at (x, y)."""
-    doubtful, sure, least, here = 0, 0.0, 0.0, 0.0
-    for slot in range(len(listed)):
-        toll, most_held, held, fewest_held = listed[slot], np.uint32(0), np.uint32(0), np.uint32(0)
-        for point in range(market.toll_starts[toll], market.toll_starts[toll + 1]):
-            dx, dy = market.toll_points[point, 0] - x, market.toll_points[point, 1] - y
-            some, middle, every = _within(dx, dy, half, market.keep_out)
-            most_held, held, fewest_held = most_held + some, held + middle, fewest_held + every
-        quorum, price = np.uint32(market.quorum[toll]), market.toll[toll]
-        times = np.uint32(fewest_held) // quorum
-        if most_held < (times + 1) * quorum:
-            sure += price * times
+@subroutine()
+def _payments(data: PricingData, cuts: Ints, x: float, y: float, half_side: float) -> _Payments:
+    """Sum over these cuts for a box, and move the undecided ones to the front."""
+    certain = at_least = at_centre = 0.0
+    count = 0
+    for slot in range(len(cuts)):
+        cut = cuts[slot]
+        # How many of the cut's points the keep-out disc holds. Unsigned division is quicker.
+        most = held_at_centre = fewest = np.uint32(0)
+        for point in range(data.cut_starts[cut], data.cut_starts[cut + 1]):
+            dx, dy = data.cut_points[point, 0] - x, data.cut_points[point, 1] - y
+            from_some, from_centre, from_all = _within(dx, dy, half_side, data.keep_out)
+            most += from_some
+            held_at_centre += from_centre
+            fewest += from_all
+        divisor, dual = np.uint32(data.cut_divisors[cut]), data.cut_duals[cut]
+        least_coefficient = np.uint32(fewest) // divisor
+        if most < (least_coefficient + 1) * divisor:
+            certain += dual * least_coefficient
         else:
-            least, here = least + price * times, here + price * (np.uint32(held) // quorum)
-            listed[slot], listed[doubtful] = listed[doubtful], toll
-            doubtful += 1
-    return doubtful, sure, least, here
+            at_least += dual * least_coefficient
+            at_centre += dual * (np.uint32(held_at_centre) // divisor)
+            cuts[slot], cuts[count] = cuts[count], cut
+            count += 1
+    return _Payments(certain, count, at_least, at_centre)
 
 
-@lean_njit()
-def _knapsack(market: Market, ranked: Ints, x: float, y: float, half: float) -> float:
-    """The most that a beam in a box earns where capacity binds, if stations could be divided."""
-    room, earned = market.capacity, 0.0
+@subroutine()
+def _knapsack(data: PricingData, ranked: Ints, x: float, y: float, half_side: float) -> float:
+    """The most that a beam in a box earns within its capacity, if stations could be divided."""
+    room, earned = data.capacity, 0.0
     for station in ranked:
-        dx, dy = market.strips.x[station] - x, market.strips.y[station] - y
-        if _within(dx, dy, half, market.reach)[0]:
-            if market.traffic[station] > room:
-                return earned + market.price[station] * room / market.traffic[station]
-            room, earned = room - market.traffic[station], earned + market.price[station]
+        dx, dy = data.grid.x[station] - x, data.grid.y[station] - y
+        from_some, _, _ = _within(dx, dy, half_side, data.reach)
+        if from_some:
+            if data.traffic[station] > room:
+                return earned + data.duals[station] * room / data.traffic[station]
+            room -= data.traffic[station]
+            earned += data.duals[station]
     return earned
 
 
-@njit(cache=True, nogil=True)
-def climb(
-    market: Market, tiles: Floats, half_tile: float, floor: float, slack: float
-) -> tuple[Floats, int]:
-    """For each square tile, the best centre found as x, y and profit, then the tile's ceiling.
-
-    A box is left alone once its ceiling is under `floor` or within `slack` of the tile's best,
-    or it is tiny. In a tile that takes very many boxes, tiny grows. Also returns the work done.
-    """
-    stations = np.empty(len(market.price) + 1, np.int64)
-    ranked, tolls = np.empty(len(stations), np.int64), np.empty(len(market.toll), np.int64)
-    peaks, boxes, work = np.empty((len(tiles), 4)), np.empty((_MOST_WAITING, 8)), 0
-    for tile in range(len(tiles)):
-        x, y = tiles[tile, 0], tiles[tile, 1]
-        near = gather(market.strips, x, y, market.reach + 1.42 * half_tile, stations)
-        if market.capacity < np.inf:
-            _rank(stations[:near], market.rank, ranked)
-            work += 60 * near
-        for toll in range(len(tolls)):
-            tolls[toll] = toll
-        best, ceiling, waiting, visited, finest = -np.inf, -np.inf, 1, 0, _FINEST_DEG
-        for column, value in enumerate(
-            (x, y, half_tile, 1.0 * near, 1.0 * len(tolls), 0.0, 0.0, 0.0)
-        ):
-            boxes[0, column] = value
-        while waiting:
-            waiting, visited = waiting - 1, visited + 1
-            if visited % _PATIENCE == 0:
-                finest *= 8
-            box = boxes[waiting]
-            x, y, half, listed, tolled = box[0], box[1], box[2], int(box[3]), int(box[4])
-            work += 30 + 6 * listed + 20 * tolled
-            listed, sure, load, hope, hope_load, here = _earnings(
-                market, stations[:listed], x, y, half
-            )
-            tolled, due, least_due, due_here = _dues(market, tolls[:tolled], x, y, half)
-            sure, load, due = sure + box[5], load + box[6], due + box[7]
-            top, profit = sure + hope - due - least_due, sure + here - due - due_here
-            if load + hope_load > market.capacity:
-                profit = -np.inf
-                if top > max(floor, best + slack):
-                    top = _knapsack(market, ranked[:near], x, y, half) - due - least_due
-                    work += 2 * near
-                if top > max(floor, best + slack):
-                    profit = _knapsack(market, ranked[:near], x, y, 0.0) - due - due_here
-                    work += 2 * near
-            if profit > best or visited == 1:
-                best, peaks[tile, 0], peaks[tile, 1] = profit, x, y
-            if top <= max(floor, best + slack) or half < finest:
-                ceiling = max(ceiling, top)
-                continue
-            for corner in range(4):
-                east, north = x + half * (corner % 2 - 0.5), y + half * (corner // 2 - 0.5)
-                child = (east, north, half / 2, 1.0 * listed, 1.0 * tolled, sure, load, due)
-                for column, value in enumerate(child):
-                    boxes[waiting, column] = value
-                waiting += 1
-        peaks[tile, 2], peaks[tile, 3] = best, ceiling
-    return peaks, work
-
-
-@lean_njit()
-def _rank(items: Ints, key: Ints, ranked: Ints) -> None:
+@subroutine()
+def _sort_by_rank(stations: Ints, ranks: Ints, ranked: Ints) -> None:
     """Shell sort into `ranked`: numba takes seconds to compile its own sorts."""
-    for slot in range(len(items)):
-        ranked[slot] = items[slot]
-    gap = len(items)
+    for slot in range(len(stations)):
+        ranked[slot] = stations[slot]
+    gap = len(stations)
     while gap > 1:
-        gap = max(1, gap * 5 // 11)
-        for slot in range(gap, len(items)):
-            item = ranked[slot]
-            while slot >= gap and key[ranked[slot - gap]] > key[item]:
+        gap = max(1, gap * 5 // 11)  # Gonnet and Baeza-Yates's gaps
+        for slot in range(gap, len(stations)):
+            station = ranked[slot]
+            while slot >= gap and ranks[ranked[slot - gap]] > ranks[station]:
                 ranked[slot] = ranked[slot - gap]
                 slot -= gap
-            ranked[slot] = item
+            ranked[slot] = station
+
+
+@kernel()
+def price_tiles(
+    data: PricingData, tiles: PricedBeams, half_tile: float, cutoff: float, gap: float
+) -> int:
+    """Replace each square tile's centre by its best beam, with its profit and the tile's bound.
+
+    A box is split until its bound is below `cutoff`, or within `gap` of the tile's best profit,
+    or the box is tiny. Returns the work done.
+    """
+    stations = np.empty(len(data.duals) + 1, np.int64)
+    ranked = np.empty(len(stations), np.int64)
+    cuts = np.empty(len(data.cut_duals), np.int64)
+    stack = np.empty(_MAX_STACK, _BOX)
+    work = 0
+    for row in range(len(tiles)):
+        tile = tiles[row]
+        radius = data.reach + HALF_DIAGONAL * half_tile
+        near = find_within(data.grid, tile["x"], tile["y"], radius, stations)
+        if data.capacity < np.inf:
+            _sort_by_rank(stations[:near], data.ranks, ranked)
+            work += WORK.sorting_per_station * near
+        for cut in range(len(cuts)):
+            cuts[cut] = cut
+
+        root = stack[0]
+        root["x"], root["y"], root["half_side"] = tile["x"], tile["y"], half_tile
+        root["station_count"], root["cut_count"] = near, len(cuts)
+        root["earned"] = root["load"] = root["paid"] = 0.0
+        stacked, visited = 1, 0
+        best_profit = tile_bound = -np.inf
+        min_half_side = _MIN_HALF_SIDE
+        while stacked:
+            stacked -= 1
+            visited += 1
+            if visited % _BOXES_PER_COARSENING == 0:
+                min_half_side *= _COARSENING
+            box = stack[stacked]
+            x, y, half_side = box["x"], box["y"], box["half_side"]
+            work += WORK.box + WORK.box_per_station * box["station_count"]
+            work += WORK.box_per_cut * box["cut_count"]
+
+            # The box's bound, and the profit at its centre.
+            earnings = _earnings(data, stations[: box["station_count"]], x, y, half_side)
+            payments = _payments(data, cuts[: box["cut_count"]], x, y, half_side)
+            earned = box["earned"] + earnings.certain
+            load = box["load"] + earnings.certain_load
+            paid = box["paid"] + payments.certain
+            bound = earned + earnings.undecided - paid - payments.undecided_at_least
+            profit = earned + earnings.undecided_at_centre - paid - payments.undecided_at_centre
+            if load + earnings.undecided_load > data.capacity:
+                # The knapsacks are dear, so each is solved only if the box still matters.
+                profit = -np.inf
+                if bound > max(cutoff, best_profit + gap):
+                    most = _knapsack(data, ranked[:near], x, y, half_side)
+                    bound = most - paid - payments.undecided_at_least
+                    work += WORK.knapsack_per_station * near
+                if bound > max(cutoff, best_profit + gap):
+                    at_centre = _knapsack(data, ranked[:near], x, y, 0.0)
+                    profit = at_centre - paid - payments.undecided_at_centre
+                    work += WORK.knapsack_per_station * near
+
+            if profit > best_profit or visited == 1:
+                best_profit = profit
+                tile["x"], tile["y"] = x, y
+            if bound <= max(cutoff, best_profit + gap) or half_side < min_half_side:
+                tile_bound = max(tile_bound, bound)
+                continue
+            for quadrant in range(4):
+                child = stack[stacked]  # the first takes the place of `box`
+                stacked += 1
+                child["x"] = x + half_side * (quadrant % 2 - 0.5)
+                child["y"] = y + half_side * (quadrant // 2 - 0.5)
+                child["half_side"] = half_side / 2
+                child["station_count"] = earnings.undecided_count
+                child["cut_count"] = payments.undecided_count
+                child["earned"], child["load"], child["paid"] = earned, load, paid
+        tile["profit"], tile["bound"] = best_profit, tile_bound
+    return work

@@ -1,66 +1,100 @@
-"""Find where fractional beams break the reflector rule most, by moving a toll's points."""
+"""The separation heuristic: move a cut's points to where fractional beams violate it most.
+
+A cut is valid wherever its points lie, so no proof rests on this, and float32 will do.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from geobeam.arrays import Floats, Ints
+from geobeam.solvers.core.work import WORK
+from geobeam.solvers.kernels import inline, kernel
 
-_TRIES_PER_POINT = 400
+Floats32 = NDArray[np.float32]
+
+_TRIALS_PER_POINT = 400
+_STEP_LOG_RANGE = 4  # steps are log-uniform, from the longest down to exp(-4) of it
+_NEAR_STEPS = 2  # a beam further than this many longest steps from every point is ignored
+_COOLING_SHARE = 0.8  # of the trials; after these, no loss is accepted
+_COOLING_RATE = 0.02  # the greatest loss accepted, per share of the trials left to cool in
+_ROUND_UP = 1.001  # so that floor(count / divisor) survives float32
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def sharpen(
-    beams: NDArray[np.float32],
+class FractionalBeams(NamedTuple):
+    """(beams,) each: keep-out discs in degrees, and their values in the master program."""
+
+    x: Floats32
+    y: Floats32
+    radius: Floats32
+    value: Floats32
+
+
+@inline
+def _holds(dx: np.float32, dy: np.float32, radius: np.float32) -> np.float32:
+    return np.float32(dx**2 + dy**2 < radius**2)
+
+
+@kernel(fastmath=True)
+def maximise_activity(
+    beams: FractionalBeams,
     points: Floats,
     starts: Ints,
-    quorum: Ints,
-    step: float,
+    divisors: Ints,
+    longest_step: float,
     rng: np.random.Generator,
 ) -> tuple[Floats, int]:
-    """Anneal each toll's points, in place, to be due as often as possible.
+    """Anneal each cut's points in place, to raise its left-hand side.
 
-    The rows of `beams` are x, y, keep-out radius and use. Returns how often each toll is due,
-    and the work done.
+    `points`, `starts` and `divisors` are those of a `Cuts`.
+    Returns each cut's left-hand side, and the work done.
     """
-    near = np.empty((4, beams.shape[1]), np.float32)
-    held, dues, work = np.empty(beams.shape[1], np.float32), np.empty(len(quorum)), 0
-    for toll in range(len(quorum)):
-        own, count = points[starts[toll] : starts[toll + 1]], 0
-        for beam in range(beams.shape[1]):
+    beam_count = len(beams.x)
+    # The beams near the cut in hand, and how many of its points each holds.
+    near = np.empty((5, beam_count), np.float32)
+    x, y, radius, value, held = near[0], near[1], near[2], near[3], near[4]
+    activities = np.empty(len(divisors))
+    work = 0
+    for cut in range(len(divisors)):
+        own = points[starts[cut] : starts[cut + 1]]
+        near_count = 0
+        for beam in range(beam_count):
             inside, close = 0, False
             for point in range(len(own)):
-                square = (beams[0, beam] - own[point, 0]) ** 2 + (
-                    beams[1, beam] - own[point, 1]
-                ) ** 2
-                inside += square < beams[2, beam] ** 2
-                close |= square < (beams[2, beam] + 2 * step) ** 2
-            for row in range(4):
-                near[row, count] = beams[row, beam]
-            held[count], count = inside, count + close
-        x, y, radius, use = near[0], near[1], near[2], near[3]
-        share, due, tries = np.float32(1.001 / quorum[toll]), -1.0, _TRIES_PER_POINT * len(own)
-        for attempt in range(tries):
-            point, span = int(rng.random() * len(own)), step * math.exp(-4 * rng.random())
+                dx, dy = beams.x[beam] - own[point, 0], beams.y[beam] - own[point, 1]
+                square = dx**2 + dy**2
+                inside += square < beams.radius[beam] ** 2
+                close |= square < (beams.radius[beam] + _NEAR_STEPS * longest_step) ** 2
+            x[near_count], y[near_count] = beams.x[beam], beams.y[beam]
+            radius[near_count] = beams.radius[beam]
+            value[near_count] = beams.value[beam]
+            held[near_count] = inside
+            near_count += close
+
+        per_point = np.float32(_ROUND_UP / divisors[cut])
+        activity = -1.0
+        trials = _TRIALS_PER_POINT * len(own)
+        for trial in range(trials):
+            point = int(rng.random() * len(own))
+            step = longest_step * math.exp(-_STEP_LOG_RANGE * rng.random())
             old_x, old_y = np.float32(own[point, 0]), np.float32(own[point, 1])
-            new_x = np.float32(old_x + span * (2 * rng.random() - 1))
-            new_y = np.float32(old_y + span * (2 * rng.random() - 1))
-            trial = np.float32(0)
-            for i in range(count):
-                was = np.float32((x[i] - old_x) ** 2 + (y[i] - old_y) ** 2 < radius[i] ** 2)
-                now = np.float32((x[i] - new_x) ** 2 + (y[i] - new_y) ** 2 < radius[i] ** 2)
-                trial += use[i] * np.floor((held[i] - was + now) * share)
-            if trial >= due - 0.02 * max(0.0, 0.8 - attempt / tries) * rng.random():
-                due, own[point, 0], own[point, 1] = float(trial), new_x, new_y
-                for i in range(count):
-                    held[i] -= np.float32(
-                        (x[i] - old_x) ** 2 + (y[i] - old_y) ** 2 < radius[i] ** 2
-                    )
-                    held[i] += np.float32(
-                        (x[i] - new_x) ** 2 + (y[i] - new_y) ** 2 < radius[i] ** 2
-                    )
-        dues[toll] = due
-        work += tries * (40 + count // 2) + 3 * len(own) * beams.shape[1]
-    return dues, work
+            new_x = np.float32(old_x + step * (2 * rng.random() - 1))
+            new_y = np.float32(old_y + step * (2 * rng.random() - 1))
+            new_activity = np.float32(0)
+            for i in range(near_count):
+                was = _holds(x[i] - old_x, y[i] - old_y, radius[i])
+                now = _holds(x[i] - new_x, y[i] - new_y, radius[i])
+                new_activity += value[i] * np.floor((held[i] - was + now) * per_point)
+            max_loss = _COOLING_RATE * max(0.0, _COOLING_SHARE - trial / trials)
+            if new_activity >= activity - max_loss * rng.random():
+                activity = float(new_activity)
+                own[point, 0], own[point, 1] = new_x, new_y
+                for i in range(near_count):
+                    held[i] -= _holds(x[i] - old_x, y[i] - old_y, radius[i])
+                    held[i] += _holds(x[i] - new_x, y[i] - new_y, radius[i])
+        activities[cut] = activity
+        work += trials * (WORK.separation_trial + near_count // 2)
+        work += WORK.separation_per_point_and_beam * len(own) * beam_count
+    return activities, work

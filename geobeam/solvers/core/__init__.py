@@ -1,1 +1,1 @@
-"""The arrays on which the search and the bounds work."""
+"""What the search and the bounds share: their arrays, their parameters and the unit of work."""

@@ -1,4 +1,4 @@
-"""A problem in the form that the default method works on."""
+"""A problem in the form that the search and the bounds work on."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,39 +9,38 @@ from scipy.sparse import csr_array
 
 from geobeam.arrays import Bools, Floats, Ints, sums_by
 from geobeam.model.layout import Layout
-from geobeam.model.problem import Problem
-from geobeam.model.tolerances import CAPACITY_TOLERANCE_MBPS, TOLERANCE_DEG
-from geobeam.solvers.core.grid_index import Strips, members, sort_into_strips
-from geobeam.solvers.search.annealing_kernel import REFLECTOR, SIZE, UNUSED, X, Y
+from geobeam.model.problem import Problem, required_bonus
+from geobeam.model.tolerances import (
+    BOUND_ROUNDING,
+    SEARCH_CAPACITY_TOLERANCE_MBPS,
+    SEARCH_TOLERANCE_DEG,
+)
+from geobeam.solvers.core.beams import BEAM, UNUSED, Beams, beam_table, centres_of, in_use
+from geobeam.solvers.core.grid_index import GridIndex, distinct_cells, incidence, index_points
+from geobeam.solvers.core.params import AggregationParams
+from geobeam.solvers.core.rounding import granularity, round_down
 
-# Layouts stay just inside the rules' tolerance and bounds reach just beyond it,
-# so that rounding can spoil neither.
-SAFE_TOLERANCE_DEG = 0.99 * TOLERANCE_DEG
-BOUND_TOLERANCE_DEG = 1.001 * TOLERANCE_DEG
-
-SOLVER_GAP = 1e-7
-"""HiGHS solves to this share, and its bounds are raised by as much."""
-
-_CELLS_PER_DIAMETER = 16
-_FEWEST_TO_POOL = 3000
-_MOST_DECIMALS = 6  # of traffic that has a common step
+_MAX_WEIGHT_IN_UNITS = 1e9  # keeps HiGHS's coefficients in range
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """Stations in strip order, each with a weight to maximise beside the traffic that it loads.
+    """Stations in the order of a grid index, and the rules. Arrays have one entry per station.
 
-    Beams are tables with the columns X, Y, SIZE and REFLECTOR, the pinned beams first.
+    The aim is to serve the most *weight*. That is usually the traffic, plus a bonus for each
+    required station, which turns that rule into part of the objective.
     """
 
     rules: Problem
-    strips: Strips
+    """Read only its rules: its stations are not the instance's."""
+    grid: GridIndex
     weight: Floats
-    traffic: Floats
+    """The bonus included."""
+    traffic_mbps: Floats
+    """What a station takes of its beam's capacity."""
     required: Bools
     bonus: float
-    """A required station weighs this much extra, which is more than all else together."""
-    origin: Ints
+    source_rows: Ints
     """Each station's row among those that the instance was made from."""
 
     @classmethod
@@ -49,167 +48,199 @@ class Instance:
         cls,
         rules: Problem,
         points_deg: Floats,
-        weight: Floats,
-        traffic: Floats,
+        *,
+        base_weight: Floats,
+        traffic_mbps: Floats,
         required: Bools,
         bonus: float = 0.0,
     ) -> Self:
-        strips, order = sort_into_strips(points_deg, rules.diameters_deg[-1] / 2)
-        weight = weight + bonus * required
-        return cls(rules, strips, weight[order], traffic[order], required[order], bonus, order)
+        """Index these stations, which reorders them."""
+        grid, order = index_points(points_deg, rules.diameters_deg[-1] / 2)
+        weight = base_weight + bonus * required
+        return cls(rules, grid, weight[order], traffic_mbps[order], required[order], bonus, order)
 
     @classmethod
     def for_problem(cls, problem: Problem) -> Self:
         """The stations that matter: those required, and those with traffic that can be carried."""
         traffic, required = problem.traffic_mbps, problem.required
         rows = np.flatnonzero(required | (problem.fits_capacity & (traffic > 0)))
-        bonus = float(np.ceil(traffic[rows].sum()) + 1) if required.any() else 0.0
-        points_deg, traffic = problem.points_deg[rows], traffic[rows]
-        instance = cls.of(problem, points_deg, traffic, traffic, required[rows], bonus)
-        return replace(instance, origin=rows[instance.origin])
+        # A whole bonus adds no rounding error to whole traffic.
+        bonus = required_bonus(float(np.ceil(traffic[rows].sum()))) if required.any() else 0.0
+        return cls.for_rows(problem, rows, traffic[rows], bonus)
+
+    @classmethod
+    def for_rows(cls, problem: Problem, rows: Ints, base_weight: Floats, bonus: float = 0) -> Self:
+        """Some of a problem's stations, with one weight per row."""
+        instance = cls.of(
+            problem,
+            problem.points_deg[rows],
+            base_weight=base_weight,
+            traffic_mbps=problem.traffic_mbps[rows],
+            required=problem.required[rows],
+            bonus=bonus,
+        )
+        return replace(instance, source_rows=rows[instance.source_rows])
+
+    @classmethod
+    def tiny(cls, capacity_mbps: float = np.inf) -> Self:
+        """An instance of one beam, on which to warm up kernels."""
+        points_deg = np.random.default_rng(0).random((24, 2))
+        problem = Problem(
+            points_deg=points_deg,
+            traffic_mbps=np.ones(len(points_deg)),
+            beams=1,
+            diameters_deg=(1.0,),
+            reflectors=1,
+            kappa=1.0,
+            capacity_mbps=capacity_mbps,
+        )
+        return cls.for_problem(problem)
 
     def __len__(self) -> int:
         return len(self.weight)
 
     @cached_property
     def points_deg(self) -> Floats:
-        return np.column_stack([self.strips.x, self.strips.y])
+        """(stations, 2)"""
+        return np.column_stack([self.grid.x, self.grid.y])
 
     @cached_property
     def reach_deg(self) -> Floats:
-        """For each size."""
+        """(sizes,): how far from its centre a beam serves."""
         return self.rules.reach_deg(np.array(self.rules.diameters_deg))
 
     @cached_property
     def keep_out_deg(self) -> Floats:
-        """For each size. Beams on one reflector clash where discs of these radii overlap."""
+        """(sizes,): beams on one reflector clash where discs of these radii overlap."""
         return self.rules.kappa * np.array(self.rules.diameters_deg) / 2
 
     @property
-    def limited(self) -> bool:
-        return bool(np.isfinite(self.rules.capacity_mbps))
+    def capacitated(self) -> bool:
+        return self.rules.capacitated
 
     @property
-    def capacity(self) -> float:
-        return self.rules.capacity_mbps + 0.99 * CAPACITY_TOLERANCE_MBPS
+    def search_capacity_mbps(self) -> float:
+        """The most that the search loads on a beam."""
+        return self.rules.capacity_mbps + SEARCH_CAPACITY_TOLERANCE_MBPS
 
     @cached_property
-    def most_load(self) -> float:
-        """No beam that the evaluator accepts carries more. Whole stations may not fill a beam."""
-        capacity = self.rules.max_load_mbps
-        return round_down(capacity, grain(self.traffic)) * (1 + 1e-9) if self.limited else capacity
+    def bound_capacity_mbps(self) -> float:
+        """No valid beam carries more: the capacity, rounded down to the traffic's common step."""
+        if not self.capacitated:
+            return np.inf
+        step_mbps = granularity(self.traffic_mbps)
+        return round_down(self.rules.max_load_mbps, step_mbps) * (1 + BOUND_ROUNDING)
 
     @property
-    def pinned(self) -> int:
+    def pin_count(self) -> int:
         return len(self.rules.pinned)
 
     @property
-    def pinned_beams(self) -> Floats:
-        return self.table(self.rules.pinned)[: self.pinned]
+    def pinned_beams(self) -> Beams:
+        return self.table(self.rules.pinned)[: self.pin_count]
 
     @property
-    def free_beams(self) -> int:
-        """No layout has a use for more beams than there are stations."""
-        return min(self.rules.beams - self.pinned, len(self))
+    def free_beam_count(self) -> int:
+        """The beams left to place. No layout has a use for more than one per station."""
+        return min(self.rules.beams - self.pin_count, len(self))
 
     @cached_property
-    def plain_weight(self) -> Floats:
-        """Without the bonus."""
+    def base_weight(self) -> Floats:
+        """The weight without the bonus."""
         return self.weight - self.bonus * self.required
 
     @property
-    def bonuses(self) -> float:
-        """What every layout that serves the required stations weighs beyond its plain weight."""
+    def total_bonus(self) -> float:
+        """The bonus of a layout that serves every required station."""
         return self.bonus * int(self.required.sum())
 
     @cached_property
-    def unit(self) -> float:
+    def weight_unit(self) -> float:
         """A typical weight. HiGHS's tolerances are absolute, so it gets weights in this unit."""
-        positive = self.plain_weight[self.plain_weight > 0]
-        return max(float(np.median(positive)), 1e-9 * positive.max()) if len(positive) else 1.0
+        positive = self.base_weight[self.base_weight > 0]
+        if not len(positive):
+            return 1.0
+        return max(float(np.median(positive)), 1 / _MAX_WEIGHT_IN_UNITS * positive.max())
 
-    @cached_property
-    def problem(self) -> Problem:
-        """The rules with these stations, in this order."""
+    def as_problem(self) -> Problem:
+        """The rules with the instance's stations, in its order."""
         return replace(
             self.rules,
             points_deg=self.points_deg,
-            traffic_mbps=self.traffic,
+            traffic_mbps=self.traffic_mbps,
             required=self.required,
         )
 
     def subset(self, rows: Ints, rules: Problem) -> Self:
         """Some of the stations, under other rules."""
-        points, weight = self.points_deg[rows], self.plain_weight[rows]
-        return self.of(rules, points, weight, self.traffic[rows], self.required[rows], self.bonus)
+        return self.of(
+            rules,
+            self.points_deg[rows],
+            base_weight=self.base_weight[rows],
+            traffic_mbps=self.traffic_mbps[rows],
+            required=self.required[rows],
+            bonus=self.bonus,
+        )
 
-    def pooled(self) -> tuple[Self, Ints]:
-        """A coarse copy with one station for each small cell, and each station's row in it.
+    def aggregate(self, params: AggregationParams) -> tuple[Self, Ints]:
+        """Merge the stations of each small cell into one, at their centre of weight.
 
-        Required stations stay as they are. Where that saves little, the copy is the instance.
+        Returns the merged instance, and each station's row in it. Required stations stay apart.
+        Where merging would save little, the instance returned is this one.
         """
-        if len(self) < _FEWEST_TO_POOL:
-            return self, np.arange(len(self))
-        cells = np.floor(self.points_deg * _CELLS_PER_DIAMETER / self.rules.diameters_deg[-1])
-        keys = np.where(self.required, 0.5 + np.arange(len(self)), cells @ np.array([1, 1j]))
-        distinct, group = np.unique(keys, return_inverse=True)
-        if len(distinct) > 0.6 * len(self):
-            return self, np.arange(len(self))
-        mass = sums_by(group, self.weight)
-        points = np.column_stack([sums_by(group, self.weight * v) for v in self.points_deg.T])
-        weight, traffic = sums_by(group, self.plain_weight), sums_by(group, self.traffic)
-        required = sums_by(group, self.required) > 0
-        pooled = self.of(self.rules, points / mass[:, None], weight, traffic, required, self.bonus)
-        return pooled, np.argsort(pooled.origin)[group]
+        rows = np.arange(len(self))
+        if len(self) < params.min_stations:
+            return self, rows
+        cells = np.floor(self.points_deg * params.cells_per_diameter / self.rules.diameters_deg[-1])
+        # True cells have whole coordinates, so each required station gets one to itself.
+        cells[self.required, 0] = rows[self.required] + 0.5
+        distinct, group = distinct_cells(cells)
+        if len(distinct) > params.max_kept_share * len(self):
+            return self, rows
+        moments = [sums_by(group, self.weight * axis) for axis in self.points_deg.T]
+        merged = self.of(
+            self.rules,
+            np.column_stack(moments) / sums_by(group, self.weight)[:, None],
+            base_weight=sums_by(group, self.base_weight),
+            traffic_mbps=sums_by(group, self.traffic_mbps),
+            required=sums_by(group, self.required) > 0,
+            bonus=self.bonus,
+        )
+        return merged, np.argsort(merged.source_rows)[group]
 
-    def reached(self, beams: Floats, tolerance_deg: float = SAFE_TOLERANCE_DEG) -> csr_array:
-        """Which stations each beam reaches, as a matrix of ones with a row a beam."""
-        radii_deg = np.append(self.reach_deg + tolerance_deg, -1)[beams[:, SIZE].astype(int)]
-        return incidence(self.strips, beams[:, :SIZE], radii_deg)
+    def coverage(self, beams: Beams, tolerance_deg: float = SEARCH_TOLERANCE_DEG) -> csr_array:
+        """(beams, stations): 1 where a beam reaches a station."""
+        radii_deg = np.where(in_use(beams), self.reach_deg[beams["size"]] + tolerance_deg, -1.0)
+        return incidence(self.grid, centres_of(beams), radii_deg)
 
-    def table(self, layout: Layout) -> Floats:
-        """A layout as a table, filled up with unused beams."""
-        beams = np.zeros((max(len(layout), self.pinned + self.free_beams), 4))
-        beams[:, SIZE] = UNUSED
-        placed = beams[: len(layout)]
-        placed[:, :SIZE] = layout.centres_deg
-        placed[:, SIZE] = np.searchsorted(self.rules.diameters_deg, layout.diameters_deg)
-        placed[:, REFLECTOR] = np.maximum(layout.reflectors - 1, 0)
+    def table(self, layout: Layout) -> Beams:
+        """A layout as a beam table, filled up with unused beams."""
+        beams = np.zeros(max(len(layout), self.pin_count + self.free_beam_count), BEAM)
+        beams["size"] = UNUSED
+        sizes = np.searchsorted(self.rules.diameters_deg, layout.diameters_deg)
+        reflectors = np.maximum(layout.reflectors - 1, 0)
+        beams[: len(layout)] = beam_table(layout.centres_deg, sizes, reflectors)
         return beams
 
-    def result(self, beams: Floats, seats: Ints) -> tuple[Layout, Ints]:
-        """The layout, and the beam number of each station that the instance was made from."""
-        numbers = np.append(np.cumsum(beams[:, SIZE] != UNUSED), 0)
-        assignment = np.zeros(len(self.rules.points_deg), np.int64)
-        assignment[self.origin] = numbers[seats]
-        return self.layout(beams), assignment
+    def with_pins_only(self, beams: Beams) -> Beams:
+        """A copy of a table in which every free beam is unused."""
+        cleared = beams.copy()
+        cleared["size"][self.pin_count :] = UNUSED
+        return cleared
 
-    def layout(self, beams: Floats) -> Layout:
+    def layout(self, beams: Beams) -> Layout:
         """The beams of a table that are in use."""
-        placed = beams[beams[:, SIZE] != UNUSED]
-        diameters_deg = np.array(self.rules.diameters_deg)[placed[:, SIZE].astype(int)]
-        return Layout(placed[:, [X, Y]], diameters_deg, placed[:, REFLECTOR].astype(int) + 1)
+        placed = beams[in_use(beams)]
+        diameters_deg = np.array(self.rules.diameters_deg)[placed["size"]]
+        return Layout(centres_of(placed), diameters_deg, placed["reflector"] + 1)
 
+    def beam_rows(self, assignment: Ints) -> Ints:
+        """The beam rows of the instance's stations, from an assignment of the problem's."""
+        return assignment[self.source_rows] - 1
 
-def incidence(strips: Strips, centres_deg: Floats, radii_deg: Floats) -> csr_array:
-    """Which points each disc holds, as a matrix of ones with a row a disc."""
-    starts, points = members(strips, np.array(centres_deg, order="C"), np.array(radii_deg))
-    return csr_array((np.ones(len(points)), points, starts), (len(radii_deg), len(strips.x)))
-
-
-def grain(values: Floats) -> float:
-    """The largest step of which every value is a multiple, or 0 where no decimal one is."""
-    for scale in 10.0 ** np.arange(_MOST_DECIMALS + 1):
-        scaled = values * scale
-        whole = np.round(scaled)
-        if whole.max(initial=0) < 1e12 and np.allclose(scaled, whole, rtol=1e-13, atol=0):
-            return float(np.gcd.reduce(whole.astype(np.int64)) / scale)
-    return 0.0
-
-
-def round_down(bound: float, step: float) -> float:
-    """Tighten a bound on a sum of multiples of `step`."""
-    if not step or not np.isfinite(bound):
-        return bound
-    multiple = float(np.floor(bound * (1 + 1e-9) / step + 1e-6) * step)
-    return min(bound, round(multiple, _MOST_DECIMALS))
+    def assignment(self, beams: Beams, beam_rows: Ints) -> Ints:
+        """The assignment of the problem's stations to the beams of `layout(beams)`."""
+        numbers = np.append(np.cumsum(in_use(beams)), 0)  # the last entry is NO_BEAM's
+        assignment = np.zeros(len(self.rules.points_deg), np.int64)
+        assignment[self.source_rows] = numbers[beam_rows]
+        return assignment

@@ -1,12 +1,12 @@
 """The geometry of equal circles: the smallest around a group, and all that are worth choosing."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from geobeam.arrays import Floats, Ints
 from geobeam.solvers.covering.set_family import Indices, Sets
+from geobeam.solvers.kernels import kernel
 
 Complexes = NDArray[np.complex128]
 
@@ -42,7 +42,7 @@ def enclosing_centres(points: Floats, clusters: Ints, centres: Floats) -> Floats
     return _as_pairs(moved)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _enclose(points: Complexes, starts: Ints, centres: Complexes) -> None:
     """Welzl's method, unrolled: a point outside the circle so far is on the edge of the next."""
     for cluster in range(len(centres)):
@@ -108,7 +108,7 @@ def maximal_circles(points: Floats, radius: float) -> tuple[Floats, Sets]:
     return _as_pairs((places[anchors] + offsets)[maximal]), circles.restrict(rows=maximal)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _list_members(
     places: Complexes,
     anchors: Ints,

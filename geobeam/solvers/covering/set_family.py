@@ -8,10 +8,10 @@ loops here. Nor could the compiled kernels take a SciPy matrix.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from geobeam.arrays import Bools, Floats, Ints
+from geobeam.solvers.kernels import kernel
 
 Indices = NDArray[np.uint32]
 """Unsigned, which spares the compiled loops a test for negative indices."""
@@ -107,7 +107,7 @@ class _MaximalSets(NamedTuple):
 # The kernels fill arrays that their callers allocate: allocation is slow to compile.
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _fill_restricted(
     sets: Sets, rows: Bools, points: Bools, new_numbers: Indices, starts: Indices, members: Indices
 ) -> None:
@@ -121,7 +121,7 @@ def _fill_restricted(
             starts[new_row] = filled
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _fill_transposed(sets: Sets, next_free: Indices, members: Indices) -> None:
     for row in range(len(sets.starts) - 1):
         for at in range(sets.starts[row], sets.starts[row + 1]):
@@ -129,7 +129,7 @@ def _fill_transposed(sets: Sets, next_free: Indices, members: Indices) -> None:
             next_free[sets.members[at]] += 1
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _holds(sets: Sets, row: int, point: int) -> bool:
     """Binary search in a set that is not empty."""
     low, high = np.int64(sets.starts[row]), np.int64(sets.starts[row + 1])
@@ -139,7 +139,7 @@ def _holds(sets: Sets, row: int, point: int) -> bool:
     return bool(sets.members[low] == point)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _find_dominating(
     sets: Sets,
     candidates: Bools,
@@ -185,7 +185,7 @@ def _find_dominating(
                 counts[members[at]] += 1
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _clear_dominated_points(sets: Sets, sets_by_point: Sets, undominated: Bools) -> None:
     """One point dominates another if every set that holds the first also holds the second."""
     for point in range(sets.point_count):
@@ -203,7 +203,7 @@ def _clear_dominated_points(sets: Sets, sets_by_point: Sets, undominated: Bools)
                     undominated[other] = False
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _union_find(sets: Sets, labels: Ints) -> None:
     """Every link points to a lower number, so one ascending pass at the end finds the roots."""
     for row in range(len(sets.starts) - 1):

@@ -1,4 +1,4 @@
-"""Share stations among beams of limited capacity that are already placed."""
+"""Assign stations to beams that are already placed and have a capacity."""
 
 import itertools
 from dataclasses import replace
@@ -9,57 +9,76 @@ import pyomo.core as pyo
 from geobeam.arrays import Ints
 from geobeam.model.evaluator import reachable_pairs, score_layout
 from geobeam.model.layout import Layout
-from geobeam.model.problem import Problem
+from geobeam.model.problem import Problem, required_bonus
 from geobeam.solvers import backend, jit
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.instance import Instance
-from geobeam.solvers.search.annealing import Cooling, anneal, draft
+from geobeam.solvers.search.annealing import Annealer, Schedule, warm_up_capacitated
+from geobeam.solvers.search.candidate import Candidate
 
 _WORK_PER_STATION = 3e5
-_MOST_WORK = 3e9
-_MOST_PAIRS_FOR_SOLVER = 1000
+_MAX_WORK = 3e9
+_FIRST_TEMPERATURE = 0.2  # of a station's mean weight
+_COOLING_RATIO = 4
+_MAX_SOLVER_PAIRS = 1000  # of a station and a beam that reaches it
 _SOLVER_STEPS = 300
+_SOLVER_GAP = 1e-9  # small, because the required stations' bonus dwarfs the traffic
 
 
 def best_assignment(problem: Problem, layout: Layout, control: Control) -> Ints:
     """Each station's beam number, for the most traffic found, the required stations first."""
+    assignment = score_layout(problem, layout).assignment
+    assignment = _improve_by_annealing(problem, layout, assignment, control)
+    return _improve_by_solver(problem, layout, assignment, control)
+
+
+def _improve_by_annealing(
+    problem: Problem, layout: Layout, assignment: Ints, control: Control
+) -> Ints:
+    """With every beam pinned and no reflector rule, annealing can only move stations."""
     diameters_deg = tuple(np.unique(layout.diameters_deg).tolist())
-    fixed = replace(layout, reflectors=np.ones(len(layout), np.int64))
-    rules = replace(problem, pinned=fixed, beams=len(fixed), diameters_deg=diameters_deg, kappa=0)
-    instance, assignment = Instance.for_problem(rules), score_layout(problem, layout).assignment
-    if len(instance) and jit.ready(["limited search"], control):
-        start = draft(instance, instance.table(fixed), assignment[instance.origin] - 1)
-        heat = 0.2 * float(instance.plain_weight.mean()) or 1.0
-        work = min(_MOST_WORK, _WORK_PER_STATION * len(instance))
-        cooling = Cooling(work, (heat, heat / 4), (1, 1))
-        found = anneal(instance, start, cooling, np.random.default_rng(0), control)
-        if found.value > start.value:
-            assignment = score_layout(
-                problem, layout, instance.result(found.beams, found.seats)[1]
-            ).assignment
-    return _solved(problem, layout, assignment, control)
+    pins = replace(layout, reflectors=np.ones(len(layout), np.int64))
+    rules = replace(problem, pinned=pins, beams=len(pins), diameters_deg=diameters_deg, kappa=0)
+    instance = Instance.for_problem(rules)
+    if not len(instance) or not jit.ready([warm_up_capacitated], control):
+        return assignment
+    start = Candidate.of(instance, instance.table(pins), instance.beam_rows(assignment))
+    temperature = _FIRST_TEMPERATURE * float(instance.base_weight.mean()) or 1.0
+    schedule = Schedule(
+        work=min(_MAX_WORK, _WORK_PER_STATION * len(instance)),
+        first_temperature=temperature,
+        last_temperature=temperature / _COOLING_RATIO,
+    )
+    found = Annealer(np.random.default_rng(0), control).run(instance, start, schedule)
+    if found.value <= start.value:
+        return assignment
+    proposed = instance.assignment(found.beams, found.beam_rows)
+    return score_layout(problem, layout, proposed).assignment
 
 
-def _solved(problem: Problem, layout: Layout, assignment: Ints, control: Control) -> Ints:
-    """Improve on `assignment` with an integer program, which is exact if it ends."""
+def _improve_by_solver(
+    problem: Problem, layout: Layout, assignment: Ints, control: Control
+) -> Ints:
+    """Solve a small case as an integer program, which is exact if it ends within its steps."""
     stations, beams = reachable_pairs(problem, layout)
     pairs = sorted(zip(stations.tolist(), (beams + 1).tolist(), strict=True))
-    if not 0 < len(pairs) <= _MOST_PAIRS_FOR_SOLVER:
+    if not 0 < len(pairs) <= _MAX_SOLVER_PAIRS:
         return assignment
     traffic = problem.traffic_mbps.tolist()
-    weight = (problem.traffic_mbps + problem.required * (sum(traffic) + 1)).tolist()
+    weight = (problem.traffic_mbps + problem.required * required_bonus(sum(traffic))).tolist()
     m = pyo.ConcreteModel()
+    # alpha[s, b]: beam number b serves station s.
     m.alpha = pyo.Var(pairs, domain=pyo.Binary, initialize=lambda _, s, b: int(assignment[s] == b))
     m.rules = pyo.ConstraintList()
-    for _, group in itertools.groupby(pairs, key=lambda pair: pair[0]):
-        m.rules.add(sum(m.alpha[pair] for pair in group) <= 1)
+    for _, of_station in itertools.groupby(pairs, key=lambda pair: pair[0]):
+        m.rules.add(sum(m.alpha[pair] for pair in of_station) <= 1)
     for number in np.unique(beams + 1).tolist():
         load = sum(traffic[s] * m.alpha[s, b] for s, b in pairs if b == number)
         m.rules.add(load <= problem.max_load_mbps)
     m.served = pyo.Objective(
         expr=sum(weight[s] * m.alpha[s, b] for s, b in pairs), sense=pyo.maximize
     )
-    backend.solve(m, control, warm_start=True, step_limit=_SOLVER_STEPS, relative_gap=1e-9)
+    backend.solve(m, control, warm_start=True, step_limit=_SOLVER_STEPS, relative_gap=_SOLVER_GAP)
     proposed = np.zeros_like(assignment)
     for (station, number), alpha in m.alpha.items():
         proposed[station] += number * int(alpha.value)

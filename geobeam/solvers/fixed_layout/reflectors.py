@@ -1,6 +1,7 @@
-"""Choose reflectors for beams that are already placed: a graph colouring."""
+"""Choose reflectors for beams that are already placed, so that close beams get different ones."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
@@ -12,54 +13,62 @@ from geobeam.model.problem import Problem
 from geobeam.solvers import backend
 from geobeam.solvers.control import Control
 
-_SOLVER_STEPS = 2000
+_NO_CLASH_STEPS = 2000
+_FEWEST_CLASHES_STEPS = 200
+
+
+class ReflectorChoice(NamedTuple):
+    layout: Layout
+    clash_proven: bool
+    """Whether every choice is proven to clash, beyond the pairs whose reflectors were given."""
 
 
 def assign_reflectors(problem: Problem, layout: Layout, control: Control) -> Layout:
     """Give a reflector to each beam that has none, with as few clashes as can be found."""
-    return colour(problem, layout, control)[0]
+    return choose_reflectors(problem, layout, control).layout
 
 
-def colour(problem: Problem, layout: Layout, control: Control) -> tuple[Layout, bool]:
-    """As `assign_reflectors`, and whether it is proven that no choice avoids a clash."""
-    pairs = close_pairs(problem, layout)[0]
-    pairs = pairs[~layout.reflectors[pairs].all(axis=1)]
-    greedy = replace(layout, reflectors=_most_constrained_first(problem, layout))
-    if not np.equal(*greedy.reflectors[pairs.T]).any():
-        return greedy, False
-    m = _model(problem, layout, pairs, greedy.reflectors)
-    m.clash.fix(0)  # a colouring is found, or refuted, far sooner than the fewest clashes
-    outcome = backend.solve(m, control, step_limit=_SOLVER_STEPS)
-    hopeless = outcome.status == "infeasible"
+def choose_reflectors(problem: Problem, layout: Layout, control: Control) -> ReflectorChoice:
+    """As `assign_reflectors`: greedily, and by an integer program if that leaves a clash."""
+    pairs = close_pairs(problem, layout).rows
+    reflectors = _most_constrained_first(problem, layout, pairs)
+    pairs = pairs[~layout.reflectors[pairs].all(axis=1)]  # those with a choice left
+    if not np.equal(*reflectors[pairs.T]).any():
+        return ReflectorChoice(replace(layout, reflectors=reflectors), clash_proven=False)
+    m = _model(problem, layout, pairs, reflectors)
+    m.clash.fix(0)  # a choice without a clash is found or refuted far sooner than the best one
+    outcome = backend.solve(m, control, step_limit=_NO_CLASH_STEPS)
     if not outcome.has_solution:
-        m = _model(problem, layout, pairs, greedy.reflectors)
-        backend.solve(m, control, warm_start=True, step_limit=_SOLVER_STEPS // 10)
-    reflectors = greedy.reflectors.copy()
+        m = _model(problem, layout, pairs, reflectors)
+        backend.solve(m, control, warm_start=True, step_limit=_FEWEST_CLASHES_STEPS)
     for (beam, reflector), chosen in m.rho.items():
         if chosen.value and not layout.reflectors[beam]:
             reflectors[beam] = reflector
-    return replace(layout, reflectors=reflectors), hopeless
+    return ReflectorChoice(replace(layout, reflectors=reflectors), outcome.status == "infeasible")
 
 
-def _most_constrained_first(problem: Problem, layout: Layout) -> Ints:
-    """Brélaz's method: next comes the beam with the fewest reflectors left."""
-    pairs = close_pairs(problem, layout)[0]
+def _most_constrained_first(problem: Problem, layout: Layout, pairs: Ints) -> Ints:
+    """Brélaz's DSATUR: next comes the beam with the fewest reflectors left to it."""
     beams, neighbours = np.r_[pairs, pairs[:, ::-1]].T
     reflectors = layout.reflectors.copy()
-    taken = np.zeros((len(layout), max(problem.reflectors, reflectors.max(initial=0)) + 1), int)
-    np.add.at(taken, (beams, reflectors[neighbours]), 1)
-    choices = taken[:, 1 : problem.reflectors + 1]
-    urgency = np.count_nonzero(choices, axis=1) + taken.sum(axis=1) / (len(layout) + 1)
+    # by_number[b, r]: how many of b's neighbours are on reflector r, or on none if r is 0.
+    by_number = np.zeros((len(layout), max(problem.reflectors, reflectors.max(initial=0)) + 1), int)
+    np.add.at(by_number, (beams, reflectors[neighbours]), 1)
+    clashes = by_number[:, 1 : problem.reflectors + 1]
+    # The number of neighbours, as a fraction, breaks ties.
+    urgency = np.count_nonzero(clashes, axis=1) + by_number.sum(axis=1) / (len(layout) + 1)
     while not reflectors.all():
         beam = np.where(reflectors == 0, urgency, -1).argmax()
-        choice, near = choices[beam].argmin(), neighbours[beams == beam]
+        choice = clashes[beam].argmin()
         reflectors[beam] = choice + 1
-        urgency[near] += choices[near, choice] == 0
-        choices[near, choice] += 1
+        near = neighbours[beams == beam]
+        urgency[near] += clashes[near, choice] == 0
+        clashes[near, choice] += 1
     return reflectors
 
 
 def _model(problem: Problem, layout: Layout, pairs: Ints, start: Ints) -> pyo.ConcreteModel:
+    """The fewest clashes among the close pairs. rho[b, r] puts beam b on reflector r."""
     m = pyo.ConcreteModel()
     beams, reflectors = np.unique(pairs).tolist(), range(1, problem.reflectors + 1)
     m.rho = pyo.Var(

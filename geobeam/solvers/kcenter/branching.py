@@ -15,11 +15,11 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numba import njit
 
 from geobeam.arrays import Bools, Floats, Ints
 from geobeam.solvers.covering.set_family import NO_SET, Sets
 from geobeam.solvers.kcenter.parameters import BRANCHING, WORK
+from geobeam.solvers.kernels import kernel
 
 CoverSearch = Generator[float, None, list[int] | None]
 """Yields the work of each step. Returns a cover's rows, or None if there is provably no cover."""
@@ -168,7 +168,7 @@ def _cover_components(node: Node, point_labels: Ints, count: int, depth: int) ->
     return whole_cover
 
 
-@njit(cache=True)
+@kernel()
 def _scale_to_feasible(sets: Sets, duals: Floats, dual_sums: Floats, feasible: Floats) -> float:
     """Divide each dual by the largest dual sum of its sets, where that is above 1.
 
@@ -193,7 +193,7 @@ def _scale_to_feasible(sets: Sets, duals: Floats, dual_sums: Floats, feasible: F
     return bound
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _improve_lp(sets: Sets, active: Ints, lp_values: Floats, duals: Floats, trial: Floats) -> None:
     """Over-relaxed coordinate descent on the covering LP's augmented Lagrangian, in place.
 

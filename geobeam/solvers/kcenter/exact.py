@@ -33,8 +33,13 @@ MAX_LISTING = 1e8
 
 def solve(bounds: RadiusBounds, control: Control, *, seed: int = 0) -> None:
     """Improve both bounds until they meet, or the time or the work is spent."""
-    if jit.ready(["kcenter"], control, lambda: bounds.report("compiling", control)):
+    if jit.ready([warm_up], control, lambda: bounds.report("compiling", control)):
         narrow(bounds, control, seed)
+
+
+def warm_up() -> None:
+    """Call the kernels of the search, for `jit.ready`."""
+    narrow(RadiusBounds(np.random.default_rng(0).random((200, 2)), 12), Control(), seed=0)
 
 
 def narrow(bounds: RadiusBounds, control: Control, seed: int) -> None:

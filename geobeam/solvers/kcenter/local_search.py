@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from geobeam.arrays import Ints
 from geobeam.solvers.covering.set_family import Sets
+from geobeam.solvers.kernels import kernel
 
 _TABU_STEPS = 2  # for so long after a move, a set counts as gaining nothing
 _HUGE_LOSS = 1 << 62
@@ -60,13 +60,13 @@ class SwapSearch:
         return bool(cover_counts.all())
 
 
-@njit(cache=True)
+@kernel()
 def _add_to_gains(sets_by_point: Sets, gains: Ints, point: int, change: int) -> None:
     for at in range(sets_by_point.starts[point], sets_by_point.starts[point + 1]):
         gains[sets_by_point.members[at]] += change
 
 
-@njit(cache=True)
+@kernel()
 def _swap_sets(sets: Sets, sets_by_point: Sets, state: _State, draws: Ints, step: int) -> None:
     """Per random draw: add the best set on an uncovered point, and drop the one of least loss.
 

@@ -16,11 +16,11 @@ import shapely
 from geobeam.arrays import Floats, Ints
 from geobeam.linearization import Directions, add_proximity_along
 from geobeam.linearization.constraints import add_switched_row
+from geobeam.model.tolerances import BOUND_TOLERANCE_DEG, SOLVER_GAP
 from geobeam.solvers import backend
 from geobeam.solvers.control import Control
-from geobeam.solvers.core.instance import BOUND_TOLERANCE_DEG, SOLVER_GAP, Instance
-from geobeam.solvers.search.annealing_kernel import REFLECTOR, SIZE, UNUSED
-from geobeam.solvers.search.assignment_kernel import NO_BEAM
+from geobeam.solvers.core.beams import NO_BEAM, UNUSED, Beams, centres_of
+from geobeam.solvers.core.instance import Instance
 
 _MOST_PAIRED = 10  # stations of a beam
 _SIDES = 8  # of each polygon, at first
@@ -32,7 +32,7 @@ class Placement:
 
     def __init__(self, instance: Instance, allowed: Sequence[Ints], floor: float) -> None:
         self.instance, self.floor, self._pins = instance, floor, instance.pinned_beams
-        pinned = instance.reached(self._pins, BOUND_TOLERANCE_DEG)
+        pinned = instance.coverage(self._pins, BOUND_TOLERANCE_DEG)
         self._allowed = [*np.split(pinned.indices, pinned.indptr[1:])[:-1], *allowed]
         holders = np.bincount(np.concatenate(self._allowed), minlength=len(instance))
         self._spare = instance.weight[holders > 0].sum() - floor
@@ -50,8 +50,8 @@ class Placement:
         self._corners: dict[tuple[int, int], Floats] = {}
         """The angles of the corners of the polygon that two beams must keep out of."""
 
-    def solve(self, steps: int, control: Control) -> tuple[float, Floats | None, Ints | None]:
-        """A bound on these layouts, and the model's beams and seats, which may bend the rules.
+    def solve(self, steps: int, control: Control) -> tuple[float, Beams | None, Ints | None]:
+        """A bound on these layouts, and the model's beams and beam_rows, which may bend the rules.
 
         Each call tightens the polygons where the last solution slipped through.
         """
@@ -62,18 +62,18 @@ class Placement:
         if outcome.status == "infeasible":
             return self.floor, None, None
         units = np.inf if outcome.bound is None else outcome.bound * (1 + SOLVER_GAP)
-        bound = max(self.floor, units * self.instance.unit + self.instance.bonuses)
+        bound = max(self.floor, units * self.instance.weight_unit + self.instance.total_bonus)
         if not outcome.has_solution:
             return bound, None, None
-        beams, seats = self._read(model)
-        self._refine(beams, seats)
+        beams, beam_rows = self._read(model)
+        self._refine(beams, beam_rows)
         self.exhausted = outcome.status != "optimal"
-        return bound, beams, seats
+        return bound, beams, beam_rows
 
     def _centre_regions(self, beam: int) -> dict[int, Any]:
         """For each size that the beam can have, a shape that holds all its possible centres."""
         if beam < len(self._pins):
-            return {int(self._pins[beam, SIZE]): shapely.Point(self._pins[beam, :SIZE])}
+            return {int(self._pins["size"][beam]): shapely.Point(centres_of(self._pins)[beam])}
         points, regions = self.instance.points_deg, {}
         for size in np.flatnonzero(self._reach_deg >= 0).tolist():
             radius_deg = self._reach_deg[size] / np.cos(np.pi / 64) + _NEGLIGIBLE_DEG
@@ -109,9 +109,11 @@ class Placement:
         for s, group in itertools.groupby(sorted(pairs), key=lambda pair: pair[0]):
             assignment = sum(m.alpha[pair] for pair in group)
             m.rules.add(assignment == 1 if self._needed[s] else assignment <= 1)
-        weight = (instance.plain_weight / instance.unit).tolist()
+        weight = (instance.base_weight / instance.weight_unit).tolist()
         covered = sum(weight[s] * m.alpha[s, b] for s, b in pairs)
-        m.rules.add(covered >= (self.floor - instance.bonuses) / instance.unit * (1 - SOLVER_GAP))
+        m.rules.add(
+            covered >= (self.floor - instance.total_bonus) / instance.weight_unit * (1 - SOLVER_GAP)
+        )
         m.covered = pyo.Objective(expr=covered, sense=pyo.maximize)
         return m
 
@@ -125,8 +127,8 @@ class Placement:
             m.rho[b, given[b] - 1].fix(1)
         for r in reflectors[b + 1 :] if not given.any() else ():
             m.rho[b, r].fix(0)  # reflectors are interchangeable
-        if instance.limited and stations:
-            shares = (instance.traffic / (instance.most_load or 1)).tolist()
+        if instance.capacitated and stations:
+            shares = (instance.traffic_mbps / (instance.bound_capacity_mbps or 1)).tolist()
             m.rules.add(sum(shares[s] * m.alpha[s, b] for s in stations) <= 1)
         reach = self._by_size(m, b, self._reach_deg, min(self._regions[b]))
         for s in stations:
@@ -179,29 +181,30 @@ class Placement:
             middle = (start + end) / 2
             yield (float(np.cos(middle)), float(np.sin(middle))), float(np.cos(middle - start))
 
-    def _read(self, m: Any) -> tuple[Floats, Ints]:
+    def _read(self, m: Any) -> tuple[Beams, Ints]:
         beams = self.instance.table(self.instance.rules.pinned)
-        seats = np.full(len(self.instance), NO_BEAM)
+        beam_rows = np.full(len(self.instance), NO_BEAM)
         for (s, b), alpha in m.alpha.items():
             if alpha.value:
-                seats[s] = b
+                beam_rows[s] = b
         for (b, w), omega in m.omega.items():
             if omega.value and b >= len(self._pins):
-                beams[b, :REFLECTOR] = m.x[b].value, m.y[b].value, w if b in seats else UNUSED
+                beams["x"][b], beams["y"][b] = m.x[b].value, m.y[b].value
+                beams["size"][b] = w if b in beam_rows else UNUSED
         for (b, r), rho in m.rho.items():
             if rho.value:
-                beams[b, REFLECTOR] = r
-        return beams, seats
+                beams["reflector"][b] = r
+        return beams, beam_rows
 
-    def _refine(self, beams: Floats, seats: Ints) -> None:
-        sizes = beams[:, SIZE].astype(int)
-        for s in np.flatnonzero(seats >= len(self._pins)).tolist():
-            b = int(seats[s])
-            offset = beams[b, :SIZE] - self.instance.points_deg[s]
+    def _refine(self, beams: Beams, beam_rows: Ints) -> None:
+        sizes, centres_deg = beams["size"], centres_of(beams)
+        for s in np.flatnonzero(beam_rows >= len(self._pins)).tolist():
+            b = int(beam_rows[s])
+            offset = centres_deg[b] - self.instance.points_deg[s]
             if np.hypot(*offset) > self._reach_deg[sizes[b]] + _NEGLIGIBLE_DEG:
                 self._sides[s, b] = np.vstack([self._sides[s, b], offset])
         for (b, c), corners in self._corners.items():
-            dx, dy = beams[c, :SIZE] - beams[b, :SIZE]
-            shared = beams[b, REFLECTOR] == beams[c, REFLECTOR] and UNUSED not in sizes[[b, c]]
+            dx, dy = centres_deg[c] - centres_deg[b]
+            shared = beams["reflector"][b] == beams["reflector"][c] and UNUSED not in sizes[[b, c]]
             if shared and np.hypot(dx, dy) < self._keep_out_deg[sizes[[b, c]]].sum():
                 self._corners[b, c] = np.union1d(corners, [np.arctan2(dy, dx)])

@@ -1,153 +1,162 @@
-"""Run the annealing kernel on an instance: set up its state, cool it, and read the result."""
+"""Run simulated annealing on an instance: set up the kernel, cool it, and read the result."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geobeam.arrays import Floats, Ints
-from geobeam.model.evaluator import close_pairs
+from geobeam.model.tolerances import SEARCH_TOLERANCE_DEG
 from geobeam.solvers.control import Control
-from geobeam.solvers.core.instance import SAFE_TOLERANCE_DEG, Instance
-from geobeam.solvers.search import annealing_kernel
-from geobeam.solvers.search.annealing_kernel import BEST_VALUE, REFLECTOR, Field, State
-from geobeam.solvers.search.assignment_kernel import NO_BEAM, Seats
+from geobeam.solvers.core.beams import NO_BEAM, NO_BEAMS, Beams
+from geobeam.solvers.core.instance import Instance
+from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
+from geobeam.solvers.core.work import WORK
+from geobeam.solvers.search.annealing_kernel import ProblemData, State, Totals, anneal_at
+from geobeam.solvers.search.assignment_kernel import Loading
+from geobeam.solvers.search.candidate import Candidate, count_clashes
 
-_LONGEST_CALL_WORK = 2e7  # between looks at the clock
-_FEWEST_STEPS = 24
-NO_SITES = np.empty((0, 3))
+_MIN_KEEP_OUT_DEG = 1e-3  # to divide by where kappa is 0
+_UNUSED_REACH_DEG = -1.0  # reaches no station
+_UNUSED_KEEP_OUT_DEG = -1e9  # overlaps no beam
 
 
-@dataclass(frozen=True, eq=False)
-class Draft:
-    """A layout under way."""
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """How long to anneal. Temperature and penalty change geometrically, and both are weights."""
 
-    beams: Floats
-    seats: Ints
-    """Each station's row in `beams`, or NO_BEAM."""
-    value: float
-    """The weight served; minus infinity where beams clash."""
+    work: float
+    first_temperature: float
+    last_temperature: float
+    first_penalty: float = 1.0
+    """The cost of a clash as deep as the widest keep-out radius."""
+    last_penalty: float = 1.0
 
 
 @dataclass(frozen=True)
-class Cooling:
-    """A schedule. Temperatures are weights, and prices are weights for a full overlap."""
+class Annealer:
+    """Anneals one instance after another, from one stream of random numbers."""
 
-    work: float
-    temperatures: tuple[float, float]
-    prices: tuple[float, float]
+    rng: np.random.Generator
+    control: Control
+    params: Params = DEFAULT_PARAMS
 
+    def run(
+        self, instance: Instance, start: Candidate, schedule: Schedule, promising: Beams = NO_BEAMS
+    ) -> Candidate:
+        """The best layout without a clash that annealing meets, or else its last one.
 
-def draft(instance: Instance, beams: Floats, seats: Ints | None = None) -> Draft:
-    """Score a table of beams. With limited capacity, the `seats` that hold are kept."""
-    reached = instance.reached(beams).tocoo()
-    seated = np.full(len(instance), NO_BEAM)
-    if not instance.limited:
-        seated[reached.col] = reached.row
-    elif seats is not None:
-        held = reached.col[seats[reached.col] == reached.row]
-        held = held[np.lexsort((-instance.weight[held], seats[held]))]
-        carried = np.cumsum(instance.traffic[held])
-        earlier = (carried - instance.traffic[held])[np.searchsorted(seats[held], seats[held])]
-        held = held[carried - earlier <= instance.capacity]
-        seated[held] = seats[held]
-    value = -np.inf if clashes(instance, beams) else instance.weight[seated != NO_BEAM].sum()
-    return Draft(beams, seated, float(value))
+        The start itself does not count, so that a search can leave it. Beams may jump to the
+        `promising` ones. Most of the work goes into an easier problem where there is one: merged
+        stations, or a soft capacity. The rest polishes the result on the true problem.
+        """
+        if not len(instance) or not len(start.beams):
+            return start
+        params = self.params.annealing
+        merged, _ = instance.aggregate(self.params.aggregation)
+        easier = replace(schedule, work=params.easier_work_share * schedule.work)
+        if merged is not instance:
+            start = Candidate.of(merged, start.beams)
+            rough = self._cool(merged, start, easier, promising, hard_capacity=False)
+            start = Candidate.of(instance, rough.beams)
+        elif instance.capacitated:
+            start = self._cool(instance, start, easier, promising, hard_capacity=False)
+        else:
+            return self._cool(instance, start, schedule, promising, hard_capacity=True)
+        reheated = params.polish_first_temperature * schedule.last_temperature
+        polish = Schedule(
+            work=params.polish_work_share * schedule.work,
+            first_temperature=min(schedule.first_temperature, reheated),
+            last_temperature=params.polish_last_temperature * schedule.last_temperature,
+            first_penalty=schedule.last_penalty,
+            last_penalty=schedule.last_penalty,
+        )
+        return self._cool(instance, start, polish, promising, hard_capacity=True)
 
+    def _cool(
+        self,
+        instance: Instance,
+        start: Candidate,
+        schedule: Schedule,
+        promising: Beams,
+        *,
+        hard_capacity: bool,
+    ) -> Candidate:
+        data = _problem_data(instance, start.beams, promising)
+        state = State(
+            beams=start.beams.copy(),
+            best_beams=start.beams.copy(),
+            cover_counts=instance.coverage(start.beams).sum(axis=0).astype(float),
+            overlaps=np.zeros(data.reflector_count),
+            chain=np.zeros(len(start.beams), np.int64),
+        )
+        totals = Totals(
+            value=float(instance.weight[start.beam_rows != NO_BEAM].sum()),
+            clashes=count_clashes(instance, start.beams),
+            best_value=-np.inf,
+        )
+        loading = _loading(instance, start, hard=hard_capacity) if instance.capacitated else None
 
-def clashes(instance: Instance, beams: Floats) -> int:
-    """How many pairs of beams on one reflector are too close."""
-    layout = instance.layout(beams)
-    first, second = close_pairs(instance.rules, layout, SAFE_TOLERANCE_DEG)[0].T
-    return int(np.sum(layout.reflectors[first] == layout.reflectors[second]))
-
-
-def anneal(
-    instance: Instance,
-    start: Draft,
-    cooling: Cooling,
-    rng: np.random.Generator,
-    control: Control,
-    sites: Floats = NO_SITES,
-) -> Draft:
-    """The best layout without a clash that annealing meets, or else its last one.
-
-    The start itself is no candidate, so that a search can leave it. Most of the work goes into
-    an easier problem where there is one: pooled stations, or beams that may be overloaded.
-    """
-    if not len(instance) or not len(start.beams):
-        return start
-    coarse = instance.pooled()[0]
-    if coarse is not instance or instance.limited:
-        rough = start if coarse is instance else draft(coarse, start.beams)
-        work, (hot, cold) = cooling.work, cooling.temperatures
-        rough = _cool(coarse, rough, replace(cooling, work=0.7 * work), rng, control, sites, False)
-        start = rough if coarse is instance else draft(instance, rough.beams)
-        stiff = cooling.prices[1]
-        cooling = Cooling(0.3 * work, (min(hot, 2 * cold), cold / 8), (stiff, stiff))
-    return _cool(instance, start, cooling, rng, control, sites, True)
-
-
-def _cool(
-    instance: Instance,
-    start: Draft,
-    cooling: Cooling,
-    rng: np.random.Generator,
-    control: Control,
-    sites: Floats,
-    strict: bool,
-) -> Draft:
-    field = _field(instance, start.beams, sites)
-    value = instance.weight[start.seats != NO_BEAM].sum()
-    state = State(
-        beams=start.beams.copy(),
-        best=start.beams.copy(),
-        holders=instance.reached(start.beams).sum(axis=0).astype(float),
-        tally=np.array([value, clashes(instance, start.beams), -np.inf]),
-        depths=np.zeros(field.reflectors),
-        chain=np.zeros(len(start.beams), np.int64),
-    )
-    seats = _seats(instance, start, strict) if instance.limited else None
-    steps = max(_FEWEST_STEPS, int(cooling.work / _LONGEST_CALL_WORK))
-    temperatures = np.geomspace(*cooling.temperatures, steps)
-    prices = np.geomspace(*cooling.prices, steps) / max(instance.keep_out_deg[-1], 1e-3)
-    prices[-4:] *= [3, 30, 1e3, 1e8]  # squeeze out the last clashes
-    for temperature, price in zip(temperatures, prices, strict=True):
-        if control.should_stop:
-            break
-        annealing_kernel.anneal(field, state, seats, rng, cooling.work / steps, temperature, price)
-    if np.isfinite(state.tally[BEST_VALUE]):
-        return draft(instance, state.best, seats.best if seats else None)
-    return draft(instance, state.beams, seats.beam if seats else None)
+        params = self.params.annealing
+        steps = max(params.min_temperatures, int(schedule.work / WORK.between_stop_checks))
+        temperatures = np.geomspace(schedule.first_temperature, schedule.last_temperature, steps)
+        penalties = np.geomspace(schedule.first_penalty, schedule.last_penalty, steps)
+        penalties_per_deg = penalties / max(instance.keep_out_deg[-1], _MIN_KEEP_OUT_DEG)
+        penalties_per_deg[steps - len(params.final_penalty_factors) :] *= (
+            params.final_penalty_factors
+        )
+        work = schedule.work / steps
+        for temperature, penalty in zip(temperatures, penalties_per_deg, strict=True):
+            if self.control.should_stop:
+                break
+            totals = anneal_at(data, state, totals, loading, self.rng, work, temperature, penalty)
+        if np.isfinite(totals.best_value):
+            return Candidate.of(instance, state.best_beams, loading.best_rows if loading else None)
+        return Candidate.of(instance, state.beams, loading.beam_rows if loading else None)
 
 
-def _field(instance: Instance, beams: Floats, sites: Floats) -> Field:
-    pins = instance.rules.pinned
-    tied = np.zeros(len(beams), np.bool_)
-    tied[: len(pins)] = pins.reflectors > 0
-    in_use = int(beams[:, REFLECTOR].max()) + 1
-    return Field(
-        strips=instance.strips,
+def _problem_data(instance: Instance, beams: Beams, promising: Beams) -> ProblemData:
+    fixed_reflector = np.zeros(len(beams), np.bool_)
+    fixed_reflector[: instance.pin_count] = instance.rules.pinned.reflectors > 0
+    keep_out_deg = instance.keep_out_deg - SEARCH_TOLERANCE_DEG / 2
+    # One reflector per beam is enough, but a neighbourhood's beams may be on later ones.
+    useful_reflectors = max(int(beams["reflector"].max()) + 1, len(beams))
+    return ProblemData(
+        grid=instance.grid,
         weight=instance.weight,
-        reach=np.append(instance.reach_deg + SAFE_TOLERANCE_DEG, -1.0),
-        keep_out=np.append(instance.keep_out_deg - SAFE_TOLERANCE_DEG / 2, -1e9),
-        reflectors=min(instance.rules.reflectors, max(in_use, len(beams))),
-        pinned=len(pins),
-        tied=tied,
-        sites=np.ascontiguousarray(sites[:, :REFLECTOR]),
+        reach=np.append(instance.reach_deg + SEARCH_TOLERANCE_DEG, _UNUSED_REACH_DEG),
+        keep_out=np.append(keep_out_deg, _UNUSED_KEEP_OUT_DEG),
+        widest_keep_out=float(keep_out_deg[-1]),
+        reflector_count=min(instance.rules.reflectors, useful_reflectors),
+        pin_count=instance.pin_count,
+        fixed_reflector=fixed_reflector,
+        promising=np.ascontiguousarray(promising),
     )
 
 
-def _seats(instance: Instance, start: Draft, strict: bool) -> Seats:
-    load = np.zeros(len(start.beams) + 1)
-    np.add.at(load, start.seats, instance.traffic)
-    return Seats(
-        beam=start.seats.copy(),
-        best=start.seats.copy(),
-        traffic=instance.traffic,
-        load=load,
-        capacity=instance.capacity,
-        strict=strict,
-        journal=np.zeros((2 * len(instance) + 1, 2), np.int64),
-        found=np.zeros(len(instance) + 1, np.int64),
-        near=np.zeros(len(start.beams) + 1, np.int64),
+def _loading(instance: Instance, start: Candidate, *, hard: bool) -> Loading:
+    loads = np.zeros(len(start.beams) + 1)
+    np.add.at(loads, start.beam_rows, instance.traffic_mbps)
+    return Loading(
+        beam_rows=start.beam_rows.copy(),
+        best_rows=start.beam_rows.copy(),
+        traffic=instance.traffic_mbps,
+        loads=loads,
+        capacity=instance.search_capacity_mbps,
+        hard=hard,
+        changed_stations=np.zeros(2 * len(instance), np.int64),
+        former_rows=np.zeros(2 * len(instance), np.int64),
+        near_stations=np.zeros(len(instance) + 1, np.int64),
+        near_beams=np.zeros(len(start.beams) + 1, np.int64),
     )
+
+
+def warm_up(capacity_mbps: float = np.inf) -> None:
+    """Call the annealing kernel, for `jit.ready`."""
+    instance = Instance.tiny(capacity_mbps)
+    start = Candidate.of(instance, instance.table(instance.rules.pinned))
+    schedule = Schedule(work=1e3, first_temperature=1, last_temperature=1)
+    Annealer(np.random.default_rng(0), Control()).run(instance, start, schedule)
+
+
+def warm_up_capacitated() -> None:
+    """The same for beams with a capacity, for which the kernel is compiled apart."""
+    warm_up(capacity_mbps=2)

@@ -1,267 +1,381 @@
 """Simulated annealing over continuous centres, diameters and reflectors.
 
-Beams on one reflector may crowd each other at a price that rises as the search cools. That
-lets a beam pass its neighbours, which a hard rule would forbid. Only layouts with no clash are
-recorded. Effort is counted in work, roughly a nanosecond a unit, and never by the clock.
+Beams on one reflector may clash, at a penalty that rises as the search cools. That lets a beam
+pass its neighbours, which a hard rule would forbid. Only layouts without a clash are recorded.
+All lengths are in degrees.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from geobeam.arrays import Bools, Floats, Ints
-from geobeam.solvers.core.grid_index import Strips, window
-from geobeam.solvers.core.numba_options import lean_njit
-from geobeam.solvers.search.assignment_kernel import Seats, reseat, undo
+from geobeam.solvers.core.beams import UNUSED, Beams
+from geobeam.solvers.core.grid_index import (
+    Disc,
+    GridIndex,
+    cells_around,
+    points_of_row,
+    signed_square,
+)
+from geobeam.solvers.core.work import WORK
+from geobeam.solvers.kernels import inline, kernel, subroutine
+from geobeam.solvers.search.assignment_kernel import PADDING_DEG, Loading, reassign, undo
 
-X, Y, SIZE, REFLECTOR = range(4)
-"""The columns of a table of beams. A size is a row of `Field.reach`; reflectors count from 0."""
-UNUSED = -1
-"""The size of a beam that is not placed. `reach` and `keep_out` end with its entry."""
-VALUE, CLASHES, BEST_VALUE = range(3)
+
+class MoveParams(NamedTuple):
+    """The mix of moves. It is compiled in: edit it here, and compare runs as core/params.py says.
+
+    One random number in [0, 1) picks a beam's move: the first whose `_below` it is under, or else
+    a shift. Distances are in units of the beam's reach.
+    """
+
+    free_beam_share: float = 0.95
+    """How often the beam is drawn from the free ones only. A pin can change just its reflector."""
+    kempe_chain_share: float = 0.01
+    reflector_change_share: float = 0.02
+    """How often a beam without a clash looks for another reflector."""
+
+    jump_below: float = 0.1
+    remove_below: float = 0.105
+    resize_below: float = 0.15
+    stretch_below: float = 0.4
+
+    promising_jump_share: float = 0.7
+    """The other jumps go to a station."""
+    jump_redraws: int = 6
+    """How often that station is drawn again if it is covered already."""
+    widest_jump_share: float = 0.7
+    resize_shift: float = 1.5
+    """A resized beam also shifts, by up to this many times the change in its reach."""
+    stretch_range: float = 1.3
+    """A stretch moves a beam just far enough to take in an uncovered station within this range."""
+    stretch_draws: int = 4
+    stretch_to: float = 0.99999
+    """Where that station ends up: just inside the edge."""
+    failed_stretch_shift: float = 0.05
+    shift_log_range: float = 5.7
+    """Shifts are log-uniform, from 1 down to exp(-5.7), which is a three-hundredth."""
 
 
-class Field(NamedTuple):
-    """What the search may not change."""
+MOVES = MoveParams()
 
-    strips: Strips
+_TINY_DEG = 1e-12  # against a division by 0
+_VALUE_DRIFT = 1e-12  # the share by which a running total may rise through rounding alone
+_ONE_PASS_RADII = 2.001  # discs this close are scanned together, which any that overlap must be
+
+
+class ProblemData(NamedTuple):
+    """What annealing may not change."""
+
+    grid: GridIndex
     weight: Floats
+    """(stations,)"""
     reach: Floats
+    """(sizes + 1,): the last entry is that of UNUSED."""
     keep_out: Floats
-    """Beams on one reflector clash where discs of these radii overlap."""
-    reflectors: int
-    pinned: int
-    """This many leading beams stay where they are."""
-    tied: Bools
-    """Whether each beam must keep its reflector."""
-    sites: Floats
-    """Promising beams to jump to, as rows of X, Y and SIZE."""
+    """(sizes + 1,): beams on one reflector clash where discs of these radii overlap."""
+    widest_keep_out: float
+    reflector_count: int
+    pin_count: int
+    fixed_reflector: Bools
+    """(beams,): whether each must keep its reflector."""
+    promising: Beams
+    """Centres and sizes to jump to."""
 
 
 class State(NamedTuple):
-    beams: Floats
-    best: Floats
-    holders: Floats
-    """How many beams reach each station."""
-    tally: Floats
-    """VALUE, CLASHES and BEST_VALUE."""
-    depths: Floats
-    """Scratch, a reflector."""
+    """The arrays that annealing changes in place."""
+
+    beams: Beams
+    best_beams: Beams
+    cover_counts: Floats
+    """(stations,): how many beams reach each."""
+    overlaps: Floats
+    """(reflectors,): scratch space."""
     chain: Ints
-    """Scratch, a beam."""
+    """(beams,): scratch space."""
 
 
-Disc = tuple[float, float, float]
+class Totals(NamedTuple):
+    """The running totals that one call of the kernel hands to the next."""
+
+    value: float
+    clashes: int
+    best_value: float
+    """That of `State.best_beams`, or minus infinity until a layout without a clash is met."""
 
 
-@lean_njit(fastmath={"reassoc", "nsz"})
-def _gain(field: Field, holders: Floats, old: Disc, new: Disc, box: Disc, apply: bool) -> tuple:
-    """The weight won in `box` by moving a beam from `old` to `new`, and the work that it took."""
-    strips, weight = field.strips, field.weight
-    x, y, half = box
-    low, high, west, east = window(strips, x - half, x + half, y - half, y + half)
-    old_square, new_square = old[2] * abs(old[2]), new[2] * abs(new[2])
-    gain, work = 0.0, 0
-    for strip in range(low, high):
-        # Unsigned indices and no branch, so that the loops are vectorised.
-        start, stop = np.uint64(strips.first[strip, west]), np.uint64(strips.first[strip, east])
-        work += 15 + int(np.int64(stop - start)) // 2
-        if apply:
-            for i in range(start, stop):
-                holders[i] += _inside(strips, i, new, new_square) - _inside(
-                    strips, i, old, old_square
-                )
-        else:
-            for i in range(start, stop):
-                was = _inside(strips, i, old, old_square)
-                gain += (
-                    weight[i] * (_inside(strips, i, new, new_square) - was) * (holders[i] == was)
-                )
-    return gain, work
+class Position(NamedTuple):
+    """A beam apart from its reflector."""
+
+    x: float
+    y: float
+    size: int
 
 
-@njit(inline="always")
-def _inside(strips: Strips, i: int, disc: Disc, square: float) -> float:
-    dx, dy = strips.x[i] - disc[0], strips.y[i] - disc[1]
-    return 1.0 if dx * dx + dy * dy <= square else 0.0
+@inline
+def _position(beams: Beams, row: int) -> Position:
+    return Position(beams[row]["x"], beams[row]["y"], beams[row]["size"])
 
 
-@lean_njit()
-def _move(field: Field, holders: Floats, old: Disc, new: Disc, apply: bool) -> tuple:
-    apart, widest = max(abs(new[0] - old[0]), abs(new[1] - old[1])), max(old[2], new[2])
-    if apart <= 2.001 * widest:
-        box = ((old[0] + new[0]) / 2, (old[1] + new[1]) / 2, widest + apart / 2 + 1e-9)
-        return _gain(field, holders, old, new, box, apply)
-    nowhere = (0.0, 0.0, -1.0)
-    lost, work = _gain(field, holders, old, nowhere, (old[0], old[1], old[2] + 1e-9), apply)
-    won, more_work = _gain(field, holders, nowhere, new, (new[0], new[1], new[2] + 1e-9), apply)
-    return lost + won, work + more_work
+@inline
+def _place(beams: Beams, row: int, position: Position) -> None:
+    beams[row]["x"], beams[row]["y"], beams[row]["size"] = position
 
 
-@lean_njit()
-def _crowding(field: Field, state: State, beam: int, x: float, y: float, size: int) -> None:
-    """Fill `depths` with how far a beam here would intrude on each reflector's others."""
-    beams, own = state.beams, field.keep_out[size]
-    for reflector in range(field.reflectors):
-        state.depths[reflector] = 0.0
-    farthest = (own + field.keep_out[-2]) ** 2
-    for other in range(len(beams) if size != UNUSED else 0):
-        square = (beams[other, X] - x) ** 2 + (beams[other, Y] - y) ** 2
-        if square < farthest and other != beam:
-            depth = own + field.keep_out[int(beams[other, SIZE])] - math.sqrt(square)
-            state.depths[int(beams[other, REFLECTOR])] += max(0.0, depth)
-
-
-@lean_njit()
-def _clash(field: Field, beams: Floats, beam: int, spot: tuple, reflector: int) -> tuple:
-    """How deep a beam at `spot` intrudes on the others of a reflector, and on how many."""
-    x, y, size = spot
-    own, depth, clashes = field.keep_out[size], 0.0, 0
-    farthest = (own + field.keep_out[-2]) ** 2
-    for other in range(len(beams) if size != UNUSED else 0):
-        square = (beams[other, X] - x) ** 2 + (beams[other, Y] - y) ** 2
-        if (square < farthest) & (beams[other, REFLECTOR] == reflector) & (other != beam):
-            overlap = own + field.keep_out[int(beams[other, SIZE])] - math.sqrt(square)
-            if overlap > 0:
-                depth, clashes = depth + overlap, clashes + 1
-    return depth, clashes
-
-
-@lean_njit()
-def _swap_kempe_chain(field: Field, state: State, beam: int, other_reflector: int) -> int:
-    """Trade two reflectors over a connected group of close beams, which changes no clash."""
-    beams, chain, pair = state.beams, state.chain, (state.beams[beam, REFLECTOR], other_reflector)
-    # The chain grows from the front of the array, and its candidates wait behind it.
-    chain[0], length, waiting = beam, 1, 1
-    for other in range(len(beams)):
-        reflector = beams[other, REFLECTOR]
-        if other != beam and (reflector == pair[0] or reflector == pair[1]):
-            chain[waiting], waiting = other, waiting + 1
-    done = 0
-    while done < length:
-        link, done = chain[done], done + 1
-        if field.tied[link]:
-            return done * waiting
-        for slot in range(length, waiting):
-            other = chain[slot]
-            needed = (
-                field.keep_out[int(beams[link, SIZE])] + field.keep_out[int(beams[other, SIZE])]
-            )
-            dx, dy = beams[link, X] - beams[other, X], beams[link, Y] - beams[other, Y]
-            if dx * dx + dy * dy < needed * abs(needed):
-                chain[slot], chain[length], length = chain[length], other, length + 1
-    for slot in range(length):
-        beams[chain[slot], REFLECTOR] = pair[0] + pair[1] - beams[chain[slot], REFLECTOR]
-    return length * waiting
-
-
-@njit(inline="always")
-def _pick(rng: np.random.Generator, count: int) -> int:
+@inline
+def _draw(rng: np.random.Generator, count: int) -> int:
     return int(rng.random() * count)
 
 
-@lean_njit()
-def _propose(field: Field, state: State, beam: int, rng: np.random.Generator) -> tuple:
-    """A new centre and size for a beam."""
-    strips, sizes = field.strips, len(field.reach) - 1
-    x, y, size = state.beams[beam, X], state.beams[beam, Y], int(state.beams[beam, SIZE])
+@inline
+def _inside(grid: GridIndex, station: int, disc: Disc, square_radius: float) -> float:
+    dx, dy = grid.x[station] - disc.x, grid.y[station] - disc.y
+    return 1.0 if dx * dx + dy * dy <= square_radius else 0.0
+
+
+@subroutine(fastmath={"reassoc", "nsz"})
+def _scan(
+    data: ProblemData, cover_counts: Floats, old: Disc, new: Disc, area: Disc, commit: np.bool_
+) -> tuple[float, int]:
+    """As `_move_disc`, for the stations in the square around `area`."""
+    grid, weight = data.grid, data.weight
+    cells = cells_around(grid, area.x, area.y, area.radius)
+    old_square, new_square = signed_square(old.radius), signed_square(new.radius)
+    gain, work = 0.0, 0
+    for row in range(cells.first_row, cells.end_row):
+        start, end = points_of_row(grid, cells, row)
+        work += WORK.move_per_grid_row + (end - start) // 2
+        # Unsigned indices and no branch, so that the loops are vectorised.
+        if commit:
+            for i in range(np.uint64(start), np.uint64(end)):
+                was = _inside(grid, i, old, old_square)
+                cover_counts[i] += _inside(grid, i, new, new_square) - was
+        else:
+            for i in range(np.uint64(start), np.uint64(end)):
+                was = _inside(grid, i, old, old_square)
+                no_other_beam = cover_counts[i] == was
+                gain += weight[i] * (_inside(grid, i, new, new_square) - was) * no_other_beam
+    return gain, work
+
+
+@subroutine()
+def _move_disc(
+    data: ProblemData, cover_counts: Floats, old: Disc, new: Disc, commit: np.bool_
+) -> tuple[float, int]:
+    """The weight gained by moving a beam from `old` to `new`, and the work done.
+
+    With `commit`, it updates the cover counts instead, and the gain is 0.
+    """
+    apart = max(abs(new.x - old.x), abs(new.y - old.y))
+    radius = max(old.radius, new.radius)
+    if apart <= _ONE_PASS_RADII * radius:
+        both = Disc((old.x + new.x) / 2, (old.y + new.y) / 2, radius + apart / 2 + PADDING_DEG)
+        return _scan(data, cover_counts, old, new, both, commit)
+    nowhere = Disc(0.0, 0.0, -1.0)
+    around_old = Disc(old.x, old.y, old.radius + PADDING_DEG)
+    around_new = Disc(new.x, new.y, new.radius + PADDING_DEG)
+    lost, old_work = _scan(data, cover_counts, old, nowhere, around_old, commit)
+    won, new_work = _scan(data, cover_counts, nowhere, new, around_new, commit)
+    return lost + won, old_work + new_work
+
+
+@subroutine()
+def _overlap_on(
+    data: ProblemData, beams: Beams, beam: int, at: Position, reflector: int
+) -> tuple[float, int]:
+    """The summed depth and the number of the clashes that a beam would have on a reflector."""
+    depth, clashes = 0.0, 0
+    if at.size == UNUSED:
+        return depth, clashes
+    keep_out = data.keep_out[at.size]
+    square_range = (keep_out + data.widest_keep_out) ** 2
+    for row in range(len(beams)):
+        other = beams[row]
+        square = (other["x"] - at.x) ** 2 + (other["y"] - at.y) ** 2
+        if (square < square_range) & (other["reflector"] == reflector) & (row != beam):
+            overlap = keep_out + data.keep_out[other["size"]] - math.sqrt(square)
+            if overlap > 0:
+                depth += overlap
+                clashes += 1
+    return depth, clashes
+
+
+@subroutine()
+def _least_crowded_reflector(
+    data: ProblemData, state: State, beam: int, at: Position, rng: np.random.Generator
+) -> int:
+    """The reflector on which a beam's clashes would be shallowest. Ties are broken at random."""
+    beams, overlaps = state.beams, state.overlaps
+    for reflector in range(data.reflector_count):
+        overlaps[reflector] = 0.0
+    if at.size != UNUSED:
+        keep_out = data.keep_out[at.size]
+        square_range = (keep_out + data.widest_keep_out) ** 2
+        for row in range(len(beams)):
+            other = beams[row]
+            square = (other["x"] - at.x) ** 2 + (other["y"] - at.y) ** 2
+            if square < square_range and row != beam:
+                overlap = keep_out + data.keep_out[other["size"]] - math.sqrt(square)
+                overlaps[other["reflector"]] += max(0.0, overlap)
+    best = beams[beam]["reflector"]
+    offset = _draw(rng, data.reflector_count)
+    for turn in range(data.reflector_count):
+        reflector = (offset + turn) % data.reflector_count
+        if overlaps[reflector] <= overlaps[best]:
+            best = reflector
+    return best
+
+
+@subroutine()
+def _swap_kempe_chain(data: ProblemData, state: State, beam: int, other_reflector: int) -> int:
+    """Swap two reflectors over a connected group of close beams, which changes no clash.
+
+    Nothing changes if one of them must keep its reflector. Returns the number of pairs tested.
+    """
+    beams, chain = state.beams, state.chain
+    own_reflector = beams[beam]["reflector"]
+    # chain[:length] is the group so far, and chain[length:end] the other beams of both reflectors.
+    chain[0] = beam
+    length = end = 1
+    for row in range(len(beams)):
+        reflector = beams[row]["reflector"]
+        if row != beam and (reflector == own_reflector or reflector == other_reflector):  # noqa: SIM109
+            chain[end] = row
+            end += 1
+    visited = 0
+    while visited < length:
+        member = chain[visited]
+        visited += 1
+        if data.fixed_reflector[member]:
+            return visited * end
+        for slot in range(length, end):
+            first, second = beams[member], beams[chain[slot]]
+            needed = data.keep_out[first["size"]] + data.keep_out[second["size"]]
+            dx, dy = first["x"] - second["x"], first["y"] - second["y"]
+            if dx * dx + dy * dy < signed_square(needed):
+                chain[slot], chain[length] = chain[length], chain[slot]
+                length += 1
+    for slot in range(length):
+        swapped = beams[chain[slot]]
+        swapped["reflector"] = own_reflector + other_reflector - swapped["reflector"]
+    return length * end
+
+
+@subroutine()
+def _propose(data: ProblemData, state: State, beam: int, rng: np.random.Generator) -> Position:
+    """A new centre and size for a beam: see `MoveParams`."""
+    grid, size_count = data.grid, len(data.reach) - 1
+    x, y, size = _position(state.beams, beam)
     kind = rng.random()
-    if beam < field.pinned:
-        return x, y, size
-    if size == UNUSED or kind < 0.1:  # jump
-        if len(field.sites) and rng.random() < 0.7:
-            site = _pick(rng, len(field.sites))
-            return field.sites[site, X], field.sites[site, Y], int(field.sites[site, SIZE])
-        station = _pick(rng, len(strips.x))
-        for _ in range(6):
-            if state.holders[station]:
-                station = _pick(rng, len(strips.x))
-        size = sizes - 1 if rng.random() < 0.7 else _pick(rng, sizes)
-        x, y, step = strips.x[station], strips.y[station], field.reach[size] * rng.random()
-    elif kind < 0.105:
-        return x, y, UNUSED
-    elif kind < 0.15:  # resize
-        resized = _pick(rng, sizes)
-        size, step = resized, (field.reach[size] - field.reach[resized]) * 1.5 * rng.random()
-    elif kind < 0.4:  # stretch just far enough to take in a station nearby
-        half = 1.3 * field.reach[size]
-        low, high, west, east = window(strips, x - half, x + half, y - half, y + half)
-        for _ in range(4 if high > low else 0):
-            strip = low + _pick(rng, high - low)
-            start, stop = strips.first[strip, west], strips.first[strip, east]
-            station = start + _pick(rng, stop - start)
-            if stop > start and not state.holders[station]:
-                dx, dy = strips.x[station] - x, strips.y[station] - y
-                share = 1 - 0.99999 * field.reach[size] / (math.sqrt(dx * dx + dy * dy) + 1e-12)
-                return x + share * dx, y + share * dy, size
-        step = 0.05 * field.reach[size]
-    else:  # shift, on any scale from a radius down to a three-hundredth of it
-        step = field.reach[size] * math.exp(-5.7 * rng.random())
-    return x + step * (2 * rng.random() - 1), y + step * (2 * rng.random() - 1), size
+    if beam < data.pin_count:
+        return Position(x, y, size)
+    if size == UNUSED or kind < MOVES.jump_below:
+        if len(data.promising) and rng.random() < MOVES.promising_jump_share:
+            row = _draw(rng, len(data.promising))
+            return _position(data.promising, row)
+        station = _draw(rng, len(grid.x))
+        for _ in range(MOVES.jump_redraws):
+            if state.cover_counts[station]:
+                station = _draw(rng, len(grid.x))
+        x, y = grid.x[station], grid.y[station]
+        size = size_count - 1 if rng.random() < MOVES.widest_jump_share else _draw(rng, size_count)
+        shift = data.reach[size] * rng.random()
+    elif kind < MOVES.remove_below:
+        return Position(x, y, UNUSED)
+    elif kind < MOVES.resize_below:
+        new_size = _draw(rng, size_count)
+        shift = (data.reach[size] - data.reach[new_size]) * MOVES.resize_shift * rng.random()
+        size = new_size
+    elif kind < MOVES.stretch_below:
+        cells = cells_around(grid, x, y, MOVES.stretch_range * data.reach[size])
+        row_count = cells.end_row - cells.first_row
+        for _ in range(MOVES.stretch_draws if row_count > 0 else 0):
+            start, end = points_of_row(grid, cells, cells.first_row + _draw(rng, row_count))
+            station = start + _draw(rng, end - start)
+            if end > start and not state.cover_counts[station]:
+                dx, dy = grid.x[station] - x, grid.y[station] - y
+                distance = math.sqrt(dx * dx + dy * dy) + _TINY_DEG
+                share = 1 - MOVES.stretch_to * data.reach[size] / distance
+                return Position(x + share * dx, y + share * dy, size)
+        shift = MOVES.failed_stretch_shift * data.reach[size]
+    else:
+        shift = data.reach[size] * math.exp(-MOVES.shift_log_range * rng.random())
+    return Position(x + shift * (2 * rng.random() - 1), y + shift * (2 * rng.random() - 1), size)
 
 
-@lean_njit(cache=True, nogil=True)
-def anneal(
-    field: Field,
+@kernel(allocates=False)
+def anneal_at(
+    data: ProblemData,
     state: State,
-    seats: Seats | None,
+    totals: Totals,
+    loading: Loading | None,
     rng: np.random.Generator,
     budget: float,
     temperature: float,
-    price_per_deg: float,
-) -> None:
-    """Spend `budget` work at one temperature. `seats` is None where capacity is unlimited."""
-    beams, tally, work = state.beams, state.tally, 0
+    penalty_per_deg: float,
+) -> Totals:
+    """Spend `budget` work at one temperature. `loading` is None if beams have no capacity."""
+    beams, cover_counts = state.beams, state.cover_counts
+    value, clashes, best_value = totals
+    # As plain True and False, these would have numba compile `_move_disc` once for each.
+    trial, commit = np.bool_(False), np.bool_(True)
+    work = 0
     while work < budget:
-        first = field.pinned if field.pinned < len(beams) and rng.random() < 0.95 else 0
-        beam = first + _pick(rng, len(beams) - first)
-        work += 120 + len(beams)
-        if rng.random() < 0.01:
-            work += 2 * _swap_kempe_chain(field, state, beam, _pick(rng, field.reflectors))
+        only_free = data.pin_count < len(beams) and rng.random() < MOVES.free_beam_share
+        first = data.pin_count if only_free else 0
+        beam = first + _draw(rng, len(beams) - first)
+        work += WORK.move + len(beams)
+        if rng.random() < MOVES.kempe_chain_share:
+            pairs = _swap_kempe_chain(data, state, beam, _draw(rng, data.reflector_count))
+            work += WORK.kempe_chain_per_pair * pairs
             continue
-        before = (beams[beam, X], beams[beam, Y], int(beams[beam, SIZE]))
-        after = _propose(field, state, beam, rng)
-        reflector = int(beams[beam, REFLECTOR])
+
+        # Propose a position and a reflector.
+        before, after = _position(beams, beam), _propose(data, state, beam, rng)
+        reflector = beams[beam]["reflector"]
         old_depth, old_clashes = 0.0, 0
-        if tally[CLASHES]:
-            old_depth, old_clashes = _clash(field, beams, beam, before, reflector)
-        depth, clashes = _clash(field, beams, beam, after, reflector)
-        if (clashes or rng.random() < 0.02) and not field.tied[beam]:
-            _crowding(field, state, beam, after[0], after[1], after[2])
-            offset = _pick(rng, field.reflectors)
-            for turn in range(field.reflectors):
-                choice = (offset + turn) % field.reflectors
-                if state.depths[choice] <= state.depths[reflector]:
-                    reflector = choice
-            depth, clashes = _clash(field, beams, beam, after, reflector)
-            work += 60 + 2 * len(beams)
-        needed = price_per_deg * (depth - old_depth) + temperature * math.log(1 - rng.random())
-        old = (before[0], before[1], field.reach[before[2]])
-        new = (after[0], after[1], field.reach[after[2]])
-        beams[beam, X], beams[beam, Y], beams[beam, SIZE] = after
-        if seats is None:
-            gain, spent = _move(field, state.holders, old, new, np.bool_(False))
+        if clashes:
+            old_depth, old_clashes = _overlap_on(data, beams, beam, before, reflector)
+        new_depth, new_clashes = _overlap_on(data, beams, beam, after, reflector)
+        wants_change = new_clashes > 0 or rng.random() < MOVES.reflector_change_share
+        if wants_change and not data.fixed_reflector[beam]:
+            reflector = _least_crowded_reflector(data, state, beam, after, rng)
+            new_depth, new_clashes = _overlap_on(data, beams, beam, after, reflector)
+            work += WORK.reflector_choice + WORK.reflector_choice_per_beam * len(beams)
+
+        # Try it, by the Metropolis rule.
+        penalty = penalty_per_deg * (new_depth - old_depth)
+        min_gain = penalty + temperature * math.log(1 - rng.random())
+        old = Disc(before.x, before.y, data.reach[before.size])
+        new = Disc(after.x, after.y, data.reach[after.size])
+        _place(beams, beam, after)
+        if loading is None:
+            gain, trial_work = _move_disc(data, cover_counts, old, new, trial)
         else:
-            gain, spent = reseat(
-                field.strips, field.weight, field.reach, beams, seats, beam, old, new, rng
+            gain, trial_work, changes = reassign(
+                data.grid, data.weight, data.reach, beams, loading, beam, old, new, rng
             )
-        work += spent
-        if gain < needed:
-            beams[beam, X], beams[beam, Y], beams[beam, SIZE] = before
-            if seats is not None:
-                undo(seats)
+            if gain < min_gain:
+                undo(loading, changes)
+        work += trial_work
+        if gain < min_gain:
+            _place(beams, beam, before)
             continue
-        work += _move(field, state.holders, old, new, np.bool_(True))[1]
-        beams[beam, REFLECTOR] = reflector
-        tally[VALUE] += gain
-        tally[CLASHES] += clashes - old_clashes
-        if not tally[CLASHES] and tally[VALUE] > tally[BEST_VALUE]:
-            tally[BEST_VALUE] = tally[VALUE] + 1e-12 * abs(tally[VALUE])
+
+        # Accept it.
+        _, commit_work = _move_disc(data, cover_counts, old, new, commit)
+        work += commit_work
+        beams[beam]["reflector"] = reflector
+        value += gain
+        clashes += new_clashes - old_clashes
+        if not clashes and value > best_value:
+            best_value = value + _VALUE_DRIFT * abs(value)
             for row in range(len(beams)):
-                for column in range(4):
-                    state.best[row, column] = beams[row, column]
-            if seats is not None:
-                for station in range(len(seats.beam)):
-                    seats.best[station] = seats.beam[station]
+                state.best_beams[row] = beams[row]
+            if loading is not None:
+                for station in range(len(loading.beam_rows)):
+                    loading.best_rows[station] = loading.beam_rows[station]
+    return Totals(value, clashes, best_value)

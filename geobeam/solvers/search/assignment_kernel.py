@@ -1,8 +1,8 @@
-"""Which beam serves each station while the search moves beams of limited capacity.
+"""Keep stations assigned while annealing moves beams that have a capacity.
 
-In loose seating a beam may be overloaded, and only its capacity counts. Keeping loads level then
-approaches the best flow of divisible traffic, a smooth landscape in which to place beams.
-Strict seating never overloads a beam, and packs whole stations by ejecting some at random.
+With a soft capacity a beam may be overloaded, but the excess earns nothing. Keeping the loads
+level then approaches the best flow of divisible traffic: a smooth landscape for placing beams.
+With a hard capacity no beam is overloaded, and random ejections improve the packing.
 """
 
 from typing import NamedTuple
@@ -10,110 +10,134 @@ from typing import NamedTuple
 import numpy as np
 
 from geobeam.arrays import Floats, Ints
-from geobeam.solvers.core.grid_index import Strips, gather
-from geobeam.solvers.core.numba_options import lean_njit
+from geobeam.solvers.core.beams import NO_BEAM, Beams
+from geobeam.solvers.core.grid_index import Disc, GridIndex, find_within, signed_square
+from geobeam.solvers.core.work import WORK
+from geobeam.solvers.kernels import inline, subroutine
 
-NO_BEAM = -1
+PADDING_DEG = 1e-9
+"""Widens a search for what lies near a disc, so that rounding misses nothing on its edge."""
+
+_EJECTIONS = 2  # per move with a hard capacity: the mean number is drawn between 0 and this
 
 
-class Seats(NamedTuple):
-    beam: Ints
-    """Each station's beam, or NO_BEAM."""
-    best: Ints
+class Loading(NamedTuple):
+    """Which beam serves each station, and what each beam carries."""
+
+    beam_rows: Ints
+    """(stations,): each one's beam, or NO_BEAM."""
+    best_rows: Ints
+    """(stations,): the same in the best layout so far."""
     traffic: Floats
-    load: Floats
-    """A beam. The last entry, that of NO_BEAM, means nothing."""
+    """(stations,)"""
+    loads: Floats
+    """(beams + 1,): the last entry is that of NO_BEAM, and is never read."""
     capacity: float
-    strict: bool
-    journal: Ints
-    """Rows of station and former beam since the move began. Row 0 holds their count."""
-    found: Ints
-    """Scratch, a station."""
-    near: Ints
-    """Scratch, a beam."""
+    hard: bool
+    changed_stations: Ints
+    """(2 × stations,): the undo log of the last `reassign`, with `former_rows`."""
+    former_rows: Ints
+    near_stations: Ints
+    """(stations + 1,): scratch space."""
+    near_beams: Ints
+    """(beams + 1,): scratch space."""
 
 
-@lean_njit()
-def _seat(seats: Seats, weight: Floats, station: int, beam: int) -> float:
-    """Give a station to a beam, and return the value gained."""
-    former, traffic, gain = seats.beam[station], seats.traffic[station], 0.0
-    if former == beam:
-        return gain
-    seats.journal[0, 0] += 1
-    seats.journal[seats.journal[0, 0], 0], seats.journal[seats.journal[0, 0], 1] = station, former
-    if former != NO_BEAM:
-        gain += min(traffic, max(0.0, seats.load[former] - seats.capacity)) - weight[station]
-    seats.load[former] -= traffic
-    seats.load[beam] += traffic
-    seats.beam[station] = beam
-    if beam != NO_BEAM:
-        gain -= min(traffic, max(0.0, seats.load[beam] - seats.capacity)) - weight[station]
-    return gain
+@inline
+def _transfer(loading: Loading, station: int, beam: int) -> None:
+    loading.loads[loading.beam_rows[station]] -= loading.traffic[station]
+    loading.loads[beam] += loading.traffic[station]
+    loading.beam_rows[station] = beam
 
 
-@lean_njit()
-def undo(seats: Seats) -> None:
-    """Take back the last `reseat`."""
-    for row in range(seats.journal[0, 0], 0, -1):
-        station, former = seats.journal[row, 0], seats.journal[row, 1]
-        seats.load[seats.beam[station]] -= seats.traffic[station]
-        seats.load[former] += seats.traffic[station]
-        seats.beam[station] = former
+@inline
+def _contribution(loading: Loading, weight: Floats, station: int) -> float:
+    """What a station adds to the value: its weight, less its part in its beam's overload."""
+    beam = loading.beam_rows[station]
+    if beam == NO_BEAM:
+        return 0.0
+    overload = max(0.0, loading.loads[beam] - loading.capacity)
+    return weight[station] - min(loading.traffic[station], overload)
 
 
-@lean_njit()
-def reseat(
-    strips: Strips,
+@subroutine()
+def undo(loading: Loading, changes: int) -> None:
+    """Take back the last `reassign`, which made this many changes."""
+    for change in range(changes - 1, -1, -1):
+        _transfer(loading, loading.changed_stations[change], loading.former_rows[change])
+
+
+@subroutine()
+def reassign(
+    grid: GridIndex,
     weight: Floats,
     reach: Floats,
-    beams: Floats,
-    seats: Seats,
+    beams: Beams,
+    loading: Loading,
     moved: int,
-    old: tuple[float, float, float],
-    new: tuple[float, float, float],
+    old: Disc,
+    new: Disc,
     rng: np.random.Generator,
-) -> tuple[float, int]:
-    """Seat the stations around a beam that has moved. Returns the value gained, and the work."""
-    seats.journal[0, 0], gain, work = 0, 0.0, 0
-    for arriving, (x, y, radius) in enumerate((old, new)):
-        near = 0
+) -> tuple[float, int, int]:
+    """Reassign the stations of the old disc of the beam `moved`, then those of its new disc.
+
+    Returns the value gained, the work done, and the number of changes for `undo`.
+    """
+    loads, traffic = loading.loads, loading.traffic
+    gain, work, changes = 0.0, 0, 0
+    for in_new_disc, disc in enumerate((old, new)):
+        beam_count = 0
         for beam in range(len(beams)):
-            apart = radius + reach[int(beams[beam, 2])] + 1e-9
-            seats.near[near] = beam
-            near += (beams[beam, 0] - x) ** 2 + (beams[beam, 1] - y) ** 2 <= apart * abs(apart)
-        count = gather(strips, x, y, radius, seats.found)
-        work += 100 + 2 * len(beams) + 8 * count
-        ejected_share = 2 * rng.random() / max(1, count) if seats.strict else 0.0
-        slot = int(rng.random() * count)
+            touching = disc.radius + reach[beams[beam]["size"]] + PADDING_DEG
+            square = (beams[beam]["x"] - disc.x) ** 2 + (beams[beam]["y"] - disc.y) ** 2
+            loading.near_beams[beam_count] = beam
+            beam_count += square <= signed_square(touching)
+        count = find_within(grid, disc.x, disc.y, disc.radius, loading.near_stations)
+        work += WORK.reassignment + WORK.reassignment_per_beam * len(beams)
+        work += WORK.reassignment_per_station * count
+        ejected_share = _EJECTIONS * rng.random() / max(1, count) if loading.hard else 0.0
+
+        slot = int(rng.random() * count)  # begin at a random station, and wrap round
         for _ in range(count):
             slot = slot + 1 if slot + 1 < count else 0
-            station = seats.found[slot]
-            px, py, own = strips.x[station], strips.y[station], seats.beam[station]
-            shunned = NO_BEAM
-            if arriving:
-                if own != NO_BEAM and (seats.strict or own != moved):
-                    level = seats.load[moved] + seats.traffic[station] < seats.load[own]
-                    if level and not seats.strict:
-                        gain += _seat(seats, weight, station, moved)
+            station = loading.near_stations[slot]
+            x, y = grid.x[station], grid.y[station]
+            current = loading.beam_rows[station]
+
+            # Most stations stay where they are.
+            choice = barred = NO_BEAM
+            if not in_new_disc:
+                if current != moved:
                     continue
-                if own == moved and seats.load[own] <= seats.capacity:
+                if (x - new.x) ** 2 + (y - new.y) ** 2 <= signed_square(new.radius):
+                    if not loading.hard or rng.random() >= ejected_share:
+                        continue
+                    barred = moved  # it is still in reach, but ejected
+            elif current == moved:
+                if loading.hard or loads[moved] <= loading.capacity:
                     continue
-            elif own != moved:
-                continue
-            elif (px - new[0]) ** 2 + (py - new[1]) ** 2 <= new[2] * abs(new[2]):
-                if not seats.strict or rng.random() >= ejected_share:
+            elif current != NO_BEAM:
+                if loading.hard or loads[moved] + traffic[station] >= loads[current]:
                     continue
-                shunned = moved
-            # The emptiest beam in reach takes the station.
-            choice = NO_BEAM
-            least = seats.capacity - seats.traffic[station] if seats.strict else np.inf
-            for candidate in range(near):
-                beam = seats.near[candidate]
-                load = seats.load[beam] - (seats.traffic[station] if beam == own else 0.0)
-                within = reach[int(beams[beam, 2])]
-                square = (beams[beam, 0] - px) ** 2 + (beams[beam, 1] - py) ** 2
-                if (square <= within * abs(within)) & (load <= least) & (beam != shunned):
-                    choice, least = beam, load
-            gain += _seat(seats, weight, station, choice)
-            work += 10 + 3 * near
-    return gain, work
+                choice = moved  # that levels the two loads
+
+            # Otherwise the emptiest beam in reach takes the station, if there is one.
+            if choice == NO_BEAM:
+                max_load = loading.capacity - traffic[station] if loading.hard else np.inf
+                for near in range(beam_count):
+                    beam = loading.near_beams[near]
+                    load = loads[beam] - (traffic[station] if beam == current else 0.0)
+                    square = (beams[beam]["x"] - x) ** 2 + (beams[beam]["y"] - y) ** 2
+                    in_reach = square <= signed_square(reach[beams[beam]["size"]])
+                    if in_reach & (load <= max_load) & (beam != barred):
+                        choice, max_load = beam, load
+                work += WORK.beam_choice + WORK.beam_choice_per_beam * beam_count
+
+            if choice != current:
+                loading.changed_stations[changes] = station
+                loading.former_rows[changes] = current
+                changes += 1
+                lost = _contribution(loading, weight, station)
+                _transfer(loading, station, choice)
+                gain += _contribution(loading, weight, station) - lost
+    return gain, work, changes

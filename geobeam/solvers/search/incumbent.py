@@ -1,83 +1,117 @@
-"""What the search and the proof know of each other: the best layout, the bound, and hints."""
+"""What the search and the proof share: the best layout so far, the best bound, and hints."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from geobeam.arrays import Floats
 from geobeam.model.problem import relative_gap
-from geobeam.model.tolerances import OPTIMAL_GAP
-from geobeam.solvers.core.instance import Instance, grain, round_down
-from geobeam.solvers.search.annealing import NO_SITES, Draft
-from geobeam.solvers.search.annealing_kernel import SIZE, UNUSED
-from geobeam.solvers.search.assignment_kernel import NO_BEAM
-from geobeam.solvers.search.neighbourhood import Patch
-
-_MOST_DONORS = 8
+from geobeam.model.tolerances import (
+    GOAL_ROUNDING,
+    MIN_IMPROVEMENT,
+    OPTIMAL_GAP,
+    SAFE_SHARE,
+    STEP_ROUNDING,
+    SUM_ROUNDING,
+)
+from geobeam.solvers.core.beams import NO_BEAM, NO_BEAMS, Beams, in_use
+from geobeam.solvers.core.instance import Instance
+from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
+from geobeam.solvers.core.rounding import granularity, round_down
+from geobeam.solvers.search.candidate import Candidate, Move
 
 
 @dataclass(eq=False)
-class Finding:
-    """The result of one step."""
+class StepResult:
+    """What a worker hands in after one step."""
 
-    patches: list[Patch] = field(default_factory=list)
+    step: str
+    """Its name in the `StepLog`, which also has its time."""
+    moves: list[Move] = field(default_factory=list)
     bound: float = np.inf
-    sites: Floats | None = None
-    donor: Floats | None = None
+    promising: Beams | None = None
+    elite: Beams | None = None
     work: float = 0.0
+    """What it counts against the budget."""
 
 
-class Board:
-    """Values here are weights, the required stations' bonus included."""
+class Incumbent:
+    """The state of a run. Its values are weights, with the required stations' bonus."""
 
-    def __init__(self, instance: Instance, start: Draft, goal: float | None = None) -> None:
-        """With a `goal`, all that matters is whether some layout reaches it."""
-        self.instance, self.best = instance, start
-        self.bonuses = instance.bonuses
-        self.sites = NO_SITES
-        """Beams that the relaxation likes."""
-        self.donors: tuple[Floats, ...] = ()
-        """Other good layouts, perhaps with clashes, to borrow parts from."""
-        self._goal = None if goal is None else goal + self.bonuses
-        self._grain = grain(instance.plain_weight)
-        self._lightest = instance.plain_weight[instance.plain_weight > 0].min(initial=np.inf)
+    def __init__(
+        self,
+        instance: Instance,
+        start: Candidate,
+        goal: float | None = None,
+        params: Params = DEFAULT_PARAMS,
+    ) -> None:
+        """With a `goal`, a weight without the bonus, the run only asks if a layout reaches it."""
+        self.instance = instance
+        self.best = start
         self.bound = float(instance.weight.sum())
+        """No layout that serves every required station has a higher value."""
+        self.promising = NO_BEAMS
+        """Beams that the linear relaxation uses, for the search to try."""
+        self.elite: tuple[Beams, ...] = ()
+        """Recent good layouts for crossover, the newest first. They may have clashes."""
+        self._elite_size = params.search.elite_size
+        self._bonus = instance.total_bonus
+        self._goal = None if goal is None else goal + self._bonus
+        self._granularity = granularity(instance.base_weight)
+        self._lightest = instance.base_weight[instance.base_weight > 0].min(initial=np.inf)
 
-    def post(self, finding: Finding) -> None:
-        for patch in finding.patches:
-            self.best = patch.tried_on(self.instance, self.best)
-        # A bound speaks only of layouts that serve every required station, so it may fall
-        # below a layout that does not. Adding up the bonuses costs a few digits.
-        plain = round_down(finding.bound - self.bonuses * (1 - 1e-13), self._grain)
-        if plain < self._lightest * (1 - 1e-6):
-            plain = min(plain, 0.0)
-        self.bound = min(self.bound, plain + self.bonuses)
-        if finding.sites is not None:
-            self.sites = finding.sites
-        if finding.donor is not None:
-            self.donors = (finding.donor, *self.donors)[:_MOST_DONORS]
+    def update(self, result: StepResult) -> None:
+        for move in result.moves:
+            self.best = move.apply_unless_worse(self.instance, self.best)
+        self.bound = min(self.bound, self._tighten(result.bound))
+        if result.promising is not None:
+            self.promising = result.promising
+        if result.elite is not None:
+            self.elite = (result.elite, *self.elite)[: self._elite_size]
+
+    def _tighten(self, bound: float) -> float:
+        """Round a bound down to a value that a layout can have."""
+        # Subtracting the large bonus loses digits, so slightly less is subtracted.
+        base = round_down(bound - self._bonus * (1 - SUM_ROUNDING), self._granularity)
+        # A layout that cannot serve even the lightest station serves nothing. A negative bound
+        # is kept: it proves that the required stations cannot all be served.
+        if base < self._lightest * (1 - STEP_ROUNDING):
+            base = min(base, 0.0)
+        return base + self._bonus
 
     @property
-    def floor(self) -> float:
-        """The least value that would be news."""
-        value = self.best.value
-        better = value + max(0.99 * self._grain, 1e-5 * (value - self.bonuses))
-        return better if self._goal is None else self._goal * (1 - 1e-11)
+    def base_value(self) -> float:
+        """The best layout's value without the bonus: as a rule, its covered traffic."""
+        return self.best.value - self._bonus
+
+    @property
+    def base_bound(self) -> float:
+        """The bound without the bonus."""
+        return self.bound - self._bonus
+
+    @property
+    def cutoff(self) -> float:
+        """Layouts of less value are of no interest: they miss the goal, or do not beat the best."""
+        if self._goal is not None:
+            return self._goal * (1 - GOAL_ROUNDING)
+        min_gain = max(SAFE_SHARE * self._granularity, MIN_IMPROVEMENT * self.base_value)
+        return self.best.value + min_gain
 
     @property
     def settled(self) -> bool:
+        """Whether the goal is reached, or no layout of interest is left."""
         reached = self._goal is not None and self.best.value >= self._goal
-        return reached or self.bound <= self.floor
+        return reached or self.bound <= self.cutoff
 
     @property
     def optimal(self) -> bool:
-        """Close enough to be called so."""
-        gap = relative_gap(self.best.value - self.bonuses, self.bound - self.bonuses)
-        return self._goal is None and gap <= 0.99 * OPTIMAL_GAP
+        """Whether the gap is small enough to call the best layout optimal."""
+        gap = relative_gap(self.base_value, self.base_bound)
+        return self._goal is None and gap <= SAFE_SHARE * OPTIMAL_GAP
 
     @property
-    def beam_worth(self) -> float:
-        """What a beam of the best layout serves on average, which sets the search's scale."""
-        best, weight = self.best, self.instance.plain_weight
-        beams = max(1, int(np.sum(best.beams[:, SIZE] != UNUSED)))
-        return max(float(weight[best.seats != NO_BEAM].sum()) / beams, weight.mean()) or 1.0
+    def beam_value(self) -> float:
+        """The mean weight that a beam of the best layout serves: the unit of temperatures."""
+        weight = self.instance.base_weight
+        served = float(weight[self.best.beam_rows != NO_BEAM].sum())
+        beam_count = max(1, int(in_use(self.best.beams).sum()))
+        return max(served / beam_count, weight.mean()) or 1.0

@@ -1,4 +1,4 @@
-"""Look for better layouts: anneal from scratch now and then, and window by window between."""
+"""Large neighbourhood search: anneal a few beams at a time, and now and then restart them all."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,119 +6,158 @@ from collections.abc import Iterator
 import numpy as np
 
 from geobeam.arrays import Floats, Ints
-from geobeam.solvers.control import Control
-from geobeam.solvers.search.annealing import Cooling, Draft, anneal, draft
-from geobeam.solvers.search.annealing_kernel import SIZE, UNUSED
-from geobeam.solvers.search.assignment_kernel import NO_BEAM
-from geobeam.solvers.search.incumbent import Board, Finding
-from geobeam.solvers.search.neighbourhood import Patch, Window
+from geobeam.solvers.core.beams import NO_BEAM, centres_of, in_use
+from geobeam.solvers.core.work import WORK
+from geobeam.solvers.search.annealing import Annealer, Schedule
+from geobeam.solvers.search.candidate import Candidate, Move
+from geobeam.solvers.search.incumbent import Incumbent, StepResult
+from geobeam.solvers.search.neighbourhood import Neighbourhood
+from geobeam.solvers.step_log import StepLog
 
-_LONGEST_STEP_WORK = 3e8
-_FRESH_SHARE = 0.2  # of all work
-_PATIENCE_PER_BEAM = 0.15  # steps
-_GRAFT_SHARE = 0.2  # of all windows
+RESTART = "annealing"
+NEIGHBOURHOODS = "neighbourhood search"
 
-# No one setting suits every mission, so each window draws its own.
-_WINDOW_BEAMS = (5, 8, 12, 16, 24)
-_WORK_PER_BEAM = (3e5, 1e6, 1e6, 3e6)
-_HEATS = (0.005, 0.015, 0.04, 0.1)  # first temperatures, as shares of what a beam serves
-_STIFFNESSES = (6, 20)  # first prices of a clash, in temperatures
+_EXTRAS = ("nothing", "second place", "weak beams")
+"""What a neighbourhood frees besides the beams around one place, so beams can change region."""
 
 
-def search(
-    board: Board, rng: np.random.Generator, control: Control, most_work: float
-) -> Iterator[Finding]:
-    """Endless steps, short at first so that an easy mission ends early.
+class Search:
+    """One worker's search. Each step reads the incumbent, and leaves updating it to the caller."""
 
-    A layout that windows no longer improve may have the wrong pattern of reflectors, which only
-    a fresh start changes. So then every other step is one.
-    """
-    beams = max(1, board.instance.free_beams)
-    fresh_work, spent, spent_fresh = 1e6 * beams, 0.0, 0.0
-    value, steps_in_vain = board.best.value, 0
-    for step in itertools.count():
-        steps_in_vain = 0 if board.best.value > value else steps_in_vain + 1
-        value = board.best.value
-        if steps_in_vain > _PATIENCE_PER_BEAM * beams and step % 2:
-            yield _fresh(board, rng, control, min(1e7 * beams, most_work / 4))
-        elif spent_fresh <= _FRESH_SHARE * spent:
-            work = min(fresh_work, most_work / 4)
-            yield _fresh(board, rng, control, work)
-            fresh_work = min(3 * fresh_work, 3e7 * beams)
-            spent, spent_fresh = spent + work, spent_fresh + work
-        else:
-            work = min(_LONGEST_STEP_WORK, most_work / 8, 1e6 * beams * step)
-            yield _windows(board, rng, control, work)
-            spent += work
+    def __init__(self, incumbent: Incumbent, annealer: Annealer, log: StepLog) -> None:
+        self._incumbent = incumbent
+        self._instance = incumbent.instance
+        self._annealer = annealer
+        self._rng = annealer.rng
+        self._params = annealer.params.search
+        self._log = log
 
+    def steps(self, budget: float) -> Iterator[StepResult]:
+        """Endless steps. They are short at first, and none takes much of `budget`.
 
-def _fresh(board: Board, rng: np.random.Generator, control: Control, work: float) -> Finding:
-    instance, worth = board.instance, board.beam_worth
-    beams = board.best.beams.copy()
-    beams[instance.pinned :, SIZE] = UNUSED
-    heat = rng.uniform(0.04, 0.1) * worth
-    cooling = Cooling(work, (heat, 0.002 * worth), (6 * heat, 10 * worth))
-    found = anneal(instance, draft(instance, beams), cooling, rng, control, board.sites)
-    return Finding([Patch.replacing_all(found)], donor=found.beams, work=work)
+        A layout that neighbourhoods no longer improve may have the wrong pattern of reflectors,
+        which only a restart changes. So once the search stalls, every other step is a restart.
+        """
+        params, incumbent = self._params, self._incumbent
+        beams = max(1, self._instance.free_beam_count)
+        max_restart_work = params.max_restart_budget_share * budget
+        max_step_work = min(WORK.between_updates, params.max_step_budget_share * budget)
+        restart_work = params.first_restart_work_per_beam * beams
+        spent = spent_on_restarts = 0.0
+        last_value = incumbent.best.value
+        steps_without_gain = 0
+        for step in itertools.count():
+            steps_without_gain = 0 if incumbent.best.value > last_value else steps_without_gain + 1
+            last_value = incumbent.best.value
+            if steps_without_gain > params.patience_per_beam * beams and step % 2:
+                work = min(params.stalled_restart_work_per_beam * beams, max_restart_work)
+                yield self._restart(work)
+            elif spent_on_restarts <= params.restart_share * spent:
+                work = min(restart_work, max_restart_work)
+                yield self._restart(work)
+                restart_work = min(
+                    params.restart_growth * restart_work, params.max_restart_work_per_beam * beams
+                )
+                spent += work
+                spent_on_restarts += work
+            else:
+                work = min(params.step_work_per_beam * beams * step, max_step_work)
+                yield self._search_neighbourhoods(work)
+                spent += work
 
+    def _restart(self, work: float) -> StepResult:
+        """Anneal a whole layout, from the pinned beams alone."""
+        params, incumbent, instance = self._params, self._incumbent, self._instance
+        with self._log.timing(RESTART):
+            beam_value = incumbent.beam_value
+            temperature = self._rng.uniform(*params.restart_temperature_range) * beam_value
+            schedule = Schedule(
+                work=work,
+                first_temperature=temperature,
+                last_temperature=params.last_temperature * beam_value,
+                first_penalty=params.restart_first_penalty * temperature,
+                last_penalty=params.last_penalty * beam_value,
+            )
+            start = Candidate.of(instance, instance.with_pins_only(incumbent.best.beams))
+            found = self._annealer.run(instance, start, schedule, incumbent.promising)
+        return StepResult(RESTART, [Move.to(found)], elite=found.beams, work=work)
 
-def _windows(board: Board, rng: np.random.Generator, control: Control, work: float) -> Finding:
-    instance, layout, finding = board.instance, board.best, Finding()
-    while finding.work < work and layout.value < board.bound and not control.should_stop:
-        own, focus_deg = _choose_beams(board, layout, rng)
-        window = Window.around(instance, layout, own, focus_deg, board.sites)
-        served = instance.plain_weight[np.isin(layout.seats, own)].sum()
-        worth = max(served / max(1, len(own)), board.beam_worth / 10)
-        start, heat = window.start, rng.choice(_HEATS) * worth
-        if board.donors and rng.random() < _GRAFT_SHARE:
-            start = _grafted(window, board.donors[rng.integers(len(board.donors))])
-            heat = rng.choice(_HEATS[:2]) * worth
-        work_per_beam = rng.choice(_WORK_PER_BEAM) * (3 if instance.limited else 1)
-        window_work = min(work, work_per_beam * max(1, len(own)))
-        temperatures = heat, min(heat / 8, 0.002 * worth)
-        cooling = Cooling(window_work, temperatures, (rng.choice(_STIFFNESSES) * heat, 10 * worth))
-        found = anneal(window.instance, start, cooling, rng, control, window.sites)
-        finding.work += window_work + 2e6 + 100 * len(instance)
-        if found.value >= window.start.value:
-            finding.patches.append(window.patch(found))
-            layout = finding.patches[-1].tried_on(instance, layout)
-    return finding
+    def _search_neighbourhoods(self, work: float) -> StepResult:
+        """Anneal one neighbourhood after another, and keep each result that is no worse."""
+        incumbent, instance, control = self._incumbent, self._instance, self._annealer.control
+        current = incumbent.best
+        result = StepResult(NEIGHBOURHOODS)
+        overhead = WORK.neighbourhood + WORK.neighbourhood_per_station * len(instance)
+        while result.work < work and current.value < incumbent.bound and not control.should_stop:
+            with self._log.timing(NEIGHBOURHOODS):
+                freed, focus_deg = self._choose_beams(current)
+                part = Neighbourhood.around(
+                    instance, current, freed, focus_deg, incumbent.promising, self._params
+                )
+                served = instance.base_weight[np.isin(current.beam_rows, freed)].sum()
+                start, schedule = self._draw_start(part, max(1, len(freed)), served, work)
+                found = self._annealer.run(part.instance, start, schedule, part.promising)
+                result.work += schedule.work + overhead
+                if found.value >= part.start.value:
+                    result.moves.append(part.move_to(found))
+                    current = result.moves[-1].apply_unless_worse(instance, current)
+        return result
 
+    def _choose_beams(self, current: Candidate) -> tuple[Ints, Floats]:
+        """The rows of the beams to free, and the (points, 2) near which they may move."""
+        params, instance, rng = self._params, self._instance, self._rng
+        centres_deg = centres_of(current.beams)
+        free = np.arange(instance.pin_count, len(current.beams))
+        used = in_use(current.beams[free])
+        placed, spare = free[used], free[~used]
 
-def _choose_beams(board: Board, layout: Draft, rng: np.random.Generator) -> tuple[Ints, Floats]:
-    """The beams of a window, and the points around which they may move.
+        def nearest(place_deg: Floats, count: int) -> Ints:
+            distances_deg = np.hypot(*(centres_deg[placed] - place_deg).T)
+            return placed[np.argsort(distances_deg, kind="stable")[:count]]
 
-    To trade beams between regions, a window may have a second part: around another place, or
-    the beams that serve least.
-    """
-    instance, beams = board.instance, layout.beams
-    free = np.arange(instance.pinned, len(beams))
-    placed, spare = free[beams[free, SIZE] != UNUSED], free[beams[free, SIZE] == UNUSED]
-    count, kind = rng.choice(_WINDOW_BEAMS), rng.integers(3)
-    unserved = np.flatnonzero(layout.seats == NO_BEAM)
-    places = [instance.points_deg[rng.choice(unserved) if len(unserved) else 0]]
-    if len(board.sites) and rng.random() < 0.5:
-        places[0] = board.sites[rng.integers(len(board.sites)), :SIZE]
-    own = placed[_nearest(beams[placed], places[0], count)]
-    if kind == 1 and len(placed):
-        places.append(beams[rng.choice(placed), :SIZE])
-        own = np.union1d(own, placed[_nearest(beams[placed], places[1], count // 2)])
-    elif kind == 2:
-        served = np.bincount(layout.seats + 1, instance.weight, len(beams) + 1)[placed + 1]
-        own = np.union1d(own, placed[np.argsort(served * rng.uniform(1, 2, len(placed)))[:2]])
-    return np.r_[own, spare[:count]], np.vstack([*places, beams[own, :SIZE]])
+        count = rng.choice(params.beam_counts)
+        extra = _EXTRAS[rng.integers(len(_EXTRAS))]
+        places_deg = [self._choose_place(current)]
+        freed = nearest(places_deg[0], count)
+        if extra == "second place" and len(placed):
+            places_deg.append(centres_deg[rng.choice(placed)])
+            freed = np.union1d(freed, nearest(places_deg[1], count // 2))
+        elif extra == "weak beams":
+            by_number = np.bincount(current.beam_rows + 1, instance.weight, len(centres_deg) + 1)
+            noisy_served = by_number[placed + 1] * rng.uniform(1, 2, len(placed))
+            freed = np.union1d(freed, placed[np.argsort(noisy_served)[: params.weak_beams]])
+        return np.r_[freed, spare[:count]], np.vstack([*places_deg, centres_deg[freed]])
 
+    def _choose_place(self, current: Candidate) -> Floats:
+        """An unserved station, or the centre of a promising beam."""
+        rng, promising = self._rng, self._incumbent.promising
+        unserved = np.flatnonzero(current.beam_rows == NO_BEAM)
+        station = rng.choice(unserved) if len(unserved) else 0
+        if len(promising) and rng.random() < self._params.promising_focus_share:
+            beam = promising[rng.integers(len(promising))]
+            return np.array([beam["x"], beam["y"]])
+        return self._instance.points_deg[station]
 
-def _nearest(beams: Floats, place_deg: Floats, count: int) -> Ints:
-    return np.argsort(np.hypot(*(beams[:, :SIZE] - place_deg).T), kind="stable")[:count]
-
-
-def _grafted(window: Window, donor: Floats) -> Draft:
-    """The window with the donor's beams in place of its own."""
-    beams, neighbours = window.start.beams.copy(), window.instance.pinned
-    donor = donor[donor[:, SIZE] != UNUSED]
-    gains = window.instance.reached(donor) @ window.instance.weight
-    chosen = np.argsort(-gains, kind="stable")[: min(len(beams) - neighbours, np.sum(gains > 0))]
-    beams[neighbours:, SIZE] = UNUSED
-    beams[neighbours : neighbours + len(chosen)] = donor[chosen]
-    return draft(window.instance, beams)
+    def _draw_start(
+        self, part: Neighbourhood, beam_count: int, served: float, max_work: float
+    ) -> tuple[Candidate, Schedule]:
+        """A start and a schedule for a neighbourhood whose freed beams serve this much weight."""
+        params, rng, elite = self._params, self._rng, self._incumbent.elite
+        beam_value = max(served / beam_count, params.min_beam_value * self._incumbent.beam_value)
+        start = part.start
+        temperature = rng.choice(params.first_temperatures) * beam_value
+        if elite and rng.random() < params.crossover_share:
+            start = part.crossover(elite[rng.integers(len(elite))])
+            temperature = rng.choice(params.crossover_temperatures) * beam_value
+        work_per_beam = rng.choice(params.work_per_beam)
+        if part.instance.capacitated:
+            work_per_beam *= params.capacitated_work_factor
+        return start, Schedule(
+            work=min(max_work, work_per_beam * beam_count),
+            first_temperature=temperature,
+            last_temperature=min(
+                temperature / params.min_cooling_ratio, params.last_temperature * beam_value
+            ),
+            first_penalty=rng.choice(params.first_penalties) * temperature,
+            last_penalty=params.last_penalty * beam_value,
+        )

@@ -1,4 +1,4 @@
-"""Windows: a few neighbouring beams, lifted out of a layout as a small problem of their own."""
+"""A neighbourhood: a few beams, cut out of a layout as a small problem of their own."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -6,86 +6,91 @@ from typing import Self
 import numpy as np
 from scipy.spatial import cKDTree
 
-from geobeam.arrays import Floats, Ints
-from geobeam.solvers.core.instance import Instance, incidence
-from geobeam.solvers.search.annealing import Draft, draft
-from geobeam.solvers.search.annealing_kernel import SIZE, UNUSED
-from geobeam.solvers.search.assignment_kernel import NO_BEAM
+from geobeam.arrays import Bools, Floats, Ints
+from geobeam.solvers.core.beams import NO_BEAM, Beams, centres_of, in_use
+from geobeam.solvers.core.grid_index import incidence
+from geobeam.solvers.core.instance import Instance
+from geobeam.solvers.core.params import SearchParams
+from geobeam.solvers.search.candidate import Candidate, Move
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
-    """Its instance holds the stations nearby that the rest of the layout leaves to it."""
+class Neighbourhood:
+    """The freed beams, the beams around them as pins, and the stations that are at stake."""
 
     instance: Instance
-    start: Draft
-    sites: Floats
+    start: Candidate
+    promising: Beams
     rows: Ints
-    """The layout's row for each of the window's beams: the pinned neighbours, then its own."""
+    """The whole layout's row for each beam here: the pinned neighbours, then the freed beams."""
     stations: Ints
-    """The whole instance's row for each of the window's stations."""
+    """The whole instance's row for each station here."""
 
     @classmethod
     def around(
-        cls, whole: Instance, layout: Draft, own: Ints, focus_deg: Floats, sites: Floats
+        cls,
+        whole: Instance,
+        current: Candidate,
+        freed: Ints,
+        focus_deg: Floats,
+        promising: Beams,
+        params: SearchParams,
     ) -> Self:
-        """Free the beams `own` to move within reach of the points `focus_deg`."""
-        beams, widest_deg = layout.beams, whole.rules.diameters_deg[-1]
+        """Let the beams in the rows `freed` move near the (points, 2) of `focus_deg`."""
+        beams, widest_deg = current.beams, whole.rules.diameters_deg[-1]
         separation_deg = 2 * whole.keep_out_deg[-1]
         focus = cKDTree(focus_deg)
-        others = np.setdiff1d(np.flatnonzero(beams[:, SIZE] != UNUSED), own)
-        away_deg = focus.query(beams[others, :SIZE])[0] - 1.5 * widest_deg
-        near = away_deg < 1.5 * separation_deg + widest_deg / 2
+
+        # The neighbours are the other beams that a freed beam could clash or overlap with.
+        others = np.setdiff1d(np.flatnonzero(in_use(beams)), freed)
+        centres_deg = centres_of(beams[others])
+        beyond_deg = focus.query(centres_deg)[0] - params.roaming_diameters * widest_deg
+        near = beyond_deg < params.neighbour_separations * separation_deg + widest_deg / 2
         neighbours = others[near]
+        rows = np.r_[neighbours, freed]
+
         # A neighbour may change reflector only if all the beams that it could clash with are here.
         pins = whole.layout(beams[neighbours])
-        tied = np.isin(neighbours, np.flatnonzero(whole.rules.pinned.reflectors))
+        fixed = np.isin(neighbours, np.flatnonzero(whole.rules.pinned.reflectors))
         if not near.all():
-            tied |= cKDTree(beams[others[~near], :SIZE]).query(pins.centres_deg)[0] < separation_deg
-        rows = np.r_[neighbours, own]
-        wide = np.zeros(len(whole), np.bool_)
-        wide[
-            incidence(whole.strips, focus_deg, np.full(len(focus_deg), 1.25 * widest_deg)).indices
-        ] = True
-        if whole.limited:
+            fixed |= cKDTree(centres_deg[~near]).query(pins.centres_deg)[0] < separation_deg
+        pins = replace(pins, reflectors=np.where(fixed, pins.reflectors, 0))
+
+        at_stake = _stations_near(whole, focus_deg, params.station_diameters * widest_deg)
+        if whole.capacitated:
             # A neighbour comes with all its stations, or its load would be wrong.
-            wide = np.isin(layout.seats, rows) | (wide & (layout.seats == NO_BEAM))
+            unserved = current.beam_rows == NO_BEAM
+            at_stake = np.isin(current.beam_rows, rows) | (at_stake & unserved)
         else:
-            wide[whole.reached(beams[neighbours]).indices] = False
-        stations = np.flatnonzero(wide)
-        pins = replace(pins, reflectors=pins.reflectors * tied)
+            at_stake[whole.coverage(beams[neighbours]).indices] = False
+        stations = np.flatnonzero(at_stake)
         instance = whole.subset(stations, replace(whole.rules, pinned=pins, beams=len(rows)))
-        stations = stations[instance.origin]
-        local_row = np.full(len(beams) + 1, NO_BEAM)
+        stations = stations[instance.source_rows]
+
+        local_row = np.full(len(beams) + 1, NO_BEAM)  # the last entry is NO_BEAM's
         local_row[rows] = np.arange(len(rows))
-        start = draft(instance, beams[rows], local_row[layout.seats[stations]])
-        sites = sites[focus.query(sites[:, :SIZE])[0] < widest_deg]
-        return cls(instance, start, sites, rows, stations)
+        start = Candidate.of(instance, beams[rows], local_row[current.beam_rows[stations]])
+        promising = promising[focus.query(centres_of(promising))[0] < widest_deg]
+        return cls(instance, start, promising, rows, stations)
 
-    def patch(self, result: Draft) -> "Patch":
-        """What `result` changes in the whole layout."""
-        moved = np.any(result.beams != self.start.beams, axis=1)
-        seats = np.append(self.rows, NO_BEAM)[result.seats]
-        return Patch(self.rows[moved], result.beams[moved], self.stations, seats)
+    def crossover(self, elite: Beams) -> Candidate:
+        """The start, with the beams of another layout that serve most here as its freed beams."""
+        instance, pin_count = self.instance, self.instance.pin_count
+        beams = instance.with_pins_only(self.start.beams)
+        elite = elite[in_use(elite)]
+        gains = instance.coverage(elite) @ instance.weight
+        count = min(len(beams) - pin_count, np.sum(gains > 0))
+        beams[pin_count : pin_count + count] = elite[np.argsort(-gains, kind="stable")[:count]]
+        return Candidate.of(instance, beams)
+
+    def move_to(self, result: Candidate) -> Move:
+        """The change to the whole layout that a solution of the neighbourhood stands for."""
+        changed = result.beams != self.start.beams
+        beam_rows = np.append(self.rows, NO_BEAM)[result.beam_rows]
+        return Move(self.rows[changed], result.beams[changed], self.stations, beam_rows)
 
 
-@dataclass(frozen=True, eq=False)
-class Patch:
-    """New beams for some rows of a layout, and new seats for some stations."""
-
-    rows: Ints
-    beams: Floats
-    stations: Ints
-    seats: Ints
-
-    @classmethod
-    def replacing_all(cls, layout: Draft) -> Self:
-        rows, stations = np.arange(len(layout.beams)), np.arange(len(layout.seats))
-        return cls(rows, layout.beams, stations, layout.seats)
-
-    def tried_on(self, whole: Instance, layout: Draft) -> Draft:
-        """The patched layout, unless it is worse, as when another patch got there first."""
-        beams, seats = layout.beams.copy(), layout.seats.copy()
-        beams[self.rows], seats[self.stations] = self.beams, self.seats
-        patched = draft(whole, beams, seats)
-        return patched if patched.value >= layout.value else layout
+def _stations_near(instance: Instance, points_deg: Floats, radius_deg: float) -> Bools:
+    near = np.zeros(len(instance), np.bool_)
+    near[incidence(instance.grid, points_deg, np.full(len(points_deg), radius_deg)).indices] = True
+    return near

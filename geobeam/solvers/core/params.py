@@ -1,0 +1,215 @@
+"""The default method's tuning parameters, one object per step.
+
+They trade time against the quality of the layout and of the bound. None can make a layout invalid
+or a bound false: what a proof rests on is in model/tolerances.py. Two more sets are compiled into
+kernels: `MoveParams` in search/annealing_kernel.py, and `WorkModel` in core/work.py.
+
+To try a value, pass `params=Params(search=SearchParams(restart_share=0.3))` to the method's
+`solve`. Compare the covered traffic, the bound and the solution's `record` at equal `effort`, over
+several seeds and missions, with and without a capacity. Then change the default, and run the
+benchmarks.
+
+Temperatures and penalties are in *beam values*: the mean weight that a beam serves.
+Work is in the units of core/work.py, and a *budget* is the work that one worker may spend.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class AggregationParams:
+    """Dense stations are merged by grid cell, to speed up annealing and column generation."""
+
+    min_stations: int = 3000
+    """Fewer stations are never merged."""
+    cells_per_diameter: int = 16
+    """Of the widest beam. Finer cells are slower, and lose less."""
+    max_kept_share: float = 0.6
+    """Merging is skipped if more than this share of the stations would be left."""
+
+
+@dataclass(frozen=True)
+class AnnealingParams:
+    """One run of annealing. Where there is an easier problem, it solves that and then polishes."""
+
+    min_temperatures: int = 24
+    """The fewest steps from the first temperature to the last."""
+    final_penalty_factors: tuple[float, ...] = (3, 30, 1e3, 1e8)
+    """These multiply the penalties of the last steps, to squeeze out the remaining clashes."""
+    easier_work_share: float = 0.7
+    polish_work_share: float = 0.3
+    polish_first_temperature: float = 2
+    polish_last_temperature: float = 1 / 8
+    """Both are multiples of the last temperature on the easier problem."""
+
+
+@dataclass(frozen=True)
+class SearchParams:
+    """Large neighbourhood search, with restarts that anneal a whole layout from nothing.
+
+    No one setting suits every mission, so each neighbourhood draws from the tuples at random.
+    """
+
+    last_temperature: float = 0.002
+    last_penalty: float = 10
+    """The cost of a clash as deep as the widest keep-out radius."""
+
+    restart_share: float = 0.2
+    """Of all the search's work, while it still improves."""
+    restart_temperature_range: tuple[float, float] = (0.04, 0.1)
+    restart_first_penalty: float = 6
+    """A multiple of the first temperature."""
+    first_restart_work_per_beam: float = 1e6
+    restart_growth: float = 3
+    """Each restart gets this many times the work of the one before."""
+    max_restart_work_per_beam: float = 3e7
+    max_restart_budget_share: float = 1 / 4
+    patience_per_beam: float = 0.15
+    """After this many steps without a gain, the search has stalled: every other step restarts."""
+    stalled_restart_work_per_beam: float = 1e7
+
+    step_work_per_beam: float = 1e6
+    """The n-th step gets n times this for its neighbourhoods, so an easy mission ends early."""
+    max_step_budget_share: float = 1 / 8
+    beam_counts: tuple[int, ...] = (5, 8, 12, 16, 24)
+    """How many beams a neighbourhood frees."""
+    work_per_beam: tuple[float, ...] = (3e5, 1e6, 1e6, 3e6)
+    capacitated_work_factor: float = 3
+    first_temperatures: tuple[float, ...] = (0.005, 0.015, 0.04, 0.1)
+    """In beam values of the neighbourhood itself."""
+    min_beam_value: float = 0.1
+    """A neighbourhood's beam value is at least this share of the whole layout's."""
+    min_cooling_ratio: float = 8
+    """Of the first temperature to the last."""
+    first_penalties: tuple[float, ...] = (6, 20)
+    """Multiples of the first temperature."""
+    promising_focus_share: float = 0.5
+    """How often a neighbourhood lies around a promising beam, not an unserved station."""
+    weak_beams: int = 2
+    """How many of the beams that serve least a neighbourhood may free as well."""
+    roaming_diameters: float = 1.5
+    """How far freed beams are expected to move from the focus, in widest diameters."""
+    neighbour_separations: float = 1.5
+    """Beams within this many widest separations of that area are kept in view, as pins."""
+    station_diameters: float = 1.25
+    """Stations within this many widest diameters of the focus belong to the neighbourhood."""
+
+    elite_size: int = 8
+    """How many recent whole layouts are kept for crossover."""
+    crossover_share: float = 0.2
+    """How often a neighbourhood starts from an elite layout's beams."""
+    crossover_temperatures: tuple[float, ...] = (0.005, 0.015)
+
+
+@dataclass(frozen=True)
+class ColumnGenerationParams:
+    """The master program, its pricing and its cuts. Judge them by the bound at equal work."""
+
+    pdhg_iterations: int = 100
+    """Between two restarts of the first-order method."""
+    pdhg_restarts: int = 2
+    """Per round of column generation."""
+    cut_dual_scale: float = 12
+    """The step size of the cuts' duals, relative to that of the beams' dual."""
+    smoothing: float = 0.2
+    """The weight of the newest duals in their running mean."""
+    min_smoothed_cut_dual: float = 1e-4
+    """A cut leaves the running mean below this share of the largest dual."""
+
+    new_columns: int = 50
+    new_columns_per_beam: int = 4
+    """A round adds at most `new_columns`, and this many more per free beam."""
+    min_reduced_profit: float = 1e-6
+    """A new column must beat the beams' dual by this share."""
+    reloads: int = 4
+    """With a capacity: how often per round the beams in use get a new load, without pricing."""
+    min_reloaded_value: float = 1e-4
+    min_active_value: float = 2e-4
+    """A column is idle while its value in the master program is no more than this."""
+    max_idle_solves: int = 3
+    """A column or a cut is dropped once it has been idle in this many solves in a row."""
+
+    pricing_gap: float = 2e-3
+    """The relative gap to which pricing is solved when it looks for columns."""
+    certificate_gap: float = 1e-5
+    """The same when it proves a bound. The bound is weaker by about this share."""
+    rough_certificate_gap: float = 1e-3
+    """The same with cuts, a capacity or merged stations, where pricing is slower."""
+    min_gap_profit: float = 1e-3
+    """The gaps are shares of the beams' dual plus this share of the total weight per beam."""
+    dual_repairs: int = 12
+    """How often a certificate may lower the duals under the beams that profit too much."""
+
+    cut_trials: int = 30
+    cut_trials_per_beam: int = 2
+    """A round tries `cut_trials` new cuts, and this many more per free beam."""
+    min_separated_value: float = 1e-3
+    """Columns of less value are ignored in the search for violated cuts."""
+    min_violation: float = 0.005
+    """A cut is added only above this violation, over the root of its limit per reflector."""
+
+
+@dataclass(frozen=True)
+class ProofParams:
+    """How the proof's budget is shared among its stages, and when each gives up."""
+
+    lagrangian_budget_share: float = 1 / 4
+    capacitated_lagrangian_budget_share: float = 1 / 30
+    second_lagrangian_budget_share: float = 0.7
+    first_rounds: int = 4
+    """Rounds of column generation before the first certificate."""
+    more_rounds: int = 2
+    """Each certificate waits for this many more rounds than the one before."""
+    max_rounds: int = 10
+    converged_gap_share: float = 0.01
+    """Without cuts, stop once the bound is this share of the gap from the program's value."""
+    stalled_gap_share: float = 0.004
+    """Stop once two certificates in a row have together closed less of the gap than this."""
+    promising_beams: int = 4000
+    """How many of the master program's columns are sampled as hints for the search."""
+    idle_column_odds: float = 0.003
+    """A column's odds in that sample are its value plus this."""
+
+    max_cover_stations: int = 5000
+    max_cover_listing: float = 8e6
+    """Memberships that listing the maximal sets may test: about half a second's worth."""
+    min_cover_steps: int = 60
+    """The covering program takes in only as many sets as leave HiGHS this many steps."""
+    first_cover_budget_share: float = 1 / 5
+    max_first_cover_work: float = 2e9
+    """A covering program that is not solved this soon makes way for the cuts and the search."""
+    second_cover_budget_share: float = 1 / 2
+    work_per_selection: float = 3e8
+    """One more selection may be tried for each such amount of the stage's work."""
+
+    selection_temperatures: tuple[float, ...] = (0.001, 0.003, 0.01)
+    """The first temperatures of the attempts to place a selection by annealing."""
+    selection_cooling_ratio: float = 3
+    selection_first_penalty: float = 5
+    selection_last_penalty: float = 200
+    """Both are multiples of the first temperature."""
+    selection_work_per_beam: float = 2e6
+
+    max_placement_pairs: int = 600
+    """The placement model is built only up to this many pairs of a station and a beam."""
+    max_whole_placement_pairs: int = 60
+    """Up to this many, it is also built with every station open to every beam."""
+    min_placement_steps: int = 200
+    max_refinements: int = 25
+    """How often the placement model may be solved again with tighter polygons."""
+    refutation_gap_stations: float = 1
+    """Selections are refuted one by one only across a gap of this many average stations."""
+
+
+@dataclass(frozen=True)
+class Params:
+    """The parameters of every step."""
+
+    aggregation: AggregationParams = AggregationParams()
+    annealing: AnnealingParams = AnnealingParams()
+    search: SearchParams = SearchParams()
+    column_generation: ColumnGenerationParams = ColumnGenerationParams()
+    proof: ProofParams = ProofParams()
+
+
+DEFAULT_PARAMS = Params()

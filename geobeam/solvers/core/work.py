@@ -1,0 +1,74 @@
+"""Work: a deterministic measure of time, so that a run without a deadline is repeatable.
+
+A unit of work is roughly a nanosecond of one core. Each step adds up what it has done from the
+costs below, and never reads the clock.
+"""
+
+from typing import NamedTuple
+
+
+class WorkModel(NamedTuple):
+    """What each operation costs. Kernels compile these in, so they are set here, not per run.
+
+    Changing a cost changes every seed's result. To tune one, run its step alone on missions of
+    several sizes, and adjust it until the step's work over its CPU time is near `per_second`.
+    """
+
+    per_second: float = 8e8
+    """What a worker does in a second. It only serves to share out the time before a deadline."""
+    between_stop_checks: float = 2e7
+    """A kernel returns about this often, so that a deadline or Ctrl-C is noticed."""
+    between_updates: float = 3e8
+    """A worker hands in its result about this often."""
+
+    # An annealing move. It also costs one unit per beam, and half a unit per station looked at.
+    move: int = 120
+    move_per_grid_row: int = 15
+    kempe_chain_per_pair: int = 2
+    reflector_choice: int = 60
+    reflector_choice_per_beam: int = 2
+
+    # Reassigning the stations of one disc, where beams have a capacity.
+    reassignment: int = 100
+    reassignment_per_beam: int = 2
+    reassignment_per_station: int = 8
+    beam_choice: int = 10
+    beam_choice_per_beam: int = 3
+
+    # Cutting a neighbourhood out of a layout, and putting it back.
+    neighbourhood: float = 2e6
+    neighbourhood_per_station: float = 100
+
+    # Pricing.
+    pricing_setup: float = 3e5
+    pricing_setup_per_station: float = 200
+    box: int = 30
+    box_per_station: int = 6
+    box_per_cut: int = 20
+    sorting_per_station: int = 60
+    knapsack_per_station: int = 2
+    dual_repair_per_beam: float = 5e3
+    dual_repair_per_entry: float = 20
+
+    # The master program. An entry is a nonzero of its matrix.
+    adding_columns: float = 1e6
+    adding_columns_per_entry: float = 60
+    pdhg_iteration_per_entry: float = 1.2
+
+    # Separating a cut. A trial also costs half a unit per beam nearby.
+    separation_trial: int = 40
+    separation_per_point_and_beam: int = 3
+
+    # One step of HiGHS, as the backend's `step_limit` counts them.
+    cover_step_per_entry: float = 500
+    cover_step_overhead_entries: int = 1000
+    placement_step: float = 3e6
+
+
+WORK = WorkModel()
+
+
+def default_work(station_count: int) -> float:
+    """A worker's budget: about 8 s for 300 stations, 25 s for 5,000, and slowly more from there."""
+    stations = max(1, station_count)
+    return 6.5e9 * (min(stations, 5000) / 300) ** 0.4 * max(1, stations / 5000) ** 0.15
