@@ -178,7 +178,7 @@ def solve_case(stations: Stations, task: Task) -> TaskOutcome:
 
 
 def _wait_for_compiler(case: Settings) -> None:
-    from geobeam.solvers.auto.driver import wait_for_kernels
+    from geobeam.solvers.auto.driver import wait_for_kernels  # numba is slow to import
 
     wait_for_kernels(Control(), capacitated=case.beam_capacity_mbps is not None)
 

@@ -87,6 +87,3 @@ class RadiusBounds:
         if self._on_progress:
             progress = KCenterProgress(phase, self.radius, self.lower_bound, control.elapsed_s)
             self._on_progress(progress)
-
-
-Bracket = RadiusBounds  # the name under which `jit` imports it

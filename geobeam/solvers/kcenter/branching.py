@@ -32,7 +32,7 @@ MAX_DEPTH = 200
 _GOLDEN_RATIO = 0.618034  # the fractional parts of its multiples are evenly scattered
 _LEAST_SET_WEIGHT = 1e-9  # so that a set without slack still counts as a way to cover a point
 
-# Of `_improve_lp`. Numba's cache notices a changed constant only in the kernel's own file.
+# Compiled into `_improve_lp`: the penalty weight, the sweeps per round, and the step's stretch.
 _PENALTY = 0.05
 _SWEEPS = 6
 _OVER_RELAXATION = 1.6

@@ -34,15 +34,16 @@ MAX_LISTING = 1e8
 def solve(bounds: RadiusBounds, control: Control, *, seed: int = 0) -> None:
     """Improve both bounds until they meet, or the time or the work is spent."""
     if jit.ready([warm_up], control, lambda: bounds.report("compiling", control)):
-        narrow(bounds, control, seed)
+        _search(bounds, control, seed)
 
 
 def warm_up() -> None:
     """Call the kernels of the search, for `jit.ready`."""
-    narrow(RadiusBounds(np.random.default_rng(0).random((200, 2)), 12), Control(), seed=0)
+    points = np.random.default_rng(0).random((200, 2))  # enough to need branch and bound
+    _search(RadiusBounds(points, centre_count=12), Control(), seed=0)
 
 
-def narrow(bounds: RadiusBounds, control: Control, seed: int) -> None:
+def _search(bounds: RadiusBounds, control: Control, seed: int) -> None:
     """As `solve`, but it compiles whatever is not ready, however long that takes."""
     search = _RadiusSearch(bounds, seed)
     descent, ascent = search.lower_radius(), search.raise_bound()
