@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -124,7 +124,7 @@ def _planar_points(source: PlanarPoints) -> Floats:
     if isinstance(source, str | os.PathLike) or hasattr(source, "columns"):
         from geobeam.reading.missions.mission import read_planar_points
 
-        source = read_planar_points(source)
+        source = read_planar_points(cast("str | os.PathLike[str] | DataFrame", source))
     try:
         points = np.array(source, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
