@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,16 +18,13 @@ from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission
 from geobeam.model.settings import MAX_BEAMS, MIN_DIAMETER_DEG
 from geobeam.paths import as_path
+from geobeam.reading.table import Source
 from geobeam.results.k_center import KCenter
 from geobeam.solvers.control import Control
 from geobeam.solvers.kcenter.bounds import KCenterProgress, RadiusBounds, nearest
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
-
     from geobeam.results.plan import Plan
-
-PlanarPoints: TypeAlias = "ArrayLike | DataFrame | str | os.PathLike[str]"
 
 # Within these, cubed distances neither overflow nor vanish.
 MIN_COORDINATE, MAX_COORDINATE = 1e-60, 1e60
@@ -38,7 +35,7 @@ _BOUND_ROUNDING = 1e-9
 
 
 def kcenter(
-    points: "Mission | PlanarPoints",
+    points: Mission | ArrayLike | Source,
     *,
     centers: int,
     method: str = "auto",
@@ -119,12 +116,12 @@ def _choose_method(
     return partial(milp.solve, directions=spread, solver=solver)
 
 
-def _planar_points(source: PlanarPoints) -> Floats:
+def _planar_points(source: ArrayLike | Source) -> Floats:
     """The points as an (n, 2) array, checked."""
     if isinstance(source, str | os.PathLike) or hasattr(source, "columns"):
         from geobeam.reading.missions.mission import read_planar_points
 
-        source = read_planar_points(cast("str | os.PathLike[str] | DataFrame", source))
+        source = read_planar_points(cast(Source, source))
     try:
         points = np.array(source, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
