@@ -42,10 +42,17 @@ def solve(problem, node_limit=10_000):
     relaxed = solve_without_reflectors(problem)
     if relaxed.infeasible:
         return relaxed
-    for layout in _colourings(problem, relaxed.layout):
+    for layout in _reflector_choices(problem, relaxed.layout):
         if obeys_rules(problem, layout, relaxed.assignment):
             return Truth(relaxed.upper_mbps, relaxed.covered_mbps, layout, relaxed.assignment)
     return solve_on_scip(problem, relaxed.upper_mbps, node_limit)
+
+
+def attained_mbps(problem, node_limit=10_000):
+    """What some valid layout covers. A bound must be no lower, and there must be such a layout."""
+    covered_mbps = solve(problem, node_limit).covered_mbps
+    assert math.isfinite(covered_mbps), "the oracle found no layout, so any bound would pass"
+    return covered_mbps
 
 
 def obeys_rules(problem, layout, assignment):
@@ -186,10 +193,14 @@ def _groups(problem, beams):
     return groups
 
 
-def _colourings(problem, layout):
+def _reflector_choices(problem, layout):
     every = range(1, min(problem.reflectors, problem.beams + len(problem.pinned)) + 1)
     for reflectors in product(*([r] if r else every for r in layout.reflectors)):
         yield Layout(layout.centres_deg, layout.diameters_deg, reflectors)
+
+
+INFEASIBLE_SEEDS = {7, 10, 18, 22, 70, 86, 99}
+"""Of the seeds below 25 and from 70 to 99, those whose `random_problem` has no valid layout."""
 
 
 def random_problem(seed, *, plain=False):

@@ -47,6 +47,14 @@ def test_a_false_or_overloading_claim_is_not_believed():
     assert score_layout(replace(problem, capacity_mbps=25), LAYOUT).covered_mbps == 20
 
 
+def test_a_beam_that_serves_nothing_is_dropped_unless_it_is_pinned():
+    layout = Layout([(5, 5), (7, 7), (2, 2)], [0.5, 0.5, 0.5], [1, 1, 1])
+    problem = replace(PROBLEM, beams=3, pinned=layout.take(np.array([0])))
+    kept, assignment = problem.without_empty_beams(layout, score_layout(problem, layout).assignment)
+    assert kept.centres_deg.tolist() == [[5, 5], [2, 2]]
+    assert assignment.tolist() == [0, 0, 0, 2]
+
+
 def test_every_broken_rule_is_named():
     required, pin = np.array([False, False, False, True]), Layout([(5, 5)], [0.5], [0])
     layout = Layout([(0, 0), (0.1, 0), (9, 9)], [0.5, 0.4, 0.3], [1, 1, 3])

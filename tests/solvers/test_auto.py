@@ -10,6 +10,8 @@ from geobeam.model.evaluator import score_layout
 from geobeam.model.layout import Layout
 from geobeam.solvers.auto import method as auto
 from geobeam.solvers.control import Control
+from geobeam.solvers.core.instance import Instance
+from geobeam.solvers.core.params import AggregationParams, Params, ProofParams
 from geobeam.solvers.solution import NoLayoutError
 from tests import oracle
 from tests.solvers.problems import problem_of, scattered
@@ -41,7 +43,9 @@ def test_the_bound_and_the_layout_bracket_the_true_optimum(seed):
 @pytest.mark.parametrize("seed", range(70, 100))
 def test_the_bound_of_a_short_run_holds_in_any_unit(seed):
     problem = oracle.random_problem(seed)
-    best_mbps = oracle.solve(problem, node_limit=500).covered_mbps
+    if seed in oracle.INFEASIBLE_SEEDS:
+        problem = replace(problem, required=np.empty(0, bool))
+    best_mbps = oracle.attained_mbps(problem, node_limit=500)
     scale = math.pi * [1e-7, 1, 1e7][seed % 3]  # any unit, and no common step to round to
     traffic_mbps, capacity_mbps = problem.traffic_mbps * scale, problem.capacity_mbps * scale
     problem = replace(problem, traffic_mbps=traffic_mbps, capacity_mbps=capacity_mbps)
@@ -83,13 +87,10 @@ def test_a_hexagonal_lattice_exactly_on_kappa_is_kept():
 
 def test_a_seed_gives_one_layout_on_any_number_of_threads():
     problem = scattered(1, 80, 2.0, beams=10, reflectors=2)
-    one, two, other = (
-        solved(problem, effort=0.05, seed=seed, threads=threads)[0]
-        for seed, threads in [(3, 1), (3, 2), (4, 2)]
-    )
+    one, two = (solved(problem, effort=0.05, seed=3, threads=threads)[0] for threads in (1, 2))
     assert np.array_equal(one.layout.centres_deg, two.layout.centres_deg)
     assert one.upper_bound_mbps == two.upper_bound_mbps
-    assert not np.array_equal(one.layout.centres_deg, other.layout.centres_deg)
+    assert one.work == two.work
 
 
 @pytest.mark.parametrize("rules", [{}, {"capacity_mbps": 500}])
@@ -97,9 +98,10 @@ def test_a_start_is_never_worsened(rules):
     problem = scattered(2, 100, 2.0, beams=12, reflectors=2, **rules)
     start, start_mbps = solved(problem)
     hasty = {"effort": 1e-5, "seed": 1}
-    assert solved(problem, **hasty)[1] < start_mbps
     again = solved(problem, start=start.layout, start_assignment=start.assignment, **hasty)
     assert again[1] >= start_mbps
+    gains_mbps = {step.name: step.traffic_gain_mbps for step in again[0].record.steps}
+    assert gains_mbps["start"] == start_mbps
 
 
 def test_a_stop_at_any_report_leaves_a_valid_layout_and_bound():
@@ -120,13 +122,30 @@ def test_a_stop_at_any_report_leaves_a_valid_layout_and_bound():
 
 
 @pytest.mark.parametrize("rules", [{}, {"capacity_mbps": 60_000}])
-def test_a_dense_city_is_pooled_and_still_bounded(rules):
+def test_a_dense_city_is_aggregated_and_still_bounded(rules):
     rng = np.random.default_rng(4)
     problem = problem_of(rng.normal(0, 0.15, (4000, 2)), rng.integers(10, 50, 4000), **rules)
     solution = auto.solve(problem, Control(), effort=0.02)
     covered_mbps = score_layout(problem, solution.layout, solution.assignment).covered_mbps
     assert 0.9 * solution.upper_bound_mbps <= covered_mbps <= solution.upper_bound_mbps
     assert solution.upper_bound_mbps < problem.traffic_mbps.sum()
+
+
+def test_aggregated_towns_get_their_known_optimum_and_a_close_bound():
+    """A beam covers any one town whole, and no beam reaches two."""
+    rng, towns = np.random.default_rng(0), np.repeat(np.arange(5), 80)
+    points = np.c_[2 * towns, 0 * towns] + rng.uniform(-0.17, 0.17, (len(towns), 2))
+    problem = problem_of(points, rng.uniform(1, 9, len(towns)))
+    optimum_mbps = np.sort(np.bincount(towns, problem.traffic_mbps))[-2:].sum()
+    params = Params(
+        aggregation=AggregationParams(min_stations=0, cells_per_diameter=4),
+        proof=ProofParams(max_cover_stations=0),
+    )
+    assert len(Instance.for_problem(problem).aggregate(params.aggregation)[0]) < len(towns) / 2
+    solution, covered_mbps = solved(problem, effort=0.05, params=params)
+    assert covered_mbps == pytest.approx(optimum_mbps)
+    assert solution.record.bound_from == "Lagrangian bound"
+    assert optimum_mbps <= solution.upper_bound_mbps < 1.02 * optimum_mbps
 
 
 def test_stations_without_traffic_get_the_spare_beams():

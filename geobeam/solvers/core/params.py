@@ -22,7 +22,7 @@ class AggregationParams:
 
     min_stations: int = 3000
     """Fewer stations are never merged."""
-    cells_per_diameter: int = 16
+    cells_per_diameter: float = 16
     """Of the widest beam. Finer cells are slower, and lose less."""
     max_kept_share: float = 0.6
     """Merging is skipped if more than this share of the stations would be left."""
