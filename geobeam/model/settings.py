@@ -167,4 +167,6 @@ def _explain(fault: Mapping[str, Any]) -> str:
     place = "".join(
         f", item {part + 1}" if isinstance(part, int) else f", {part}" for part in inner
     )
+    if fault["type"] == "missing":
+        return f"`{key}`{place} is missing: add it"
     return f"`{key}`{place} is {fault['input']!r:.80}: {reason}"

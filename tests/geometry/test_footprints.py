@@ -37,7 +37,7 @@ def beams(draw):
     return polar(draw(st.just(at_limb) | st.floats(0, 9)), bearing), diameter
 
 
-@settings(max_examples=200)
+@settings(max_examples=4 * settings().max_examples)
 @given(st.sampled_from([0, 180, 98.7, -98.7]) | st.floats(-180, 180), beams())
 @example(180, (np.zeros(2), 20))
 @example(180, (np.zeros(2), 0.001))

@@ -3,7 +3,7 @@
 import numpy as np
 import pymap3d
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from pyproj import Geod
 
@@ -78,7 +78,6 @@ def test_elevation_agrees_with_pymap3d(longitude):
     np.testing.assert_allclose(elevation_deg, expected, rtol=0, atol=1e-8)
 
 
-@settings(derandomize=True, deadline=None)
 @given(st.floats(-180, 180), st.floats(-81, 81), st.floats(-81, 81))
 def test_a_visible_place_survives_the_round_trip(longitude, east_deg, lat):
     satellite, place = Satellite(longitude), {"lon_deg": longitude + east_deg, "lat_deg": lat}
@@ -88,7 +87,6 @@ def test_a_visible_place_survives_the_round_trip(longitude, east_deg, lat):
     assert GEOD.inv(*place.values(), float(back_lon), float(back_lat))[2] < 0.001  # metres
 
 
-@settings(derandomize=True, deadline=None)
 @given(st.floats(-180, 180), st.floats(0, 1 - 1e-9), st.floats(-np.pi, np.pi))
 def test_a_direction_survives_the_round_trip(longitude, share_of_limb, phi):
     satellite, angles_deg = Satellite(longitude), share_of_limb * limb_deg(phi) * bearings(phi)

@@ -95,13 +95,12 @@ def test_any_table(tmp_path, header, rows, skip):
 @settings(max_examples=3 * settings().max_examples)
 @given(st.sampled_from(KINDS), values | positions, st.sampled_from(KEYS), values, st.integers(0, 3))
 def test_any_json(tmp_path, kind, coordinates, key, value, level):
-    odd = feature(kind, coordinates)
-    document = collection(feature("Point", [1, 2]), odd)
+    odd = feature(kind, coordinates, traffic=1)
+    document = collection(feature("Point", [1, 2], traffic=3), odd)
     [document, odd, odd["geometry"], odd["properties"]][level][key] = value
     rows = check(tmp_path, document, skip_invalid=True)
-    if level > 0 and key != "crs":  # all else in the odd feature concerns that feature alone
-        column_of_traffic = key == "traffic" and level == 3
-        assert column_of_traffic or ("Feature 1", 1, 2, 1) in rows
+    if level > 0 and "crs" not in repr((key, value)):  # only a CRS concerns other features
+        assert rows[0] == ("Feature 1", 1, 2, 3)
 
 
 @given(st.lists(st.lists(st.sampled_from(CELLS), min_size=4, max_size=4), max_size=5))

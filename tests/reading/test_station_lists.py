@@ -55,7 +55,12 @@ def test_arguments_override_the_mission_member(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("member", "words"), [({"beam": 3}, "did you mean 'beams'"), ([1], "must be an object")]
+    ("member", "words"),
+    [
+        ({"beam": 3}, "did you mean 'beams'"),
+        ([1], "must be an object"),
+        ({"pinned_beams": [{"center_lon": 1}]}, "item 1, diameter_deg is missing"),
+    ],
 )
 def test_a_bad_mission_member(tmp_path, member, words):
     assert words in refusal(save(tmp_path, collection(point(*CORK), mission=member), "m.json"))

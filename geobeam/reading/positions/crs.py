@@ -70,8 +70,8 @@ def _require_map_crs(table: Table, crs: CRS) -> CRS:
     if not (crs.is_geographic or crs.is_projected):
         raise InputError(
             f"{table.origin}: the CRS {quote(crs.name)} does not give places on a map."
-            " Save the file in WGS84, or name a station list's geographic or projected CRS"
-            " with `crs`."
+            " Save the file in longitude and latitude, or name a station list's geographic or"
+            " projected CRS with `crs`."
         )
     return crs
 
