@@ -50,14 +50,22 @@ def _transfer(loading: Loading, station: int, beam: int) -> None:
     loading.beam_rows[station] = beam
 
 
-@inline
-def _contribution(loading: Loading, weight: Floats, station: int) -> float:
-    """What a station adds to the value: its weight, less its part in its beam's overload."""
-    beam = loading.beam_rows[station]
-    if beam == NO_BEAM:
-        return 0.0
-    overload = max(0.0, loading.loads[beam] - loading.capacity)
-    return weight[station] - min(loading.traffic[station], overload)
+@subroutine()
+def _assign(loading: Loading, weight: Floats, station: int, beam: int, change: int) -> float:
+    """Give a station to another beam, as this entry of the undo log. Returns the value gained.
+
+    A station is worth its weight, less its part in its beam's overload.
+    """
+    former, traffic = loading.beam_rows[station], loading.traffic[station]
+    loading.changed_stations[change] = station
+    loading.former_rows[change] = former
+    gain = 0.0
+    if former != NO_BEAM:
+        gain -= weight[station] - min(traffic, max(0.0, loading.loads[former] - loading.capacity))
+    _transfer(loading, station, beam)
+    if beam != NO_BEAM:
+        gain += weight[station] - min(traffic, max(0.0, loading.loads[beam] - loading.capacity))
+    return gain
 
 
 @subroutine()
@@ -105,39 +113,36 @@ def reassign(
             current = loading.beam_rows[station]
 
             # Most stations stay where they are.
-            choice = barred = NO_BEAM
-            if not in_new_disc:
-                if current != moved:
+            barred = NO_BEAM
+            if in_new_disc:
+                if current != NO_BEAM and (loading.hard or current != moved):
+                    levels_loads = loads[moved] + traffic[station] < loads[current]
+                    if levels_loads and not loading.hard:
+                        gain += _assign(loading, weight, station, moved, changes)
+                        changes += 1
                     continue
-                if (x - new.x) ** 2 + (y - new.y) ** 2 <= signed_square(new.radius):
-                    if not loading.hard or rng.random() >= ejected_share:
-                        continue
-                    barred = moved  # it is still in reach, but ejected
-            elif current == moved:
-                if loading.hard or loads[moved] <= loading.capacity:
+                if current == moved and loads[moved] <= loading.capacity:
                     continue
-            elif current != NO_BEAM:
-                if loading.hard or loads[moved] + traffic[station] >= loads[current]:
+            elif current != moved:
+                continue
+            elif (x - new.x) ** 2 + (y - new.y) ** 2 <= signed_square(new.radius):
+                if not loading.hard or rng.random() >= ejected_share:
                     continue
-                choice = moved  # that levels the two loads
+                barred = moved  # the station is still in reach, but is ejected
 
-            # Otherwise the emptiest beam in reach takes the station, if there is one.
-            if choice == NO_BEAM:
-                max_load = loading.capacity - traffic[station] if loading.hard else np.inf
-                for near in range(beam_count):
-                    beam = loading.near_beams[near]
-                    load = loads[beam] - (traffic[station] if beam == current else 0.0)
-                    square = (beams[beam]["x"] - x) ** 2 + (beams[beam]["y"] - y) ** 2
-                    in_reach = square <= signed_square(reach[beams[beam]["size"]])
-                    if in_reach & (load <= max_load) & (beam != barred):
-                        choice, max_load = beam, load
-                work += WORK.beam_choice + WORK.beam_choice_per_beam * beam_count
-
+            # This one is unserved, left behind, ejected or on the overloaded beam.
+            # The emptiest beam in reach takes it, if there is one.
+            choice = NO_BEAM
+            max_load = loading.capacity - traffic[station] if loading.hard else np.inf
+            for near in range(beam_count):
+                beam = loading.near_beams[near]
+                load = loads[beam] - (traffic[station] if beam == current else 0.0)
+                square = (beams[beam]["x"] - x) ** 2 + (beams[beam]["y"] - y) ** 2
+                in_reach = square <= signed_square(reach[beams[beam]["size"]])
+                if in_reach & (load <= max_load) & (beam != barred):
+                    choice, max_load = beam, load
+            work += WORK.beam_choice + WORK.beam_choice_per_beam * beam_count
             if choice != current:
-                loading.changed_stations[changes] = station
-                loading.former_rows[changes] = current
+                gain += _assign(loading, weight, station, choice, changes)
                 changes += 1
-                lost = _contribution(loading, weight, station)
-                _transfer(loading, station, choice)
-                gain += _contribution(loading, weight, station) - lost
     return gain, work, changes
