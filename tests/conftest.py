@@ -98,7 +98,7 @@ def mission_file(tmp_path):
             }
             for row in range(len(stations))
         ]
-        member = mission.settings.as_member()
+        member = mission.settings.as_dict()
         collection = {"type": "FeatureCollection", "mission": member, "features": features}
         (tmp_path / name).write_text(json.dumps(collection), "utf-8")
         return tmp_path / name

@@ -47,8 +47,11 @@ def plan(
         bool, typer.Option("--no-aids", help="With milp: no symmetry breaking or warm start.")
     ] = False,
     model_path: Annotated[
-        Path | None, flag("--write-model", "FILE", "With milp: save the model as .lp or .mps.")
+        Path | None, flag("--write-model", "FILE", "Save the paper's model as .lp or .mps.")
     ] = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", help="Log each step's gains, and lastly its time.")
+    ] = False,
     saving: SavingOptions,
     reading: ReadingOptions,
 ) -> None:
@@ -69,7 +72,7 @@ def plan(
     if time_limit_s is not None:  # reading and writing count, but never take more than half
         writing_s = _WRITING_S + _WRITING_S_PER_STATION * len(mission.stations)
         time_limit_s = max(time_limit_s - (time.monotonic() - began) - writing_s, time_limit_s / 2)
-    with terminal.progress() as on_progress:
+    with terminal.progress(verbose=verbose) as on_progress:
         best = planning.plan(
             mission,
             time_limit_s=time_limit_s,

@@ -13,7 +13,7 @@ from geobeam.model.evaluator import antenna_violations
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission
 from geobeam.model.problem import Problem
-from geobeam.model.tolerances import CAPACITY_TOLERANCE_MBPS
+from geobeam.model.tolerances import TARGET_ROUNDING
 from geobeam.solvers.solution import NoLayoutError
 
 MAX_SEED = 2**31 - 1  # what HiGHS takes
@@ -92,7 +92,7 @@ def check_pins(problem: Problem) -> None:
             offered = ",".join(f"{width:.9g}" for width in (*problem.diameters_deg, diameter))
             raise InputError(
                 f"pinned beam {row + 1} is {diameter:.9g}° across, which the mission does not"
-                f" offer. Resize the beam, or pass `diameters_deg={offered}`"
+                f" offer. Resize the beam, or pass `diameters_deg=[{offered}]`"
             )
         if reflector > problem.reflectors:
             raise InputError(
@@ -116,7 +116,7 @@ def target_mbps(scene: Scene) -> float | None:
     """The traffic that a coverage target asks for, less the rounding of a sum."""
     percent = scene.mission.settings.target_coverage_percent
     visible_mbps = float(scene.mission.stations.traffic_mbps[scene.visible].sum())
-    return None if percent is None else visible_mbps * percent / 100 * (1 - 1e-12)
+    return None if percent is None else visible_mbps * percent / 100 * (1 - TARGET_ROUNDING)
 
 
 def check_target(scene: Scene) -> None:
@@ -160,7 +160,10 @@ def some_of(violations: Sequence[str], most: int = 5) -> str:
 
 
 def _certain_clashes(problem: Problem) -> list[str]:
-    """Pins too close on one reflector. Where there is a choice, one without is the solver's."""
+    """The pinned beams that are too close and must share a reflector.
+
+    A pin that names no reflector counts only if there is just one. Otherwise the solver chooses.
+    """
     pins = problem.pinned
     unshared = problem.reflectors + 1 + np.arange(len(pins))
     chosen = np.where(
@@ -186,10 +189,8 @@ def _how_to_see(scene: Scene) -> str:
 
 
 def _too_heavy(scene: Scene) -> list[int]:
-    max_load_mbps = (scene.mission.settings.beam_capacity_mbps or np.inf) + CAPACITY_TOLERANCE_MBPS
-    return list(
-        np.flatnonzero(scene.visible & (scene.mission.stations.traffic_mbps > max_load_mbps))
-    )
+    """The rows of the visible stations that no beam can carry."""
+    return list(np.flatnonzero(scene.visible)[~scene.problem().fits_capacity])
 
 
 def _names(scene: Scene, rows: Iterable[int]) -> Iterable[str]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,16 +13,14 @@ from geobeam.model.evaluator import Score, score_layout
 from geobeam.model.layout import Layout, renumbered
 from geobeam.model.mission import Mission
 from geobeam.model.problem import Problem
-from geobeam.model.tolerances import TOLERANCE_DEG
-from geobeam.reading.layouts.layout import GivenLayout, read_layout
+from geobeam.model.tolerances import FALSE_BOUND, TOLERANCE_DEG
+from geobeam.reading.layouts.layout import GivenLayout, LayoutSource, read_layout
 from geobeam.results.plan import Plan
 from geobeam.solvers.control import Control
 from geobeam.solvers.solution import NoLayoutError
 
-_BOUND_ROUNDING = 1e-6  # a solver's own tolerance, as a share of its bound
 
-
-def evaluate(mission: Mission, beams: Any) -> Plan:
+def evaluate(mission: Mission, beams: LayoutSource) -> Plan:
     """Score a layout on a mission, keeping every beam, and name each rule that it breaks.
 
     `beams` is a `Plan`, a plan folder, a file of footprints or centres, or a data frame. Beams
@@ -90,7 +87,7 @@ def with_pins_first(problem: Problem, layout: Layout, assignment: Ints) -> tuple
 def missed_target(scene: Scene, score: Score) -> Iterator[str]:
     """The broken rule, if a layout falls short of the mission's coverage target."""
     target_mbps = checks.target_mbps(scene)
-    if target_mbps is not None and score.covered_mbps < target_mbps * (1 - 1e-9):
+    if target_mbps is not None and score.covered_mbps < target_mbps:
         yield (
             f"{score.covered_mbps:,.1f} Mbit/s are covered, but the target of"
             f" {scene.mission.settings.target_coverage_percent:g}% asks for {target_mbps:,.1f}"
@@ -99,7 +96,7 @@ def missed_target(scene: Scene, score: Score) -> Iterator[str]:
 
 def checked_bound(problem: Problem, bound_mbps: float, score: Score) -> float:
     """A bound, freed of rounding. One that a valid layout beats is a fault, not a proof."""
-    if score.covered_mbps > bound_mbps + _BOUND_ROUNDING * max(bound_mbps, 1):
+    if score.covered_mbps > bound_mbps + FALSE_BOUND * max(bound_mbps, 1):
         raise SolverError(
             f"the solver's bound of {bound_mbps} Mbit/s is below a valid layout's"
             f" {score.covered_mbps}"
@@ -126,7 +123,7 @@ def _assignments(
     scene: Scene, problem: Problem, layout: Layout, given: GivenLayout, control: Control
 ) -> Iterator[Ints | None]:
     """Ways to fill the beams. An earlier plan's may beat what a short search finds again."""
-    if np.isinf(problem.capacity_mbps) or not len(layout):
+    if not problem.capacitated or not len(layout):
         yield None
         return
     from geobeam.solvers.fixed_layout.assignment import best_assignment

@@ -1,24 +1,27 @@
 """The main job: a mission in, a plan out."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from geobeam.errors import InputError, SolverError, warn
 from geobeam.geometry.scene import Scene
 from geobeam.jobs import checks, evaluation
+from geobeam.jobs.model_file import ModelFile
 from geobeam.model.evaluator import score_layout
-from geobeam.model.layout import renumbered
 from geobeam.model.mission import Mission
 from geobeam.model.problem import Problem
-from geobeam.reading.layouts.layout import GivenLayout, read_layout
+from geobeam.model.steps import StepRecord
+from geobeam.paths import as_path
+from geobeam.reading.layouts.layout import GivenLayout, LayoutSource, read_layout
 from geobeam.results.plan import Plan
 from geobeam.solvers.control import Control, Progress
 from geobeam.solvers.solution import NoLayoutError, Solution
-from geobeam.writing.folder import check_output
+
+logger = logging.getLogger(__name__)
 
 MAX_DIRECTIONS = 10_000
 MAX_THREADS = 1_024
@@ -29,8 +32,8 @@ def plan(
     *,
     time_limit_s: float | None = None,
     seed: int = 0,
-    pin: Any = None,
-    start: Any = None,
+    pin: LayoutSource | None = None,
+    start: LayoutSource | None = None,
     method: str = "auto",
     directions: int = 12,
     solver: str = "highs",
@@ -49,32 +52,38 @@ def plan(
     folder, a file of beams or a data frame.
 
     `method="milp"` solves the paper's model whole, on any `solver` that Pyomo knows, with polygons
-    of `directions` sides. `aids=False` leaves out symmetry breaking and the warm start, and
-    `model_path` saves the model as .lp or .mps.
+    of `directions` sides. `aids=False` leaves out symmetry breaking and the warm start.
+
+    `model_path` saves the paper's model as .lp or .mps: with `milp` the whole one, and otherwise
+    the one that finishes a plan, in which beams stay near the plan's own.
 
     Raises `InputError` for bad input, `InfeasibleError` if the rules are not met, and
     `SolverError` if the solver fails.
     """
     checks.check_mission(mission)
     checks.check_effort(time_limit_s, seed)
-    how = _Method(method, seed, threads, directions, solver, aids, model_path)
+    how = _Method(method, seed, threads, directions, solver, aids)
+    model_file = None if model_path is None else ModelFile(as_path(model_path))
     control = Control(time_limit_s, on_progress)
     if pin is not None:
         mission = read_layout(pin).pinned_in(mission)
     given = None if start is None else read_layout(start)
     scene = Scene.of(given.read_for(mission) if given else mission)
     problem = scene.problem()
-    if model_path is not None:
-        check_output(Path(model_path).parent, scene.mission.sources, [Path(model_path).name])
+    if model_file:
+        model_file.check(scene.mission.sources)
     checks.check_stations(scene)
     checks.check_required(scene)
     checks.check_pins(problem)
     checks.check_target(scene)
     with control.halting_on_interrupt():
-        solution = _solve(scene, problem, control, how, given)
+        solution = _solve(scene, problem, control, how, given, model_file)
     if control.halted:
         warn("interrupted: this is the best layout so far")
-    return _judged(scene, problem, solution, control, how)
+    _log_steps(solution.record)
+    if model_file and not model_file.written:
+        warn(f"{model_file.path} was not written: the run ended before the model was built")
+    return _checked_plan(scene, problem, solution, control, how)
 
 
 @dataclass(frozen=True)
@@ -87,7 +96,6 @@ class _Method:
     directions: int
     solver: str
     aids: bool
-    model_path: str | Path | None
 
     def __post_init__(self) -> None:
         if self.name not in ("auto", "milp"):
@@ -100,62 +108,83 @@ class _Method:
             raise InputError(
                 f"`solver='{self.solver}'` needs `method='milp'`: the default method runs on HiGHS"
             )
-        if self.model_path is not None:
-            raise InputError("`model_path` needs `method='milp'`, which has one model to write")
         if self.directions != 12 or not self.aids:
             warn("`directions` and `aids=False` have no effect without `method='milp'`")
 
     def run(
-        self, problem: Problem, control: Control, target_mbps: float | None, start: Solution | None
+        self,
+        problem: Problem,
+        control: Control,
+        target_mbps: float | None,
+        start: Solution | None,
+        model_file: ModelFile | None,
     ) -> Solution:
+        """Methods are imported here, since numba and Pyomo are slow to load."""
         layout, assignment = (start.layout, start.assignment) if start else (None, None)
-        common: dict[str, Any] = {"seed": int(self.seed), "start": layout}
+        seed, threads = int(self.seed), self.threads
         if self.name == "milp":
             from geobeam.solvers.milp import method as milp
 
             return milp.solve(
                 problem,
                 control,
+                seed=seed,
                 directions=self.directions,
                 solver=self.solver,
                 aids=self.aids,
-                model_path=self.model_path,
+                on_model=model_file.write if model_file else None,
+                start=layout,
                 start_assignment=assignment,
                 target_mbps=target_mbps,
-                **common,
             )
-        if target_mbps is not None:
-            from geobeam.solvers.auto.fewest_beams import fewest_beams
-
-            return fewest_beams(problem, target_mbps, control, threads=self.threads, **common)
+        from geobeam.solvers.auto import fewest_beams, polish
         from geobeam.solvers.auto import method as auto
 
-        return auto.solve(
-            problem, control, start_assignment=assignment, threads=self.threads, **common
-        )
+        if target_mbps is None:
+            found = auto.solve(
+                problem,
+                control,
+                seed=seed,
+                start=layout,
+                start_assignment=assignment,
+                threads=threads,
+            )
+        else:
+            found = fewest_beams.fewest_beams(
+                problem, target_mbps, control, seed=seed, start=layout, threads=threads
+            )
+        if model_file:
+            model_file.write(polish.whole_model(problem, found.layout, found.assignment))
+        return found
 
 
 def _solve(
-    scene: Scene, problem: Problem, control: Control, how: _Method, given: GivenLayout | None
+    scene: Scene,
+    problem: Problem,
+    control: Control,
+    how: _Method,
+    given: GivenLayout | None,
+    model_file: ModelFile | None,
 ) -> Solution:
     """Run the method. Whichever it is, a start that obeys the rules is never worsened."""
     target_mbps = checks.target_mbps(scene)
     start, usable = _start(scene, problem, control, given) if given else (None, False)
     try:
-        found = how.run(problem, control, target_mbps, start)
+        found = how.run(problem, control, target_mbps, start, model_file)
     except NoLayoutError as failure:
         if control.halted and not failure.proven:
             raise KeyboardInterrupt from None
         raise checks.explain(failure, scene) from None
 
     def merit(solution: Solution) -> tuple[float, float]:
-        covered_mbps = problem.traffic_mbps[solution.assignment > 0].sum()
+        covered_mbps = problem.covered_mbps(solution.assignment)
         if target_mbps is None:
             return 0, covered_mbps
         return (-len(solution.layout) if covered_mbps >= target_mbps else -np.inf), covered_mbps
 
     if start and usable and merit(start) > merit(found):
-        return replace(found, layout=start.layout, assignment=start.assignment)
+        record = found.record.ending_with("start kept", gain_mbps=merit(start)[1] - merit(found)[1])
+        return replace(found, layout=start.layout, assignment=start.assignment, record=record)
     return found
 
 
@@ -173,7 +202,7 @@ def _start(
     return Solution(layout, assignment, np.inf), not score.violations
 
 
-def _judged(
+def _checked_plan(
     scene: Scene, problem: Problem, solution: Solution, control: Control, how: _Method
 ) -> Plan:
     """The plan of a solution that the evaluator accepts, less the beams that serve nothing."""
@@ -181,9 +210,7 @@ def _judged(
     score = score_layout(problem, layout, solution.assignment, scene.visible_names())
     if faults := [*score.violations, *evaluation.missed_target(scene, score)]:
         raise SolverError(f"the solver's layout breaks the rules: {'; '.join(faults)}")
-    rows = np.arange(len(layout))
-    kept = rows[np.isin(rows + 1, score.assignment) | (rows < len(problem.pinned))]
-    layout, assignment = renumbered(layout, score.assignment, kept)
+    layout, assignment = problem.without_empty_beams(layout, score.assignment)
     return Plan(
         scene=scene,
         layout=layout,
@@ -195,4 +222,17 @@ def _judged(
         seed=how.seed,
         elapsed_s=control.elapsed_s,
         interrupted=control.halted,
+        record=solution.record,
+    )
+
+
+def _log_steps(record: StepRecord) -> None:
+    for step in record.steps:
+        logger.info(
+            f"{step.name} took {step.elapsed_s:.2f} s: traffic {step.traffic_gain_mbps:+,.1f},"
+            f" bound -{step.bound_drop_mbps:,.1f} Mbit/s"
+        )
+    bound_from = record.bound_from or "the total traffic"
+    logger.info(
+        f"the layout is from {record.layout_from or 'no step'}, the bound from {bound_from}"
     )

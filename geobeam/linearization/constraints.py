@@ -8,11 +8,11 @@ parameters are read, at the time of the call.
 """
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pyomo.core import Binary, ConstraintList, VarList
+from pyomo.core.base import BlockData, ConstraintData, VarData
 
 from geobeam.arrays import Floats
 from geobeam.errors import InputError
@@ -27,14 +27,14 @@ from geobeam.linearization.directions import (
 
 
 def add_proximity(
-    block: Any,
+    block: BlockData,
     vector: Iterable[Linear],
     radius: Linear,
     *,
     directions: int | Directions | ArrayLike = 12,
     polygon: Polygon = "inner",
     when: Linear = None,
-) -> list[Any]:
+) -> list[ConstraintData]:
     """Keep `vector` within `radius`, by Proposition 1. Returns the rows, one a direction.
 
     The inner polygon accepts no vector that is too long; the outer refuses none that is short
@@ -47,8 +47,13 @@ def add_proximity(
 
 
 def add_proximity_along(
-    block: Any, vector: Iterable[Linear], radius: Linear, *, along: ArrayLike, when: Linear = None
-) -> list[Any]:
+    block: BlockData,
+    vector: Iterable[Linear],
+    radius: Linear,
+    *,
+    along: ArrayLike,
+    when: Linear = None,
+) -> list[ConstraintData]:
     """Hold the projection of `vector` on each row of `along` within `radius`. Returns the rows.
 
     These are sides of an outer polygon, so they cut off no vector that is short enough. Adding
@@ -58,14 +63,14 @@ def add_proximity_along(
 
 
 def add_separation(
-    block: Any,
+    block: BlockData,
     vector: Iterable[Linear],
     distance: Linear,
     *,
     directions: int | Directions | ArrayLike = 12,
     polygon: Polygon = "outer",
     when: Linear = None,
-) -> list[Any]:
+) -> list[VarData]:
     """Keep `vector` at least `distance` long, by Proposition 2.
 
     Returns a new binary for each direction, which is 1 only where the projection is long enough.
@@ -80,13 +85,47 @@ def add_separation(
 
 
 def add_separation_along(
-    block: Any, vector: Iterable[Linear], distance: Linear, *, along: ArrayLike, when: Linear = None
-) -> list[Any]:
+    block: BlockData,
+    vector: Iterable[Linear],
+    distance: Linear,
+    *,
+    along: ArrayLike,
+    when: Linear = None,
+) -> list[VarData]:
     """Make the projection of `vector` on some row of `along` reach `distance`.
 
     Any directions will do, even one: the vector is then long enough. Returns their binaries.
     """
     return _add_choice(block, *_excess(components(vector), distance, unit_vectors(along), 1, when))
+
+
+def add_inside_sides(
+    block: BlockData,
+    vector: list[Linear],
+    radius: Linear,
+    *,
+    normals: Floats,
+    distances: Floats,
+    when: Linear = None,
+) -> None:
+    """Proposition 1 for any polygon: side k lies `distances[k]` × `radius` along `normals[k]`."""
+    _add_switched(block, *_excess(vector, radius, normals, distances, when))
+
+
+def add_beyond_a_side(
+    block: BlockData,
+    vector: list[Linear],
+    distance: Linear,
+    *,
+    normals: Floats,
+    distances: Floats,
+    when: Linear = None,
+) -> None:
+    """Proposition 2 for any polygon, given as in `add_inside_sides`. One side needs no binary."""
+    if len(normals) == 1:
+        _add_switched(block, *_excess(vector, distance, -normals, -distances, when))
+    else:
+        _add_choice(block, *_excess(vector, distance, normals, distances, when))
 
 
 def components(vector: Iterable[Linear]) -> list[Linear]:
@@ -100,20 +139,20 @@ def components(vector: Iterable[Linear]) -> list[Linear]:
         ) from None
 
 
-def _add_rows(block: Any, rows: Affine) -> list[Any]:
+def _add_rows(block: BlockData, rows: Affine) -> list[ConstraintData]:
     """Require each expression to be at most 0."""
     if block.component("norm_rows") is None:
         block.norm_rows = ConstraintList()
     return [block.norm_rows.add(row) for row in rows.at_most_zero()]
 
 
-def add_switched_row(block: Any, excess: Linear, when: Linear) -> None:
+def add_switched_row(block: BlockData, excess: Linear, when: Linear) -> None:
     """Require `excess` ≤ 0 where `when` is 1."""
     _add_switched(block, *_excess([excess], 0, np.ones((1, 1)), 0, when))
 
 
 def _excess(
-    axes: list[Linear], limit: Linear, units: Floats, threshold: float, when: Linear
+    axes: list[Linear], limit: Linear, units: Floats, threshold: float | Floats, when: Linear
 ) -> tuple[Affine, Floats]:
     """⟨X|U⟩ - threshold × limit for each direction U, and the switch as a row of that matrix."""
     check_dimension(units, len(axes))
@@ -127,7 +166,7 @@ def _excess(
     return parts.combined(weights), switch
 
 
-def _add_switched(block: Any, excess: Affine, switch: Floats) -> list[Any]:
+def _add_switched(block: BlockData, excess: Affine, switch: Floats) -> list[ConstraintData]:
     """excess ≤ M (1 - switch), for every row."""
     off = -switch
     off[-1] += 1
@@ -137,7 +176,7 @@ def _add_switched(block: Any, excess: Affine, switch: Floats) -> list[Any]:
     return _add_rows(block, excess)
 
 
-def _add_choice(block: Any, excess: Affine, switch: Floats) -> list[Any]:
+def _add_choice(block: BlockData, excess: Affine, switch: Floats) -> list[VarData]:
     """-excess ≤ M (1 - choice) for every row, and Σ choice ≥ switch."""
     count = len(excess.matrix)
     shortfall = Affine(excess.variables, -excess.matrix)

@@ -159,11 +159,11 @@ def antenna_violations(problem: Problem, layout: Layout) -> Iterator[str]:
                 f" and are {apart:.6f}° apart, but need {needed:.6f}°"
             )
     for row in range(len(problem.pinned)):
-        if row >= len(layout) or not _keeps_pin(problem.pinned, layout, row):
+        if row >= len(layout) or not keeps_pin(problem.pinned, layout, row):
             yield f"pinned beam {row + 1} is not kept"
 
 
-def _keeps_pin(pinned: Layout, layout: Layout, row: int) -> bool:
+def keeps_pin(pinned: Layout, layout: Layout, row: int) -> bool:
     return bool(
         np.hypot(*(pinned.centres_deg[row] - layout.centres_deg[row])) <= TOLERANCE_DEG
         and pinned.diameters_deg[row] == layout.diameters_deg[row]

@@ -62,7 +62,7 @@ class Mission:
 
         None restores a default. Setting `beams` or `target_coverage_percent` clears the other.
         """
-        return replace(self, settings=Settings.parse(merge(self.settings.as_member(), changes)))
+        return replace(self, settings=Settings.parse(merge(self.settings.as_dict(), changes)))
 
 
 def merge(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

@@ -138,7 +138,7 @@ class Settings(BaseModel):
             faults = [_explain(fault) for fault in error.errors() if not _is_side_effect(fault)]
             raise InputError((f"{origin}: " if origin else "") + "; ".join(faults)) from None
 
-    def as_member(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, Any]:
         """The settings as JSON values, as in a file's `mission` member, without unused rules."""
         member = self.model_dump(mode="json", exclude_none=True)
         return {key: value for key, value in member.items() if value != []}

@@ -66,6 +66,12 @@ MAX_DECIMALS = 6
 MAX_EXACT_STEPS = 1e12
 """Below this many steps, `SUM_ROUNDING` of a value is at most a tenth of a step."""
 
+FALSE_BOUND = 1e-6
+"""A valid layout that beats a bound by more than this share shows a fault, not rounding."""
+
+TARGET_ROUNDING = 1e-12
+"""A coverage target asks for this share less than it says. No other slack applies to it."""
+
 GOAL_ROUNDING = 1e-11
 """A goal is refuted only by a bound that is this share below it."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from geobeam.arrays import Bools, Floats, Ints
 from geobeam.geometry.footprints import Footprint, area_km2, footprint
 from geobeam.geometry.scene import Scene
-from geobeam.model.evaluator import _keeps_pin
+from geobeam.model.evaluator import keeps_pin
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission
 from geobeam.model.problem import Problem, relative_gap
@@ -109,7 +109,7 @@ class PlanData:
         """(beams,): whether each beam is one that the mission pinned, kept as it was given."""
         pins, pinned = self.problem.pinned, np.zeros(len(self.layout), np.bool_)
         for row in range(min(len(pins), len(self.layout))):
-            pinned[row] = _keeps_pin(pins, self.layout, row)
+            pinned[row] = keeps_pin(pins, self.layout, row)
         return pinned
 
     @cached_property

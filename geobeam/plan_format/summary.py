@@ -17,7 +17,7 @@ def summarise(plan: PlanData) -> Summary:
     return {
         "format_version": manifest.FORMAT_VERSION,
         "name": plan.mission.name,
-        "mission": plan.mission.settings.as_member(),
+        "mission": plan.mission.settings.as_dict(),
         "status": plan.status,
         "violations": list(plan.violations),
         "covered_traffic_mbps": covered_mbps,

@@ -22,7 +22,7 @@ def write_geojson(plan: PlanData, folder: Path) -> None:
     for layer in standalone_layers():
         path = folder / f"{layer.name}.geojson"
         if layer is STATIONS:
-            _write(path, _station_features(plan), mission=plan.mission.settings.as_member())
+            _write(path, _station_features(plan), mission=plan.mission.settings.as_dict())
         else:
             _write(path, _layer_features(plan, layer))
 

@@ -98,7 +98,7 @@ def test_flags_override_the_file(cli, make_mission, mission_file, out):
         ("--method milp --solver nonesuch", "nonesuch"),
         ("--method milp --write-model model.txt", ".lp or .mps"),
         ("--solver gurobi", "--method milp"),
-        ("--write-model model.lp", "--method milp"),
+        ("--write-model model.txt", ".lp or .mps"),
         ("--format dxf", "dxf"),
         ("--tiles https://tiles.invalid/{z}/{x}/{y}.png", "--attribution"),
         ("--pin missing.csv", "missing.csv"),

@@ -155,7 +155,10 @@ def test_an_unproven_failure_says_so_and_names_the_right_stations(make_mission, 
 
 @pytest.mark.parametrize(
     ("beam", "remedy"),
-    [(pin(0, 0, 0.4), "`diameters_deg=0.3,0.5,0.4`"), (pin(0, 0, reflector=5), "`reflectors`")],
+    [
+        (pin(0, 0, 0.4), r"`diameters_deg=\[0.3,0.5,0.4\]`"),
+        (pin(0, 0, reflector=5), "`reflectors`"),
+    ],
 )
 def test_a_pin_that_the_antenna_does_not_offer_is_bad_input(make_mission, beam, remedy):
     with pytest.raises(InputError, match=f"pinned beam 1 .*{remedy}"):

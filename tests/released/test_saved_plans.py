@@ -63,7 +63,7 @@ def test_properties_named_like_our_columns_come_back():
 @pytest.mark.parametrize("name", ["every_rule", "areas"])
 def test_the_mission_still_reads(name):
     mission, saved = geobeam.read_mission(SAVED / f"{name}.geojson"), SAVED / name / "plan.json"
-    assert mission.settings.as_member() == read(saved)["mission"]
+    assert mission.settings.as_dict() == read(saved)["mission"]
     assert geobeam.evaluate(mission, SAVED / name).total_traffic_mbps == pytest.approx(
         read(saved)["total_traffic_mbps"]
     )

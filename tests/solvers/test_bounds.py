@@ -77,14 +77,14 @@ def test_no_beam_profits_more_than_the_bound_and_the_best_comes_close(seed, capa
 def test_no_valid_layout_exceeds_a_cut(seed):
     problem = scattered(seed, 300, 1.5, beams=30, reflectors=2)
     instance, cuts = Instance.for_problem(problem), random_cuts(np.random.default_rng(seed), 500)
-    layout = greedy.filled(problem, problem.pinned)[0]
+    layout = greedy.complete(problem, problem.pinned)[0]
     activity = cuts.coefficients(instance, instance.table(layout)[: len(layout)]).sum(axis=0)
     assert (activity <= cuts.right_hand_sides(instance)).all()
     assert (activity == cuts.right_hand_sides(instance)).any()
 
 
 def certificate_after(rounds, instance, params=DEFAULT_PARAMS, *, with_cuts=False):
-    start = greedy.filled(instance.rules, instance.rules.pinned)[0]
+    start = greedy.complete(instance.rules, instance.rules.pinned)[0]
     master = ColumnGeneration(instance, instance.table(start), Control(), params)
     for _ in range(rounds):
         master.advance(with_cuts=with_cuts)
@@ -109,9 +109,9 @@ def test_every_stage_bounds_the_true_optimum(seed):
         bound = certificate_after(rounds, instance, with_cuts=with_cuts).bound
         assert best_mbps * (1 - 1e-12) <= bound - bonus < np.inf
     every_station = [np.arange(len(instance))] * instance.free_beam_count
-    placement = Placement(instance, every_station, bonus + 1)
+    placement = Placement(instance, every_station, floor=1)
     for _ in range(2):
-        assert best_mbps * (1 - 1e-6) <= placement.solve(300, Control())[0] - bonus < np.inf
+        assert best_mbps * (1 - 1e-6) <= placement.solve(300, Control()).bound < np.inf
 
 
 @pytest.mark.parametrize("seed", [*range(12), *WITH_REQUIRED_STATIONS])

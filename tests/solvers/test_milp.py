@@ -9,6 +9,7 @@ import pyomo.core as pyo
 import pytest
 
 from geobeam.errors import GeobeamWarning, InputError
+from geobeam.jobs.model_file import ModelFile
 from geobeam.linearization import Directions
 from geobeam.model.evaluator import score_layout
 from geobeam.model.layout import Layout
@@ -160,8 +161,8 @@ def test_highs_accepts_the_whole_warm_start(directions, rules):
     model, heard = declare(form), []
     load_layout(model, form, quick.layout, quick.assignment)
     list(constrain(model, form))
-    assert min(row.slack() for row in model.component_data_objects(pyo.Constraint)) > -1e-9
-    backend.solve(model, Control(), warm_start=True, step_limit=1, on_progress=heard.append)
+    assert min(row.slack() for row in model.pyomo.component_data_objects(pyo.Constraint)) > -1e-9
+    backend.solve(model.pyomo, Control(), warm_start=True, step_limit=1, on_progress=heard.append)
     first = next(outcome for outcome in heard if outcome.has_solution)
     assert first.objective == covered(problem, quick) > 0
 
@@ -187,7 +188,7 @@ def test_a_halted_run_still_has_a_layout():
 @pytest.mark.parametrize("name", ["model.lp", "folder/model.MPS"])
 def test_a_written_model_has_the_same_optimum(tmp_path, name):
     problem = on_a_line([0, 0.4, 1.5, 3], [50, 40, 60, 5], beams=2)
-    milp.solve(problem, Control(), model_path=tmp_path / name)
+    milp.solve(problem, Control(), on_model=ModelFile(tmp_path / name).write)
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
@@ -200,7 +201,7 @@ def test_the_size_is_known_without_building():
     form = Formulation(problem=scattered(40, 6), directions=Directions.spread(12), aids=False)
     model = declare(form)
     list(constrain(model, form))
-    assert model.nconstraints() == form.rows + 40 + 2 * 6  # and (26), (27), (28)
+    assert model.pyomo.nconstraints() == form.rows + 40 + 2 * 6  # and (26), (27), (28)
     largest = replace(form, problem=scattered(300, 30), directions=Directions.spread(50))
     assert largest.rows < milp.MAX_ROWS
 
@@ -210,7 +211,6 @@ def test_the_size_is_known_without_building():
     [
         ({}, r"2,000 stations, 40 beams and 12 directions .* 973,260 .* `method='auto'`"),
         ({"directions": 2}, "at least 3"),
-        ({"model_path": "model.txt"}, r"\.lp or \.mps"),
     ],
 )
 def test_refusals_come_before_any_work(arguments, message, monkeypatch):

@@ -18,13 +18,18 @@ from geobeam.solvers.fixed_layout.reflectors import choose_reflectors
 from geobeam.solvers.search import greedy
 from geobeam.solvers.search.annealing import Annealer, Schedule
 from geobeam.solvers.search.candidate import Candidate
-from geobeam.solvers.solution import NoLayoutError
+from geobeam.solvers.solution import NoLayoutError, Solution
+from geobeam.solvers.step_log import StepLog
 from tests import oracle
 from tests.solvers.problems import problem_of, scattered
 
 
 def finished(problem, layout):
-    return finish(problem, layout, score_layout(problem, layout).assignment, Control())
+    """The layout after the last steps, and its assignment."""
+    total_mbps = problem.traffic_mbps.sum()
+    found = Solution(layout, score_layout(problem, layout).assignment, total_mbps)
+    last = finish(problem, found, Control(), StepLog(total_mbps))
+    return last.layout, last.assignment
 
 
 def test_finishing_centres_a_beam_on_the_smallest_enclosing_circle_and_narrows_it():
@@ -45,13 +50,13 @@ def test_finishing_shares_the_margin_where_separation_binds():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_finishing_loses_no_station_and_leaves_no_idle_beam(seed):
+def test_finishing_loses_no_traffic_and_leaves_no_idle_beam(seed):
     capacity_mbps = [np.inf, 600][seed % 2]
     problem = scattered(seed, 120, 2.0, beams=25, reflectors=3, capacity_mbps=capacity_mbps)
-    start, assignment = greedy.filled(problem, problem.pinned)
-    layout, after = finish(problem, start, assignment, Control())
+    start = greedy.complete(problem, problem.pinned)[0]
+    layout, after = finished(problem, start)
     assert oracle.obeys_rules(problem, layout, after)
-    assert after[assignment > 0].all()
+    assert problem.covered_mbps(after) >= score_layout(problem, start).covered_mbps
     assert set(after) - {0} == set(range(1, len(layout) + 1))
     assert layout.diameters_deg.sum() < start.diameters_deg.sum()
 

@@ -99,7 +99,7 @@ def list_cases(
     listed = {key: _values(key, values) for key, values in axes.items() if values is not None}
     if (count := math.prod(map(len, listed.values()))) > MAX_CASES:
         raise InputError(f"the study has {count:,} cases; at most {MAX_CASES:,} are allowed")
-    fixed = settings.as_member()
+    fixed = settings.as_dict()
     cases = [
         Settings.parse(merge(fixed, dict(zip(listed, values, strict=True))))
         for values in itertools.product(*listed.values())

@@ -83,7 +83,7 @@ class CaseStore:
 
     def _identity(self, folder: Path, case: Settings) -> dict[str, Any]:
         return {
-            "fingerprint": _digest(self._input_digest, case.as_member()),
+            "fingerprint": _digest(self._input_digest, case.as_dict()),
             "plan": recorded_files(folder).get(SUMMARY_FILE),
         }
 

@@ -81,7 +81,7 @@ class Driver:
             start, proposed = self._valid_part(start, start_assignment)
             start_mbps = score_layout(problem, start, proposed).covered_mbps if len(start) else 0.0
         with log.timing(GREEDY):
-            layout, assignment = greedy.filled(problem, start, proposed)
+            layout, assignment = greedy.complete(problem, start, proposed)
         covered_mbps = problem.covered_mbps(assignment)
         bound_mbps = float(problem.traffic_mbps[problem.fits_capacity].sum())
         log.note_bound(OVER_CAPACITY, bound_mbps)
@@ -109,7 +109,7 @@ class Driver:
                 layout, assignment = self._serve_required(work)
             log.note_layout(REQUIRED, problem.covered_mbps(assignment))
             with log.timing(GREEDY):
-                layout, assignment = greedy.filled(problem, layout, assignment)
+                layout, assignment = greedy.complete(problem, layout, assignment)
             log.note_layout(GREEDY, problem.covered_mbps(assignment))
         return self._search_and_prove(layout, assignment, work, goal_mbps)
 

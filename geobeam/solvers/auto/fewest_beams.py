@@ -38,9 +38,10 @@ def fewest_beams(
     seed: int = 0,
     start: Layout | None = None,
     threads: int = 2,
+    log: StepLog | None = None,
 ) -> Solution:
     """Use at most `problem.beams` beams. Among equally few, cover the most traffic."""
-    log = StepLog(problem.traffic_mbps.sum())
+    log = log or StepLog(problem.traffic_mbps.sum())
     trials = _Trials(problem, target_mbps, control, seed, threads)
     with log.timing(FEWEST_BEAMS):
         enough = trials.shrink(trials.first_success(start))

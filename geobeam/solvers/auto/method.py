@@ -8,17 +8,14 @@ from geobeam.arrays import Ints
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.solvers.auto.driver import Driver
-from geobeam.solvers.auto.finish import finish
+from geobeam.solvers.auto.finish import finish, finishing_s
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
 from geobeam.solvers.core.work import default_work
 from geobeam.solvers.solution import Solution
 from geobeam.solvers.step_log import StepLog
 
-FINISHING = "finishing"
-
 _BOUND_EFFORT = 0.1
-_MIN_FINISHING_S = 0.5  # even after the deadline or Ctrl-C
 
 
 def solve(
@@ -40,14 +37,18 @@ def solve(
     """
     log = log or StepLog(problem.traffic_mbps.sum())
     if control.timed:
-        remaining_s = control.remaining_s
-        searching = control.within(max(remaining_s - _finishing_s(problem), remaining_s / 2))
+        remaining_s, reserve_s = (
+            control.remaining_s,
+            finishing_s(problem, control, params.polishing),
+        )
+        searching = control.within(max(remaining_s - reserve_s, remaining_s / 2))
         work = None
     else:
         searching = control
         work = effort * default_work(len(problem.points_deg))
     driver = Driver(problem, searching, seed=seed, threads=threads, params=params, log=log)
-    return _finish(problem, driver.run(start, start_assignment, work=work), control, log)
+    found = driver.run(start, start_assignment, work=work)
+    return finish(problem, found, control, log, params.polishing)
 
 
 def upper_bound(problem: Problem, control: Control) -> float:
@@ -55,20 +56,3 @@ def upper_bound(problem: Problem, control: Control) -> float:
     none_required = replace(problem, required=np.empty(0, np.bool_))
     work = _BOUND_EFFORT * default_work(len(problem.points_deg))
     return Driver(none_required, control, seed=0, threads=1).run(work=work).upper_bound_mbps
-
-
-def _finishing_s(problem: Problem) -> float:
-    """The time to keep back from a deadline for the last step."""
-    stations = len(problem.points_deg)
-    return 0.1 + 0.008 * min(problem.beams, stations) + 5e-6 * stations
-
-
-def _finish(problem: Problem, found: Solution, control: Control, log: StepLog) -> Solution:
-    """Take the last step, which may outlast a stop by a moment."""
-    hurried = control.timed or control.halted
-    last_step = Control(max(_MIN_FINISHING_S, _finishing_s(problem))) if hurried else control
-    with log.timing(FINISHING):
-        layout, assignment = finish(problem, found.layout, found.assignment, last_step)
-    log.note_layout(FINISHING, problem.covered_mbps(assignment))
-    control.report("finishing", problem.covered_mbps(assignment), found.upper_bound_mbps)
-    return replace(found, layout=layout, assignment=assignment, record=log.record)

@@ -13,11 +13,12 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from geobeam.arrays import Ints
+from geobeam.model.layout import Layout
 from geobeam.model.tolerances import BOUND_ROUNDING
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.bounds.lagrangian import Certificate
 from geobeam.solvers.bounds.max_cover import MaxCover
-from geobeam.solvers.core.beams import NO_BEAM, Beams, in_use
+from geobeam.solvers.core.beams import Beams
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.paper import centring
 from geobeam.solvers.paper.placement import Placement
@@ -184,30 +185,28 @@ class ProofStages:
 
         Returns a bound on all such layouts. It is never below `min_value` or the cutoff.
         """
-        incumbent, params = self._incumbent, self._params
+        incumbent, params, bonus = self._incumbent, self._params, self._instance.total_bonus
         steps = int(params.min_placement_steps + self._budget / WORK.placement_step)
         with self._log.timing(PLACEMENT):
-            placement = Placement(self._instance, allowed, max(min_value, incumbent.cutoff))
+            placement = Placement(self._instance, allowed, max(min_value, incumbent.cutoff) - bonus)
         lowest = np.inf
         for _ in range(params.max_refinements):
             with self._log.timing(PLACEMENT):
-                placement.floor = max(min_value, incumbent.cutoff)
-                bound, beams, beam_rows = placement.solve(steps, self._control)
-                lowest = min(lowest, bound)
-                if beams is None or beam_rows is None:
+                floor = max(min_value, incumbent.cutoff)
+                placement.floor = floor - bonus
+                placed = placement.solve(steps, self._control)
+                refuted = placed.bound <= placement.floor
+                lowest = min(lowest, floor if refuted else placed.bound + bonus)
+                if placed.solution is None:
                     break
-                move = self._repair(beams, beam_rows)
+                move = self._repair(*placed.solution)
             yield StepResult(PLACEMENT, [move])
-            if placement.exhausted or lowest <= max(min_value, incumbent.cutoff):
+            if not placed.solved or lowest <= max(min_value, incumbent.cutoff):
                 break
         return lowest
 
-    def _repair(self, beams: Beams, beam_rows: Ints) -> Move:
+    def _repair(self, layout: Layout, assignment: Ints) -> Move:
         """Shift the model's beams, which may bend the rules slightly, so that they obey them."""
-        instance, placed = self._instance, np.flatnonzero(in_use(beams))
-        assignment = np.where(beam_rows == NO_BEAM, 0, np.searchsorted(placed, beam_rows) + 1)
-        layout = centring.mended(
-            instance.as_problem(), instance.layout(beams), assignment, self._control
-        )
-        beams["x"][placed], beams["y"][placed] = layout.centres_deg.T
-        return Move.to(Candidate.of(instance, beams, beam_rows))
+        instance = self._instance
+        layout = centring.repair(instance.as_problem(), layout, assignment, self._control)
+        return Move.to(Candidate.of(instance, instance.table(layout), assignment - 1))

@@ -33,6 +33,8 @@ class Outcome:
     objective: float | None = None
     bound: float | None = None
     """No solution of the model is better than this. None until the solver knows of one."""
+    iterations: int = 0
+    """HiGHS's simplex iterations: a measure of its effort that does not depend on the clock."""
 
     @property
     def has_solution(self) -> bool:
@@ -102,7 +104,7 @@ def solve(
         if np.isfinite(report.bound):
             bound = sign * report.bound + 0.0
         stopped: Status = "unknown" if objective is None else "feasible"
-        outcome = Outcome(report.proven or stopped, objective, bound)
+        outcome = Outcome(report.proven or stopped, objective, bound, report.iterations)
         if on_progress:
             on_progress(outcome)
 

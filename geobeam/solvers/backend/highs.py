@@ -103,4 +103,4 @@ def _result(highs: highspy.Highs, job: Job) -> Report:
     else:
         bound = info.objective_function_value if optimal else -math.inf
     values = np.array(highs.getSolution().col_value) if found else None
-    return Report(values, bound, "optimal" if optimal else None)
+    return Report(values, bound, "optimal" if optimal else None, info.simplex_iteration_count)

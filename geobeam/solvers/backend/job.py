@@ -71,3 +71,5 @@ class Report:
     values: Floats | None = None
     bound: float = -math.inf
     proven: Literal["optimal", "infeasible"] | None = None
+    iterations: int = 0
+    """The simplex iterations of the whole solve. Only HiGHS reports them, at its end."""

@@ -202,6 +202,27 @@ class ProofParams:
 
 
 @dataclass(frozen=True)
+class PolishingParams:
+    """How much of a layout the paper's model leaves free. More finds more, and costs more."""
+
+    work_share: float = 0.08
+    """Of the work that the search spent, or of the time until a deadline."""
+    min_work: float = 1.5e8
+    whole_beams: int = 12
+    """Up to this many free beams are one model."""
+    neighbourhood_beams: int = 5
+    """The free beams of each model in a larger layout."""
+    move_share: float = 0.5
+    """A centre moves at most this share of the widest reach, along each axis."""
+    served_per_beam: int = 8
+    """This many of a beam's stations, the furthest from its centre, are left free."""
+    unserved_per_beam: int = 5
+    """This many unserved stations, the nearest to a beam's centre, are left free."""
+    solver_steps: int = 40
+    """The most steps of HiGHS in one solve."""
+
+
+@dataclass(frozen=True)
 class Params:
     """The parameters of every step."""
 
@@ -210,6 +231,7 @@ class Params:
     search: SearchParams = SearchParams()
     column_generation: ColumnGenerationParams = ColumnGenerationParams()
     proof: ProofParams = ProofParams()
+    polishing: PolishingParams = PolishingParams()
 
 
 DEFAULT_PARAMS = Params()

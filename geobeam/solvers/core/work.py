@@ -64,6 +64,11 @@ class WorkModel(NamedTuple):
     cover_step_overhead_entries: int = 1000
     placement_step: float = 3e6
 
+    # A model of the polishing step.
+    model_building_per_row: float = 6e4
+    model_solving_per_row: float = 4e4
+    simplex_iteration: float = 1.5e5
+
 
 WORK = WorkModel()
 

@@ -2,26 +2,36 @@
 
 import bisect
 import math
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
+
+from pyomo.core import ConcreteModel
 
 from geobeam.arrays import Ints
 from geobeam.errors import InputError, warn
 from geobeam.linearization import Directions
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem, relative_gap
-from geobeam.model.tolerances import CAPACITY_TOLERANCE_MBPS, OPTIMAL_GAP
+from geobeam.model.tolerances import OPTIMAL_GAP
 from geobeam.solvers import backend
-from geobeam.solvers.auto import fewest_beams
 from geobeam.solvers.auto import method as auto
+from geobeam.solvers.auto.driver import START
+from geobeam.solvers.auto.fewest_beams import fewest_beams
 from geobeam.solvers.control import Control
-from geobeam.solvers.fixed_layout import reflectors as colouring
-from geobeam.solvers.milp.run import MODEL_FORMATS, BestLayout, run_model
+from geobeam.solvers.fixed_layout.reflectors import assign_reflectors
+from geobeam.solvers.milp.run import BestLayout, run_model
 from geobeam.solvers.milp.warm_start import within_polygons
 from geobeam.solvers.paper.published import Formulation
 from geobeam.solvers.solution import NoLayoutError, Solution
+from geobeam.solvers.step_log import StepLog
+
+OnModel = Callable[[ConcreteModel], None]
+
+WARM_START = "warm start"
+WHOLE_MODEL = "layout model"
+BOUND = "default method's bound"
 
 MAX_ROWS = 600_000
 """The paper's largest case, of 300 stations, 30 beams and 50 directions, has 474,000."""
@@ -41,7 +51,7 @@ def solve(
     directions: int = 12,
     solver: str = backend.HIGHS,
     aids: bool = True,
-    model_path: str | Path | None = None,
+    on_model: OnModel | None = None,
     start: Layout | None = None,
     start_assignment: Ints | None = None,
     target_mbps: float | None = None,
@@ -56,129 +66,152 @@ def solve(
         aids=aids,
         target_mbps=target_mbps,
     )
-    path = _checked_path(model_path)
     _refuse_if_too_large(form, control)
     backend.check_solver(solver)
-    best = BestLayout(problem, target_mbps)
+    run = _Run(form, control, seed=seed, solver=solver, on_model=on_model)
     if start is not None:
-        best.offer(start, start_assignment)
-    if target_mbps is None:
-        return _cover_most(form, control, best, seed, solver, path)
-    return _reach_target(form, target_mbps, control, best, seed, solver, path)
+        run.best.offer(start, start_assignment)
+        run.log.note_layout(START, run.best.covered_mbps)
+    return run.cover_most() if target_mbps is None else run.reach_target(target_mbps)
 
 
-def _cover_most(
-    form: Formulation, control: Control, best: BestLayout, seed: int, solver: str, path: Path | None
-) -> Solution:
-    problem, solving, bounding = form.problem, control.within(), control.within(quiet=True)
-    total_mbps = float(problem.traffic_mbps.sum())
-    warm_start = _quick_layout(form, control, seed, best) if form.aids else None
+class _Run:
+    """One solve of the whole model, with the default method's help before and beside it."""
 
-    def report() -> None:
-        bound_mbps = exact_bound.result() if exact_bound.done() else total_mbps
-        control.report("milp", best.covered_mbps, bound_mbps)
-        proven = (
-            best.layout is not None and relative_gap(best.covered_mbps, bound_mbps) <= OPTIMAL_GAP
+    def __init__(
+        self,
+        form: Formulation,
+        control: Control,
+        *,
+        seed: int,
+        solver: str,
+        on_model: OnModel | None,
+    ) -> None:
+        self._form, self._problem, self._control = form, form.problem, control
+        self._seed, self._solver, self._on_model = seed, solver, on_model
+        self._total_mbps = float(form.problem.traffic_mbps.sum())
+        self.best = BestLayout(form.problem, form.target_mbps)
+        self.log = StepLog(self._total_mbps)
+
+    def cover_most(self) -> Solution:
+        form, problem, control, best = self._form, self._problem, self._control, self.best
+        solving, bounding = control.within(), control.within(quiet=True)
+        warm_start = self._quick_layout() if form.aids else None
+
+        def bound() -> float:
+            with self.log.timing(BOUND):
+                return auto.upper_bound(problem, bounding)
+
+        def report() -> None:
+            bound_mbps = exact_bound.result() if exact_bound.done() else self._total_mbps
+            control.report("milp", best.covered_mbps, bound_mbps)
+            gap = relative_gap(best.covered_mbps, bound_mbps)
+            if form.aids and best.layout is not None and gap <= OPTIMAL_GAP:
+                solving.halt()
+
+        # The bound is found beside the solve, so that it takes none of the model's time.
+        with ThreadPoolExecutor(1) as beside:
+            exact_bound = beside.submit(bound)
+            try:
+                if form.aids and not control.timed:
+                    exact_bound.result()  # where the solve stops must not depend on a race
+                control.report("milp", best.covered_mbps, self._total_mbps)
+                outcome = self._solve_model(form, solving, warm_start, report)
+            except BaseException:
+                bounding.halt()
+                raise
+        if best.layout is None:
+            best.offer(assign_reflectors(problem, problem.pinned, control))
+            self.log.note_layout(START, best.covered_mbps)
+        layout = _layout_found(form, best, outcome)
+        if self._total_mbps and not best.covered_mbps and outcome.status != "optimal":
+            warn(
+                "the solver stopped before the paper's model covered any traffic: allow a longer"
+                " `time_limit_s`, or use the default `method='auto'`"
+            )
+        return replace(self._solution(layout, exact_bound.result()), model_bound_mbps=outcome.bound)
+
+    def reach_target(self, target_mbps: float) -> Solution:
+        """The model needs a number of beams to choose from, which the default method supplies."""
+        form, problem, control, best = self._form, self._problem, self._control, self.best
+        enough = self._quick_layout()
+        if enough is not None:
+            form = replace(form, problem=replace(problem, beams=max(1, len(enough.layout))))
+        _check_size(form)
+        outcome = self._solve_model(
+            form,
+            _share_of(control, 1 - AID_TIME_SHARE),
+            enough if form.aids else None,
+            lambda: control.report("milp", best.covered_mbps, self._total_mbps),
         )
-        if form.aids and proven:
-            solving.halt()
+        if best.layout is None and enough is not None:
+            best.offer(enough.layout, enough.assignment)
+            self.log.note_layout(WARM_START, best.covered_mbps)
+            warn("the paper's model did not reach the target: this layout is the default method's")
+        layout = _layout_found(form, best, outcome)
+        counts = range(len(problem.pinned), len(layout))
+        with self.log.timing(BOUND):
+            fewest = counts.start + bisect.bisect_left(
+                counts, True, key=lambda beams: _may_reach(problem, beams, target_mbps, control)
+            )
+            bound_mbps = _bound_for(problem, len(layout), control)
+        return replace(self._solution(layout, bound_mbps), beams_lower_bound=fewest)
 
-    # The bound is found beside the solve, so that it takes none of the model's time.
-    with ThreadPoolExecutor(1) as beside:
-        exact_bound = beside.submit(auto.upper_bound, problem, bounding)
-        try:
-            if form.aids and not control.timed:
-                exact_bound.result()  # where the solve stops must not depend on a race
-            control.report("milp", best.covered_mbps, total_mbps)
+    def _solve_model(
+        self,
+        form: Formulation,
+        control: Control,
+        warm_start: Solution | None,
+        on_progress: Callable[[], None],
+    ) -> backend.Outcome:
+        with self.log.timing(WHOLE_MODEL):
             outcome = run_model(
                 form,
-                solving,
-                best,
-                seed=seed,
-                solver=solver,
+                control,
+                self.best,
+                seed=self._seed,
+                solver=self._solver,
                 warm_start=warm_start,
-                model_path=path,
-                on_progress=report,
+                on_model=self._on_model,
+                on_progress=on_progress,
             )
-        except BaseException:
-            bounding.halt()
-            raise
-    if best.layout is None:
-        best.offer(colouring.assign_reflectors(problem, problem.pinned, control))
-    layout = _layout_found(form, best, outcome)
-    if total_mbps and not best.covered_mbps and outcome.status != "optimal":
-        warn(
-            "the solver stopped before the paper's model covered any traffic: allow a longer"
-            " `time_limit_s`, or use the default `method='auto'`"
-        )
-    bound_mbps = max(exact_bound.result(), best.covered_mbps)
-    return Solution(layout, best.assignment, bound_mbps, model_bound_mbps=outcome.bound)
+        self.log.note_layout(WHOLE_MODEL, self.best.covered_mbps)
+        return outcome
 
+    def _solution(self, layout: Layout, bound_mbps: float) -> Solution:
+        bound_mbps = max(bound_mbps, self.best.covered_mbps)
+        self.log.note_bound(BOUND, bound_mbps)
+        return Solution(layout, self.best.assignment, bound_mbps, record=self.log.record)
 
-def _reach_target(
-    form: Formulation,
-    target_mbps: float,
-    control: Control,
-    best: BestLayout,
-    seed: int,
-    solver: str,
-    path: Path | None,
-) -> Solution:
-    """The model needs a number of beams to choose from, which the default method supplies."""
-    problem = form.problem
-    enough = _quick_layout(form, control, seed, best)
-    if enough is not None:
-        form = replace(form, problem=replace(problem, beams=max(1, len(enough.layout))))
-    _check_size(form)
-    total_mbps = float(problem.traffic_mbps.sum())
-    outcome = run_model(
-        form,
-        _share_of(control, 1 - AID_TIME_SHARE),
-        best,
-        seed=seed,
-        solver=solver,
-        warm_start=enough if form.aids else None,
-        model_path=path,
-        on_progress=lambda: control.report("milp", best.covered_mbps, total_mbps),
-    )
-    if best.layout is None and enough is not None:
-        best.offer(enough.layout, enough.assignment)
-        warn("the paper's model did not reach the target: this layout is the default method's")
-    layout = _layout_found(form, best, outcome)
-    counts = range(len(problem.pinned), len(layout))
-    fewest = counts.start + bisect.bisect_left(
-        counts, True, key=lambda beams: _may_reach(problem, beams, target_mbps, control)
-    )
-    bound_mbps = max(_bound_for(problem, len(layout), control), best.covered_mbps)
-    return Solution(layout, best.assignment, bound_mbps, beams_lower_bound=fewest)
+    def _quick_layout(self) -> Solution | None:
+        """A layout from the default method that suits the polygons. With aids, it is offered."""
+        form, control, found = self._form, self._control, None
+        control.report("preparing", self.best.covered_mbps, math.inf)
+        with self.log.timing(WARM_START):
+            with suppress(NoLayoutError):
+                step = _share_of(control, AID_TIME_SHARE, AID_TIME_S)
+                found = self._search(within_polygons(form), step)
+            try:
+                # Pins, required stations or a target may leave no slack for the polygons.
+                found = found or self._search(form.problem, _share_of(control, AID_TIME_SHARE))
+            except NoLayoutError as error:
+                if error.proven or form.target_mbps is not None:
+                    raise
+                return None
+        if form.aids:
+            self.best.offer(found.layout, found.assignment)
+            self.log.note_layout(WARM_START, self.best.covered_mbps)
+        return found
 
-
-def _quick_layout(
-    form: Formulation, control: Control, seed: int, best: BestLayout
-) -> Solution | None:
-    """A layout from the default method that suits the polygons. With aids, `best` gets it."""
-
-    def search(problem: Problem, step: Control) -> Solution:
-        if form.target_mbps is None:
-            return auto.solve(problem, step, seed=seed, start=best.layout, effort=WARM_START_EFFORT)
-        return fewest_beams.fewest_beams(
-            problem, form.target_mbps, step, seed=seed, start=best.layout
-        )
-
-    control.report("preparing", best.covered_mbps, math.inf)
-    found = None
-    with suppress(NoLayoutError):
-        found = search(within_polygons(form), _share_of(control, AID_TIME_SHARE, AID_TIME_S))
-    if found is None:  # pins, required stations or a target leave no slack
-        try:
-            found = search(form.problem, _share_of(control, AID_TIME_SHARE))
-        except NoLayoutError as error:
-            if error.proven or form.target_mbps is not None:
-                raise
-            return None
-    if form.aids:
-        best.offer(found.layout, found.assignment)
-    return found
+    def _search(self, problem: Problem, control: Control) -> Solution:
+        start, target_mbps = self.best.layout, self._form.target_mbps
+        log = StepLog(self._total_mbps, quiet=True)
+        if target_mbps is None:
+            effort = WARM_START_EFFORT
+            return auto.solve(
+                problem, control, seed=self._seed, start=start, effort=effort, log=log
+            )
+        return fewest_beams(problem, target_mbps, control, seed=self._seed, start=start, log=log)
 
 
 def _share_of(control: Control, share: float, most_s: float = math.inf) -> Control:
@@ -193,7 +226,7 @@ def _bound_for(problem: Problem, beams: int, control: Control) -> float:
 
 
 def _may_reach(problem: Problem, beams: int, target_mbps: float, control: Control) -> bool:
-    return _bound_for(problem, beams, control) >= target_mbps - CAPACITY_TOLERANCE_MBPS
+    return _bound_for(problem, beams, control) >= target_mbps
 
 
 def _layout_found(form: Formulation, best: BestLayout, outcome: backend.Outcome) -> Layout:
@@ -207,12 +240,6 @@ def _layout_found(form: Formulation, best: BestLayout, outcome: backend.Outcome)
     required = form.problem.required.nonzero()[0]
     reason += "; the default, `method='auto'`, is more likely to succeed"
     raise NoLayoutError(reason + (". Required stations" if len(required) else ""), required)
-
-
-def _checked_path(model_path: str | Path | None) -> Path | None:
-    if model_path is not None and Path(model_path).suffix.lower() not in MODEL_FORMATS:
-        raise InputError(f"`model_path` {model_path}: the name should end in .lp or .mps")
-    return None if model_path is None else Path(model_path)
 
 
 def _refuse_if_too_large(form: Formulation, control: Control) -> None:

@@ -1,32 +1,20 @@
-"""Equations (25) to (32) of the paper in Pyomo, with the rules that geobeam adds.
-
-Sets and variables carry the paper's names:
-
-    S stations    B beams    W diameters    R reflectors
-    x[b], y[b]    the centre of beam b
-    alpha[s, b]   b serves s
-    omega[b, w]   b has diameter w
-    rho[b, r]     b is on reflector r
-    beta[b, c]    b and c are on different reflectors
-
-The linearization creates gamma[b, c, u], "b and c are apart along direction u", and derives
-M and N for each row. `used[b]` is ours; in the model as published it is fixed at 1.
-"""
+"""The model as the paper states it: every beam is free, and may serve any station."""
 
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
 from geobeam.arrays import Floats
-from geobeam.linearization import Directions, add_proximity, add_separation_along
+from geobeam.linearization import Directions
 from geobeam.model.evaluator import close_pairs, reachable_pairs
 from geobeam.model.problem import Problem
+from geobeam.solvers.paper.equations import BeamDomain, LayoutModel, box_corners
+from geobeam.solvers.paper.polygons import Polygon
 
 MARGIN_DEG = 2e-5
 """Rows aim this far on the safe side, since a big-M magnifies the solver's tolerance of 1e-6."""
@@ -55,7 +43,7 @@ class Formulation:
 
     @property
     def reflectors(self) -> int:
-        """More than one a beam would be idle."""
+        """How many the model offers. A layout has no use for more reflectors than beams."""
         highest_pinned = int(self.problem.pinned.reflectors.max(initial=1))
         return min(self.problem.reflectors, max(self.free_beams.stop, highest_pinned))
 
@@ -68,8 +56,8 @@ class Formulation:
         return stations * beams * count + pairs * (self.reflectors + 1 + count)
 
     @cached_property
-    def box_deg(self) -> Floats:
-        """The lowest and highest centre of a free beam. No layout is lost by keeping to it."""
+    def region_deg(self) -> Floats:
+        """(4, 2): the corners of the box of free centres. No layout is lost by keeping to it."""
         problem = self.problem
         narrowest, widest = problem.diameters_deg[0], problem.diameters_deg[-1]
         low, high = problem.points_deg.min(axis=0), problem.points_deg.max(axis=0)
@@ -84,139 +72,82 @@ class Formulation:
             border = max(
                 border, (math.hypot(width - height, 2 * blocked**0.5) - width - height) / 4
             )
-        return np.array([low - border, high + border])
+        return box_corners(low - border, high + border)
 
 
-def declare(form: Formulation) -> Any:
-    """The sets, the variables and the objective. `constrain` adds the rest."""
-    problem = form.problem
-    m = pyo.ConcreteModel("beam_layout")
-    m.S = pyo.Set(initialize=range(len(problem.points_deg)))
-    m.B = pyo.Set(initialize=range(form.free_beams.stop))
-    m.W = pyo.Set(initialize=range(len(problem.diameters_deg)))
-    m.R = pyo.Set(initialize=range(form.reflectors))
-    m.pairs = pyo.Set(dimen=2, initialize=itertools.combinations(m.B if problem.kappa else (), 2))
-
-    m.x = pyo.Var(m.B, bounds=tuple(form.box_deg[:, 0].tolist()))
-    m.y = pyo.Var(m.B, bounds=tuple(form.box_deg[:, 1].tolist()))
-    m.alpha = pyo.Var(m.S, m.B, domain=pyo.Binary)
-    m.omega = pyo.Var(m.B, m.W, domain=pyo.Binary)
-    m.rho = pyo.Var(m.B, m.R, domain=pyo.Binary)
-    m.beta = pyo.Var(m.pairs, domain=pyo.Binary)
-    m.used = pyo.Var(m.B, domain=pyo.Binary)
-    if not form.may_omit_beams:
-        m.used.fix(1)
-    _pin(m, problem)
-
-    traffic = problem.traffic_mbps.tolist()
-    m.carried = pyo.Expression(m.B, rule=lambda m, b: sum(traffic[s] * m.alpha[s, b] for s in m.S))
-    covered = sum(m.carried[b] for b in m.B)
+def declare(form: Formulation) -> LayoutModel:
+    """The variables and the objective. `constrain` adds the rest."""
+    model = LayoutModel(form.problem, [*_pinned_domains(form), *_free_domains(form)])
+    m, covered_mbps = model.pyomo, model.eq25_traffic(form.problem.traffic_mbps)
     if form.target_mbps is None:
-        m.eq25 = pyo.Objective(expr=covered, sense=pyo.maximize)
+        m.eq25 = pyo.Objective(expr=covered_mbps, sense=pyo.maximize)
     else:
-        m.beam_count = pyo.Objective(expr=sum(m.used[b] for b in m.B))
-        m.target = pyo.Constraint(expr=covered >= form.target_mbps)
-    return m
+        m.beam_count = pyo.Objective(expr=sum(m.used.values()))
+        m.eq25 = pyo.Constraint(expr=pyo.inequality(form.target_mbps, covered_mbps))
+    return model
 
 
-def constrain(m: Any, form: Formulation) -> Iterator[None]:
+def constrain(model: LayoutModel, form: Formulation) -> Iterator[None]:
     """Add every row, pausing often so that the caller can give up at a deadline."""
-    problem = form.problem
+    problem, m, units = form.problem, model.pyomo, form.directions.vectors
+    model.eq26_one_beam_per_station(must_serve=problem.required)
+    model.eq27_one_diameter_per_beam()
+    model.eq28_one_reflector_per_beam()
 
-    @m.Constraint(m.S)
-    def eq26(m: Any, s: int) -> Any:
-        """One beam at most serves a station, and one at least serves a required station."""
-        assignment = sum(m.alpha[s, b] for b in m.B)
-        return assignment == 1 if problem.required[s] else assignment <= 1
-
-    m.eq27 = pyo.Constraint(m.B, rule=lambda m, b: sum(m.omega[b, w] for w in m.W) == 1)
-    m.eq28 = pyo.Constraint(m.B, rule=lambda m, b: sum(m.rho[b, r] for r in m.R) == m.used[b])
-    yield from _proximity(m, form)
-    yield from _separation(m, form)
-
-    if form.may_omit_beams:
-        m.only_if_used = pyo.Constraint(m.S, m.B, rule=lambda m, s, b: m.alpha[s, b] <= m.used[b])
-    if math.isfinite(capacity := problem.capacity_mbps):
-        m.capacity = pyo.Constraint(m.B, rule=lambda m, b: m.carried[b] <= capacity * m.used[b])
-    if form.aids:
-        _break_symmetry(m, form)
-
-
-def _proximity(m: Any, form: Formulation) -> Iterator[None]:
-    """(29): a served station lies in its beam's inner polygon."""
-    problem = form.problem
-    m.eq29 = pyo.Block()
-    for b in form.free_beams:
-        diameter = _diameter(m, problem, b, from_deg=problem.diameters_deg[0])
-        reach = diameter / 2 - problem.pointing_error_deg - MARGIN_DEG
-        for s, (x, y) in enumerate(problem.points_deg.tolist()):
-            offset = [m.x[b] - x, m.y[b] - y]
-            add_proximity(m.eq29, offset, reach, directions=form.directions, when=m.alpha[s, b])
-            yield
-
-
-def _separation(m: Any, form: Formulation) -> Iterator[None]:
-    """(30) to (32): two beams on one reflector lie outside each other's outer polygon."""
-    problem, units = form.problem, form.directions.vectors
-    eastward = _eastward(len(units))
-    m.eq30 = pyo.ConstraintList()
-    m.eq31_32 = pyo.Block()
-    for b, c in m.pairs:
-        for r in m.R:
-            m.eq30.add(m.beta[b, c] + m.rho[b, r] + m.rho[c, r] <= 2)
-        if c in form.free_beams:
-            widths = [_diameter(m, problem, k, from_deg=problem.diameters_deg[-1]) for k in (b, c)]
-            add_separation_along(
-                m.eq31_32,
-                [m.x[c] - m.x[b], m.y[c] - m.y[b]],
-                problem.kappa / 2 * sum(widths) + MARGIN_DEG,
-                along=eastward if form.aids and b in form.free_beams else units,
-                when=1 - m.beta[b, c],
-            )
+    inner = Polygon(units, np.full(len(units), form.directions.threshold("inner")))
+    for b, (s, point_deg) in itertools.product(form.free_beams, enumerate(problem.points_deg)):
+        model.eq29_proximity(b, point_deg, inner, margin_deg=MARGIN_DEG, when=m.alpha[s, b])
         yield
 
+    # Which pinned beams are too close for one reflector is known exactly.
+    for b, c in close_pairs(problem, problem.pinned)[0].tolist():
+        model.eq30_different_reflectors(b, c)
+    outer, eastward = Polygon(units, np.ones(len(units))), _eastward_sides(len(units))
+    for b, c in itertools.combinations(m.B, 2):
+        if c in form.free_beams:
+            polygon = eastward if form.aids and b in form.free_beams else outer
+            model.eq30_to_32_separation(b, c, polygon, margin_deg=MARGIN_DEG)
+            yield
 
-def _eastward(count: int) -> Floats:
-    """The directions that separate a beam from a later one, which the aids put further east.
+    model.add_capacity()
+    if form.aids:
+        m.symmetry = pyo.ConstraintList()
+        for b, c in itertools.pairwise(form.free_beams):
+            m.symmetry.add(m.x[b] <= m.x[c])
+            m.symmetry.add(m.used[b] >= m.used[c])
+
+
+def _reflector_choices(form: Formulation, b: int) -> range:
+    """With aids, beams take up interchangeable reflectors in order."""
+    ordered = form.aids and not form.problem.pinned.reflectors.any()
+    return range(min(form.reflectors, b + 1) if ordered else form.reflectors)
+
+
+def _pinned_domains(form: Formulation) -> Iterator[BeamDomain]:
+    """A pinned beam may serve the stations that its true disc reaches."""
+    problem = form.problem
+    stations, beams = reachable_pairs(problem, problem.pinned)
+    for b in range(len(problem.pinned)):
+        domain = BeamDomain.fixed(problem, problem.pinned, b, _reflector_choices(form, b))
+        yield replace(domain, stations=stations[beams == b])
+
+
+def _free_domains(form: Formulation) -> Iterator[BeamDomain]:
+    for b in form.free_beams:
+        yield BeamDomain(
+            region_deg=form.region_deg,
+            sizes=range(len(form.problem.diameters_deg)),
+            reflectors=_reflector_choices(form, b),
+            stations=np.arange(len(form.problem.points_deg)),
+            optional=form.may_omit_beams,
+        )
+
+
+def _eastward_sides(count: int) -> Polygon:
+    """The sides that separate a beam from a later one, which the aids put further east.
 
     Ordering two beams can reverse the vector between them, so an odd count gains its opposites.
     """
     both_ways = Directions.spread(math.lcm(2, count))
-    return both_ways.vectors[both_ways.vectors[:, 0] >= -math.sin(both_ways.theta_max_rad) - 1e-9]
-
-
-def _diameter(m: Any, problem: Problem, b: int, from_deg: float) -> Any:
-    """Σ W[w] omega[b, w], written as steps from one extreme so that big-M sees that extreme."""
-    steps = ((width - from_deg) * m.omega[b, w] for w, width in enumerate(problem.diameters_deg))
-    return from_deg + sum(steps)
-
-
-def _pin(m: Any, problem: Problem) -> None:
-    """Fix the pinned beams. What they reach and which of them are close is known exactly."""
-    pinned = problem.pinned
-    reachable = set(zip(*(rows.tolist() for rows in reachable_pairs(problem, pinned)), strict=True))
-    for b, centre in enumerate(pinned.centres_deg.tolist()):
-        for axis, degrees in zip((m.x[b], m.y[b]), centre, strict=True):
-            axis.bounds = degrees, degrees
-            axis.fix(degrees)
-        m.used[b].fix(1)
-        m.omega[b, problem.diameters_deg.index(pinned.diameters_deg[b])].fix(1)
-        if pinned.reflectors[b]:
-            m.rho[b, pinned.reflectors[b] - 1].fix(1)
-        for s in m.S:
-            if (s, b) not in reachable:
-                m.alpha[s, b].fix(0)
-    for b, c in close_pairs(problem, pinned)[0].tolist():
-        m.beta[b, c].fix(1)
-
-
-def _break_symmetry(m: Any, form: Formulation) -> None:
-    """Free beams run from west to east, unused ones last, and take up reflectors in order."""
-    m.symmetry = pyo.ConstraintList()
-    for b, c in itertools.pairwise(form.free_beams):
-        m.symmetry.add(m.x[b] <= m.x[c])
-        m.symmetry.add(m.used[b] >= m.used[c])
-    if not form.problem.pinned.reflectors.any():
-        for b, r in m.rho:
-            if r > b:
-                m.rho[b, r].fix(0)
+    eastward = both_ways.vectors[:, 0] >= -math.sin(both_ways.theta_max_rad) - 1e-9
+    return Polygon(both_ways.vectors, np.ones(len(both_ways))).take(eastward)

@@ -12,7 +12,9 @@ from geobeam.solvers.core.grid_index import distinct_cells
 _CELLS_PER_DIAMETER = 3  # of the widest beam, so that one on any station of a cell covers the cell
 
 
-def filled(problem: Problem, layout: Layout, assignment: Ints | None = None) -> tuple[Layout, Ints]:
+def complete(
+    problem: Problem, layout: Layout, assignment: Ints | None = None
+) -> tuple[Layout, Ints]:
     """Add beams on the heaviest unserved places while any are left. Also gives the assignment."""
     assignment = score_layout(problem, layout, assignment).assignment
     waiting = np.flatnonzero((assignment == 0) & problem.fits_capacity)
