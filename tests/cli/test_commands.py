@@ -96,7 +96,6 @@ def test_flags_override_the_file(cli, make_mission, mission_file, out):
         ("--method best", "auto or milp"),
         ("--method milp --directions 2", "--directions"),
         ("--method milp --solver nonesuch", "nonesuch"),
-        ("--method milp --write-model model.txt", ".lp or .mps"),
         ("--solver gurobi", "--method milp"),
         ("--write-model model.txt", ".lp or .mps"),
         ("--format dxf", "dxf"),

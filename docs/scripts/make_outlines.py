@@ -1,7 +1,7 @@
 """Remake the maps' land and borders from the TopoJSON in npm's world-atlas 2.0.2.
 
 npm pack world-atlas@2.0.2 && tar xzf world-atlas-2.0.2.tgz
-python docs/make_outlines.py package/countries-50m.json
+python docs/scripts/make_outlines.py package/countries-50m.json
 """
 
 import json

@@ -1,6 +1,6 @@
 """Remake the README's pictures in docs/images from a sample mission.
 
-python docs/make_pictures.py
+python docs/scripts/make_pictures.py
 
 It needs the `test` extra, and chromium on PATH.
 """
@@ -14,7 +14,7 @@ from PIL import Image
 
 import geobeam
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 MISSION = ROOT / "sample_missions" / "europe.geojson"
 IMAGES = ROOT / "docs" / "images"
 
