@@ -102,6 +102,20 @@ class SearchParams:
 
 
 @dataclass(frozen=True)
+class LatticeParams:
+    """The search for the best offset, turn and pitch of a lattice."""
+
+    min_trials: int = 300
+    random_share: float = 0.5
+    """Of the trials. The others are small changes to the finalists."""
+    finalists: int = 12
+    through_pins_share: float = 0.5
+    """How often a random lattice has a site on a pinned beam."""
+    need_share: float = 0.1
+    """A site counts in full once other sites miss its stations by this share of a pitch."""
+
+
+@dataclass(frozen=True)
 class ColumnGenerationParams:
     """The master program, its pricing and its cuts. Judge them by the bound at equal work."""
 
@@ -230,6 +244,7 @@ class Params:
     annealing: AnnealingParams = AnnealingParams()
     search: SearchParams = SearchParams()
     column_generation: ColumnGenerationParams = ColumnGenerationParams()
+    lattice: LatticeParams = LatticeParams()
     proof: ProofParams = ProofParams()
     polishing: PolishingParams = PolishingParams()
 

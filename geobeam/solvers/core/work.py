@@ -39,6 +39,10 @@ class WorkModel(NamedTuple):
     neighbourhood: float = 2e6
     neighbourhood_per_station: float = 100
 
+    # Ranking one lattice.
+    lattice: float = 6e4
+    lattice_per_station: float = 12
+
     # Pricing.
     pricing_setup: float = 3e5
     pricing_setup_per_station: float = 200

@@ -1,0 +1,1 @@
+"""The default method for missions with service areas. Every layout is judged by its true area."""

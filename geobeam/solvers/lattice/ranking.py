@@ -1,0 +1,193 @@
+"""Search the offset, turn and pitch of lattices for those that suit a problem's stations best.
+
+Lattices are ranked by a quick estimate, in which each station counts for its nearest site only.
+"""
+
+import cmath
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geobeam.arrays import Floats
+from geobeam.model.evaluator import reachable_pairs
+from geobeam.model.problem import Problem, required_bonus
+from geobeam.model.tolerances import FULL_COVER_ROUNDING, SEARCH_TOLERANCE_DEG
+from geobeam.solvers.control import Control
+from geobeam.solvers.core.params import LatticeParams
+from geobeam.solvers.core.work import WORK
+from geobeam.solvers.lattice.patterns import HEXAGONAL, Lattice, Pattern, useful_patterns
+from geobeam.solvers.lattice.selection import site_reflectors
+from geobeam.solvers.lattice.tally_kernel import Tally, tally
+
+_NEIGHBOUR_SITES = np.array([(1, 0), (1, 1), (2, 0)])  # where a second pinned beam may lie
+
+
+@dataclass(frozen=True)
+class _Family:
+    """The lattices of one pattern and diameter."""
+
+    pattern: Pattern
+    diameter_deg: float
+    least_pitch_deg: float
+    most_pitch_deg: float
+
+
+def station_weights(problem: Problem) -> Floats:
+    """(stations,): the traffic, with a bonus that puts each required station before all of it."""
+    traffic_mbps = problem.traffic_mbps * problem.fits_capacity
+    return traffic_mbps + problem.required * required_bonus(traffic_mbps.sum())
+
+
+class LatticeRanking:
+    """Ranks lattices by the traffic of their best sites, or by the sites that a target takes."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        params: LatticeParams,
+        *,
+        target_mbps: float | None = None,
+        without_holes: bool = False,
+    ) -> None:
+        """`without_holes` admits only lattices that cover the whole plane."""
+        self._problem, self._params = problem, params
+        weights, waiting = station_weights(problem), problem.fits_capacity.copy()
+        waiting[reachable_pairs(problem, problem.pinned).stations] &= problem.capacitated
+        self._points_deg, self._weights = problem.points_deg[waiting], weights[waiting]
+        self._bonus = required_bonus((problem.traffic_mbps * problem.fits_capacity).sum())
+        self._spare_mbps = None
+        """The traffic that a target allows to be left out."""
+        if target_mbps is not None:
+            self._spare_mbps = problem.traffic_mbps @ problem.fits_capacity - target_mbps
+        self._families = _families(problem, without_holes)
+        self._low_deg = self._points_deg.min(axis=0, initial=np.inf)
+        self._high_deg = self._points_deg.max(axis=0, initial=-np.inf)
+        self._extent_deg = float(np.hypot(*(self._high_deg - self._low_deg)))
+        self._total = float(self._weights.sum())
+
+    def best(self, rng: np.random.Generator, control: Control, work: float) -> list[Lattice]:
+        """The best few, best first: random lattices, each then improved by random small changes."""
+        params = self._params
+        if not self._families or not len(self._weights):
+            return []
+        trial_work = WORK.lattice + WORK.lattice_per_station * len(self._weights)
+        trials = max(params.min_trials, int(work / trial_work))
+        ranked: list[tuple[float, Lattice]] = []
+        for _ in range(int(params.random_share * trials)):
+            lattice = self._random_lattice(rng)
+            ranked.append((self._cost(lattice), lattice))
+            if control.should_stop:
+                break
+        trials -= len(ranked)
+        ranked = sorted(ranked, key=lambda entry: entry[0])[: params.finalists]
+        for trial in range(trials):
+            if control.should_stop:
+                break
+            cost, lattice = ranked[trial % len(ranked)]
+            changed = self._changed(lattice, rng)
+            if (changed_cost := self._cost(changed)) <= cost:
+                ranked[trial % len(ranked)] = changed_cost, changed
+        return [lattice for _, lattice in sorted(ranked, key=lambda entry: entry[0])]
+
+    def _random_lattice(self, rng: np.random.Generator) -> Lattice:
+        # Families come widest first, and the wide ones are tried most.
+        family = self._families[int(len(self._families) * rng.random() ** 2)]
+        ratio = family.most_pitch_deg / family.least_pitch_deg
+        pitch_deg = family.least_pitch_deg * ratio ** max(0.0, rng.uniform(-0.1, 1))
+        origin_deg = complex(*(self._low_deg + self._high_deg) / 2)
+        origin_deg += pitch_deg * family.pattern.class_count * complex(*rng.uniform(-0.5, 0.5, 2))
+        turn_rad = rng.uniform(0, 2 * np.pi)
+        lattice = Lattice(family.pattern, family.diameter_deg, origin_deg, pitch_deg, turn_rad)
+        if len(self._problem.pinned) and rng.random() < self._params.through_pins_share:
+            return self._through_pins(lattice, family, rng)
+        return lattice
+
+    def _through_pins(self, lattice: Lattice, family: _Family, rng: np.random.Generator) -> Lattice:
+        """The lattice with a site on a pinned beam, and on the next one if the pitch allows."""
+        pins = self._problem.pinned.centres_deg @ np.array([1, 1j])
+        origin_deg = complex(rng.choice(pins))
+        lattice = replace(lattice, origin_deg=origin_deg)
+        offsets_deg = pins[pins != origin_deg] - origin_deg
+        if not len(offsets_deg):
+            return lattice
+        site = rng.choice(_NEIGHBOUR_SITES) @ np.array([1, lattice.pattern.step])
+        pitch_deg, turn_rad = cmath.polar(offsets_deg[abs(offsets_deg).argmin()] / site)
+        allowed_deg = min(max(pitch_deg, family.least_pitch_deg), family.most_pitch_deg)
+        if abs(pitch_deg - allowed_deg) > SEARCH_TOLERANCE_DEG:
+            return lattice
+        return replace(lattice, pitch_deg=allowed_deg, turn_rad=turn_rad)
+
+    def _changed(self, lattice: Lattice, rng: np.random.Generator) -> Lattice:
+        """The lattice with its sites moved by up to a third of a pitch, and often far less."""
+        family = next(
+            family
+            for family in self._families
+            if (family.pattern, family.diameter_deg) == (lattice.pattern, lattice.diameter_deg)
+        )
+        east, north, turn, stretch = rng.normal(0, 0.3 * 10 ** rng.uniform(-1.7, 0), 4)
+        lever = lattice.pitch_deg / max(self._extent_deg / 2, lattice.pitch_deg)
+        pitch_deg = lattice.pitch_deg * (1 + lever * stretch)
+        return replace(
+            lattice,
+            origin_deg=lattice.origin_deg + lattice.pitch_deg * complex(east, north),
+            pitch_deg=min(max(pitch_deg, family.least_pitch_deg), family.most_pitch_deg),
+            turn_rad=lattice.turn_rad + lever * turn,
+        )
+
+    def _cost(self, lattice: Lattice) -> float:
+        """Lower is better: the weight left out, or the number of sites that a target takes."""
+        problem, counted = self._problem, self._tally(lattice)
+        weights = counted.weights * (site_reflectors(problem, lattice, counted.sites) > 0)
+        if problem.capacitated:
+            bonuses, traffic_mbps = np.divmod(weights, self._bonus)
+            weights = bonuses * self._bonus + np.minimum(traffic_mbps, problem.capacity_mbps)
+        # left_out[k] is the weight that the k best sites leave out.
+        left_out = self._total - np.cumsum(np.r_[0, np.sort(weights)[::-1]])
+        free_beams = problem.beams - len(problem.pinned)
+        if self._spare_mbps is None:
+            return float(left_out[: free_beams + 1][-1])
+        rounding = FULL_COVER_ROUNDING * self._total * len(self._weights)
+        if left_out[-1] > self._spare_mbps + rounding:
+            return len(self._weights) + 1 + left_out[-1] / self._total  # behind all that reach it
+        if self._spare_mbps > rounding or problem.capacitated:
+            return float(np.interp(-self._spare_mbps, -left_out, np.arange(len(left_out))))
+        # A site that is barely needed counts less, which leads the changes towards losing it.
+        need = np.minimum(counted.margins_deg / (self._params.need_share * lattice.pitch_deg), 1)
+        return float(np.sum(np.where(need > 0, 0.7 + 0.3 * need, 0.2)))
+
+    def _tally(self, lattice: Lattice) -> Tally:
+        origin_deg = np.array([lattice.origin_deg.real, lattice.origin_deg.imag])
+        reach_deg = (
+            float(self._problem.reach_deg(np.array(lattice.diameter_deg))) + SEARCH_TOLERANCE_DEG
+        )
+        sites_across = self._extent_deg / (lattice.pitch_deg * lattice.pattern.step.imag) + 3
+        most_sites = int(min(len(self._weights), sites_across**2))
+        basis_deg = lattice.basis_deg
+        return tally(self._points_deg, self._weights, origin_deg, basis_deg, reach_deg, most_sites)
+
+
+def _families(problem: Problem, without_holes: bool) -> list[_Family]:
+    """Each pattern and diameter with its useful pitches: from no holes up to no overlap."""
+    families = []
+    for diameter_deg in reversed(problem.diameters_deg):
+        reach_deg = float(problem.reach_deg(np.array(diameter_deg)))
+        for pattern in useful_patterns(problem.reflectors, problem.kappa) if reach_deg > 0 else ():
+            # Half of the rules' tolerance lets a κ of 1.7320508 count as √3.
+            separation_deg = problem.kappa * diameter_deg - SEARCH_TOLERANCE_DEG / 2
+            closest_deg = separation_deg / pattern.spacing
+            covering_deg = reach_deg / pattern.covering_radius
+            # With a capacity, beams closer than need be can share a load.
+            least_deg = max(closest_deg, covering_deg / (4 if problem.capacitated else 1))
+            most_deg = max(least_deg, 2 * reach_deg)
+            if without_holes:
+                complete = pattern.class_count <= problem.reflectors
+                most_deg = covering_deg if complete else 0.0
+            if least_deg <= most_deg:
+                families.append(_Family(pattern, diameter_deg, least_deg, most_deg))
+    return families
+
+
+def warm_up() -> None:
+    """Call the kernel with its real types."""
+    lattice = Lattice(HEXAGONAL, 1.0, 0j, 1.0, 0.0)
+    tally(np.zeros((2, 2)), np.ones(2), np.zeros(2), lattice.basis_deg, 1.0, 2)
