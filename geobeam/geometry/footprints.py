@@ -73,9 +73,11 @@ def unwrapped_footprint(
     return _tidy(shapely.get_parts(shift_east(seen, satellite.longitude_deg)))
 
 
-def elevation_contour(satellite: Satellite, elevation_deg: float = 0.0) -> Polygon:
+def elevation_contour(
+    satellite: Satellite, elevation_deg: float = 0.0, points: int = 720
+) -> Polygon:
     """The places that see the satellite at least this high, unwrapped; 0 gives the horizon."""
-    bearing = np.linspace(0, 2 * np.pi, 720, endpoint=False)
+    bearing = np.linspace(0, 2 * np.pi, points, endpoint=False)
     near, far = np.zeros_like(bearing), np.full_like(bearing, _HORIZON_RAD)
     for _ in range(32):
         middle = (near + far) / 2

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission
 from geobeam.model.problem import Problem
 from geobeam.model.settings import MAX_BEAMS, BeamSpec
+
+if TYPE_CHECKING:
+    from geobeam.geometry.areas_in_view import AreasInView
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,8 @@ class Scene:
     """(stations,): how high the satellite stands above each station's horizon."""
     visible: Bools
     """(stations,): at or above the minimum elevation. Only these are in the `Problem`."""
+    areas: "AreasInView | None" = None
+    """None if the mission has no service areas."""
 
     @classmethod
     def of(cls, mission: Mission) -> Self:
@@ -34,10 +39,17 @@ class Scene:
         places = {"lon_deg": mission.stations.lon_deg, "lat_deg": mission.stations.lat_deg}
         elevation_deg = satellite.elevation_deg(**places)
         visible = elevation_deg >= mission.settings.min_elevation_deg
-        return cls(mission, satellite, satellite.view_angles(**places), elevation_deg, visible)
+        areas = None
+        if len(mission.areas):
+            from geobeam.geometry.areas_in_view import AreasInView
+
+            areas = AreasInView.of(mission.areas, satellite, mission.settings.min_elevation_deg)
+        return cls(
+            mission, satellite, satellite.view_angles(**places), elevation_deg, visible, areas
+        )
 
     def problem(self) -> Problem:
-        """The visible stations and the rules, for the solvers and the evaluator."""
+        """The visible stations and areas, and the rules, for the solvers and the evaluator."""
         stations, settings = self.mission.stations, self.mission.settings
         return Problem(
             points_deg=self.angles_deg[self.visible],
@@ -50,6 +62,7 @@ class Scene:
             capacity_mbps=settings.beam_capacity_mbps or np.inf,
             pointing_error_deg=settings.pointing_error_deg,
             pinned=aim_beams(self.satellite, settings.pinned_beams),
+            areas=self.areas.visible if self.areas else None,
         )
 
     def visible_names(self) -> list[str]:

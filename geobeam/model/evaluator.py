@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -13,6 +13,10 @@ from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.model.tolerances import TOLERANCE_DEG
 
+if TYPE_CHECKING:
+    from geobeam.model.area_service import AreaService
+    from geobeam.model.faces import Faces
+
 
 @dataclass(frozen=True, eq=False)
 class Score:
@@ -21,7 +25,10 @@ class Score:
     assignment: Ints
     """(stations,): each one's beam number, or 0."""
     covered_mbps: float
+    """Of stations and areas together."""
     violations: tuple[str, ...]
+    areas: "AreaService | None" = None
+    faces: "Faces | None" = None
 
 
 class ReachablePairs(NamedTuple):
@@ -51,20 +58,63 @@ def score_layout(
     A station goes to the beam whose centre is nearest relative to its radius, capacity
     permitting. With a capacity this is a packing problem, so a solver may propose each station's
     beam number. Valid proposals are kept, and the other stations are assigned greedily.
+    Areas then get the room that is left, and are measured without samples.
     `names` label the stations in messages.
     """
     stations, beams = reachable_pairs(problem, layout)
+    faces = area_faces(problem, layout)
     if not problem.capacitated:
         assignment = np.zeros(len(problem.points_deg), np.int64)
         served, nearest = np.unique(stations, return_index=True)
         assignment[served] = beams[nearest] + 1
     else:
-        assignment = _assign_within_capacity(problem, len(layout), stations, beams + 1, proposed)
+        room_mbps = np.full(len(layout), problem.max_load_mbps)
+        if faces and problem.areas and problem.areas.required.any():
+            room_mbps -= _reserved_mbps(problem, layout, faces, proposed)
+        assignment = _assign_within_capacity(problem, room_mbps, stations, beams + 1, proposed)
     violations = list(antenna_violations(problem, layout))
     if len(missed := np.flatnonzero(problem.required & (assignment == 0))):
         labels = (names[i] if names else f"station {i + 1}" for i in missed.tolist())
         violations.append(f"required but not served: {first_few(labels, 20)}")
-    return Score(assignment, problem.covered_mbps(assignment), tuple(violations))
+    if not (faces and problem.areas):
+        return Score(assignment, problem.covered_mbps(assignment), tuple(violations))
+    service = area_service(problem, layout, assignment, faces)
+    if len(missed := np.flatnonzero(problem.areas.required & (service.shares < 1))):
+        labels = (problem.areas.names[i] for i in missed.tolist())
+        violations.append(f"required but not wholly covered: {first_few(labels, 20)}")
+    covered_mbps = problem.covered_mbps(assignment) + service.covered_mbps
+    return Score(assignment, covered_mbps, tuple(violations), service, faces)
+
+
+def area_faces(problem: Problem, layout: Layout) -> "Faces | None":
+    """The problem's areas, cut by the beams' true reach. None if it has no areas."""
+    if not problem.areas:
+        return None
+    from geobeam.model.faces import cut_into_faces
+
+    reach_deg = problem.reach_deg(layout.diameters_deg) + TOLERANCE_DEG
+    return cut_into_faces(problem.areas, layout.centres_deg, reach_deg)
+
+
+def area_service(
+    problem: Problem, layout: Layout, assignment: Ints, faces: "Faces", only_required: bool = False
+) -> "AreaService":
+    """What the beams serve of the areas, in the room that these stations leave them."""
+    from geobeam.model.area_service import serve_areas
+
+    assert problem.areas
+    room_mbps = problem.capacity_mbps - problem.loads_mbps(layout, assignment)
+    only = problem.areas.required if only_required else None
+    return serve_areas(problem.areas, faces, room_mbps if problem.capacitated else None, only)
+
+
+def _reserved_mbps(
+    problem: Problem, layout: Layout, faces: "Faces", proposed: Ints | None
+) -> Floats:
+    """(beams,): the room that required areas need, and that other stations must leave them."""
+    assignment = score_layout(problem.without_areas(), layout, proposed).assignment
+    required = assignment * problem.required
+    return area_service(problem, layout, required, faces, only_required=True).loads_mbps
 
 
 def reachable_pairs(problem: Problem, layout: Layout) -> ReachablePairs:
@@ -86,12 +136,12 @@ def reachable_pairs(problem: Problem, layout: Layout) -> ReachablePairs:
 
 
 def _assign_within_capacity(
-    problem: Problem, beam_count: int, stations: Ints, numbers: Ints, proposed: Ints | None
+    problem: Problem, room_mbps: Floats, stations: Ints, numbers: Ints, proposed: Ints | None
 ) -> Ints:
     """Assign stations, given that beam number `numbers[i]` reaches `stations[i]`."""
     traffic = problem.traffic_mbps.tolist()
     assignment = [0] * len(traffic)
-    room = [np.inf] + [problem.max_load_mbps] * beam_count  # by beam number; 0 is no beam
+    room = [np.inf, *room_mbps.tolist()]  # by beam number; 0 is no beam
 
     def offer(pairs: Ints) -> bool:
         """Move each station to its first listed beam with room; say whether any moved."""

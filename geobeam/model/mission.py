@@ -1,14 +1,17 @@
-"""A mission: ground stations, and the settings under which to cover them."""
+"""A mission: ground stations and service areas, and the settings under which to cover them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, frozen
 from geobeam.model.settings import Settings, SettingsArguments
+
+if TYPE_CHECKING:  # reading a list of points must not load shapely
+    from shapely import MultiPolygon, Polygon
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,6 +45,31 @@ class Stations:
         return f"<{len(self):,} stations, {self.traffic_mbps.sum():,.1f} Mbit/s>"
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ServiceAreas:
+    """A mission's service areas, in input order. Columns are as in `Stations`."""
+
+    names: Sequence[str] = ()
+    shapes: Sequence["Polygon | MultiPolygon"] = ()
+    """Valid and not empty, in longitude and latitude within ±180°. Edges are straight in those."""
+    traffic_mbps: Floats = field(default_factory=lambda: np.empty(0))
+    """Spread evenly over each one's ground."""
+    required: Bools = field(default_factory=lambda: np.empty(0, np.bool_))
+    """Whether a plan must cover all of the area."""
+    ids: Sequence[str | int | float | None] | None = None
+    properties: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "traffic_mbps", frozen(self.traffic_mbps, np.float64))
+        object.__setattr__(self, "required", frozen(self.required, np.bool_))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} areas, {self.traffic_mbps.sum():,.1f} Mbit/s>"
+
+
 @dataclass(frozen=True, eq=False)
 class Mission:
     """What to plan. `geobeam.read_mission` builds one.
@@ -56,6 +84,7 @@ class Mission:
     """The files that it was read from. No output may overwrite them."""
     notes: tuple[str, ...] = ()
     """How the input was understood, such as which columns were used."""
+    areas: ServiceAreas = field(default_factory=ServiceAreas)
 
     def with_settings(self, **changes: Unpack[SettingsArguments]) -> Self:
         """The same stations under other settings: `mission.with_settings(beams=12)`.

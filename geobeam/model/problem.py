@@ -1,12 +1,16 @@
 """The planar problem that the solvers answer."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints, frozen, sums_by
 from geobeam.model.layout import Layout, renumbered
 from geobeam.model.tolerances import CAPACITY_TOLERANCE_MBPS
+
+if TYPE_CHECKING:  # shapely is slow to load, and missions of points do not need it
+    from geobeam.model.areas import Areas
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,6 +34,8 @@ class Problem:
     """(stations,): whether each must be served. By default, none must."""
     pinned: Layout = field(default_factory=Layout.empty)
     """Beams that every layout keeps, as its first rows, even where they serve nothing."""
+    areas: "Areas | None" = None
+    """The visible service areas, if any. Only the evaluator and solvers/areas read them."""
 
     def __post_init__(self) -> None:
         points = frozen(np.reshape(self.points_deg, (-1, 2)), np.float64)
@@ -37,6 +43,15 @@ class Problem:
         object.__setattr__(self, "points_deg", points)
         object.__setattr__(self, "traffic_mbps", frozen(self.traffic_mbps, np.float64))
         object.__setattr__(self, "required", frozen(required, np.bool_))
+
+    @property
+    def total_mbps(self) -> float:
+        """The traffic of the stations and the areas."""
+        areas_mbps = self.areas.traffic_mbps.sum() if self.areas else 0.0
+        return float(self.traffic_mbps.sum() + areas_mbps)
+
+    def without_areas(self) -> Self:
+        return replace(self, areas=None)
 
     @property
     def capacitated(self) -> bool:
@@ -54,7 +69,7 @@ class Problem:
         return self.traffic_mbps <= self.max_load_mbps
 
     def covered_mbps(self, assignment: Ints) -> float:
-        """The traffic that is served, given each station's beam number or 0."""
+        """The stations' traffic that is served, given each station's beam number or 0."""
         return float(self.traffic_mbps[assignment > 0].sum())
 
     def loads_mbps(self, layout: Layout, assignment: Ints) -> Floats:

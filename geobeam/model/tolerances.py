@@ -80,3 +80,11 @@ FULL_COVER_ROUNDING = 1e-12
 
 SOLVER_GAP = 1e-7
 """HiGHS solves to this relative gap, and its bounds are raised by as much."""
+
+# Service areas.
+
+SMALLEST_FACE_SHARE = 1e-9
+"""Any hole costs at least this share of its area, so that 100% means no hole at all."""
+
+AREA_ROUNDING = 2e-5
+"""The relative error allowed for in a measured area. Quadrature errs by a few millionths."""
