@@ -9,18 +9,18 @@ from collections.abc import Callable
 import numpy as np
 
 from geobeam.arrays import Ints
-from geobeam.errors import counted, first_few
-from geobeam.model.evaluator import antenna_violations, clashing_pairs, score_layout
+from geobeam.errors import counted
+from geobeam.model.evaluator import score_layout
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.model.tolerances import FULL_COVER_ROUNDING
 from geobeam.solvers import jit
 from geobeam.solvers.auto.scheduler import Scheduler
+from geobeam.solvers.auto.start import pins_with_reflectors, valid_part
 from geobeam.solvers.bounds import column_generation, max_cover
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
-from geobeam.solvers.fixed_layout.reflectors import choose_reflectors
 from geobeam.solvers.search import annealing, greedy
 from geobeam.solvers.search.candidate import Candidate
 from geobeam.solvers.search.incumbent import Incumbent
@@ -78,7 +78,7 @@ class Driver:
         """Spend `work`, or else the time until the deadline. Stop once a goal is met or refuted."""
         problem, control, log = self._problem, self._control, self._log
         with log.timing(START):
-            start, proposed = self._valid_part(start, start_assignment)
+            start, proposed = valid_part(problem, start, start_assignment, control)
             start_mbps = score_layout(problem, start, proposed).covered_mbps if len(start) else 0.0
         with log.timing(GREEDY):
             layout, assignment = greedy.complete(problem, start, proposed)
@@ -143,36 +143,6 @@ class Driver:
             layout, assignment, bound_mbps, record=self._log.record, work=self.work_spent
         )
 
-    def _valid_part(
-        self, start: Layout | None, assignment: Ints | None
-    ) -> tuple[Layout, Ints | None]:
-        """The pinned beams, then as many of the start's beams as obey the rules, heaviest first."""
-        problem = self._problem
-        if start is not None and not any(antenna_violations(problem, start)):
-            return start, assignment
-        layout = self._pins_with_reflectors()
-        if start is None:
-            return layout, None
-        loads_mbps = problem.loads_mbps(start, score_layout(problem, start, assignment).assignment)
-        for row in np.argsort(-loads_mbps, kind="stable"):
-            longer = layout.join(start.take(np.array([row])))
-            if not any(antenna_violations(problem, longer)):
-                layout = longer
-        return layout, None
-
-    def _pins_with_reflectors(self) -> Layout:
-        problem = self._problem
-        choice = choose_reflectors(problem, problem.pinned, self._control)
-        if len(clashing := clashing_pairs(problem, choice.layout)):
-            pairs_named = first_few(f"{b + 1} and {c + 1}" for b, c in clashing)
-            clash_given = bool(problem.pinned.reflectors[clashing].all(axis=1).any())
-            raise NoLayoutError(
-                f"the pinned beams crowd {counted(problem.reflectors, 'reflector')}: at best, beams"
-                f" {pairs_named} share one and are too close",
-                proven=choice.clash_proven or clash_given,
-            )
-        return choice.layout
-
     def _serve_required(self, work: float | None) -> tuple[Layout, Ints]:
         """A layout that serves every required station, sought with the other stations left out."""
         problem = self._problem
@@ -183,7 +153,7 @@ class Driver:
             traffic = problem.traffic_mbps[rows]
             weight = traffic + (traffic.max() or 1)
         instance = Instance.for_rows(problem, rows, weight)
-        start = Candidate.of(instance, instance.table(self._pins_with_reflectors()))
+        start = Candidate.of(instance, instance.table(pins_with_reflectors(problem, self._control)))
         goal = weight.sum() * (1 - FULL_COVER_ROUNDING)
         incumbent = Incumbent(instance, start, goal, self._params)
         unrecorded = StepLog(weight.sum(), quiet=True)
