@@ -7,6 +7,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from geobeam.arrays import Bools
 from geobeam.errors import InfeasibleError, InputError, first_few, warn
 from geobeam.geometry.scene import Scene
 from geobeam.model.evaluator import antenna_violations
@@ -47,8 +48,11 @@ def check_stations(scene: Scene) -> None:
     settings = scene.mission.settings
     view = f"from {settings.satellite_longitude_deg:g}°"
     view += f" at an elevation of {settings.min_elevation_deg:g}° or more"
-    if not scene.visible.any():
-        raise InputError(f"no station is visible {view}. {_how_to_see(scene)}")
+    if not scene.visible.any() and not (scene.areas and scene.areas.visible):
+        what = "nothing" if scene.areas else "no station"
+        raise InputError(f"{what} is visible {view}. {_how_to_see(scene)}")
+    if scene.areas and (partly := _hidden_areas(scene, scene.areas.visible_shares < 1)):
+        warn(f"some land cannot be seen {view}, and cannot be covered: {first_few(partly)}")
     if len(hidden := np.flatnonzero(~scene.visible)):
         warn(
             f"{len(hidden):,} of {len(scene.visible):,} stations cannot be seen {view},"
@@ -73,6 +77,12 @@ def check_required(scene: Scene) -> None:
             f" {settings.min_elevation_deg:g}°: {first_few(labels, 20)}."
             " Change `satellite_longitude_deg` or `min_elevation_deg`, or stop requiring them."
         )
+    if names := hidden_required_areas(scene):
+        faults.append(
+            f"required areas are not wholly visible, at the minimum elevation of"
+            f" {settings.min_elevation_deg:g}°: {first_few(names, 20)}."
+            " Change `satellite_longitude_deg` or `min_elevation_deg`, or stop requiring them."
+        )
     if len(heavy := [i for i in _too_heavy(scene) if stations.required[i]]):
         faults.append(
             f"required stations exceed the beam capacity of {settings.beam_capacity_mbps:,g}"
@@ -80,6 +90,19 @@ def check_required(scene: Scene) -> None:
         )
     if faults:
         raise infeasible(" Also, ".join(faults), proven=True)
+
+
+def hidden_required_areas(scene: Scene) -> list[str]:
+    """Each required area that is not wholly visible, with its hidden share."""
+    if not scene.areas:
+        return []
+    return _hidden_areas(scene, scene.mission.areas.required & (scene.areas.visible_shares < 1))
+
+
+def _hidden_areas(scene: Scene, flags: Bools) -> list[str]:
+    assert scene.areas
+    names, hidden = scene.mission.areas.names, 1 - scene.areas.visible_shares
+    return [f"{100 * hidden[row]:.3g}% of {names[row]}" for row in np.flatnonzero(flags).tolist()]
 
 
 def check_pins(problem: Problem) -> None:
@@ -115,14 +138,14 @@ def check_pins(problem: Problem) -> None:
 def target_mbps(scene: Scene) -> float | None:
     """The traffic that a coverage target asks for, less the rounding of a sum."""
     percent = scene.mission.settings.target_coverage_percent
-    visible_mbps = float(scene.mission.stations.traffic_mbps[scene.visible].sum())
+    visible_mbps = scene.problem().total_mbps
     return None if percent is None else visible_mbps * percent / 100 * (1 - TARGET_ROUNDING)
 
 
 def check_target(scene: Scene) -> None:
     """Raise `InfeasibleError` if stations too heavy for any beam put the target out of reach."""
     traffic_mbps, heavy = scene.mission.stations.traffic_mbps, _too_heavy(scene)
-    wanted_mbps, visible_mbps = target_mbps(scene), traffic_mbps[scene.visible].sum()
+    wanted_mbps, visible_mbps = target_mbps(scene), scene.problem().total_mbps
     carried_mbps = visible_mbps - traffic_mbps[heavy].sum()
     if wanted_mbps is not None and carried_mbps < wanted_mbps:
         raise infeasible(
@@ -174,18 +197,21 @@ def _certain_clashes(problem: Problem) -> list[str]:
 
 
 def _how_to_see(scene: Scene) -> str:
-    stations, best = scene.mission.stations, int(np.argmax(scene.elevation_deg))
-    middle_deg = np.degrees(np.angle(np.exp(1j * np.radians(stations.lon_deg)).mean()))
-    swapped_deg = scene.satellite.elevation_deg(
-        lon_deg=stations.lat_deg, lat_deg=np.clip(stations.lon_deg, -90, 90)
-    )
+    """Advice where nothing is visible. An area stands for a point within it."""
+    stations, areas = scene.mission.stations, scene.mission.areas
+    inland = np.reshape([shape.representative_point().coords[0] for shape in areas.shapes], (-1, 2))
+    lon_deg, lat_deg = np.r_[stations.lon_deg, inland[:, 0]], np.r_[stations.lat_deg, inland[:, 1]]
+    elevation_deg = scene.satellite.elevation_deg(lon_deg=lon_deg, lat_deg=lat_deg)
+    best = int(np.argmax(elevation_deg))
+    middle_deg = np.degrees(np.angle(np.exp(1j * np.radians(lon_deg)).mean()))
+    swapped_deg = scene.satellite.elevation_deg(lon_deg=lat_deg, lat_deg=np.clip(lon_deg, -90, 90))
     would_see = np.all(swapped_deg >= scene.mission.settings.min_elevation_deg)
     swap = " Or are longitude and latitude swapped? Then all would be visible."
     return (
-        f"The highest is {stations.names[best]}, at {scene.elevation_deg[best]:.1f}°."
-        f" The stations lie around longitude {round(middle_deg)}°:"
+        f"The highest is {[*stations.names, *areas.names][best]}, at {elevation_deg[best]:.1f}°."
+        f" The {'places' if len(areas) else 'stations'} lie around longitude {round(middle_deg)}°:"
         " check `satellite_longitude_deg` (west is negative) and `min_elevation_deg`."
-    ) + (swap if would_see and np.abs(stations.lon_deg).max() <= 90 else "")
+    ) + (swap if would_see and np.abs(lon_deg).max() <= 90 else "")
 
 
 def _too_heavy(scene: Scene) -> list[int]:

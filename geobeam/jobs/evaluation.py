@@ -37,7 +37,7 @@ def evaluate(mission: Mission, beams: LayoutSource) -> Plan:
     violations = (*score.violations, *_hidden_required(scene), *missed_target(scene, score))
     if mission.settings.target_coverage_percent is not None:  # bound it as a plan would be
         problem = replace(problem, beams=max(len(layout), len(problem.pinned), 1))
-    assignment, bound_mbps = score.assignment, _upper_bound(problem, control)
+    assignment, bound_mbps = score.assignment, _upper_bound(problem, control, score)
     if not violations:
         layout, assignment = with_pins_first(problem, layout, assignment)
         bound_mbps = checked_bound(problem, bound_mbps, score)
@@ -101,7 +101,7 @@ def checked_bound(problem: Problem, bound_mbps: float, score: Score) -> float:
             f"the solver's bound of {bound_mbps} Mbit/s is below a valid layout's"
             f" {score.covered_mbps}"
         )
-    return max(score.covered_mbps, min(bound_mbps, float(problem.traffic_mbps.sum())))
+    return max(score.covered_mbps, min(bound_mbps, problem.total_mbps))
 
 
 def _pin_rows(pins: Layout, layout: Layout) -> dict[int, int]:
@@ -123,26 +123,36 @@ def _assignments(
     scene: Scene, problem: Problem, layout: Layout, given: GivenLayout, control: Control
 ) -> Iterator[Ints | None]:
     """Ways to fill the beams. An earlier plan's may beat what a short search finds again."""
-    if not problem.capacitated or not len(layout):
+    if not problem.capacitated or not len(layout) or not len(problem.points_deg):
         yield None
         return
     from geobeam.solvers.fixed_layout.assignment import best_assignment
 
     if (earlier := given.assignment(scene.mission.stations)) is not None:
         yield earlier[scene.visible]
-    yield best_assignment(problem, layout, control.within(control.remaining_s / 4))
+    yield best_assignment(problem.without_areas(), layout, control.within(control.remaining_s / 4))
 
 
 def _hidden_required(scene: Scene) -> Iterator[str]:
     stations = scene.mission.stations
-    if rows := np.flatnonzero(stations.required & ~scene.visible).tolist():
-        yield f"required but not visible: {first_few((stations.names[i] for i in rows), 20)}"
+    names = [stations.names[i] for i in np.flatnonzero(stations.required & ~scene.visible).tolist()]
+    if names := [*names, *checks.hidden_required_areas(scene)]:
+        yield f"required but not visible: {first_few(names, 20)}"
 
 
-def _upper_bound(problem: Problem, control: Control) -> float:
-    from geobeam.solvers.auto.method import upper_bound
+def _upper_bound(problem: Problem, control: Control, score: Score) -> float:
+    def bound(problem: Problem) -> float:
+        if problem.areas:
+            from geobeam.solvers.areas import method as areas
+
+            return areas.upper_bound(
+                problem, control, 0 if score.violations else score.covered_mbps
+            )
+        from geobeam.solvers.auto import method as auto
+
+        return auto.upper_bound(problem, control)
 
     try:
-        return upper_bound(problem, control)
+        return bound(problem)
     except NoLayoutError:  # the pins clash, so bound the problem without them
-        return upper_bound(replace(problem, pinned=Layout.empty()), control)
+        return bound(replace(problem, pinned=Layout.empty()))

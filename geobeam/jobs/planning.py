@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from geobeam.arrays import Ints
 from geobeam.errors import InputError, SolverError, warn
 from geobeam.geometry.scene import Scene
 from geobeam.jobs import checks, evaluation
 from geobeam.jobs.model_file import ModelFile
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import busy_beams, score_layout
+from geobeam.model.layout import Layout, renumbered
 from geobeam.model.mission import Mission
 from geobeam.model.problem import Problem
 from geobeam.model.steps import StepRecord
@@ -51,6 +53,8 @@ def plan(
     `pin` holds beams to keep, and `start` a layout to improve on. Each is a `Plan`, a plan
     folder, a file of beams or a data frame.
 
+    `method="lattice"` gives the best regular lattice, unimproved. The default never covers less.
+
     `method="milp"` solves the paper's model whole, on any `solver` that Pyomo knows, with polygons
     of `directions` sides. `aids=False` leaves out symmetry breaking and the warm start.
 
@@ -64,6 +68,8 @@ def plan(
     checks.check_effort(time_limit_s, seed)
     how = _Method(method, seed, threads, directions, solver, aids)
     model_file = None if model_path is None else ModelFile(as_path(model_path))
+    if method == "lattice" and start is not None:
+        raise InputError("`method='lattice'` draws a lattice anew, and improves on no start")
     control = Control(time_limit_s, on_progress)
     if pin is not None:
         mission = read_layout(pin).pinned_in(mission)
@@ -98,8 +104,8 @@ class _Method:
     aids: bool
 
     def __post_init__(self) -> None:
-        if self.name not in ("auto", "milp"):
-            raise InputError(f"`method` is {self.name!r}: choose auto or milp")
+        if self.name not in ("auto", "lattice", "milp"):
+            raise InputError(f"`method` is {self.name!r}: choose auto, lattice or milp")
         checks.check_whole(self.threads, "`threads`", 1, MAX_THREADS)
         checks.check_whole(self.directions, "`directions`", 3, MAX_DIRECTIONS)
         if self.name == "milp":
@@ -121,14 +127,14 @@ class _Method:
     ) -> Solution:
         """Methods are imported here, since numba and Pyomo are slow to load."""
         layout, assignment = (start.layout, start.assignment) if start else (None, None)
-        seed, threads = int(self.seed), self.threads
         if self.name == "milp":
             from geobeam.solvers.milp import method as milp
+            from geobeam.solvers.milp import on_areas
 
-            return milp.solve(
+            return (on_areas.solve if problem.areas else milp.solve)(
                 problem,
                 control,
-                seed=seed,
+                seed=int(self.seed),
                 directions=self.directions,
                 solver=self.solver,
                 aids=self.aids,
@@ -137,25 +143,56 @@ class _Method:
                 start_assignment=assignment,
                 target_mbps=target_mbps,
             )
-        from geobeam.solvers.auto import fewest_beams, polish
+        if problem.areas:
+            from geobeam.solvers.areas import method as areas
+            from geobeam.solvers.areas.finish import whole_model
+
+            found = areas.solve(
+                problem,
+                control,
+                seed=int(self.seed),
+                start=layout,
+                start_assignment=assignment,
+                target_mbps=target_mbps,
+                lattice_only=self.name == "lattice",
+                threads=self.threads,
+            )
+        else:
+            from geobeam.solvers.auto.polish import whole_model
+
+            found = self._run_on_stations(problem, control, target_mbps, layout, assignment)
+        if model_file:
+            model_file.write(whole_model(problem, found.layout, found.assignment))
+        return found
+
+    def _run_on_stations(
+        self,
+        problem: Problem,
+        control: Control,
+        target_mbps: float | None,
+        start: Layout | None,
+        assignment: Ints | None,
+    ) -> Solution:
+        from geobeam.solvers.auto import fewest_beams
         from geobeam.solvers.auto import method as auto
 
+        seed, threads = int(self.seed), self.threads
+        if self.name == "lattice":
+            from geobeam.solvers.auto import lattice_method
+
+            return lattice_method.solve(problem, control, seed=seed, target_mbps=target_mbps)
         if target_mbps is None:
-            found = auto.solve(
+            return auto.solve(
                 problem,
                 control,
                 seed=seed,
-                start=layout,
+                start=start,
                 start_assignment=assignment,
                 threads=threads,
             )
-        else:
-            found = fewest_beams.fewest_beams(
-                problem, target_mbps, control, seed=seed, start=layout, threads=threads
-            )
-        if model_file:
-            model_file.write(polish.whole_model(problem, found.layout, found.assignment))
-        return found
+        return fewest_beams.fewest_beams(
+            problem, target_mbps, control, seed=seed, start=start, threads=threads
+        )
 
 
 def _solve(
@@ -177,7 +214,7 @@ def _solve(
         raise checks.explain(failure, scene) from None
 
     def merit(solution: Solution) -> tuple[float, float]:
-        covered_mbps = problem.covered_mbps(solution.assignment)
+        covered_mbps = score_layout(problem, solution.layout, solution.assignment).covered_mbps
         if target_mbps is None:
             return 0, covered_mbps
         return (-len(solution.layout) if covered_mbps >= target_mbps else -np.inf), covered_mbps
@@ -210,7 +247,7 @@ def _checked_plan(
     score = score_layout(problem, layout, solution.assignment, scene.visible_names())
     if faults := [*score.violations, *evaluation.missed_target(scene, score)]:
         raise SolverError(f"the solver's layout breaks the rules: {'; '.join(faults)}")
-    layout, assignment = problem.without_empty_beams(layout, score.assignment)
+    layout, assignment = renumbered(layout, score.assignment, busy_beams(problem, layout, score))
     return Plan(
         scene=scene,
         layout=layout,

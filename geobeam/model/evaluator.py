@@ -86,6 +86,15 @@ def score_layout(
     return Score(assignment, covered_mbps, tuple(violations), service, faces)
 
 
+def busy_beams(problem: Problem, layout: Layout, score: Score) -> Ints:
+    """The rows of the beams that are pinned, serve a station or hold some land."""
+    rows = np.arange(len(layout))
+    busy = (rows < len(problem.pinned)) | np.isin(rows + 1, score.assignment)
+    if score.faces:
+        busy[score.faces.beams.indices] = True
+    return rows[busy]
+
+
 def area_faces(problem: Problem, layout: Layout) -> "Faces | None":
     """The problem's areas, cut by the beams' true reach. None if it has no areas."""
     if not problem.areas:

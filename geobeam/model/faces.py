@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from scipy.sparse import csr_array, vstack
 from scipy.spatial import cKDTree
 
@@ -17,6 +18,7 @@ from geobeam.model.areas import Areas, swept_km2
 from geobeam.model.tolerances import SMALLEST_FACE_SHARE
 
 _FIRST_SPLITS = np.linspace(0, 1, 5)  # of each circle, so that no segment is a closed loop
+_HULL_SIDES = 64
 _END_ROUNDING = 1e-9  # a crossing this far past an edge's end still splits the circle
 
 
@@ -55,7 +57,7 @@ def cut_into_faces(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> Face
     splits = np.r_[crossed, circles], np.r_[crossing_turns, np.resize(_FIRST_SPLITS, len(circles))]
     arcs = _Segments(_circles_in_discs(centres_deg, radii_deg), *splits, discs)
     ends = np.arange(2 * len(edges.owners))
-    sides = _Segments(edge_spans, ends // 2, ends % 2.0, discs)
+    sides = _Segments(edge_spans, ends // 2, (ends % 2).astype(np.float64), discs)
 
     def on_circles(rows: Ints, turns: Floats) -> Floats:
         unit = np.column_stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
@@ -83,6 +85,27 @@ def cut_into_faces(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> Face
         vstack([sides.discs, outside + own, outside], format="csr"),
         np.r_[side_km2, arc_km2, -arc_km2],
     )
+
+
+def land_in_discs(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> np.ndarray:
+    """(discs,): the convex hull of the land in each. Along its circle, it is a little too small."""
+    spans = _edges_in_discs(areas, centres_deg, radii_deg)[0]
+    inside = spans.ends > spans.starts
+    rows, discs = spans.curves[inside], spans.discs[inside]
+    starts, ends = spans.starts[inside], spans.ends[inside]
+    turns = np.exp(2j * np.pi * np.arange(_HULL_SIDES) / _HULL_SIDES)
+    rims = (centres_deg @ np.array([1, 1j]))[:, np.newaxis] + np.outer(radii_deg, turns)
+    rims_deg = np.column_stack([rims.real.ravel(), rims.imag.ravel()])
+    on_land = areas.containing(rims_deg)[1]
+    edges = areas.edges
+    points_deg = np.r_[
+        edges.points_deg(rows, starts), edges.points_deg(rows, ends), rims_deg[on_land]
+    ]
+    owners = np.r_[discs, discs, on_land // _HULL_SIDES]
+    order, land = np.argsort(owners), np.full(len(radii_deg), shapely.MultiPoint())
+    if len(owners):
+        shapely.multipoints(points_deg[order], indices=owners[order], out=land)
+    return np.asarray(shapely.convex_hull(land))
 
 
 class _Segments:

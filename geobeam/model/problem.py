@@ -92,6 +92,10 @@ class Problem:
         """How far from its centre a beam serves, however its pointing errs."""
         return diameters_deg / 2 - self.pointing_error_deg
 
+    @property
+    def widest_reach_deg(self) -> float:
+        return self.diameters_deg[-1] / 2 - self.pointing_error_deg
+
     def separation_deg(self, first_deg: Floats | float, second_deg: Floats | float) -> Floats:
         """The least distance between two centres on one reflector, given their diameters."""
         return np.asarray(self.kappa * np.add(first_deg, second_deg) / 2)

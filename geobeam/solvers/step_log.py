@@ -46,9 +46,14 @@ class StepLog:
             with self._lock:
                 self._add(step, elapsed_s=time.monotonic() - started)
 
-    def note_layout(self, step: str, covered_mbps: float) -> None:
-        """The step's layout is now the one in hand. If it covers less, its gain is negative."""
+    def note_layout(self, step: str, covered_mbps: float, *, new_layout: bool = False) -> None:
+        """The step's layout is now the one in hand. If it covers less, its gain is negative.
+
+        With `new_layout`, the layout is credited to the step even if it covers no more.
+        """
         with self._lock:
+            if new_layout:
+                self._layout_from = step
             gain_mbps = float(covered_mbps) - self.covered_mbps
             if abs(gain_mbps) <= self._rounding_mbps:
                 return

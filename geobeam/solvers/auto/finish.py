@@ -30,6 +30,17 @@ def finishing_s(problem: Problem, control: Control, params: PolishingParams) -> 
     return min(polishing_s, params.work_share * control.remaining_s) + _centring_s(problem)
 
 
+def polishing_control(problem: Problem, control: Control) -> Control:
+    """It ends in time for centring."""
+    return control.within(max(0.0, control.remaining_s - _centring_s(problem)))
+
+
+def centring_control(problem: Problem, control: Control) -> Control:
+    """It may outlast a deadline or Ctrl-C by a moment."""
+    hurried = control.timed or control.halted
+    return Control(max(_MIN_CENTRING_S, _centring_s(problem))) if hurried else control
+
+
 def _centring_s(problem: Problem) -> float:
     stations = len(problem.points_deg)
     return 0.1 + 0.008 * min(problem.beams, stations) + 5e-6 * stations
@@ -55,7 +66,7 @@ def finish(
             problem,
             layout,
             assignment,
-            control.within(max(0.0, control.remaining_s - _centring_s(problem))),
+            polishing_control(problem, control),
             work=max(params.min_work, params.work_share * found.work),
             traffic_is_optimal=gap <= BOUND_ROUNDING,
             params=params,
@@ -63,10 +74,10 @@ def finish(
         layout, assignment = without_idle_beams(problem, layout, assignment)
     log.note_layout(POLISHING, problem.covered_mbps(assignment))
 
-    hurried = control.timed or control.halted
-    last_step = Control(max(_MIN_CENTRING_S, _centring_s(problem))) if hurried else control
     with log.timing(CENTRING):
-        layout, assignment = _centre(problem, layout, assignment, last_step)
+        layout, assignment = _centre(
+            problem, layout, assignment, centring_control(problem, control)
+        )
     log.note_layout(CENTRING, problem.covered_mbps(assignment))
     layout, assignment = renumbered(layout, assignment, problem.heaviest_first(layout, assignment))
     control.report("finishing", problem.covered_mbps(assignment), found.upper_bound_mbps)

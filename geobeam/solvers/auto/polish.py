@@ -12,6 +12,7 @@ from geobeam.model.problem import Problem
 from geobeam.model.tolerances import TOLERANCE_DEG
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.params import DEFAULT_PARAMS, PolishingParams
+from geobeam.solvers.paper.centring import Held
 from geobeam.solvers.paper.polishing import Polishing, influence_deg
 
 
@@ -23,6 +24,7 @@ def polish(
     *,
     work: float,
     traffic_is_optimal: bool = False,
+    held: Held = None,
     params: PolishingParams = DEFAULT_PARAMS.polishing,
 ) -> tuple[Layout, Ints]:
     """A layout with more traffic, or else with narrower beams, and its assignment.
@@ -38,7 +40,8 @@ def polish(
         apart_deg = np.hypot(*(layout.centres_deg[free] - layout.centres_deg[waiting[0]]).T)
         own = free[np.argsort(apart_deg, kind="stable")[:count]]
         part = _Neighbourhood.around(problem, layout, own, assignment, params)
-        polishing = Polishing(part.problem, *part.of(layout, assignment), params)
+        part_held = held and [held[row] for row in part.beams]
+        polishing = Polishing(part.problem, *part.of(layout, assignment), params, part_held)
         if not (better := polishing.maximise_traffic(control)):
             # After a gain in traffic the beams stay in the queue, since they may now move on.
             waiting = waiting[~np.isin(waiting, own)]
@@ -49,9 +52,11 @@ def polish(
     return layout, assignment
 
 
-def whole_model(problem: Problem, layout: Layout, assignment: Ints) -> pyo.ConcreteModel:
+def whole_model(
+    problem: Problem, layout: Layout, assignment: Ints, held: Held = None
+) -> pyo.ConcreteModel:
     """The model that `polish` solves, with all of the layout's free beams in it."""
-    return Polishing(problem, layout, assignment, DEFAULT_PARAMS.polishing).model.pyomo
+    return Polishing(problem, layout, assignment, DEFAULT_PARAMS.polishing, held).model.pyomo
 
 
 def _most_promising_first(

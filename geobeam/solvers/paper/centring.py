@@ -5,6 +5,7 @@ out than the program believes, so margins end up nearly exact.
 Separation holds along each pair's present direction, which by Proposition 2 is safe.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,9 @@ from geobeam.solvers.control import Control
 from geobeam.solvers.paper.equations import BeamDomain, LayoutModel, box_corners
 from geobeam.solvers.paper.polygons import Polygon, bearing_rad
 
+Held = Sequence[Floats] | None
+"""Per beam, (points, 2) that it must keep holding besides its stations: corners of its land."""
+
 _MOST_CUT_ROUNDS = 30
 _REPAIR_PASSES = 3  # each turns the separations' directions a little
 _FIRST_TANGENTS_RAD = np.array([-2.0, -0.03, 0.0, 0.03, 2.0])
@@ -34,10 +38,10 @@ _COMFORTABLE_SHARE = 0.05
 
 
 def narrow_and_centre(
-    problem: Problem, layout: Layout, assignment: Ints, control: Control
+    problem: Problem, layout: Layout, assignment: Ints, control: Control, held: Held = None
 ) -> Layout:
     """The layout centred, with each beam as narrow as its stations and its neighbours allow."""
-    hulls, pins = _hulls_or_centres(problem, layout, assignment), len(problem.pinned)
+    hulls, pins = _hulls_or_centres(problem, layout, assignment, held), len(problem.pinned)
     diameters_deg = np.array(problem.diameters_deg)
     reach_deg = problem.reach_deg(diameters_deg) + TOLERANCE_DEG / 2
     widest = np.searchsorted(diameters_deg, layout.diameters_deg)
@@ -67,17 +71,22 @@ def repair(problem: Problem, layout: Layout, assignment: Ints, control: Control)
     return layout
 
 
-def hull_corners(problem: Problem, assignment: Ints, beams: int) -> list[Floats]:
+def hull_corners(problem: Problem, assignment: Ints, beams: int, held: Held = None) -> list[Floats]:
     """Per beam, the (corners, 2) of its stations' convex hull. A disc that holds them holds all."""
     served = np.argsort(assignment, kind="stable")
     groups = np.split(served, np.searchsorted(assignment[served], np.arange(beams) + 1))[1:]
+    points = [problem.points_deg[group] for group in groups]
+    if held is not None:
+        points = [np.r_[stations, others] for stations, others in zip(points, held, strict=True)]
     # A closed line through the points has the same hull, and is far quicker to build.
-    lines = [shapely.LineString(problem.points_deg[np.r_[group, group[:1]]]) for group in groups]
+    lines = [shapely.LineString(np.r_[group, group[:1]]) for group in points]
     return [np.unique(shapely.get_coordinates(line.convex_hull), axis=0) for line in lines]
 
 
-def _hulls_or_centres(problem: Problem, layout: Layout, assignment: Ints) -> list[Floats]:
-    hulls = hull_corners(problem, assignment, len(layout))
+def _hulls_or_centres(
+    problem: Problem, layout: Layout, assignment: Ints, held: Held = None
+) -> list[Floats]:
+    hulls = hull_corners(problem, assignment, len(layout), held)
     return [hull if len(hull) else layout.centres_deg[[b]] for b, hull in enumerate(hulls)]
 
 

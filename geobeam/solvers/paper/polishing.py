@@ -25,7 +25,7 @@ from geobeam.solvers import backend
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.params import PolishingParams
 from geobeam.solvers.core.work import WORK
-from geobeam.solvers.paper.centring import hull_corners
+from geobeam.solvers.paper.centring import Held, hull_corners
 from geobeam.solvers.paper.equations import BeamDomain, LayoutModel, box_corners
 from geobeam.solvers.paper.polygons import Polygon, bearing_rad
 
@@ -47,14 +47,19 @@ def influence_deg(problem: Problem, params: PolishingParams) -> float:
 
 
 def _move_deg(problem: Problem, params: PolishingParams) -> float:
-    return params.move_share * float(problem.reach_deg(np.array(problem.diameters_deg))[-1])
+    return params.move_share * problem.widest_reach_deg
 
 
 class Polishing:
     """The model around one valid layout. Each solve returns a better layout, or None."""
 
     def __init__(
-        self, problem: Problem, layout: Layout, assignment: Ints, params: PolishingParams
+        self,
+        problem: Problem,
+        layout: Layout,
+        assignment: Ints,
+        params: PolishingParams,
+        held: Held = None,
     ) -> None:
         self._problem, self._layout, self._params = problem, layout, params
         self._free_beams = range(len(problem.pinned), len(layout))
@@ -65,7 +70,7 @@ class Polishing:
             self._assignment[stations] = beams + 1
         self._near_edge = self._stations_near_an_edge()
         self._kept = np.where(self._near_edge, 0, self._assignment)
-        self._hulls = hull_corners(problem, self._kept, len(layout))
+        self._hulls = hull_corners(problem, self._kept, len(layout), held)
         self.model = LayoutModel(problem, list(self._domains()))
         self.model.load_start(layout, self._assignment)
         self._constrain()

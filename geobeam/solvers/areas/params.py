@@ -1,0 +1,63 @@
+"""The tuning parameters for service areas. As in core/params.py, none can make a result false.
+
+Lengths are in *reaches*: the widest beam's radius, less the pointing error.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class AreaParams:
+    work: float = 6e9
+    """Each worker's budget without a deadline, from `full_work_beams` beams up."""
+    full_work_beams: int = 40
+    rounds: int = 10
+    """The budget is spent in this many rounds of annealing and of new lattices."""
+
+    # The cells on which annealing, the ranking of lattices and the bounds work.
+    cells: int = 12_000
+    cells_per_beam: int = 30
+    """There are about as many cells as the larger of these two says."""
+    annealed_cells_per_beam: int = 60
+    """With fewer, annealing sees too little to improve on a new lattice."""
+    finest_cell: float = 1 / 64
+    cells_per_capacity: int = 16
+    """Heavy cells are split, so that a beam has room for at least this many."""
+    most_split_cells: int = 60_000
+
+    # Lattices.
+    lattice_work: float = 6e8
+    full_cover_lattice_work: float = 2e9
+    full_cover_cell: float = 1 / 2
+    full_cover_outline_step: float = 1 / 8
+    """A lattice without holes is ranked on coarse cells, and on points along the outlines."""
+    exact_lattices: int = 6
+    """How many of the best-ranked lattices are measured exactly."""
+
+    # Gradient ascent.
+    outline_detail: float = 2e-3
+    """Outlines are simplified by this much. It must stay below `closing_margin`."""
+    stiffnesses: tuple[float, ...] = (10, 100, 2000)
+    """The penalty on a broken rule, stage by stage. Each stage aims 0.5 / stiffness inside it."""
+    iterations: int = 150
+    step_limit: float = 0.55
+    """How far a centre may move in one stage, along each axis."""
+    closing_margin: float = 5e-3
+    """To close holes, moving beams count as this much smaller than they are."""
+    required_boost: float = 1e3
+    """A required area counts as this many times denser than the mean."""
+    tight_share: float = 0.97
+    """A beam stays put if what it must hold needs more than this share of its reach."""
+
+    # Taking a beam out of a layout that has no hole.
+    repair_beams: tuple[int, ...] = (3, 5, 8, 12)
+    """How many beams may move to close the hole."""
+    rigid_move: float = 0.04
+    """A beam that then moves less than this is put back, since its lattice holds it."""
+
+    bound_work_share: float = 0.3
+    bound_rounds: int = 5
+    """Of column generation, between certificates."""
+
+
+AREA_PARAMS = AreaParams()

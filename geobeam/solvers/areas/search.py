@@ -1,0 +1,155 @@
+"""Search for layouts that cover the most of the true areas.
+
+Two workers propose layouts in rounds. One anneals the best layout on samples, and the other starts
+anew from lattices. Gradient ascent on the true area then improves each proposal, and the evaluator
+decides. So a hole between samples gains nothing.
+"""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from geobeam.model.evaluator import area_faces
+from geobeam.model.layout import Layout
+from geobeam.solvers.areas.ascent import Ascent
+from geobeam.solvers.areas.instance import AreaInstance, Scored
+from geobeam.solvers.areas.lattices import Lattices
+from geobeam.solvers.control import Control
+from geobeam.solvers.core.instance import Instance
+from geobeam.solvers.search.annealing import Annealer
+from geobeam.solvers.search.candidate import Candidate
+from geobeam.solvers.search.incumbent import Incumbent
+from geobeam.solvers.search.lns import Search
+from geobeam.solvers.step_log import StepLog
+
+LATTICE = "lattice"
+ANNEALING = "annealing on samples"
+ASCENT = "gradient ascent"
+
+_NEARLY_ALL = 0.998  # of the areas' traffic, from which closing the last holes is worth a try
+_NEW_LATTICE_EFFORT = 0.3
+
+Proposal = tuple[str, Scored]
+"""A layout, and the step that gave it."""
+
+
+class AreaSearch:
+    """The best layout of at most `beams` beams so far, and the means to improve it."""
+
+    def __init__(
+        self, instance: AreaInstance, beams: int, control: Control, log: StepLog, start: Scored
+    ) -> None:
+        self.instance, self.beams, self.control, self._log = instance, beams, control, log
+        self.best = start
+        """It breaks no rule, unless every layout so far misses something that is required."""
+        self._samples = Instance.for_problem(replace(instance.samples, beams=beams))
+
+    def offer(self, step: str, scored: Scored) -> None:
+        if self._merit(scored) > self._merit(self.best):
+            self.best = scored
+            if scored.valid:
+                self._log.note_layout(step, scored.covered_mbps)
+
+    def _merit(self, scored: Scored) -> tuple[bool, float, float]:
+        problem, score = self.instance.problem, scored.score
+        assert score.areas
+        required = float(score.areas.shares @ self.instance.areas.required)
+        required += int(np.count_nonzero(score.assignment[problem.required]))
+        return scored.valid, 0.0 if scored.valid else required, scored.covered_mbps
+
+    def rounds(
+        self, rng: np.random.Generator, work: float, threads: int, lattices: Iterable[Scored] = ()
+    ) -> Iterator[None]:
+        """Endless rounds, in each of which a worker spends `work`. The first climbs `lattices`.
+
+        Results are offered in a fixed order, so the number of threads changes nothing.
+        """
+        annealing_rng, lattice_rng = rng.spawn(2)
+        waiting = sorted(lattices, key=self._merit)
+        workers: list[Callable[[], list[Proposal]]] = [
+            lambda: self._anneal(self.best, annealing_rng, work),
+            lambda: self._climb_lattices(waiting, lattice_rng, work),
+        ]
+        with ThreadPoolExecutor(min(threads, len(workers))) as pool:
+            while not self.control.should_stop:
+                results = list(pool.map(lambda worker: worker(), workers))
+                for step, scored in itertools.chain(*results):
+                    self.offer(step, scored)
+                yield
+
+    def _anneal(self, start: Scored, rng: np.random.Generator, work: float) -> list[Proposal]:
+        samples, ascent = self._samples, Ascent(self.instance, self.control)
+        if not len(samples):
+            return []
+        with self._log.timing(ANNEALING):
+            incumbent = Incumbent(samples, Candidate.of(samples, samples.table(start.layout)))
+            unrecorded = StepLog(samples.weight.sum(), quiet=True)
+            steps = Search(incumbent, Annealer(rng, self.control), unrecorded).steps(work)
+            spent = 0.0
+            while spent < 0.8 * work and not (incumbent.settled or self.control.should_stop):
+                incumbent.update(result := next(steps))
+                spent += max(result.work, 0.01 * work)
+            beams, beam_rows = incumbent.best.beams, incumbent.best.beam_rows
+            assignment = samples.assignment(beams, beam_rows)
+            annealed = self.instance.score(samples.layout(beams), self.beams, assignment)
+        return [(ANNEALING, annealed), *self._climb(annealed, ascent, self.best)]
+
+    def _climb_lattices(
+        self, waiting: list[Scored], rng: np.random.Generator, work: float
+    ) -> list[Proposal]:
+        """Climb from the next lattices. Then anneal the best of them, if the samples are fine."""
+        instance, ascent = self.instance, Ascent(self.instance, self.control)
+        lattices, proposals = Lattices(instance, self.beams, None, self.control), []
+        fine = len(self._samples) >= instance.params.annealed_cells_per_beam * self.beams
+        climbing_work = work / 4 if fine else work
+        while ascent.work + lattices.work < climbing_work and not self.control.should_stop:
+            if not waiting:
+                with self._log.timing(LATTICE):
+                    waiting += reversed(lattices.best(rng, _NEW_LATTICE_EFFORT))
+            if not waiting:
+                break
+            proposals.append((LATTICE, waiting[-1]))
+            proposals += self._climb(waiting.pop(), ascent, None if fine else self.best)
+        if fine or not proposals:
+            start = max((scored for _, scored in proposals), key=self._merit, default=self.best)
+            proposals += self._anneal(start, rng, work - climbing_work or work)
+        return proposals
+
+    def _climb(self, scored: Scored, ascent: Ascent, rival: Scored | None) -> list[Proposal]:
+        """The layout after gradient ascent, unless it is clear that `rival` stays ahead."""
+        instance, layout, assignment = self.instance, scored.layout, scored.score.assignment
+        required, everyone = instance.areas.required, np.ones(len(layout), np.bool_)
+        ascent.work += instance.score_work(len(layout))
+        if self.control.should_stop or not len(layout):
+            return []
+        with self._log.timing(ASCENT):
+            # Only where nothing else counts does less area mean a worse layout.
+            plain = not (len(assignment) or required.any() or instance.problem.capacitated)
+            to_beat = ascent.covered_weight(rival.layout) if plain and rival else -np.inf
+            layouts = [
+                ascent.climb(
+                    layout, everyone, assignment, closing=bool(required.any()), to_beat=to_beat
+                )
+            ]
+            if required.any() and scored.valid:
+                # A lattice over a wide required area is rigid, so also try with it held still.
+                layouts.append(ascent.climb(layout, ~self._on_required(layout), assignment))
+            found = [instance.score(new, self.beams, assignment) for new in layouts if new]
+            if found and self._nearly_whole(found[0]):
+                closed = ascent.climb(found[0].layout, everyone, assignment, closing=True)
+                found += [instance.score(closed, self.beams, assignment)] if closed else []
+        return [(ASCENT, new) for new in found]
+
+    def _nearly_whole(self, scored: Scored) -> bool:
+        assert scored.score.areas
+        total_mbps = self.instance.areas.traffic_mbps.sum()
+        return bool(_NEARLY_ALL * total_mbps < scored.score.areas.covered_mbps < total_mbps)
+
+    def _on_required(self, layout: Layout) -> np.ndarray:
+        """(beams,): whether each holds some of a required area."""
+        faces = area_faces(self.instance.problem, layout)
+        assert faces
+        return np.asarray(self.instance.areas.required[faces.areas] @ faces.beams > 0)
