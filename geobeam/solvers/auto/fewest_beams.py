@@ -1,6 +1,7 @@
 """The fewest beams that reach a coverage target, with a lower bound on that number."""
 
 import logging
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,11 @@ from geobeam.arrays import Ints
 from geobeam.errors import counted
 from geobeam.model.layout import Layout, renumbered
 from geobeam.model.problem import Problem
+from geobeam.model.tolerances import BOUND_ROUNDING
 from geobeam.solvers.auto import method as auto
-from geobeam.solvers.auto.driver import Driver
+from geobeam.solvers.auto.driver import Driver, wait_for_kernels
 from geobeam.solvers.auto.finish import without_idle_beams
+from geobeam.solvers.bounds.beam_count import fewest_possible_beams
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.work import default_work
 from geobeam.solvers.solution import NoLayoutError, Solution
@@ -28,6 +31,8 @@ _FULL_EFFORT = 1.0
 # With a deadline, a trial gets a share of the remaining time instead.
 _TIME_SHARE_PER_EFFORT = 1.5
 _MAX_TIME_SHARE = 0.9
+_LOWER_BOUND_EFFORT = 0.3
+_LOWER_BOUND_TIME_SHARE = 0.15
 
 
 def fewest_beams(
@@ -60,6 +65,35 @@ def fewest_beams(
     return replace(
         final, beams_lower_bound=min(fewest, len(final.layout)), work=trials.work + final.work
     )
+
+
+def beams_lower_bound(problem: Problem, target_mbps: float, control: Control) -> int:
+    """No layout of fewer beams reaches the target. It is at most `problem.beams`."""
+    control = control.within(_LOWER_BOUND_TIME_SHARE * control.remaining_s)
+    if not wait_for_kernels(control, capacitated=problem.capacitated):
+        return len(problem.pinned)
+    work = _LOWER_BOUND_EFFORT * default_work(len(problem.points_deg))
+    return fewest_possible_beams(problem, target_mbps, control, work)
+
+
+def describe_shortfall(
+    problem: Problem, target_mbps: float, covered_mbps: float, beams: int
+) -> str:
+    """A target beside the best layout, as shares of the traffic, for an error message."""
+    total_mbps = problem.traffic_mbps.sum()
+    # Rounded down, so that a near miss does not read as the target.
+    percent = math.floor(1e4 * covered_mbps / total_mbps * (1 + BOUND_ROUNDING)) / 100
+    return (
+        f"the target is {100 * target_mbps / total_mbps:g}% ({target_mbps:,.1f} Mbit/s), and the"
+        f" best layout found covers {percent:.2f}% ({covered_mbps:,.1f} Mbit/s)"
+        f" with {counted(beams, 'beam')}"
+    )
+
+
+def left_out(problem: Problem, assignment: Ints) -> Ints:
+    """The rows of the stations whose traffic is not served, heaviest first."""
+    rows = np.flatnonzero((assignment == 0) & (problem.traffic_mbps > 0))
+    return rows[np.argsort(-problem.traffic_mbps[rows], kind="stable")]
 
 
 class _Trials:

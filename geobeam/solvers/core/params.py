@@ -105,14 +105,24 @@ class SearchParams:
 class LatticeParams:
     """The search for the best offset, turn and pitch of a lattice."""
 
+    work_share: float = 0.1
+    """Of a default run's budget."""
     min_trials: int = 300
+    max_trials: int = 5000
     random_share: float = 0.5
     """Of the trials. The others are small changes to the finalists."""
-    finalists: int = 12
+    finalists: tuple[int, ...] = (12, 6, 3)
+    """How many of the best lattices each round of small changes works on."""
     through_pins_share: float = 0.5
     """How often a random lattice has a site on a pinned beam."""
     need_share: float = 0.1
     """A site counts in full once other sites miss its stations by this share of a pitch."""
+
+    at_once_beams: int = 200
+    """With this many free beams the default method begins with lattices. With fewer, they wait."""
+    waiting_work_factor: float = 4
+    max_waiting_budget_share: float = 1 / 8
+    """They wait for this multiple of their own work, or for this share of the budget if sooner."""
 
 
 @dataclass(frozen=True)

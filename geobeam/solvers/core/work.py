@@ -42,6 +42,8 @@ class WorkModel(NamedTuple):
     # Ranking one lattice.
     lattice: float = 6e4
     lattice_per_station: float = 12
+    lattice_around_pins: float = 3e5
+    lattice_per_pin: float = 5e3
 
     # Pricing.
     pricing_setup: float = 3e5

@@ -39,7 +39,12 @@ class Pattern:
     @property
     def covering_radius(self) -> float:
         """Discs of this radius on every site leave no hole."""
-        return abs(1 - self.step) / (2 * self.step.imag)
+        return abs(1 - self.step) / (2 * abs(self.step.imag))
+
+    @property
+    def mirrored(self) -> "Pattern":
+        """Its mirror image. With seven reflectors, for one, no turn gives the same."""
+        return replace(self, step=self.step.conjugate())
 
     def classes(self, sites: Ints) -> Ints:
         """(sites,): the class, from 0, of each (i, j)."""

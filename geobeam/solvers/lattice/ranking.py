@@ -8,18 +8,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geobeam.arrays import Floats
-from geobeam.model.evaluator import reachable_pairs
+from geobeam.model.evaluator import score_layout
 from geobeam.model.problem import Problem, required_bonus
 from geobeam.model.tolerances import FULL_COVER_ROUNDING, SEARCH_TOLERANCE_DEG
 from geobeam.solvers.control import Control
+from geobeam.solvers.core.grid_index import index_points
 from geobeam.solvers.core.params import LatticeParams
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.lattice.patterns import HEXAGONAL, Lattice, Pattern, useful_patterns
-from geobeam.solvers.lattice.selection import site_reflectors
+from geobeam.solvers.lattice.selection import lattice_reflectors, spare_mbps, station_weights
 from geobeam.solvers.lattice.tally_kernel import Tally, tally
 
-_NEIGHBOUR_SITES = np.array([(1, 0), (1, 1), (2, 0)])  # where a second pinned beam may lie
+__all__ = ["LatticeRanking", "station_weights", "trial_work", "warm_up"]
+
+_CAPACITATED_CROWDING = 4  # beams that share a load may be this many times closer than need be
+_NEEDLESS_SITE_COST = 0.2
+_BARELY_NEEDED_SITE_COST = 0.7
 
 
 @dataclass(frozen=True)
@@ -28,14 +32,18 @@ class _Family:
 
     pattern: Pattern
     diameter_deg: float
+    closest_pitch_deg: float
+    """The reflector rule allows none closer."""
     least_pitch_deg: float
     most_pitch_deg: float
+    """The range of pitches that are worth a try."""
 
 
-def station_weights(problem: Problem) -> Floats:
-    """(stations,): the traffic, with a bonus that puts each required station before all of it."""
-    traffic_mbps = problem.traffic_mbps * problem.fits_capacity
-    return traffic_mbps + problem.required * required_bonus(traffic_mbps.sum())
+def trial_work(problem: Problem) -> float:
+    """About what it takes to rank one lattice."""
+    pins = len(problem.pinned)
+    around_pins = WORK.lattice_around_pins + WORK.lattice_per_pin * pins if pins else 0
+    return WORK.lattice + WORK.lattice_per_station * len(problem.points_deg) + around_pins
 
 
 class LatticeRanking:
@@ -51,14 +59,16 @@ class LatticeRanking:
     ) -> None:
         """`without_holes` admits only lattices that cover the whole plane."""
         self._problem, self._params = problem, params
-        weights, waiting = station_weights(problem), problem.fits_capacity.copy()
-        waiting[reachable_pairs(problem, problem.pinned).stations] &= problem.capacitated
+        weights = station_weights(problem)
+        by_pins = score_layout(problem.without_areas(), problem.pinned).assignment
+        waiting = np.flatnonzero((by_pins == 0) & (weights > 0))
+        # The tally is faster if neighbouring stations follow each other.
+        waiting = waiting[
+            index_points(problem.points_deg[waiting], problem.diameters_deg[-1] / 2)[1]
+        ]
         self._points_deg, self._weights = problem.points_deg[waiting], weights[waiting]
         self._bonus = required_bonus((problem.traffic_mbps * problem.fits_capacity).sum())
-        self._spare_mbps = None
-        """The traffic that a target allows to be left out."""
-        if target_mbps is not None:
-            self._spare_mbps = problem.traffic_mbps @ problem.fits_capacity - target_mbps
+        self._spare_mbps = None if target_mbps is None else spare_mbps(problem, target_mbps)
         self._families = _families(problem, without_holes)
         self._low_deg = self._points_deg.min(axis=0, initial=np.inf)
         self._high_deg = self._points_deg.max(axis=0, initial=-np.inf)
@@ -70,24 +80,26 @@ class LatticeRanking:
         params = self._params
         if not self._families or not len(self._weights):
             return []
-        trial_work = WORK.lattice + WORK.lattice_per_station * len(self._weights)
-        trials = max(params.min_trials, int(work / trial_work))
+        trials = max(params.min_trials, int(work / trial_work(self._problem)))
         ranked: list[tuple[float, Lattice]] = []
         for _ in range(int(params.random_share * trials)):
             lattice = self._random_lattice(rng)
             ranked.append((self._cost(lattice), lattice))
             if control.should_stop:
                 break
-        trials -= len(ranked)
-        ranked = sorted(ranked, key=lambda entry: entry[0])[: params.finalists]
-        for trial in range(trials):
-            if control.should_stop:
-                break
-            cost, lattice = ranked[trial % len(ranked)]
-            changed = self._changed(lattice, rng)
-            if (changed_cost := self._cost(changed)) <= cost:
-                ranked[trial % len(ranked)] = changed_cost, changed
-        return [lattice for _, lattice in sorted(ranked, key=lambda entry: entry[0])]
+        trials_per_round = (trials - len(ranked)) // len(params.finalists)
+        for finalists in params.finalists:
+            ranked.sort(key=lambda entry: entry[0])
+            for trial in range(trials_per_round):
+                if control.should_stop:
+                    break
+                place = trial % min(finalists, len(ranked))
+                cost, lattice = ranked[place]
+                changed = self._changed(lattice, rng)
+                if (changed_cost := self._cost(changed)) <= cost:
+                    ranked[place] = changed_cost, changed
+        ranked.sort(key=lambda entry: entry[0])
+        return [lattice for _, lattice in ranked[: params.finalists[0]]]
 
     def _random_lattice(self, rng: np.random.Generator) -> Lattice:
         # Families come widest first, and the wide ones are tried most.
@@ -107,12 +119,16 @@ class LatticeRanking:
         pins = self._problem.pinned.centres_deg @ np.array([1, 1j])
         origin_deg = complex(rng.choice(pins))
         lattice = replace(lattice, origin_deg=origin_deg)
-        offsets_deg = pins[pins != origin_deg] - origin_deg
-        if not len(offsets_deg):
+        others_deg = pins[pins != origin_deg]
+        if not len(others_deg):
             return lattice
-        site = rng.choice(_NEIGHBOUR_SITES) @ np.array([1, lattice.pattern.step])
-        pitch_deg, turn_rad = cmath.polar(offsets_deg[abs(offsets_deg).argmin()] / site)
-        allowed_deg = min(max(pitch_deg, family.least_pitch_deg), family.most_pitch_deg)
+        next_deg = others_deg[abs(others_deg - origin_deg).argmin()]
+        # Turn and stretch the lattice until the site nearest to that beam lies on it.
+        i, j = np.round(lattice.coordinates(np.array([next_deg.real, next_deg.imag])))
+        if i == j == 0:
+            return lattice
+        pitch_deg, turn_rad = cmath.polar((next_deg - origin_deg) / (i + j * lattice.pattern.step))
+        allowed_deg = min(max(pitch_deg, family.closest_pitch_deg), family.most_pitch_deg)
         if abs(pitch_deg - allowed_deg) > SEARCH_TOLERANCE_DEG:
             return lattice
         return replace(lattice, pitch_deg=allowed_deg, turn_rad=turn_rad)
@@ -137,7 +153,8 @@ class LatticeRanking:
     def _cost(self, lattice: Lattice) -> float:
         """Lower is better: the weight left out, or the number of sites that a target takes."""
         problem, counted = self._problem, self._tally(lattice)
-        weights = counted.weights * (site_reflectors(problem, lattice, counted.sites) > 0)
+        usable = lattice_reflectors(problem, lattice, counted.sites).of_sites > 0
+        weights = counted.weights * usable
         if problem.capacitated:
             bonuses, traffic_mbps = np.divmod(weights, self._bonus)
             weights = bonuses * self._bonus + np.minimum(traffic_mbps, problem.capacity_mbps)
@@ -153,14 +170,15 @@ class LatticeRanking:
             return float(np.interp(-self._spare_mbps, -left_out, np.arange(len(left_out))))
         # A site that is barely needed counts less, which leads the changes towards losing it.
         need = np.minimum(counted.margins_deg / (self._params.need_share * lattice.pitch_deg), 1)
-        return float(np.sum(np.where(need > 0, 0.7 + 0.3 * need, 0.2)))
+        costs = _BARELY_NEEDED_SITE_COST + (1 - _BARELY_NEEDED_SITE_COST) * need
+        return float(np.sum(np.where(need > 0, costs, _NEEDLESS_SITE_COST)))
 
     def _tally(self, lattice: Lattice) -> Tally:
         origin_deg = np.array([lattice.origin_deg.real, lattice.origin_deg.imag])
         reach_deg = (
             float(self._problem.reach_deg(np.array(lattice.diameter_deg))) + SEARCH_TOLERANCE_DEG
         )
-        sites_across = self._extent_deg / (lattice.pitch_deg * lattice.pattern.step.imag) + 3
+        sites_across = self._extent_deg / (lattice.pitch_deg * abs(lattice.pattern.step.imag)) + 3
         most_sites = int(min(len(self._weights), sites_across**2))
         basis_deg = lattice.basis_deg
         return tally(self._points_deg, self._weights, origin_deg, basis_deg, reach_deg, most_sites)
@@ -168,22 +186,28 @@ class LatticeRanking:
 
 def _families(problem: Problem, without_holes: bool) -> list[_Family]:
     """Each pattern and diameter with its useful pitches: from no holes up to no overlap."""
+    patterns = useful_patterns(problem.reflectors, problem.kappa)
+    if problem.pinned.reflectors.any():
+        patterns = [image for pattern in patterns for image in (pattern, pattern.mirrored)]
     families = []
     for diameter_deg in reversed(problem.diameters_deg):
         reach_deg = float(problem.reach_deg(np.array(diameter_deg)))
-        for pattern in useful_patterns(problem.reflectors, problem.kappa) if reach_deg > 0 else ():
+        for pattern in patterns if reach_deg > 0 else ():
             # Half of the rules' tolerance lets a κ of 1.7320508 count as √3.
             separation_deg = problem.kappa * diameter_deg - SEARCH_TOLERANCE_DEG / 2
             closest_deg = separation_deg / pattern.spacing
             covering_deg = reach_deg / pattern.covering_radius
-            # With a capacity, beams closer than need be can share a load.
-            least_deg = max(closest_deg, covering_deg / (4 if problem.capacitated else 1))
+            complete = pattern.class_count <= problem.reflectors
+            # An empty site is a pitch from its neighbours.
+            needed_deg = covering_deg if complete else reach_deg
+            if problem.capacitated:
+                needed_deg /= _CAPACITATED_CROWDING
+            least_deg = max(closest_deg, needed_deg)
             most_deg = max(least_deg, 2 * reach_deg)
             if without_holes:
-                complete = pattern.class_count <= problem.reflectors
                 most_deg = covering_deg if complete else 0.0
             if least_deg <= most_deg:
-                families.append(_Family(pattern, diameter_deg, least_deg, most_deg))
+                families.append(_Family(pattern, diameter_deg, closest_deg, least_deg, most_deg))
     return families
 
 

@@ -1,42 +1,105 @@
 """From a lattice to a layout: which of its sites get a beam, and on which reflector."""
 
 import heapq
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
-from scipy.spatial.distance import cdist
+from scipy.spatial import cKDTree
 
 from geobeam.arrays import Bools, Floats, Ints
+from geobeam.model.evaluator import clashing_pairs, score_layout
 from geobeam.model.layout import Layout
-from geobeam.model.problem import Problem
+from geobeam.model.problem import Problem, required_bonus
 from geobeam.model.tolerances import SEARCH_TOLERANCE_DEG
-from geobeam.solvers.core.grid_index import distinct_cells
+from geobeam.solvers.core.grid_index import distinct_cells, incidence, index_points
 from geobeam.solvers.lattice.patterns import Lattice
 
 
-def site_reflectors(problem: Problem, lattice: Lattice, sites: Ints) -> Ints:
-    """(sites,): each site's reflector, or 0 where it has none or a pinned beam is in the way.
+class Reflectors(NamedTuple):
+    """Reflector numbers for a lattice around the pinned beams."""
 
-    The pinned beams must have their reflectors.
+    of_pins: Ints
+    of_sites: Ints
+    """0 where a site has none, or a pinned beam is in its way."""
+
+
+def lattice_reflectors(problem: Problem, lattice: Lattice, sites: Ints) -> Reflectors:
+    """Give each class of sites the reflector on which the pinned beams are least in its way.
+
+    A pinned beam without a reflector takes that of its nearest site. If that fails, because the
+    site has none or pinned beams then clash, no site gets one.
     """
     pattern, pins = lattice.pattern, problem.pinned
-    classes = pattern.classes(sites)
     if not len(pins):
-        return np.where(classes < problem.reflectors, classes + 1, 0)
+        classes = pattern.classes(sites)
+        return Reflectors(pins.reflectors, np.where(classes < problem.reflectors, classes + 1, 0))
+    undecided = pins.reflectors == 0
+    pin_sites = np.round(lattice.coordinates(pins.centres_deg[undecided])).astype(np.int64)
+    all_sites = np.vstack([sites, pin_sites])
+    classes = pattern.classes(all_sites)
     needed_deg = problem.separation_deg(pins.diameters_deg, lattice.diameter_deg)
-    apart_deg = cdist(lattice.centres_deg(sites), pins.centres_deg)
-    close_sites, close_pins = np.nonzero(apart_deg < needed_deg - SEARCH_TOLERANCE_DEG)
-    # Give each class the reflector that blocks least. A site right under a pin is no loss.
-    blocked = np.zeros((pattern.class_count, problem.reflectors))
-    places = classes[close_sites], pins.reflectors[close_pins] - 1
-    np.add.at(blocked, places, apart_deg[close_sites, close_pins])
-    chosen_classes, chosen = linear_sum_assignment(blocked)
+    pairs = cKDTree(lattice.centres_deg(all_sites)).sparse_distance_matrix(
+        cKDTree(pins.centres_deg), needed_deg.max(), output_type="ndarray"
+    )
+    pairs = pairs[pairs["v"] < needed_deg[pairs["j"]] - SEARCH_TOLERANCE_DEG]
+    close_sites, close_pins, apart_deg = pairs["i"], pairs["j"], pairs["v"]
+
+    # A blocked site costs its distance from the pinned beam, since one right under it is no loss.
+    blocked = np.zeros((pattern.class_count, 1 + problem.reflectors))  # by reflector number
+    np.add.at(blocked, (classes[close_sites], pins.reflectors[close_pins]), apart_deg)
+    chosen_classes, chosen = linear_sum_assignment(blocked[:, 1:])
     by_class = np.zeros(pattern.class_count, np.int64)
     by_class[chosen_classes] = chosen + 1
-    reflectors = by_class[classes]
-    reflectors[close_sites[reflectors[close_sites] == pins.reflectors[close_pins]]] = 0
-    return reflectors
+
+    of_sites, of_pins = by_class[classes], pins.reflectors.copy()
+    of_pins[undecided] = of_sites[len(sites) :]
+    of_sites[close_sites[of_sites[close_sites] == of_pins[close_pins]]] = 0
+    if undecided.any() and (
+        not of_pins.all() or len(clashing_pairs(problem, replace(pins, reflectors=of_pins)))
+    ):
+        of_sites[:] = 0
+    return Reflectors(of_pins, of_sites[: len(sites)])
+
+
+def station_weights(problem: Problem) -> Floats:
+    """(stations,): the traffic, with a bonus that puts each required station before all of it."""
+    traffic_mbps = problem.traffic_mbps * problem.fits_capacity
+    return traffic_mbps + problem.required * required_bonus(traffic_mbps.sum())
+
+
+def spare_mbps(problem: Problem, target_mbps: float) -> float:
+    """How much of the traffic that beams can carry a target allows to be left out."""
+    return float(problem.traffic_mbps[problem.fits_capacity].sum() - target_mbps)
+
+
+def plain_layout(problem: Problem, lattice: Lattice, target_mbps: float | None = None) -> Layout:
+    """The pinned beams and the lattice's most useful ones; for a target, as few as it takes."""
+    reach_deg = problem.reach_deg(np.array(lattice.diameter_deg)) + SEARCH_TOLERANCE_DEG
+    offered = beams_near(problem, lattice, problem.points_deg, float(reach_deg))
+    kept = most_useful_beams(
+        _held_stations(problem, offered),
+        station_weights(problem),
+        pins=len(problem.pinned),
+        most_beams=problem.beams,
+        spare_weight=0.0 if target_mbps is None else spare_mbps(problem, target_mbps),
+    )
+    return offered.take(kept)
+
+
+def _held_stations(problem: Problem, layout: Layout) -> csr_array:
+    """(beams, stations): 1 where a beam reaches a station or, with a capacity, carries it."""
+    if problem.capacitated:
+        assignment = score_layout(problem, layout).assignment
+        stations = np.flatnonzero(assignment)
+        places = assignment[stations] - 1, stations
+        return csr_array((np.ones(len(stations)), places), (len(layout), len(assignment)))
+    grid, order = index_points(problem.points_deg, problem.diameters_deg[-1] / 2)
+    reach_deg = problem.reach_deg(layout.diameters_deg) + SEARCH_TOLERANCE_DEG
+    held = incidence(grid, layout.centres_deg, reach_deg)
+    return csr_array((held.data, order[held.indices], held.indptr), held.shape)
 
 
 def beams_near(problem: Problem, lattice: Lattice, points_deg: Floats, within_deg: float) -> Layout:
@@ -45,10 +108,10 @@ def beams_near(problem: Problem, lattice: Lattice, points_deg: Floats, within_de
     corners = np.floor(coordinates)[:, np.newaxis] + [(0, 0), (1, 0), (0, 1), (1, 1)]
     apart_deg = np.linalg.norm((corners - coordinates[:, np.newaxis]) @ lattice.basis_deg, axis=2)
     sites = distinct_cells(corners[apart_deg <= within_deg])[0].astype(np.int64)
-    reflectors = site_reflectors(problem, lattice, sites)
+    of_pins, of_sites = lattice_reflectors(problem, lattice, sites)
     diameters_deg = np.full(len(sites), lattice.diameter_deg)
-    beams = Layout(lattice.centres_deg(sites), diameters_deg, reflectors)
-    return problem.pinned.join(beams.take(reflectors > 0))
+    beams = Layout(lattice.centres_deg(sites), diameters_deg, of_sites)
+    return replace(problem.pinned, reflectors=of_pins).join(beams.take(of_sites > 0))
 
 
 def most_useful_beams(

@@ -1,0 +1,89 @@
+"""The best plain lattices for a problem: the lattice method's answer, and the search's start."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from geobeam.arrays import Ints
+from geobeam.model.evaluator import antenna_violations, score_layout
+from geobeam.model.layout import Layout
+from geobeam.model.problem import Problem
+from geobeam.solvers.auto.start import pins_with_reflectors
+from geobeam.solvers.control import Control
+from geobeam.solvers.core.params import DEFAULT_PARAMS, LatticeParams
+from geobeam.solvers.core.work import default_work
+from geobeam.solvers.lattice.ranking import LatticeRanking, trial_work
+from geobeam.solvers.lattice.selection import plain_layout
+
+LATTICE = "lattice"
+
+
+class LatticeLayout(NamedTuple):
+    """A layout that obeys the rules for beams. It may leave out required stations."""
+
+    layout: Layout
+    assignment: Ints
+    covered_mbps: float
+    missed_required: int
+
+
+class Lattices:
+    """One search of lattices, which runs when its result is first read.
+
+    Unless `control` stops it, the result depends only on the problem and the arguments.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        control: Control,
+        *,
+        seed: int,
+        target_mbps: float | None = None,
+        effort: float = 1.0,
+        params: LatticeParams = DEFAULT_PARAMS.lattice,
+    ) -> None:
+        """An `effort` below 1 shortens the search."""
+        self._problem = problem
+        self._control = control
+        self._seed = seed
+        self._target_mbps = target_mbps
+        self._params = params
+        work = params.work_share * default_work(len(problem.points_deg))
+        self.work = min(effort, 1) * min(work, params.max_trials * trial_work(problem))
+
+    @cached_property
+    def best(self) -> list[LatticeLayout]:
+        """At least one layout, best first. For a target, those that reach it with fewest beams."""
+        problem, control, target_mbps = self._problem, self._control, self._target_mbps
+        pins = pins_with_reflectors(problem, control)
+        variants = [replace(problem, pinned=pins)]
+        if not problem.pinned.reflectors.all():
+            variants.append(problem)  # in which each lattice chooses those reflectors
+        layouts = []
+        for variant in variants:
+            ranking = LatticeRanking(variant, self._params, target_mbps=target_mbps)
+            for lattice in ranking.best(np.random.default_rng(self._seed), control, self.work):
+                layouts.append(plain_layout(variant, lattice, target_mbps))
+                if control.should_stop:
+                    break
+        valid = [layout for layout in layouts if not any(antenna_violations(problem, layout))]
+        return sorted(map(self._scored, valid or [pins]), key=self._demerit)
+
+    @property
+    def meeting_the_rules(self) -> LatticeLayout | None:
+        """The best, if it serves the required stations and reaches the target."""
+        best = self.best[0]
+        reached = best.covered_mbps >= (self._target_mbps or 0)
+        return best if reached and not best.missed_required else None
+
+    def _scored(self, layout: Layout) -> LatticeLayout:
+        score = score_layout(self._problem, layout)
+        missed = int(np.sum(self._problem.required & (score.assignment == 0)))
+        return LatticeLayout(layout, score.assignment, score.covered_mbps, missed)
+
+    def _demerit(self, found: LatticeLayout) -> tuple[int, float, float]:
+        reached = self._target_mbps is not None and found.covered_mbps >= self._target_mbps
+        return found.missed_required, len(found.layout) if reached else np.inf, -found.covered_mbps
