@@ -9,6 +9,9 @@ from geobeam.errors import counted
 if TYPE_CHECKING:
     from geobeam.results.plan import Plan
 
+_MOST_AREAS_LISTED = 5
+_LONGEST_NAME = 40
+
 
 def describe(plan: "Plan") -> str:
     """A plan's figures, one topic per line, and each rule that it breaks."""
@@ -28,7 +31,10 @@ def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
     """Each line's label and text."""
     yield "Beams", _beams(plan)
     yield "Traffic", _traffic(plan)
-    yield "Stations", _stations(plan)
+    if len(plan.mission.stations):
+        yield "Stations", _stations(plan)
+    if len(plan.mission.areas):
+        yield "Areas", _areas(plan)
     if capacity_mbps := plan.mission.settings.beam_capacity_mbps:
         fullest_mbps = plan.load_mbps.max(initial=0)
         yield "Load", f"the fullest beam carries {fullest_mbps:,.1f} of {capacity_mbps:,g} Mbit/s"
@@ -52,11 +58,36 @@ def _stations(plan: "Plan") -> str:
     return f"{text}; {hidden:,} not visible" if hidden else text
 
 
+def _areas(plan: "Plan") -> str:
+    """Each area's covered share, the least first. Of many areas, only the worst are named."""
+    count, rows = len(plan.mission.areas), plan.areas_worst_first
+    if count <= _MOST_AREAS_LISTED:
+        return "covered: " + ", ".join(_area(plan, row) for row in rows)
+    text = f"{plan.covered_areas:,} of {count:,} covered whole"
+    worst = rows[: min(_MOST_AREAS_LISTED, count - plan.covered_areas)]
+    return f"{text}; least: {', '.join(_area(plan, row) for row in worst)}" if len(worst) else text
+
+
+def _area(plan: "Plan", row: int) -> str:
+    name = "".join(c if c.isprintable() else " " for c in plan.mission.areas.names[row])
+    if len(name) > _LONGEST_NAME:
+        name = name[: _LONGEST_NAME - 1] + "…"
+    covered, visible = plan.area_covered_shares[row], plan.area_visible_shares[row]
+    if not visible:
+        return f"{name} (not visible)"
+    return f"{name} {_percent(covered)}" + (
+        f" ({_percent(visible)} visible)" if visible < 1 else ""
+    )
+
+
 def _share(part: float, whole: float, of: str) -> str:
-    """The share in brackets, never rounded up to 100%."""
-    if not whole:
-        return ""
-    return f" ({min(part / whole, 0.999 if part < whole else 1):.1%} of visible {of})"
+    """The share in brackets."""
+    return f" ({_percent(part / whole)} of visible {of})" if whole else ""
+
+
+def _percent(share: float) -> str:
+    """With one decimal, and never rounded up to 100%."""
+    return f"{min(share, 0.999 if share < 1 else 1):.1%}"
 
 
 def _beams(plan: "Plan") -> str:
@@ -76,17 +107,21 @@ def _target(plan: "Plan") -> str:
     text = f"{plan.mission.settings.target_coverage_percent:g}% of visible traffic"
     if plan.beams_lower_bound is None:
         return text
-    text += f" takes {counted(len(plan.layout), 'beam')}"
+    beams = counted(len(plan.layout), "beam")
     if plan.beams_lower_bound >= len(plan.layout):
-        return f"{text}, proven the fewest"
-    return f"{text}; fewer than {plan.beams_lower_bound:,} cannot reach it"
+        return f"{text} takes {beams}, proven the fewest"
+    needed = f"at least {plan.beams_lower_bound:,} needed"
+    return f"{text}: {beams} found, {needed}; not proven the fewest"
 
 
 def _status(plan: "Plan") -> str:
     if plan.violations:
         return f"invalid: {counted(len(plan.violations), 'broken rule')}"
     ending = "interrupted after" if plan.interrupted else "in"
-    text = f"{plan.status}: bound {plan.upper_bound_mbps:,.1f} Mbit/s, gap {plan.gap:.2%}"
+    text = plan.status
+    if plan.beams_lower_bound is not None:  # the bound says nothing about fewer beams
+        text = f"the traffic of {counted(len(plan.layout), 'beam')} is {text}"
+    text += f": bound {plan.upper_bound_mbps:,.1f} Mbit/s, gap {plan.gap:.2%}"
     if plan.method == "evaluate":
         return text
     if plan.model_bound_mbps is not None:

@@ -31,7 +31,8 @@ def page_data(plan: PlanData, tiles: Tiles) -> dict[str, Any]:
         _ring(satellite, centre, diameter)
         for centre, diameter in zip(plan.layout.centres_deg, plan.layout.diameters_deg, strict=True)
     ]
-    shown = np.vstack([places, *rings])
+    area_corners = shapely.get_coordinates(plan.mission.areas.shapes)
+    shown = np.vstack([places, area_corners, *rings])
     return {
         "summary": _summary(plan),
         "bounds": [shown.min(axis=0)[::-1].tolist(), shown.max(axis=0)[::-1].tolist()],

@@ -168,7 +168,7 @@ def _station_keys(plan: PlanData) -> list[Artist]:
 
 
 def _size_keys(plan: PlanData, sizes: StationSizes) -> list[Artist]:
-    if np.ptp(plan.mission.stations.traffic_mbps) == 0:
+    if len(np.unique(plan.mission.stations.traffic_mbps)) <= 1:
         return []
     power = 10 ** np.floor(np.log10(sizes.heaviest_mbps))
     top = power * next((digit for digit in (5, 2) if digit * power <= sizes.heaviest_mbps), 1)

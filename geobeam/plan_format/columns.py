@@ -1,4 +1,4 @@
-"""Every column that geobeam writes about a beam or a station.
+"""Every column that geobeam writes about a beam, a station, an area or a hole.
 
 A column declared here reaches the GeoJSON files, every export and the plan's data frames, and the
 readers know it. A new station column takes a name that was free for users' own properties: raise
@@ -30,7 +30,7 @@ class Column:
     short_name: str | None = None
     """Its name in a Shapefile, if its own is longer than ten characters."""
     is_result: bool = True
-    """A result is dropped when an export is read as a station list. An input is kept."""
+    """A result is dropped when an export is read as a mission. An input is kept."""
     since_version: int = 1
     """The format version that introduced it. In older folders, its name is the user's."""
 
@@ -52,6 +52,17 @@ def _load_percent(plan: "PlanData") -> list[float | None]:
     return _round(100 * plan.load_mbps / (plan.mission.settings.beam_capacity_mbps or np.nan), 4)
 
 
+def _significant(values: Floats) -> list[float]:
+    """Nine significant digits, since areas and holes differ widely in scale."""
+    return [float(f"{value:.9g}") for value in values.tolist()]
+
+
+def percentages(shares: Floats) -> list[float]:
+    """Shares as percentages with four decimals. Only a whole share is 100, and only none is 0."""
+    partial = np.round(100 * shares, 4).clip(0.0001, 99.9999)
+    return list(np.select([shares >= 1, shares <= 0], [100.0, 0.0], partial).tolist())
+
+
 BEAM_COLUMNS = {
     "beam": Column(int, lambda plan: list(range(1, len(plan.layout) + 1))),
     "reflector": Column(int, lambda plan: plan.layout.reflectors.tolist()),
@@ -70,7 +81,7 @@ BEAM_COLUMNS = {
     "stations": Column(int, lambda plan: plan.station_counts.tolist()),
     "traffic_mbps": Column(float, _load_mbps, short_name="traf_mbps"),
     "load_percent": Column(float, _load_percent, short_name="load_pct"),
-    "area_km2": Column(float, lambda plan: [round(area, 4) for area in plan.areas_km2]),
+    "area_km2": Column(float, lambda plan: [round(area, 4) for area in plan.footprints_km2]),
     "pinned": Column(bool, lambda plan: plan.pinned.tolist()),
 }
 
@@ -95,6 +106,31 @@ STATION_COLUMNS = {
     "beam": Column(int, lambda plan: [number or None for number in plan.assignment.tolist()]),
     "status": Column(str, lambda plan: plan.station_statuses),
     "margin_deg": Column(float, lambda plan: _round(plan.margin_deg, 10)),
+}
+
+AREA_COLUMNS = {
+    "area": Column(int, lambda plan: list(range(1, len(plan.mission.areas) + 1))),
+    "name": Column(str, lambda plan: plan.mission.areas.names, is_result=False),
+    "traffic_mbps": Column(
+        float,
+        lambda plan: plan.mission.areas.traffic_mbps.tolist(),
+        short_name="traf_mbps",
+        is_result=False,
+    ),
+    "required": Column(bool, lambda plan: plan.mission.areas.required.tolist(), is_result=False),
+    "area_km2": Column(float, lambda plan: _significant(plan.area_ground_km2)),
+    "visible_percent": Column(
+        float, lambda plan: percentages(plan.area_visible_shares), short_name="vis_pct"
+    ),
+    "covered_percent": Column(
+        float, lambda plan: percentages(plan.area_covered_shares), short_name="cov_pct"
+    ),
+    "covered_traffic_mbps": Column(
+        float,
+        lambda plan: (plan.area_covered_shares * plan.mission.areas.traffic_mbps).tolist(),
+        short_name="cov_mbps",
+    ),
+    "status": Column(str, lambda plan: plan.area_statuses),
 }
 
 

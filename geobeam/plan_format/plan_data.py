@@ -2,19 +2,24 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints
 from geobeam.geometry.footprints import Footprint, area_km2, footprint
 from geobeam.geometry.scene import Scene
-from geobeam.model.evaluator import keeps_pin
+from geobeam.model.evaluator import area_faces, area_service, keeps_pin
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission
 from geobeam.model.problem import Problem, relative_gap
 from geobeam.model.steps import StepRecord
 from geobeam.model.tolerances import OPTIMAL_GAP, TOLERANCE_DEG
 from geobeam.plan_format.objective import Objective, objective_of
+
+if TYPE_CHECKING:  # missions of points never load these
+    from geobeam.model.area_service import AreaService
+    from geobeam.model.faces import Faces
 
 STATION_STATUSES = ("covered", "uncovered", "not_visible")
 """In the order of their codes, which the map's scripts use too."""
@@ -27,6 +32,7 @@ class PlanData:
     """What files and pictures are made from. `geobeam.Plan` adds the methods that make them.
 
     Arrays of shape (stations,) are in input order, and include the stations that are not visible.
+    So are arrays of shape (areas,).
     """
 
     scene: Scene
@@ -36,7 +42,7 @@ class PlanData:
     upper_bound_mbps: float
     """No layout that obeys the mission's rules covers more."""
     method: str
-    """`auto`, `milp`, `evaluate` or `kcenter`."""
+    """`auto`, `lattice`, `milp`, `evaluate` or `kcenter`."""
     seed: int
     elapsed_s: float
     interrupted: bool = False
@@ -59,20 +65,23 @@ class PlanData:
 
     @cached_property
     def problem(self) -> Problem:
-        """The visible stations and the rules."""
+        """The visible stations and areas, and the rules."""
         return self.scene.problem()
 
     @property
     def covered_traffic_mbps(self) -> float:
-        return float(self.mission.stations.traffic_mbps[self.assignment > 0].sum())
+        stations_mbps = self.problem.covered_mbps(self.assignment[self.scene.visible])
+        return stations_mbps + (self._area_service.covered_mbps if self._area_service else 0.0)
 
     @property
     def visible_traffic_mbps(self) -> float:
-        return float(self.mission.stations.traffic_mbps[self.scene.visible].sum())
+        return self.problem.total_mbps
 
     @property
     def total_traffic_mbps(self) -> float:
-        return float(self.mission.stations.traffic_mbps.sum())
+        return float(
+            self.mission.stations.traffic_mbps.sum() + self.mission.areas.traffic_mbps.sum()
+        )
 
     @property
     def covered_stations(self) -> int:
@@ -96,8 +105,9 @@ class PlanData:
 
     @cached_property
     def load_mbps(self) -> Floats:
-        """(beams,): the traffic that each beam carries."""
-        return self.problem.loads_mbps(self.layout, self.assignment[self.scene.visible])
+        """(beams,): the traffic that each beam carries, of stations and areas together."""
+        stations_mbps = self.problem.loads_mbps(self.layout, self.assignment[self.scene.visible])
+        return stations_mbps + (self._area_service.loads_mbps if self._area_service else 0.0)
 
     @cached_property
     def station_counts(self) -> Ints:
@@ -134,7 +144,7 @@ class PlanData:
         return outlines
 
     @cached_property
-    def areas_km2(self) -> list[float]:
+    def footprints_km2(self) -> list[float]:
         """The area of each footprint."""
         return [area_km2(outline) for outline in self.footprints]
 
@@ -164,3 +174,52 @@ class PlanData:
         margin_deg = np.full(len(served), np.nan)
         margin_deg[served] = reach_deg - np.hypot(*offsets_deg.T)
         return margin_deg
+
+    @property
+    def area_ground_km2(self) -> Floats:
+        """(areas,): each one's surface on the ellipsoid, visible or not."""
+        return self.scene.areas.ground_km2 if self.scene.areas else np.empty(0)
+
+    @property
+    def area_visible_shares(self) -> Floats:
+        """(areas,): the share of each one's ground that is visible. Exactly 1 means all."""
+        return self.scene.areas.visible_shares if self.scene.areas else np.empty(0)
+
+    @cached_property
+    def area_covered_shares(self) -> Floats:
+        """(areas,): the share that is served of each whole area. Exactly 1 means all."""
+        served = np.zeros(len(self.mission.areas))
+        if self.scene.areas and self._area_service:
+            served[self.scene.areas.rows] = self._area_service.shares.clip(0, 1)
+        return served * self.area_visible_shares
+
+    @cached_property
+    def area_statuses(self) -> list[str]:
+        """Each area's status: `covered`, `partly_covered`, `uncovered` or `not_visible`."""
+        covered = self.area_covered_shares
+        cases = {
+            "covered": covered == 1,
+            "partly_covered": covered > 0,
+            "uncovered": self.area_visible_shares > 0,
+        }
+        return list(np.select(list(cases.values()), list(cases), "not_visible").tolist())
+
+    @property
+    def covered_areas(self) -> int:
+        """How many areas are covered whole."""
+        return self.area_statuses.count("covered")
+
+    @property
+    def areas_worst_first(self) -> Ints:
+        """(areas,): their rows by rising covered share, and then by falling traffic."""
+        return np.lexsort((-self.mission.areas.traffic_mbps, self.area_covered_shares))
+
+    @cached_property
+    def _faces(self) -> "Faces | None":
+        return area_faces(self.problem, self.layout)
+
+    @cached_property
+    def _area_service(self) -> "AreaService | None":
+        """None if no area is visible."""
+        assignment = self.assignment[self.scene.visible]
+        return self._faces and area_service(self.problem, self.layout, assignment, self._faces)

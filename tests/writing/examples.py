@@ -8,7 +8,7 @@ from geobeam.geometry.scene import Scene
 from geobeam.geometry.view import Satellite
 from geobeam.model.evaluator import score_layout
 from geobeam.model.layout import Layout
-from geobeam.model.mission import Mission, Stations
+from geobeam.model.mission import Mission, ServiceAreas, Stations
 from geobeam.model.settings import Settings
 from geobeam.results.plan import Plan
 
@@ -31,7 +31,7 @@ def plan_of(mission, layout, **fields):
         scene=scene,
         layout=layout,
         assignment=scene.for_all_stations(score.assignment),
-        upper_bound_mbps=float(mission.stations.traffic_mbps[scene.visible].sum()),
+        upper_bound_mbps=scene.problem().total_mbps,
         violations=score.violations,
         **defaults | fields,
     )
@@ -121,3 +121,30 @@ def contents(folder):
     """Everything under a folder, hidden files too, for comparing before and after."""
     paths = folder.rglob("*")
     return {str(p.relative_to(folder)): p.read_bytes() if p.is_file() else None for p in paths}
+
+
+def area_plan(shapes, layout, *, points=(), columns=None, **settings):
+    """Areas of 100 Mbit/s each, by default seen from 9°E. `points` are stations of 10 Mbit/s."""
+    count, (lon_deg, lat_deg) = len(shapes), np.reshape(points, (-1, 2)).T
+    defaults = {
+        "names": [f"Area {number}" for number in range(1, count + 1)],
+        "traffic_mbps": [100] * count,
+        "required": [False] * count,
+    }
+    areas = ServiceAreas(shapes=shapes, **defaults | (columns or {}))
+    stations = Stations(
+        names=[f"Station {number}" for number in range(1, len(points) + 1)],
+        lon_deg=lon_deg,
+        lat_deg=lat_deg,
+        traffic_mbps=[10] * len(points),
+        required=[False] * len(points),
+        ids=list(range(1, len(points) + 1)) or None,
+    )
+    rules = {"satellite_longitude_deg": 9, "beams": len(layout) or 1, "kappa": 0}
+    rules["diameters_deg"] = sorted(set(layout.diameters_deg.tolist())) or [0.5]
+    return plan_of(Mission(stations, Settings.parse(rules | settings), areas=areas), layout)
+
+
+def beams_at(centres_deg, diameter_deg=0.5):
+    count = len(centres_deg)
+    return Layout(centres_deg, np.full(count, diameter_deg), np.arange(count) % 4 + 1)
