@@ -15,12 +15,14 @@ from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.model.tolerances import FULL_COVER_ROUNDING
 from geobeam.solvers import jit
+from geobeam.solvers.auto.lattices import Lattices
 from geobeam.solvers.auto.scheduler import Scheduler
 from geobeam.solvers.auto.start import pins_with_reflectors, valid_part
 from geobeam.solvers.bounds import column_generation, max_cover
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
+from geobeam.solvers.lattice import ranking
 from geobeam.solvers.search import annealing, greedy
 from geobeam.solvers.search.candidate import Candidate
 from geobeam.solvers.search.incumbent import Incumbent
@@ -42,7 +44,7 @@ def wait_for_kernels(
         warm_ups = [annealing.warm_up_capacitated, column_generation.warm_up]
     else:
         warm_ups = [annealing.warm_up, column_generation.warm_up, max_cover.warm_up]
-    return jit.ready(warm_ups, control, on_wait)
+    return jit.ready([*warm_ups, ranking.warm_up], control, on_wait)
 
 
 class Driver:
@@ -74,8 +76,12 @@ class Driver:
         *,
         work: float | None,
         goal_mbps: float | None = None,
+        lattices: Lattices | None = None,
     ) -> Solution:
-        """Spend `work`, or else the time until the deadline. Stop once a goal is met or refuted."""
+        """Spend `work`, or else the time until the deadline. Stop once a goal is met or refuted.
+
+        The result is no worse than the best of the `lattices`, which the search also starts from.
+        """
         problem, control, log = self._problem, self._control, self._log
         with log.timing(START):
             start, proposed = valid_part(problem, start, start_assignment, control)
@@ -106,15 +112,20 @@ class Driver:
 
         if len(missed):
             with log.timing(REQUIRED):
-                layout, assignment = self._serve_required(work)
+                layout, assignment = self._serve_required(work, lattices)
             log.note_layout(REQUIRED, problem.covered_mbps(assignment))
             with log.timing(GREEDY):
                 layout, assignment = greedy.complete(problem, layout, assignment)
             log.note_layout(GREEDY, problem.covered_mbps(assignment))
-        return self._search_and_prove(layout, assignment, work, goal_mbps)
+        return self._search_and_prove(layout, assignment, work, goal_mbps, lattices)
 
     def _search_and_prove(
-        self, layout: Layout, assignment: Ints, work: float | None, goal_mbps: float | None
+        self,
+        layout: Layout,
+        assignment: Ints,
+        work: float | None,
+        goal_mbps: float | None,
+        lattices: Lattices | None,
     ) -> Solution:
         problem, control, log = self._problem, self._control, self._log
         instance = Instance.for_problem(problem)
@@ -126,7 +137,7 @@ class Driver:
             log.note_bound(step, incumbent.base_bound)
             control.report(phase, incumbent.base_value, incumbent.base_bound)
 
-        scheduler = Scheduler(incumbent, control, log, self._params, on_update)
+        scheduler = Scheduler(incumbent, control, log, self._params, on_update, lattices)
         self.work_spent += scheduler.run(seed=self._seed, work=work, threads=self._threads)
         best = incumbent.best
         found = instance.layout(best.beams)
@@ -143,7 +154,7 @@ class Driver:
             layout, assignment, bound_mbps, record=self._log.record, work=self.work_spent
         )
 
-    def _serve_required(self, work: float | None) -> tuple[Layout, Ints]:
+    def _serve_required(self, work: float | None, lattices: Lattices | None) -> tuple[Layout, Ints]:
         """A layout that serves every required station, sought with the other stations left out."""
         problem = self._problem
         rows = np.flatnonzero(problem.required)
@@ -157,7 +168,7 @@ class Driver:
         goal = weight.sum() * (1 - FULL_COVER_ROUNDING)
         incumbent = Incumbent(instance, start, goal, self._params)
         unrecorded = StepLog(weight.sum(), quiet=True)
-        scheduler = Scheduler(incumbent, self._control, unrecorded, self._params)
+        scheduler = Scheduler(incumbent, self._control, unrecorded, self._params, lattices=lattices)
         self.work_spent += scheduler.run(seed=self._seed, work=work, threads=self._threads)
         best = incumbent.best
         assignment = instance.assignment(best.beams, best.beam_rows)

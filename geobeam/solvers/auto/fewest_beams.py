@@ -1,5 +1,6 @@
 """The fewest beams that reach a coverage target, with a lower bound on that number."""
 
+import itertools
 import logging
 import math
 from dataclasses import replace
@@ -8,15 +9,21 @@ import numpy as np
 
 from geobeam.arrays import Ints
 from geobeam.errors import counted
+from geobeam.model.evaluator import score_layout
 from geobeam.model.layout import Layout, renumbered
 from geobeam.model.problem import Problem
 from geobeam.model.tolerances import BOUND_ROUNDING
 from geobeam.solvers.auto import method as auto
 from geobeam.solvers.auto.driver import Driver, wait_for_kernels
-from geobeam.solvers.auto.finish import without_idle_beams
+from geobeam.solvers.auto.finish import finishing_s
+from geobeam.solvers.auto.lattices import Lattices
+from geobeam.solvers.auto.start import valid_part
 from geobeam.solvers.bounds.beam_count import fewest_possible_beams
 from geobeam.solvers.control import Control
+from geobeam.solvers.core.params import DEFAULT_PARAMS
 from geobeam.solvers.core.work import default_work
+from geobeam.solvers.lattice.selection import most_useful_rows
+from geobeam.solvers.search import greedy
 from geobeam.solvers.solution import NoLayoutError, Solution
 from geobeam.solvers.step_log import StepLog
 
@@ -28,11 +35,18 @@ FEWEST_BEAMS = "fewest beams"
 _QUICK_EFFORT = 0.05
 _THOROUGH_EFFORT = 0.4
 _FULL_EFFORT = 1.0
-# With a deadline, a trial gets a share of the remaining time instead.
-_TIME_SHARE_PER_EFFORT = 1.5
-_MAX_TIME_SHARE = 0.9
 _LOWER_BOUND_EFFORT = 0.3
-_LOWER_BOUND_TIME_SHARE = 0.15
+_LATTICE_EFFORT_FACTOR = 3  # a trial's lattices get this multiple of its effort
+
+# With a deadline, as shares of all the time.
+_QUICK_TIME_SHARE = 0.06
+_THOROUGH_TIME_SHARE = 0.25
+_LOWER_BOUND_TIME_SHARE = 0.1
+_LAST_RUN_TIME_SHARE = 0.1  # for more traffic with the same beams, and a bound on it
+
+_GROWTH = 1.25  # of the number of beams, from one trial to the next, until one succeeds
+_SPARE_BEAM_FACTORS = (1.1, 1.4)  # for thorough trials, times the beams that the best layout uses
+_FIRST_STEP_SHARE = 0.01  # of the beams, which the first thorough trial takes away
 
 
 def fewest_beams(
@@ -52,7 +66,7 @@ def fewest_beams(
         enough = trials.shrink(trials.first_success(start))
     log.note_layout(FEWEST_BEAMS, problem.covered_mbps(enough.assignment))
     final = auto.solve(
-        replace(problem, beams=len(enough.layout)),
+        replace(problem, beams=max(1, len(enough.layout))),
         control,
         seed=seed,
         start=enough.layout,
@@ -69,9 +83,9 @@ def fewest_beams(
 
 def beams_lower_bound(problem: Problem, target_mbps: float, control: Control) -> int:
     """No layout of fewer beams reaches the target. It is at most `problem.beams`."""
-    control = control.within(_LOWER_BOUND_TIME_SHARE * control.remaining_s)
     if not wait_for_kernels(control, capacitated=problem.capacitated):
         return len(problem.pinned)
+    control = control.within(_LOWER_BOUND_TIME_SHARE * control.remaining_s)
     work = _LOWER_BOUND_EFFORT * default_work(len(problem.points_deg))
     return fewest_possible_beams(problem, target_mbps, control, work)
 
@@ -111,109 +125,201 @@ class _Trials:
         self._control = control
         self._seed = seed
         self._threads = threads
-        self._last: Solution | NoLayoutError | None = None
+        self._time_s = control.remaining_s
+        self._seeds = itertools.count(seed + 1)
+        self._lattices = Lattices(problem, control, seed=seed, target_mbps=target_mbps)
+        self._most = min(problem.beams, len(problem.pinned) + len(problem.points_deg))
+        """More beams than these are not allowed, or are of no use."""
+        self._bound_mbps = float(problem.traffic_mbps.sum())
+        """On the traffic of that many beams."""
+        self._near_miss: Solution | None = None
+        """The layout that covers most of those below the target, since the last success."""
+        self._error: NoLayoutError | None = None
         self.refuted = max(0, len(problem.pinned) - 1)
         """This many beams, or fewer, are proven too few."""
         self.work = 0.0
 
     def first_success(self, start: Layout | None) -> Solution:
-        """Double the number of beams until it is enough. At the last, try all that could help."""
+        """A layout that reaches the target: the greedy one, a lattice, or else a trial's."""
         problem = self._problem
-        most = min(problem.beams, len(problem.pinned) + len(problem.points_deg))
-        unassigned = np.zeros(len(problem.points_deg), np.int64)
-        previous = None if start is None else Solution(start, unassigned, np.inf)
-        count = len(start) if start else len(problem.pinned) + 1
-        while count < most and not self._control.should_stop:
-            if found := self._try(count, previous, _QUICK_EFFORT):
-                return found
-            if isinstance(self._last, Solution):
-                previous = self._last
-            # If most of the beams found no room, doubling them will not help.
-            stalled = previous is not None and 2 * len(previous.layout) < count
-            count = most if stalled else 2 * count
-        if found := self._try(most, previous, _FULL_EFFORT):
+        layout, assignment = valid_part(problem, start, None, self._control)
+        layout, assignment = greedy.complete(problem, layout, assignment)
+        if not wait_for_kernels(self._control, capacitated=problem.capacitated):
+            greedy_only = Solution(layout, assignment, self._bound_mbps)
+            if self._reaches_target(greedy_only):
+                return greedy_only
+            raise self._failure(greedy_only)
+        found = self._judge(layout, assignment)
+        if not found or len(found.layout) >= DEFAULT_PARAMS.lattice.at_once_beams:
+            found = self._or_lattice(found)
+        limit = replace(problem, beams=len(found.layout) if found else self._most)
+        fewest = beams_lower_bound(limit, self._target_mbps, self._control)
+        self.refuted = max(self.refuted, fewest - 1)
+        if found := found or self._grow() or self._insist():
             return found
-        if isinstance(self._last, NoLayoutError):
-            raise self._last
-        assert self._last is not None
-        raise self._out_of_reach(self._last, most)
+        raise self._failure(self._near_miss)
+
+    def _grow(self) -> Solution | None:
+        """Quick trials with ever more beams, each from the best so far, and lastly with all."""
+        count = self.refuted + 1
+        while count < self._most and not self._control.should_stop:
+            if found := self._try(count, self._near_miss, _QUICK_EFFORT):
+                return found
+            if self._near_miss and count > _GROWTH * len(self._near_miss.layout):
+                break  # the extra beams found no room, so more will not help
+            count = math.ceil(_GROWTH * count)
+        return self._try(self._most, self._near_miss, _QUICK_EFFORT)
+
+    def _insist(self) -> Solution | None:
+        """Thorough trials with a few beams to spare, then a plain run with all that are allowed.
+
+        Many spare beams get in each other's way. With a deadline, the trials repeat until then.
+        """
+        seed = self._seed
+        while self.refuted < self._most and not self._control.should_stop:
+            used = len(self._near_miss.layout) if self._near_miss else self._most
+            counts = {min(math.ceil(factor * used), self._most) for factor in _SPARE_BEAM_FACTORS}
+            for count in sorted(count for count in counts if count > self.refuted):
+                if found := self._try(count, self._near_miss, _THOROUGH_EFFORT):
+                    return found
+            if self.refuted < self._most:
+                found = self._try(self._problem.beams, None, _FULL_EFFORT, seed)
+                if found or not self._control.timed:
+                    return found
+            seed = next(self._seeds)
+        return None
 
     def shrink(self, enough: Solution) -> Solution:
         """From a layout that reaches the target, the one with the fewest beams that is found."""
+        if self._control.timed:
+            self._control = self._control.within(self._shrinking_s(enough))
+        control = self._control
+
         # Bisect with quick trials. A failure proves nothing, but moves the search up.
         failed = self.refuted
-        while len(enough.layout) - failed > 1 and not self._control.should_stop:
+        while len(enough.layout) - failed > 1 and not control.should_stop:
             count = (failed + len(enough.layout)) // 2
             if found := self._try(count, enough, _QUICK_EFFORT):
                 enough = found
             else:
                 failed = count
+        if self._is_open(enough):
+            enough = self._or_lattice(enough) or enough
 
-        # Quick trials miss layouts, so take away one beam at a time until a thorough one fails.
-        while len(enough.layout) - 1 > self.refuted:
-            if not (found := self._try(len(enough.layout) - 1, enough, _THOROUGH_EFFORT)):
-                break
-            enough = found
-
-        # Raise the lower bound: bisect for the most beams that a quick trial can refute.
-        unrefuted = len(enough.layout) - 1
-        while unrefuted - self.refuted > 1 and not self._control.should_stop:
-            count = (self.refuted + unrefuted) // 2
+        # Raise the lower bound for as long as quick trials can.
+        count = self.refuted
+        while self.refuted >= count and self._is_open(enough):
+            count = self.refuted + 1
             enough = self._try(count, enough, _QUICK_EFFORT) or enough
-            if self.refuted < count:
-                unrefuted = count
+
+        # Quick trials miss layouts, so take away more beams until a thorough trial fails for one.
+        step = math.ceil(_FIRST_STEP_SHARE * len(enough.layout))
+        while self._is_open(enough):
+            count = max(len(enough.layout) - step, self.refuted + 1)
+            resumed = self._near_miss and len(self._near_miss.layout) == count
+            if found := self._try(count, self._near_miss if resumed else enough, _THOROUGH_EFFORT):
+                enough = found
+            elif step == 1 and not control.timed:
+                break
+            else:
+                step = max(1, step // 2)
         return enough
 
-    def _try(self, count: int, start: Solution | None, effort: float) -> Solution | None:
+    def _shrinking_s(self, enough: Solution) -> float:
+        """The time that is left, less what the last run and its finishing need."""
+        problem, control = replace(self._problem, beams=len(enough.layout)), self._control
+        reserve_s = finishing_s(problem, control, DEFAULT_PARAMS.polishing)
+        if self._target_mbps < problem.traffic_mbps.sum() * (1 - BOUND_ROUNDING):
+            reserve_s += _LAST_RUN_TIME_SHARE * self._time_s
+        return max(control.remaining_s - reserve_s, control.remaining_s / 2)
+
+    def _is_open(self, enough: Solution) -> bool:
+        """Whether fewer beams might do, and there is time to ask."""
+        return len(enough.layout) - 1 > self.refuted and not self._control.should_stop
+
+    def _or_lattice(self, enough: Solution | None) -> Solution | None:
+        """The best lattice, if it reaches the target with fewer beams, or else `enough`."""
+        best = self._lattices.best[0]
+        found = self._judge(best.layout, best.assignment)
+        return found if found and (not enough or len(found.layout) < len(enough.layout)) else enough
+
+    def _try(
+        self, count: int, start: Solution | None, effort: float, seed: int | None = None
+    ) -> Solution | None:
         """A layout of at most `count` beams that reaches the target, if one is found."""
-        problem, control = replace(self._problem, beams=count), self._control
-        time_share = min(_MAX_TIME_SHARE, _TIME_SHARE_PER_EFFORT * effort)
-        step = control.within(control.remaining_s * time_share, quiet=True)
-        until_deadline = control.timed and effort > _QUICK_EFFORT
-        work = None if until_deadline else effort * default_work(len(problem.points_deg))
-        driver = Driver(problem, step, seed=self._seed, threads=self._threads)
+        if self._control.should_stop:
+            return None
+        problem, quick = replace(self._problem, beams=count), effort <= _QUICK_EFFORT
+        time_share = _QUICK_TIME_SHARE if quick else _THOROUGH_TIME_SHARE
+        step = self._control.within(time_share * self._time_s, quiet=True)
+        work = None if step.timed and not quick else effort * default_work(len(problem.points_deg))
+        seed = next(self._seeds) if seed is None else seed
+        lattices = Lattices(problem, step, seed=seed, effort=_LATTICE_EFFORT_FACTOR * effort)
+        driver = Driver(problem, step, seed=seed, threads=self._threads)
+        layout, assignment = None, None
+        if start:
+            rows = most_useful_rows(problem, start.layout, start.assignment)
+            layout, assignment = renumbered(start.layout, start.assignment, rows)
         try:
             found = driver.run(
-                *self._heaviest(start, count), work=work, goal_mbps=self._target_mbps
+                layout, assignment, work=work, goal_mbps=self._target_mbps, lattices=lattices
             )
         except NoLayoutError as error:
-            self._last = error
+            self._error = error
             if error.proven:
                 self.refuted = max(self.refuted, count)
             return None
         finally:
             self.work += driver.work_spent
-        self._last = found
         covered_mbps, bound_mbps = problem.covered_mbps(found.assignment), found.upper_bound_mbps
         beams = counted(count, "beam")
-        control.report(f"trying {beams}", covered_mbps, bound_mbps)
+        self._control.report(f"trying {beams}", covered_mbps, bound_mbps)
         logger.info(
             f"{FEWEST_BEAMS}: with {beams}, covers {covered_mbps:,.1f} Mbit/s"
             f" of at most {bound_mbps:,.1f}"
         )
         if bound_mbps < self._target_mbps:
             self.refuted = max(self.refuted, count)
-        if covered_mbps < self._target_mbps:
-            return None
-        layout, assignment = without_idle_beams(problem, found.layout, found.assignment)
-        return replace(found, layout=layout, assignment=assignment)
+        if count >= self._most:
+            self._bound_mbps = min(self._bound_mbps, bound_mbps)
+        return self._judge(found.layout, found.assignment)
 
-    def _heaviest(self, start: Solution | None, count: int) -> tuple[Layout | None, Ints | None]:
-        """The start's pinned and heaviest beams, `count` in all, and their assignment."""
-        if start is None:
-            return None, None
-        rows = self._problem.heaviest_first(start.layout, start.assignment)
-        return renumbered(start.layout, start.assignment, rows[:count])
+    def _judge(self, layout: Layout, assignment: Ints) -> Solution | None:
+        """The layout less its needless beams, if it reaches the target. A near miss is noted."""
+        problem, whole = self._problem, Solution(layout, assignment, np.inf)
+        rows = most_useful_rows(problem, layout, assignment, target_mbps=self._target_mbps)
+        layout, assignment = renumbered(layout, assignment, rows)
+        trimmed = Solution(layout, score_layout(problem, layout, assignment).assignment, np.inf)
+        if found := next(filter(self._reaches_target, (trimmed, whole)), None):
+            self._near_miss = None
+        elif trimmed.assignment[problem.required].all():
+            covered_mbps, best = problem.covered_mbps(trimmed.assignment), self._near_miss
+            if not best or covered_mbps >= problem.covered_mbps(best.assignment):
+                self._near_miss = trimmed
+        return found
 
-    def _out_of_reach(self, best: Solution, beams: int) -> NoLayoutError:
-        traffic = self._problem.traffic_mbps
-        left_out = np.flatnonzero((best.assignment == 0) & (traffic > 0))
-        limit = counted(beams, "beam") if beams == self._problem.beams else "any number of beams"
+    def _reaches_target(self, found: Solution) -> bool:
+        covered_mbps = self._problem.covered_mbps(found.assignment)
+        serves_required = bool(found.assignment[self._problem.required].all())
+        return serves_required and covered_mbps >= self._target_mbps
+
+    def _failure(self, best: Solution | None) -> NoLayoutError:
+        """Why no layout reached the target. `best` is the nearest to it, if there is any."""
+        problem, proven = self._problem, self.refuted >= self._most
+        if best is None or not best.assignment[problem.required].all():
+            missed = np.flatnonzero(problem.required & (best.assignment == 0 if best else True))
+            error = self._error or NoLayoutError("required stations were left out", missed)
+            return NoLayoutError(str(error), error.stations, proven)
+        shortfall = describe_shortfall(
+            problem, self._target_mbps, problem.covered_mbps(best.assignment), len(best.layout)
+        )
+        limit = "any number of beams"
+        if self._most == problem.beams:
+            limit = counted(self._most, "beam")
         return NoLayoutError(
-            f"the target is {self._target_mbps:,.1f} Mbit/s. With {limit}, the best layout found"
-            f" covers {self._problem.covered_mbps(best.assignment):,.1f} and none can cover more"
-            f" than {best.upper_bound_mbps:,.1f}. Lower `target_coverage_percent`, or allow more"
-            " beams or reflectors. That layout leaves out",
-            left_out[np.argsort(-traffic[left_out], kind="stable")],
-            proven=self.refuted >= beams,
+            f"{shortfall}. With {limit}, none can cover more than {self._bound_mbps:,.1f} Mbit/s."
+            " Lower `target_coverage_percent`, or allow more beams or reflectors."
+            " That layout leaves out",
+            left_out(problem, best.assignment),
+            proven=proven,
         )

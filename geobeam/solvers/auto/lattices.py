@@ -52,7 +52,9 @@ class Lattices:
         self._target_mbps = target_mbps
         self._params = params
         work = params.work_share * default_work(len(problem.points_deg))
-        self.work = min(effort, 1) * min(work, params.max_trials * trial_work(problem))
+        effort = min(effort, 1)
+        self.work = effort * min(work, params.max_trials * trial_work(problem))
+        self._count = max(params.finalists[-1], round(effort * params.finalists[0]))
 
     @cached_property
     def best(self) -> list[LatticeLayout]:
@@ -65,7 +67,8 @@ class Lattices:
         layouts = []
         for variant in variants:
             ranking = LatticeRanking(variant, self._params, target_mbps=target_mbps)
-            for lattice in ranking.best(np.random.default_rng(self._seed), control, self.work):
+            ranked = ranking.best(np.random.default_rng(self._seed), control, self.work)
+            for lattice in ranked[: self._count]:
                 layouts.append(plain_layout(variant, lattice, target_mbps))
                 if control.should_stop:
                     break

@@ -9,6 +9,7 @@ from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.solvers.auto.driver import Driver
 from geobeam.solvers.auto.finish import finish, finishing_s
+from geobeam.solvers.auto.lattices import Lattices
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
 from geobeam.solvers.core.work import default_work
@@ -47,7 +48,8 @@ def solve(
         searching = control
         work = effort * default_work(len(problem.points_deg))
     driver = Driver(problem, searching, seed=seed, threads=threads, params=params, log=log)
-    found = driver.run(start, start_assignment, work=work)
+    lattices = Lattices(problem, searching, seed=seed, effort=effort, params=params.lattice)
+    found = driver.run(start, start_assignment, work=work, lattices=lattices)
     return finish(problem, found, control, log, params.polishing)
 
 

@@ -23,7 +23,7 @@ from geobeam.solvers.core.work import WORK
 from geobeam.solvers.paper import centring
 from geobeam.solvers.paper.placement import Placement
 from geobeam.solvers.search.annealing import Annealer, Schedule
-from geobeam.solvers.search.candidate import Candidate, Move
+from geobeam.solvers.search.candidate import Candidate
 from geobeam.solvers.search.incumbent import Incumbent, StepResult
 from geobeam.solvers.step_log import StepLog
 
@@ -175,7 +175,7 @@ class ProofStages:
                 last_penalty=params.selection_last_penalty * temperature,
             )
             found = self._annealer.run(instance, start, schedule, incumbent.promising)
-            result.moves.append(Move.to(found))
+            result.candidates.append(found)
             if found.value >= value * (1 - BOUND_ROUNDING):
                 break
         return result
@@ -199,14 +199,14 @@ class ProofStages:
                 lowest = min(lowest, floor if refuted else placed.bound + bonus)
                 if placed.solution is None:
                     break
-                move = self._repair(*placed.solution)
-            yield StepResult(PLACEMENT, [move])
+                repaired = self._repair(*placed.solution)
+            yield StepResult(PLACEMENT, [repaired])
             if not placed.solved or lowest <= max(min_value, incumbent.cutoff):
                 break
         return lowest
 
-    def _repair(self, layout: Layout, assignment: Ints) -> Move:
+    def _repair(self, layout: Layout, assignment: Ints) -> Candidate:
         """Shift the model's beams, which may bend the rules slightly, so that they obey them."""
         instance = self._instance
         layout = centring.repair(instance.as_problem(), layout, assignment, self._control)
-        return Move.to(Candidate.of(instance, instance.table(layout), assignment - 1))
+        return Candidate.of(instance, instance.table(layout), assignment - 1)

@@ -11,11 +11,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from geobeam.solvers.auto.lattices import LATTICE, Lattices
 from geobeam.solvers.auto.proof_stages import ProofStages
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.params import Params
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.search.annealing import Annealer
+from geobeam.solvers.search.candidate import Candidate
 from geobeam.solvers.search.incumbent import Incumbent, StepResult
 from geobeam.solvers.search.lns import NEIGHBOURHOODS, Search
 from geobeam.solvers.step_log import StepLog
@@ -31,13 +33,16 @@ class Scheduler:
         log: StepLog,
         params: Params,
         on_update: Callable[[str, str], None] | None = None,
+        lattices: Lattices | None = None,
     ) -> None:
         """`on_update` hears of each result: the step's name, and the phase of the run."""
         self._incumbent = incumbent
+        self._run_control = control
         self._control = control.within()
         self._log = log
         self._params = params
         self._on_update = on_update
+        self._waiting_lattices = lattices
         self._proving = True
         self._lock = threading.Lock()
 
@@ -50,7 +55,7 @@ class Scheduler:
             Annealer(rng, self._control, self._params)
             for rng in np.random.default_rng(seed).spawn(2)
         )
-        search = Search(self._incumbent, first, self._log).steps(budget)
+        search = self._search(first, budget)
         spent = self._update(next(search))  # the proof starts from this layout
         workers = search, self._prove_then_search(second, budget)
         with ThreadPoolExecutor(min(threads, len(workers))) as pool:
@@ -62,12 +67,49 @@ class Scheduler:
                     spent += max(self._update(result) for result in results)
             finally:
                 self._control.halt()
+        if (
+            self._waiting_lattices
+            and not self._incumbent.settled
+            and not self._run_control.should_stop
+        ):
+            spent += self._update(self._draw_lattices(self._waiting_lattices))
         return spent
 
     @property
     def _finished(self) -> bool:
         done = self._incumbent.settled or (self._incumbent.optimal and not self._proving)
         return done or self._control.should_stop
+
+    def _search(self, annealer: Annealer, budget: float) -> Iterator[StepResult]:
+        """The first worker's steps. Lattices wait, so that an easy mission ends without them."""
+        steps, params = (
+            Search(self._incumbent, annealer, self._log).steps(budget),
+            self._params.lattice,
+        )
+        if lattices := self._waiting_lattices:
+            waiting_work = min(
+                params.waiting_work_factor * lattices.work, params.max_waiting_budget_share * budget
+            )
+            while (
+                waiting_work > 0 and self._incumbent.instance.free_beam_count < params.at_once_beams
+            ):
+                result = next(steps)
+                waiting_work -= result.work
+                yield result
+            yield self._draw_lattices(lattices)
+        yield from steps
+
+    def _draw_lattices(self, lattices: Lattices) -> StepResult:
+        instance, self._waiting_lattices = self._incumbent.instance, None
+        with self._log.timing(LATTICE):
+            candidates = [
+                Candidate.of(
+                    instance, instance.table(found.layout), instance.beam_rows(found.assignment)
+                )
+                for found in lattices.best[: self._params.search.lattice_starts]
+            ]
+        candidates.sort(key=lambda candidate: -candidate.value)
+        return StepResult(LATTICE, candidates[:1], lattices=candidates, work=lattices.work)
 
     def _prove_then_search(self, annealer: Annealer, budget: float) -> Iterator[StepResult]:
         yield from ProofStages(self._incumbent, annealer, self._log, budget).steps()

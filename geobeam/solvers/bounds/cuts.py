@@ -66,6 +66,17 @@ class Cuts:
         return np.repeat(np.arange(len(self)), self.counts)
 
     @property
+    def first_points_deg(self) -> Floats:
+        """(cuts, 2)"""
+        return self.points_deg[self.starts[:-1]]
+
+    @property
+    def spread_deg(self) -> float:
+        """No point is further than this from the first of its cut."""
+        offsets_deg = self.points_deg - self.first_points_deg[self.cut_of_point]
+        return float(np.hypot(*offsets_deg.T).max(initial=0))
+
+    @property
     def limits_per_reflector(self) -> Ints:
         """(cuts,): ⌊k / q⌋."""
         return self.counts // self.divisors
@@ -119,11 +130,11 @@ def violated_cuts(
     keep_out_deg = instance.keep_out_deg[-1]
     cuts = _random_cuts(beams, values, trials, keep_out_deg, rng)
     cuts = cuts.join(active.take(rng.random(len(active)) * len(active) < trials))
+    grid, order = index_points(centres_of(beams), keep_out_deg + _MIN_GRID_RADIUS_DEG)
     fractional = FractionalBeams(
-        x=beams["x"].astype(np.float32),
-        y=beams["y"].astype(np.float32),
-        radius=cut_radii_deg(instance)[beams["size"]].astype(np.float32),
-        value=values.astype(np.float32),
+        grid=grid,
+        radius=cut_radii_deg(instance)[beams["size"][order]].astype(np.float32),
+        value=values[order].astype(np.float32),
     )
     activities, work = maximise_activity(
         fractional, cuts.points_deg, cuts.starts, cuts.divisors, keep_out_deg / 2, rng

@@ -191,6 +191,7 @@ class Pricer:
         keep_out_deg = float(cut_radii_deg(instance)[size])
         binding = (duals.cut_duals > 0) & (keep_out_deg > 0)
         cuts = duals.cuts.take(binding)
+        cut_grid, cut_order = index_points(cuts.first_points_deg, instance.interaction_deg)
         self.work += WORK.pricing_setup + WORK.pricing_setup_per_station * len(stations)
         return PricingData(
             grid=grid,
@@ -204,6 +205,9 @@ class Pricer:
             cut_divisors=cuts.divisors,
             cut_duals=duals.cut_duals[binding],
             keep_out=keep_out_deg,
+            cut_grid=cut_grid,
+            cut_order=cut_order,
+            cut_spread=cuts.spread_deg,
         )
 
     def _repair(self, duals: Duals, beams: PricedBeams) -> Floats:

@@ -69,6 +69,12 @@ class PricingData(NamedTuple):
     cut_duals: Floats
     """(cuts,)"""
     keep_out: float
+    cut_grid: GridIndex
+    """The first point of each cut."""
+    cut_order: Ints
+    """(cuts,): the cut of each point of that index."""
+    cut_spread: float
+    """No point is further than this from the first of its cut."""
 
 
 class _Earnings(NamedTuple):
@@ -191,7 +197,7 @@ def price_tiles(
     """
     stations = np.empty(len(data.duals) + 1, np.int64)
     ranked = np.empty(len(stations), np.int64)
-    cuts = np.empty(len(data.cut_duals), np.int64)
+    cuts = np.empty(len(data.cut_duals) + 1, np.int64)
     stack = np.empty(_MAX_STACK, _BOX)
     work = 0
     for row in range(len(tiles)):
@@ -201,12 +207,15 @@ def price_tiles(
         if data.capacity < np.inf:
             _sort_by_rank(stations[:near], data.ranks, ranked)
             work += WORK.sorting_per_station * near
-        for cut in range(len(cuts)):
-            cuts[cut] = cut
+        # A beam of this tile pays nothing to cuts that lie further away.
+        radius = data.keep_out + data.cut_spread + HALF_DIAGONAL * half_tile
+        near_cuts = find_within(data.cut_grid, tile["x"], tile["y"], radius, cuts)
+        for slot in range(near_cuts):
+            cuts[slot] = data.cut_order[cuts[slot]]
 
         root = stack[0]
         root["x"], root["y"], root["half_side"] = tile["x"], tile["y"], half_tile
-        root["station_count"], root["cut_count"] = near, len(cuts)
+        root["station_count"], root["cut_count"] = near, near_cuts
         root["earned"] = root["load"] = root["paid"] = 0.0
         stacked, visited = 1, 0
         best_profit = tile_bound = -np.inf

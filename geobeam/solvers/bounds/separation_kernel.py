@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geobeam.arrays import Floats, Ints
+from geobeam.solvers.core.grid_index import GridIndex, find_within
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.kernels import inline, kernel
 
@@ -26,8 +27,8 @@ _ROUND_UP = 1.001  # so that floor(count / divisor) survives float32
 class FractionalBeams(NamedTuple):
     """(beams,) each: keep-out discs in degrees, and their values in the master program."""
 
-    x: Floats32
-    y: Floats32
+    grid: GridIndex
+    """Their centres, whose order the arrays share."""
     radius: Floats32
     value: Floats32
 
@@ -51,7 +52,9 @@ def maximise_activity(
     `points`, `starts` and `divisors` are those of a `Cuts`.
     Returns each cut's left-hand side, and the work done.
     """
-    beam_count = len(beams.x)
+    beam_count, centres = len(beams.value), beams.grid
+    found = np.empty(beam_count + 1, np.int64)
+    near_deg = beams.radius.max() + _NEAR_STEPS * longest_step
     # The beams near the cut in hand, and how many of its points each holds.
     near = np.empty((5, beam_count), np.float32)
     x, y, radius, value, held = near[0], near[1], near[2], near[3], near[4]
@@ -60,14 +63,18 @@ def maximise_activity(
     for cut in range(len(divisors)):
         own = points[starts[cut] : starts[cut + 1]]
         near_count = 0
-        for beam in range(beam_count):
+        spread = 0.0
+        for point in range(len(own)):
+            spread = max(spread, math.hypot(own[point, 0] - own[0, 0], own[point, 1] - own[0, 1]))
+        found_count = find_within(centres, own[0, 0], own[0, 1], spread + near_deg, found)
+        for beam in found[:found_count]:
             inside, close = 0, False
             for point in range(len(own)):
-                dx, dy = beams.x[beam] - own[point, 0], beams.y[beam] - own[point, 1]
+                dx, dy = centres.x[beam] - own[point, 0], centres.y[beam] - own[point, 1]
                 square = dx**2 + dy**2
                 inside += square < beams.radius[beam] ** 2
                 close |= square < (beams.radius[beam] + _NEAR_STEPS * longest_step) ** 2
-            x[near_count], y[near_count] = beams.x[beam], beams.y[beam]
+            x[near_count], y[near_count] = centres.x[beam], centres.y[beam]
             radius[near_count] = beams.radius[beam]
             value[near_count] = beams.value[beam]
             held[near_count] = inside
@@ -96,5 +103,5 @@ def maximise_activity(
                     held[i] += _holds(x[i] - new_x, y[i] - new_y, radius[i])
         activities[cut] = activity
         work += trials * (WORK.separation_trial + near_count // 2)
-        work += WORK.separation_per_point_and_beam * len(own) * beam_count
+        work += WORK.separation_per_point_and_beam * len(own) * found_count
     return activities, work

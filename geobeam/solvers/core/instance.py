@@ -14,6 +14,7 @@ from geobeam.model.tolerances import (
     BOUND_ROUNDING,
     SEARCH_CAPACITY_TOLERANCE_MBPS,
     SEARCH_TOLERANCE_DEG,
+    TOLERANCE_DEG,
 )
 from geobeam.solvers.core.beams import BEAM, UNUSED, Beams, beam_table, centres_of, in_use
 from geobeam.solvers.core.grid_index import GridIndex, distinct_cells, incidence, index_points
@@ -113,6 +114,24 @@ class Instance:
     def keep_out_deg(self) -> Floats:
         """(sizes,): beams on one reflector clash where discs of these radii overlap."""
         return self.rules.kappa * np.array(self.rules.diameters_deg) / 2
+
+    @property
+    def interaction_deg(self) -> float:
+        """Beams further apart than this can neither clash nor reach the same station."""
+        widest_deg = self.rules.diameters_deg[-1]
+        return max(self.rules.kappa, 1) * widest_deg + 4 * TOLERANCE_DEG
+
+    @cached_property
+    def bare_rules(self) -> Problem:
+        """The rules without their stations and areas, so that a changed copy is cheap."""
+        nothing = np.empty(0)
+        return replace(
+            self.rules,
+            points_deg=nothing,
+            traffic_mbps=nothing,
+            required=np.empty(0, np.bool_),
+            areas=None,
+        )
 
     @property
     def capacitated(self) -> bool:

@@ -68,6 +68,15 @@ class SearchParams:
     """After this many steps without a gain, the search has stalled: every other step restarts."""
     stalled_restart_work_per_beam: float = 1e7
 
+    lattice_starts: int = 4
+    """How many of the best lattices take turns as the start of a restart."""
+    lattice_temperature_range: tuple[float, float] = (0.01, 0.05)
+    lattice_last_temperature: float = 0.002
+    lattice_first_penalty: float = 50
+    """A multiple of the first temperature."""
+    worse_restart_share: float = 0.2
+    """How often a restart is of the kind, from a lattice or from nothing, that has done worse."""
+
     step_work_per_beam: float = 1e6
     """The n-th step gets n times this for its neighbourhoods, so an easy mission ends early."""
     max_step_budget_share: float = 1 / 8
@@ -87,6 +96,8 @@ class SearchParams:
     """How often a neighbourhood lies around a promising beam, not an unserved station."""
     weak_beams: int = 2
     """How many of the beams that serve least a neighbourhood may free as well."""
+    weak_beam_choices: int = 64
+    """They are drawn from this many, with a preference for the weakest."""
     roaming_diameters: float = 1.5
     """How far freed beams are expected to move from the focus, in widest diameters."""
     neighbour_separations: float = 1.5

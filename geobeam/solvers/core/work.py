@@ -21,23 +21,26 @@ class WorkModel(NamedTuple):
     between_updates: float = 3e8
     """A worker hands in its result about this often."""
 
-    # An annealing move. It also costs one unit per beam, and half a unit per station looked at.
+    # An annealing move. It also costs half a unit per station looked at.
     move: int = 120
     move_per_grid_row: int = 15
-    kempe_chain_per_pair: int = 2
     reflector_choice: int = 60
-    reflector_choice_per_beam: int = 2
+    reflector_choice_per_beam: int = 6
+
+    # Finding the beams near a place in their index. Without it, that costs one unit per beam.
+    beam_search: int = 40
+    beam_search_per_beam: int = 2
 
     # Reassigning the stations of one disc, where beams have a capacity.
     reassignment: int = 100
-    reassignment_per_beam: int = 2
     reassignment_per_station: int = 8
     beam_choice: int = 10
     beam_choice_per_beam: int = 3
 
     # Cutting a neighbourhood out of a layout, and putting it back.
     neighbourhood: float = 2e6
-    neighbourhood_per_station: float = 100
+    neighbourhood_per_station: float = 300
+    """Per station of the neighbourhood."""
 
     # Ranking one lattice.
     lattice: float = 6e4

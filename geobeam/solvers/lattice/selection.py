@@ -79,20 +79,31 @@ def plain_layout(problem: Problem, lattice: Lattice, target_mbps: float | None =
     """The pinned beams and the lattice's most useful ones; for a target, as few as it takes."""
     reach_deg = problem.reach_deg(np.array(lattice.diameter_deg)) + SEARCH_TOLERANCE_DEG
     offered = beams_near(problem, lattice, problem.points_deg, float(reach_deg))
+    return offered.take(most_useful_rows(problem, offered, target_mbps=target_mbps))
+
+
+def most_useful_rows(
+    problem: Problem,
+    layout: Layout,
+    assignment: Ints | None = None,
+    *,
+    target_mbps: float | None = None,
+) -> Ints:
+    """The rows to keep of a layout: no more than the problem allows, or than a target takes."""
     kept = most_useful_beams(
-        _held_stations(problem, offered),
+        _held_stations(problem, layout, assignment),
         station_weights(problem),
         pins=len(problem.pinned),
         most_beams=problem.beams,
         spare_weight=0.0 if target_mbps is None else spare_mbps(problem, target_mbps),
     )
-    return offered.take(kept)
+    return np.flatnonzero(kept)
 
 
-def _held_stations(problem: Problem, layout: Layout) -> csr_array:
+def _held_stations(problem: Problem, layout: Layout, proposed: Ints | None) -> csr_array:
     """(beams, stations): 1 where a beam reaches a station or, with a capacity, carries it."""
     if problem.capacitated:
-        assignment = score_layout(problem, layout).assignment
+        assignment = score_layout(problem, layout, proposed).assignment
         stations = np.flatnonzero(assignment)
         places = assignment[stations] - 1, stations
         return csr_array((np.ones(len(stations)), places), (len(layout), len(assignment)))

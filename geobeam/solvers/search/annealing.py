@@ -12,7 +12,9 @@ from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.search.annealing_kernel import ProblemData, State, Totals, anneal_at
 from geobeam.solvers.search.assignment_kernel import Loading
+from geobeam.solvers.search.beam_index import index_beams
 from geobeam.solvers.search.candidate import Candidate, count_clashes
+from geobeam.solvers.search.row_set import empty_row_set
 
 _MIN_KEEP_OUT_DEG = 1e-3  # to divide by where kappa is 0
 _UNUSED_REACH_DEG = -1.0  # reaches no station
@@ -83,10 +85,12 @@ class Annealer:
         data = _problem_data(instance, start.beams, promising)
         state = State(
             beams=start.beams.copy(),
+            index=index_beams(start.beams, instance.interaction_deg),
             best_beams=start.beams.copy(),
+            unsaved=empty_row_set(len(start.beams)),
             cover_counts=instance.coverage(start.beams).sum(axis=0).astype(float),
             overlaps=np.zeros(data.reflector_count),
-            chain=np.zeros(len(start.beams), np.int64),
+            chain=empty_row_set(len(start.beams)),
         )
         totals = Totals(
             value=float(instance.weight[start.beam_rows != NO_BEAM].sum()),
@@ -138,6 +142,7 @@ def _loading(instance: Instance, start: Candidate, *, hard: bool) -> Loading:
     return Loading(
         beam_rows=start.beam_rows.copy(),
         best_rows=start.beam_rows.copy(),
+        unsaved=empty_row_set(len(instance)),
         traffic=instance.traffic_mbps,
         loads=loads,
         capacity=instance.search_capacity_mbps,
@@ -145,7 +150,6 @@ def _loading(instance: Instance, start: Candidate, *, hard: bool) -> Loading:
         changed_stations=np.zeros(2 * len(instance), np.int64),
         former_rows=np.zeros(2 * len(instance), np.int64),
         near_stations=np.zeros(len(instance) + 1, np.int64),
-        near_beams=np.zeros(len(start.beams) + 1, np.int64),
     )
 
 

@@ -2,7 +2,8 @@
 
 Beams on one reflector may clash, at a penalty that rises as the search cools. That lets a beam
 pass its neighbours, which a hard rule would forbid. Only layouts without a clash are recorded.
-All lengths are in degrees.
+All lengths are in degrees. Subroutines that most moves call are inlined, since passing the tuples
+of arrays would cost as much as their work.
 """
 
 import math
@@ -22,6 +23,8 @@ from geobeam.solvers.core.grid_index import (
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.kernels import inline, kernel, subroutine
 from geobeam.solvers.search.assignment_kernel import PADDING_DEG, Loading, reassign, undo
+from geobeam.solvers.search.beam_index import BeamIndex, find_beams, relist
+from geobeam.solvers.search.row_set import RowSet, add_row, clear_rows
 
 
 class MoveParams(NamedTuple):
@@ -33,7 +36,12 @@ class MoveParams(NamedTuple):
 
     free_beam_share: float = 0.95
     """How often the beam is drawn from the free ones only. A pin can change just its reflector."""
+    many_beams: int = 200
+    turns: int = 8
+    """Among more free beams than that, each makes this many moves in a row, to suit the cache."""
     kempe_chain_share: float = 0.01
+    max_kempe_chain: int = 48
+    """A longer chain is given up, so that its cost does not grow with the layout."""
     reflector_change_share: float = 0.02
     """How often a beam without a clash looks for another reflector."""
 
@@ -89,13 +97,16 @@ class State(NamedTuple):
     """The arrays that annealing changes in place."""
 
     beams: Beams
+    index: BeamIndex
     best_beams: Beams
+    unsaved: RowSet
+    """The beams whose entry in `best_beams` may differ."""
     cover_counts: Floats
     """(stations,): how many beams reach each."""
     overlaps: Floats
     """(reflectors,): scratch space."""
-    chain: Ints
-    """(beams,): scratch space."""
+    chain: RowSet
+    """Scratch space for beams."""
 
 
 class Totals(NamedTuple):
@@ -105,6 +116,8 @@ class Totals(NamedTuple):
     clashes: int
     best_value: float
     """That of `State.best_beams`, or minus infinity until a layout without a clash is met."""
+    moves: int = 0
+    """How many have been tried."""
 
 
 class Position(NamedTuple):
@@ -121,8 +134,10 @@ def _position(beams: Beams, row: int) -> Position:
 
 
 @inline
-def _place(beams: Beams, row: int, position: Position) -> None:
+def _move_beam(state: State, row: int, position: Position) -> None:
+    beams = state.beams
     beams[row]["x"], beams[row]["y"], beams[row]["size"] = position
+    relist(state.index, beams, row)
 
 
 @inline
@@ -161,7 +176,7 @@ def _scan(
     return gain, work
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def _move_disc(
     data: ProblemData, cover_counts: Floats, old: Disc, new: Disc, commit: np.bool_
 ) -> tuple[float, int]:
@@ -182,44 +197,49 @@ def _move_disc(
     return lost + won, old_work + new_work
 
 
-@subroutine()
+@inline
+def _find_rivals(data: ProblemData, state: State, at: Position) -> tuple[int, int]:
+    """As `find_beams`, for those that might clash with a beam at this position."""
+    if at.size == UNUSED:
+        return 0, 0
+    radius = data.keep_out[at.size] + data.widest_keep_out
+    return find_beams(state.index, state.beams, at.x, at.y, max(radius, 0.0))
+
+
+@inline
+def _overlap(data: ProblemData, beams: Beams, row: int, at: Position) -> float:
+    """How deep the keep-out disc of a beam overlaps one at this position. Negative if apart."""
+    other = beams[row]
+    distance = math.sqrt((other["x"] - at.x) ** 2 + (other["y"] - at.y) ** 2)
+    return data.keep_out[at.size] + data.keep_out[other["size"]] - distance
+
+
+@subroutine(forceinline=True)
 def _overlap_on(
-    data: ProblemData, beams: Beams, beam: int, at: Position, reflector: int
+    data: ProblemData, beams: Beams, rivals: Ints, beam: int, at: Position, reflector: int
 ) -> tuple[float, int]:
     """The summed depth and the number of the clashes that a beam would have on a reflector."""
     depth, clashes = 0.0, 0
-    if at.size == UNUSED:
-        return depth, clashes
-    keep_out = data.keep_out[at.size]
-    square_range = (keep_out + data.widest_keep_out) ** 2
-    for row in range(len(beams)):
-        other = beams[row]
-        square = (other["x"] - at.x) ** 2 + (other["y"] - at.y) ** 2
-        if (square < square_range) & (other["reflector"] == reflector) & (row != beam):
-            overlap = keep_out + data.keep_out[other["size"]] - math.sqrt(square)
+    for row in rivals:
+        if (beams[row]["reflector"] == reflector) & (row != beam):
+            overlap = _overlap(data, beams, row, at)
             if overlap > 0:
                 depth += overlap
                 clashes += 1
     return depth, clashes
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def _least_crowded_reflector(
-    data: ProblemData, state: State, beam: int, at: Position, rng: np.random.Generator
+    data: ProblemData, state: State, rivals: Ints, beam: int, at: Position, rng: np.random.Generator
 ) -> int:
     """The reflector on which a beam's clashes would be shallowest. Ties are broken at random."""
     beams, overlaps = state.beams, state.overlaps
     for reflector in range(data.reflector_count):
         overlaps[reflector] = 0.0
-    if at.size != UNUSED:
-        keep_out = data.keep_out[at.size]
-        square_range = (keep_out + data.widest_keep_out) ** 2
-        for row in range(len(beams)):
-            other = beams[row]
-            square = (other["x"] - at.x) ** 2 + (other["y"] - at.y) ** 2
-            if square < square_range and row != beam:
-                overlap = keep_out + data.keep_out[other["size"]] - math.sqrt(square)
-                overlaps[other["reflector"]] += max(0.0, overlap)
+    for row in rivals:
+        if row != beam:
+            overlaps[beams[row]["reflector"]] += max(0.0, _overlap(data, beams, row, at))
     best = beams[beam]["reflector"]
     offset = _draw(rng, data.reflector_count)
     for turn in range(data.reflector_count):
@@ -233,38 +253,48 @@ def _least_crowded_reflector(
 def _swap_kempe_chain(data: ProblemData, state: State, beam: int, other_reflector: int) -> int:
     """Swap two reflectors over a connected group of close beams, which changes no clash.
 
-    Nothing changes if one of them must keep its reflector. Returns the number of pairs tested.
+    Nothing changes if one of them must keep its reflector, or they are too many.
+    Returns the work done.
     """
     beams, chain = state.beams, state.chain
     own_reflector = beams[beam]["reflector"]
-    # chain[:length] is the group so far, and chain[length:end] the other beams of both reflectors.
-    chain[0] = beam
-    length = end = 1
-    for row in range(len(beams)):
-        reflector = beams[row]["reflector"]
-        if row != beam and (reflector == own_reflector or reflector == other_reflector):  # noqa: SIM109
-            chain[end] = row
-            end += 1
-    visited = 0
-    while visited < length:
-        member = chain[visited]
+    if own_reflector == other_reflector:
+        return 0
+    clear_rows(chain)
+    add_row(chain, beam)
+    visited = work = 0
+    while visited < chain.count[0]:
+        member = chain.rows[visited]
         visited += 1
-        if data.fixed_reflector[member]:
-            return visited * end
-        for slot in range(length, end):
-            first, second = beams[member], beams[chain[slot]]
-            needed = data.keep_out[first["size"]] + data.keep_out[second["size"]]
-            dx, dy = first["x"] - second["x"], first["y"] - second["y"]
-            if dx * dx + dy * dy < signed_square(needed):
-                chain[slot], chain[length] = chain[length], chain[slot]
-                length += 1
-    for slot in range(length):
-        swapped = beams[chain[slot]]
-        swapped["reflector"] = own_reflector + other_reflector - swapped["reflector"]
-    return length * end
+        if data.fixed_reflector[member] or chain.count[0] > MOVES.max_kempe_chain:
+            return work
+        at = _position(beams, member)
+        count, search_work = _find_rivals(data, state, at)
+        work += search_work + WORK.reflector_choice_per_beam * count
+        for row in state.index.found[:count]:
+            reflector = beams[row]["reflector"]
+            on_either = (reflector == own_reflector) | (reflector == other_reflector)
+            if on_either and _overlap(data, beams, row, at) > 0:
+                add_row(chain, row)
+    for row in chain.rows[:visited]:
+        beams[row]["reflector"] = own_reflector + other_reflector - beams[row]["reflector"]
+        add_row(state.unsaved, row)
+    return work
 
 
-@subroutine()
+@subroutine(forceinline=True)
+def _save_as_best(state: State, loading: Loading | None) -> None:
+    """Copy what has changed since the last best layout."""
+    for row in state.unsaved.rows[: state.unsaved.count[0]]:
+        state.best_beams[row] = state.beams[row]
+    clear_rows(state.unsaved)
+    if loading is not None:
+        for station in loading.unsaved.rows[: loading.unsaved.count[0]]:
+            loading.best_rows[station] = loading.beam_rows[station]
+        clear_rows(loading.unsaved)
+
+
+@subroutine(forceinline=True)
 def _propose(data: ProblemData, state: State, beam: int, rng: np.random.Generator) -> Position:
     """A new centre and size for a beam: see `MoveParams`."""
     grid, size_count = data.grid, len(data.reach) - 1
@@ -318,19 +348,22 @@ def anneal_at(
     penalty_per_deg: float,
 ) -> Totals:
     """Spend `budget` work at one temperature. `loading` is None if beams have no capacity."""
-    beams, cover_counts = state.beams, state.cover_counts
-    value, clashes, best_value = totals
+    beams, index, cover_counts = state.beams, state.index, state.cover_counts
+    value, clashes, best_value, moves = totals
     # As plain True and False, these would have numba compile `_move_disc` once for each.
     trial, commit = np.bool_(False), np.bool_(True)
-    work = 0
+    turns = MOVES.turns if len(beams) - data.pin_count > MOVES.many_beams else 1
+    work = beam = turns_left = 0
     while work < budget:
-        only_free = data.pin_count < len(beams) and rng.random() < MOVES.free_beam_share
-        first = data.pin_count if only_free else 0
-        beam = first + _draw(rng, len(beams) - first)
-        work += WORK.move + len(beams)
+        if not turns_left:
+            only_free = data.pin_count < len(beams) and rng.random() < MOVES.free_beam_share
+            first = data.pin_count if only_free else 0
+            beam, turns_left = first + _draw(rng, len(beams) - first), turns
+        turns_left -= 1
+        work += WORK.move
+        moves += 1
         if rng.random() < MOVES.kempe_chain_share:
-            pairs = _swap_kempe_chain(data, state, beam, _draw(rng, data.reflector_count))
-            work += WORK.kempe_chain_per_pair * pairs
+            work += _swap_kempe_chain(data, state, beam, _draw(rng, data.reflector_count))
             continue
 
         # Propose a position and a reflector.
@@ -338,44 +371,50 @@ def anneal_at(
         reflector = beams[beam]["reflector"]
         old_depth, old_clashes = 0.0, 0
         if clashes:
-            old_depth, old_clashes = _overlap_on(data, beams, beam, before, reflector)
-        new_depth, new_clashes = _overlap_on(data, beams, beam, after, reflector)
+            count, _ = _find_rivals(data, state, before)
+            rivals = index.found[:count]
+            old_depth, old_clashes = _overlap_on(data, beams, rivals, beam, before, reflector)
+        count, search_work = _find_rivals(data, state, after)
+        work += search_work
+        rivals = index.found[:count]
+        new_depth, new_clashes = _overlap_on(data, beams, rivals, beam, after, reflector)
         wants_change = new_clashes > 0 or rng.random() < MOVES.reflector_change_share
         if wants_change and not data.fixed_reflector[beam]:
-            reflector = _least_crowded_reflector(data, state, beam, after, rng)
-            new_depth, new_clashes = _overlap_on(data, beams, beam, after, reflector)
-            work += WORK.reflector_choice + WORK.reflector_choice_per_beam * len(beams)
+            reflector = _least_crowded_reflector(data, state, rivals, beam, after, rng)
+            new_depth, new_clashes = _overlap_on(data, beams, rivals, beam, after, reflector)
+            work += WORK.reflector_choice + WORK.reflector_choice_per_beam * count
 
         # Try it, by the Metropolis rule.
         penalty = penalty_per_deg * (new_depth - old_depth)
         min_gain = penalty + temperature * math.log(1 - rng.random())
         old = Disc(before.x, before.y, data.reach[before.size])
         new = Disc(after.x, after.y, data.reach[after.size])
-        _place(beams, beam, after)
         if loading is None:
             gain, trial_work = _move_disc(data, cover_counts, old, new, trial)
         else:
+            _move_beam(state, beam, after)
             gain, trial_work, changes = reassign(
-                data.grid, data.weight, data.reach, beams, loading, beam, old, new, rng
+                data.grid, data.weight, data.reach, beams, index, loading, beam, old, new, rng
             )
             if gain < min_gain:
                 undo(loading, changes)
+                _move_beam(state, beam, before)
+            else:
+                for station in loading.changed_stations[:changes]:
+                    add_row(loading.unsaved, station)
         work += trial_work
         if gain < min_gain:
-            _place(beams, beam, before)
             continue
 
         # Accept it.
         _, commit_work = _move_disc(data, cover_counts, old, new, commit)
         work += commit_work
+        _move_beam(state, beam, after)
         beams[beam]["reflector"] = reflector
+        add_row(state.unsaved, beam)
         value += gain
         clashes += new_clashes - old_clashes
         if not clashes and value > best_value:
             best_value = value + _VALUE_DRIFT * abs(value)
-            for row in range(len(beams)):
-                state.best_beams[row] = beams[row]
-            if loading is not None:
-                for station in range(len(loading.beam_rows)):
-                    loading.best_rows[station] = loading.beam_rows[station]
-    return Totals(value, clashes, best_value)
+            _save_as_best(state, loading)
+    return Totals(value, clashes, best_value, moves)

@@ -14,6 +14,8 @@ from geobeam.solvers.core.beams import NO_BEAM, Beams
 from geobeam.solvers.core.grid_index import Disc, GridIndex, find_within, signed_square
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.kernels import inline, subroutine
+from geobeam.solvers.search.beam_index import BeamIndex, find_beams
+from geobeam.solvers.search.row_set import RowSet
 
 PADDING_DEG = 1e-9
 """Widens a search for what lies near a disc, so that rounding misses nothing on its edge."""
@@ -28,6 +30,8 @@ class Loading(NamedTuple):
     """(stations,): each one's beam, or NO_BEAM."""
     best_rows: Ints
     """(stations,): the same in the best layout so far."""
+    unsaved: RowSet
+    """The stations whose entry in `best_rows` may differ."""
     traffic: Floats
     """(stations,)"""
     loads: Floats
@@ -39,8 +43,6 @@ class Loading(NamedTuple):
     former_rows: Ints
     near_stations: Ints
     """(stations + 1,): scratch space."""
-    near_beams: Ints
-    """(beams + 1,): scratch space."""
 
 
 @inline
@@ -81,6 +83,7 @@ def reassign(
     weight: Floats,
     reach: Floats,
     beams: Beams,
+    index: BeamIndex,
     loading: Loading,
     moved: int,
     old: Disc,
@@ -94,14 +97,12 @@ def reassign(
     loads, traffic = loading.loads, loading.traffic
     gain, work, changes = 0.0, 0, 0
     for in_new_disc, disc in enumerate((old, new)):
-        beam_count = 0
-        for beam in range(len(beams)):
-            touching = disc.radius + reach[beams[beam]["size"]] + PADDING_DEG
-            square = (beams[beam]["x"] - disc.x) ** 2 + (beams[beam]["y"] - disc.y) ** 2
-            loading.near_beams[beam_count] = beam
-            beam_count += square <= signed_square(touching)
+        if disc.radius < 0:
+            continue
+        touching = disc.radius + reach[len(reach) - 2] + PADDING_DEG  # for the widest size
+        beam_count, search_work = find_beams(index, beams, disc.x, disc.y, touching)
         count = find_within(grid, disc.x, disc.y, disc.radius, loading.near_stations)
-        work += WORK.reassignment + WORK.reassignment_per_beam * len(beams)
+        work += WORK.reassignment + search_work
         work += WORK.reassignment_per_station * count
         ejected_share = _EJECTIONS * rng.random() / max(1, count) if loading.hard else 0.0
 
@@ -135,7 +136,7 @@ def reassign(
             choice = NO_BEAM
             max_load = loading.capacity - traffic[station] if loading.hard else np.inf
             for near in range(beam_count):
-                beam = loading.near_beams[near]
+                beam = index.found[near]
                 load = loads[beam] - (traffic[station] if beam == current else 0.0)
                 square = (beams[beam]["x"] - x) ** 2 + (beams[beam]["y"] - y) ** 2
                 in_reach = square <= signed_square(reach[beams[beam]["size"]])

@@ -1,10 +1,9 @@
-"""Candidate solutions of the search, and the moves that change them."""
+"""Candidate solutions of the search, and how they are scored."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from geobeam.arrays import Ints
 from geobeam.model.evaluator import clashing_pairs
@@ -35,16 +34,21 @@ class Candidate:
         if not instance.capacitated:
             beam_rows[coverage.col] = coverage.row
         elif proposed_rows is not None:
-            served = _stations_that_fit(instance, coverage, proposed_rows)
+            served = stations_that_fit(instance, coverage.col, coverage.row, proposed_rows)
             beam_rows[served] = proposed_rows[served]
         if count_clashes(instance, beams):
             return cls(beams, beam_rows, -np.inf)
         return cls(beams, beam_rows, float(instance.weight[beam_rows != NO_BEAM].sum()))
 
 
-def _stations_that_fit(instance: Instance, coverage: coo_array, proposed_rows: Ints) -> Ints:
-    """The stations in reach of their proposed beams, heaviest first until each beam is full."""
-    stations = coverage.col[proposed_rows[coverage.col] == coverage.row]
+def stations_that_fit(
+    instance: Instance, reached: Ints, reaching_rows: Ints, proposed_rows: Ints
+) -> Ints:
+    """The stations in reach of their proposed beams, heaviest first until each beam is full.
+
+    The beam in row `reaching_rows[i]` reaches station `reached[i]`.
+    """
+    stations = reached[proposed_rows[reached] == reaching_rows]
     stations = stations[np.lexsort((-instance.weight[stations], proposed_rows[stations]))]
     rows, traffic = proposed_rows[stations], instance.traffic_mbps[stations]
     running_total = np.cumsum(traffic)
@@ -55,27 +59,3 @@ def _stations_that_fit(instance: Instance, coverage: coo_array, proposed_rows: I
 def count_clashes(instance: Instance, beams: Beams) -> int:
     """How many pairs of beams share a reflector and are too close."""
     return len(clashing_pairs(instance.rules, instance.layout(beams), SEARCH_TOLERANCE_DEG))
-
-
-@dataclass(frozen=True, eq=False)
-class Move:
-    """New `beams` for some `rows` of a candidate, and new `beam_rows` for some `stations`."""
-
-    rows: Ints
-    beams: Beams
-    stations: Ints
-    beam_rows: Ints
-
-    @classmethod
-    def to(cls, target: Candidate) -> Self:
-        """The move that replaces everything."""
-        rows, stations = np.arange(len(target.beams)), np.arange(len(target.beam_rows))
-        return cls(rows, target.beams, stations, target.beam_rows)
-
-    def apply_unless_worse(self, instance: Instance, current: Candidate) -> Candidate:
-        """A move can be worse than when it was found, if another has changed the same beams."""
-        beams, beam_rows = current.beams.copy(), current.beam_rows.copy()
-        beams[self.rows] = self.beams
-        beam_rows[self.stations] = self.beam_rows
-        moved = Candidate.of(instance, beams, beam_rows)
-        return moved if moved.value >= current.value else current

@@ -17,7 +17,8 @@ from geobeam.solvers.core.beams import NO_BEAM, NO_BEAMS, Beams, in_use
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
 from geobeam.solvers.core.rounding import granularity, round_down
-from geobeam.solvers.search.candidate import Candidate, Move
+from geobeam.solvers.search.candidate import Candidate
+from geobeam.solvers.search.draft import Draft, Move
 
 
 @dataclass(eq=False)
@@ -26,10 +27,14 @@ class StepResult:
 
     step: str
     """Its name in the `StepLog`, which also has its time."""
+    candidates: list[Candidate] = field(default_factory=list)
+    """Whole layouts."""
     moves: list[Move] = field(default_factory=list)
+    """Changes to parts of the best layout."""
     bound: float = np.inf
     promising: Beams | None = None
     elite: Beams | None = None
+    lattices: list[Candidate] | None = None
     work: float = 0.0
     """What it counts against the budget."""
 
@@ -53,6 +58,8 @@ class Incumbent:
         """Beams that the linear relaxation uses, for the search to try."""
         self.elite: tuple[Beams, ...] = ()
         """Recent good layouts for crossover, the newest first. They may have clashes."""
+        self.lattices: list[Candidate] = []
+        """Regular lattices for the search to start from, best first."""
         self._elite_size = params.search.elite_size
         self._bonus = instance.total_bonus
         self._goal = None if goal is None else goal + self._bonus
@@ -60,8 +67,17 @@ class Incumbent:
         self._lightest = instance.base_weight[instance.base_weight > 0].min(initial=np.inf)
 
     def update(self, result: StepResult) -> None:
-        for move in result.moves:
-            self.best = move.apply_unless_worse(self.instance, self.best)
+        candidates = list(result.candidates)
+        if result.moves:
+            draft = Draft(self.instance, self.best)
+            for move in result.moves:
+                draft.apply_unless_worse(move)
+            candidates.append(draft.candidate())
+        for candidate in candidates:
+            if candidate.value >= self.best.value:
+                self.best = candidate
+        if result.lattices is not None:
+            self.lattices = result.lattices
         self.bound = min(self.bound, self._tighten(result.bound))
         if result.promising is not None:
             self.promising = result.promising

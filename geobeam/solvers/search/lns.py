@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,16 +10,44 @@ from geobeam.arrays import Floats, Ints
 from geobeam.solvers.core.beams import NO_BEAM, centres_of, in_use
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.search.annealing import Annealer, Schedule
-from geobeam.solvers.search.candidate import Candidate, Move
+from geobeam.solvers.search.candidate import Candidate
+from geobeam.solvers.search.draft import Draft
 from geobeam.solvers.search.incumbent import Incumbent, StepResult
 from geobeam.solvers.search.neighbourhood import Neighbourhood
 from geobeam.solvers.step_log import StepLog
 
 RESTART = "annealing"
+FROM_LATTICE = "annealing from a lattice"
 NEIGHBOURHOODS = "neighbourhood search"
 
 _EXTRAS = ("nothing", "second place", "weak beams")
 """What a neighbourhood frees besides the beams around one place, so beams can change region."""
+
+_PLACE_DRAWS = 8  # since a step's earlier neighbourhoods may have served the first ones
+
+
+class _Survey(NamedTuple):
+    """What a step reads once from the whole layout, to choose its neighbourhoods by."""
+
+    unserved: Ints
+    """Stations."""
+    placed: Ints
+    """The rows of the free beams in use, from the one that serves least."""
+    served: Floats
+    """The weight that each of those serves."""
+    spare: Ints
+    """The rows of the unused beams."""
+    beam_value: float
+
+    @classmethod
+    def of(cls, incumbent: Incumbent, current: Draft) -> "_Survey":
+        instance = incumbent.instance
+        free = np.arange(instance.pin_count, len(current.beams))
+        used = in_use(current.beams[free])
+        served = np.bincount(current.beam_rows + 1, instance.weight, len(current.beams) + 1)[1:]
+        placed = free[used][np.argsort(served[free[used]], kind="stable")]
+        unserved = np.flatnonzero(current.beam_rows == NO_BEAM)
+        return cls(unserved, placed, served[placed], free[~used], incumbent.beam_value)
 
 
 class Search:
@@ -31,6 +60,9 @@ class Search:
         self._rng = annealer.rng
         self._params = annealer.params.search
         self._log = log
+        self._lattice_turns = 0
+        self._best_restarts = dict.fromkeys([FROM_LATTICE, RESTART], np.inf)
+        """The most that each kind of restart has served. Infinite until it has had a turn."""
 
     def steps(self, budget: float) -> Iterator[StepResult]:
         """Endless steps. They are short at first, and none takes much of `budget`.
@@ -66,84 +98,109 @@ class Search:
                 spent += work
 
     def _restart(self, work: float) -> StepResult:
-        """Anneal a whole layout, from the pinned beams alone."""
+        """Anneal a whole layout: from the pinned beams alone, or gently from a lattice."""
         params, incumbent, instance = self._params, self._incumbent, self._instance
-        with self._log.timing(RESTART):
+        kind = self._choose_restart()
+        with self._log.timing(kind):
+            if kind == FROM_LATTICE:
+                start = incumbent.lattices[self._lattice_turns % len(incumbent.lattices)]
+                self._lattice_turns += 1
+                temperatures, penalty = (
+                    params.lattice_temperature_range,
+                    params.lattice_first_penalty,
+                )
+                last_temperature = params.lattice_last_temperature
+            else:
+                start = Candidate.of(instance, instance.with_pins_only(incumbent.best.beams))
+                temperatures, penalty = (
+                    params.restart_temperature_range,
+                    params.restart_first_penalty,
+                )
+                last_temperature = params.last_temperature
             beam_value = incumbent.beam_value
-            temperature = self._rng.uniform(*params.restart_temperature_range) * beam_value
+            temperature = self._rng.uniform(*temperatures) * beam_value
             schedule = Schedule(
                 work=work,
                 first_temperature=temperature,
-                last_temperature=params.last_temperature * beam_value,
-                first_penalty=params.restart_first_penalty * temperature,
+                last_temperature=last_temperature * beam_value,
+                first_penalty=penalty * temperature,
                 last_penalty=params.last_penalty * beam_value,
             )
-            start = Candidate.of(instance, instance.with_pins_only(incumbent.best.beams))
             found = self._annealer.run(instance, start, schedule, incumbent.promising)
-        return StepResult(RESTART, [Move.to(found)], elite=found.beams, work=work)
+        before = self._best_restarts[kind]
+        self._best_restarts[kind] = found.value if before == np.inf else max(before, found.value)
+        return StepResult(kind, [found], elite=found.beams, work=work)
+
+    def _choose_restart(self) -> str:
+        """Mostly the kind of restart that has done better so far."""
+        if not self._incumbent.lattices:
+            return RESTART
+        better, worse = sorted(self._best_restarts, key=lambda kind: -self._best_restarts[kind])
+        untried = self._best_restarts[better] == np.inf
+        return better if untried or self._rng.random() > self._params.worse_restart_share else worse
 
     def _search_neighbourhoods(self, work: float) -> StepResult:
         """Anneal one neighbourhood after another, and keep each result that is no worse."""
         incumbent, instance, control = self._incumbent, self._instance, self._annealer.control
-        current = incumbent.best
         result = StepResult(NEIGHBOURHOODS)
-        overhead = WORK.neighbourhood + WORK.neighbourhood_per_station * len(instance)
-        while result.work < work and current.value < incumbent.bound and not control.should_stop:
-            with self._log.timing(NEIGHBOURHOODS):
-                freed, focus_deg = self._choose_beams(current)
+        with self._log.timing(NEIGHBOURHOODS):
+            current = Draft(instance, incumbent.best)
+            survey = _Survey.of(incumbent, current)
+            while (
+                result.work < work and current.value < incumbent.bound and not control.should_stop
+            ):
+                freed, focus_deg = self._choose_beams(current, survey)
                 part = Neighbourhood.around(
-                    instance, current, freed, focus_deg, incumbent.promising, self._params
+                    current, freed, focus_deg, incumbent.promising, self._params
                 )
-                served = instance.base_weight[np.isin(current.beam_rows, freed)].sum()
-                start, schedule = self._draw_start(part, max(1, len(freed)), served, work)
+                served = instance.base_weight[current.stations_of(freed)].sum()
+                beam_count = max(1, len(freed))
+                beam_value = max(
+                    served / beam_count, self._params.min_beam_value * survey.beam_value
+                )
+                start, schedule = self._draw_start(part, beam_count, beam_value, work)
                 found = self._annealer.run(part.instance, start, schedule, part.promising)
-                result.work += schedule.work + overhead
+                result.work += schedule.work + WORK.neighbourhood
+                result.work += WORK.neighbourhood_per_station * len(part.instance)
                 if found.value >= part.start.value:
                     result.moves.append(part.move_to(found))
-                    current = result.moves[-1].apply_unless_worse(instance, current)
+                    current.apply_unless_worse(result.moves[-1])
         return result
 
-    def _choose_beams(self, current: Candidate) -> tuple[Ints, Floats]:
+    def _choose_beams(self, current: Draft, survey: _Survey) -> tuple[Ints, Floats]:
         """The rows of the beams to free, and the (points, 2) near which they may move."""
-        params, instance, rng = self._params, self._instance, self._rng
-        centres_deg = centres_of(current.beams)
-        free = np.arange(instance.pin_count, len(current.beams))
-        used = in_use(current.beams[free])
-        placed, spare = free[used], free[~used]
-
-        def nearest(place_deg: Floats, count: int) -> Ints:
-            distances_deg = np.hypot(*(centres_deg[placed] - place_deg).T)
-            return placed[np.argsort(distances_deg, kind="stable")[:count]]
-
+        params, rng = self._params, self._rng
         count = rng.choice(params.beam_counts)
         extra = _EXTRAS[rng.integers(len(_EXTRAS))]
-        places_deg = [self._choose_place(current)]
-        freed = nearest(places_deg[0], count)
-        if extra == "second place" and len(placed):
-            places_deg.append(centres_deg[rng.choice(placed)])
-            freed = np.union1d(freed, nearest(places_deg[1], count // 2))
+        places_deg = [self._choose_place(current, survey)]
+        freed = current.nearest_rows(places_deg[0], count)
+        if extra == "second place" and len(survey.placed):
+            places_deg.append(centres_of(current.beams[rng.choice(survey.placed, 1)])[0])
+            freed = np.union1d(freed, current.nearest_rows(places_deg[1], count // 2))
         elif extra == "weak beams":
-            by_number = np.bincount(current.beam_rows + 1, instance.weight, len(centres_deg) + 1)
-            noisy_served = by_number[placed + 1] * rng.uniform(1, 2, len(placed))
-            freed = np.union1d(freed, placed[np.argsort(noisy_served)[: params.weak_beams]])
-        return np.r_[freed, spare[:count]], np.vstack([*places_deg, centres_deg[freed]])
+            served = survey.served[: params.weak_beam_choices]
+            weakest = np.argsort(served * rng.uniform(1, 2, len(served)))[: params.weak_beams]
+            freed = np.union1d(freed, survey.placed[weakest])
+        spare = rng.choice(survey.spare, min(count, len(survey.spare)), replace=False)
+        freed = np.union1d(freed, spare)
+        beams = current.beams[freed]
+        return freed, np.vstack([*places_deg, centres_of(beams[in_use(beams)])])
 
-    def _choose_place(self, current: Candidate) -> Floats:
+    def _choose_place(self, current: Draft, survey: _Survey) -> Floats:
         """An unserved station, or the centre of a promising beam."""
         rng, promising = self._rng, self._incumbent.promising
-        unserved = np.flatnonzero(current.beam_rows == NO_BEAM)
-        station = rng.choice(unserved) if len(unserved) else 0
         if len(promising) and rng.random() < self._params.promising_focus_share:
             beam = promising[rng.integers(len(promising))]
             return np.array([beam["x"], beam["y"]])
-        return self._instance.points_deg[station]
+        drawn = rng.choice(survey.unserved, _PLACE_DRAWS) if len(survey.unserved) else [0]
+        still_unserved = current.beam_rows[drawn] == NO_BEAM
+        return self._instance.points_deg[drawn[still_unserved.argmax()]]
 
     def _draw_start(
-        self, part: Neighbourhood, beam_count: int, served: float, max_work: float
+        self, part: Neighbourhood, beam_count: int, beam_value: float, max_work: float
     ) -> tuple[Candidate, Schedule]:
-        """A start and a schedule for a neighbourhood whose freed beams serve this much weight."""
+        """A start and a schedule for a neighbourhood with this many freed beams of this value."""
         params, rng, elite = self._params, self._rng, self._incumbent.elite
-        beam_value = max(served / beam_count, params.min_beam_value * self._incumbent.beam_value)
         start = part.start
         temperature = rng.choice(params.first_temperatures) * beam_value
         if elite and rng.random() < params.crossover_share:

@@ -6,12 +6,13 @@ from typing import Self
 import numpy as np
 from scipy.spatial import cKDTree
 
-from geobeam.arrays import Bools, Floats, Ints
+from geobeam.arrays import Floats, Ints
 from geobeam.solvers.core.beams import NO_BEAM, Beams, centres_of, in_use
 from geobeam.solvers.core.grid_index import incidence
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import SearchParams
-from geobeam.solvers.search.candidate import Candidate, Move
+from geobeam.solvers.search.candidate import Candidate
+from geobeam.solvers.search.draft import Draft, Move
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,50 +29,43 @@ class Neighbourhood:
 
     @classmethod
     def around(
-        cls,
-        whole: Instance,
-        current: Candidate,
-        freed: Ints,
-        focus_deg: Floats,
-        promising: Beams,
-        params: SearchParams,
+        cls, current: Draft, freed: Ints, focus_deg: Floats, promising: Beams, params: SearchParams
     ) -> Self:
         """Let the beams in the rows `freed` move near the (points, 2) of `focus_deg`."""
-        beams, widest_deg = current.beams, whole.rules.diameters_deg[-1]
-        separation_deg = 2 * whole.keep_out_deg[-1]
-        focus = cKDTree(focus_deg)
+        whole, beams = current.instance, current.beams
+        widest_deg, separation_deg = whole.rules.diameters_deg[-1], 2 * whole.keep_out_deg[-1]
 
         # The neighbours are the other beams that a freed beam could clash or overlap with.
-        others = np.setdiff1d(np.flatnonzero(in_use(beams)), freed)
-        centres_deg = centres_of(beams[others])
-        beyond_deg = focus.query(centres_deg)[0] - params.roaming_diameters * widest_deg
-        near = beyond_deg < params.neighbour_separations * separation_deg + widest_deg / 2
-        neighbours = others[near]
+        border_deg = params.roaming_diameters * widest_deg
+        border_deg += params.neighbour_separations * separation_deg + widest_deg / 2
+        neighbours = np.setdiff1d(current.rows_near(focus_deg, border_deg), freed)
         rows = np.r_[neighbours, freed]
 
         # A neighbour may change reflector only if all the beams that it could clash with are here.
         pins = whole.layout(beams[neighbours])
-        fixed = np.isin(neighbours, np.flatnonzero(whole.rules.pinned.reflectors))
-        if not near.all():
-            fixed |= cKDTree(centres_deg[~near]).query(pins.centres_deg)[0] < separation_deg
+        fixed = neighbours < whole.pin_count
+        fixed[fixed] = whole.rules.pinned.reflectors[neighbours[fixed]] > 0
+        outside = np.setdiff1d(current.rows_near(focus_deg, border_deg + separation_deg), rows)
+        if len(outside):
+            fixed |= cKDTree(centres_of(beams[outside])).query(pins.centres_deg)[0] < separation_deg
         pins = replace(pins, reflectors=np.where(fixed, pins.reflectors, 0))
 
-        at_stake = _stations_near(whole, focus_deg, params.station_diameters * widest_deg)
+        radii_deg = np.full(len(focus_deg), params.station_diameters * widest_deg)
+        near = incidence(whole.grid, focus_deg, radii_deg).indices
         if whole.capacitated:
             # A neighbour comes with all its stations, or its load would be wrong.
-            unserved = current.beam_rows == NO_BEAM
-            at_stake = np.isin(current.beam_rows, rows) | (at_stake & unserved)
+            unserved = near[current.beam_rows[near] == NO_BEAM]
+            stations = np.union1d(current.stations_of(rows), unserved)
         else:
-            at_stake[whole.coverage(beams[neighbours]).indices] = False
-        stations = np.flatnonzero(at_stake)
-        instance = whole.subset(stations, replace(whole.rules, pinned=pins, beams=len(rows)))
+            stations = np.setdiff1d(near, whole.coverage(beams[neighbours]).indices)
+        instance = whole.subset(stations, replace(whole.bare_rules, pinned=pins, beams=len(rows)))
         stations = stations[instance.source_rows]
 
-        local_row = np.full(len(beams) + 1, NO_BEAM)  # the last entry is NO_BEAM's
-        local_row[rows] = np.arange(len(rows))
-        start = Candidate.of(instance, beams[rows], local_row[current.beam_rows[stations]])
-        promising = promising[focus.query(centres_of(promising))[0] < widest_deg]
-        return cls(instance, start, promising, rows, stations)
+        start = Candidate.of(instance, beams[rows], _places_in(rows, current.beam_rows[stations]))
+        apart_deg, _ = cKDTree(focus_deg).query(
+            centres_of(promising), distance_upper_bound=widest_deg
+        )
+        return cls(instance, start, promising[apart_deg < widest_deg], rows, stations)
 
     def crossover(self, elite: Beams) -> Candidate:
         """The start, with the beams of another layout that serve most here as its freed beams."""
@@ -90,7 +84,10 @@ class Neighbourhood:
         return Move(self.rows[changed], result.beams[changed], self.stations, beam_rows)
 
 
-def _stations_near(instance: Instance, points_deg: Floats, radius_deg: float) -> Bools:
-    near = np.zeros(len(instance), np.bool_)
-    near[incidence(instance.grid, points_deg, np.full(len(points_deg), radius_deg)).indices] = True
-    return near
+def _places_in(rows: Ints, wanted: Ints) -> Ints:
+    """Where each wanted row stands in `rows`, or NO_BEAM."""
+    if not len(rows):
+        return np.full(len(wanted), NO_BEAM)
+    order = np.argsort(rows)
+    places = order[np.searchsorted(rows[order], wanted) % len(rows)]
+    return np.where(rows[places] == wanted, places, NO_BEAM)
