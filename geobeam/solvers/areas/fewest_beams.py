@@ -7,11 +7,11 @@ import numpy as np
 
 from geobeam.errors import counted
 from geobeam.solvers.areas import bounds
-from geobeam.solvers.areas.border import with_fewer_beams
+from geobeam.solvers.areas.border import BorderSearch
 from geobeam.solvers.areas.instance import Scored
 from geobeam.solvers.areas.lattices import Lattices, reaches, trim, wants_everything
 from geobeam.solvers.areas.run import AreaRun
-from geobeam.solvers.areas.search import LATTICE, AreaSearch
+from geobeam.solvers.areas.search import LATTICE, AreaSearch, Proposal, side_by_side
 from geobeam.solvers.auto.fewest_beams import FEWEST_BEAMS
 from geobeam.solvers.solution import NoLayoutError
 from geobeam.solvers.step_log import StepLog
@@ -22,7 +22,7 @@ BORDER = "moving border beams"
 
 _MOST_REFUTATIONS = 4  # numbers of beams on which the Lagrangian bound is tried
 _FIRST_STEP_SHARE = 1 / 4  # of the way down to the lower bound
-_NEW_LATTICE_EFFORT = 0.15
+_NEW_LATTICE_EFFORT = 0.3
 
 
 class FewestBeams:
@@ -39,7 +39,7 @@ class FewestBeams:
         self._offer(FEWEST_BEAMS, first)
         possible = self.lower_bound <= problem.beams
         if possible and not self._proven and run.kernels_ready():
-            for lattice in self._lattices(effort=1.0):
+            for lattice in self._lattices(run.rng, run.effort):
                 self._offer(LATTICE, lattice)
         if self._best is None:
             # Greedy stops where the land is covered or no reflector is free. Twice that is plenty.
@@ -58,11 +58,11 @@ class FewestBeams:
     def _proven(self) -> bool:
         return self._best is not None and len(self._best.layout) <= self.lower_bound
 
-    def _lattices(self, effort: float) -> list[Scored]:
+    def _lattices(self, rng: np.random.Generator, effort: float) -> list[Scored]:
         run, beams = self._run, self._instance.problem.beams
         with run.log.timing(LATTICE):
             lattices = Lattices(self._instance, beams, self._target_mbps, run.control)
-            return lattices.best(run.rng, effort)
+            return lattices.best(rng, effort)
 
     def _offer(self, step: str, scored: Scored) -> bool:
         """Keep a layout that reaches the target with fewer beams, or as many and more traffic."""
@@ -96,14 +96,7 @@ class FewestBeams:
                 elif (failures := failures + 1) == 2:
                     self._refute()
             if everything and not self._instance.problem.capacitated:
-                self._work_on_border(self._best, work)
-                whole = [
-                    new
-                    for new in self._lattices(_NEW_LATTICE_EFFORT)
-                    if reaches(new, self._target_mbps)
-                ]
-                if whole:
-                    self._work_on_border(min(whole, key=lambda new: len(new.layout)), work)
+                self._work_on_borders(work)
             run.work_spent, done = run.work_spent + work, done + 1
 
     def _trials(self) -> Iterator[bool]:
@@ -126,12 +119,27 @@ class FewestBeams:
                     step = max(1, step // 3)
                     break
 
-    def _work_on_border(self, whole: Scored, work: float) -> None:
-        run = self._run
-        self._offer(LATTICE, whole)
-        with run.log.timing(BORDER):
-            fewer = with_fewer_beams(self._instance, whole, run.rng, run.control, work)
-        self._offer(BORDER, fewer)
+    def _work_on_borders(self, work: float) -> None:
+        """One worker takes beams out of the best layout, and the other out of a new lattice."""
+        run, best, (first_rng, second_rng) = self._run, self._best, self._run.rng.spawn(2)
+        assert best
+
+        def thin(whole: Scored, rng: np.random.Generator, work: float) -> list[Proposal]:
+            with run.log.timing(BORDER):
+                border = BorderSearch(self._instance, rng, run.control)
+                return [(BORDER, border.with_fewer_beams(whole, work))]
+
+        def thin_a_new_lattice() -> list[Proposal]:
+            lattices = self._lattices(second_rng, _NEW_LATTICE_EFFORT * run.effort)
+            whole = [lattice for lattice in lattices if reaches(lattice, self._target_mbps)]
+            if not whole:
+                return thin(best, second_rng, work)
+            fewest = min(whole, key=lambda lattice: len(lattice.layout))
+            return [(LATTICE, fewest), *thin(fewest, second_rng, work)]
+
+        workers = [lambda: thin(best, first_rng, 2 * work), thin_a_new_lattice]
+        for step, scored in side_by_side(workers, run.threads):
+            self._offer(step, scored)
 
     def _refute(self) -> None:
         """Raise the lower bound: bisect for the most beams that the Lagrangian bound rules out."""

@@ -50,10 +50,15 @@ class AreaParams:
     """A beam stays put if what it must hold needs more than this share of its reach."""
 
     # Taking a beam out of a layout that has no hole.
-    repair_beams: tuple[int, ...] = (3, 5, 8, 12)
-    """How many beams may move to close the hole."""
-    rigid_move: float = 0.04
-    """A beam that then moves less than this is put back, since its lattice holds it."""
+    border_beams: tuple[int, ...] = (2, 4, 6, 9, 12)
+    """How many beams are freed to close the hole."""
+    border_work_per_beam: float = 2e6
+    border_passes: int = 5
+    """How often the corners of holes are added."""
+    rigid_move: float = 0.02
+    """A beam that moves less than this is put back, since its lattice holds it."""
+    border_temperatures: tuple[float, ...] = (0.02, 0.05, 0.1)
+    """The first temperature, as a share of the points per beam."""
 
     bound_work_share: float = 0.3
     bound_rounds: int = 5

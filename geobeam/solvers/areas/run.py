@@ -41,7 +41,7 @@ class AreaRun:
         self.work_spent = 0.0
         with self.log.timing(CELLS):
             self.instance = AreaInstance.of(problem)
-        self.control, self._effort = control, effort
+        self.control, self.effort = control, effort
         if control.timed:
             left_s = control.remaining_s
             samples = self.instance.samples
@@ -54,7 +54,7 @@ class AreaRun:
         """What each worker spends in a round, on a layout of this many beams."""
         params = self.instance.params
         size = min(1, max(beams, 1) / params.full_work_beams) ** 0.75
-        return self._effort * size * params.work / params.rounds
+        return self.effort * size * params.work / params.rounds
 
     def goes_on(self, rounds: int) -> bool:
         """Whether another round is due after so many."""
@@ -115,7 +115,7 @@ class AreaRun:
             return self._valid(first, lattice_only)
         search = AreaSearch(instance, beams, self.control, log, first)
         with log.timing(LATTICE):
-            lattices = Lattices(instance, beams, None, self.control).best(self.rng, self._effort)
+            lattices = Lattices(instance, beams, None, self.control).best(self.rng, self.effort)
         for lattice in lattices:
             search.offer(LATTICE, lattice)
         work, done = self.round_work(beams), 0

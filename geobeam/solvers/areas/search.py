@@ -6,7 +6,7 @@ decides. So a hole between samples gains nothing.
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -36,6 +36,12 @@ Proposal = tuple[str, Scored]
 """A layout, and the step that gave it."""
 
 
+def side_by_side(workers: Sequence[Callable[[], list[Proposal]]], threads: int) -> list[Proposal]:
+    """The workers' proposals in a fixed order, so that the number of threads changes nothing."""
+    with ThreadPoolExecutor(min(threads, len(workers))) as pool:
+        return list(itertools.chain(*pool.map(lambda worker: worker(), workers)))
+
+
 class AreaSearch:
     """The best layout of at most `beams` beams so far, and the means to improve it."""
 
@@ -63,22 +69,17 @@ class AreaSearch:
     def rounds(
         self, rng: np.random.Generator, work: float, threads: int, lattices: Iterable[Scored] = ()
     ) -> Iterator[None]:
-        """Endless rounds, in each of which a worker spends `work`. The first climbs `lattices`.
-
-        Results are offered in a fixed order, so the number of threads changes nothing.
-        """
+        """Endless rounds, in each of which a worker spends `work`. The first climbs `lattices`."""
         annealing_rng, lattice_rng = rng.spawn(2)
         waiting = sorted(lattices, key=self._merit)
         workers: list[Callable[[], list[Proposal]]] = [
             lambda: self._anneal(self.best, annealing_rng, work),
             lambda: self._climb_lattices(waiting, lattice_rng, work),
         ]
-        with ThreadPoolExecutor(min(threads, len(workers))) as pool:
-            while not self.control.should_stop:
-                results = list(pool.map(lambda worker: worker(), workers))
-                for step, scored in itertools.chain(*results):
-                    self.offer(step, scored)
-                yield
+        while not self.control.should_stop:
+            for step, scored in side_by_side(workers, threads):
+                self.offer(step, scored)
+            yield
 
     def _anneal(self, start: Scored, rng: np.random.Generator, work: float) -> list[Proposal]:
         samples, ascent = self._samples, Ascent(self.instance, self.control)
