@@ -178,9 +178,9 @@ class _Method:
 
         seed, threads = int(self.seed), self.threads
         if self.name == "lattice":
-            from geobeam.solvers.auto import lattice_method
+            from geobeam.solvers.auto.lattice_method import solve as draw_lattice
 
-            return lattice_method.solve(problem, control, seed=seed, target_mbps=target_mbps)
+            return draw_lattice(problem, control, seed=seed, target_mbps=target_mbps)
         if target_mbps is None:
             return auto.solve(
                 problem,

@@ -19,6 +19,7 @@ from geobeam.model.layout import Layout
 from geobeam.model.tolerances import HALF_DIAGONAL, TOLERANCE_DEG
 from geobeam.solvers.areas.coverage_kernel import EDGE, Discs, Land, covered_weight
 from geobeam.solvers.areas.instance import AreaInstance
+from geobeam.solvers.areas.params import Stage
 from geobeam.solvers.control import Control
 from geobeam.solvers.paper.centring import hull_corners
 
@@ -52,10 +53,15 @@ class Ascent:
         start, anchors = layout, self._anchors(layout, assignment)
         movable = movable & ~anchors.tight
         movable[: len(self._problem.pinned)] = False
-        for stiffness in self._params.stiffnesses if movable.any() else ():
-            layout = self._stage(layout, movable, anchors, stiffness, closing)
+        if not movable.any():
+            return layout
+        for stage in self._params.stages:
+            layout = self._stage(layout, movable, anchors, stage, closing)
             if to_beat > -np.inf and self.covered_weight(layout) < to_beat:
                 return None
+        for stage in self._params.rescue_stages:
+            if not self._keeps_rules(layout, anchors):
+                layout = self._stage(layout, movable, anchors, stage, closing)
         centres_deg = layout.centres_deg.copy()
         while len(clashing := np.unique(clashing_pairs(self._problem, layout))):
             if np.array_equal(centres_deg[clashing], start.centres_deg[clashing]):
@@ -64,10 +70,17 @@ class Ascent:
             layout = replace(layout, centres_deg=centres_deg)
         return layout
 
+    def _keeps_rules(self, layout: Layout, anchors: "_Anchors") -> bool:
+        reach_deg = self._problem.reach_deg(layout.diameters_deg)[anchors.beams] + TOLERANCE_DEG
+        away_deg = np.hypot(*(layout.centres_deg[anchors.beams] - anchors.points_deg).T)
+        return bool(np.all(away_deg <= reach_deg)) and not len(
+            clashing_pairs(self._problem, layout)
+        )
+
     def covered_weight(self, layout: Layout) -> float:
         """What the ascent maximises. On simplified outlines, it is close to the true area."""
         radii_deg = np.maximum(self._problem.reach_deg(layout.diameters_deg) + TOLERANCE_DEG, 0)
-        discs = _discs(layout.centres_deg, radii_deg, 2 * float(radii_deg.max(initial=0)))
+        discs = near_discs(layout.centres_deg, radii_deg, 2 * float(radii_deg.max(initial=0)))
         return self._evaluate(discs, np.empty((len(layout), 2)))
 
     def _evaluate(self, discs: Discs, gradient: Floats) -> float:
@@ -76,10 +89,10 @@ class Ascent:
         return weight
 
     def _stage(
-        self, layout: Layout, movable: Bools, anchors: "_Anchors", stiffness: float, closing: bool
+        self, layout: Layout, movable: Bools, anchors: "_Anchors", stage: Stage, closing: bool
     ) -> Layout:
         problem, params, unit_deg = self._problem, self._params, self._reach_deg
-        margin = 0.5 / stiffness
+        stiffness, margin = stage
         drift_deg = 2 * HALF_DIAGONAL * params.step_limit * unit_deg
         radii_deg = np.maximum(problem.reach_deg(layout.diameters_deg), 0)
         held_within = radii_deg[anchors.beams] / unit_deg - margin
@@ -98,7 +111,7 @@ class Ascent:
         # Only the discs that a moving one can meet bear on the gradient.
         near = cKDTree(layout.centres_deg[movable]).query(layout.centres_deg)[0]
         rows = np.flatnonzero(near < 2 * unit_deg + drift_deg / 2)
-        discs = _discs(layout.centres_deg[rows], radii_deg[rows], 2 * unit_deg + drift_deg)
+        discs = near_discs(layout.centres_deg[rows], radii_deg[rows], 2 * unit_deg + drift_deg)
         centres = layout.centres_deg @ np.array([1, 1j]) / unit_deg
         anchor_points = anchors.points_deg @ np.array([1, 1j]) / unit_deg
         area_gradient = np.empty((len(rows), 2))
@@ -159,7 +172,7 @@ class _Anchors(NamedTuple):
     """(beams,): whether its points leave it no room to move."""
 
 
-def _discs(centres_deg: Floats, radii_deg: Floats, neighbours_within_deg: float) -> Discs:
+def near_discs(centres_deg: Floats, radii_deg: Floats, neighbours_within_deg: float) -> Discs:
     pairs = cKDTree(centres_deg).query_pairs(neighbours_within_deg, output_type="ndarray")
     owners, neighbours = np.r_[pairs, pairs[:, ::-1]].astype(np.int64).T
     order = np.argsort(owners, kind="stable")
@@ -171,4 +184,4 @@ def _discs(centres_deg: Floats, radii_deg: Floats, neighbours_within_deg: float)
 def warm_up() -> None:
     """Call the kernel with its real types."""
     land = Land(np.ones(1, EDGE), np.zeros(2, np.int64), 0.0, 1.0, np.ones(2), np.ones(2), 1.0)
-    covered_weight(land, _discs(np.zeros((2, 2)), np.ones(2), 1.0), np.empty((2, 2)))
+    covered_weight(land, near_discs(np.zeros((2, 2)), np.ones(2), 1.0), np.empty((2, 2)))

@@ -41,7 +41,7 @@ class BorderSearch:
         self._ascent = Ascent(instance, control)
 
     def with_fewer_beams(self, whole: Scored, work: float) -> Scored:
-        """A layout that covers as much as `whole`, with as many beams taken out as `work` allows."""
+        """A layout that covers as much as `whole`, less as many beams as `work` can take out."""
         instance, ascent, pins = self._instance, self._ascent, len(self._problem.pinned)
         odds, work = self._odds(whole.layout), ascent.work + work
         while len(odds) > 1 and ascent.work < work and not self._control.should_stop:

@@ -39,7 +39,7 @@ class FewestBeams:
         self._offer(FEWEST_BEAMS, first)
         possible = self.lower_bound <= problem.beams
         if possible and not self._proven and run.kernels_ready():
-            for lattice in self._lattices(run.rng, run.effort):
+            for lattice in self._lattices(run.rng, run.effort(self.lower_bound)):
                 self._offer(LATTICE, lattice)
         if self._best is None:
             # Greedy stops where the land is covered or no reflector is free. Twice that is plenty.
@@ -86,8 +86,8 @@ class FewestBeams:
         """Each round asks for fewer beams. Where no hole is allowed, it also moves the border."""
         run, everything = self._run, wants_everything(self._instance.problem, self._target_mbps)
         trials, failures, done = self._trials(), 0, 0
-        while run.goes_on(done) and not self._proven:
-            assert self._best
+        assert self._best
+        while run.goes_on(len(self._best.layout), done) and not self._proven:
             work = run.round_work(len(self._best.layout))
             # A rigid lattice gains nothing from these trials, so there they become ever rarer.
             if not everything or done % 2 ** min(failures, 4) == 0:
@@ -130,7 +130,9 @@ class FewestBeams:
                 return [(BORDER, border.with_fewer_beams(whole, work))]
 
         def thin_a_new_lattice() -> list[Proposal]:
-            lattices = self._lattices(second_rng, _NEW_LATTICE_EFFORT * run.effort)
+            lattices = self._lattices(
+                second_rng, _NEW_LATTICE_EFFORT * run.effort(len(best.layout))
+            )
             whole = [lattice for lattice in lattices if reaches(lattice, self._target_mbps)]
             if not whole:
                 return thin(best, second_rng, work)

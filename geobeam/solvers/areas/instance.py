@@ -18,6 +18,8 @@ from geobeam.solvers.areas.land import index_land
 from geobeam.solvers.areas.params import AREA_PARAMS, AreaParams
 from geobeam.solvers.core.grid_index import distinct_cells
 
+_OUTLINE_SHARE = 1e-9  # of its area's traffic, for a point on an outline
+
 # The work of one exact score.
 _SCORE_WORK, _SCORE_WORK_PER_EDGE, _SCORE_WORK_PER_BEAM = 3e6, 700, 3.5e4
 
@@ -63,7 +65,8 @@ class AreaInstance:
             shapely.length(shapely.simplify(problem.areas.outlines, reach_deg / 8)).sum()
         )
         useful_beams = min(problem.beams, view_deg2 / reach_deg**2)
-        count = max(params.cells, params.cells_per_beam * useful_beams)
+        fewest, most = useful_beams * np.array(params.cells_per_beam)
+        count = max(np.clip(most, *params.cells), fewest)
         return max(
             params.finest_cell * reach_deg, np.sqrt(view_deg2 / count), 3 * outline_deg / count
         )
@@ -96,7 +99,7 @@ class AreaInstance:
 
     @cached_property
     def outline_samples(self) -> Problem:
-        """Coarse cells, and points along the outlines as stations without traffic."""
+        """Coarse cells, and points along the outlines as stations with next to no traffic."""
         problem, params, samples = self.problem, self.params, self.samples
         reach_deg, cells = problem.widest_reach_deg, slice(len(problem.points_deg), None)
         points_deg = samples.points_deg[cells]
@@ -112,7 +115,10 @@ class AreaInstance:
         ]
         return self.with_stations(
             np.r_[points_deg[np.unique(groups, return_index=True)[1]], along_deg[kept]],
-            np.r_[sums_by(groups, samples.traffic_mbps[cells]), np.zeros(len(kept))],
+            np.r_[
+                sums_by(groups, samples.traffic_mbps[cells]),
+                _OUTLINE_SHARE * self.areas.traffic_mbps[owners[kept]],
+            ],
             np.r_[sums_by(groups, samples.required[cells]) > 0, self.areas.required[owners[kept]]],
         )
 

@@ -4,6 +4,16 @@ Lengths are in *reaches*: the widest beam's radius, less the pointing error.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Stage(NamedTuple):
+    """One stage of gradient ascent."""
+
+    stiffness: float
+    """Of the quadratic penalty on a broken rule."""
+    margin: float
+    """The penalty begins this far inside the rule."""
 
 
 @dataclass(frozen=True)
@@ -11,13 +21,13 @@ class AreaParams:
     work: float = 6e9
     """Each worker's budget without a deadline, from `full_work_beams` beams up."""
     full_work_beams: int = 40
-    rounds: int = 10
-    """The budget is spent in this many rounds of annealing and of new lattices."""
+    rounds: tuple[int, int] = (2, 10)
+    """The budget is spent in rounds of annealing and of new lattices: a small one in fewer."""
 
     # The cells on which annealing, the ranking of lattices and the bounds work.
-    cells: int = 12_000
-    cells_per_beam: int = 30
-    """There are about as many cells as the larger of these two says."""
+    cells: tuple[int, int] = (3000, 12_000)
+    cells_per_beam: tuple[int, int] = (30, 300)
+    """The number of cells keeps to both ranges, or else to the fewest per beam."""
     annealed_cells_per_beam: int = 60
     """With fewer, annealing sees too little to improve on a new lattice."""
     finest_cell: float = 1 / 64
@@ -37,8 +47,9 @@ class AreaParams:
     # Gradient ascent.
     outline_detail: float = 2e-3
     """Outlines are simplified by this much. It must stay below `closing_margin`."""
-    stiffnesses: tuple[float, ...] = (10, 100, 2000)
-    """The penalty on a broken rule, stage by stage. Each stage aims 0.5 / stiffness inside it."""
+    stages: tuple[Stage, ...] = (Stage(10, 0.05), Stage(100, 5e-3), Stage(2000, 2.5e-4))
+    rescue_stages: tuple[Stage, ...] = (Stage(2e4, 1e-3), Stage(1e6, 2e-3))
+    """Further stages, for as long as a rule is still broken."""
     iterations: int = 150
     step_limit: float = 0.55
     """How far a centre may move in one stage, along each axis."""

@@ -41,7 +41,7 @@ class AreaRun:
         self.work_spent = 0.0
         with self.log.timing(CELLS):
             self.instance = AreaInstance.of(problem)
-        self.control, self.effort = control, effort
+        self.control, self._effort = control, effort
         if control.timed:
             left_s = control.remaining_s
             samples = self.instance.samples
@@ -50,17 +50,22 @@ class AreaRun:
             self.control = control.within(max(left_s - reserve_s, left_s / 2))
         self._loaded: bool | None = None
 
-    def round_work(self, beams: int) -> float:
-        """What each worker spends in a round, on a layout of this many beams."""
-        params = self.instance.params
-        size = min(1, max(beams, 1) / params.full_work_beams) ** 0.75
-        return self.effort * size * params.work / params.rounds
+    def effort(self, beams: int) -> float:
+        """The share of the full budget that a layout of this many beams gets."""
+        size = min(1, max(beams, 1) / self.instance.params.full_work_beams)
+        return float(self._effort * size**0.75)
 
-    def goes_on(self, rounds: int) -> bool:
+    def _rounds(self, beams: int) -> int:
+        fewest, most = self.instance.params.rounds
+        return round(fewest + (most - fewest) * min(1, self.effort(beams)))
+
+    def round_work(self, beams: int) -> float:
+        """What each worker spends in a round."""
+        return self.effort(beams) * self.instance.params.work / self._rounds(beams)
+
+    def goes_on(self, beams: int, rounds: int) -> bool:
         """Whether another round is due after so many."""
-        return not self.control.should_stop and (
-            self.control.timed or rounds < self.instance.params.rounds
-        )
+        return not self.control.should_stop and (self.control.timed or rounds < self._rounds(beams))
 
     def kernels_ready(self) -> bool:
         """Load the kernels, compiled if need be. False if the run must stop first."""
@@ -87,8 +92,6 @@ class AreaRun:
             layout, assignment = valid_part(
                 problem.without_areas(), start, assignment, self.control
             )
-            pinned = layout.take(np.arange(len(problem.pinned)))
-            self.instance = replace(self.instance, problem=replace(problem, pinned=pinned))
             first = self.instance.score(layout, problem.beams, assignment)
         if first.valid:
             log.note_layout(START, first.covered_mbps)
@@ -115,13 +118,17 @@ class AreaRun:
             return self._valid(first, lattice_only)
         search = AreaSearch(instance, beams, self.control, log, first)
         with log.timing(LATTICE):
-            lattices = Lattices(instance, beams, None, self.control).best(self.rng, self.effort)
+            lattices = Lattices(instance, beams, None, self.control).best(
+                self.rng, self.effort(beams)
+            )
         for lattice in lattices:
             search.offer(LATTICE, lattice)
         work, done = self.round_work(beams), 0
         rounds = search.rounds(self.rng, work, self.threads, lattices)
         while (
-            not lattice_only and self.goes_on(done) and not self._is_enough(search.best, goal_mbps)
+            not lattice_only
+            and self.goes_on(beams, done)
+            and not self._is_enough(search.best, goal_mbps)
         ):
             next(rounds, None)
             self.work_spent, done = self.work_spent + work, done + 1
@@ -152,7 +159,7 @@ class AreaRun:
         if self.control.should_stop or not self.kernels_ready():
             return np.inf
         params = self.instance.params
-        work = params.bound_work_share * params.rounds * self.round_work(beams)
+        work = params.bound_work_share * params.work * self.effort(beams)
         control = self.control.within(params.bound_work_share * self.control.remaining_s)
         with self.log.timing(LAGRANGIAN):
             return bounds.touched_cells_bound(self.instance, beams, layout, control, work)
