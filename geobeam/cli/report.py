@@ -21,9 +21,11 @@ def describe(plan: "Plan") -> str:
 def files(folder: Path, formats: Iterable[str]) -> str:
     """Where a plan was written. A Shapefile's companion files are not listed."""
     from geobeam.plan_format.files import MAP_FILE, SHAPEFILE_COMPANIONS
+    from geobeam.plan_format.manifest import AREAS_FILE, recorded_files
     from geobeam.writing.plans import file_names
 
-    names = [name for name in file_names(formats) if not name.endswith(SHAPEFILE_COMPANIONS)]
+    written = file_names(formats, with_areas=AREAS_FILE in recorded_files(folder))
+    names = [name for name in written if not name.endswith(SHAPEFILE_COMPANIONS)]
     return f"{'Files':<10}{folder}: {', '.join(names)}\n{'Map':<10}{folder / MAP_FILE}"
 
 
@@ -33,7 +35,7 @@ def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
     yield "Traffic", _traffic(plan)
     if len(plan.mission.stations):
         yield "Stations", _stations(plan)
-    if len(plan.mission.areas):
+    if plan.has_areas:
         yield "Areas", _areas(plan)
     if capacity_mbps := plan.mission.settings.beam_capacity_mbps:
         fullest_mbps = plan.load_mbps.max(initial=0)

@@ -1,34 +1,39 @@
 """Open a saved plan folder again."""
 
 import json
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely.geometry
 
 from geobeam.errors import InputError
 from geobeam.geometry.scene import Scene
 from geobeam.model.layout import Layout
-from geobeam.model.mission import Mission, Stations
+from geobeam.model.mission import Mission, ServiceAreas, Stations
 from geobeam.model.settings import Settings
 from geobeam.paths import as_path
 from geobeam.plan_format import manifest
-from geobeam.plan_format.columns import station_columns_in
+from geobeam.plan_format.columns import AREA_COLUMNS, station_columns_in
 from geobeam.plan_format.manifest import (
+    AREAS_FILE,
     BEAMS_FILE,
     STATIONS_FILE,
     SUMMARY_FILE,
     Summary,
 )
+from geobeam.plan_format.properties import GIVEN_ID_MEMBER
 from geobeam.plan_format.summary import plan_fields
 from geobeam.results.plan import Plan
 
 _Features = list[dict[str, Any]]
 
 _REMEDIES = {
-    SUMMARY_FILE: "Restore it, or run `geobeam evaluate` on stations.geojson and beams.geojson.",
-    BEAMS_FILE: "To score edited beams, run `geobeam evaluate` on stations.geojson and this file.",
+    SUMMARY_FILE: "Restore it, or run `geobeam evaluate` on the mission and beams.geojson.",
+    BEAMS_FILE: "To score edited beams, run `geobeam evaluate` on the mission and this file.",
     STATIONS_FILE: "To score edited stations, run `geobeam evaluate` on it and beams.geojson.",
+    AREAS_FILE: "To score edited areas, run `geobeam evaluate` on it and beams.geojson.",
 }
 
 
@@ -44,10 +49,12 @@ def open_plan(folder: str | Path) -> Plan:
     try:
         beams = _read_features(folder / BEAMS_FILE, summary["files"])
         stations = _read_features(folder / STATIONS_FILE, summary["files"])
-        return _rebuild(summary, beams, stations, folder)
+        has_areas = "areas" in summary
+        areas = _read_features(folder / AREAS_FILE, summary["files"]) if has_areas else []
+        return _rebuild(summary, beams, stations, areas, folder)
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError) as error:
+    except (ValueError, LookupError, TypeError, shapely.errors.ShapelyError) as error:
         raise InputError(f"{folder} is damaged ({error!r}). Plan the mission again.") from error
 
 
@@ -99,13 +106,16 @@ def _edited_error(path: Path) -> InputError:
     )
 
 
-def _rebuild(summary: Summary, beams: _Features, stations: _Features, folder: Path) -> Plan:
+def _rebuild(
+    summary: Summary, beams: _Features, stations: _Features, areas: _Features, folder: Path
+) -> Plan:
     # The mission has no sources, so that the plan can be saved back with more exports.
     mission = Mission(
         _stations(stations, summary),
         Settings.parse(summary["mission"], str(folder / SUMMARY_FILE)),
         name=summary["name"],
         notes=tuple(summary["notes"]),
+        areas=_areas(areas, summary) if areas else ServiceAreas(),
     )
     layout = Layout(
         centres_deg=np.c_[_column(beams, "theta_x_deg"), _column(beams, "theta_y_deg")],
@@ -119,20 +129,33 @@ def _rebuild(summary: Summary, beams: _Features, stations: _Features, folder: Pa
 
 
 def _stations(features: _Features, summary: Summary) -> Stations:
-    lon_deg, lat_deg = np.array([feature["geometry"]["coordinates"] for feature in features]).T
-    ids = [feature.get("id") for feature in features]
+    places = [feature["geometry"]["coordinates"] for feature in features]
+    lon_deg, lat_deg = np.reshape(places, (len(features), 2)).T
     ours = station_columns_in(summary["format_version"])
-    theirs = [name for name in features[0]["properties"] if name not in ours]
-    renamed = summary["renamed_properties"]
-    return Stations(
-        names=_column(features, "name"),
-        lon_deg=lon_deg,
-        lat_deg=lat_deg,
-        traffic_mbps=np.array(_column(features, "traffic_mbps")),
-        required=np.array(_column(features, "required")),
-        ids=ids if any(key is not None for key in ids) else None,
-        properties={renamed.get(name, name): _column(features, name) for name in theirs},
-    )
+    fields = _input_fields(features, ours, summary["renamed_properties"])
+    return Stations(lon_deg=lon_deg, lat_deg=lat_deg, **fields)
+
+
+def _areas(features: _Features, summary: Summary) -> ServiceAreas:
+    shapes = [shapely.geometry.shape(feature["geometry"]) for feature in features]
+    fields = _input_fields(features, AREA_COLUMNS, summary["renamed_area_properties"])
+    return ServiceAreas(shapes=shapes, **fields)
+
+
+def _input_fields(
+    features: _Features, our_columns: Collection[str], renamed: dict[str, str]
+) -> dict[str, Any]:
+    """The fields that `Stations` and `ServiceAreas` share."""
+    ids = [feature.get(GIVEN_ID_MEMBER, feature.get("id")) for feature in features]
+    columns = features[0]["properties"] if features else ()
+    theirs = [name for name in columns if name not in our_columns]
+    return {
+        "names": _column(features, "name"),
+        "traffic_mbps": np.array(_column(features, "traffic_mbps")),
+        "required": np.array(_column(features, "required")),
+        "ids": ids if any(key is not None for key in ids) else None,
+        "properties": {renamed.get(name, name): _column(features, name) for name in theirs},
+    }
 
 
 def _column(features: _Features, name: str) -> list[Any]:

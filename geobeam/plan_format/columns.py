@@ -133,6 +133,21 @@ AREA_COLUMNS = {
     "status": Column(str, lambda plan: plan.area_statuses),
 }
 
+HOLE_COLUMNS = {
+    "hole": Column(int, lambda plan: list(range(1, len(plan.area_holes) + 1))),
+    "area": Column(int, lambda plan: (plan.area_holes.areas + 1).tolist()),
+    "name": Column(
+        str, lambda plan: [plan.mission.areas.names[row] for row in plan.area_holes.areas]
+    ),
+    "area_km2": Column(float, lambda plan: _significant(plan.area_holes.ground_km2)),
+    "traffic_mbps": Column(
+        float, lambda plan: _significant(plan.hole_traffic_mbps), short_name="traf_mbps"
+    ),
+    "status": Column(
+        str, lambda plan: np.where(plan.area_holes.visible, "uncovered", "not_visible").tolist()
+    ),
+}
+
 
 def compute_columns(columns: Mapping[str, Column], plan: "PlanData") -> ColumnValues:
     return {name: column.compute(plan) for name, column in columns.items()}

@@ -1,6 +1,6 @@
 """The names of a plan folder's files."""
 
-from geobeam.plan_format.layers import LAYERS, standalone_layers
+from geobeam.plan_format.layers import gis_layers, standalone_layers
 from geobeam.plan_format.manifest import SUMMARY_FILE
 
 MAP_FILE = "map.html"
@@ -10,23 +10,21 @@ KML_FILE = "plan.kml"
 SHAPEFILE_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
 
 
-def geojson_files() -> list[str]:
-    return [f"{layer.name}.geojson" for layer in standalone_layers()]
-
-
-def default_files() -> list[str]:
+def default_files(*, with_areas: bool = False) -> list[str]:
     """The files that are always written."""
-    return [SUMMARY_FILE, *geojson_files(), MAP_FILE, VIEW_FILE]
+    geojson = [f"{layer.name}.geojson" for layer in standalone_layers(with_areas=with_areas)]
+    return [SUMMARY_FILE, *geojson, MAP_FILE, VIEW_FILE]
 
 
-def export_files() -> dict[str, list[str]]:
+def export_files(*, with_areas: bool = False) -> dict[str, list[str]]:
     """Each format that can be asked for, and the files that it adds."""
     shapefile_parts = (".shp", *SHAPEFILE_COMPANIONS)
+    layers = gis_layers(with_areas=with_areas)
     return {
         "gpkg": [GEOPACKAGE_FILE],
-        "shp": [layer.name + part for layer in LAYERS for part in shapefile_parts],
+        "shp": [layer.name + part for layer in layers for part in shapefile_parts],
         "kml": [KML_FILE],
-        "csv": [f"{layer.name}.csv" for layer in standalone_layers()],
+        "csv": [f"{layer.name}.csv" for layer in standalone_layers(with_areas=with_areas)],
         "svg": ["view.svg"],
         "pdf": ["view.pdf"],
     }

@@ -6,8 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from geobeam.plan_format.columns import BEAM_COLUMNS, STATION_COLUMNS, Column
+from geobeam.model.mission import Mission
+from geobeam.plan_format.columns import (
+    AREA_COLUMNS,
+    BEAM_COLUMNS,
+    HOLE_COLUMNS,
+    STATION_COLUMNS,
+    Column,
+)
 from geobeam.plan_format.plan_data import PlanData
+from geobeam.plan_format.properties import Inputs
 
 Geometries = Sequence[shapely.Geometry | None]
 """One per row, in longitude and latitude. None for a footprint or centre that misses the Earth."""
@@ -23,9 +31,13 @@ class Layer:
     kml_title: str
     """A placemark's name, with column names in braces."""
     kml_style: str
-    """Likewise, the id of its style: a station status, or `reflector_` and a number."""
+    """Likewise, the id of its style: one of those that writing/kml.py defines."""
     only_in_gis_exports: bool = False
     """True for a layer that repeats another's rows, and so gets no GeoJSON or CSV file."""
+    only_with_areas: bool = False
+    """True for a layer that is written only if the mission has service areas."""
+    inputs: Callable[[Mission], Inputs] | None = None
+    """The mission's rows that it lists, if any. The writers add their ids and properties."""
 
 
 def _footprints(plan: PlanData) -> Geometries:
@@ -40,6 +52,14 @@ def _centres(plan: PlanData) -> Geometries:
 def _station_points(plan: PlanData) -> Geometries:
     stations = plan.mission.stations
     return shapely.points(np.c_[stations.lon_deg, stations.lat_deg])
+
+
+def _area_shapes(plan: PlanData) -> Geometries:
+    return list(shapely.orient_polygons(np.array(plan.mission.areas.shapes, object)))
+
+
+def _hole_shapes(plan: PlanData) -> Geometries:
+    return [None if shape.is_empty else shape for shape in plan.area_holes.shapes]
 
 
 BEAMS = Layer(
@@ -60,12 +80,36 @@ STATIONS = Layer(
     columns=STATION_COLUMNS,
     kml_title="{name}",
     kml_style="{status}",
+    inputs=lambda mission: mission.stations,
 )
-"""The writers add the user's ids and properties to this layer."""
+AREAS = Layer(
+    name="areas",
+    geometry_type="MultiPolygon",
+    geometries=_area_shapes,
+    columns=AREA_COLUMNS,
+    kml_title="{name}",
+    kml_style="area",
+    only_with_areas=True,
+    inputs=lambda mission: mission.areas,
+)
+HOLES = Layer(
+    name="holes",
+    geometry_type="MultiPolygon",
+    geometries=_hole_shapes,
+    columns=HOLE_COLUMNS,
+    kml_title="{name}",
+    kml_style="hole_{status}",
+    only_with_areas=True,
+)
 
-LAYERS = [BEAMS, CENTRES, STATIONS]
+LAYERS = [BEAMS, CENTRES, STATIONS, AREAS, HOLES]
 
 
-def standalone_layers() -> list[Layer]:
+def gis_layers(*, with_areas: bool) -> list[Layer]:
+    """The layers of a GeoPackage, of Shapefiles and of KML."""
+    return [layer for layer in LAYERS if with_areas or not layer.only_with_areas]
+
+
+def standalone_layers(*, with_areas: bool) -> list[Layer]:
     """The layers that have a GeoJSON file and a CSV file of their own."""
-    return [layer for layer in LAYERS if not layer.only_in_gis_exports]
+    return [layer for layer in gis_layers(with_areas=with_areas) if not layer.only_in_gis_exports]

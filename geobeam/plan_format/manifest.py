@@ -5,10 +5,15 @@ import json
 from pathlib import Path
 from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest. A folder is saved as the oldest version that can hold it."""
+AREAS_VERSION = 2
+"""The first with service areas. A release that knows none would open the stations alone."""
+
 SUMMARY_FILE = "plan.json"
 BEAMS_FILE = "beams.geojson"
 STATIONS_FILE = "stations.geojson"
+AREAS_FILE = "areas.geojson"
 KCENTER_FILE = "kcenter.json"
 
 Summary = dict[str, Any]

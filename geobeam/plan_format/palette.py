@@ -1,4 +1,4 @@
-"""The colours of reflectors, the same in every picture."""
+"""The colours of reflectors, areas and holes, the same in every picture."""
 
 # Five of Okabe and Ito's colours, then three of Paul Tol's, all chosen for colour-blind readers.
 REFLECTOR_COLOURS = (
@@ -11,6 +11,9 @@ REFLECTOR_COLOURS = (
     "#999933",
     "#882255",
 )
+
+AREA_COLOUR = "#17232e"
+HOLE_COLOURS = {"uncovered": "#d7191c", "not_visible": "#6b7780"}
 
 
 def reflector_colour(reflector: int) -> str:

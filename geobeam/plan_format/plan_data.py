@@ -18,6 +18,7 @@ from geobeam.model.tolerances import OPTIMAL_GAP, TOLERANCE_DEG
 from geobeam.plan_format.objective import Objective, objective_of
 
 if TYPE_CHECKING:  # missions of points never load these
+    from geobeam.geometry.holes import Holes
     from geobeam.model.area_service import AreaService
     from geobeam.model.faces import Faces
 
@@ -58,6 +59,10 @@ class PlanData:
     @property
     def mission(self) -> Mission:
         return self.scene.mission
+
+    @property
+    def has_areas(self) -> bool:
+        return len(self.mission.areas) > 0
 
     @property
     def objective(self) -> Objective:
@@ -213,6 +218,22 @@ class PlanData:
     def areas_worst_first(self) -> Ints:
         """(areas,): their rows by rising covered share, and then by falling traffic."""
         return np.lexsort((-self.mission.areas.traffic_mbps, self.area_covered_shares))
+
+    @cached_property
+    def area_holes(self) -> "Holes":
+        """The pieces of the areas that are in no beam, or not visible."""
+        from geobeam.geometry.holes import Holes
+
+        if not self.scene.areas:
+            return Holes()
+        radii_deg = self.problem.reach_deg(self.layout.diameters_deg) + TOLERANCE_DEG
+        scene, centres_deg = self.scene, self.layout.centres_deg
+        return Holes.of(self.scene.areas, scene.satellite, self._faces, centres_deg, radii_deg)
+
+    @property
+    def hole_traffic_mbps(self) -> Floats:
+        """(holes,)"""
+        return self.area_holes.shares * self.mission.areas.traffic_mbps[self.area_holes.areas]
 
     @cached_property
     def _faces(self) -> "Faces | None":

@@ -1,27 +1,54 @@
-"""The user's own station properties, under names that clash with none of geobeam's columns."""
+"""The user's own ids and properties, under names that clash with none of geobeam's columns."""
 
 from collections.abc import Iterable, Sequence
 
-from geobeam.model.mission import Stations
-from geobeam.plan_format.columns import STATION_COLUMNS, ColumnValues
+from geobeam.model.mission import Mission, ServiceAreas, Stations
+from geobeam.plan_format.columns import AREA_COLUMNS, STATION_COLUMNS, ColumnValues
+
+Inputs = Stations | ServiceAreas
+"""The rows of a mission, which carry the user's ids and properties."""
+
+FeatureId = str | int | float | None
+
+GIVEN_ID_MEMBER = "input_id"
+"""Where a feature of areas.geojson keeps the user's id, if it had to take another."""
 
 
-def property_names(stations: Stations) -> dict[str, str]:
-    """Each property's name in stations.geojson, mapped to the name that the user gave it."""
-    given = list(stations.properties)
-    return dict(zip(free_names(given, STATION_COLUMNS), given, strict=True))
+def property_names(inputs: Inputs) -> dict[str, str]:
+    """Each property's name in its GeoJSON file, mapped to the name that the user gave it."""
+    given = list(inputs.properties)
+    return dict(zip(free_names(given, _our_names(inputs)), given, strict=True))
 
 
-def user_columns(stations: Stations, reserved: Iterable[str] = ()) -> ColumnValues:
+def user_columns(inputs: Inputs, reserved: Iterable[str] = ()) -> ColumnValues:
     """The ids and properties as columns, for a format that has no place of its own for ids.
 
     `reserved` names mean something else in that format.
     """
-    names, columns = list(stations.properties), list(stations.properties.values())
-    if stations.ids is not None:
+    names, columns = list(inputs.properties), list(inputs.properties.values())
+    if inputs.ids is not None:
         names.insert(0, "feature_id" if "id" in map(str.casefold, names) else "id")
-        columns.insert(0, stations.ids)
-    return dict(zip(free_names(names, [*STATION_COLUMNS, *reserved]), columns, strict=True))
+        columns.insert(0, inputs.ids)
+    return dict(zip(free_names(names, [*_our_names(inputs), *reserved]), columns, strict=True))
+
+
+def unique_area_ids(mission: Mission) -> list[FeatureId]:
+    """Each area's id. One that a station or an earlier area has too gets a suffix: `7-area-2`."""
+    given = mission.areas.ids or [None] * len(mission.areas)
+    used = set(map(str, mission.stations.ids or ()))
+    used_or_given = used | set(map(str, given))
+    ids = []
+    for number, key in enumerate(given, 1):
+        if key is not None and str(key) in used:
+            while str(key) in used_or_given:
+                key = f"{key}-area-{number}"
+        used.add(str(key))
+        ids.append(key)
+    return ids
+
+
+def _our_names(inputs: Inputs) -> list[str]:
+    return list(STATION_COLUMNS if isinstance(inputs, Stations) else AREA_COLUMNS)
 
 
 def free_names(wanted: Sequence[str], taken: Iterable[str]) -> list[str]:

@@ -4,18 +4,20 @@ from typing import Any
 
 from geobeam.model.steps import Step, StepRecord
 from geobeam.plan_format import manifest
+from geobeam.plan_format.columns import STATION_COLUMNS, percentages
 from geobeam.plan_format.manifest import Summary
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.plan_format.properties import property_names
+from geobeam.plan_format.properties import Inputs, property_names
+
+_MOST_AREAS_LISTED = 100
 
 
 def summarise(plan: PlanData) -> Summary:
-    """Every key is always there, with None for a figure that does not apply."""
+    """A figure that does not apply is None. Only the keys about areas can be absent."""
     covered_mbps, visible_mbps = plan.covered_traffic_mbps, plan.visible_traffic_mbps
     model_bound, least_beams = plan.model_bound_mbps, plan.beams_lower_bound
-    names = property_names(plan.mission.stations)
     return {
-        "format_version": manifest.FORMAT_VERSION,
+        "format_version": _format_version(plan),
         "name": plan.mission.name,
         "mission": plan.mission.settings.as_dict(),
         "status": plan.status,
@@ -32,6 +34,7 @@ def summarise(plan: PlanData) -> Summary:
         "covered_stations": plan.covered_stations,
         "visible_stations": plan.visible_stations,
         "total_stations": len(plan.assignment),
+        **(_area_summary(plan) if plan.has_areas else {}),
         "method": plan.method,
         "seed": int(plan.seed),
         "elapsed_s": round(float(plan.elapsed_s), 3),
@@ -40,7 +43,7 @@ def summarise(plan: PlanData) -> Summary:
         "layout_from": plan.record.layout_from,
         "bound_from": plan.record.bound_from,
         "notes": list(plan.mission.notes),
-        "renamed_properties": {saved: given for saved, given in names.items() if saved != given},
+        "renamed_properties": _renamed_properties(plan.mission.stations),
     }
 
 
@@ -61,6 +64,30 @@ def plan_fields(summary: Summary) -> dict[str, Any]:
         "violations": tuple(summary["violations"]),
         "record": StepRecord(steps, summary.get("layout_from"), summary.get("bound_from")),
     }
+
+
+def _format_version(plan: PlanData) -> int:
+    """The oldest that can hold the plan, so that as many releases as possible can open it."""
+    for_stations = max(column.since_version for column in STATION_COLUMNS.values())
+    return max(for_stations, manifest.AREAS_VERSION if plan.has_areas else 1)
+
+
+def _area_summary(plan: PlanData) -> Summary:
+    areas, rows = plan.mission.areas, plan.areas_worst_first[:_MOST_AREAS_LISTED]
+    percents = percentages(plan.area_covered_shares[rows])
+    return {
+        "covered_areas": plan.covered_areas,
+        "total_areas": len(areas),
+        "areas": [
+            {"area": row + 1, "name": areas.names[row], "covered_percent": percent}
+            for row, percent in zip(rows.tolist(), percents, strict=True)
+        ],
+        "renamed_area_properties": _renamed_properties(areas),
+    }
+
+
+def _renamed_properties(inputs: Inputs) -> dict[str, str]:
+    return {saved: given for saved, given in property_names(inputs).items() if saved != given}
 
 
 def _step_summary(step: Step) -> dict[str, str | float]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geobeam.paths import as_path
-from geobeam.plan_format.layers import BEAMS, STATIONS
+from geobeam.plan_format.layers import AREAS, BEAMS, HOLES, STATIONS
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.summary import summarise
 from geobeam.writing.plans import save_plan
@@ -25,7 +25,8 @@ class Plan(PlanData):
 
     Public, and kept in every later release:
 
-    - `beams`, `stations`, `mission`, `summary()`, `map()`, `view()` and `save()`;
+    - `beams`, `stations`, `areas` and `holes`;
+    - `mission`, `summary()`, `map()`, `view()` and `save()`;
     - `status`, `covered_traffic_mbps`, `visible_traffic_mbps`, `total_traffic_mbps`,
       `upper_bound_mbps`, `gap`, `model_bound_mbps`, `beams_lower_bound` and `violations`;
     - `method`, `seed`, `elapsed_s` and `interrupted`.
@@ -43,6 +44,16 @@ class Plan(PlanData):
         """Every station in input order, with the columns of stations.geojson."""
         return typed_layer(self, STATIONS, reserved=["geometry"]).frame()
 
+    @cached_property
+    def areas(self) -> "GeoDataFrame":
+        """Every service area in input order, with the columns of areas.geojson."""
+        return typed_layer(self, AREAS, reserved=["geometry"]).frame()
+
+    @cached_property
+    def holes(self) -> "GeoDataFrame":
+        """Each piece of an area that no beam covers, with the columns of holes.geojson."""
+        return typed_layer(self, HOLES).frame()
+
     def summary(self) -> dict[str, Any]:
         """What plan.json holds, but for its list of files."""
         return summarise(self)
@@ -54,7 +65,7 @@ class Plan(PlanData):
         return draw_map(self, tiles=tiles, attribution=attribution)
 
     def view(self) -> "Figure":
-        """The beams and stations as the satellite sees them."""
+        """The beams, stations and areas as the satellite sees them."""
         from geobeam.maps.view import draw_view
 
         return draw_view(self)

@@ -6,9 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from geobeam.plan_format.columns import ColumnValues, compute_columns
-from geobeam.plan_format.layers import STATIONS, Layer, standalone_layers
+from geobeam.plan_format.layers import AREAS, STATIONS, Layer, standalone_layers
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.plan_format.properties import property_names
+from geobeam.plan_format.properties import (
+    GIVEN_ID_MEMBER,
+    FeatureId,
+    property_names,
+    unique_area_ids,
+)
 
 _JsonObject = dict[str, Any]
 
@@ -18,34 +23,40 @@ _encode = json.JSONEncoder(
 
 
 def write_geojson(plan: PlanData, folder: Path) -> None:
-    """One file per layer. The stations' file holds the settings, so it is itself a mission."""
-    for layer in standalone_layers():
-        path = folder / f"{layer.name}.geojson"
-        if layer is STATIONS:
-            _write(path, _station_features(plan), mission=plan.mission.settings.as_dict())
-        else:
-            _write(path, _layer_features(plan, layer))
+    """One file per layer. Those of stations and areas hold the settings, so each is a mission."""
+    for layer in standalone_layers(with_areas=plan.has_areas):
+        members = {"mission": plan.mission.settings.as_dict()} if layer.inputs else {}
+        _write(folder / f"{layer.name}.geojson", _layer_features(plan, layer), **members)
 
 
 def _layer_features(plan: PlanData, layer: Layer) -> Iterator[_JsonObject]:
-    shapes = layer.geometries(plan)
-    geometries = (None if shape is None else shape.__geo_interface__ for shape in shapes)
-    return _features(compute_columns(layer.columns, plan), geometries)
-
-
-def _station_features(plan: PlanData) -> Iterator[_JsonObject]:
-    """With the user's ids and properties. The points bypass shapely, for speed."""
-    stations = plan.mission.stations
-    properties = dict(zip(property_names(stations), stations.properties.values(), strict=True))
-    places = zip(stations.lon_deg.tolist(), stations.lat_deg.tolist(), strict=True)
-    points = ({"type": "Point", "coordinates": place} for place in places)
-    features = _features(compute_columns(STATIONS.columns, plan) | properties, points)
-    if stations.ids is None:
+    """With the user's ids and properties, where the layer has any."""
+    columns, geometries = compute_columns(layer.columns, plan), _geometries(plan, layer)
+    if not layer.inputs:
+        return _features(columns, geometries)
+    inputs = layer.inputs(plan.mission)
+    columns |= zip(property_names(inputs), inputs.properties.values(), strict=True)
+    features = _features(columns, geometries)
+    if inputs.ids is None:
         return features
-    return (
-        feature if key is None else {**feature, "id": key}
-        for feature, key in zip(features, stations.ids, strict=True)
-    )
+    ids = unique_area_ids(plan.mission) if layer is AREAS else inputs.ids
+    return map(_with_id, features, ids, inputs.ids)
+
+
+def _geometries(plan: PlanData, layer: Layer) -> Iterator[_JsonObject | None]:
+    if layer is STATIONS:  # its points bypass shapely, for speed
+        stations = plan.mission.stations
+        places = zip(stations.lon_deg.tolist(), stations.lat_deg.tolist(), strict=True)
+        return ({"type": "Point", "coordinates": place} for place in places)
+    return (None if shape is None else shape.__geo_interface__ for shape in layer.geometries(plan))
+
+
+def _with_id(feature: _JsonObject, key: FeatureId, given: FeatureId) -> _JsonObject:
+    if key is not None:
+        feature["id"] = key
+    if key != given:
+        feature[GIVEN_ID_MEMBER] = given
+    return feature
 
 
 def _features(

@@ -19,7 +19,7 @@ import shapely
 from geobeam.errors import InputError, first_few, warn
 from geobeam.plan_format.columns import ColumnValues, short_names
 from geobeam.plan_format.files import GEOPACKAGE_FILE
-from geobeam.plan_format.layers import LAYERS
+from geobeam.plan_format.layers import LAYERS, gis_layers
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.writing.styles import qgis_styles
 from geobeam.writing.typed_layers import TypedLayer, typed_layer
@@ -34,7 +34,7 @@ _MIN_NUMBER, _MAX_NUMBER = 1e-15, 1e22
 def write_geopackage(plan: PlanData, folder: Path) -> None:
     """The layers, and the table from which QGIS takes their default styles."""
     layers = _gis_layers(plan, reserved=["fid", "geom"])
-    styles = _style_table(qgis_styles(plan.layout.reflectors.tolist()))
+    styles = _style_table(qgis_styles(plan.layout.reflectors.tolist(), with_areas=plan.has_areas))
     with _plain_path_to(folder) as scratch:
         for layer in [*layers, styles]:
             # Older GIS releases warn about later versions of the standard.
@@ -54,7 +54,8 @@ def write_shapefiles(plan: PlanData, folder: Path) -> None:
 
 
 def _gis_layers(plan: PlanData, reserved: Sequence[str] = ()) -> list[TypedLayer]:
-    return [typed_layer(plan, layer, reserved).with_legible_text() for layer in LAYERS]
+    layers = gis_layers(with_areas=plan.has_areas)
+    return [typed_layer(plan, layer, reserved).with_legible_text() for layer in layers]
 
 
 @contextmanager
@@ -125,7 +126,7 @@ def _for_shapefile(layer: TypedLayer) -> TypedLayer:
     if dropped := list(layer.columns)[_MAX_COLUMNS:]:
         lost.append(f"the columns past the first {_MAX_COLUMNS} ({first_few(dropped)})")
     columns, types = {}, {}
-    for name, short in zip(names, _short_names(names), strict=True):
+    for name, short in zip(names, _short_names(names, layer.name), strict=True):
         kind, values = layer.types[name], layer.columns[name]
         if kind is str:
             values = [value and _cut(value, _MAX_TEXT_BYTES) for value in values]
@@ -140,9 +141,10 @@ def _for_shapefile(layer: TypedLayer) -> TypedLayer:
     return replace(layer, columns=columns, types=types)
 
 
-def _short_names(names: Iterable[str]) -> list[str]:
+def _short_names(names: Iterable[str], layer_name: str) -> list[str]:
     """Our declared short names; the user's cut to length, and numbered where they then clash."""
-    declared = short_names(*(layer.columns for layer in LAYERS))
+    alike = [layer for layer in LAYERS if layer.name == layer_name or not layer.only_with_areas]
+    declared = short_names(*(layer.columns for layer in alike))
     chosen: dict[str, str] = {}
     for name in names:
         stem = short = _cut(re.sub(r"\W", "_", declared.get(name, name)), _MAX_NAME_BYTES)

@@ -8,10 +8,10 @@ from xml.sax.saxutils import escape
 import shapely
 
 from geobeam.plan_format.files import KML_FILE
-from geobeam.plan_format.layers import LAYERS, Layer
-from geobeam.plan_format.palette import reflector_colour
+from geobeam.plan_format.layers import Layer, gis_layers
+from geobeam.plan_format.palette import HOLE_COLOURS, reflector_colour
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.writing.styles import FILL_ALPHA, STATUS_COLOURS
+from geobeam.writing.styles import FILL_ALPHA, HOLE_ALPHA, STATUS_COLOURS
 from geobeam.writing.tables import legible
 from geobeam.writing.typed_layers import TypedLayer, typed_layer
 
@@ -31,7 +31,8 @@ def write_kml(plan: PlanData, folder: Path) -> None:
 
 
 def _document(plan: PlanData) -> Iterator[str]:
-    tables = [typed_layer(plan, layer, _RESERVED).with_legible_text() for layer in LAYERS]
+    layers = gis_layers(with_areas=plan.has_areas)
+    tables = [typed_layer(plan, layer, _RESERVED).with_legible_text() for layer in layers]
     yield '<?xml version="1.0" encoding="UTF-8"?>'
     yield '<kml xmlns="http://www.opengis.net/kml/2.2"><Document>'
     yield f"<name>{_xml(legible(plan.mission.name))}</name><open>1</open>"
@@ -40,8 +41,12 @@ def _document(plan: PlanData) -> Iterator[str]:
     for status, colour in STATUS_COLOURS.items():
         # The globe is dark, so covered stations are white here.
         yield _style(status, "#ffffff" if status == "covered" else colour, label_scale=0)
+    if plan.has_areas:
+        yield _style("area", "#ffffff", label_scale=0, fill_alpha=0)
+        for status, colour in HOLE_COLOURS.items():
+            yield _style(f"hole_{status}", colour, label_scale=0, fill_alpha=HOLE_ALPHA)
     yield from map(_schema, tables)
-    for layer, table in zip(LAYERS, tables, strict=True):
+    for layer, table in zip(layers, tables, strict=True):
         yield f"<Folder><name>{layer.name}</name>"
         rows = zip(*table.columns.values(), strict=True)
         for geometry, row in zip(table.geometries, rows, strict=True):
@@ -50,7 +55,7 @@ def _document(plan: PlanData) -> Iterator[str]:
     yield "</Document></kml>"
 
 
-def _style(name: str, colour: str, label_scale: float) -> str:
+def _style(name: str, colour: str, label_scale: float, fill_alpha: int = FILL_ALPHA) -> str:
     blue_green_red = bytes.fromhex(colour[1:])[::-1].hex()
     return (
         f'<Style id="{name}">'
@@ -58,7 +63,7 @@ def _style(name: str, colour: str, label_scale: float) -> str:
         f"<Icon><href>{_DOT_ICON}</href></Icon></IconStyle>"
         f"<LabelStyle><scale>{label_scale}</scale></LabelStyle>"
         f"<LineStyle><color>ff{blue_green_red}</color><width>2</width></LineStyle>"
-        f"<PolyStyle><color>{FILL_ALPHA:02x}{blue_green_red}</color></PolyStyle>"
+        f"<PolyStyle><color>{fill_alpha:02x}{blue_green_red}</color></PolyStyle>"
         # The default balloon would show the name and the data as HTML.
         "<BalloonStyle><text>$[description]</text></BalloonStyle></Style>"
     )

@@ -9,7 +9,13 @@ from geobeam.errors import InputError, first_few, warn
 from geobeam.paths import as_path
 from geobeam.plan_format import files, manifest
 from geobeam.plan_format.files import GEOPACKAGE_FILE, MAP_FILE, VIEW_FILE
-from geobeam.plan_format.manifest import BEAMS_FILE, STATIONS_FILE, SUMMARY_FILE, Summary
+from geobeam.plan_format.manifest import (
+    AREAS_FILE,
+    BEAMS_FILE,
+    STATIONS_FILE,
+    SUMMARY_FILE,
+    Summary,
+)
 from geobeam.plan_format.objective import objective_of
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.summary import summarise
@@ -36,18 +42,23 @@ def parse_formats(formats: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(word for word in known if word in asked)
 
 
-def file_names(formats: str | Iterable[str] = ()) -> list[str]:
+def file_names(formats: str | Iterable[str] = (), *, with_areas: bool = False) -> list[str]:
     """The files of a plan folder with these exports."""
-    exports = [name for word in parse_formats(formats) for name in files.export_files()[word]]
-    return files.default_files() + exports
+    by_format = files.export_files(with_areas=with_areas)
+    exports = [name for word in parse_formats(formats) for name in by_format[word]]
+    return files.default_files(with_areas=with_areas) + exports
 
 
 def check_plan_output(
-    folder: str | Path, inputs: Iterable[Path] = (), formats: str | Iterable[str] = ()
+    folder: str | Path,
+    inputs: Iterable[Path] = (),
+    formats: str | Iterable[str] = (),
+    *,
+    with_areas: bool = False,
 ) -> None:
     """Raise now, before a solve, the `InputError` that saving its plan would raise."""
     folder = as_path(folder)
-    names = file_names(formats)
+    names = file_names(formats, with_areas=with_areas)
     check_output(folder, inputs, names)
     ours = set(manifest.recorded_files(folder))
     if (folder / SUMMARY_FILE).exists() and (folder / BEAMS_FILE).exists():
@@ -77,8 +88,8 @@ def save_plan(
     """Write the folder. Earlier exports of this same plan are kept; another plan's are removed."""
     formats = parse_formats(formats)
     inputs = plan.mission.sources
-    check_plan_output(folder, inputs, formats)
-    names = file_names(formats)
+    check_plan_output(folder, inputs, formats, with_areas=plan.has_areas)
+    names = file_names(formats, with_areas=plan.has_areas)
     leftovers = _leftover_exports(folder, names)
     stale = _stale_companions(folder, plan)
     with staged(folder, inputs, remove=stale) as stage:
@@ -110,11 +121,11 @@ def _save_view(figure: "Figure", paths: Iterable[Path]) -> None:
 
 
 def _leftover_exports(folder: Path, written: list[str]) -> dict[str, str]:
-    """The recorded checksum of each earlier export that is not about to be written again."""
+    """The recorded checksum of each earlier export or layer that will not be written again."""
     recorded = manifest.recorded_files(folder)
     return {
         name: recorded[name]
-        for name in file_names(files.export_files())
+        for name in file_names(files.export_files(), with_areas=True)
         if name in recorded and name not in written and (folder / name).is_file()
     }
 
@@ -132,7 +143,8 @@ def _holds_same_plan(folder: Path, summary: Summary, checksums: dict[str, str]) 
     recorded = manifest.recorded_files(folder)
     shared = {key: summary.get(key) for key in manifest.recorded_summary(folder)}
     return manifest.summary_checksum(shared) == recorded.get(SUMMARY_FILE) and all(
-        checksums[name] == recorded.get(name) for name in (BEAMS_FILE, STATIONS_FILE)
+        checksums.get(name) == recorded.get(name)
+        for name in (BEAMS_FILE, STATIONS_FILE, AREAS_FILE)
     )
 
 
@@ -140,7 +152,7 @@ def _untouched_exports(
     folder: Path, checksums: dict[str, str], inputs: tuple[Path, ...]
 ) -> list[str]:
     """The exports that the user has neither edited nor used. A Shapefile's parts stay together."""
-    shapefile_parts = files.export_files()["shp"]
+    shapefile_parts = files.export_files(with_areas=True)["shp"]
 
     def export_of(name: str) -> str:
         return Path(name).stem if name in shapefile_parts else name

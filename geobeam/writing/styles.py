@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from geobeam.plan_format.palette import reflector_colour
+from geobeam.plan_format.palette import AREA_COLOUR, HOLE_COLOURS, reflector_colour
 
 STATUS_COLOURS = {"covered": "#1f2933", "uncovered": "#b2182b", "not_visible": "#9aa5b1"}
 FILL_ALPHA = 70  # of 255: overlapping beams and the ground show through
+HOLE_ALPHA = 180
 
 _STATUS_SHAPES = {"covered": "circle", "uncovered": "triangle", "not_visible": "square"}
 
@@ -20,28 +21,39 @@ class _Category(NamedTuple):
     symbol_options: dict[str, str]
 
 
-def qgis_styles(reflectors: Iterable[int]) -> dict[str, str]:
-    """Each layer's style as QML: beams and centres by reflector, stations by status."""
+def qgis_styles(reflectors: Iterable[int], *, with_areas: bool) -> dict[str, str]:
+    """Each layer's style as QML: beams and centres by reflector, the others by status."""
     colours = {number: reflector_colour(number) for number in sorted(set(reflectors))}
     fills = [_Category(n, f"Reflector {n}", _fill(colour)) for n, colour in colours.items()]
     fills.append(_Category("", "Other", _fill("#808080")))  # or an edited beam could vanish
     centres = [_Category(n, f"Reflector {n}", _marker(c, "cross", c)) for n, c in colours.items()]
     stations = [
-        _Category(
-            status, status.replace("_", " ").capitalize(), _marker(colour, _STATUS_SHAPES[status])
-        )
+        _status(status, _marker(colour, _STATUS_SHAPES[status]))
         for status, colour in STATUS_COLOURS.items()
     ]
     return {
         "beams": _qml("fill", "reflector", fills),
         "centers": _qml("marker", "reflector", centres, label="beam"),
         "stations": _qml("marker", "status", stations),
+        **(_area_styles() if with_areas else {}),
     }
 
 
-def _fill(colour: str) -> dict[str, str]:
+def _area_styles() -> dict[str, str]:
+    """Areas are bare outlines, so that the beams and the shaded holes show within them."""
+    outlines = {"covered": AREA_COLOUR, "partly_covered": AREA_COLOUR, **HOLE_COLOURS}
+    areas = [_status(status, _fill(colour, alpha=0)) for status, colour in outlines.items()]
+    holes = [_status(status, _fill(colour, HOLE_ALPHA)) for status, colour in HOLE_COLOURS.items()]
+    return {"areas": _qml("fill", "status", areas), "holes": _qml("fill", "status", holes)}
+
+
+def _status(status: str, symbol_options: dict[str, str]) -> _Category:
+    return _Category(status, status.replace("_", " ").capitalize(), symbol_options)
+
+
+def _fill(colour: str, alpha: int = FILL_ALPHA) -> dict[str, str]:
     return {
-        "color": _rgba(colour, FILL_ALPHA),
+        "color": _rgba(colour, alpha),
         "outline_color": _rgba(colour),
         "outline_width": "0.4",
     }

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from geobeam.plan_format.columns import ColumnValues, compute_columns
-from geobeam.plan_format.layers import STATIONS, Geometries, Layer
+from geobeam.plan_format.layers import Geometries, Layer
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.properties import free_names, user_columns
 from geobeam.writing.tables import as_text, legible
@@ -53,8 +53,8 @@ def typed_layer(plan: PlanData, layer: Layer, reserved: Iterable[str] = ()) -> T
     """The plan's rows of a layer. None of the user's columns takes a `reserved` name."""
     columns = compute_columns(layer.columns, plan)
     types = {name: column.kind for name, column in layer.columns.items()}
-    if layer is STATIONS:
-        for name, values in user_columns(plan.mission.stations, reserved).items():
+    if layer.inputs:
+        for name, values in user_columns(layer.inputs(plan.mission), reserved).items():
             types[name] = column_type(values)
             if types[name] is str:
                 values = [None if value is None else as_text(value) for value in values]

@@ -24,10 +24,10 @@ def without_pictures(monkeypatch):
 
 
 def upgrade(monkeypatch):
-    """Become a later release, whose format version 2 has a station column `sinr_db`."""
-    column = Column(float, lambda plan: OUR_SINR_DB, since_version=2)
+    """Become a later release, whose format version 3 has a station column `sinr_db`."""
+    column = Column(float, lambda plan: OUR_SINR_DB, since_version=3)
     monkeypatch.setitem(STATION_COLUMNS, "sinr_db", column)
-    monkeypatch.setattr(manifest, "FORMAT_VERSION", 2)
+    monkeypatch.setattr(manifest, "FORMAT_VERSION", 3)
 
 
 def file_of(folder, layer, suffix):
@@ -57,13 +57,13 @@ def test_a_new_column_reaches_every_file(tmp_path, monkeypatch):
 def test_a_property_survives_a_later_column_of_its_name(tmp_path, monkeypatch):
     small_plan(properties={"sinr_db": USERS_SINR_DB}).save(tmp_path)
     upgrade(monkeypatch)
-    for _ in ("from version 1", "from version 2"):
+    for _ in ("from version 1", "from version 3"):
         plan = geobeam.open_plan(tmp_path)
         assert plan.mission.stations.properties == {"sinr_db": USERS_SINR_DB}
         plan.save(tmp_path)
     saved = read_layer(tmp_path, "stations", "geojson")
     assert (saved.sinr_db.tolist(), saved.input_sinr_db.tolist()) == (OUR_SINR_DB, USERS_SINR_DB)
-    assert manifest.recorded_summary(tmp_path)["format_version"] == 2
+    assert manifest.recorded_summary(tmp_path)["format_version"] == 3
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import shapely
 
 from geobeam.geometry.scene import Scene
 from geobeam.geometry.view import Satellite
@@ -148,3 +149,29 @@ def area_plan(shapes, layout, *, points=(), columns=None, **settings):
 def beams_at(centres_deg, diameter_deg=0.5):
     count = len(centres_deg)
     return Layout(centres_deg, np.full(count, diameter_deg), np.arange(count) % 4 + 1)
+
+
+def honeycomb(stretch=1.0, rings=4, diameter_deg=0.5):
+    """Beams around nadir on a hexagonal lattice. Unstretched, it only just leaves no hole."""
+    i, j = np.mgrid[-rings : rings + 1, -rings : rings + 1].reshape(2, -1)
+    pitch_deg = stretch * diameter_deg * np.sqrt(3) / 2
+    centres_deg = pitch_deg * np.c_[i + j / 2, j * np.sqrt(3) / 2]
+    return Layout(centres_deg, np.full(len(i), diameter_deg), i % 2 * 2 + j % 2 + 1)
+
+
+def pacific_plan():
+    """From 176°E: an area across the antimeridian, one far smaller than a beam, one that runs over
+    the horizon, and one behind the Earth. The first shares its id with a station."""
+    halves = shapely.MultiPolygon([shapely.box(174, -4, 180, 4), shapely.box(-180, -4, -174, 4)])
+    shapes = [halves, shapely.box(176, 0, 176.001, 0.001)]
+    shapes += [shapely.box(160, 60, 170, 88), shapely.box(-10, 0, 0, 10)]
+    columns = {
+        "names": AWKWARD_NAMES[:4],
+        "ids": [1, "islet", None, "islet"],
+        "required": [False, True, False, False],
+        "properties": {"Status": ["a", None, "c", "d"], "area": [1.5, 2, 3, 4]},
+    }
+    layout = beams_at([(0, 0), (-0.7, 8.4)])
+    return area_plan(
+        shapes, layout, points=[(176, 0)], columns=columns, satellite_longitude_deg=176
+    )
