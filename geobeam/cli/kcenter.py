@@ -57,7 +57,7 @@ def kcenter(
     saving: SavingOptions,
     reading: ReadingOptions,
 ) -> None:
-    """Find how wide K beams must be to cover every station.
+    """Find how wide K beams must be to cover every station and service area.
 
     This is the continuous k-center problem. Ctrl-C writes the best centres so far.
     """
@@ -112,12 +112,21 @@ def _lines(best: "KCenter") -> Iterator[tuple[str, str]]:
     covered = int((best.assignment > 0).sum())
     unit = "°" if best.plan else ""
     if best.plan:
-        hidden = len(best.assignment) - covered
         yield "Beams", f"{count:,}, each {best.diameter_deg:.6g}° across"
-        yield "Stations", f"{covered:,} covered" + (f"; {hidden:,} not visible" if hidden else "")
+        if len(best.assignment):
+            yield "Stations", _covered(covered, hidden=len(best.assignment) - covered)
+        if areas := best.plan.scene.areas:
+            shares = areas.visible_shares
+            partly = int(((shares > 0) & (shares < 1)).sum())
+            text = _covered(int((shares == 1).sum()), hidden=int((shares == 0).sum()))
+            yield "Areas", text + (f"; {partly:,} covered as far as visible" if partly else "")
     else:
         yield "Points", f"{covered:,}, in {counted(count, 'circle')}"
     yield "Radius", f"{best.radius:.6g}{unit}"
     ending = "interrupted after" if best.interrupted else "in"
     bound = f"lower bound {best.lower_bound:.6g}{unit}, gap {best.gap:.2%}"
     yield "Status", f"{best.status}: {bound}, {ending} {best.elapsed_s:.1f} s"
+
+
+def _covered(count: int, *, hidden: int) -> str:
+    return f"{count:,} covered" + (f"; {hidden:,} not visible" if hidden else "")

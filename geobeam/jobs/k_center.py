@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,7 @@ from geobeam.solvers.control import Control
 from geobeam.solvers.kcenter.bounds import KCenterProgress, RadiusBounds, nearest
 
 if TYPE_CHECKING:
+    from geobeam.model.areas import Areas
     from geobeam.results.plan import Plan
 
 # Within these, cubed distances neither overflow nor vanish.
@@ -47,8 +48,8 @@ def kcenter(
 ) -> KCenter:
     """Cover every point with `centers` equal circles that are as small as can be.
 
-    `points` is a `Mission`, whose visible stations are covered in view angles; or else planar:
-    an (n, 2) array of [x, y], or a DataFrame or file with columns x and y.
+    `points` is a `Mission`, whose visible stations and service areas are covered in view angles;
+    or else planar: an (n, 2) array of [x, y], or a DataFrame or file with columns x and y.
     `method="milp"` solves the paper's model, with `directions` and `solver`.
     `on_progress` gets the `phase`, `radius`, `lower_bound`, `gap` and `elapsed_s` after each step.
     Ctrl-C returns the best centres so far.
@@ -67,21 +68,17 @@ def kcenter(
         coordinates = _planar_points(points)
         sources = (as_path(points),) if isinstance(points, str | os.PathLike) else ()
 
+    areas = scene.areas.visible if scene and scene.areas else None
+    run = _Run(method, directions, solver, seed, control, on_progress)
     with control.halting_on_interrupt():
-        # Adding 0 turns -0 into 0.
-        distinct = np.random.default_rng(seed).permutation(np.unique(coordinates + 0.0, axis=0))
-        count = min(int(centers), len(distinct))
-        solve = _choose_method(method, len(distinct), count, directions, solver)
-        centres, lower_bound = distinct, 0.0
-        if count < len(distinct):
-            bounds = RadiusBounds(distinct, count, on_progress)
-            solve(bounds, control, seed=seed)
-            bounds.reseed_empty_clusters()
-            centres, lower_bound = bounds.centres, bounds.lower_bound
-        centres = centres[np.lexsort(centres.T[::-1])]
-        distances, rows = nearest(coordinates, centres)
+        if areas:
+            cover = run.cover_areas(areas, coordinates, int(centers))
+        else:
+            cover = run.cover_points(coordinates, int(centers))
+        centres = cover.centres[np.lexsort(cover.centres.T[::-1])]
+        rows = nearest(coordinates, centres)[1]
 
-    radius = float(distances.max())
+    radius, lower_bound = cover.radius, cover.lower_bound
     if lower_bound > radius * (1 + _BOUND_ROUNDING):
         raise SolverError(f"the lower bound {lower_bound} is above the radius {radius}")
     result = KCenter(
@@ -98,22 +95,67 @@ def kcenter(
     return replace(result, plan=_as_plan(scene, result)) if scene else result
 
 
-def _choose_method(
-    method: str, point_count: int, centre_count: int, directions: int, solver: str
-) -> Callable[..., None]:
-    """The method's `solve(bounds, control, seed=)`. Only the one that is needed is imported."""
-    if method == "auto":
-        from geobeam.solvers.kcenter import exact
+class _Cover(NamedTuple):
+    centres: Floats
+    radius: float
+    lower_bound: float
 
-        return exact.solve
-    from geobeam.linearization import Directions
-    from geobeam.solvers import backend
-    from geobeam.solvers.kcenter import milp
 
-    spread = Directions.spread(directions)
-    milp.check_size(point_count, centre_count, spread)
-    backend.check_solver(solver)
-    return partial(milp.solve, directions=spread, solver=solver)
+@dataclass(frozen=True)
+class _Run:
+    """Which method to run, and how. Only the modules that it needs are imported."""
+
+    method: str
+    directions: int
+    solver: str
+    seed: int
+    control: Control
+    on_progress: Callable[[KCenterProgress], None] | None
+
+    def cover_points(self, points: Floats, centre_count: int) -> _Cover:
+        # Adding 0 turns -0 into 0.
+        distinct = np.random.default_rng(self.seed).permutation(np.unique(points + 0.0, axis=0))
+        count = min(centre_count, len(distinct))
+        solve: Callable[..., None]
+        if self.method == "auto":
+            from geobeam.solvers.kcenter.exact import solve
+        else:
+            from geobeam.solvers.kcenter import milp
+
+            solve = partial(milp.solve, **self._model_options(len(distinct), count))
+        if count == len(distinct):
+            return _Cover(distinct, radius=0.0, lower_bound=0.0)
+        return self._finish(solve, RadiusBounds(distinct, count, self.on_progress))
+
+    def cover_areas(self, areas: "Areas", points: Floats, centre_count: int) -> _Cover:
+        from geobeam.solvers.kcenter.region import Region, RegionBounds
+
+        solve: Callable[..., None]
+        if self.method == "auto":
+            from geobeam.solvers.kcenter.region_search import solve
+        else:
+            from geobeam.solvers.kcenter import milp
+
+            options = self._model_options(centre_count + 1, centre_count)  # its first model
+            solve = partial(milp.solve_region, **options)
+        region, rng = Region(areas.outlines, points), np.random.default_rng(self.seed)
+        return self._finish(solve, RegionBounds(region, centre_count, rng, self.on_progress))
+
+    def _finish(self, solve: Callable[..., None], bounds: RadiusBounds) -> _Cover:
+        solve(bounds, self.control, seed=self.seed)
+        bounds.reseed_empty_clusters()
+        return _Cover(bounds.centres, bounds.radius, bounds.lower_bound)
+
+    def _model_options(self, point_count: int, centre_count: int) -> dict[str, Any]:
+        """The checked arguments for the paper's model."""
+        from geobeam.linearization import Directions
+        from geobeam.solvers import backend
+        from geobeam.solvers.kcenter import milp
+
+        spread = Directions.spread(self.directions)
+        milp.check_size(point_count, centre_count, spread)
+        backend.check_solver(self.solver)
+        return {"directions": spread, "solver": self.solver}
 
 
 def _planar_points(source: ArrayLike | Source) -> Floats:
@@ -164,8 +206,9 @@ def _as_plan(scene: Scene, result: KCenter) -> "Plan":
     scene = replace(scene, mission=mission)
     layout = Layout(result.centers, np.full(count, diameter_deg), np.ones(count, np.int64))
     score = score_layout(scene.problem(), layout)
-    if score.violations or not score.assignment.all():
-        raise SolverError("the beams of the k-center solution do not cover every visible station")
+    has_holes = score.areas is not None and score.areas.shares.min() < 1
+    if score.violations or has_holes or not score.assignment.all():
+        raise SolverError("the beams of the k-center solution do not cover all that is visible")
     return Plan(
         scene=scene,
         layout=layout,

@@ -27,11 +27,14 @@ class KCenter:
     centers: Floats
     """(k, 2), as [x, y]. There are fewer than asked for only if there are fewer distinct points."""
     radius: float
-    """The true Euclidean distance from the worst-served point to its nearest centre."""
+    """The true Euclidean distance from the worst-served point, or place in an area, to a centre."""
     lower_bound: float
     """No choice of centres has a smaller radius."""
     assignment: Ints
-    """The number, from 1, of each point's nearest centre; 0 for a station that is not visible."""
+    """The number, from 1, of each point's nearest centre; 0 for a station that is not visible.
+
+    Service areas have no entry.
+    """
     method: str
     seed: int
     elapsed_s: float

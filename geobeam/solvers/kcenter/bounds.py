@@ -65,10 +65,13 @@ class RadiusBounds:
         self.centres = points[self.farthest_first[:-1]]
         self.lower_bound = self.radius / 2 * (1 - _DISTANCE_ROUNDING)
 
+    def radius_of(self, centres: Floats) -> float:
+        """The distance from the worst-served point to its nearest centre."""
+        return float(nearest(self.points, centres)[0].max())
+
     def offer(self, centres: Floats) -> None:
         """Keep these centres if their true radius is smaller than the best so far."""
-        radius = float(nearest(self.points, centres)[0].max())
-        if radius < self.radius:
+        if (radius := self.radius_of(centres)) < self.radius:
             self.centres, self.radius = centres, radius
 
     def reseed_empty_clusters(self) -> None:

@@ -45,16 +45,7 @@ def warm_up() -> None:
 
 def _search(bounds: RadiusBounds, control: Control, seed: int) -> None:
     """As `solve`, but it compiles whatever is not ready, however long that takes."""
-    search = _RadiusSearch(bounds, seed)
-    descent, ascent = search.lower_radius(), search.raise_bound()
-    descent_work = ascent_work = 0.0
-    work_limit = math.inf if control.timed else DEFAULT_WORK
-    while not (search.ended or control.should_stop or descent_work + ascent_work > work_limit):
-        if ascent_work / ASCENT.work_ratio < descent_work:
-            ascent_work += next(ascent, 0.0)
-        else:
-            descent_work += next(descent, 0.0)
-        bounds.report("searching", control)
+    RadiusSearch(bounds, seed).run(control, DEFAULT_WORK)
     # Circles that do not set the radius are centred on their points too, which widens none.
     bounds.centres = _centre_on_clusters(bounds.points, bounds.centres)
 
@@ -63,8 +54,11 @@ def _centre_on_clusters(points: Floats, centres: Floats) -> Floats:
     return enclosing_centres(points, nearest(points, centres)[1], centres)
 
 
-class _RadiusSearch:
+class RadiusSearch:
     """What the two searches share. Points and centres are (n, 2) and (k, 2) throughout."""
+
+    proof_gap = PROOF_GAP
+    ascent_work_ratio = ASCENT.work_ratio
 
     def __init__(self, bounds: RadiusBounds, seed: int) -> None:
         self.bounds = bounds
@@ -82,11 +76,23 @@ class _RadiusSearch:
     @property
     def largest_trial(self) -> float:
         """The largest radius that is worth a try. Refuting it ends the search."""
-        return min(self.bounds.radius, self.covering_radius) * (1 - PROOF_GAP)
+        return min(self.bounds.radius, self.covering_radius) * (1 - self.proof_gap)
 
     @property
     def ended(self) -> bool:
         return self.too_large or self.bounds.lower_bound >= self.largest_trial
+
+    def run(self, control: Control, default_work: float) -> None:
+        """Let the two searches take turns. Without a time limit, they spend `default_work`."""
+        descent, ascent = self.lower_radius(), self.raise_bound()
+        descent_work = ascent_work = 0.0
+        work_limit = math.inf if control.timed else default_work
+        while not (self.ended or control.should_stop or descent_work + ascent_work > work_limit):
+            if ascent_work / self.ascent_work_ratio < descent_work:
+                ascent_work += next(ascent, 0.0)
+            else:
+                descent_work += next(descent, 0.0)
+            self.bounds.report("searching", control)
 
     def lower_radius(self) -> Iterator[float]:
         """Try smaller radii by local search. A failure shortens the step and adds swaps."""
@@ -146,8 +152,7 @@ class _RadiusSearch:
             if cover is None:
                 break
             centres = _centre_on_clusters(points, candidates[cover])
-            checked = self._add_uncovered_points(centres, radius, subset)
-            centres = yield from self._recentre(checked, centres, DESCENT.recentring_rounds)
+            centres = yield from self._check_cover(centres, radius, subset)
         return not self._is_undecided(radius)
 
     def _is_undecided(self, radius: float) -> bool:
@@ -186,6 +191,13 @@ class _RadiusSearch:
         except TooDeepError:
             pass
         return None
+
+    def _check_cover(
+        self, centres: Floats, radius: float, covered: Ints
+    ) -> Generator[float, None, Floats]:
+        """Grow the subset by what a cover of its rows `covered` misses. Returns better centres."""
+        checked = self._add_uncovered_points(centres, radius, covered)
+        return (yield from self._recentre(checked, centres, DESCENT.recentring_rounds))
 
     def _add_uncovered_points(self, centres: Floats, radius: float, covered: Ints) -> Floats:
         """Add points that these circles miss to the subset. Returns the points that were checked.

@@ -1,14 +1,24 @@
 """The `milp` method: equations (15) to (21) of the paper, solved whole."""
 
+import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
 import numpy as np
 from pyomo.core import Binary, ConcreteModel, Constraint, NonNegativeReals, Objective, Var
 
 from geobeam.arrays import Floats
 from geobeam.errors import InputError
 from geobeam.linearization import Directions, add_proximity
+from geobeam.model.tolerances import OPTIMAL_GAP
 from geobeam.solvers import backend
 from geobeam.solvers.control import Control
 from geobeam.solvers.kcenter.bounds import RadiusBounds
+from geobeam.solvers.kcenter.parameters import AREAS
+
+if TYPE_CHECKING:
+    from geobeam.solvers.kcenter.region import RegionBounds
 
 MAX_ROWS = 600_000
 _SOLVER_TOLERANCE = 1e-6
@@ -48,28 +58,61 @@ def solve(
     bounds: RadiusBounds, control: Control, *, directions: Directions, solver: str, seed: int = 0
 ) -> None:
     """Improve the bounds with each of the model's solutions, and with the model's own bound."""
-    points = bounds.points
+    run = partial(backend.solve, control=control, solver=solver, seed=seed)
+    _solve_model(bounds, bounds.points, directions, control, run)
+
+
+def solve_region(
+    bounds: "RegionBounds", control: Control, *, directions: Directions, solver: str, seed: int = 0
+) -> None:
+    """Solve the model on a few points of the region, add those that it misses, and repeat."""
+    step_limit = None if control.timed else AREAS.milp_steps
+    run = partial(backend.solve, control=control, solver=solver, seed=seed, step_limit=step_limit)
+    points = bounds.points[bounds.farthest_first]
+    for _ in itertools.count() if control.timed else range(AREAS.milp_rounds):
+        solved = _solve_model(bounds, points, directions, control, run)
+        if solved is None or control.should_stop:
+            return
+        centres, radius = solved
+        critical = bounds.region.critical_points(centres)
+        missed = critical.farthest_per_centre(beyond=radius * (1 + OPTIMAL_GAP))
+        points = np.r_[points, missed]
+        if not len(missed) or len(points) * len(centres) * len(directions) > MAX_ROWS:
+            return
+
+
+def _solve_model(
+    bounds: RadiusBounds,
+    points: Floats,
+    directions: Directions,
+    control: Control,
+    run: Callable[..., backend.Outcome],
+) -> tuple[Floats, float] | None:
+    """Cover these points. Returns the model's (k, 2) centres and its λ, if those are optimal."""
     count = len(bounds.centres)
     # Solvers' tolerances are absolute, so the model is posed in the unit square.
     origin = points.min(axis=0)
     scale = float(np.ptp(points, axis=0).max())
     model = build_model((points - origin) / scale, count, directions, control)
     if model is None:
-        return
+        return None
+
+    def centres() -> Floats:
+        scaled = np.array([[model.x[k].value, model.y[k].value] for k in range(count)])
+        return np.asarray(origin + scale * scaled)
 
     def update_bounds(outcome: backend.Outcome) -> None:
         if outcome.has_solution:
-            centres = np.array([[model.x[k].value, model.y[k].value] for k in range(count)])
-            bounds.offer(origin + scale * centres)
+            bounds.offer(centres())
         if outcome.bound is not None:
             # The inner polygon of radius r / cos θmax holds the circle of radius r.
             lower = (outcome.bound - _SOLVER_TOLERANCE) * scale * directions.threshold("inner")
             bounds.lower_bound = max(bounds.lower_bound, lower)
         bounds.report("milp", control)
 
-    update_bounds(
-        backend.solve(model, control, solver=solver, seed=seed, on_progress=update_bounds)
-    )
+    outcome = run(model, on_progress=update_bounds)
+    update_bounds(outcome)
+    return (centres(), scale * model.radius.value) if outcome.status == "optimal" else None
 
 
 def check_size(point_count: int, count: int, directions: Directions) -> None:

@@ -25,6 +25,12 @@ class WorkRates:
     per_recentring: float = 2e5
     per_point_recentred: float = 500
     per_point_measured: float = 250
+    per_region_measured: float = 1.5e6
+    per_vertex_measured: float = 500
+    per_cell_measured: float = 15_000
+    per_descent_lp: float = 3e6
+    per_descent_lp_centre: float = 20_000
+    """Times the number of centres to the power of 1.5."""
 
 
 @dataclass(frozen=True)
@@ -91,8 +97,50 @@ class Branching:
     """Added to each point's dual in choosing the point to branch on, so that none is 0."""
 
 
+@dataclass(frozen=True)
+class AreaSearch:
+    """Covering polygons."""
+
+    default_work: float = 1e10
+    """The effort without a time limit."""
+    ascent_work_ratio: float = 1
+    """The work on the lower bound, per unit of that on the radius."""
+    ascent_step: float = 0.3
+    """The share of the gap that each proof tries to close."""
+    descent_work_ratio: float = 4
+    """Of the work on the radius: that of descents, per unit of that of set covering."""
+    points_per_centre: int = 50
+    """Random points inside the polygons, from which starts are made."""
+    most_points: int = 100_000
+    most_tries_per_point: float = 10
+    lattice_radius_shares: tuple[float, float] = (0.9, 1.05)
+    """The range of a lattice's covering radius, as shares of the best radius."""
+    largest_perturbation: float = 0.3
+    """The standard deviation of a random move, in radii."""
+    recentring_rounds: int = 15
+    most_centres_in_lp: int = 500
+    """With more, one linear program would hold up Ctrl-C for seconds."""
+    most_lp_steps: int = 40
+    lp_rows_per_centre: int = 50
+    least_weight: float = -0.5
+    """A critical point with a lower weight is far from a local maximum, and gets no row."""
+    first_trust: float = 0.1
+    """The longest move in one step, in radii."""
+    trusted_gain_share: float = 0.3
+    """The trust region grows after a step that gains this share of what was expected."""
+    trust_growth: float = 1.3
+    trust_shrinkage: float = 0.5
+    least_gain: float = 1e-8
+    """A descent ends when it expects to gain less than this share of the radius."""
+    milp_rounds: int = 30
+    """Without a time limit, the paper's model is solved at most so often."""
+    milp_steps: int = 20_000
+    """Likewise, the checks for an interrupt after which HiGHS leaves one of those solves."""
+
+
 WORK = WorkRates()
 DESCENT = RadiusDescent()
 ASCENT = BoundAscent()
 SUBSET = SubsetGrowth()
 BRANCHING = Branching()
+AREAS = AreaSearch()
