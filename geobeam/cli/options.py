@@ -120,7 +120,7 @@ class ReadingOptions(OptionGroup):
         bool, Option("--skip-invalid", help="Leave out impossible rows, and list them.")
     ] = False
     area_spacing_deg: Annotated[
-        float | None, flag("--area-spacing", "DEG", "The grid that samples service areas.")
+        float | None, flag("--area-spacing", "DEG", "No effect: areas are measured exactly.")
     ] = None
 
     def read(self, path: Path, **settings: Any) -> "Mission":

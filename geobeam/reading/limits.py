@@ -7,6 +7,8 @@ _MIB = 2**20
 MAX_FILE_BYTES = 512 * _MIB
 MAX_UNPACKED_BYTES = 512 * _MIB
 MAX_STATIONS = 2_000_000
+MAX_AREAS = 100_000
+MAX_AREA_VERTICES = 4_000_000
 MAX_COLUMNS = 2_000
 MAX_VALUES = 50_000_000
 MAX_NESTING = 64
@@ -35,6 +37,13 @@ def check_size(origin: str, rows: int, columns: int = 1) -> None:
     check(origin, rows, MAX_STATIONS, "stations or rows", "Merge neighbours, or split the list")
     check(origin, columns, MAX_COLUMNS, "columns", "Remove those that you do not need")
     check_values(origin, rows * columns)
+
+
+def check_areas(origin: str, count: int, vertices: float) -> None:
+    """`vertices` includes those that long edges gain when they are divided."""
+    check(origin, count, MAX_AREAS, "service areas", "Merge neighbours, or make small ones points")
+    what = "polygon vertices, with one for every 2 km or so of outline"
+    check(origin, vertices, MAX_AREA_VERTICES, what, "Simplify the polygons, or merge neighbours")
 
 
 def check_values(origin: str, count: int) -> None:

@@ -108,6 +108,8 @@ class Table:
     """Held back until this table is chosen from among the file's layers."""
     faults: dict[int, str] = field(default_factory=dict)
     """What is wrong with each unusable row, by its index."""
+    unclosed_rows: set[int] = field(default_factory=set)
+    """The rows with a polygon whose ring had to be closed."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)

@@ -159,7 +159,8 @@ def test_a_kml_polygon_is_the_same_area_as_in_geojson(tmp_path):
     area = f"<outerBoundaryIs>{outer}</outerBoundaryIs><innerBoundaryIs>{inner}</innerBoundaryIs>"
     text = kml(f"<Placemark><name>A</name><Polygon>{area}</Polygon></Placemark>")
     twin = save(tmp_path, feature("Polygon", rings, name="A"), "a.json")
-    assert read(save(tmp_path, text, "a.kml")).rows == read(twin).rows
+    for path in (save(tmp_path, text, "a.kml"), twin):
+        assert read(path).mission.areas.shapes == [shapely.Polygon(rings[0], rings[1:])]
 
 
 def test_archives(tmp_path):

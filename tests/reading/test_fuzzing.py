@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geobeam.errors import InputError
+from geobeam.geometry.scene import Scene
 from tests.reading.helpers import (
     CORK,
     LISTS,
@@ -53,17 +54,22 @@ rings = st.lists(st.lists(positions, min_size=3, max_size=7), min_size=1, max_si
 def check(folder, content, name="list", **options):
     """The rows that were read, once they have proved sound; None if the file is refused."""
     try:
-        result = read(save(folder, content, name), area_spacing_deg=1, **options)
+        result = read(save(folder, content, name), **options)
     except InputError as error:
         assert str(error).startswith(str(folder / name))
         return None
-    found = result.stations
-    assert len(found) == len(found.lon_deg) > 0
-    assert (np.abs(found.lon_deg) <= 180).all() and (np.abs(found.lat_deg) <= 90).all()
-    assert (found.traffic_mbps >= 0).all() and np.isfinite(found.traffic_mbps.sum())
-    assert all(len(column) == len(found) for column in found.properties.values())
-    kept = [found.names, found.ids, found.properties]
-    json.dumps(kept, allow_nan=False, ensure_ascii=False).encode()
+    stations, areas = result.stations, result.mission.areas
+    assert len(stations) == len(stations.lon_deg) and len(areas) == len(areas.shapes)
+    assert len(stations) + len(areas) > 0
+    assert (np.abs(stations.lon_deg) <= 180).all() and (np.abs(stations.lat_deg) <= 90).all()
+    for shape in areas.shapes:
+        assert shape.is_valid and shape.area > 0 and "Polygon" in shape.geom_type
+        assert (np.abs(shape.bounds) <= [180, 90, 180, 90]).all()
+    for found in (stations, areas):
+        assert (found.traffic_mbps >= 0).all() and np.isfinite(found.traffic_mbps.sum())
+        assert all(len(column) == len(found) for column in found.properties.values())
+        kept = [found.names, found.ids, found.properties]
+        json.dumps(kept, allow_nan=False, ensure_ascii=False).encode()
     return result.rows
 
 
@@ -113,10 +119,12 @@ def test_a_sound_row_is_read_among_any_others(tmp_path, others):
 @given(st.lists(rings, min_size=1, max_size=2))
 def test_any_polygon(tmp_path, polygons):
     area = feature("MultiPolygon", polygons, traffic=5)
-    if rows := check(tmp_path, area):
-        assert sum(traffic for *_, traffic in rows) == pytest.approx(5, abs=1e-6 * len(rows))
+    if check(tmp_path, area) is None:
+        assert "encloses no area" in refusal(tmp_path / "list")
     else:
-        assert "encloses no area" in refusal(tmp_path / "list", area_spacing_deg=1)
+        scene = Scene.of(read(tmp_path / "list").mission)
+        assert scene.mission.areas.traffic_mbps.tolist() == [5]
+        assert 0 <= scene.areas.visible_shares[0] <= 1
 
 
 @pytest.mark.parametrize("path", sorted((LISTS / "same").iterdir()), ids=lambda path: path.name)

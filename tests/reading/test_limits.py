@@ -9,12 +9,14 @@ import sys
 import zipfile
 
 import geopandas
+import numpy as np
 import pytest
 import shapely
 
 from geobeam.reading import limits
 from tests.reading.helpers import (
     CORK,
+    box,
     collection,
     feature,
     kml,
@@ -34,7 +36,7 @@ resource.setrlimit(resource.RLIMIT_DATA, (400 * 2**20,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
 for path in sys.argv[1:]:
     try:
-        read_mission(path, satellite_longitude_deg=9, beams=1, area_spacing_deg=1e-5)
+        read_mission(path, satellite_longitude_deg=9, beams=1)
     except InputError as error:
         print(error)
 """
@@ -59,7 +61,13 @@ def test_the_real_limits_under_a_cap_on_memory_and_time(tmp_path, monkeypatch):
     save(tmp_path, "[" * 100_000, "deep.json")
     save(tmp_path, kml("<Folder>" * 100_000), "deep.kml")
     save(tmp_path, "wkt\n" + "GEOMETRYCOLLECTION(" * 100_000 + "POINT(1 2)", "deep.csv")
-    save(tmp_path, feature("Polygon", [[[0, 0], [40, 0], [0, 40], [0, 0]]]), "fine.json")
+    comb = [[170 * (tooth % 2), tooth / 100] for tooth in range(1001)] + [[-1, 5], [0, 0]]
+    save(tmp_path, feature("Polygon", [comb]), "long.json")
+    projected = feature("Polygon", [box(0, 0, 1e11, 1e11)]) | {"crs": "EPSG:3857"}
+    save(tmp_path, projected, "long_projected.json")
+    scribble = np.random.default_rng(0).random((20_000, 2)).tolist()
+    save(tmp_path, feature("Polygon", [scribble]), "scribble.json")
+    save(tmp_path, "wkt\n" + '"POLYGON((0 0,1 0,0 1,0 0))"\n' * (limits.MAX_AREAS + 1), "areas.csv")
     paths = sorted(tmp_path.iterdir())
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
     said = subprocess.check_output([sys.executable, "-c", UNDER_A_CAP, *paths], text=True)

@@ -192,7 +192,7 @@ def _places(table: Table, geometries: list[Any]) -> Places:
                 _adopt_crs(table, geometry["crs"])
             continue
         try:
-            shape = _shape(table, geometry)
+            shape = _shape(table, row, geometry)
         except InputError:
             raise
         except ValueError as error:
@@ -215,7 +215,7 @@ def _adopt_crs(table: Table, member: Any) -> None:
     table.crs = table.crs or name
 
 
-def _shape(table: Table, geometry: Any, depth: int = 0) -> "Geometry":
+def _shape(table: Table, row: int, geometry: Any, depth: int = 0) -> "Geometry":
     import shapely
 
     limits.check_nesting(table.origin, depth)
@@ -227,7 +227,7 @@ def _shape(table: Table, geometry: Any, depth: int = 0) -> "Geometry":
     _adopt_crs(table, geometry.get("crs"))
     if kind == "geometrycollection":
         members = _list(geometry.get("geometries"))
-        return shapely.GeometryCollection([_shape(table, item, depth + 1) for item in members])
+        return shapely.GeometryCollection([_shape(table, row, item, depth + 1) for item in members])
     given = _list(geometry.get("coordinates"))
     parts = [part for part in (given if kind.startswith("multi") else [given]) if part != []]
     if not parts:
@@ -236,7 +236,10 @@ def _shape(table: Table, geometry: Any, depth: int = 0) -> "Geometry":
         return shapely.multipoints(vertices(parts, 1))
     if kind.endswith("linestring"):
         return shapely.MultiLineString([vertices(part, 2) for part in parts])
-    polygons = [polygon([vertices(ring, 3) for ring in _list(part)]) for part in parts]
+    rings = [[vertices(ring, 3) for ring in _list(part)] for part in parts]
+    if not all(map(are_closed, rings)):
+        table.unclosed_rows.add(row)
+    polygons = list(map(polygon, rings))
     return polygons[0] if kind == "polygon" else shapely.MultiPolygon(polygons)
 
 
@@ -255,6 +258,10 @@ def vertices(positions: Any, fewest: int) -> Floats:
     if len(positions) < fewest:
         raise ValueError(f"its outline has fewer than {fewest} positions.")
     return numbers.reshape(-1, 2)
+
+
+def are_closed(rings: list[Floats]) -> bool:
+    return all((ring[0] == ring[-1]).all() for ring in rings)
 
 
 def polygon(rings: list[Floats]) -> "Polygon":

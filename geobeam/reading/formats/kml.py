@@ -9,7 +9,7 @@ from xml.parsers import expat
 
 from geobeam.errors import InputError, counted
 from geobeam.reading import limits
-from geobeam.reading.formats.geojson import polygon, vertices
+from geobeam.reading.formats.geojson import are_closed, polygon, vertices
 from geobeam.reading.positions.from_columns import read_degrees
 from geobeam.reading.table import Hints, Layers, Places, Table, unique_headers
 
@@ -28,6 +28,7 @@ class _Placemark:
     point: list[str] = field(default_factory=list)
     shape: "Geometry | None" = None
     fault: str = ""
+    unclosed: bool = False
 
 
 def kml_layers(text: str, origin: str, hints: Hints) -> Layers:
@@ -138,7 +139,7 @@ def _placemark(element: Element, number: int, folders: tuple[str, ...]) -> _Plac
         if len(parts) == 1 and parts[0].tag == "Point":
             mark.point = _point(parts[0])
         elif parts:
-            mark.shape = _shape(parts)
+            mark.shape, mark.unclosed = _shape(parts)
     except ValueError as error:
         mark.fault = str(error)
     return mark
@@ -158,23 +159,26 @@ def _point(element: Element) -> list[str]:
     return positions[0][:2] if positions else []
 
 
-def _shape(parts: list[Element]) -> "Geometry":
+def _shape(parts: list[Element]) -> "tuple[Geometry, bool]":
+    """The parts as one shape, and whether a ring had to be closed."""
     import shapely
 
-    shapes = []
+    shapes, unclosed = [], False
     for part in parts:
         if part.tag == "Point":
             shapes.append(shapely.Point(vertices([_point(part)], 1)[0]))
         elif part.tag == "LineString":
             shapes.append(shapely.LineString(vertices(_positions(part), 2)))
         elif part.tag == "Polygon" and (outer := part.findall("outerBoundaryIs/LinearRing")):
-            rings = outer[:1] + part.findall("innerBoundaryIs/LinearRing")
-            shapes.append(polygon([vertices(_positions(ring), 3) for ring in rings]))
+            elements = outer[:1] + part.findall("innerBoundaryIs/LinearRing")
+            rings = [vertices(_positions(element), 3) for element in elements]
+            unclosed |= not are_closed(rings)
+            shapes.append(polygon(rings))
         else:
             raise ValueError(f"its {part.tag} has no usable position. Make it a point or polygon.")
     if all(part.tag == "Polygon" for part in parts):
-        return shapes[0] if len(shapes) == 1 else shapely.MultiPolygon(shapes)
-    return shapely.GeometryCollection(shapes)
+        return shapes[0] if len(shapes) == 1 else shapely.MultiPolygon(shapes), unclosed
+    return shapely.GeometryCollection(shapes), unclosed
 
 
 def _table(marks: list[_Placemark], origin: str, links: int) -> Table:
@@ -182,6 +186,7 @@ def _table(marks: list[_Placemark], origin: str, links: int) -> Table:
     table.set_records([mark.record for mark in marks])
     table.ids = [mark.id for mark in marks] if any(mark.id for mark in marks) else None
     table.faults = {row: mark.fault for row, mark in enumerate(marks) if mark.fault}
+    table.unclosed_rows = {row for row, mark in enumerate(marks) if mark.unclosed}
     lon, lat = (
         read_degrees(table, axis, [mark.point[index] if mark.point else None for mark in marks])
         for index, axis in enumerate(("longitude", "latitude"))

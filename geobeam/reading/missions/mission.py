@@ -38,7 +38,7 @@ def read_mission(
     area_spacing_deg: float | None = None,
     **settings: Unpack[SettingsArguments],
 ) -> Mission:
-    """Read stations from a file, a GeoDataFrame or a DataFrame.
+    """Read stations and service areas from a file, a GeoDataFrame or a DataFrame.
 
     Args:
         source: A GeoJSON, CSV, XLSX, GeoPackage, Shapefile, KML or KMZ file, or a data frame.
@@ -48,8 +48,7 @@ def read_mission(
             several are recognised.
         encoding: The text's encoding, where it is not Unicode.
         skip_invalid: Leave out impossible rows with a warning, instead of stopping.
-        area_spacing_deg: The grid, in view angles, on which polygons are sampled. By default a
-            quarter of the narrowest beam's diameter.
+        area_spacing_deg: Has no effect, since areas are measured exactly.
         **settings: Such as `satellite_longitude_deg` and `beams`. They override those in a
             GeoJSON file's `mission` member; None means not given.
 
@@ -64,17 +63,31 @@ def read_mission(
         if not len(table):
             raise InputError(f"{table.origin}: there are no stations in it.")
         hints = own_exports.restore(table, Hints(lat_column=lat_column, lon_column=lon_column))
-        places = locate(table, crs=crs, lat_column=hints.lat_column, lon_column=hints.lon_column)
+        places = locate(
+            table,
+            crs=crs,
+            lat_column=hints.lat_column,
+            lon_column=hints.lon_column,
+            exact_edges=True,
+        )
         name_column = attributes.choose_name_column(table, name_column)
         table.names = attributes.read_names(table, name_column)
         rows = stations.read_rows(table, places, name_column, traffic_column)
         usable = stations.usable_rows(rows, skip_invalid)
         given = {key: value for key, value in settings.items() if value is not None}
         parsed = Settings.parse(merge(table.member, given), table.origin)
-        found = stations.as_stations(rows, usable, parsed, area_spacing_deg)
+        if area_spacing_deg is not None:
+            table.notes.append("`area_spacing_deg` has no effect: areas are measured exactly.")
+        mission = Mission(
+            stations=stations.as_stations(rows, usable),
+            areas=stations.as_areas(rows, usable),
+            settings=parsed,
+            name=table.sources[0].stem if table.sources else "mission",
+            sources=table.sources,
+            notes=tuple(table.notes),
+        )
         give_warnings(table)
-        name = table.sources[0].stem if table.sources else "mission"
-        return Mission(found, parsed, name=name, sources=table.sources, notes=tuple(table.notes))
+        return mission
 
 
 def read_planar_points(source: Source) -> Floats:

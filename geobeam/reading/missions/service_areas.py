@@ -1,20 +1,18 @@
-"""Rows that stand for several stations: multi-points and service areas."""
+"""Rows whose geometry is more than one point: multi-points and service areas."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
-from geobeam.arrays import Bools, Floats, Ints
-from geobeam.errors import InputError, counted
-from geobeam.geometry import areas
-from geobeam.geometry.view import Satellite, wrap_longitude
-from geobeam.model.settings import Settings
+from geobeam.arrays import Bools, Floats
+from geobeam.errors import counted, first_few
+from geobeam.geometry import polygon_repair
+from geobeam.geometry.areas_in_view import EDGE_STEP_DEG
+from geobeam.geometry.view import wrap_longitude
 from geobeam.reading import limits
 from geobeam.reading.positions.from_geometry import simple_parts
 from geobeam.reading.table import Places, Table
-
-SAMPLES_PER_DIAMETER = 4
 
 
 @dataclass(frozen=True)
@@ -23,7 +21,7 @@ class RowShape:
 
     points: Floats
     """(n, 2): longitude and latitude."""
-    area: shapely.Geometry | None
+    area: shapely.Polygon | shapely.MultiPolygon | None
 
 
 def split_shapes(table: Table, places: Places, has_traffic: Bools) -> dict[int, RowShape]:
@@ -31,21 +29,21 @@ def split_shapes(table: Table, places: Places, has_traffic: Bools) -> dict[int, 
 
     A line is a fault if it has traffic or the file has nothing else. Otherwise it is ignored.
     """
-    shapes = {}
-    line_rows, antimeridian_rows = [], []
+    drawn = np.array(list(places.shapes.values()), object)
+    drawn = drawn[shapely.get_dimensions(drawn) == 2]
+    limits.check_areas(table.origin, len(drawn), shapely.get_num_coordinates(drawn).sum())
+    areas = _AreaReader(table)
+    shapes, line_rows = {}, []
     for row, shape in places.shapes.items():
         parts = simple_parts(shape)
-        points = [(part.x, part.y) for part in parts if part.geom_type == "Point"]
-        polygons = [part for part in parts if part.geom_type == "Polygon"]
-        area = areas.region(polygons) if polygons else None
+        points = [(part.x, part.y) for part in parts if isinstance(part, shapely.Point)]
+        polygons = [part for part in parts if isinstance(part, shapely.Polygon)]
         if len(points) + len(polygons) < len(parts):
             line_rows.append(row)
-        if any(map(areas.jumps_antimeridian, polygons)):
-            antimeridian_rows.append(row)
-        if area is not None and not area.area:
-            table.fault(row, "its polygon encloses no area. Correct it, or make it a point.")
-        elif points or polygons:
-            shapes[row] = RowShape(np.reshape(points, (-1, 2)), area)
+        area = areas.read(row, polygons) if polygons else None
+        if area is not None or (points and not polygons):
+            lon_deg, lat_deg = np.reshape(points, (-1, 2)).T
+            shapes[row] = RowShape(np.c_[wrap_longitude(lon_deg), lat_deg], area)
     only_lines = not shapes and np.isnan(places.lon_deg).all()
     for row in line_rows:
         if only_lines or has_traffic[row]:
@@ -54,54 +52,58 @@ def split_shapes(table: Table, places: Places, has_traffic: Bools) -> dict[int, 
         table.warnings.append(
             f"a line cannot be covered, so ignored those in {table.list_rows(line_rows)}."
         )
-    if antimeridian_rows:
-        table.warnings.append(
-            f"an edge of over 180° of longitude was taken the short way round in"
-            f" {table.list_rows(antimeridian_rows)}. For the long way, add a vertex along it."
-        )
+    areas.add_warnings()
     return shapes
 
 
-def sample_shapes(
-    table: Table,
-    shapes: dict[int, RowShape],
-    settings: Settings,
-    spacing_deg: float | None,
-    most_stations: int,
-    *,
-    has_traffic_column: bool,
-) -> tuple[Ints, Floats]:
-    """The stations of the shapes: (n,) rows, and (n, 3) longitudes, latitudes and traffic shares.
+class _AreaReader:
+    """Makes each row's polygons valid, and keeps count of their size and their repairs."""
 
-    Each point and the area of a row have equal shares of its traffic, or count 1 without any.
-    """
-    spacing_deg = spacing_deg or settings.diameters_deg[0] / SAMPLES_PER_DIAMETER
-    satellite = Satellite(settings.satellite_longitude_deg)
-    sampler = areas.AreaSampler(satellite, settings.min_elevation_deg, spacing_deg)
-    blocks, sampled = [], []
-    for row, shape in shapes.items():
-        block = np.c_[shape.points, np.ones(len(shape.points))]
-        if shape.area is not None:
-            try:
-                samples = np.column_stack(sampler.sample(shape.area, most_stations))
-            except areas.TooManySamplesError:
-                raise InputError(
-                    f"{table.origin}, {table.where(row)}: a grid of {spacing_deg:g}° would pass the"
-                    f" limit of {limits.MAX_STATIONS:,} stations. Raise `area_spacing_deg`."
-                ) from None
-            sampled.append(len(samples))
-            block = np.r_[block, samples]
-        if has_traffic_column:
-            block[:, 2] /= block[:, 2].sum()
-        most_stations -= len(block)
-        limits.check_size(table.origin, limits.MAX_STATIONS - most_stations)
-        blocks.append(block)
-    if sampled:
-        table.notes.append(
-            f"Sampled {counted(len(sampled), 'area')} into {counted(sum(sampled), 'station')},"
-            f" {spacing_deg:g}° apart in the satellite's view (`area_spacing_deg`)."
-        )
-    found = np.concatenate(blocks)
-    found[:, 0] = wrap_longitude(found[:, 0])
-    rows = np.repeat(list(shapes), [len(block) for block in blocks])
-    return rows, found
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._area_count = 0
+        self._vertex_count = 0.0
+        self._repairs: dict[int, str] = {}
+        self._antimeridian_rows: list[int] = []
+
+    def read(
+        self, row: int, polygons: list[shapely.Polygon]
+    ) -> shapely.Polygon | shapely.MultiPolygon | None:
+        """The row's area. None, with a fault in the table, if it has no usable one."""
+        table = self._table
+        try:
+            repaired = polygon_repair.repair(polygons)
+        except polygon_repair.TooTangledError:
+            table.fault(
+                row,
+                f"its edges cross each other more than the limit of"
+                f" {polygon_repair.MAX_CROSSINGS:,} times. Check the order of its vertices.",
+            )
+            return None
+        shape = repaired.shape
+        if not shape.area:
+            table.fault(row, "its polygon encloses no area. Correct it, or make it a point.")
+            return None
+        if repaired.fault or row in table.unclosed_rows:
+            self._repairs[row] = repaired.fault or "a ring does not end where it starts"
+        if repaired.jumps_antimeridian:
+            self._antimeridian_rows.append(row)
+        self._area_count += 1
+        self._vertex_count += shapely.get_num_coordinates(shape) + shape.length / EDGE_STEP_DEG
+        limits.check_areas(table.origin, self._area_count, self._vertex_count)
+        return shape
+
+    def add_warnings(self) -> None:
+        table = self._table
+        if self._repairs:
+            faults = (f"in {table.where(row)}, {fault}" for row, fault in self._repairs.items())
+            table.warnings.append(
+                f"repaired {counted(len(self._repairs), 'invalid polygon')}:"
+                f" {first_few(faults, total=len(self._repairs))}. Check the areas on the map."
+            )
+        if self._antimeridian_rows:
+            table.warnings.append(
+                f"an edge of over 180° of longitude was taken the short way round in"
+                f" {table.list_rows(self._antimeridian_rows)}."
+                " For the long way, add a vertex along it."
+            )

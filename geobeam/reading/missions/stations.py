@@ -1,14 +1,13 @@
-"""A table's rows, checked and turned into stations."""
+"""A table's rows, checked and turned into stations and service areas."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints
 from geobeam.errors import InputError, counted
-from geobeam.model.mission import Stations
-from geobeam.model.settings import Settings
+from geobeam.model.mission import ServiceAreas, Stations
 from geobeam.reading import limits
 from geobeam.reading.fields import attributes, traffic
 from geobeam.reading.fields.json_values import json_column, restore_numbers
@@ -69,25 +68,25 @@ def read_rows(
         from geobeam.reading.missions.service_areas import split_shapes
 
         rows.shapes = split_shapes(table, places, rows.has_traffic_column & (traffic_mbps > 0))
-    for row in rows_where(_yields_stations(rows) & np.isnan(traffic_mbps)):
+    for row in rows_where(_is_coverable(rows) & np.isnan(traffic_mbps)):
         table.fault(row, f"{traffic_column} is empty or not a number. Write 0 for no traffic.")
     return rows
 
 
-def _yields_stations(rows: StationRows) -> Bools:
-    """(rows,): whether each row has a point, a multi-point or an area. A line yields none."""
+def _is_coverable(rows: StationRows) -> Bools:
+    """(rows,): whether each row has a point, a multi-point or an area. A line is none of these."""
     located = ~np.isnan(rows.places.lon_deg + rows.places.lat_deg)
     located[list(rows.shapes)] = True
     return located
 
 
 def usable_rows(rows: StationRows, skip_invalid: bool) -> Bools:
-    """(rows,): the rows that become stations.
+    """(rows,): the rows that become stations or areas.
 
     A fault raises `InputError`, or with `skip_invalid` a warning. Rows without a position warn.
     """
     table = rows.table
-    usable = _yields_stations(rows)
+    usable = _is_coverable(rows)
     unplaced = ~rows.places.has_place
     usable[list(table.faults)] = unplaced[list(table.faults)] = False
     if not usable.any():
@@ -110,55 +109,77 @@ def usable_rows(rows: StationRows, skip_invalid: bool) -> Bools:
     return usable
 
 
-def as_stations(
-    rows: StationRows, usable: Bools, settings: Settings, area_spacing_deg: float | None
-) -> Stations:
-    """A station for each point, and several for each multi-point or area, in input order."""
+def as_stations(rows: StationRows, usable: Bools) -> Stations:
+    """A station for each point, and several for each multi-point, in input order."""
     table, places = rows.table, rows.places
     source_rows = np.flatnonzero(usable & ~np.isnan(places.lon_deg))
-    shares = np.ones(len(source_rows))
-    points = np.c_[places.lon_deg[source_rows], places.lat_deg[source_rows], shares]
-    if shapes := {row: shape for row, shape in rows.shapes.items() if usable[row]}:
-        from geobeam.reading.missions.service_areas import sample_shapes
-
-        sample_rows, samples = sample_shapes(
-            table,
-            shapes,
-            settings,
-            area_spacing_deg,
-            most_stations=limits.MAX_STATIONS - len(source_rows),
-            has_traffic_column=rows.has_traffic_column,
-        )
-        source_rows = np.r_[source_rows, sample_rows]
+    points = np.c_[places.lon_deg[source_rows], places.lat_deg[source_rows]]
+    if shapes := {row: shape.points for row, shape in rows.shapes.items() if usable[row]}:
+        source_rows = np.r_[source_rows, np.repeat(list(shapes), list(map(len, shapes.values())))]
         order = np.argsort(source_rows, kind="stable")
         source_rows = source_rows[order]
-        points = np.r_[points, samples][order]
-    lon_deg, lat_deg, shares = points.T
+        points = np.concatenate([points, *shapes.values()])[order]
     limits.check_size(table.origin, len(source_rows), len(table.columns))
-    one_per_row = np.array_equal(source_rows, np.arange(len(table)))
+    return Stations(lon_deg=points[:, 0], lat_deg=points[:, 1], **_columns(rows, source_rows))
+
+
+def as_areas(rows: StationRows, usable: Bools) -> ServiceAreas:
+    """An area for each row that has polygons, in input order."""
+    shapes = {
+        row: shape.area
+        for row, shape in sorted(rows.shapes.items())
+        if usable[row] and shape.area is not None
+    }
+    if not shapes:
+        return ServiceAreas()
+    return ServiceAreas(shapes=list(shapes.values()), **_columns(rows, np.array(list(shapes))))
+
+
+class _Columns(TypedDict):
+    """What stations and areas both take from their rows."""
+
+    names: list[str]
+    traffic_mbps: Floats
+    required: Bools
+    ids: list[str | int | float | None] | None
+    properties: dict[str, list[Any]]
+
+
+def _columns(rows: StationRows, source_rows: Ints) -> _Columns:
+    """The values of these rows, which are in order and may repeat."""
+    table = rows.table
+    every_row_once = np.array_equal(source_rows, np.arange(len(table)))
     row_list = source_rows.tolist()
 
-    def per_station(values: list[Any]) -> list[Any]:
-        values = values if one_per_row else [values[row] for row in row_list]
+    def select(values: list[Any]) -> list[Any]:
+        values = values if every_row_once else [values[row] for row in row_list]
         return json_column(values, table.origin)
 
-    return Stations(
+    columns = table.columns if row_list else {}
+    return _Columns(
         names=_names(table, source_rows),
-        lon_deg=lon_deg,
-        lat_deg=lat_deg,
-        traffic_mbps=rows.traffic_mbps[source_rows] * shares,
+        traffic_mbps=(rows.traffic_mbps * _traffic_shares(rows))[source_rows],
         required=rows.required[source_rows],
-        ids=table.ids and [_id(value) for value in per_station(table.ids)],
+        ids=[_id(value) for value in select(table.ids)] if table.ids and row_list else None,
         properties={
-            name: restore_numbers(per_station(values)) if table.all_text else per_station(values)
-            for name, values in table.columns.items()
+            name: restore_numbers(select(values)) if table.all_text else select(values)
+            for name, values in columns.items()
             if name not in rows.used_columns
         },
     )
 
 
+def _traffic_shares(rows: StationRows) -> Floats:
+    """(rows,): a row's points and its area share its traffic equally, or count 1 without any."""
+    shares = np.ones(len(rows.table))
+    if rows.has_traffic_column:
+        for row, shape in rows.shapes.items():
+            shares[row] = 1 / (len(shape.points) + (shape.area is not None))
+    return shares
+
+
 def _names(table: Table, source_rows: Ints) -> list[str]:
-    """Each station's name, given its row. Stations that share a row are numbered: 'France #12'."""
+    """The name of each of these rows. Stations that share a row are numbered: 'Rigs #12'."""
     word = table.row_word.capitalize()
     names = [table.names[row] or f"{word} {table.row_numbers[row]}" for row in source_rows.tolist()]
     first = np.searchsorted(source_rows, source_rows)

@@ -9,6 +9,8 @@ from pyproj.exceptions import ProjError
 
 from geobeam.arrays import Floats
 from geobeam.errors import InputError
+from geobeam.reading import limits
+from geobeam.reading.positions.from_geometry import simple_parts
 from geobeam.reading.table import CrsLike, Places, Table, quote, rows_where
 
 if TYPE_CHECKING:
@@ -22,6 +24,7 @@ _CODE = re.compile(
 # PROJ opens the grids and init files that a definition names.
 _NAMES_A_FILE = re.compile(r"PARAMETERFILE|_GRIDS|(?:grids|init|file|model)\s*=(?!@null\s)", re.I)
 _EDGE_PIECES = 100
+_EXACT_EDGE_STEP_M = 2000  # a part this long strays by about 10 cm from its course on WGS84
 _FAR_DEG = 15
 
 
@@ -80,14 +83,17 @@ def is_wgs84(crs: CRS) -> bool:
     return crs.to_2d().equals("EPSG:4326", ignore_axis_order=True)
 
 
-def reproject(table: Table, places: Places, crs: CRS) -> Places:
+def reproject(table: Table, places: Places, crs: CRS, *, exact_edges: bool) -> Places:
     """The same places on WGS84, with x first whatever the CRS's own axis order."""
+    shapes = places.shapes
+    if shapes and crs.is_projected:
+        shapes = _divide_long_edges(table, shapes, crs, exact_edges=exact_edges)
     was_online = network.is_network_enabled()
     network.set_network_enabled(False)
     try:
         transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
         lon_deg, lat_deg = _transform(transformer, np.c_[places.lon_deg, places.lat_deg]).T
-        shapes = {row: _transform_shape(transformer, shape) for row, shape in places.shapes.items()}
+        shapes = {row: _transform_shape(transformer, shape) for row, shape in shapes.items()}
     except ProjError:
         raise InputError(
             f"{table.origin}: {quote(crs.name)} cannot be converted to WGS84."
@@ -127,9 +133,36 @@ def _transform(transformer: Transformer, xy: Floats) -> Floats:
 
 
 def _transform_shape(transformer: Transformer, shape: "Geometry") -> "Geometry":
-    """Long edges are split first: a straight line on a projected map bends on WGS84."""
     import shapely
 
-    if transformer.source_crs and transformer.source_crs.is_projected and 1e4 < shape.length < 1e12:
-        shape = shapely.segmentize(shape, shape.length / _EDGE_PIECES)
     return shapely.transform(shape, lambda xy: _transform(transformer, xy))
+
+
+def _divide_long_edges(
+    table: Table, shapes: "dict[int, Geometry]", crs: CRS, *, exact_edges: bool
+) -> "dict[int, Geometry]":
+    """The shapes with more vertices: a straight line on a projected map bends on WGS84."""
+    import shapely
+
+    drawn = {row: shape for row, shape in shapes.items() if shapely.get_dimensions(shape) == 2}
+    if not exact_edges:
+        large = {row: shape for row, shape in drawn.items() if 1e4 < shape.length < 1e12}
+        return shapes | {row: _segmentize(s, s.length / _EDGE_PIECES) for row, s in large.items()}
+    step = _EXACT_EDGE_STEP_M / crs.axis_info[0].unit_conversion_factor
+    limits.check_areas(table.origin, len(drawn), sum(s.length for s in drawn.values()) / step)
+    return shapes | {row: _segmentize(shape, step) for row, shape in drawn.items()}
+
+
+def _segmentize(shape: "Geometry", step: float) -> "Geometry":
+    """Ring by ring, since `shapely.segmentize` drops a loop of a polygon that crosses itself."""
+    import shapely
+
+    parts = simple_parts(shape)
+    for index, part in enumerate(parts):
+        if isinstance(part, shapely.Polygon):
+            rings = shapely.get_rings(part)
+            outline, *holes = [r.segmentize(step) if r.length > step else r for r in rings]
+            parts[index] = shapely.Polygon(outline, holes)
+    if isinstance(shape, shapely.GeometryCollection):
+        return shapely.GeometryCollection(parts)
+    return parts[0] if isinstance(shape, shapely.Polygon) else shapely.MultiPolygon(parts)

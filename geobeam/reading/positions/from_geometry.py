@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -51,9 +52,9 @@ def read_geometry_column(table: Table, column: str) -> tuple[Places, str | None]
         elif _HEX_WKB.fullmatch(str(value)):
             binary[row] = value
     with np.errstate(all="ignore"):
-        shapes = _parse_cells(shapely.from_wkt, texts)
+        shapes = _parse(table, shapely.from_wkt, texts)
         shapes = np.where(
-            shapely.is_missing(shapes), _parse_cells(shapely.from_wkb, binary), shapes
+            shapely.is_missing(shapes), _parse(table, shapely.from_wkb, binary), shapes
         )
     for row in rows_where(shapely.is_missing(shapes)):
         if not is_blank(values[row]):
@@ -63,17 +64,30 @@ def read_geometry_column(table: Table, column: str) -> tuple[Places, str | None]
     if len(codes) > 1:
         raise InputError(f"{table.origin}: {quote(column)} mixes SRIDs. Export it in one CRS.")
     places = as_places(table, shapes)
-    places.columns = () if places.shapes else (column,)
+    only_polygons = all("Polygon" in shape.geom_type for shape in places.shapes.values())
+    places.columns = (column,) if only_polygons else ()
     table.notes.append(f"Positions are from {quote(column)}.")
     return places, f"EPSG:{codes.pop()}" if codes else None
 
 
-def _parse_cells(
-    parser: Callable[..., np.ndarray], cells: Sequence[Any] | np.ndarray
+def _parse(
+    table: Table, parser: Callable[..., np.ndarray], cells: Sequence[Any] | np.ndarray
 ) -> np.ndarray:
+    """(rows,): shapely geometry. A ring that is not closed is closed, and its row is recorded."""
+    import shapely
+
+    cells = np.array(cells, object)
+    shapes = _parse_cells(partial(parser, on_invalid="ignore"), cells)
+    failed = np.flatnonzero(shapely.is_missing(shapes) & cells.astype(bool))
+    shapes[failed] = _parse_cells(partial(parser, on_invalid="fix"), cells[failed])
+    table.unclosed_rows.update(row for row in failed.tolist() if shapes[row] is not None)
+    return shapes
+
+
+def _parse_cells(parser: Callable[[np.ndarray], np.ndarray], cells: np.ndarray) -> np.ndarray:
     """Shapely geometry, with None for each cell that is damaged or holds curves."""
     try:
-        return np.asarray(parser(np.array(cells, object), on_invalid="fix"))
+        return np.asarray(parser(cells))
     except NotImplementedError:  # one curve fails the whole call: bisect to find it
         if len(cells) == 1:
             return np.array([None])
@@ -85,7 +99,7 @@ def from_wkb(table: Table, blobs: Sequence[bytes | None]) -> Places:
     import shapely
 
     with np.errstate(all="ignore"):
-        shapes = _parse_cells(shapely.from_wkb, blobs)
+        shapes = _parse(table, shapely.from_wkb, blobs)
     for row in rows_where(shapely.is_missing(shapes)):
         if blobs[row] is not None:
             table.fault(row, "its geometry is damaged or curved. Save it as points or polygons.")

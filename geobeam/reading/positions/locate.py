@@ -40,18 +40,20 @@ def locate(
     crs: "CrsLike | None" = None,
     lat_column: str | None = None,
     lon_column: str | None = None,
+    exact_edges: bool = False,
 ) -> Places:
     """Each row's place. Geometry wins over columns, unless the user names the columns.
 
     An impossible position is recorded in `table.faults`, and its row has no place.
+    With `exact_edges`, the edges of a projected polygon keep their course, and not only their ends.
     """
     hints = Hints(lat_column=lat_column, lon_column=lon_column)
     places, declared = (None, None) if lat_column or lon_column else _geometry(table)
     if places is None:
         system = _crs(table, table.crs, crs)
-        places = _on_wgs84(table, _from_columns(table, hints, system), system)
+        places = _on_wgs84(table, _from_columns(table, hints, system), system, exact_edges)
     else:
-        places = _on_wgs84(table, places, _crs(table, declared, crs))
+        places = _on_wgs84(table, places, _crs(table, declared, crs), exact_edges)
         _fill_from_columns(table, places)
     _check_ranges(table, places)
     for row in table.faults:
@@ -122,7 +124,7 @@ def _fill_from_columns(table: Table, places: Places) -> None:
         table.notes.append(f"Where there is no geometry: {rest.notes[0]}")
 
 
-def _on_wgs84(table: Table, places: Places, crs: "CRS | None") -> Places:
+def _on_wgs84(table: Table, places: Places, crs: "CRS | None", exact_edges: bool) -> Places:
     """Check that the coordinates suit `crs`, and reproject them. None stands for WGS84."""
     for row, shape in list(places.shapes.items()):
         if not np.isfinite(_vertices(shape)).all():
@@ -151,7 +153,7 @@ def _on_wgs84(table: Table, places: Places, crs: "CRS | None") -> Places:
         return places
     from geobeam.reading.positions.crs import is_wgs84, reproject
 
-    return places if is_wgs84(crs) else reproject(table, places, crs)
+    return places if is_wgs84(crs) else reproject(table, places, crs, exact_edges=exact_edges)
 
 
 def _vertices(shape: "Geometry") -> Floats:
