@@ -11,7 +11,6 @@ from geobeam.cli import report, terminal
 from geobeam.cli.options import (
     Directions,
     Longitude,
-    Method,
     MinElevation,
     Output,
     ReadingOptions,
@@ -51,7 +50,9 @@ def kcenter(
     ] = None,
     time_limit_s: TimeLimit = None,
     seed: Seed = 0,
-    method: Method = "auto",
+    method: Annotated[
+        str, flag("--method", "auto|milp", "milp solves the paper's model whole.")
+    ] = "auto",
     directions: Directions = 12,
     solver: Solver = "highs",
     saving: SavingOptions,

@@ -38,7 +38,14 @@ TimeLimit = Annotated[
     flag("--time-limit", "SECONDS", "Search until proof or this deadline, not a fixed effort."),
 ]
 Seed = Annotated[int, flag("--seed", "N", "Without --time-limit, a seed repeats its result.")]
-Method = Annotated[str, flag("--method", "auto|milp", "milp solves the paper's model whole.")]
+Method = Annotated[
+    str,
+    flag(
+        "--method",
+        "auto|lattice|milp",
+        "lattice gives the best regular lattice; milp solves the paper's model whole.",
+    ),
+]
 Directions = Annotated[int, flag("--directions", "N", "With milp: the sides of each polygon.")]
 Solver = Annotated[str, flag("--solver", "NAME", "With milp: any solver that Pyomo knows.")]
 

@@ -42,6 +42,9 @@ def sweep(
         float | None, flag("--time-limit", "SECONDS", "The deadline of each case.")
     ] = None,
     seed: Seed = 0,
+    method: Annotated[
+        str, flag("--method", "auto|lattice", "lattice gives the best regular lattice.")
+    ] = "auto",
     workers: Annotated[
         int | None, flag("--workers", "N", "Cases to run at once.  [default: one per core]")
     ] = None,
@@ -71,6 +74,7 @@ def sweep(
             pin=pin,
             time_limit_s=time_limit_s,
             seed=seed,
+            method=method,
             workers=workers,
             scheduler=scheduler,
             on_case=_show_case,

@@ -2,14 +2,17 @@
 
 import csv
 import json
+import math
 import os
 import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
 
+import geopandas
 import pandas
 import pytest
+import shapely
 
 import geobeam
 from geobeam import InputError
@@ -185,8 +188,8 @@ def test_one_failed_case_loses_no_other(cli, mission, mission_file, tmp_path, so
 
 
 def test_local_processes_outlive_one_that_dies(mission, tmp_path, monkeypatch):
-    def fragile(stations, task):
-        return os._exit(1) if task.case.beams == 3 else solve_case(stations, task)
+    def fragile(mission, task):
+        return os._exit(1) if task.case.beams == 3 else solve_case(mission, task)
 
     monkeypatch.setattr(workers, "solve_case", fragile)
     table = sweep(mission, tmp_path, beams=[1, 2, 3, 4], workers=2)
@@ -203,6 +206,53 @@ def test_pins_keep_their_place_on_the_ground_at_every_longitude(mission, tmp_pat
         assert first.center_lon == pytest.approx(pins.center_lon[0])
 
 
+def test_a_study_of_lattices_is_not_mistaken_for_one_of_free_layouts(mission, tmp_path):
+    for method in ("auto", "lattice", "auto"):
+        table = sweep(mission, tmp_path, beams=[1, 2], method=method)
+        plans = [geobeam.open_plan(tmp_path / folder) for folder in table.folder]
+        assert [plan.method for plan in plans] == [method] * 2
+        assert BEST[1] == plans[0].covered_traffic_mbps <= plans[1].covered_traffic_mbps
+
+
+def area_mission(east_deg=6, name="Field"):
+    """An area that is many beams wide, so that each further beam covers more."""
+    frame = geopandas.GeoDataFrame(
+        {"name": [name], "traffic_mbps": [100]}, geometry=[shapely.box(0, 0, east_deg, 6)], crs=4326
+    )
+    return geobeam.read_mission(frame, satellite_longitude_deg=3, beams=1, diameters_deg=0.3)
+
+
+def test_areas_reach_other_processes_and_their_figures_are_true(tmp_path):
+    table = sweep(area_mission(), tmp_path, beams=[1, 2], workers=2, time_limit_s=1)
+    # At nadir the ground is 35,786 km away, and this area is 667.9 km by 663.5 km.
+    one_beam_mbps = 100 * math.pi * (35_786 * math.radians(0.15)) ** 2 / (667.9 * 663.5)
+    assert saved(tmp_path) == pytest.approx([one_beam_mbps, 2 * one_beam_mbps], rel=0.01)
+    assert (table.upper_bound_mbps >= table.covered_traffic_mbps).all()
+
+
+def test_a_case_of_areas_never_covers_less_and_is_redone_for_another_outline(tmp_path, monkeypatch):
+    plan, calls = planning.plan, []
+
+    def poor_with_two_beams(mission, **options):
+        calls.append(mission.settings.beams)
+        found = plan(mission, **options)
+        return replace(found, layout=found.layout.take([])) if calls[-1] == 2 else found
+
+    def solved(mission):
+        calls.clear()
+        sweep(mission, tmp_path, beams=[1, 2], time_limit_s=0.3)
+        return set(calls)
+
+    monkeypatch.setattr(planning, "plan", poor_with_two_beams)
+    assert solved(area_mission()) == {1, 2}
+    assert saved(tmp_path)[1] == saved(tmp_path)[0] > 6
+    assert 1 not in solved(area_mission(name="Meadow"))
+    assert geobeam.open_plan(tmp_path / "cases/3E_beams1_reflectors4").mission.areas.names == [
+        "Meadow"
+    ]
+    assert 1 in solved(area_mission(east_deg=7))
+
+
 def test_a_target_study_counts_beams(mission, tmp_path):
     table = sweep(mission.with_settings(target_coverage_percent=75), tmp_path, reflectors=[1, 4])
     assert list(table.beams_used) == [2, 2]
@@ -216,6 +266,7 @@ def test_a_target_study_counts_beams(mission, tmp_path):
         {"kappa": "1,,2"},
         {"beams": range(1, 200), "reflectors": range(1, 200)},
         {"workers": 0},
+        {"method": "milp"},
         {"formats": "dxf"},
         {"tiles": "nonsense"},
         {"scheduler": "nonsense://", "workers": None},

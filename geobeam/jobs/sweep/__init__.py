@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from geobeam.errors import InputError
 from geobeam.jobs import checks
-from geobeam.jobs.sweep.cases import Axis, Effort, list_cases
+from geobeam.jobs.sweep.cases import METHODS, Axis, Effort, list_cases
 from geobeam.jobs.sweep.records import SaveOptions
 from geobeam.jobs.sweep.study import Row, Study
 from geobeam.jobs.sweep.workers import MAX_WORKERS, open_workers
@@ -31,6 +31,7 @@ def sweep(
     pin: LayoutSource | None = None,
     time_limit_s: float | None = None,
     seed: int = 0,
+    method: str = "auto",
     workers: int | None = None,
     scheduler: str | None = None,
     formats: str | Iterable[str] = (),
@@ -44,6 +45,7 @@ def sweep(
     A setting that is not listed keeps the mission's value; among capacities, None is unlimited.
     Each case's plan is saved under `folder` as it ends, and a second run does only the cases
     that are missing or changed. A case that fails becomes a row that says why.
+    `method="lattice"` gives each case its best regular lattice.
 
     Cases run on `workers` local processes, by default one per core, or on the Dask cluster at
     `scheduler`. `time_limit_s` is for each case. As each ends, `on_case` gets its row, the
@@ -53,6 +55,8 @@ def sweep(
 
     checks.check_mission(mission)
     checks.check_effort(time_limit_s, seed)
+    if method not in METHODS:
+        raise InputError(f"`method` is {method!r}: choose {' or '.join(METHODS)}")
     if workers is not None:
         checks.check_whole(workers, "`workers`", 1, MAX_WORKERS)
         if scheduler is not None:
@@ -71,11 +75,11 @@ def sweep(
     study = Study(
         mission,
         list_cases(mission.settings, axes, pins),
-        Effort(time_limit_s, int(seed)),
+        Effort(time_limit_s, int(seed), method),
         as_path(folder),
         SaveOptions(formats=parse_formats(formats), tiles=tiles, attribution=attribution),
         on_case,
     )
-    with open_workers(mission.stations, workers, scheduler) as run:
+    with open_workers(mission, workers, scheduler) as run:
         study.complete(run)
     return pandas.DataFrame(study.rows())

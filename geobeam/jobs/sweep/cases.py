@@ -12,7 +12,7 @@ from geobeam.errors import GeobeamError, GeobeamWarning, InfeasibleError, InputE
 from geobeam.geometry.scene import Scene
 from geobeam.jobs import planning
 from geobeam.model.layout import Layout
-from geobeam.model.mission import Mission, Stations, merge
+from geobeam.model.mission import Mission, merge
 from geobeam.model.settings import Settings
 from geobeam.model.steps import StepRecord
 from geobeam.reading.layouts.layout import GivenLayout
@@ -20,6 +20,7 @@ from geobeam.results.plan import Plan
 from geobeam.solvers.control import Control
 
 AXES = ("satellite_longitude_deg", "beams", "reflectors", "kappa", "beam_capacity_mbps")
+METHODS = ("auto", "lattice")
 MAX_CASES = 10_000
 
 Axis = float | str | Iterable[float | str | None]
@@ -35,11 +36,12 @@ class Effort:
 
     time_limit_s: float | None
     seed: int
+    method: str = "auto"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CaseResult:
-    """A plan without its stations, small enough to send between machines."""
+    """A plan without its stations and areas, small enough to send between machines."""
 
     layout: Layout
     assignment: Ints
@@ -52,8 +54,8 @@ class CaseResult:
     def of(cls, plan: Plan) -> "CaseResult":
         return cls(**{name: getattr(plan, name) for name in cls.__dataclass_fields__})
 
-    def plan(self, mission: Mission, seed: int) -> Plan:
-        return Plan(scene=Scene.of(mission), method="auto", seed=seed, **vars(self))
+    def plan(self, mission: Mission, effort: Effort) -> Plan:
+        return Plan(scene=Scene.of(mission), method=effort.method, seed=effort.seed, **vars(self))
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class Failure:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """All that a worker needs for one case, beside the stations."""
+    """All that a worker needs for one case, beside the stations and areas."""
 
     case: Settings
     effort: Effort
@@ -144,9 +146,9 @@ def is_relaxation(case: Settings, other: Settings) -> bool:
     )
 
 
-def solve_case(stations: Stations, task: Task) -> TaskOutcome:
+def solve_case(mission: Mission, task: Task) -> TaskOutcome:
     """Plan one case on one thread. Nothing is read or written, so any machine can do it."""
-    mission = Mission(stations, task.case)
+    mission = replace(mission, settings=task.case)
     effort = task.effort
     with _WARNINGS_LOCK, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GeobeamWarning)
@@ -157,7 +159,8 @@ def solve_case(stations: Stations, task: Task) -> TaskOutcome:
                 mission,
                 time_limit_s=effort.time_limit_s,
                 seed=effort.seed,
-                start=task.start.plan(mission, effort.seed) if task.start else None,
+                start=task.start.plan(mission, effort) if task.start else None,
+                method=effort.method,
                 threads=1,
             )
         except Exception as error:  # one case must not take the study down with it

@@ -10,7 +10,7 @@ import geobeam
 from geobeam.errors import InputError
 from geobeam.jobs.opening import open_plan
 from geobeam.jobs.sweep.cases import CaseResult, Effort
-from geobeam.model.mission import Stations
+from geobeam.model.mission import Mission
 from geobeam.model.settings import Settings
 from geobeam.plan_format.manifest import SUMMARY_FILE, recorded_files
 from geobeam.results.plan import Plan
@@ -43,18 +43,23 @@ class SavedCase:
 class CaseStore:
     """Saves cases, and loads those that an earlier run solved for the same input."""
 
-    def __init__(self, stations: Stations, effort: Effort, saving: SaveOptions) -> None:
+    def __init__(self, mission: Mission, effort: Effort, saving: SaveOptions) -> None:
+        """For points and the default method, the digests are those that release 0.1.0 wrote."""
         self._saving = saving
-        numbers = (stations.lon_deg, stations.lat_deg, stations.traffic_mbps, stations.required)
-        self._input_digest = _digest(
-            [hashlib.sha256(array.tobytes()).hexdigest() for array in numbers],
-            asdict(effort),
-            geobeam.__version__,
-        )
-        # These change a case's files, but not its solution.
-        self._files_digest = _digest(
-            list(stations.names), stations.ids, dict(stations.properties), saving
-        )
+        stations, areas = mission.stations, mission.areas
+        arrays = [stations.lon_deg, stations.lat_deg, stations.traffic_mbps, stations.required]
+        # Labels change a case's files, but not its solution.
+        labels = [list(stations.names), stations.ids, dict(stations.properties)]
+        if len(areas):
+            arrays += [areas.traffic_mbps, areas.required]
+            labels += [list(areas.names), areas.ids, dict(areas.properties)]
+        blobs = [array.tobytes() for array in arrays] + [shape.wkb for shape in areas.shapes]
+        how = asdict(effort)
+        if effort.method == "auto":
+            del how["method"]
+        hashes = [hashlib.sha256(blob).hexdigest() for blob in blobs]
+        self._input_digest = _digest(hashes, how, geobeam.__version__)
+        self._files_digest = _digest(*labels, saving)
 
     def save(self, folder: Path, plan: Plan, *, layout_copied: bool) -> None:
         """case.json is written last and holds the plan's hash, so a half-saved case is redone."""

@@ -30,6 +30,7 @@ from geobeam.model.evaluator import score_layout
 from geobeam.model.mission import Mission
 from geobeam.model.settings import Settings
 from geobeam.model.steps import StepRecord
+from geobeam.results.plan import Plan
 from geobeam.writing.folder import check_output, staged
 from geobeam.writing.plans import check_plan_output
 from geobeam.writing.tables import write_csv
@@ -41,6 +42,9 @@ Row = dict[str, Any]
 
 COPIED_LAYOUT = "tighter case"
 """What a plan's record gives as the source of a copied layout."""
+
+_AREA_SCORE_ROUNDING = 1e-7
+"""Under two capacities, one layout's scores may be out of order by this share of areas' traffic."""
 
 _OTHER_KEYS = (
     "diameters_deg",
@@ -72,7 +76,8 @@ class Study:
         self._effort = effort
         self._folder = folder
         self._on_case = on_case
-        self._store = CaseStore(mission.stations, effort, saving)
+        self._store = CaseStore(mission, effort, saving)
+        self._rounding_mbps = _AREA_SCORE_ROUNDING * float(mission.areas.traffic_mbps.sum())
         self._results: dict[Settings, CaseResult] = {}
         self._summaries: dict[Settings, dict[str, Any]] = {}
         self._failures: dict[Settings, Failure] = {}
@@ -91,7 +96,8 @@ class Study:
             # The largest go first, so that no core waits for one long case at the end.
             missing.sort(key=lambda case: -(case.beams or 0))
             self._solve(run, [Task(case, self._effort) for case in missing])
-            self._solve_from_copied_layouts(run)
+            if self._effort.method != "lattice":  # a lattice is drawn anew, and takes no start
+                self._solve_from_copied_layouts(run)
         finally:
             if self._results or self._failures:
                 self._write_overview(plot=True)
@@ -139,8 +145,10 @@ class Study:
         if isinstance(result, Failure):
             if earlier is None:
                 self._failures[case] = result
-        elif earlier is None or self._covered_mbps(result) >= self._covered_mbps(earlier):
-            self._keep(case, result, layout_copied=False)
+        else:
+            covered_mbps = self._plan_of(case, result).covered_traffic_mbps
+            if earlier is None or covered_mbps >= self._covered_mbps(case) - self._rounding_mbps:
+                self._keep(case, result, layout_copied=False)
         for other in list(self._results):
             if self._is_behind(case, tighter=other):
                 self._copy_layout(case, tighter=other)
@@ -159,8 +167,7 @@ class Study:
             return False
         if case not in self._results:
             return case in self._failures and self._failures[case].status == "not_found"
-        column = "covered_traffic_mbps"
-        return bool(self._summaries[case][column] < self._summaries[tighter][column])
+        return self._covered_mbps(case) < self._covered_mbps(tighter) - self._rounding_mbps
 
     def _copy_layout(self, case: Settings, tighter: Settings) -> None:
         """Give `case` the tighter case's layout, but not its bound, which does not hold here."""
@@ -171,7 +178,7 @@ class Study:
         if score.violations:
             raise SolverError(f"{case_name(tighter)} breaks the rules: {score.violations[0]}")
         own = self._results.get(case) or replace(
-            source, upper_bound_mbps=problem.traffic_mbps.sum(), record=StepRecord()
+            source, upper_bound_mbps=problem.total_mbps, record=StepRecord()
         )
         result = replace(
             own,
@@ -185,7 +192,7 @@ class Study:
     def _keep(
         self, case: Settings, result: CaseResult, *, layout_copied: bool, save: bool = True
     ) -> None:
-        plan = result.plan(replace(self._mission, settings=case), self._effort.seed)
+        plan = self._plan_of(case, result)
         if save:
             self._store.save(self._folder_of(case), plan, layout_copied=layout_copied)
         self._results[case] = result
@@ -196,8 +203,11 @@ class Study:
         else:
             self._with_copied_layout.discard(case)
 
-    def _covered_mbps(self, result: CaseResult) -> float:
-        return float(self._mission.stations.traffic_mbps[result.assignment > 0].sum())
+    def _plan_of(self, case: Settings, result: CaseResult) -> Plan:
+        return result.plan(replace(self._mission, settings=case), self._effort)
+
+    def _covered_mbps(self, case: Settings) -> float:
+        return float(self._summaries[case]["covered_traffic_mbps"])
 
     def _announce(self, case: Settings, *, reused: bool) -> None:
         if self._on_case:

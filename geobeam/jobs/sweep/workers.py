@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from geobeam.errors import InputError, warn
 from geobeam.jobs.parallel import run_locally
 from geobeam.jobs.sweep.cases import Failure, Task, TaskOutcome, solve_case
-from geobeam.model.mission import Stations
+from geobeam.model.mission import Mission
 
 if TYPE_CHECKING:
     import distributed
@@ -27,18 +27,18 @@ TaskRunner = Callable[[Sequence[Task]], Results]
 
 @contextmanager
 def open_workers(
-    stations: Stations, workers: int | None, scheduler: str | None
+    mission: Mission, workers: int | None, scheduler: str | None
 ) -> Iterator[TaskRunner]:
     """Yield the function that runs a study's tasks."""
     if scheduler is None:
-        yield partial(_run_locally, stations, workers)
+        yield partial(_run_locally, mission, workers)
         return
     with _connect(scheduler) as client:
-        yield partial(_run_on_cluster, stations, client)
+        yield partial(_run_on_cluster, mission, client)
 
 
-def _run_locally(stations: Stations, workers: int | None, tasks: Sequence[Task]) -> Results:
-    calls = {task: (stations, task) for task in tasks}
+def _run_locally(mission: Mission, workers: int | None, tasks: Sequence[Task]) -> Results:
+    calls = {task: (mission, task) for task in tasks}
     with closing(run_locally(solve_case, calls, workers)) as ended:
         yield from ((task, _outcome(future)) for task, future in ended)
 
@@ -63,15 +63,15 @@ def _connect(scheduler: str) -> "distributed.Client":
 
 
 def _run_on_cluster(
-    stations: Stations, client: "distributed.Client", tasks: Sequence[Task]
+    mission: Mission, client: "distributed.Client", tasks: Sequence[Task]
 ) -> Results:
     from distributed import as_completed
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         # Sent once, and as a task: scattered data would die with the worker that held it.
-        shared = client.submit(pickle.loads, pickle.dumps(stations), pure=False)
-    # Round robin, or Dask would queue every task on the worker that holds the stations.
+        shared = client.submit(pickle.loads, pickle.dumps(mission), pure=False)
+    # Round robin, or Dask would queue every task on the worker that holds the mission.
     placements = [{"workers": [name], "allow_other_workers": True} for name in client.nthreads()]
     running = {
         client.submit(solve_case, shared, task, pure=False, **placement): task
