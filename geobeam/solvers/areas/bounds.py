@@ -8,7 +8,7 @@ import shapely
 from geobeam.arrays import Floats, Ints
 from geobeam.model.layout import Layout
 from geobeam.model.tolerances import AREA_ROUNDING, BOUND_TOLERANCE_DEG
-from geobeam.solvers.areas.instance import AreaInstance
+from geobeam.solvers.areas.instance import AreaInstance, Points
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.instance import Instance
@@ -98,7 +98,7 @@ def touched_cells_bound(
     """
     problem, cells = instance.problem, instance.cells
     touching = replace(
-        instance.with_stations(cells.centres_deg, cells.traffic_mbps, cells.required),
+        instance.with_stations(Points(cells.centres_deg, cells.traffic_mbps, cells.required)),
         beams=beams,
         pointing_error_deg=problem.pointing_error_deg - cells.radius_deg,
         required=np.empty(0, np.bool_),

@@ -24,6 +24,17 @@ _OUTLINE_SHARE = 1e-9  # of its area's traffic, for a point on an outline
 _SCORE_WORK, _SCORE_WORK_PER_EDGE, _SCORE_WORK_PER_BEAM = 3e6, 700, 3.5e4
 
 
+class Points(NamedTuple):
+    """Stations that stand for land."""
+
+    points_deg: Floats
+    traffic_mbps: Floats
+    required: Bools
+
+    def take(self, rows: Ints | Bools) -> "Points":
+        return Points(self.points_deg[rows], self.traffic_mbps[rows], self.required[rows])
+
+
 class Scored(NamedTuple):
     """A layout with the evaluator's exact score."""
 
@@ -88,48 +99,59 @@ class AreaInstance:
 
     @cached_property
     def samples(self) -> Problem:
-        """The stations, then a station for each cell."""
-        cells, params = self.cells, self.params
-        lightest_mbps = self.problem.capacity_mbps / params.cells_per_capacity
-        most_copies = max(1, params.most_split_cells // len(cells.traffic_mbps))
-        copies = np.clip(np.ceil(cells.traffic_mbps / lightest_mbps), 1, most_copies).astype(int)
-        traffic_mbps = np.minimum(cells.traffic_mbps / copies, lightest_mbps)
-        columns = cells.centres_deg, traffic_mbps, cells.required
-        return self.with_stations(*(np.repeat(column, copies, axis=0) for column in columns))
+        """The stations, then one for each cell, and some along the outlines of required areas."""
+        outline = self._outline_points
+        return self.with_stations(self._cell_points, outline.take(outline.required))
 
     @cached_property
     def outline_samples(self) -> Problem:
-        """Coarse cells, and points along the outlines as stations with next to no traffic."""
-        problem, params, samples = self.problem, self.params, self.samples
-        reach_deg, cells = problem.widest_reach_deg, slice(len(problem.points_deg), None)
-        points_deg = samples.points_deg[cells]
-        _, groups = distinct_cells(np.floor(points_deg / (params.full_cover_cell * reach_deg)))
-        outlines = shapely.simplify(self.areas.outlines, params.outline_detail * reach_deg)
-        step_deg = params.full_cover_outline_step * reach_deg
-        along_deg, owners = shapely.get_coordinates(
-            shapely.segmentize(outlines, step_deg), return_index=True
+        """The stations, then coarse cells, and points along every outline."""
+        cells, side_deg = (
+            self._cell_points,
+            self.params.full_cover_cell * self.problem.widest_reach_deg,
         )
-        # A detailed coast has many corners per step, of which one will do.
-        kept = np.unique(distinct_cells(np.floor(2 * along_deg / step_deg))[1], return_index=True)[
-            1
-        ]
-        return self.with_stations(
-            np.r_[points_deg[np.unique(groups, return_index=True)[1]], along_deg[kept]],
-            np.r_[
-                sums_by(groups, samples.traffic_mbps[cells]),
-                _OUTLINE_SHARE * self.areas.traffic_mbps[owners[kept]],
-            ],
-            np.r_[sums_by(groups, samples.required[cells]) > 0, self.areas.required[owners[kept]]],
+        _, groups = distinct_cells(np.floor(cells.points_deg / side_deg))
+        coarse = Points(
+            cells.points_deg[np.unique(groups, return_index=True)[1]],
+            sums_by(groups, cells.traffic_mbps),
+            sums_by(groups, cells.required) > 0,
         )
+        return self.with_stations(coarse, self._outline_points)
 
-    def with_stations(self, points_deg: Floats, traffic_mbps: Floats, required: Bools) -> Problem:
+    @cached_property
+    def _cell_points(self) -> Points:
+        """With a capacity, a heavy cell is several lighter stations."""
+        cells, params = self.cells, self.params
+        heaviest_mbps = self.problem.capacity_mbps / params.cells_per_capacity
+        most_copies = max(1, params.most_split_cells // len(cells.traffic_mbps))
+        copies = np.clip(np.ceil(cells.traffic_mbps / heaviest_mbps), 1, most_copies).astype(int)
+        traffic_mbps = np.minimum(cells.traffic_mbps / copies, heaviest_mbps)
+        points = Points(cells.centres_deg, traffic_mbps, cells.required)
+        return points.take(np.repeat(np.arange(len(copies)), copies))
+
+    @cached_property
+    def _outline_points(self) -> Points:
+        """They have next to no traffic. Of corners that nearly coincide, one will do."""
+        areas, params, reach_deg = self.areas, self.params, self.problem.widest_reach_deg
+        detail_deg = params.outline_sample_detail * reach_deg
+        outlines = shapely.simplify(areas.outlines, detail_deg)
+        outlines = shapely.segmentize(outlines, params.outline_sample_step * reach_deg)
+        points_deg, owners = shapely.get_coordinates(outlines, return_index=True)
+        points = Points(
+            points_deg, _OUTLINE_SHARE * areas.traffic_mbps[owners], areas.required[owners]
+        )
+        _, groups = distinct_cells(np.floor(points_deg / (2 * detail_deg)))
+        return points.take(np.unique(2 * groups + points.required, return_index=True)[1])
+
+    def with_stations(self, *more: Points) -> Problem:
         """The problem with these further stations in place of its areas."""
-        problem = self.problem
+        problem = self.problem.without_areas()
+        parts = [Points(problem.points_deg, problem.traffic_mbps, problem.required), *more]
         return replace(
-            problem.without_areas(),
-            points_deg=np.r_[problem.points_deg, points_deg],
-            traffic_mbps=np.r_[problem.traffic_mbps, traffic_mbps],
-            required=np.r_[problem.required, required],
+            problem,
+            points_deg=np.concatenate([part.points_deg for part in parts]),
+            traffic_mbps=np.concatenate([part.traffic_mbps for part in parts]),
+            required=np.concatenate([part.required for part in parts]),
         )
 
     @cached_property

@@ -39,7 +39,8 @@ class AreaParams:
     lattice_work: float = 6e8
     full_cover_lattice_work: float = 2e9
     full_cover_cell: float = 1 / 2
-    full_cover_outline_step: float = 1 / 8
+    outline_sample_step: float = 1 / 8
+    outline_sample_detail: float = 0.01
     """A lattice without holes is ranked on coarse cells, and on points along the outlines."""
     exact_lattices: int = 6
     """How many of the best-ranked lattices are measured exactly."""
@@ -57,6 +58,8 @@ class AreaParams:
     """To close holes, moving beams count as this much smaller than they are."""
     required_boost: float = 1e3
     """A required area counts as this many times denser than the mean."""
+    full_share: float = 0.98
+    """A beam stays put once its load is this share of the capacity: more land would not help."""
     tight_share: float = 0.97
     """A beam stays put if what it must hold needs more than this share of its reach."""
 

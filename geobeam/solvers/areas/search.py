@@ -12,8 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geobeam.model.evaluator import area_faces
-from geobeam.model.layout import Layout
+from geobeam.arrays import Bools
 from geobeam.solvers.areas.ascent import Ascent
 from geobeam.solvers.areas.instance import AreaInstance, Scored
 from geobeam.solvers.areas.lattices import Lattices
@@ -122,24 +121,30 @@ class AreaSearch:
     def _climb(self, scored: Scored, ascent: Ascent, rival: Scored | None) -> list[Proposal]:
         """The layout after gradient ascent, unless it is clear that `rival` stays ahead."""
         instance, layout, assignment = self.instance, scored.layout, scored.score.assignment
-        required, everyone = instance.areas.required, np.ones(len(layout), np.bool_)
+        problem, any_required = instance.problem, bool(instance.areas.required.any())
         ascent.work += instance.score_work(len(layout))
         if self.control.should_stop or not len(layout):
             return []
+        assert scored.score.areas
+        loads_mbps = problem.loads_mbps(layout, assignment) + scored.score.areas.loads_mbps
+        movable = loads_mbps < instance.params.full_share * problem.capacity_mbps
+        if any_required and not scored.valid:
+            movable |= self._on_required(scored)
         with self._log.timing(ASCENT):
             # Only where nothing else counts does less area mean a worse layout.
-            plain = not (len(assignment) or required.any() or instance.problem.capacitated)
+            plain = not (len(assignment) or any_required or problem.capacitated)
             to_beat = ascent.covered_weight(rival.layout) if plain and rival else -np.inf
             layouts = [
-                ascent.climb(
-                    layout, everyone, assignment, closing=bool(required.any()), to_beat=to_beat
-                )
+                ascent.climb(layout, movable, assignment, closing=any_required, to_beat=to_beat)
             ]
-            if required.any() and scored.valid:
+            if any_required and scored.valid:
                 # A lattice over a wide required area is rigid, so also try with it held still.
-                layouts.append(ascent.climb(layout, ~self._on_required(layout), assignment))
+                layouts.append(
+                    ascent.climb(layout, movable & ~self._on_required(scored), assignment)
+                )
             found = [instance.score(new, self.beams, assignment) for new in layouts if new]
             if found and self._nearly_whole(found[0]):
+                everyone = np.ones(len(layout), np.bool_)
                 closed = ascent.climb(found[0].layout, everyone, assignment, closing=True)
                 found += [instance.score(closed, self.beams, assignment)] if closed else []
         return [(ASCENT, new) for new in found]
@@ -149,8 +154,8 @@ class AreaSearch:
         total_mbps = self.instance.areas.traffic_mbps.sum()
         return bool(_NEARLY_ALL * total_mbps < scored.score.areas.covered_mbps < total_mbps)
 
-    def _on_required(self, layout: Layout) -> np.ndarray:
+    def _on_required(self, scored: Scored) -> Bools:
         """(beams,): whether each holds some of a required area."""
-        faces = area_faces(self.instance.problem, layout)
+        faces = scored.score.faces
         assert faces
         return np.asarray(self.instance.areas.required[faces.areas] @ faces.beams > 0)
