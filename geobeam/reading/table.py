@@ -110,6 +110,8 @@ class Table:
     """What is wrong with each unusable row, by its index."""
     unclosed_rows: set[int] = field(default_factory=set)
     """The rows with a polygon whose ring had to be closed."""
+    areas_layer: "Table | None" = None
+    """In an export of a plan: the service areas that go with these stations."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -119,6 +121,27 @@ class Table:
         keys = dict.fromkeys(chain.from_iterable(records))
         limits.check_size(self.origin, len(records), len(keys))
         self.columns = {key: [record.get(key) for record in records] for key in keys}
+
+    def append(self, other: "Table") -> None:
+        """Add the rows of another layer. Both must have geometry, in the same CRS."""
+        first, second, offset = self.geometry, other.geometry, len(self)
+        assert first and second
+        gaps, other_gaps = [None] * len(self), [None] * len(other)
+        self.columns = {
+            name: [*self.columns.get(name, gaps), *other.columns.get(name, other_gaps)]
+            for name in self.columns | other.columns
+        }
+        if self.ids or other.ids:
+            self.ids = [*(self.ids or gaps), *(other.ids or other_gaps)]
+        self.geometry = Places(
+            np.r_[first.lon_deg, second.lon_deg],
+            np.r_[first.lat_deg, second.lat_deg],
+            first.shapes | {offset + row: shape for row, shape in second.shapes.items()},
+        )
+        self.row_numbers = [*self.row_numbers, *other.row_numbers]
+        self.faults |= {offset + row: fault for row, fault in other.faults.items()}
+        self.unclosed_rows |= {offset + row for row in other.unclosed_rows}
+        self.warnings += other.warnings
 
     def where(self, row: int) -> str:
         """A row as a message names it: 'feature 12 (Perth)'."""

@@ -9,6 +9,7 @@ from xml.parsers import expat
 
 from geobeam.errors import InputError, counted
 from geobeam.reading import limits
+from geobeam.reading.fields.own_layers import own_layer
 from geobeam.reading.formats.geojson import are_closed, polygon, vertices
 from geobeam.reading.positions.from_columns import read_degrees
 from geobeam.reading.table import Hints, Layers, Places, Table, unique_headers
@@ -35,7 +36,7 @@ def kml_layers(text: str, origin: str, hints: Hints) -> Layers:
     """A layer per folder if `hints` names a layer. Otherwise folders are ignored.
 
     People sort one list into folders, so all placemarks are then the layer 'stations',
-    except geobeam's own beams, which are the layers 'beams' and 'centres'.
+    except geobeam's own 'beams', 'centres', 'areas' and 'holes'.
     """
     limits.check_size(origin, text.count("<Placemark"))
     parser = _Parser(origin)
@@ -47,13 +48,17 @@ def kml_layers(text: str, origin: str, hints: Hints) -> Layers:
                 groups.setdefault(folder, []).append(mark)
     else:
         for mark in parser.placemarks:
-            is_beam = "diameter_deg" in mark.record and "reflector" in mark.record
-            kind = "stations" if not is_beam else "centres" if mark.point else "beams"
-            groups.setdefault(kind, []).append(mark)
+            groups.setdefault(_layer_of(mark), []).append(mark)
     return {
         name: partial(_table, marks, origin, parser.links)
         for name, marks in (groups or {"stations": parser.placemarks}).items()
     }
+
+
+def _layer_of(mark: _Placemark) -> str:
+    if "diameter_deg" in mark.record and "reflector" in mark.record:
+        return "centres" if mark.point else "beams"
+    return (None if mark.point else own_layer(mark.record)) or "stations"
 
 
 class _Parser:

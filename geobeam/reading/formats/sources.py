@@ -13,6 +13,7 @@ from geobeam.errors import InputError, warn
 from geobeam.paths import as_path
 from geobeam.reading import limits
 from geobeam.reading.fields.headers import find_column
+from geobeam.reading.fields.own_layers import own_layer
 from geobeam.reading.formats import geojson, geopackage, shapefile
 from geobeam.reading.formats.archives import Archive, gunzip
 from geobeam.reading.formats.dataframe import read_frame
@@ -49,6 +50,7 @@ def read_table(
 
     Of several layers, it takes `layer`, or else `preferred_layer` if there is one of that name,
     or else the one with stations. `lat_column` and `lon_column` help to find it and its header.
+    The areas of a plan's export come with its stations, as `Table.areas_layer`.
     """
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         return read_frame(source)
@@ -226,27 +228,47 @@ def _choose_layer(layers: Layers, origin: str, hints: Hints, preferred: str | No
     if len(layers) == 1:
         return next(iter(layers.values()))()
     ranks = {}
-    best = None
+    best = areas = None
     for name, read in layers.items():  # one at a time, so that only the best is kept
         table = read()
+        if areas is None and len(table) and table.geometry and own_layer(table.columns) == "areas":
+            areas = table
+            continue
         ranks[name] = _content(table, hints)
         best = table if ranks[name] == max(ranks.values()) else best
     fits = [name for name, rank in ranks.items() if rank == max(ranks.values())]
+    if areas and max(ranks.values()) is not _Content.STATIONS:
+        areas.notes.insert(0, f"Of {len(layers)} layers, the plan's areas were read.")
+        return areas
     if best is None or len(fits) > 1:
         count = "none" if max(ranks.values()) is _Content.NO_POSITIONS else len(fits)
         raise InputError(
             f"{origin}: {count} of its layers or sheets have positions: {quote_all(fits)}."
             " Save one by itself, or choose a station list's layer with `layer`."
         )
+    if areas:
+        return _with_areas(best, areas, origin)
     best.notes.insert(0, f"Of {len(layers)} layers or sheets, {quote(fits[0])} was read.")
     return best
+
+
+def _with_areas(stations: Table, areas: Table, origin: str) -> Table:
+    """A plan's stations, with its areas to be read beside them."""
+    if stations.geometry is None or stations.crs != areas.crs:
+        raise InputError(
+            f"{origin}: its stations and its areas are not in the same CRS."
+            " Save both in one, or choose one of them with `layer`."
+        )
+    stations.notes.insert(0, "The plan's stations and areas were read together.")
+    return replace(stations, origin=origin, areas_layer=areas)
 
 
 class _Content(IntEnum):
     """What a layer seems to hold. The highest is read."""
 
     NO_POSITIONS = 0
-    BEAMS_OR_LINES = 1
+    RESULTS_OR_LINES = 1
+    """Results are a plan's beams and holes."""
     STATIONS = 2
 
 
@@ -256,4 +278,5 @@ def _content(table: Table, hints: Hints) -> _Content:
     shapes = table.geometry.shapes.values() if table.geometry else []
     lines = sum("Line" in shape.geom_type for shape in shapes) == len(table)
     beams = find_column(table, ["reflector"]) and find_column(table, ["diameter_deg", "diam_deg"])
-    return _Content.BEAMS_OR_LINES if lines or beams else _Content.STATIONS
+    holes = own_layer(table.columns) == "holes"
+    return _Content.RESULTS_OR_LINES if lines or beams or holes else _Content.STATIONS

@@ -1,32 +1,46 @@
-"""geobeam's own station files, turned back into the list that they were planned from."""
+"""geobeam's own stations and areas, turned back into the list that they were planned from."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
+from geobeam.errors import InputError
 from geobeam.plan_format import manifest
-from geobeam.plan_format.columns import BEAM_COLUMNS, short_names, station_columns_in
+from geobeam.plan_format.columns import (
+    AREA_COLUMNS,
+    BEAM_COLUMNS,
+    Column,
+    short_names,
+    station_columns_in,
+)
+from geobeam.reading.fields.own_layers import own_layer
 from geobeam.reading.table import Hints, Table
 
-# These mark a table as an export of any version, so a new column is not added here.
-_SIGNATURE = {"theta_x_deg", "theta_y_deg", "elevation_deg", "beam", "status"}
 _FORMULA_GUARD = re.compile(r"'(?=[\t\r\n]|\s*[-+=@])")  # keeps Excel from running a cell
 
 
 def restore(table: Table, hints: Hints) -> Hints:
-    """Undo what writing did, if the table is ours. Returns `hints` with its coordinate columns."""
-    if not _long_names(table, format_version=1).keys() >= _SIGNATURE:
+    """Undo what writing did, if the table is ours. Returns `hints` with its coordinate columns.
+
+    A plan's layer of areas is appended to its stations.
+    """
+    layer = own_layer(table.columns)
+    if layer == "stations":
+        _drop_results(
+            table, _station_columns(table), abbreviated="theta_x_deg" not in table.columns
+        )
+    elif layer == "areas":
+        _restore_areas(table)
+    if areas := table.areas_layer:
+        _restore_areas(areas)
+        table.append(areas)
+    elif layer not in ("stations", "areas"):
         return hints
-    version = _format_version(table)
-    if "theta_x_deg" not in table.columns:  # a Shapefile
-        names = _long_names(table, version)
-        table.columns = {name: table.columns[saved] for name, saved in names.items()}
-    for name, column in station_columns_in(version).items():
-        if column.is_result:
-            table.columns.pop(name, None)
-    table.notes.append("The results of an earlier plan, such as 'beam' and 'status', were dropped.")
+    examples = "'covered_percent'" if layer == "areas" else "'beam'"
+    table.notes.append(
+        f"The results of an earlier plan, such as {examples} and 'status', were dropped."
+    )
     if table.geometry is not None:
-        if table.row_word == "placemark":
-            table.columns.pop("description", None)  # the balloon, which repeats those results
         return hints
     table.columns = {
         _remove_guard(name): [_remove_guard(v) if isinstance(v, str) else v for v in values]
@@ -39,21 +53,41 @@ def restore(table: Table, hints: Hints) -> Hints:
     return hints
 
 
-def _format_version(table: Table) -> int:
-    """The version in the plan.json beside the file, or else the newest whose columns it has."""
+def _restore_areas(table: Table) -> None:
+    if table.geometry is None:
+        raise InputError(
+            f"{table.origin}: it lists a plan's areas without their outlines."
+            " Read the plan's areas.geojson instead."
+        )
+    _drop_results(table, AREA_COLUMNS, abbreviated="covered_percent" not in table.columns)
+
+
+def _drop_results(table: Table, ours: Mapping[str, Column], *, abbreviated: bool) -> None:
+    """Leave only the inputs, under their full names. A Shapefile has `abbreviated` ones."""
+    if abbreviated:
+        names = _long_names(table, ours)
+        table.columns = {name: table.columns[saved] for name, saved in names.items()}
+    for name, column in ours.items():
+        if column.is_result:
+            table.columns.pop(name, None)
+    if table.row_word == "placemark":
+        table.columns.pop("description", None)  # the balloon, which repeats those results
+
+
+def _station_columns(table: Table) -> dict[str, Column]:
+    """Those of the version in the plan.json beside the file, or else of the newest that it has."""
     if table.sources and (version := manifest.recorded_version(table.sources[0])):
-        return version
+        return station_columns_in(version)
     for version in range(manifest.FORMAT_VERSION, 1, -1):
-        added = station_columns_in(version).keys() - station_columns_in(1).keys()
-        if added <= _long_names(table, version).keys():
-            return version
-    return 1
+        ours = station_columns_in(version)
+        if ours.keys() - station_columns_in(1).keys() <= _long_names(table, ours).keys():
+            return ours
+    return station_columns_in(1)
 
 
-def _long_names(table: Table, format_version: int) -> dict[str, str]:
+def _long_names(table: Table, ours: Mapping[str, Column]) -> dict[str, str]:
     """Each column's name with Shapefile abbreviations undone, mapped to its name in the table."""
-    abbreviated = short_names(BEAM_COLUMNS, station_columns_in(format_version))
-    long_names = {short: name for name, short in abbreviated.items()}
+    long_names = {short: name for name, short in short_names(BEAM_COLUMNS, ours).items()}
     return {long_names.get(saved, saved): saved for saved in table.columns}
 
 
