@@ -154,7 +154,7 @@ def solve_case(mission: Mission, task: Task) -> TaskOutcome:
         warnings.simplefilter("always", GeobeamWarning)
         try:
             if effort.time_limit_s is not None:  # or a first guess would be saved as finished
-                _wait_for_compiler(task.case)
+                _wait_for_compiler(mission)
             plan = planning.plan(
                 mission,
                 time_limit_s=effort.time_limit_s,
@@ -180,10 +180,16 @@ def solve_case(mission: Mission, task: Task) -> TaskOutcome:
     return TaskOutcome(result, tuple(ours))
 
 
-def _wait_for_compiler(case: Settings) -> None:
-    from geobeam.solvers.auto.driver import wait_for_kernels  # numba is slow to import
+def _wait_for_compiler(mission: Mission) -> None:
+    """The solvers are imported here, since numba is slow to load."""
+    if len(mission.areas) and (problem := Scene.of(mission).problem()).areas:
+        from geobeam.solvers.areas.run import AreaRun
 
-    wait_for_kernels(Control(), capacitated=case.beam_capacity_mbps is not None)
+        AreaRun(problem, Control(), seed=0, effort=1.0, threads=1).kernels_ready()
+    else:
+        from geobeam.solvers.auto.driver import wait_for_kernels
+
+        wait_for_kernels(Control(), capacitated=mission.settings.beam_capacity_mbps is not None)
 
 
 def _values(key: str, values: Axis) -> list[float | str | None]:
