@@ -64,20 +64,20 @@ def _areas(plan: "Plan") -> str:
     """Each area's covered share, the least first. Of many areas, only the worst are named."""
     count, rows = len(plan.mission.areas), plan.areas_worst_first
     if count <= _MOST_AREAS_LISTED:
-        return "covered: " + ", ".join(_area(plan, row) for row in rows)
+        return ", ".join(_area(plan, row, " covered") for row in rows)
     text = f"{plan.covered_areas:,} of {count:,} covered whole"
     worst = rows[: min(_MOST_AREAS_LISTED, count - plan.covered_areas)]
     return f"{text}; least: {', '.join(_area(plan, row) for row in worst)}" if len(worst) else text
 
 
-def _area(plan: "Plan", row: int) -> str:
+def _area(plan: "Plan", row: int, suffix: str = "") -> str:
     name = "".join(c if c.isprintable() else " " for c in plan.mission.areas.names[row])
     if len(name) > _LONGEST_NAME:
         name = name[: _LONGEST_NAME - 1] + "…"
     covered, visible = plan.area_covered_shares[row], plan.area_visible_shares[row]
     if not visible:
         return f"{name} (not visible)"
-    return f"{name} {_percent(covered)}" + (
+    return f"{name} {_percent(covered)}{suffix}" + (
         f" ({_percent(visible)} visible)" if visible < 1 else ""
     )
 
@@ -122,7 +122,7 @@ def _status(plan: "Plan") -> str:
     ending = "interrupted after" if plan.interrupted else "in"
     text = plan.status
     if plan.beams_lower_bound is not None:  # the bound says nothing about fewer beams
-        text = f"the traffic of {counted(len(plan.layout), 'beam')} is {text}"
+        text += f" (in traffic, for {counted(len(plan.layout), 'beam')})"
     text += f": bound {plan.upper_bound_mbps:,.1f} Mbit/s, gap {plan.gap:.2%}"
     if plan.method == "evaluate":
         return text

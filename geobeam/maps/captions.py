@@ -20,9 +20,13 @@ def subtitle(plan: PlanData) -> str:
 
 
 def covered_share(plan: PlanData) -> tuple[float, str]:
-    """The covered share of the traffic, and its caption. Without traffic, stations count."""
+    """The covered share of the traffic, and its caption. Without traffic, places count."""
     if plan.visible_traffic_mbps > 0:
         return plan.covered_traffic_mbps / plan.visible_traffic_mbps, "of visible traffic covered"
+    if plan.has_areas:
+        places = len(plan.mission.areas) + plan.visible_stations
+        covered = plan.covered_areas + plan.covered_stations
+        return covered / places, f"of areas{' and stations' * bool(plan.visible_stations)} covered"
     return plan.covered_stations / max(plan.visible_stations, 1), "of visible stations covered"
 
 
@@ -37,24 +41,37 @@ def facts(plan: PlanData) -> Rows:
     """What the plan achieves, and how much better any plan could be."""
     covered, visible = plan.covered_stations, plan.visible_stations
     traffic = f"{amount(plan.covered_traffic_mbps)} of {amount(plan.visible_traffic_mbps)} Mbit/s"
-    rows = [("Traffic", traffic), ("Stations", f"{covered:,} of {visible:,} visible")]
+    rows = [("Traffic", traffic)]
+    if len(plan.mission.stations):
+        rows.append(("Stations", f"{covered:,} of {visible:,} visible"))
+    if len(plan.mission.areas) > 1:
+        rows.append(
+            ("Areas", f"{plan.covered_areas:,} of {len(plan.mission.areas):,} covered whole")
+        )
     if not plan.objective.bounds_traffic:
         return [*rows, ("Beam diameter", f"{plan.layout.diameters_deg.max(initial=0):.4f}°")]
     rows.append(("Upper bound", f"{amount(plan.upper_bound_mbps)} Mbit/s"))
     # The bound holds only for layouts that obey the rules, so no other has a gap.
     broken = len(plan.violations)
-    rows.append(("Broken rules", f"{broken:,}") if broken else ("Gap", _gap(plan)))
+    rows.append(("Broken rules", f"{broken:,}") if broken else _gap(plan))
     if (target := plan.mission.settings.target_coverage_percent) is not None:
         rows.append(("Coverage target", f"{target:g}%"))
     if plan.beams_lower_bound is not None:
-        rows.append(("Beams needed", f"at least {plan.beams_lower_bound:,}"))
+        rows.append(("Beams", _beam_count(len(plan.layout), plan.beams_lower_bound)))
     return rows
 
 
-def _gap(plan: PlanData) -> str:
-    if plan.status == "optimal":
-        return f"{plan.gap:.2%}, proven optimal"
-    return f"{plan.gap:.2%}" + (", interrupted" if plan.interrupted else "")
+def _gap(plan: PlanData) -> tuple[str, str]:
+    ending = ", interrupted" if plan.interrupted else ""
+    if plan.beams_lower_bound is not None:  # the bound says nothing about fewer beams
+        return "Traffic gap", f"{plan.gap:.2%} for {counted(len(plan.layout), 'beam')}{ending}"
+    return "Gap", f"{plan.gap:.2%}{', proven optimal' if plan.status == 'optimal' else ending}"
+
+
+def _beam_count(found: int, needed: int) -> str:
+    if needed >= found:
+        return f"{found:,}, proven the fewest"
+    return f"{found:,} found, at least {needed:,} needed"
 
 
 def settings(plan: PlanData) -> Rows:
@@ -81,7 +98,7 @@ def elevation_label(plan: PlanData) -> str:
 
 def percent(share: float) -> str:
     """A share as a percentage with one decimal, never rounded up to 100%."""
-    return "100%" if share >= 1 - 1e-12 else f"{min(share, 0.999):.1%}"
+    return "100%" if share >= 1 else f"{min(share, 0.999):.1%}"
 
 
 def amount(mbps: float) -> str:

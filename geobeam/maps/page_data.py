@@ -5,21 +5,24 @@ Long columns of numbers travel as base64, which is smaller and quicker than JSON
 
 import base64
 from dataclasses import asdict
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from geobeam.arrays import Bools, Floats
+from geobeam.arrays import Bools, Floats, Ints
 from geobeam.geometry.footprints import elevation_contour, unwrapped_footprint
 from geobeam.geometry.view import Satellite, wrap_longitude
 from geobeam.maps import captions
+from geobeam.maps.area_shapes import rings_on_map
 from geobeam.maps.marks import beam_marks
 from geobeam.maps.outlines import STEPS_PER_DEG, outlines
 from geobeam.maps.tiles import Tiles
 from geobeam.model.evaluator import reachable_pairs
-from geobeam.plan_format.palette import darker
+from geobeam.plan_format.columns import HOLE_COLUMNS, compute_columns
+from geobeam.plan_format.palette import HOLE_COLOURS, darker
 from geobeam.plan_format.plan_data import PlanData
 
 
@@ -31,8 +34,11 @@ def page_data(plan: PlanData, tiles: Tiles) -> dict[str, Any]:
         _ring(satellite, centre, diameter)
         for centre, diameter in zip(plan.layout.centres_deg, plan.layout.diameters_deg, strict=True)
     ]
-    area_corners = shapely.get_coordinates(plan.mission.areas.shapes)
-    shown = np.vstack([places, area_corners, *rings])
+    area_rings, owners = rings_on_map(np.array(plan.mission.areas.shapes, object), satellite)
+    in_sight = compress(area_rings, plan.area_visible_shares[owners] > 0)
+    shown = np.vstack([places, *rings, *in_sight])
+    if not len(shown):
+        shown = np.vstack(area_rings)
     return {
         "summary": _summary(plan),
         "bounds": [shown.min(axis=0)[::-1].tolist(), shown.max(axis=0)[::-1].tolist()],
@@ -45,6 +51,13 @@ def page_data(plan: PlanData, tiles: Tiles) -> dict[str, Any]:
         "capacity": plan.mission.settings.beam_capacity_mbps,
         "beams": _beams(plan, rings),
         "stations": _stations(plan, places),
+        "areas": {
+            "list": _areas(plan),
+            "rings": _pack_rings(area_rings, owners),
+            "holes": _holes(plan),
+            "holeRings": _pack_rings(*rings_on_map(plan.area_holes.shapes, satellite)),
+            "holeColours": HOLE_COLOURS,
+        },
         "land": _outlines("land"),
         "borders": _outlines("borders"),
         "tiles": asdict(tiles),
@@ -113,6 +126,50 @@ def _stations(plan: PlanData, places: Floats) -> dict[str, Any]:
     }
     packed = {key: _pack(values[order], dtype) for key, (values, dtype) in columns.items()}
     return {"names": [stations.names[row] for row in order.tolist()], **packed}
+
+
+def _areas(plan: PlanData) -> list[dict[str, Any]]:
+    areas, ranks = plan.mission.areas, np.argsort(plan.areas_worst_first)
+    return [
+        {
+            "number": row + 1,
+            "rank": int(ranks[row]),
+            "name": name,
+            "status": plan.area_statuses[row],
+            "required": bool(areas.required[row]),
+            "traffic": areas.traffic_mbps[row],
+            "km2": plan.area_ground_km2[row],
+            "coveredPart": plan.area_covered_shares[row],
+            "covered": captions.percent(plan.area_covered_shares[row]),
+            "visible": captions.percent(plan.area_visible_shares[row]),
+        }
+        for row, name in enumerate(areas.names)
+    ]
+
+
+def _holes(plan: PlanData) -> list[dict[str, Any]]:
+    """`area` is a row of `_areas`."""
+    holes = compute_columns(HOLE_COLUMNS, plan)
+    return [
+        {
+            "number": number,
+            "area": holes["area"][row] - 1,
+            "status": holes["status"][row],
+            "km2": holes["area_km2"][row],
+            "traffic": holes["traffic_mbps"][row],
+        }
+        for row, number in enumerate(holes["hole"])
+    ]
+
+
+def _pack_rings(rings: list[Floats], owners: Ints) -> dict[str, Any]:
+    lon, lat = np.vstack([np.empty((0, 2)), *rings]).T
+    return {
+        "lon": _pack(lon, "<f4"),
+        "lat": _pack(lat, "<f4"),
+        "lengths": [len(ring) for ring in rings],
+        "owners": owners.tolist(),
+    }
 
 
 def _crowded_out(plan: PlanData) -> Bools:

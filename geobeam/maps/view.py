@@ -8,12 +8,13 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Rectangle
+from matplotlib.patches import Circle, PathPatch, Rectangle
 from matplotlib.patheffects import withStroke
 
 from geobeam.arrays import Floats
 from geobeam.geometry.footprints import elevation_contour
 from geobeam.maps import globe, view_key
+from geobeam.maps.area_shapes import rings_in_view
 from geobeam.maps.marks import BeamMark, beam_marks
 from geobeam.maps.view_key import INK, MUTED, STYLES
 from geobeam.plan_format.palette import darker
@@ -35,6 +36,7 @@ _DISC_DEG = 9.2  # the Earth's radius as the satellite sees it, and a little spa
 
 _MOST_LABELS = 1_000
 _NARROWEST_BOXED_PT = 36
+_NARROWEST_NUMBERED_PT = 20  # over areas, where numbers in smaller beams would hide the holes
 _MOST_VECTOR_STATIONS = 10_000  # more would make an SVG or PDF slow to open
 
 
@@ -48,7 +50,7 @@ class _InlineFigure(Figure):
 
 
 def draw_view(plan: PlanData) -> Figure:
-    """Beams and stations over the Earth's disc. The first axes are θx and θy, in degrees."""
+    """Beams, stations and areas over the Earth's disc. The first axes are θx and θy, in degrees."""
     figure = _InlineFigure(figsize=(_WIDTH_IN, _HEIGHT_IN), dpi=150, facecolor="white")
     axes, locator = _add_axes(figure, _PLOT_IN), _add_axes(figure, _LOCATOR_IN)
     satellite, marks = plan.scene.satellite, beam_marks(plan)
@@ -61,6 +63,7 @@ def draw_view(plan: PlanData) -> Figure:
     globe.draw_globe(axes, globe.join_lines(land), globe.join_lines(borders))
     _draw_guides(axes, plan)
     _draw_beams(axes, plan, marks)
+    _draw_areas(axes, plan)
     sizes = _draw_stations(axes, plan, marks, points_per_deg)
     if len(marks) <= _MOST_LABELS:
         _number_beams(axes, plan, marks, points_per_deg)
@@ -80,10 +83,11 @@ def _add_axes(figure: Figure, box_in: _Box) -> Axes:
 
 
 def _window_deg(plan: PlanData) -> tuple[Floats, Floats]:
-    """The lower left corner and the size, each (2,), of a window around the beams and stations."""
+    """The lower left corner and the size, each (2,), of a window around all that is drawn."""
     centres, radii = plan.layout.centres_deg, plan.layout.diameters_deg[:, None] / 2
     facing = plan.scene.angles_deg[plan.scene.elevation_deg >= 0]
-    shown = np.vstack([facing, centres - radii, centres + radii])
+    corners = shapely.get_coordinates(plan.problem.areas.outlines if plan.problem.areas else [])
+    shown = np.vstack([facing, corners, centres - radii, centres + radii])
     if not len(shown):
         shown = _DISC_DEG * np.array([[-1, -1], [1, 1]])
     low, high = shown.min(axis=0), shown.max(axis=0)
@@ -118,7 +122,7 @@ def _draw_guides(axes: Axes, plan: PlanData) -> None:
 
 def _draw_beams(axes: Axes, plan: PlanData, marks: list[BeamMark]) -> None:
     reaches_deg = plan.problem.reach_deg(plan.layout.diameters_deg)
-    width = 1.2 if len(marks) <= 60 else 0.7
+    width = 1.2 if len(marks) <= 60 else 0.35 if plan.has_areas and len(marks) > 300 else 0.7
     for row, mark in enumerate(marks):
         centre, radius = tuple(plan.layout.centres_deg[row]), plan.layout.diameters_deg[row] / 2
         beam = Circle(centre, radius, fc=to_rgba(mark.colour, 0.2), ec=mark.colour, lw=width)
@@ -129,6 +133,20 @@ def _draw_beams(axes: Axes, plan: PlanData, marks: list[BeamMark]) -> None:
         if 0 < reaches_deg[row] < radius:
             reach = Circle(centre, reaches_deg[row], ec=mark.colour, **STYLES["reach"])
             axes.add_artist(reach)
+
+
+def _draw_areas(axes: Axes, plan: PlanData) -> None:
+    """Each area's outline, over its shaded holes."""
+    holes = plan.area_holes
+    groups = {
+        "hidden_land": holes.shapes[~holes.visible],
+        "holes": holes.shapes[holes.visible],
+        "areas": np.array(plan.mission.areas.shapes, object),
+    }
+    for name, shapes in groups.items():
+        if len(shapes) and (rings := rings_in_view(shapes, plan.scene.satellite)):
+            path = globe.join_lines(rings)
+            axes.add_artist(PathPatch(path, gid=name, zorder=2, joinstyle="round", **STYLES[name]))
 
 
 def _number_beams(axes: Axes, plan: PlanData, marks: list[BeamMark], points_per_deg: float) -> None:
@@ -143,6 +161,8 @@ def _number_beams(axes: Axes, plan: PlanData, marks: list[BeamMark], points_per_
     letters = max((len(mark.label) for mark in marks), default=0)
     for row, mark in enumerate(marks):
         width_pt = plan.layout.diameters_deg[row] * points_per_deg
+        if plan.has_areas and width_pt < _NARROWEST_NUMBERED_PT:
+            continue
         size_pt = np.clip(width_pt / (1.2 + 0.6 * letters), 4, 8)
         x, y = mark.label_at_deg
         number = axes.text(x, y, mark.label, size=size_pt, zorder=5, **style)

@@ -17,15 +17,20 @@ from geobeam.errors import first_few
 from geobeam.maps import captions
 from geobeam.maps.globe import LIMB
 from geobeam.maps.marks import BeamMark
+from geobeam.plan_format.palette import AREA_COLOUR, HOLE_COLOURS
 from geobeam.plan_format.plan_data import PlanData
 
 INK, MUTED, ALERT = "#17232e", "#586672", "#b2182b"
+_HOLE, _HIDDEN = HOLE_COLOURS["uncovered"], HOLE_COLOURS["not_visible"]
 
 STYLES: dict[str, dict[str, Any]] = {
     "covered": {"marker": "o", "facecolors": "#1d4568", "edgecolors": "white", "linewidths": 0.4},
     "uncovered": {"marker": "o", "facecolors": "#ffffffd9", "edgecolors": ALERT, "linewidths": 0.8},
     "not_visible": {"marker": "x", "facecolors": "#6b7780", "linewidths": 0.9},
     "required": {"marker": "D", "facecolors": "none", "edgecolors": INK, "linewidths": 0.9},
+    "areas": {"fill": False, "edgecolor": AREA_COLOUR, "linewidth": 0.8},
+    "holes": {"facecolor": to_rgba(_HOLE, 0.7), "edgecolor": _HOLE, "linewidth": 0.5},
+    "hidden_land": {"facecolor": to_rgba(_HIDDEN, 0.6), "edgecolor": _HIDDEN, "linewidth": 0.5},
     "pinned": {"edgecolor": INK, "linewidth": 1.8},
     "broken": {"edgecolor": ALERT, "linewidth": 1.8, "linestyle": (0, (3, 2))},
     "reach": {"fill": False, "linewidth": 0.8, "linestyle": ":"},
@@ -35,6 +40,8 @@ STYLES: dict[str, dict[str, Any]] = {
 
 _FONT = "DejaVu Sans"  # it comes with matplotlib
 _LONGEST_TITLE = 60
+_LONGEST_AREA_NAME = 18
+_MOST_AREAS_LISTED = 5
 
 
 @dataclass(frozen=True)
@@ -68,7 +75,7 @@ class StationSizes:
 
 def add_titles(axes: Axes, plan: PlanData) -> None:
     share, share_of = captions.covered_share(plan)
-    name, fonts = _title_and_fonts(plan.mission.name)
+    name, fonts = _text_and_fonts(plan.mission.name, _LONGEST_TITLE)
     figures = " · ".join(f"{term} {value}" for term, value in captions.facts(plan))
     fitting_pt = min(8.5, 1300 / len(figures))
     lines: list[tuple[str, float, dict[str, Any]]] = [
@@ -93,11 +100,11 @@ def add_titles(axes: Axes, plan: PlanData) -> None:
         )
 
 
-def _title_and_fonts(name: str) -> tuple[str, list[str]]:
+def _text_and_fonts(name: str, most_letters: int) -> tuple[str, list[str]]:
     """A name on one line, and fonts for it. A letter that no installed font has becomes �."""
     name = " ".join(name.split())
-    if len(name) > _LONGEST_TITLE:
-        name = name[: _LONGEST_TITLE - 1] + "…"
+    if len(name) > most_letters:
+        name = name[: most_letters - 1] + "…"
     installed = font_manager.fontManager.ttflist
     others = sorted({font.name for font in installed if font.weight == 700} - {_FONT})
     fonts, missing = [], set(name)
@@ -114,11 +121,12 @@ def _title_and_fonts(name: str) -> tuple[str, list[str]]:
 
 
 def add_legend(axes: Axes, plan: PlanData, marks: list[BeamMark], sizes: StationSizes) -> None:
-    groups = [_beam_keys(plan, marks), _station_keys(plan), _size_keys(plan, sizes)]
-    groups.append(_guide_keys(axes, plan))
+    shares, fonts = _area_shares(plan)
+    groups = [_beam_keys(plan, marks), _area_keys(plan), shares, _station_keys(plan)]
+    groups += [_size_keys(plan, sizes), _guide_keys(axes, plan)]
     gap = Line2D([], [], linestyle="none", label=" ")
     keys = [key for group in groups if group for key in [gap, *group]][1:]
-    axes.legend(
+    legend = axes.legend(
         handles=keys,
         loc="upper left",
         bbox_to_anchor=(1.025, 1),
@@ -130,6 +138,8 @@ def add_legend(axes: Axes, plan: PlanData, marks: list[BeamMark], sizes: Station
         labelcolor=INK,
         handlelength=1.7,
     )
+    for text in legend.get_texts() if shares else ():  # the areas' names are the user's text
+        text.set(parse_math=False, usetex=False, family=fonts)
 
 
 def _beam_keys(plan: PlanData, marks: list[BeamMark]) -> list[Artist]:
@@ -150,6 +160,31 @@ def _beam_keys(plan: PlanData, marks: list[BeamMark]) -> list[Artist]:
     return keys
 
 
+def _area_keys(plan: PlanData) -> list[Artist]:
+    visible = plan.area_holes.visible
+    counts = [
+        ("areas", "Service areas", len(plan.mission.areas)),
+        ("holes", "Holes, in no beam", visible.sum()),
+        ("hidden_land", "Land not visible", (~visible).sum()),
+    ]
+    return [
+        Patch(label=f"{text} ({count:,})", **STYLES[name]) for name, text, count in counts if count
+    ]
+
+
+def _area_shares(plan: PlanData) -> tuple[list[Artist], list[str]]:
+    """A line for each of the least covered areas, and the fonts that their names need."""
+    labels, fonts = [], []
+    for row in plan.areas_worst_first[:_MOST_AREAS_LISTED]:
+        name, name_fonts = _text_and_fonts(plan.mission.areas.names[row], _LONGEST_AREA_NAME)
+        labels.append(f"{captions.percent(plan.area_covered_shares[row])}  {name}")
+        fonts += name_fonts
+    if (more := len(plan.mission.areas) - len(labels)) > 0:
+        labels.append(f"and {more:,} more")
+    keys: list[Artist] = [Line2D([], [], linestyle="none", label=label) for label in labels]
+    return keys, list(dict.fromkeys(fonts))
+
+
 def _station_keys(plan: PlanData) -> list[Artist]:
     scene = plan.scene
     behind = np.count_nonzero(scene.elevation_deg < 0)
@@ -159,6 +194,8 @@ def _station_keys(plan: PlanData) -> list[Artist]:
         ("not_visible", "Not visible", (~scene.visible).sum() - behind),
         ("required", "Required", plan.mission.stations.required.sum()),
     ]
+    if plan.has_areas:
+        counts = [(name, f"Stations {text.lower()}", count) for name, text, count in counts]
     keys = [
         _marker_key(STYLES[name], f"{text} ({count:,})") for name, text, count in counts if count
     ]

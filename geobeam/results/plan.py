@@ -92,6 +92,8 @@ class Plan(PlanData):
             result = f"{self.status}, gap {self.gap:.2%}"
         else:
             result = f"diameter {self.layout.diameters_deg.max(initial=0):.4f}°"
+        if (self.beams_lower_bound or len(self.layout)) < len(self.layout):
+            result += f", but {self.beams_lower_bound:,} beams might do"
         return (
             f"<Plan {self.mission.name!r}: {len(self.layout):,} beams cover"
             f" {self.covered_traffic_mbps:,.1f} of {self.visible_traffic_mbps:,.1f} Mbit/s,"

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import shapely
 
 from geobeam.geometry.scene import Scene
 from geobeam.model.evaluator import score_layout
@@ -10,6 +11,7 @@ from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission, Stations, merge
 from geobeam.model.settings import Settings
 from geobeam.results.plan import Plan
+from tests.writing.examples import area_plan, beams_at, pacific_plan
 
 # Name, longitude, latitude, Mbit/s. From 9°E, Longyearbyen sees the satellite too low.
 PLACES = [
@@ -75,6 +77,12 @@ def crowd(count, seed=0, **settings):
     return mission_of(zip(names, *columns, strict=True), **settings)
 
 
+def two_areas(names=("West", "East")):
+    """From 9°E, one beam at nadir covers all of the first area and a part of the second."""
+    shapes = [shapely.box(8, -0.5, 9, 0.5), shapely.box(9.5, -1, 14, 1)]
+    return area_plan(shapes, beams_at([(0, 0)]), columns={"names": names})
+
+
 def _off_the_limb():
     layout = Layout([(0.1, 8.6), (0.1, 8.9), (20, 0), (0, 0)], [0.5, 0.5, 0.5, 20], [1, 2, 3, 4])
     return plan_of(mission_of(beams=4, diameters_deg=[0.5, 20], kappa=0), layout=layout)
@@ -89,5 +97,12 @@ ODD_PLANS = {
     ),
     "nothing in sight": lambda: plan_of(mission_of(satellite_longitude_deg=-170), []),
     "beams at and past the limb": _off_the_limb,
+    "areas at the antimeridian and the horizon": pacific_plan,
+    "an area, no beam": lambda: area_plan([shapely.box(0, 0, 1, 1)], Layout.empty()),
+    "no area in sight": lambda: area_plan([shapely.box(170, 0, 180, 1)], Layout.empty()),
+    "an area without traffic": lambda: area_plan(
+        [shapely.box(8, 0, 9, 1)], beams_at([(0, 0)]), columns={"traffic_mbps": [0]}
+    ),
+    "the whole Earth": lambda: area_plan([shapely.box(-180, -90, 180, 90)], beams_at([(0, 0)])),
     "narrowest beam": lambda: plan_of(mission_of(PLACES[:1], diameters_deg=0.001), [0]),
 }

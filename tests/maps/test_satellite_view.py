@@ -14,7 +14,7 @@ from geobeam.maps import globe
 from geobeam.maps.marks import beam_marks
 from geobeam.model.layout import Layout
 from geobeam.plan_format.palette import REFLECTOR_COLOURS
-from tests.maps.plans import MARKUP, ODD_PLANS, PLACES, crowd, mission_of, plan_of
+from tests.maps.plans import MARKUP, ODD_PLANS, PLACES, crowd, mission_of, plan_of, two_areas
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -148,3 +148,17 @@ for kind, mark in [("svg", b'id="beam-2"'), ("pdf", b"%PDF")]:
 assert "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])
+
+
+def test_areas_are_outlined_and_their_holes_shaded():
+    plan = two_areas(["$x^$", "East"])
+    figure = plan.view()
+    figure.savefig(io.BytesIO())
+    axes = figure.axes[0]
+    paths = {patch.get_gid(): patch.get_path() for patch in axes.patches}
+    in_beam, in_hole = plan.scene.satellite.view_angles(lon_deg=[10, 13.9], lat_deg=[0, 0])
+    assert paths["holes"].contains_points([in_beam, in_hole]).tolist() == [False, True]
+    assert paths["areas"].contains_points([in_beam, in_hole]).all()
+    assert axes.get_xlim()[1] > in_hole[0]
+    labels = {text.get_text() for text in axes.get_legend().get_texts()}
+    assert {"100%  $x^$", "Holes, in no beam (1)"} <= labels

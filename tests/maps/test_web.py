@@ -6,11 +6,13 @@ import re
 import folium
 import numpy as np
 import pytest
+import shapely
 from playwright.sync_api import expect
 
 from geobeam.plan_format.palette import REFLECTOR_COLOURS
 from tests.maps.browser import MapPage, chromium, find_chromium
-from tests.maps.plans import MARKUP, ODD_PLANS, PLACES, crowd, mission_of, plan_of
+from tests.maps.plans import MARKUP, ODD_PLANS, PLACES, crowd, mission_of, plan_of, two_areas
+from tests.writing.examples import area_plan, beams_at, pacific_plan
 
 AT = {name: (lon, lat) for name, lon, lat, _ in PLACES}
 IN_FIRST_BEAM = (3.8, 50.5)
@@ -151,7 +153,7 @@ def test_search_ignores_case_and_accents_and_goes_to_the_station(show):
     tab.page.press("#gb-search", "Enter")
     assert tab.card(".gb-popup")["title"] == "Orléans"
     assert tab.run("return map.getCenter().distanceTo([47.2, 1.9])") < 5_000
-    tab.page.get_by_title("Show all stations").click()
+    tab.page.get_by_title("Show the whole plan").click()
     assert tab.run("return map.getBounds().contains([78.2, 15.6])")
 
 
@@ -213,7 +215,7 @@ def test_capacity_commitments_and_broken_rules(show):
     assert tab.texts("#gb-marks .gb-key") == ["Pinned beam", "Breaks a rule", "Required station"]
     assert tab.texts("#gb-beams summary") == ["Beam loads, of 310 Mbit/s"]
     facts = tab.terms(tab.page.locator("#gb-facts"))
-    assert (facts["Coverage target"], facts["Beams needed"]) == ("50%", "at least 2")
+    assert (facts["Coverage target"], facts["Beams"]) == ("50%", "3 found, at least 2 needed")
     assert "Gap" not in facts
 
 
@@ -233,9 +235,13 @@ def test_odd_plans_open(show, name):
     for number, row in enumerate(rows, 1):
         row.click()
         assert tab.card(".gb-popup")["title"] == f"Beam {number}"
-    tab.page.fill("#gb-search", "Paris")
-    tab.page.press("#gb-search", "Enter")
-    assert tab.card(".gb-popup")["Position"] == "48.86°N, 2.35°E"
+    if plan.has_areas:
+        tab.page.locator("#gb-areas .gb-row").first.click()
+        assert tab.card(".gb-popup")["title"] in plan.mission.areas.names
+    else:
+        tab.page.fill("#gb-search", "Paris")
+        tab.page.press("#gb-search", "Enter")
+        assert tab.card(".gb-popup")["Position"] == "48.86°N, 2.35°E"
     assert not re.search("NaN|undefined|null|Infinity", tab.texts("#gb-panel")[0])
 
 
@@ -311,3 +317,40 @@ def test_tiles_that_fail_say_so(show):
     expect(tab.page.locator("#gb-guides")).to_contain_text("did not load")
     tab.page.close()
     tab.requests.clear()
+
+
+def test_areas_are_outlined_and_their_holes_shaded(show):
+    plan = two_areas(MARKUP[2:4])
+    tab, share = show(plan), f"{plan.areas.covered_percent[1]:.1f}%"
+    red, green, _, alpha = tab.ink("areas", 13, 0)[0]
+    assert red > 4 * green
+    assert alpha > 100
+    assert not tab.ink("areas", 10, 0).any()
+    assert tab.ink("areas", 8, 0, reach=1).any()
+    assert tab.texts("#gb-areas .gb-row") == [MARKUP[3] + share, MARKUP[2] + "100%"]
+    hole = tab.hover(13, 0)
+    assert (hole["title"], hole["note"]) == (MARKUP[3], "Hole 1 · in no beam")
+    assert tab.hover(10, 0)["title"] == "Beam 1"
+    assert tab.texts(".gb-tip .gb-over")[-1] == f"{MARKUP[3]}: {share} covered"
+    assert "station" not in tab.page.locator("body").inner_text().lower()
+    tab.page.get_by_label("Holes, in no beam").uncheck()
+    assert not tab.ink("areas", 13, 0).any()
+
+
+def test_an_area_across_the_antimeridian_has_no_seam(show):
+    tab = show(pacific_plan())
+    assert tab.hover(165, 83)["note"].endswith("not visible")
+    tab.run("map.setView([0, 180], 5, {animate: false})")
+    assert tab.hover(184, 2)["note"] == tab.hover(179, 2)["note"] == "Hole 1 · in no beam"
+    assert len(np.unique(tab.ink("areas", 180, 2, reach=3), axis=0)) == 1
+
+
+def test_of_many_areas_the_worst_are_listed_and_the_rest_can_be_found(show):
+    shapes = [shapely.box(9 + row / 50, 0, 9.01 + row / 50, 0.01) for row in range(200)]
+    tab = show(area_plan(shapes, beams_at([(0, 0)])))
+    assert tab.texts("#gb-areas .gb-note") == ["0.0%"] * 8
+    tab.page.get_by_placeholder("Find an area").fill("area 12")
+    tab.page.locator("#gb-found .gb-more").click()
+    tab.page.locator("#gb-found .gb-row").last.click()
+    card = tab.card(".gb-popup")
+    assert (card["title"], card["Covered"]) == ("Area 12", "100%")

@@ -144,4 +144,4 @@ def test_the_summary_does_not_call_an_unproven_number_of_beams_optimal():
     plan = area_plan([SQUARE], honeycomb(), target_coverage_percent=100)
     text = describe(replace(plan, beams_lower_bound=9))
     assert "81 beams found, at least 9 needed; not proven the fewest" in text
-    assert "Status    the traffic of 81 beams is optimal" in text
+    assert "Status    optimal (in traffic, for 81 beams): bound" in text

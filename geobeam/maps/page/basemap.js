@@ -7,8 +7,8 @@ const SATELLITE_SYMBOL =
   '<circle cx="10" cy="10" r="5" fill="#fff"/><path d="M10 1v18M1 10h18"/></g>';
 
 /** Outlines in world coordinates, each with its bounds. */
-function worldLines({ lon, lat, lengths, stepsPerDeg }) {
-  const [lonSteps, latSteps] = [unpack(Int16Array, lon), unpack(Int16Array, lat)];
+function worldLines({ lon, lat, lengths, stepsPerDeg = 1 }, ArrayType = Int16Array) {
+  const [lonSteps, latSteps] = [unpack(ArrayType, lon), unpack(ArrayType, lat)];
   const xs = new Float64Array(lonSteps.length);
   const ys = new Float64Array(lonSteps.length);
   let i = 0;

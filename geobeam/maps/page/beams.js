@@ -16,8 +16,9 @@ function ringContains(ring, { lat, lng }) {
 }
 
 class Beams {
-  constructor(map, { beams, capacity }) {
+  constructor(map, { beams, capacity, stations }) {
     Object.assign(this, { map, capacity, list: beams, layers: new Map() });
+    this.hasStations = stations.names.length > 0;
     this.fullLoad = capacity ?? (Math.max(...beams.map((beam) => beam.load)) || 1);
     const renderer = L.svg({ padding: 0.15 });
     for (const beam of beams) {
@@ -28,7 +29,7 @@ class Beams {
         color: beam.colour,
         fillColor: beam.colour,
         fillOpacity: 0.2,
-        weight: beams.length > 60 ? 1.1 : 1.5,
+        weight: beams.length > 300 ? 0.6 : beams.length > 60 ? 1.1 : 1.5,
         ...(beam.pinned && PINNED_STYLE),
         ...(beam.broken && BROKEN_STYLE),
       };
@@ -56,7 +57,8 @@ class Beams {
 
   loadBar = (beam) => bar([beam.load / this.fullLoad, beam.colour]);
 
-  card(beam) {
+  /** With the share of the `area` under the pointer, if there is one. */
+  card(beam, area) {
     const notes = [
       beam.reflector && `Reflector ${beam.reflector}`,
       beam.pinned && "pinned",
@@ -66,13 +68,14 @@ class Beams {
     const rows = [
       ["Load", capacity ? `${amount(beam.load)} of ${mbps(capacity)}` : mbps(beam.load)],
       ["Capacity used", capacity && `${grouped((100 * beam.load) / capacity, 1)}%`],
-      ["Stations", grouped(beam.stations)],
+      ["Stations", this.hasStations && grouped(beam.stations)],
       ["Diameter", `${grouped(beam.diameter, 4)}°`],
       ["Least margin", beam.stations && degrees(beam.leastMargin, 4)],
       ["Centre", beam.centre ? place(beam.centre) : "off the Earth"],
       ["θx, θy", beam.angles.map((angle) => degrees(angle, 3)).join(", ")],
     ];
     const note = notes.filter(Boolean).join(" · ");
-    return card(`Beam ${beam.number}`, note, rows, capacity ? this.loadBar(beam) : "");
+    const over = area ? element("div", "gb-over", `${area.name}: ${area.covered} covered`) : "";
+    return card(`Beam ${beam.number}`, note, rows, capacity ? this.loadBar(beam) : "", over);
   }
 }

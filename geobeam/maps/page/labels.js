@@ -3,6 +3,8 @@
 const PIXELS_PER_NAME = 30000;
 const NAMES_TRIED = 400;
 const LONGEST_NAME_PX = 170;
+const NARROWEST_NUMBERED_PX = 20;
+const NARROWEST_OVER_AREAS_PX = 34; // numbers in smaller beams would hide the holes
 
 const boxAround = ({ x, y }, width, height) =>
   L.bounds([x - width / 2, y - height / 2], [x + width / 2, y + height / 2]);
@@ -14,8 +16,9 @@ function paintText(context, text, { x, y }) {
 }
 
 class Labels {
-  constructor(map, beams, stations) {
+  constructor(map, beams, stations, areas) {
     Object.assign(this, { map, beams, stations, showNames: true });
+    this.narrowest = areas.list.length ? NARROWEST_OVER_AREAS_PX : NARROWEST_NUMBERED_PX;
     this.layer = new CanvasLayer("labels", 430, (context, frame) => this.paint(context, frame));
   }
 
@@ -51,8 +54,8 @@ class Labels {
     context.font = `700 ${boxed ? 11 : 10}px ${FONT}`;
     const width = context.measureText(beam.label).width + (boxed ? 10 : 2);
     const at = toCanvas(beam.labelAt);
-    if (room < Math.max(20, width + 6) || !this.claim(boxAround(at, width, boxed ? 17 : 11)))
-      return;
+    if (room < Math.max(this.narrowest, width + 6)) return;
+    if (!this.claim(boxAround(at, width, boxed ? 17 : 11))) return;
     if (boxed) {
       context.beginPath();
       context.roundRect(at.x - width / 2, at.y - 9, width, 17, 4);

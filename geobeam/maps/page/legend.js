@@ -22,6 +22,9 @@ const lineSymbol = (style) => svgSymbol(`<path d="M2 10h16" ${stroke(style)}/>`)
 const beamSymbol = (style, fill = "none") =>
   svgSymbol(`<circle cx="10" cy="10" r="7" fill="${fill}" fill-opacity=".3" ${stroke(style)}/>`);
 
+const areaSymbol = (style, fill = "none") =>
+  svgSymbol(`<path d="M3 5l9-2 5 6-3 8-10-2z" fill="${fill}" fill-opacity=".6" ${stroke(style)}/>`);
+
 const plainKey = (symbol, text) => element("div", "gb-key gb-indent", symbol, text);
 
 function switchKey(symbol, text, onChange, { note = "", checked = true } = {}) {
@@ -31,10 +34,10 @@ function switchKey(symbol, text, onChange, { note = "", checked = true } = {}) {
 }
 
 function fillLegend(scene) {
-  const { map, data, beams, stations, labels, pointer } = scene;
+  const { map, data, beams, stations, areas, labels, pointer } = scene;
   const refresh = () => {
     pointer.choose(null);
-    [stations, labels, pointer].forEach(({ layer }) => layer.redraw());
+    [areas, stations, labels, pointer].forEach(({ layer }) => layer.redraw());
   };
   const layerKey = (symbol, text, layer, options) => {
     const toggle = (on) => {
@@ -51,7 +54,9 @@ function fillLegend(scene) {
       layerKey(symbol, reflector ? `Reflector ${reflector}` : "Beams", layer),
     );
   }
-  byId("gb-kinds").append(...statusKeys(stations, refresh));
+  const hasStations = stations.names.length > 0;
+  if (areas.list.length) byId("gb-area-keys").append(...areaKeys(areas, refresh));
+  if (hasStations) byId("gb-kinds").append(...statusKeys(scene, refresh));
   byId("gb-marks").append(...markKeys(scene));
   stations.layer.on("paint", () => fillSizes(stations));
   fillSizes(stations);
@@ -60,12 +65,13 @@ function fillLegend(scene) {
     labels.showNames = on;
     labels.layer.redraw();
   };
+  const letters = svgSymbol('<text x="2" y="14" font-size="12">Aa</text>');
   const { satellite, horizon, elevation } = scene.guides;
   byId("gb-guides").append(
     layerKey(svgSymbol(SATELLITE_SYMBOL), "Sub-satellite point", satellite),
     layerKey(lineSymbol(ELEVATION_STYLE), data.satellite.elevationLabel, elevation),
     layerKey(lineSymbol(HORIZON_STYLE), "Horizon", horizon),
-    switchKey(svgSymbol('<text x="2" y="14" font-size="12">Aa</text>'), "Station names", showNames),
+    hasStations ? switchKey(letters, "Station names", showNames) : "",
     tileKey(data.tiles, layerKey),
   );
 }
@@ -80,14 +86,36 @@ function markKeys({ beams, stations }) {
   ].filter(Boolean);
 }
 
-function statusKeys(stations, refresh) {
+/** The outlines, and each kind of hole that the plan has. */
+function areaKeys(areas, refresh) {
+  const key = (part, symbol, text, count) => {
+    const toggle = (on) => {
+      areas.shown[part] = on;
+      refresh();
+    };
+    return count ? switchKey(symbol, text, toggle, { note: grouped(count) }) : "";
+  };
+  const holeKey = (status, text) => {
+    const colour = areas.holeColours[status];
+    const symbol = areaSymbol({ color: colour, weight: 1 }, colour);
+    return key(status, symbol, text, areas.holesWith(status).length);
+  };
+  return [
+    key("outlines", areaSymbol(AREA_STYLE), "Service areas", areas.list.length),
+    holeKey("uncovered", "Holes, in no beam"),
+    holeKey("not_visible", "Land not visible"),
+  ];
+}
+
+function statusKeys({ stations, areas }, refresh) {
   return STATUS_NAMES.map((name, status) => {
     const toggle = (on) => {
       stations.shown[status] = on;
       refresh();
     };
     const note = grouped(stations.withStatus(status).length);
-    return switchKey(stationSymbol(status), name, toggle, { note });
+    const text = areas.list.length ? `Stations ${name.toLowerCase()}` : name;
+    return switchKey(stationSymbol(status), text, toggle, { note });
   });
 }
 

@@ -2,7 +2,7 @@
 
 function addFitButton(map, fit) {
   const corners = "M9 13V9h4M17 9h4v4M21 17v4h-4M13 21H9v-4";
-  const button = Object.assign(element("a", "gb-fit"), { href: "#", title: "Show all stations" });
+  const button = Object.assign(element("a", "gb-fit"), { href: "#", title: "Show the whole plan" });
   button.setAttribute("role", "button");
   button.innerHTML = `<svg viewBox="0 0 30 30"><path d="${corners}" fill="none" stroke="${INK}" stroke-width="2"/></svg>`;
   L.DomEvent.disableClickPropagation(button).on(button, "click", (event) => {
@@ -28,7 +28,8 @@ function showPlan(map, data) {
 
   const beams = new Beams(map, data);
   const stations = new Stations(data.stations, beams);
-  const labels = new Labels(map, beams, stations);
+  const areas = new Areas(data.areas);
+  const labels = new Labels(map, beams, stations, areas);
   const guides = {
     horizon: horizonLayer(data.satellite),
     elevation: contour(data.satellite.elevationLine, ELEVATION_STYLE, "elevation"),
@@ -36,10 +37,10 @@ function showPlan(map, data) {
   };
   // Layers repaint in this order, and the labels and highlights build on the stations.
   const layers = [outlineLayer(data), ...Object.values(guides), ...beams.layers.values()];
-  for (const layer of [...layers, stations.layer, labels.layer]) layer.addTo(map);
-  const pointer = new Pointer(map, beams, stations);
+  for (const layer of [...layers, areas.layer, stations.layer, labels.layer]) layer.addTo(map);
+  const pointer = new Pointer(map, beams, stations, areas);
 
-  const scene = { map, data, beams, stations, labels, guides, pointer };
+  const scene = { map, data, beams, stations, areas, labels, guides, pointer };
   fillPanel(scene);
   fillLegend(scene);
 }

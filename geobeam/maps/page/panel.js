@@ -23,7 +23,7 @@ function openSheet(open) {
   byId("gb-expand").textContent = open ? "Close" : "Details";
 }
 
-function fillPanel({ data, beams, stations, pointer }) {
+function fillPanel({ data, beams, stations, areas, pointer }) {
   function targetRow(target, ...cells) {
     const button = element("button", "gb-row", ...cells);
     button.onmouseenter = () => pointer.hover(target);
@@ -41,6 +41,17 @@ function fillPanel({ data, beams, stations, pointer }) {
     return targetRow({ row }, symbol, element("span", "gb-name", stations.names[row]), traffic);
   }
 
+  function areaRow(area) {
+    const share = element("span", "gb-note", area.status === "not_visible" ? "not visible" : area.covered);
+    const name = element("span", "gb-name", area.name);
+    return targetRow({ area }, name, bar([area.coveredPart, "#1d4568"]), share);
+  }
+
+  function holeRow(hole) {
+    const name = element("span", "gb-name", hole.area.name);
+    return targetRow({ hole }, name, element("span", "gb-note", groundKm2(hole.km2)));
+  }
+
   function beamRow(beam) {
     const number = element("span", "gb-number", beam.label);
     number.style.borderColor = beam.colour;
@@ -53,18 +64,27 @@ function fillPanel({ data, beams, stations, pointer }) {
   }
 
   fillFigures(data);
+  fillSection("gb-areas", areas.list, areaRow, 8);
+  const largestHoles = areas.holesWith("uncovered").sort((a, b) => b.km2 - a.km2);
+  fillSection("gb-holes", largestHoles, holeRow, 5);
   fillSection("gb-uncovered", stations.withStatus(UNCOVERED), stationRow, 5);
   fillSection("gb-beams", beams.list, beamRow, 12);
   if (beams.capacity) byId("gb-beams").firstChild.append(`, of ${mbps(beams.capacity)}`);
   byId("gb-expand").onclick = () => openSheet(!byId("gb-panel").classList.contains("gb-open"));
 
   const [search, found] = [byId("gb-search"), byId("gb-found")];
+  const kinds = [stations.names.length && "station", areas.list.length && "area"];
+  const kind = kinds.filter(Boolean).join(" or ");
+  search.placeholder = `Find ${kind === "area" ? "an" : "a"} ${kind}`;
+  search.setAttribute("aria-label", `${search.placeholder} by name`);
+  search.parentNode.hidden = !stations.names.length && areas.list.length === 1;
+  const foundRow = (match) => (typeof match === "number" ? stationRow(match) : areaRow(match));
   search.oninput = () => {
     const text = search.value.trim();
     if (!text) return found.replaceChildren();
-    const rows = stations.named(text);
-    const none = element("p", "gb-note", "No station has that in its name.");
-    found.replaceChildren(rows.length ? pagedList(rows, stationRow, 6) : none);
+    const matches = areas.named(text).concat(stations.named(text));
+    const none = element("p", "gb-note", `No ${kind} has that in its name.`);
+    found.replaceChildren(matches.length ? pagedList(matches, foundRow, 6) : none);
   };
   search.onkeydown = ({ key }) => {
     if (key === "Enter") found.querySelector(".gb-row")?.click();

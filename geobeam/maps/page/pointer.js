@@ -1,10 +1,12 @@
-// Hovering and clicking. A target is {row} for a station, {beam} for a beam, or null.
+// Hovering and clicking. A target is {row} for a station, {beam}, {area}, {hole}, or null.
+// A beam's target also has the area under the pointer, if there is one.
 
 const STATION_ZOOM = 6; // close enough to tell a station from its neighbours, and still see its beam
+const CLOSEST_SHAPE_ZOOM = 11; // a hole may be only centimetres wide
 
 class Pointer {
-  constructor(map, beams, stations) {
-    Object.assign(this, { map, beams, stations, hovered: null, chosen: null, lit: null });
+  constructor(map, beams, stations, areas) {
+    Object.assign(this, { map, beams, stations, areas, hovered: null, chosen: null, lit: null });
     this.tooltip = L.tooltip({ className: "gb-tip", offset: [10, 0], opacity: 1 });
     this.popup = L.popup({ className: "gb-popup", offset: [0, 2], closeOnClick: false });
     this.layer = new CanvasLayer("highlight", 420, (context, frame) => this.paint(context, frame));
@@ -31,11 +33,18 @@ class Pointer {
     // Where stations are mere specks, they would leave no part of the beam to point at.
     const speck = beam && this.stations.radius(this.stations.size[row]) < 1.5;
     if (row !== undefined && !speck) return { row };
-    return beam ? { beam } : null;
+    const [hole, area] = [this.areas.holeAt(latLng), this.areas.at(latLng)];
+    if (hole) return { hole };
+    return beam || area ? { beam, area } : null;
   }
 
-  cardOf = ({ row, beam }) => (beam ? this.beams.card(beam) : this.stations.card(row));
-  static same = (a, b) => a?.row === b?.row && a?.beam === b?.beam;
+  cardOf({ row, beam, area, hole }) {
+    if (beam) return this.beams.card(beam, area);
+    if (hole) return this.areas.holeCard(hole);
+    return area ? this.areas.card(area) : this.stations.card(row);
+  }
+
+  static same = (a, b) => ["row", "beam", "area", "hole"].every((key) => a?.[key] === b?.[key]);
 
   /** Without a place, the target is highlighted but gets no tooltip. */
   hover(target, latLng) {
@@ -64,7 +73,7 @@ class Pointer {
     this.tooltip.remove();
     if (!target) return;
     this.chosen = target;
-    this.popup.setLatLng(target.beam ? latLng : this.stations.latLng(target.row));
+    this.popup.setLatLng(target.row === undefined ? latLng : this.stations.latLng(target.row));
     this.popup.setContent(this.cardOf(target)).openOn(this.map);
     this.highlight();
   }
@@ -72,6 +81,11 @@ class Pointer {
   /** Bring a target of the panel into view, and open its figures. */
   goTo(target) {
     const { map, stations } = this;
+    const { bounds } = target.hole ?? target.area ?? {};
+    if (bounds) {
+      map.fitBounds(bounds.pad(0.3), { maxZoom: CLOSEST_SHAPE_ZOOM, animate: false });
+      return this.choose(target, [bounds.getNorth(), bounds.getCenter().lng]);
+    }
     if (target.beam?.bounds) {
       map.fitBounds(target.beam.bounds.pad(1), { animate: false });
     } else if (!target.beam) {
@@ -96,6 +110,10 @@ class Pointer {
     if (lit) {
       const served = stations.inFrame.filter((row) => stations.beam[row] === lit.number);
       stations.paintRows(context, frame, served);
+    }
+    for (const target of [this.hovered, this.chosen]) {
+      const shape = !target?.beam && (target?.hole ?? target?.area);
+      if (shape) this.areas.paintHighlight(context, frame, shape);
     }
     for (const row of [this.hovered?.row, this.chosen?.row]) {
       if (row === undefined) continue;

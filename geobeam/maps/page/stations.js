@@ -130,13 +130,8 @@ class Stations {
 
   /** Rows whose name holds the text, whatever its case and accents; the closest matches first. */
   named(text) {
-    const fold = (name) =>
-      name
-        .normalize("NFD")
-        .replace(/[\u0300-\u036f]/g, "")
-        .toLowerCase();
-    this.folded ??= this.names.map(fold);
-    const wanted = fold(text);
+    this.folded ??= this.names.map(folded);
+    const wanted = folded(text);
     const [whole, start, within] = [[], [], []];
     this.folded.forEach((name, row) => {
       const index = name.indexOf(wanted);

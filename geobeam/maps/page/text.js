@@ -19,6 +19,13 @@ const amount = (value) => (value < 1 ? String(Number(value.toPrecision(3))) : gr
 const mbps = (value) => `${amount(value)} Mbit/s`;
 const degrees = (value, digits) => `${value.toFixed(digits).replace(/^-(?=[0.]+$)/, "")}°`;
 
+/** A name as it is searched: without case or accents. */
+const folded = (name) =>
+  name
+    .normalize("NFD")
+    .replace(/[\u0300-\u036f]/g, "")
+    .toLowerCase();
+
 function place([lat, lon]) {
   const east = L.Util.wrapNum(lon, [-180, 180], true);
   const latitude = `${degrees(Math.abs(lat), 2)}${lat < 0 ? "S" : "N"}`;

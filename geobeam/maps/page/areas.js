@@ -1,0 +1,132 @@
+// Service areas and their holes, painted as one layer over the beams.
+
+const AREA_STYLE = { color: INK, weight: 1.3 };
+const SMALLEST_HOLE_PX = 2; // a smaller hole is drawn as a dot of this size
+
+const groundKm2 = (value) => `${value < 100 ? amount(value) : grouped(value)} km²`;
+
+/** Give each area or hole its `rings`, and its `bounds` if it has any. */
+function withRings(items, packed) {
+  for (const item of items) item.rings = [];
+  const [lon, lat] = [unpack(Float32Array, packed.lon), unpack(Float32Array, packed.lat)];
+  worldLines(packed, Float32Array).forEach((ring, index) => {
+    const item = items[packed.owners[index]];
+    item.rings.push(ring);
+    item.bounds ??= L.latLngBounds([]);
+    for (let i = ring.start; i < ring.end; i++) item.bounds.extend(L.latLng(lat[i], lon[i]));
+  });
+  return items.filter((item) => item.bounds);
+}
+
+function shapeContains({ rings, bounds }, latLng) {
+  if (!bounds.contains(latLng)) return false;
+  const [x, y] = [worldX(latLng.lng), worldY(latLng.lat)];
+  let inside = false;
+  for (const { xs, ys, start, end, north, south } of rings) {
+    if (y < north || y > south) continue;
+    for (let i = start + 1; i < end; i++) {
+      if (ys[i] > y === ys[i - 1] > y) continue;
+      const along = (y - ys[i]) / (ys[i - 1] - ys[i]);
+      if (x < xs[i] + along * (xs[i - 1] - xs[i])) inside = !inside;
+    }
+  }
+  return inside;
+}
+
+const extentPx = ({ west, east, north, south }, scale) =>
+  Math.max(east - west, south - north) * scale;
+
+const ringsOf = (shapes) => shapes.flatMap((shape) => shape.rings);
+
+/** The path of the rings that reach into the frame. */
+function traceRings(rings, frame) {
+  const { left, top, width, height, scale } = frame;
+  const path = new Path2D();
+  for (const ring of rings) {
+    if (ring.south * scale < top || ring.north * scale > top + height) continue;
+    if (ring.east * scale < left || ring.west * scale > left + width) continue;
+    if (extentPx(ring, scale) >= SMALLEST_HOLE_PX) {
+      traceLine(path, ring, left, frame);
+    } else {
+      const half = SMALLEST_HOLE_PX / 4; // the stroke adds the rest
+      const [x, y] = [ring.west * scale - left, ring.north * scale - top];
+      path.rect(x - half, y - half, 2 * half, 2 * half);
+    }
+  }
+  return path;
+}
+
+class Areas {
+  constructor({ list, rings, holes, holeRings, holeColours }) {
+    this.holeColours = holeColours;
+    for (const hole of holes) hole.area = list[hole.area];
+    this.list = withRings(list, rings).sort((a, b) => a.rank - b.rank);
+    this.holes = withRings(holes, holeRings);
+    this.shown = { outlines: true, uncovered: true, not_visible: true };
+    this.layer = new CanvasLayer("areas", 405, (context, frame) => this.paint(context, frame));
+  }
+
+  holesWith = (status) => this.holes.filter((hole) => hole.status === status);
+
+  paint(context, frame) {
+    context.lineJoin = "round";
+    for (const [status, colour] of Object.entries(this.holeColours)) {
+      if (!this.shown[status]) continue;
+      const path = traceRings(ringsOf(this.holesWith(status)), frame);
+      Object.assign(context, { fillStyle: `${colour}99`, strokeStyle: colour, lineWidth: 1 });
+      context.fill(path);
+      context.stroke(path);
+    }
+    if (!this.shown.outlines) return;
+    // The outline of a mere speck goes under its shading, which it would otherwise hide.
+    const isSpeck = (ring) => extentPx(ring, frame.scale) < 3 * SMALLEST_HOLE_PX;
+    const rings = ringsOf(this.list);
+    const [specks, others] = [rings.filter(isSpeck), rings.filter((ring) => !isSpeck(ring))];
+    Object.assign(context, { strokeStyle: AREA_STYLE.color, lineWidth: AREA_STYLE.weight });
+    context.stroke(traceRings(others, frame));
+    Object.assign(context, { globalCompositeOperation: "destination-over", lineWidth: 0.8 });
+    context.stroke(traceRings(specks, frame));
+  }
+
+  paintHighlight(context, frame, shape) {
+    Object.assign(context, { strokeStyle: INK, lineWidth: 2.6, lineJoin: "round" });
+    context.stroke(traceRings(shape.rings, frame));
+  }
+
+  /** The smallest area under a place, if any. */
+  at(latLng) {
+    const over = this.list.filter((area) => this.shown.outlines && shapeContains(area, latLng));
+    return over.sort((a, b) => a.km2 - b.km2)[0];
+  }
+
+  holeAt(latLng) {
+    const over = this.holes.filter((hole) => shapeContains(hole, latLng));
+    const shown = over.filter((hole) => this.shown[hole.status]);
+    return shown.sort((a, b) => a.area.km2 - b.area.km2)[0];
+  }
+
+  named(text) {
+    const wanted = folded(text);
+    return this.list.filter((area) => folded(area.name).includes(wanted));
+  }
+
+  card(area) {
+    const note = [`Area ${area.number}`, area.required && "required"].filter(Boolean).join(" · ");
+    const rows = [
+      ["Covered", area.covered],
+      ["Visible", area.visible !== "100%" && area.visible],
+      ["Traffic", `${amount(area.coveredPart * area.traffic)} of ${mbps(area.traffic)}`],
+      ["Ground", groundKm2(area.km2)],
+    ];
+    return card(area.name, note, rows, bar([area.coveredPart, "#1d4568"]));
+  }
+
+  holeCard({ number, status, km2, traffic, area }) {
+    const reason = status === "uncovered" ? "in no beam" : "not visible";
+    return card(area.name, `Hole ${number} · ${reason}`, [
+      ["Ground", groundKm2(km2)],
+      ["Traffic", mbps(traffic)],
+      ["Area covered", area.covered],
+    ]);
+  }
+}
