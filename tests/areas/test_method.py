@@ -185,3 +185,9 @@ def test_a_stop_at_any_report_leaves_a_valid_layout(reports):
     solution = method.solve(problem, control)
     score = score_layout(problem, solution.layout)
     assert not score.violations and 0.3 < score.covered_mbps <= solution.upper_bound_mbps
+
+
+def test_a_station_beside_an_area_takes_a_beam_too():
+    problem = area_problem([square(0.01)], [1], points=[(3, 3)], traffic=[99])
+    solution = fewest(problem, 0.9)
+    assert solution.beams_lower_bound == len(solution.layout) == 1

@@ -29,7 +29,7 @@ def densest_land_bound(instance: AreaInstance, beams: Ints | int) -> Floats:
     spent_deg2 = np.cumsum((cells.traffic_mbps / cells.peak_mbps_per_deg2)[order])
     held_mbps = np.cumsum(cells.traffic_mbps[order])
     areas_mbps = np.interp(view_deg2, np.r_[0, spent_deg2], np.r_[0, held_mbps])
-    stations_mbps = problem.traffic_mbps[problem.fits_capacity].sum()
+    stations_mbps = problem.traffic_mbps[problem.fits_capacity].sum() * np.sign(beams)
     bound_mbps = np.minimum(areas_mbps * (1 + AREA_ROUNDING) + stations_mbps, problem.total_mbps)
     if problem.capacitated:
         bound_mbps = np.minimum(bound_mbps, np.multiply(beams, problem.max_load_mbps))
