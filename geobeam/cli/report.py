@@ -50,7 +50,8 @@ def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
 def _traffic(plan: "Plan") -> str:
     covered_mbps, visible_mbps = plan.covered_traffic_mbps, plan.visible_traffic_mbps
     share = _share(covered_mbps, visible_mbps, "traffic")
-    return f"{covered_mbps:,.1f} of {visible_mbps:,.1f} Mbit/s covered{share}"
+    rounds_up = covered_mbps < visible_mbps and round(covered_mbps, 1) == round(visible_mbps, 1)
+    return f"{'under ' * rounds_up}{covered_mbps:,.1f} of {visible_mbps:,.1f} Mbit/s covered{share}"
 
 
 def _stations(plan: "Plan") -> str:

@@ -40,8 +40,7 @@ def bound_share(plan: PlanData) -> float:
 def facts(plan: PlanData) -> Rows:
     """What the plan achieves, and how much better any plan could be."""
     covered, visible = plan.covered_stations, plan.visible_stations
-    traffic = f"{amount(plan.covered_traffic_mbps)} of {amount(plan.visible_traffic_mbps)} Mbit/s"
-    rows = [("Traffic", traffic)]
+    rows = [("Traffic", _traffic(plan.covered_traffic_mbps, plan.visible_traffic_mbps))]
     if len(plan.mission.stations):
         rows.append(("Stations", f"{covered:,} of {visible:,} visible"))
     if len(plan.mission.areas) > 1:
@@ -59,6 +58,11 @@ def facts(plan: PlanData) -> Rows:
     if plan.beams_lower_bound is not None:
         rows.append(("Beams", _beam_count(len(plan.layout), plan.beams_lower_bound)))
     return rows
+
+
+def _traffic(covered_mbps: float, visible_mbps: float) -> str:
+    rounds_up = covered_mbps < visible_mbps and amount(covered_mbps) == amount(visible_mbps)
+    return f"{'under ' * rounds_up}{amount(covered_mbps)} of {amount(visible_mbps)} Mbit/s"
 
 
 def _gap(plan: PlanData) -> tuple[str, str]:

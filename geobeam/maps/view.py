@@ -37,6 +37,7 @@ _DISC_DEG = 9.2  # the Earth's radius as the satellite sees it, and a little spa
 _MOST_LABELS = 1_000
 _NARROWEST_BOXED_PT = 36
 _NARROWEST_NUMBERED_PT = 20  # over areas, where numbers in smaller beams would hide the holes
+_SPECK_PT = 1.0
 _MOST_VECTOR_STATIONS = 10_000  # more would make an SVG or PDF slow to open
 
 
@@ -63,7 +64,7 @@ def draw_view(plan: PlanData) -> Figure:
     globe.draw_globe(axes, globe.join_lines(land), globe.join_lines(borders))
     _draw_guides(axes, plan)
     _draw_beams(axes, plan, marks)
-    _draw_areas(axes, plan)
+    _draw_areas(axes, plan, points_per_deg)
     sizes = _draw_stations(axes, plan, marks, points_per_deg)
     if len(marks) <= _MOST_LABELS:
         _number_beams(axes, plan, marks, points_per_deg)
@@ -135,18 +136,25 @@ def _draw_beams(axes: Axes, plan: PlanData, marks: list[BeamMark]) -> None:
             axes.add_artist(reach)
 
 
-def _draw_areas(axes: Axes, plan: PlanData) -> None:
-    """Each area's outline, over its shaded holes."""
+def _draw_areas(axes: Axes, plan: PlanData, points_per_deg: float) -> None:
+    """Each area's outline, over its shaded holes. A ring too small to see becomes a speck."""
     holes = plan.area_holes
     groups = {
+        "areas": np.array(plan.mission.areas.shapes, object),
         "hidden_land": holes.shapes[~holes.visible],
         "holes": holes.shapes[holes.visible],
-        "areas": np.array(plan.mission.areas.shapes, object),
     }
     for name, shapes in groups.items():
-        if len(shapes) and (rings := rings_in_view(shapes, plan.scene.satellite)):
-            path = globe.join_lines(rings)
-            axes.add_artist(PathPatch(path, gid=name, zorder=2, joinstyle="round", **STYLES[name]))
+        if not (len(shapes) and (rings := rings_in_view(shapes, plan.scene.satellite))):
+            continue
+        style, zorder = STYLES[name], 2.1 if name == "areas" else 2
+        path = globe.join_lines(rings)
+        axes.add_artist(PathPatch(path, gid=name, zorder=zorder, joinstyle="round", **style))
+        specks = [ring[0] for ring in rings if np.ptp(ring, 0).max() * points_per_deg < _SPECK_PT]
+        x, y = np.reshape(specks, (-1, 2)).T
+        axes.plot(
+            x, y, "o", color=style["edgecolor"], ms=_SPECK_PT, gid=f"{name}_specks", zorder=2.2
+        )
 
 
 def _number_beams(axes: Axes, plan: PlanData, marks: list[BeamMark], points_per_deg: float) -> None:

@@ -242,5 +242,7 @@ class PlanData:
     @cached_property
     def _area_service(self) -> "AreaService | None":
         """None if no area is visible."""
+        if self._faces is None:
+            return None
         assignment = self.assignment[self.scene.visible]
-        return self._faces and area_service(self.problem, self.layout, assignment, self._faces)
+        return area_service(self.problem, self.layout, assignment, self._faces)

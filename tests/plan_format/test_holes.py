@@ -69,6 +69,9 @@ def test_a_hole_too_small_to_see_is_never_rounded_away():
     ]
     assert plan.summary()["covered_traffic_percent"] < 100
     assert "100.0%" not in describe(plan)
+    assert "under 100.0 of 100.0 Mbit/s" in describe(plan)
+    (specks,) = (line for line in plan.view().axes[0].lines if line.get_gid() == "holes_specks")
+    assert len(specks.get_xdata()) == len(plan.holes) > 0
 
 
 def test_an_islet_just_outside_a_beam_is_a_hole():
