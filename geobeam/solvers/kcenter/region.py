@@ -24,6 +24,9 @@ _TIE = 1e-12
 _AREA_ROUNDING = 1e-6
 """Taken off the bound from the area. It is far above the relative error of that sum."""
 
+_HULL_SLACK = 1e-4
+"""How far a simplified convex hull may stray, as a share of its perimeter."""
+
 _FAR_CORNERS = 10 * np.array([[-1.0, -1.0], [1.1, -1.0], [1.0, 1.2], [-1.3, 1.0]])
 """Added so that even collinear centres can be triangulated. In units of the region's extent."""
 
@@ -190,7 +193,9 @@ class RegionBounds(RadiusBounds):
         super().__init__(rng.permutation(points), min(centre_count, len(points) - 1), on_progress)
         self.radius = self.radius_of(self.centres)
         # So that even a run that stops at once needs no circle wider than the region itself.
-        middle = shapely.minimum_bounding_circle(shapely.linestrings(region.vertices)).centroid
+        hull = shapely.linestrings(region.vertices).convex_hull
+        rough = hull.simplify(_HULL_SLACK * hull.length)  # GEOS is quadratic in a hull's vertices
+        middle = shapely.minimum_bounding_circle(rough).centroid
         self.offer(np.r_[middle.coords, self.centres[1:]])
         by_area = math.sqrt(region.shape.area / (math.pi * centre_count)) * (1 - _AREA_ROUNDING)
         self.lower_bound = max(self.lower_bound, by_area)
