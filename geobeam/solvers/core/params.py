@@ -56,6 +56,9 @@ class SearchParams:
 
     restart_share: float = 0.2
     """Of all the search's work, while it still improves."""
+    large_layout_beams: int = 200
+    large_restart_share: float = 0.8
+    """With that many free beams, long restarts gain most. This holds until they stop growing."""
     restart_temperature_range: tuple[float, float] = (0.04, 0.1)
     restart_first_penalty: float = 6
     """A multiple of the first temperature."""
@@ -64,13 +67,15 @@ class SearchParams:
     """Each restart gets this many times the work of the one before."""
     max_restart_work_per_beam: float = 3e7
     max_restart_budget_share: float = 1 / 4
+    max_restart_time_share: float = 0.4
+    """Of the time until a deadline."""
     patience_per_beam: float = 0.15
     """After this many steps without a gain, the search has stalled: every other step restarts."""
     stalled_restart_work_per_beam: float = 1e7
 
     lattice_starts: int = 4
     """How many of the best lattices take turns as the start of a restart."""
-    lattice_temperature_range: tuple[float, float] = (0.01, 0.05)
+    lattice_temperature_range: tuple[float, float] = (0.02, 0.05)
     lattice_last_temperature: float = 0.002
     lattice_first_penalty: float = 50
     """A multiple of the first temperature."""

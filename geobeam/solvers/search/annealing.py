@@ -85,7 +85,7 @@ class Annealer:
         data = _problem_data(instance, start.beams, promising)
         state = State(
             beams=start.beams.copy(),
-            index=index_beams(start.beams, instance.interaction_deg),
+            beam_index=index_beams(start.beams, instance.interaction_deg),
             best_beams=start.beams.copy(),
             unsaved=empty_row_set(len(start.beams)),
             cover_counts=instance.coverage(start.beams).sum(axis=0).astype(float),

@@ -97,7 +97,7 @@ class State(NamedTuple):
     """The arrays that annealing changes in place."""
 
     beams: Beams
-    index: BeamIndex
+    beam_index: BeamIndex
     best_beams: Beams
     unsaved: RowSet
     """The beams whose entry in `best_beams` may differ."""
@@ -137,7 +137,7 @@ def _position(beams: Beams, row: int) -> Position:
 def _move_beam(state: State, row: int, position: Position) -> None:
     beams = state.beams
     beams[row]["x"], beams[row]["y"], beams[row]["size"] = position
-    relist(state.index, beams, row)
+    relist(state.beam_index, beams, row)
 
 
 @inline
@@ -203,7 +203,7 @@ def _find_rivals(data: ProblemData, state: State, at: Position) -> tuple[int, in
     if at.size == UNUSED:
         return 0, 0
     radius = data.keep_out[at.size] + data.widest_keep_out
-    return find_beams(state.index, state.beams, at.x, at.y, max(radius, 0.0))
+    return find_beams(state.beam_index, state.beams, at.x, at.y, max(radius, 0.0))
 
 
 @inline
@@ -263,15 +263,15 @@ def _swap_kempe_chain(data: ProblemData, state: State, beam: int, other_reflecto
     clear_rows(chain)
     add_row(chain, beam)
     visited = work = 0
-    while visited < chain.count[0]:
+    while visited < chain.size[0]:
         member = chain.rows[visited]
         visited += 1
-        if data.fixed_reflector[member] or chain.count[0] > MOVES.max_kempe_chain:
+        if data.fixed_reflector[member] or chain.size[0] > MOVES.max_kempe_chain:
             return work
         at = _position(beams, member)
         count, search_work = _find_rivals(data, state, at)
         work += search_work + WORK.reflector_choice_per_beam * count
-        for row in state.index.found[:count]:
+        for row in state.beam_index.found[:count]:
             reflector = beams[row]["reflector"]
             on_either = (reflector == own_reflector) | (reflector == other_reflector)
             if on_either and _overlap(data, beams, row, at) > 0:
@@ -285,11 +285,11 @@ def _swap_kempe_chain(data: ProblemData, state: State, beam: int, other_reflecto
 @subroutine(forceinline=True)
 def _save_as_best(state: State, loading: Loading | None) -> None:
     """Copy what has changed since the last best layout."""
-    for row in state.unsaved.rows[: state.unsaved.count[0]]:
+    for row in state.unsaved.rows[: state.unsaved.size[0]]:
         state.best_beams[row] = state.beams[row]
     clear_rows(state.unsaved)
     if loading is not None:
-        for station in loading.unsaved.rows[: loading.unsaved.count[0]]:
+        for station in loading.unsaved.rows[: loading.unsaved.size[0]]:
             loading.best_rows[station] = loading.beam_rows[station]
         clear_rows(loading.unsaved)
 
@@ -348,7 +348,7 @@ def anneal_at(
     penalty_per_deg: float,
 ) -> Totals:
     """Spend `budget` work at one temperature. `loading` is None if beams have no capacity."""
-    beams, index, cover_counts = state.beams, state.index, state.cover_counts
+    beams, index, cover_counts = state.beams, state.beam_index, state.cover_counts
     value, clashes, best_value, moves = totals
     # As plain True and False, these would have numba compile `_move_disc` once for each.
     trial, commit = np.bool_(False), np.bool_(True)

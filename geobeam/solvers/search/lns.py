@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geobeam.arrays import Floats, Ints
+from geobeam.arrays import Floats, Ints, sums_by
 from geobeam.solvers.core.beams import NO_BEAM, centres_of, in_use
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.search.annealing import Annealer, Schedule
@@ -44,7 +44,7 @@ class _Survey(NamedTuple):
         instance = incumbent.instance
         free = np.arange(instance.pin_count, len(current.beams))
         used = in_use(current.beams[free])
-        served = np.bincount(current.beam_rows + 1, instance.weight, len(current.beams) + 1)[1:]
+        served = sums_by(current.beam_rows + 1, instance.weight, len(current.beams) + 1)[1:]
         placed = free[used][np.argsort(served[free[used]], kind="stable")]
         unserved = np.flatnonzero(current.beam_rows == NO_BEAM)
         return cls(unserved, placed, served[placed], free[~used], incumbent.beam_value)
@@ -74,7 +74,12 @@ class Search:
         beams = max(1, self._instance.free_beam_count)
         max_restart_work = params.max_restart_budget_share * budget
         max_step_work = min(WORK.between_updates, params.max_step_budget_share * budget)
-        restart_work = params.first_restart_work_per_beam * beams
+        restart_work = first_work = min(
+            params.first_restart_work_per_beam * beams, max_restart_work
+        )
+        longest_work = min(params.max_restart_work_per_beam * beams, max_restart_work)
+        large = beams >= params.large_layout_beams
+        restart_share = params.large_restart_share if large else params.restart_share
         spent = spent_on_restarts = 0.0
         last_value = incumbent.best.value
         steps_without_gain = 0
@@ -83,13 +88,16 @@ class Search:
             last_value = incumbent.best.value
             if steps_without_gain > params.patience_per_beam * beams and step % 2:
                 work = min(params.stalled_restart_work_per_beam * beams, max_restart_work)
-                yield self._restart(work)
-            elif spent_on_restarts <= params.restart_share * spent:
-                work = min(restart_work, max_restart_work)
-                yield self._restart(work)
-                restart_work = min(
-                    params.restart_growth * restart_work, params.max_restart_work_per_beam * beams
-                )
+                yield self._restart(self._choose_restart(), work)
+            elif spent_on_restarts <= restart_share * spent:
+                kind, work = self._choose_restart(), restart_work
+                if large and not self._has_done_best(kind):
+                    work = first_work  # a long restart is too dear for a trial
+                elif restart_work < longest_work:
+                    restart_work = min(params.restart_growth * restart_work, longest_work)
+                else:
+                    restart_share = params.restart_share
+                yield self._restart(kind, work)
                 spent += work
                 spent_on_restarts += work
             else:
@@ -97,10 +105,14 @@ class Search:
                 yield self._search_neighbourhoods(work)
                 spent += work
 
-    def _restart(self, work: float) -> StepResult:
+    def _restart(self, kind: str, work: float) -> StepResult:
         """Anneal a whole layout: from the pinned beams alone, or gently from a lattice."""
         params, incumbent, instance = self._params, self._incumbent, self._instance
-        kind = self._choose_restart()
+        # One that the deadline cuts short is wasted.
+        work = min(
+            work,
+            params.max_restart_time_share * WORK.per_second * self._annealer.control.remaining_s,
+        )
         with self._log.timing(kind):
             if kind == FROM_LATTICE:
                 start = incumbent.lattices[self._lattice_turns % len(incumbent.lattices)]
@@ -130,6 +142,11 @@ class Search:
         before = self._best_restarts[kind]
         self._best_restarts[kind] = found.value if before == np.inf else max(before, found.value)
         return StepResult(kind, [found], elite=found.beams, work=work)
+
+    def _has_done_best(self, kind: str) -> bool:
+        """Whether this kind of restart has had a turn, and no other has served more."""
+        tried = [value for value in self._best_restarts.values() if value < np.inf]
+        return bool(tried) and self._best_restarts[kind] == max(tried)
 
     def _choose_restart(self) -> str:
         """Mostly the kind of restart that has done better so far."""

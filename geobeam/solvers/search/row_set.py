@@ -9,10 +9,10 @@ from geobeam.solvers.kernels import inline
 
 
 class RowSet(NamedTuple):
-    """Its members are `rows[: count[0]]`, in the order of their arrival."""
+    """Its members are `rows[: size[0]]`, in the order of their arrival."""
 
     rows: Ints
-    count: Ints
+    size: Ints
     """(1,): an array, so that it can change in place."""
     is_member: Bools
 
@@ -26,12 +26,12 @@ def empty_row_set(row_count: int) -> RowSet:
 def add_row(members: RowSet, row: int) -> None:
     if not members.is_member[row]:
         members.is_member[row] = True
-        members.rows[members.count[0]] = row
-        members.count[0] += 1
+        members.rows[members.size[0]] = row
+        members.size[0] += 1
 
 
 @inline
 def clear_rows(members: RowSet) -> None:
-    for slot in range(members.count[0]):
+    for slot in range(members.size[0]):
         members.is_member[members.rows[slot]] = False
-    members.count[0] = 0
+    members.size[0] = 0
