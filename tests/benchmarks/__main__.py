@@ -16,7 +16,7 @@ from tests.benchmarks.measure import hardware, measure
 from tests.benchmarks.methods import METHODS
 from tests.benchmarks.missions import FOLDER, RECIPES, path_of
 
-USUAL_MISSIONS = [name for name in RECIPES if not name.startswith(("disc", "city"))]
+USUAL_MISSIONS = [name for name in RECIPES if not name.startswith(("disc", "city", "planted"))]
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 

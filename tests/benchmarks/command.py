@@ -2,6 +2,7 @@
 
 Start-up, the first run's compilation, and `geobeam plan` with default flags, reading and writing
 included. The `city` missions put half of their stations inside one beam's width.
+With `--target-coverage`, it asks for the fewest beams, however many the mission has.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
+from geobeam.model.settings import MAX_BEAMS
 from tests.benchmarks.measure import hardware, markdown, measure
 from tests.benchmarks.missions import RECIPES, path_of
 
@@ -17,10 +19,10 @@ QUICK = ["europe_100", "city_2000"]
 GROWTH = {"disc_100000": "disc_10000", "city_8000": "city_2000", "city_32000": "city_8000"}
 
 
-def plan(name, environment=None):
+def plan(name, environment=None, flags=()):
     """What the command took, and its plan.json."""
     with tempfile.TemporaryDirectory() as folder:
-        command = ["-m", "geobeam", "plan", path_of(name), "-o", folder]
+        command = ["-m", "geobeam", "plan", path_of(name), "-o", folder, *flags]
         usage = measure(command, environment=environment)
         return usage, {} if usage.error else json.loads(Path(folder, "plan.json").read_text())
 
@@ -35,12 +37,12 @@ def start_up_rows(name):
     yield "the difference: compilation", f"{first.wall_s - second.wall_s:.1f}"
 
 
-def print_plans(names):
+def print_plans(names, flags):
     header = "Mission|Covered, Mbit/s|Bound|Gap|Status|Solve, s|Whole, s|Peak, MiB|Growth in time"
     print(markdown(header.split("|"), []), end="")
     wall_s = {}
     for name in names:
-        usage, summary = plan(name)
+        usage, summary = plan(name, flags=flags)
         if usage.error:
             print(f"| {name} | failed: {usage.error} |", flush=True)
             continue
@@ -55,16 +57,39 @@ def print_plans(names):
         )
 
 
+def print_targets(names, percent, flags):
+    print(markdown(["Mission", "Target", "Beams", "At least", "Whole, s", "Peak, MiB"], []), end="")
+    for name in names:
+        any_number = min(RECIPES[name].stations, MAX_BEAMS)
+        target = ["--target-coverage", percent, "--beams", any_number]
+        usage, summary = plan(name, flags=[*flags, *target])
+        if usage.error:
+            print(f"| {name} | failed: {usage.error} |", flush=True)
+            continue
+        print(
+            f"| {name} | {percent:g}% | {summary['beams_used']:,}"
+            f" | {summary['beams_lower_bound']:,} | {usage.wall_s:.1f} | {usage.peak_mib:,.0f} |",
+            flush=True,
+        )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help=" and ".join(QUICK))
     parser.add_argument("--missions", nargs="+", choices=RECIPES, metavar="NAME")
     parser.add_argument("--no-start-up", action="store_true", help="only plan the missions")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS")
+    parser.add_argument("--target-coverage", type=float, metavar="PERCENT")
     options = parser.parse_args()
     if not options.no_start_up:
         print(markdown(["Command", "Seconds"], start_up_rows("europe_100")), flush=True)
     plan("grid_100")  # fill the usual cache of compiled code
-    print_plans(options.missions or (QUICK if options.quick else RECIPES))
+    names = options.missions or (QUICK if options.quick else RECIPES)
+    flags = ["--time-limit", options.time_limit] if options.time_limit else []
+    if options.target_coverage:
+        print_targets(names, options.target_coverage, flags)
+    else:
+        print_plans(names, flags)
     print(f"\nHardware: {hardware()}")
 
 

@@ -31,6 +31,14 @@ def default(problem, control, seed):
     return Found(solution.layout, solution.assignment, solution.upper_bound_mbps)
 
 
+def own_lattice(problem, control, seed):
+    """Its bound would be the default method's work, so only the layout is made."""
+    from geobeam.solvers.auto.lattices import Lattices
+
+    best = Lattices(problem, control, seed=seed).best[0]
+    return Found(best.layout, best.assignment)
+
+
 def paper_model(problem, control, seed, *, aids):
     """Its exact bound would be the default method's work, so only the model's own is kept."""
     from geobeam.solvers.milp import method as milp
@@ -165,6 +173,7 @@ METHODS = {
     "aided": Method("paper's model, with aids", partial(paper_model, aids=True), 300),
     "scip": Method("exact quadratic model, SCIP", scip, 300),
     "lattice": Method("hexagonal lattice", lattice),
+    "own_lattice": Method("geobeam's lattice", own_lattice),
     "kmeans": Method("weighted k-means", kmeans),
     "mclp": Method(
         "spopt MCLP, ignoring reflectors", mclp, 2000, random=False, obeys_reflectors=False

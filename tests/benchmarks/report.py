@@ -10,7 +10,7 @@ from tests.benchmarks.measure import markdown
 from tests.benchmarks.methods import METHODS
 from tests.benchmarks.missions import RECIPES
 
-COLOURS = ["#000000", "#D55E00", "#E69F00", "#CC79A7", "#0072B2", "#56B4E9", "#009E73"]
+COLOURS = ["#000000", "#D55E00", "#E69F00", "#CC79A7", "#0072B2", "#999999", "#56B4E9", "#009E73"]
 
 
 def tables(runs):

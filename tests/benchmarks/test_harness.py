@@ -2,7 +2,12 @@
 
 import json
 
-from tests.benchmarks import report
+import numpy as np
+
+import geobeam
+from geobeam.geometry.scene import Scene
+from geobeam.model.evaluator import score_layout
+from tests.benchmarks import missions, report
 from tests.benchmarks.__main__ import main
 
 
@@ -36,3 +41,12 @@ def test_the_tables_time_the_match_and_expose_a_false_bound():
     assert "| +25.0% | 20.00 | 0.500 | 120.0× |" in text
     assert "scip, seed 0 has an INVALID BOUND" in text
     assert text.count("INVALID") == 1
+
+
+def test_a_planted_mission_is_covered_whole_by_a_valid_layout(tmp_path):
+    recipe, path = missions.RECIPES["planted_300"], tmp_path / "planted.geojson"
+    path.write_text(json.dumps(missions.document(recipe)))
+    problem = Scene.of(geobeam.read_mission(path)).problem()
+    score = score_layout(problem, missions.planted_layout(recipe))
+    assert not score.violations
+    assert np.count_nonzero(score.assignment) == recipe.stations
