@@ -38,7 +38,8 @@ class AreasInView:
         cap = elevation_contour(satellite, min_elevation_deg, points=_HORIZON_POINTS)
         in_sight = shapely.union_all([shift_east(cap, east_deg) for east_deg in (-360, 0, 360)])
         shapely.prepare(in_sight)
-        shapes = np.array(areas.shapes, object)
+        # Sums depend on the rings' direction in their last digit, and saved rings have this one.
+        shapes = shapely.orient_polygons(np.array(areas.shapes, object))
         cut = ~shapely.contains(in_sight, shapes)
         seen, hidden = shapes.copy(), np.full(len(shapes), shapely.Polygon())
         seen[cut] = polygons_only(shapely.intersection(shapes[cut], in_sight))

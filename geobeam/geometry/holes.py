@@ -20,7 +20,7 @@ from geobeam.geometry.areas_in_view import AreasInView, surface_km2
 from geobeam.geometry.footprints import shift_east
 from geobeam.geometry.view import Satellite, limb_deg, wrap_longitude
 from geobeam.model.areas import Areas, Edges, ground_km2, polygons_only
-from geobeam.model.faces import Faces, _circles_in_discs, _edges_in_discs
+from geobeam.model.faces import Faces, circles_in_discs, edges_in_discs
 
 _SIDES_PER_TURN = 180  # a corner then lies 0.015% of the radius outside the circle
 _LEAST_SIDES_PER_ARC = 4
@@ -132,8 +132,8 @@ def _touching_points(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> tu
 
     That is due east, at each crossing, and opposite whatever the polygon's corners might cover.
     """
-    overlaps = _circles_in_discs(centres_deg, radii_deg)
-    _, crossed, crossing_turns = _edges_in_discs(areas, centres_deg, radii_deg)
+    overlaps = circles_in_discs(centres_deg, radii_deg)
+    _, crossed, crossing_turns = edges_in_discs(areas, centres_deg, radii_deg)
     corners_deg = radii_deg / np.cos(np.pi / _SIDES_PER_TURN)
 
     near, edges = areas.edges_near(centres_deg, corners_deg)

@@ -90,7 +90,8 @@ def missed_target(scene: Scene, score: Score) -> Iterator[str]:
     if target_mbps is not None and score.covered_mbps < target_mbps:
         yield (
             f"{score.covered_mbps:,.1f} Mbit/s are covered, but the target of"
-            f" {scene.mission.settings.target_coverage_percent:g}% asks for {target_mbps:,.1f}"
+            f" {scene.mission.settings.target_coverage_percent:g}% asks for {target_mbps:,.1f}:"
+            f" {target_mbps - score.covered_mbps:,.6g} more"
         )
 
 

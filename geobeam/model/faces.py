@@ -39,7 +39,7 @@ class Faces:
         return np.diff(self.beams.indptr).astype(np.int64)
 
 
-class _Spans(NamedTuple):
+class Spans(NamedTuple):
     """Parts of curves that lie in a disc. A circle runs from 0 to 1 in turns, as an edge does."""
 
     curves: Ints
@@ -52,10 +52,10 @@ def cut_into_faces(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> Face
     """The faces under discs with these (discs, 2) centres. A radius of 0 or less holds nothing."""
     discs, edges = len(radii_deg), areas.edges
     radii_deg = np.maximum(radii_deg, 0)
-    edge_spans, crossed, crossing_turns = _edges_in_discs(areas, centres_deg, radii_deg)
+    edge_spans, crossed, crossing_turns = edges_in_discs(areas, centres_deg, radii_deg)
     circles = np.repeat(np.flatnonzero(radii_deg), len(_FIRST_SPLITS))
     splits = np.r_[crossed, circles], np.r_[crossing_turns, np.resize(_FIRST_SPLITS, len(circles))]
-    arcs = _Segments(_circles_in_discs(centres_deg, radii_deg), *splits, discs)
+    arcs = _Segments(circles_in_discs(centres_deg, radii_deg), *splits, discs)
     ends = np.arange(2 * len(edges.owners))
     sides = _Segments(edge_spans, ends // 2, (ends % 2).astype(np.float64), discs)
 
@@ -89,7 +89,7 @@ def cut_into_faces(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> Face
 
 def land_in_discs(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> np.ndarray:
     """(discs,): the convex hull of the land in each. Along its circle, it is a little too small."""
-    spans = _edges_in_discs(areas, centres_deg, radii_deg)[0]
+    spans = edges_in_discs(areas, centres_deg, radii_deg)[0]
     inside = spans.ends > spans.starts
     rows, discs = spans.curves[inside], spans.discs[inside]
     starts, ends = spans.starts[inside], spans.ends[inside]
@@ -111,7 +111,7 @@ def land_in_discs(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> np.nd
 class _Segments:
     """Curves split at given places, and wherever a span begins or ends."""
 
-    def __init__(self, spans: _Spans, curves: Ints, places: Floats, disc_count: int) -> None:
+    def __init__(self, spans: Spans, curves: Ints, places: Floats, disc_count: int) -> None:
         # One sortable number per place. Doubling keeps a curve's end from its successor's start.
         firsts, lasts = 2.0 * spans.curves + spans.starts, 2.0 * spans.curves + spans.ends
         keys = np.unique(np.r_[2.0 * curves + places, firsts, lasts])
@@ -126,7 +126,8 @@ class _Segments:
         """(segments, discs): 1 where a segment lies in a disc other than its own."""
 
 
-def _circles_in_discs(centres_deg: Floats, radii_deg: Floats) -> _Spans:
+def circles_in_discs(centres_deg: Floats, radii_deg: Floats) -> Spans:
+    """The arcs of each circle that lie in another disc."""
     pairs = cKDTree(centres_deg).query_pairs(2 * radii_deg.max(initial=0), output_type="ndarray")
     pairs = pairs[radii_deg[pairs].all(axis=1)]
     circles, discs = np.r_[pairs, pairs[:, ::-1]].T
@@ -141,7 +142,7 @@ def _circles_in_discs(centres_deg: Floats, radii_deg: Floats) -> _Spans:
     starts[widths == 1] = 0
     ends = starts + widths
     wraps = ends > 1
-    return _Spans(
+    return Spans(
         np.r_[circles, circles[wraps]],
         np.r_[starts, 0 * ends[wraps]],
         np.r_[np.minimum(ends, 1), ends[wraps] - 1],
@@ -149,9 +150,9 @@ def _circles_in_discs(centres_deg: Floats, radii_deg: Floats) -> _Spans:
     )
 
 
-def _edges_in_discs(
+def edges_in_discs(
     areas: Areas, centres_deg: Floats, radii_deg: Floats
-) -> tuple[_Spans, Ints, Floats]:
+) -> tuple[Spans, Ints, Floats]:
     """The spans of edges in discs. Then, for each crossing, its circle and its place in turns."""
     discs, rows = areas.edges_near(centres_deg, radii_deg)
     start = areas.edges.starts_deg[rows] - centres_deg[discs]
@@ -164,7 +165,7 @@ def _edges_in_discs(
     on_edge: Bools = (abs(along - 0.5) <= 0.5 + _END_ROUNDING) & (half > 0)
     x, y = (start + along[..., np.newaxis] * step)[on_edge].T
     starts, ends = np.clip(along, 0, 1)
-    spans = _Spans(rows, starts, ends, discs)
+    spans = Spans(rows, starts, ends, discs)
     return spans, np.array([discs, discs])[on_edge], np.arctan2(y, x) / (2 * np.pi) % 1
 
 
