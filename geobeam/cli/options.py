@@ -169,7 +169,9 @@ class SavingOptions(OptionGroup):
         from geobeam.writing.plans import check_plan_output
 
         choose_tiles(self.tiles, self.attribution)
-        check_plan_output(folder, mission.sources, self.formats or ())
+        check_plan_output(
+            folder, mission.sources, self.formats or (), with_areas=len(mission.areas) > 0
+        )
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -102,7 +102,11 @@ def polygons_only(shapes: np.ndarray) -> np.ndarray:
     return shapes
 
 
+SHORT_EDGE_KM = 5.0
+"""An edge this short bends only at the very limb, where halving it would be endless."""
+
 _SMALLEST_KM2 = 1e-12
+_ROUNDING_KM = 1e-6
 _FLATNESS = 0.03  # of a chord's length. Parabolas then err by about 3e-6 of a disc's area.
 _MOST_HALVINGS = 12
 
@@ -110,16 +114,21 @@ _MOST_HALVINGS = 12
 def ground_km2(edges: Edges, surface: Surface, count: int) -> Floats:
     """(count,): the ground within each polygon."""
     whole = np.zeros(len(edges.owners)), np.ones(len(edges.owners))
-    return sums_by(edges.owners, swept_km2(edges.points_deg, *whole, surface), count)
+    return sums_by(edges.owners, swept_km2(edges.points_deg, *whole, surface, SHORT_EDGE_KM), count)
 
 
 def swept_km2(
-    points_deg: Callable[[Ints, Floats], Floats], starts: Floats, ends: Floats, surface: Surface
+    points_deg: Callable[[Ints, Floats], Floats],
+    starts: Floats,
+    ends: Floats,
+    surface: Surface,
+    short_km: float = 0.0,
 ) -> Floats:
     """(curves,): ∫ x dy on the ground along each curve. Around a loop, these sum to its area.
 
     `points_deg(rows, along)` gives a point of each curve, between its start and end parameters.
     Curves are halved until each part is nearly straight on the ground, and a parabola fits it.
+    A part shorter than `short_km` is not halved.
     """
     rows, swept = np.arange(len(starts)), np.zeros(len(starts))
     first, last = (surface.equal_area_km(points_deg(rows, along)) for along in (starts, ends))
@@ -129,8 +138,9 @@ def swept_km2(
         chord, bulge = last - first, middle - (first + last) / 2
         trapezoid = (first[:, 0] + last[:, 0]) / 2 * chord[:, 1]
         parabola = 2 / 3 * (bulge[:, 0] * chord[:, 1] - bulge[:, 1] * chord[:, 0])
-        allowed_km = _FLATNESS * np.hypot(*chord.T) + 1e-6  # below a millimetre is rounding
-        split = (np.hypot(*bulge.T) > allowed_km) & (halvings < _MOST_HALVINGS)
+        chord_km, bulge_km = np.hypot(*chord.T), np.hypot(*bulge.T)
+        split = (bulge_km > _FLATNESS * chord_km + _ROUNDING_KM) & (chord_km + bulge_km > short_km)
+        split &= halvings < _MOST_HALVINGS
         swept += sums_by(rows[~split], (trapezoid + parabola)[~split], len(swept))
         if not split.any():
             break

@@ -14,11 +14,12 @@ from scipy.sparse import csr_array, vstack
 from scipy.spatial import cKDTree
 
 from geobeam.arrays import Bools, Floats, Ints, sums_by
-from geobeam.model.areas import Areas, swept_km2
+from geobeam.model.areas import SHORT_EDGE_KM, Areas, swept_km2
 from geobeam.model.tolerances import SMALLEST_FACE_SHARE
 
 _FIRST_SPLITS = np.linspace(0, 1, 5)  # of each circle, so that no segment is a closed loop
 _HULL_SIDES = 64
+_HULL_DETAIL = 1e-3  # of the radius, which is about how far those sides are from the circle
 _END_ROUNDING = 1e-9  # a crossing this far past an edge's end still splits the circle
 
 
@@ -76,6 +77,7 @@ def cut_into_faces(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> Face
         sides.starts,
         sides.ends,
         areas.surface,
+        SHORT_EDGE_KM,
     )
     # An edge borders one face. An arc borders two: inside its own disc, and outside it.
     outside = arcs.discs[inland]
@@ -88,7 +90,7 @@ def cut_into_faces(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> Face
 
 
 def land_in_discs(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> np.ndarray:
-    """(discs,): the convex hull of the land in each. Along its circle, it is a little too small."""
+    """(discs,): the convex hull of the land in each, drawn a little too small."""
     spans = edges_in_discs(areas, centres_deg, radii_deg)[0]
     inside = spans.ends > spans.starts
     rows, discs = spans.curves[inside], spans.discs[inside]
@@ -105,7 +107,7 @@ def land_in_discs(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> np.nd
     order, land = np.argsort(owners), np.full(len(radii_deg), shapely.MultiPoint())
     if len(owners):
         shapely.multipoints(points_deg[order], indices=owners[order], out=land)
-    return np.asarray(shapely.convex_hull(land))
+    return np.asarray(shapely.simplify(shapely.convex_hull(land), _HULL_DETAIL * radii_deg))
 
 
 class _Segments:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, frozen
+from geobeam.errors import counted
 from geobeam.model.settings import Settings, SettingsArguments
 
 if TYPE_CHECKING:  # reading a list of points must not load shapely
@@ -67,7 +68,7 @@ class ServiceAreas:
         return len(self.names)
 
     def __repr__(self) -> str:
-        return f"<{len(self):,} areas, {self.traffic_mbps.sum():,.1f} Mbit/s>"
+        return f"<{counted(len(self), 'area')}, {self.traffic_mbps.sum():,.1f} Mbit/s>"
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,6 +47,7 @@ class CaseStore:
         """For points and the default method, the digests are those that release 0.1.0 wrote."""
         self._saving = saving
         stations, areas = mission.stations, mission.areas
+        self._file_names = file_names(saving["formats"], with_areas=len(areas) > 0)
         arrays = [stations.lon_deg, stations.lat_deg, stations.traffic_mbps, stations.required]
         # Labels change a case's files, but not its solution.
         labels = [list(stations.names), stations.ids, dict(stations.properties)]
@@ -75,9 +76,7 @@ class CaseStore:
             record = dict(json.loads((folder / RECORD_FILE).read_bytes()))
             if any(record[key] != value for key, value in self._identity(folder, case).items()):
                 return None
-            complete = all(
-                (folder / name).is_file() for name in file_names(self._saving["formats"])
-            )
+            complete = all((folder / name).is_file() for name in self._file_names)
             return SavedCase(
                 result=CaseResult.of(open_plan(folder)),
                 layout_copied=bool(record[_LAYOUT_COPIED_KEY]),

@@ -86,7 +86,12 @@ class Study:
         choose_tiles(saving["tiles"], saving["attribution"])
         check_output(folder, mission.sources, [TABLE_FILE, PLOT_FILE])
         for case in cases:
-            check_plan_output(self._folder_of(case), mission.sources, saving["formats"])
+            check_plan_output(
+                self._folder_of(case),
+                mission.sources,
+                saving["formats"],
+                with_areas=len(mission.areas) > 0,
+            )
 
     def complete(self, run: TaskRunner) -> None:
         """Solve what is missing. The table is true after every case, however the run ends."""

@@ -9,7 +9,7 @@ from geobeam.errors import counted
 from geobeam.solvers.areas import bounds
 from geobeam.solvers.areas.border import BorderSearch
 from geobeam.solvers.areas.instance import Scored
-from geobeam.solvers.areas.lattices import Lattices, reaches, trim, wants_everything
+from geobeam.solvers.areas.lattices import reaches, trim, wants_everything
 from geobeam.solvers.areas.run import AreaRun
 from geobeam.solvers.areas.search import LATTICE, AreaSearch, Proposal, side_by_side
 from geobeam.solvers.auto.fewest_beams import FEWEST_BEAMS
@@ -59,10 +59,7 @@ class FewestBeams:
         return self._best is not None and len(self._best.layout) <= self.lower_bound
 
     def _lattices(self, rng: np.random.Generator, effort: float) -> list[Scored]:
-        run, beams = self._run, self._instance.problem.beams
-        with run.log.timing(LATTICE):
-            lattices = Lattices(self._instance, beams, self._target_mbps, run.control)
-            return lattices.best(rng, effort)
+        return self._run.lattices(self._instance.problem.beams, self._target_mbps, rng, effort)
 
     def _offer(self, step: str, scored: Scored) -> bool:
         """Keep a layout that reaches the target with fewer beams, or as many and more traffic."""

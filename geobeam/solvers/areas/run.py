@@ -21,6 +21,7 @@ from geobeam.solvers.auto.start import valid_part
 from geobeam.solvers.bounds import column_generation
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.params import DEFAULT_PARAMS
+from geobeam.solvers.core.work import WORK
 from geobeam.solvers.lattice import ranking
 from geobeam.solvers.search import annealing, greedy
 from geobeam.solvers.solution import NoLayoutError
@@ -29,6 +30,8 @@ from geobeam.solvers.step_log import StepLog
 CELLS = "cutting areas into cells"
 DENSEST_LAND = "densest land bound"
 
+_LATTICE_TIME_SHARE = 0.3  # of the time left, so that the search and the bound get theirs
+_ROUND_TIME_SHARE = 0.05
 _SCORING_S = 0.5  # kept back from a deadline for the last exact scores
 
 
@@ -48,6 +51,7 @@ class AreaRun:
             useful = replace(samples, beams=min(problem.beams, len(samples.points_deg) // 100))
             reserve_s = finishing_s(useful, control, DEFAULT_PARAMS.polishing) + _SCORING_S
             self.control = control.within(max(left_s - reserve_s, left_s / 2))
+        self._most_round_work = _ROUND_TIME_SHARE * self.control.remaining_s * WORK.per_second
         self._loaded: bool | None = None
 
     def effort(self, beams: int) -> float:
@@ -61,7 +65,8 @@ class AreaRun:
 
     def round_work(self, beams: int) -> float:
         """What each worker spends in a round."""
-        return self.effort(beams) * self.instance.params.work / self._rounds(beams)
+        work = self.effort(beams) * self.instance.params.work / self._rounds(beams)
+        return min(work, self._most_round_work)
 
     def goes_on(self, beams: int, rounds: int) -> bool:
         """Whether another round is due after so many."""
@@ -82,6 +87,14 @@ class AreaRun:
 
     def report(self, phase: str) -> None:
         self.control.report(phase, self.log.covered_mbps, self.log.bound_mbps)
+
+    def lattices(
+        self, beams: int, target_mbps: float | None, rng: np.random.Generator, effort: float
+    ) -> list[Scored]:
+        """One search of lattices."""
+        control = self.control.within(_LATTICE_TIME_SHARE * self.control.remaining_s)
+        with self.log.timing(LATTICE):
+            return Lattices(self.instance, beams, target_mbps, control).best(rng, effort)
 
     def first_layout(
         self, start: Layout | None, assignment: Ints | None, *, greedy_beams: bool
@@ -117,10 +130,7 @@ class AreaRun:
         if self._is_enough(first, goal_mbps) or not self.kernels_ready():
             return self._valid(first, lattice_only)
         search = AreaSearch(instance, beams, self.control, log, first)
-        with log.timing(LATTICE):
-            lattices = Lattices(instance, beams, None, self.control).best(
-                self.rng, self.effort(beams)
-            )
+        lattices = self.lattices(beams, None, self.rng, self.effort(beams))
         for lattice in lattices:
             search.offer(LATTICE, lattice)
         work, done = self.round_work(beams), 0
