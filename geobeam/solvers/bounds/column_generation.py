@@ -39,7 +39,9 @@ class ColumnGeneration:
         self, whole: Instance, start: Beams, control: Control, params: Params = DEFAULT_PARAMS
     ) -> None:
         """The beams of `start` are the first columns."""
-        self.instance, self._merged_rows = whole.aggregate(params.aggregation)
+        kept_share = params.column_generation.max_merged_share
+        merging = replace(params.aggregation, max_kept_share=kept_share)
+        self.instance, self._merged_rows = whole.aggregate(merging)
         instance = self.instance
         self._control = control
         self._params = params.column_generation

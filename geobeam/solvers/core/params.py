@@ -145,6 +145,9 @@ class LatticeParams:
 class ColumnGenerationParams:
     """The master program, its pricing and its cuts. Judge them by the bound at equal work."""
 
+    max_merged_share: float = 0.5
+    """Merging weakens the bound, so it is skipped if more of the stations would be left."""
+
     pdhg_iterations: int = 100
     """Between two restarts of the first-order method."""
     pdhg_restarts: int = 2

@@ -91,7 +91,7 @@ class Search:
                 yield self._restart(self._choose_restart(), work)
             elif spent_on_restarts <= restart_share * spent:
                 kind, work = self._choose_restart(), restart_work
-                if large and not self._has_done_best(kind):
+                if incumbent.lattices and not self._has_done_best(kind):
                     work = first_work  # a long restart is too dear for a trial
                 elif restart_work < longest_work:
                     restart_work = min(params.restart_growth * restart_work, longest_work)
