@@ -19,8 +19,8 @@ from geobeam.solvers.core.params import SearchParams
 from geobeam.solvers.search import annealing, greedy
 from geobeam.solvers.search.annealing_kernel import anneal_at
 from geobeam.solvers.search.candidate import Candidate
-from geobeam.solvers.search.draft import Draft, Move
 from geobeam.solvers.search.neighbourhood import Neighbourhood
+from geobeam.solvers.search.working_copy import Move, WorkingCopy
 from tests.benchmarks.measure import hardware, markdown
 
 BEAMS = (100, 1000, 10_000)
@@ -74,14 +74,14 @@ def move_ns(instance, start):
 
 def neighbourhood_ms(instance, start):
     """The time to cut out a neighbourhood, and to put back all of its freed beams."""
-    draft, rng = Draft(instance, start), np.random.default_rng(0)
+    working, rng = WorkingCopy(instance, start), np.random.default_rng(0)
     began_s = time.process_time()
     for place_deg in rng.choice(instance.points_deg, NEIGHBOURHOODS):
-        freed = draft.nearest_rows(place_deg, FREED_BEAMS)
-        part = Neighbourhood.around(draft, freed, place_deg[np.newaxis], NO_BEAMS, SearchParams())
+        freed = working.nearest_rows(place_deg, FREED_BEAMS)
+        part = Neighbourhood.around(working, freed, place_deg[np.newaxis], NO_BEAMS, SearchParams())
         stations = part.stations
-        draft.apply_unless_worse(
-            Move(freed, draft.beams[freed], stations, draft.beam_rows[stations])
+        working.apply_unless_worse(
+            Move(freed, working.beams[freed], stations, working.beam_rows[stations])
         )
     return 1e3 * (time.process_time() - began_s) / NEIGHBOURHOODS
 

@@ -21,7 +21,7 @@ from geobeam.solvers.search import annealing, greedy
 from geobeam.solvers.search.annealing_kernel import anneal_at
 from geobeam.solvers.search.beam_index import MAX_SCANNED_BEAMS
 from geobeam.solvers.search.candidate import Candidate, count_clashes
-from geobeam.solvers.search.draft import Draft, Move
+from geobeam.solvers.search.working_copy import Move, WorkingCopy
 from geobeam.solvers.solution import NoLayoutError
 from tests import oracle
 from tests.solvers.problems import problem_of, scattered
@@ -64,7 +64,7 @@ def test_the_kernels_totals_match_a_recount(beams, capacity_mbps, monkeypatch):
 @pytest.mark.parametrize("capacity_mbps", CAPACITIES_MBPS)
 def test_a_draft_takes_the_moves_that_scoring_the_whole_layout_would(capacity_mbps):
     instance, current = greedy_start(scattered(1, 900, 4.0, beams=70, capacity_mbps=capacity_mbps))
-    draft, rng, taken = Draft(instance, current), np.random.default_rng(0), 0
+    working, rng, taken = WorkingCopy(instance, current), np.random.default_rng(0), 0
     for _ in range(300):
         rows = rng.choice(len(current.beams), 1)
         moved = current.beams[rows]
@@ -76,10 +76,10 @@ def test_a_draft_takes_the_moves_that_scoring_the_whole_layout_would(capacity_mb
         beams[rows], beam_rows[reached] = moved, rows
         if (whole := Candidate.of(instance, beams, beam_rows)).value >= current.value:
             current, taken = whole, taken + 1
-        draft.apply_unless_worse(move)
-        assert draft.value == draft.candidate().value == current.value
+        working.apply_unless_worse(move)
+        assert working.value == working.candidate().value == current.value
         near = np.hypot(*(centres_of(current.beams) - 2).T) <= 1
-        found = draft.rows_near(np.array([(2.0, 2.0)]), 1)
+        found = working.rows_near(np.array([(2.0, 2.0)]), 1)
         assert found.tolist() == np.flatnonzero(near & in_use(current.beams)).tolist()
     assert 10 < taken < 200
 

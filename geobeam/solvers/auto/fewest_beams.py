@@ -149,7 +149,7 @@ class _Trials:
             if self._reaches_target(greedy_only):
                 return greedy_only
             raise self._failure(greedy_only)
-        found = self._judge(layout, assignment)
+        found = self._accept(layout, assignment)
         if not found or len(found.layout) >= DEFAULT_PARAMS.lattice.at_once_beams:
             found = self._or_lattice(found)
         limit = replace(problem, beams=len(found.layout) if found else self._most)
@@ -240,7 +240,7 @@ class _Trials:
     def _or_lattice(self, enough: Solution | None) -> Solution | None:
         """The best lattice, if it reaches the target with fewer beams, or else `enough`."""
         best = self._lattices.best[0]
-        found = self._judge(best.layout, best.assignment)
+        found = self._accept(best.layout, best.assignment)
         return found if found and (not enough or len(found.layout) < len(enough.layout)) else enough
 
     def _try(
@@ -282,9 +282,9 @@ class _Trials:
             self.refuted = max(self.refuted, count)
         if count >= self._most:
             self._bound_mbps = min(self._bound_mbps, bound_mbps)
-        return self._judge(found.layout, found.assignment)
+        return self._accept(found.layout, found.assignment)
 
-    def _judge(self, layout: Layout, assignment: Ints) -> Solution | None:
+    def _accept(self, layout: Layout, assignment: Ints) -> Solution | None:
         """The layout less its needless beams, if it reaches the target. A near miss is noted."""
         problem, whole = self._problem, Solution(layout, assignment, np.inf)
         rows = most_useful_rows(problem, layout, assignment, target_mbps=self._target_mbps)

@@ -18,7 +18,7 @@ from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
 from geobeam.solvers.core.rounding import granularity, round_down
 from geobeam.solvers.search.candidate import Candidate
-from geobeam.solvers.search.draft import Draft, Move
+from geobeam.solvers.search.working_copy import Move, WorkingCopy
 
 
 @dataclass(eq=False)
@@ -69,10 +69,10 @@ class Incumbent:
     def update(self, result: StepResult) -> None:
         candidates = list(result.candidates)
         if result.moves:
-            draft = Draft(self.instance, self.best)
+            working = WorkingCopy(self.instance, self.best)
             for move in result.moves:
-                draft.apply_unless_worse(move)
-            candidates.append(draft.candidate())
+                working.apply_unless_worse(move)
+            candidates.append(working.candidate())
         for candidate in candidates:
             if candidate.value >= self.best.value:
                 self.best = candidate

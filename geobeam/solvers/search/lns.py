@@ -11,9 +11,9 @@ from geobeam.solvers.core.beams import NO_BEAM, centres_of, in_use
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.search.annealing import Annealer, Schedule
 from geobeam.solvers.search.candidate import Candidate
-from geobeam.solvers.search.draft import Draft
 from geobeam.solvers.search.incumbent import Incumbent, StepResult
 from geobeam.solvers.search.neighbourhood import Neighbourhood
+from geobeam.solvers.search.working_copy import WorkingCopy
 from geobeam.solvers.step_log import StepLog
 
 RESTART = "annealing"
@@ -40,7 +40,7 @@ class _Survey(NamedTuple):
     beam_value: float
 
     @classmethod
-    def of(cls, incumbent: Incumbent, current: Draft) -> "_Survey":
+    def of(cls, incumbent: Incumbent, current: WorkingCopy) -> "_Survey":
         instance = incumbent.instance
         free = np.arange(instance.pin_count, len(current.beams))
         used = in_use(current.beams[free])
@@ -161,7 +161,7 @@ class Search:
         incumbent, instance, control = self._incumbent, self._instance, self._annealer.control
         result = StepResult(NEIGHBOURHOODS)
         with self._log.timing(NEIGHBOURHOODS):
-            current = Draft(instance, incumbent.best)
+            current = WorkingCopy(instance, incumbent.best)
             survey = _Survey.of(incumbent, current)
             while (
                 result.work < work and current.value < incumbent.bound and not control.should_stop
@@ -184,7 +184,7 @@ class Search:
                     current.apply_unless_worse(result.moves[-1])
         return result
 
-    def _choose_beams(self, current: Draft, survey: _Survey) -> tuple[Ints, Floats]:
+    def _choose_beams(self, current: WorkingCopy, survey: _Survey) -> tuple[Ints, Floats]:
         """The rows of the beams to free, and the (points, 2) near which they may move."""
         params, rng = self._params, self._rng
         count = rng.choice(params.beam_counts)
@@ -203,7 +203,7 @@ class Search:
         beams = current.beams[freed]
         return freed, np.vstack([*places_deg, centres_of(beams[in_use(beams)])])
 
-    def _choose_place(self, current: Draft, survey: _Survey) -> Floats:
+    def _choose_place(self, current: WorkingCopy, survey: _Survey) -> Floats:
         """An unserved station, or the centre of a promising beam."""
         rng, promising = self._rng, self._incumbent.promising
         if len(promising) and rng.random() < self._params.promising_focus_share:

@@ -12,7 +12,7 @@ from geobeam.solvers.core.grid_index import incidence
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import SearchParams
 from geobeam.solvers.search.candidate import Candidate
-from geobeam.solvers.search.draft import Draft, Move
+from geobeam.solvers.search.working_copy import Move, WorkingCopy
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,12 @@ class Neighbourhood:
 
     @classmethod
     def around(
-        cls, current: Draft, freed: Ints, focus_deg: Floats, promising: Beams, params: SearchParams
+        cls,
+        current: WorkingCopy,
+        freed: Ints,
+        focus_deg: Floats,
+        promising: Beams,
+        params: SearchParams,
     ) -> Self:
         """Let the beams in the rows `freed` move near the (points, 2) of `focus_deg`."""
         whole, beams = current.instance, current.beams

@@ -21,7 +21,7 @@ class Move:
     beam_rows: Ints
 
 
-class Draft:
+class WorkingCopy:
     """A working copy of a candidate, for the few moves of one step."""
 
     def __init__(self, instance: Instance, start: Candidate) -> None:
@@ -35,7 +35,7 @@ class Draft:
         self._changed_rows = np.empty(0, np.int64)
 
     def candidate(self) -> Candidate:
-        """The draft as it stands, scored afresh."""
+        """The copy as it stands, scored afresh."""
         return Candidate.of(self.instance, self.beams.copy(), self.beam_rows)
 
     def rows_near(self, points_deg: Floats, radius_deg: float) -> Ints:
