@@ -93,7 +93,7 @@ def test_flags_override_the_file(cli, make_mission, mission_file, out):
         ("--time-limit nan", "--time-limit"),
         ("--seed -1", "--seed"),
         ("--threads 0", "--threads"),
-        ("--method best", "auto or milp"),
+        ("--method best", "auto, lattice or milp"),
         ("--method milp --directions 2", "--directions"),
         ("--method milp --solver nonesuch", "nonesuch"),
         ("--solver gurobi", "--method milp"),

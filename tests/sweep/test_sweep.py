@@ -226,7 +226,9 @@ def test_areas_reach_other_processes_and_their_figures_are_true(tmp_path):
     table = sweep(area_mission(), tmp_path, beams=[1, 2], workers=2, time_limit_s=1)
     # At nadir the ground is 35,786 km away, and this area is 667.9 km by 663.5 km.
     one_beam_mbps = 100 * math.pi * (35_786 * math.radians(0.15)) ** 2 / (667.9 * 663.5)
-    assert saved(tmp_path) == pytest.approx([one_beam_mbps, 2 * one_beam_mbps], rel=0.01)
+    # In its far corners the ground tilts by 8° and is 0.15% further, which adds 1.3% at most.
+    for beams, covered_mbps in enumerate(saved(tmp_path), 1):
+        assert 1 < covered_mbps / (beams * one_beam_mbps) < 1.013
     assert (table.upper_bound_mbps >= table.covered_traffic_mbps).all()
 
 

@@ -82,7 +82,7 @@ class FewestBeams:
     def _shrink(self) -> None:
         """Each round asks for fewer beams. Where no hole is allowed, it also moves the border."""
         run, everything = self._run, wants_everything(self._instance.problem, self._target_mbps)
-        trials, failures, done = self._trials(), 0, 0
+        trials, failures, done, bounded = self._trials(), 0, 0, False
         assert self._best
         while run.goes_on(len(self._best.layout), done) and not self._proven:
             work = run.round_work(len(self._best.layout))
@@ -92,9 +92,12 @@ class FewestBeams:
                     failures, done = 0, max(0, done - 1)
                 elif (failures := failures + 1) == 2:
                     self._refute()
+                    bounded = True
             if everything and not self._instance.problem.capacitated:
                 self._work_on_borders(work)
             run.work_spent, done = run.work_spent + work, done + 1
+        if not (bounded or self._proven):
+            self._refute()
 
     def _trials(self) -> Iterator[bool]:
         """Search for a round at a time with fewer beams than the best, and say if that sufficed."""
