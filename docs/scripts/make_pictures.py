@@ -1,4 +1,4 @@
-"""Remake the README's pictures in docs/images from a sample mission.
+"""Remake the README's pictures in docs/images from sample missions.
 
 python docs/scripts/make_pictures.py
 
@@ -16,6 +16,7 @@ import geobeam
 
 ROOT = Path(__file__).resolve().parents[2]
 MISSION = ROOT / "sample_missions" / "europe.geojson"
+COUNTRY = ROOT / "sample_missions" / "usa_area.geojson"
 IMAGES = ROOT / "docs" / "images"
 
 
@@ -43,6 +44,7 @@ def main():
     save_small(screenshot(plan), "map.png")
     plan.view().savefig(view := io.BytesIO(), format="png")
     save_small(view.getvalue(), "view.png")
+    save_small(screenshot(geobeam.plan(geobeam.read_mission(COUNTRY))), "country.png")
 
 
 if __name__ == "__main__":
