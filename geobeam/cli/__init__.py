@@ -17,7 +17,7 @@ from geobeam.cli.options import with_option_groups
 from geobeam.cli.terminal import EXIT_BAD_INPUT, EXIT_FAILED, EXIT_INTERRUPTED
 from geobeam.errors import GeobeamError, InputError
 
-COMMANDS = ("plan", "evaluate", "sweep", "export", "kcenter", "experiment")
+COMMANDS = ("plan", "evaluate", "link", "sweep", "export", "kcenter", "experiment")
 
 
 def _show_version(wanted: bool) -> None:

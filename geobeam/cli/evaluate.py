@@ -11,6 +11,7 @@ import typer
 from geobeam.cli import report, terminal
 from geobeam.cli.options import (
     MissionOptions,
+    ObjectiveName,
     Output,
     ReadingOptions,
     SavingOptions,
@@ -34,6 +35,7 @@ def evaluate(
     strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if a rule is broken.")] = False,
     settings: MissionOptions,
     target_coverage: TargetCoverage = None,
+    objective: ObjectiveName = None,
     saving: SavingOptions,
     reading: ReadingOptions,
 ) -> None:
@@ -54,10 +56,10 @@ def evaluate(
     mission = reading.read(stations, **flags)
     saving.check(output, given.read_for(mission))
     with terminal.progress(first_line="scoring the layout, and bounding the best one"):
-        scored = evaluation.evaluate(mission, given)
+        scored = evaluation.evaluate(mission, given, objective=objective)
     scored.save(output, **saving.given())
     terminal.result(report.describe(scored))
-    terminal.result(report.files(output, saving.given()["formats"]))
+    terminal.result(report.files(scored, output, saving.given()["formats"]))
     if strict and scored.violations:
         raise typer.Exit(terminal.EXIT_FAILED)
 

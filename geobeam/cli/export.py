@@ -26,4 +26,4 @@ def export(
         raise InputError("nothing to export: pass --format with any of gpkg,shp,kml,csv,svg,pdf")
     plan = open_plan(folder)
     written = plan.save(output or (folder.parent if folder.is_file() else folder), **saving.given())
-    terminal.result(report.files(written, saving.given()["formats"]))
+    terminal.result(report.files(plan, written, saving.given()["formats"]))

@@ -46,6 +46,14 @@ Method = Annotated[
         "lattice gives the best regular lattice; milp solves the paper's model whole.",
     ),
 ]
+ObjectiveName = Annotated[
+    str | None,
+    flag(
+        "--objective",
+        "covered|delivered",
+        "The traffic to maximise.  [default with a payload: delivered]",
+    ),
+]
 Directions = Annotated[int, flag("--directions", "N", "With milp: the sides of each polygon.")]
 Solver = Annotated[str, flag("--solver", "NAME", "With milp: any solver that Pyomo knows.")]
 
@@ -103,6 +111,10 @@ class MissionOptions(OptionGroup):
     ] = None
     pointing_error_deg: Annotated[
         str | None, flag("--pointing-error", "DEG", "How far a beam may be off.  [default: 0]")
+    ] = None
+    payload: Annotated[
+        str | None,
+        flag("--payload", "ka|ku|FILE", "Work out the radio links, with this payload; or none."),
     ] = None
 
 
@@ -166,12 +178,11 @@ class SavingOptions(OptionGroup):
     def check(self, folder: Path, mission: "Mission") -> None:
         """Raise now, before a solve, what saving its plan would raise."""
         from geobeam.maps.tiles import choose_tiles
+        from geobeam.plan_format.contents import Contents
         from geobeam.writing.plans import check_plan_output
 
         choose_tiles(self.tiles, self.attribution)
-        check_plan_output(
-            folder, mission.sources, self.formats or (), with_areas=len(mission.areas) > 0
-        )
+        check_plan_output(folder, mission.sources, self.formats or (), Contents.of(mission))
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

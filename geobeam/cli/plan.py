@@ -11,6 +11,7 @@ from geobeam.cli.options import (
     Directions,
     Method,
     MissionOptions,
+    ObjectiveName,
     Output,
     Pin,
     ReadingOptions,
@@ -33,6 +34,7 @@ def plan(
     output: Output,
     settings: MissionOptions,
     target_coverage: TargetCoverage = None,
+    objective: ObjectiveName = None,
     pin: Pin = None,
     start: Annotated[
         Path | None, flag("--start", "FILE", "Improve on this layout or plan folder.")
@@ -55,7 +57,7 @@ def plan(
     saving: SavingOptions,
     reading: ReadingOptions,
 ) -> None:
-    """Find the beam layout that covers the most traffic.
+    """Find the beam layout that covers the most traffic, or with a payload delivers the most.
 
     Flags override the file's mission member. Ctrl-C writes the best layout so far.
     """
@@ -78,6 +80,7 @@ def plan(
             time_limit_s=time_limit_s,
             seed=seed,
             start=given,
+            objective=objective,
             method=method,
             directions=directions,
             solver=solver,
@@ -88,6 +91,6 @@ def plan(
         )
     best.save(output, **saving.given())
     terminal.result(report.describe(best))
-    terminal.result(report.files(output, saving.given()["formats"]))
+    terminal.result(report.files(best, output, saving.given()["formats"]))
     if best.interrupted:
         raise typer.Exit(terminal.EXIT_INTERRUPTED)

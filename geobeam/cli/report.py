@@ -1,5 +1,7 @@
 """The short summary that ends a command."""
 
+import math
+import statistics
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,6 +9,7 @@ from typing import TYPE_CHECKING
 from geobeam.errors import counted
 
 if TYPE_CHECKING:
+    from geobeam.radio.delivery import Delivery
     from geobeam.results.plan import Plan
 
 _MOST_AREAS_LISTED = 5
@@ -18,13 +21,12 @@ def describe(plan: "Plan") -> str:
     return "\n".join(f"{label:<10}{text}" for label, text in _lines(plan))
 
 
-def files(folder: Path, formats: Iterable[str]) -> str:
+def files(plan: "Plan", folder: Path, formats: Iterable[str]) -> str:
     """Where a plan was written. A Shapefile's companion files are not listed."""
     from geobeam.plan_format.files import MAP_FILE, SHAPEFILE_COMPANIONS
-    from geobeam.plan_format.manifest import AREAS_FILE, recorded_files
     from geobeam.writing.plans import file_names
 
-    written = file_names(formats, with_areas=AREAS_FILE in recorded_files(folder))
+    written = file_names(formats, plan.contents)
     names = [name for name in written if not name.endswith(SHAPEFILE_COMPANIONS)]
     return f"{'Files':<10}{folder}: {', '.join(names)}\n{'Map':<10}{folder / MAP_FILE}"
 
@@ -33,10 +35,15 @@ def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
     """Each line's label and text."""
     yield "Beams", _beams(plan)
     yield "Traffic", _traffic(plan)
+    if plan.delivery:
+        yield "Delivered", _delivered(plan, plan.delivery)
     if len(plan.mission.stations):
         yield "Stations", _stations(plan)
     if plan.has_areas:
         yield "Areas", _areas(plan)
+    if plan.delivery:
+        yield "Links", _links(plan, plan.delivery)
+        yield "Limit", _limit(plan.delivery)
     if capacity_mbps := plan.mission.settings.beam_capacity_mbps:
         fullest_mbps = plan.load_mbps.max(initial=0)
         yield "Load", f"the fullest beam carries {fullest_mbps:,.1f} of {capacity_mbps:,g} Mbit/s"
@@ -45,6 +52,30 @@ def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
     yield "Status", _status(plan)
     for violation in plan.violations:
         yield "Broken", violation
+
+
+def _delivered(plan: "Plan", delivery: "Delivery") -> str:
+    share = _share(delivery.total_mbps, plan.visible_traffic_mbps, "traffic")
+    return f"{delivery.total_mbps:,.1f} Mbit/s{share}"
+
+
+def _links(plan: "Plan", delivery: "Delivery") -> str:
+    colours = set(zip(plan.layout.bands, plan.layout.polarizations, strict=True))
+    text = f"{counted(len(colours), 'colour')}; beams without spare time: {delivery.full_beams:,}"
+    if sinr_db := [value for value in delivery.sinr_db.tolist() if not math.isnan(value)]:
+        median_db = statistics.median(sinr_db)
+        text += f"; SINR {min(sinr_db):.1f} to {max(sinr_db):.1f} dB, median {median_db:.1f}"
+    return text
+
+
+def _limit(delivery: "Delivery") -> str:
+    if not (limit := delivery.limit()):
+        return "none in the radio: all covered traffic is delivered"
+    time_mbps, interference_mbps, noise_mbps = delivery.shortfall
+    return (
+        f"{limit.replace('_', ' ')}: {time_mbps:,.1f} Mbit/s are lost to beam time,"
+        f" {interference_mbps:,.1f} to interference, {noise_mbps:,.1f} to noise"
+    )
 
 
 def _traffic(plan: "Plan") -> str:
@@ -58,6 +89,11 @@ def _stations(plan: "Plan") -> str:
     covered, visible = plan.covered_stations, plan.visible_stations
     text = f"{covered:,} of {visible:,} covered{_share(covered, visible, 'stations')}"
     hidden = len(plan.assignment) - visible
+    if plan.delivery:
+        counts = plan.delivery.station_counts(
+            plan.mission.stations.traffic_mbps, plan.scene.visible
+        )
+        text += f"; {counts.all:,} get all, {counts.part:,} part, {counts.nothing:,} nothing"
     return f"{text}; {hidden:,} not visible" if hidden else text
 
 
@@ -108,6 +144,7 @@ def _beams(plan: "Plan") -> str:
 
 def _target(plan: "Plan") -> str:
     text = f"{plan.mission.settings.target_coverage_percent:g}% of visible traffic"
+    text += f" {plan.maximised}" if plan.delivery else ""
     if plan.beams_lower_bound is None:
         return text
     beams = counted(len(plan.layout), "beam")
@@ -124,7 +161,8 @@ def _status(plan: "Plan") -> str:
     text = plan.status
     if plan.beams_lower_bound is not None:  # the bound says nothing about fewer beams
         text += f" (in traffic, for {counted(len(plan.layout), 'beam')})"
-    text += f": bound {plan.upper_bound_mbps:,.1f} Mbit/s, gap {plan.gap:.2%}"
+    measure = f" {plan.maximised}" if plan.delivery else ""
+    text += f": bound {plan.upper_bound_mbps:,.1f} Mbit/s{measure}, gap {plan.gap:.2%}"
     if plan.method == "evaluate":
         return text
     if plan.model_bound_mbps is not None:

@@ -65,6 +65,11 @@ class Scene:
             areas=self.areas.visible if self.areas else None,
         )
 
+    @property
+    def visible_area_rows(self) -> Ints:
+        """The mission's row for each of the problem's areas."""
+        return self.areas.rows if self.areas else np.empty(0, np.int64)
+
     def visible_names(self) -> list[str]:
         """The names of the problem's stations."""
         return [self.mission.stations.names[i] for i in np.flatnonzero(self.visible).tolist()]
@@ -92,4 +97,8 @@ def aim_beams(satellite: Satellite, beams: Sequence[BeamSpec]) -> Layout:
             )
         centres_deg[row] = satellite.view_angles(**place)
     diameters_deg = np.array([beam.diameter_deg for beam in beams])
-    return Layout(centres_deg, diameters_deg, np.array([beam.reflector or 0 for beam in beams]))
+    numbers = (
+        np.array([getattr(beam, name) or 0 for beam in beams])
+        for name in ("reflector", "band", "polarization")
+    )
+    return Layout(centres_deg, diameters_deg, *numbers)

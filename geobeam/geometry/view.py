@@ -57,6 +57,10 @@ class Satellite:
         range_m = np.sqrt(down**2 + east**2 + north**2)
         return np.asarray(np.degrees(np.arcsin(np.clip(upward_m / range_m, -1, 1))))
 
+    def range_km(self, *, lon_deg: ArrayLike, lat_deg: ArrayLike) -> Floats:
+        """The distance from the satellite to each place."""
+        return np.asarray(np.linalg.norm(self._sight_m(lon_deg, lat_deg), axis=0) / 1000)
+
     def ground_points(self, angles_deg: ArrayLike) -> tuple[Floats, Floats]:
         """Longitudes and latitudes where (..., 2) view angles meet the Earth; NaN for a miss."""
         theta_x, theta_y = np.moveaxis(np.radians(angles_deg), -1, 0)

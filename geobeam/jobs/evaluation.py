@@ -8,39 +8,61 @@ import numpy as np
 from geobeam.arrays import Ints
 from geobeam.errors import SolverError, first_few
 from geobeam.geometry.scene import Scene, aim_beams
-from geobeam.jobs import checks
+from geobeam.jobs import checks, radio_checks
 from geobeam.model.evaluator import Score, score_layout
 from geobeam.model.layout import Layout, renumbered
 from geobeam.model.mission import Mission
 from geobeam.model.problem import Problem
 from geobeam.model.tolerances import FALSE_BOUND, TOLERANCE_DEG
+from geobeam.plan_format.objective import COVERED, DELIVERED
 from geobeam.reading.layouts.layout import GivenLayout, LayoutSource, read_layout
 from geobeam.results.plan import Plan
 from geobeam.solvers.control import Control
 from geobeam.solvers.solution import NoLayoutError
 
 
-def evaluate(mission: Mission, beams: LayoutSource) -> Plan:
+def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = None) -> Plan:
     """Score a layout on a mission, keeping every beam, and name each rule that it breaks.
 
     `beams` is a `Plan`, a plan folder, a file of footprints or centres, or a data frame. Beams
     without a reflector are given one. A broken rule raises nothing: the plan's `status` is then
     `invalid`, and its `violations` say why.
+
+    With a payload, beams that state no colour are given one, and the links are worked out.
+    `objective` is then as for `plan`: it says which traffic the bound and a target refer to.
     """
     checks.check_mission(mission)
+    maximised = radio_checks.choose_objective(mission, objective)
     control, given = Control(), read_layout(beams)
     scene = Scene.of(given.read_for(mission))
     problem = scene.problem()
     checks.check_stations(scene)
     checks.check_pins(problem)
-    layout, score = score_given(scene, problem, given, control)
-    violations = (*score.violations, *_hidden_required(scene), *missed_target(scene, score))
+    layout, score = score_given(scene, problem, given, control, bool(mission.settings.payload))
+    violations = (*score.violations, *_hidden_required(scene))
     if mission.settings.target_coverage_percent is not None:  # bound it as a plan would be
         problem = replace(problem, beams=max(len(layout), len(problem.pinned), 1))
-    assignment, bound_mbps = score.assignment, _upper_bound(problem, control, score)
+    assignment, traffic_mbps, delivery = score.assignment, score.covered_mbps, None
     if not violations:
         layout, assignment = with_pins_first(problem, layout, assignment)
-        bound_mbps = checked_bound(problem, bound_mbps, score)
+    if mission.settings.payload:
+        from geobeam.jobs import radio
+
+        downlink = radio.checked_downlink(scene, planning=False)
+        covered = assignment > 0 if maximised == COVERED else None
+        service = radio.serve_layout(downlink, layout, assignment, control, keep_covered=covered)
+        layout, assignment = service.options.layout, service.assignment
+        violations = (*violations, *radio_checks.short_required(scene, service))
+        delivery = radio.delivery_of(scene, service)
+    bound_mbps = _upper_bound(problem, control, score)
+    if delivery and maximised == DELIVERED:
+        from geobeam.solvers.delivery.bounds import upper_bound
+
+        traffic_mbps = delivery.total_mbps
+        bound_mbps = upper_bound(replace(downlink, problem=problem), control, bound_mbps)
+    violations = (*violations, *missed_target(scene, traffic_mbps, maximised))
+    if not violations:
+        bound_mbps = checked_bound(problem, bound_mbps, traffic_mbps)
     return Plan(
         scene=scene,
         layout=layout,
@@ -50,19 +72,29 @@ def evaluate(mission: Mission, beams: LayoutSource) -> Plan:
         seed=0,
         elapsed_s=control.elapsed_s,
         violations=violations,
+        delivery=delivery,
+        maximised=maximised,
     )
 
 
 def score_given(
-    scene: Scene, problem: Problem, given: GivenLayout, control: Control
+    scene: Scene,
+    problem: Problem,
+    given: GivenLayout,
+    control: Control,
+    keep_assignment: bool = False,
 ) -> tuple[Layout, Score]:
-    """A user's layout, in the user's order and with every reflector chosen, and its score."""
+    """A user's layout, in the user's order and with every reflector chosen, and its score.
+
+    With `keep_assignment`, stations stay with the beams of an earlier plan, if that breaks no rule.
+    """
     layout = aim_beams(scene.satellite, given.beams_for(scene.mission.settings))
     pin_rows = _pin_rows(problem.pinned, layout)
-    reflectors = layout.reflectors.copy()
-    for pin, row in pin_rows.items():
-        reflectors[row] = reflectors[row] or problem.pinned.reflectors[pin]
-    layout = replace(layout, reflectors=reflectors)
+    for name in ("reflectors", "bands", "polarizations"):  # a pin states what its beam does not
+        numbers = getattr(layout, name).copy()
+        for pin, row in pin_rows.items():
+            numbers[row] = numbers[row] or getattr(problem.pinned, name)[pin]
+        layout = replace(layout, **{name: numbers})
     unpinned = replace(problem, pinned=Layout.empty())  # here, pins may come in any order
     if not layout.reflectors.all():
         from geobeam.solvers.fixed_layout.reflectors import assign_reflectors
@@ -73,6 +105,9 @@ def score_given(
         for proposed in _assignments(scene, unpinned, layout, given, control)
     ]
     best = min(scores, key=lambda score: (len(score.violations), -score.covered_mbps))
+    if keep_assignment and (earlier := given.assignment(scene.mission.stations)) is not None:
+        kept = score_layout(unpinned, layout, earlier[scene.visible], keep_proposed=True)
+        best = best if kept.violations else kept
     lost = [pin + 1 for pin in range(len(problem.pinned)) if pin not in pin_rows]
     violations = (*best.violations, *(f"pinned beam {number} is not kept" for number in lost))
     return layout, replace(best, violations=violations)
@@ -84,36 +119,36 @@ def with_pins_first(problem: Problem, layout: Layout, assignment: Ints) -> tuple
     return renumbered(layout, assignment, np.r_[first, np.setdiff1d(np.arange(len(layout)), first)])
 
 
-def missed_target(scene: Scene, score: Score) -> Iterator[str]:
+def missed_target(scene: Scene, traffic_mbps: float, maximised: str) -> Iterator[str]:
     """The broken rule, if a layout falls short of the mission's coverage target."""
     target_mbps = checks.target_mbps(scene)
-    if target_mbps is not None and score.covered_mbps < target_mbps:
+    if target_mbps is not None and traffic_mbps < target_mbps:
         yield (
-            f"{score.covered_mbps:,.1f} Mbit/s are covered, but the target of"
+            f"{traffic_mbps:,.1f} Mbit/s are {maximised}, but the target of"
             f" {scene.mission.settings.target_coverage_percent:g}% asks for {target_mbps:,.1f}:"
-            f" {target_mbps - score.covered_mbps:,.6g} more"
+            f" {target_mbps - traffic_mbps:,.6g} more"
         )
 
 
-def checked_bound(problem: Problem, bound_mbps: float, score: Score) -> float:
+def checked_bound(problem: Problem, bound_mbps: float, traffic_mbps: float) -> float:
     """A bound, freed of rounding. One that a valid layout beats is a fault, not a proof."""
-    if score.covered_mbps > bound_mbps + FALSE_BOUND * max(bound_mbps, 1):
+    if traffic_mbps > bound_mbps + FALSE_BOUND * max(bound_mbps, 1):
         raise SolverError(
-            f"the solver's bound of {bound_mbps} Mbit/s is below a valid layout's"
-            f" {score.covered_mbps}"
+            f"the solver's bound of {bound_mbps} Mbit/s is below a valid layout's {traffic_mbps}"
         )
-    return max(score.covered_mbps, min(bound_mbps, problem.total_mbps))
+    return max(traffic_mbps, min(bound_mbps, problem.total_mbps))
 
 
 def _pin_rows(pins: Layout, layout: Layout) -> dict[int, int]:
     """For each pin that the layout keeps, the row that keeps it."""
     rows: dict[int, int] = {}
     free = np.ones(len(layout), np.bool_)
-    for pin, reflector in enumerate(pins.reflectors):
+    for pin in range(len(pins)):
         same = np.hypot(*(layout.centres_deg - pins.centres_deg[pin]).T) <= TOLERANCE_DEG
         same &= free & (layout.diameters_deg == pins.diameters_deg[pin])
-        if reflector:
-            same &= np.isin(layout.reflectors, (0, reflector))
+        for name in ("reflectors", "bands", "polarizations"):
+            if stated := getattr(pins, name)[pin]:
+                same &= np.isin(getattr(layout, name), (0, stated))
         if same.any():
             rows[pin] = int(same.argmax())
             free[rows[pin]] = False

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely.geometry
@@ -15,7 +15,8 @@ from geobeam.model.mission import Mission, ServiceAreas, Stations
 from geobeam.model.settings import Settings
 from geobeam.paths import as_path
 from geobeam.plan_format import manifest
-from geobeam.plan_format.columns import AREA_COLUMNS, station_columns_in
+from geobeam.plan_format.columns import AREA_COLUMNS, LINK_COLUMNS, STATION_COLUMNS, columns_in
+from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.manifest import (
     AREAS_FILE,
     BEAMS_FILE,
@@ -26,6 +27,9 @@ from geobeam.plan_format.manifest import (
 from geobeam.plan_format.properties import GIVEN_ID_MEMBER
 from geobeam.plan_format.summary import plan_fields
 from geobeam.results.plan import Plan
+
+if TYPE_CHECKING:
+    from geobeam.radio.delivery import Delivery
 
 _Features = list[dict[str, Any]]
 
@@ -109,36 +113,70 @@ def _edited_error(path: Path) -> InputError:
 def _rebuild(
     summary: Summary, beams: _Features, stations: _Features, areas: _Features, folder: Path
 ) -> Plan:
+    settings = Settings.parse(summary["mission"], str(folder / SUMMARY_FILE))
+    contents = Contents.of_settings(settings)
     # The mission has no sources, so that the plan can be saved back with more exports.
     mission = Mission(
-        _stations(stations, summary),
-        Settings.parse(summary["mission"], str(folder / SUMMARY_FILE)),
+        _stations(stations, summary, contents),
+        settings,
         name=summary["name"],
         notes=tuple(summary["notes"]),
-        areas=_areas(areas, summary) if areas else ServiceAreas(),
+        areas=_areas(areas, summary, contents) if areas else ServiceAreas(),
     )
     layout = Layout(
         centres_deg=np.c_[_column(beams, "theta_x_deg"), _column(beams, "theta_y_deg")],
         diameters_deg=np.array(_column(beams, "diameter_deg")),
         reflectors=np.array(_column(beams, "reflector")),
     )
+    delivery = None
+    if settings.payload:
+        colours = (np.array(_column(beams, name)) for name in ("band", "polarization"))
+        layout = Layout(layout.centres_deg, layout.diameters_deg, layout.reflectors, *colours)
+        delivery = _delivery(summary, beams, stations, areas, contents)
     assignment = np.array([number or 0 for number in _column(stations, "beam")], np.int64)
     return Plan(
-        scene=Scene.of(mission), layout=layout, assignment=assignment, **plan_fields(summary)
+        scene=Scene.of(mission),
+        layout=layout,
+        assignment=assignment,
+        delivery=delivery,
+        **plan_fields(summary),
     )
 
 
-def _stations(features: _Features, summary: Summary) -> Stations:
+def _delivery(
+    summary: Summary, beams: _Features, stations: _Features, areas: _Features, contents: Contents
+) -> "Delivery":
+    """As it was saved, so that opening needs neither a solver nor the rain model."""
+    from geobeam.radio.delivery import Delivery
+    from geobeam.radio.service import Shortfall
+
+    saved = columns_in(LINK_COLUMNS, contents)
+    links: dict[str, Any] = {
+        name: _column(stations, name) if name in saved else [None] * len(stations)
+        for name in LINK_COLUMNS
+    }
+    return Delivery(
+        modcod=links.pop("modcod"),
+        **{name: np.array(values, float) for name, values in links.items()},
+        area_mbps=np.array(_column(areas, "delivered_mbps"), float),
+        beam_mbps=np.array(_column(beams, "delivered_mbps"), float),
+        time_shares=np.array(_column(beams, "time_share"), float),
+        shortfall=Shortfall(**summary["undelivered"]),
+    )
+
+
+def _stations(features: _Features, summary: Summary, contents: Contents) -> Stations:
     places = [feature["geometry"]["coordinates"] for feature in features]
     lon_deg, lat_deg = np.reshape(places, (len(features), 2)).T
-    ours = station_columns_in(summary["format_version"])
+    ours = columns_in(STATION_COLUMNS, contents, summary["format_version"])
     fields = _input_fields(features, ours, summary["renamed_properties"])
     return Stations(lon_deg=lon_deg, lat_deg=lat_deg, **fields)
 
 
-def _areas(features: _Features, summary: Summary) -> ServiceAreas:
+def _areas(features: _Features, summary: Summary, contents: Contents) -> ServiceAreas:
     shapes = [shapely.geometry.shape(feature["geometry"]) for feature in features]
-    fields = _input_fields(features, AREA_COLUMNS, summary["renamed_area_properties"])
+    ours = columns_in(AREA_COLUMNS, contents, summary["format_version"])
+    fields = _input_fields(features, ours, summary["renamed_area_properties"])
     return ServiceAreas(shapes=shapes, **fields)
 
 

@@ -1,16 +1,18 @@
 """The main job: a mission in, a plan out."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geobeam.arrays import Ints
 from geobeam.errors import InputError, SolverError, warn
-from geobeam.geometry.scene import Scene
-from geobeam.jobs import checks, evaluation
+from geobeam.geometry.scene import Scene, aim_beams
+from geobeam.jobs import checks, evaluation, radio_checks
 from geobeam.jobs.model_file import ModelFile
 from geobeam.model.evaluator import busy_beams, score_layout
 from geobeam.model.layout import Layout, renumbered
@@ -18,10 +20,14 @@ from geobeam.model.mission import Mission
 from geobeam.model.problem import Problem
 from geobeam.model.steps import StepRecord
 from geobeam.paths import as_path
+from geobeam.plan_format.objective import DELIVERED
 from geobeam.reading.layouts.layout import GivenLayout, LayoutSource, read_layout
 from geobeam.results.plan import Plan
 from geobeam.solvers.control import Control, Progress
 from geobeam.solvers.solution import NoLayoutError, Solution
+
+if TYPE_CHECKING:
+    from geobeam.radio.service import Service
 
 logger = logging.getLogger(__name__)
 
@@ -36,6 +42,7 @@ def plan(
     seed: int = 0,
     pin: LayoutSource | None = None,
     start: LayoutSource | None = None,
+    objective: str | None = None,
     method: str = "auto",
     directions: int = 12,
     solver: str = "highs",
@@ -53,6 +60,10 @@ def plan(
     `pin` holds beams to keep, and `start` a layout to improve on. Each is a `Plan`, a plan
     folder, a file of beams or a data frame.
 
+    With a payload in the mission, `objective` is "delivered" by default: the layout and its colours
+    are chosen for the traffic that the links carry. With "covered", the layout is the one that
+    would be planned without a payload, and it then gets its best colours.
+
     `method="lattice"` gives the best regular lattice, unimproved. The default never covers less.
 
     `method="milp"` solves the paper's model whole, on any `solver` that Pyomo knows, with polygons
@@ -67,6 +78,7 @@ def plan(
     checks.check_mission(mission)
     checks.check_effort(time_limit_s, seed)
     how = _Method(method, seed, threads, directions, solver, aids)
+    maximised = radio_checks.choose_objective(mission, objective, method)
     model_file = None if model_path is None else ModelFile(as_path(model_path))
     if method == "lattice" and start is not None:
         raise InputError("`method='lattice'` draws a lattice anew, and improves on no start")
@@ -82,14 +94,20 @@ def plan(
     checks.check_required(scene)
     checks.check_pins(problem)
     checks.check_target(scene)
-    with control.halting_on_interrupt():
-        solution = _solve(scene, problem, control, how, given, model_file)
+    with control.halting_on_interrupt(), _explaining_failure(scene, control):
+        service = None
+        if scene.mission.settings.payload:
+            solution, service = _solve_with_payload(
+                scene, control, how, given, model_file, maximised
+            )
+        else:
+            solution = _solve(scene, problem, control, how, given, model_file)
     if control.halted:
         warn("interrupted: this is the best layout so far")
     _log_steps(solution.record)
     if model_file and not model_file.written:
         warn(f"{model_file.path} was not written: the run ended before the model was built")
-    return _checked_plan(scene, problem, solution, control, how)
+    return _checked_plan(scene, problem, solution, service, maximised, control, how)
 
 
 @dataclass(frozen=True)
@@ -195,6 +213,16 @@ class _Method:
         )
 
 
+@contextmanager
+def _explaining_failure(scene: Scene, control: Control) -> Iterator[None]:
+    try:
+        yield
+    except NoLayoutError as failure:
+        if control.halted and not failure.proven:
+            raise KeyboardInterrupt from None
+        raise checks.explain(failure, scene) from None
+
+
 def _solve(
     scene: Scene,
     problem: Problem,
@@ -206,12 +234,7 @@ def _solve(
     """Run the method. Whichever it is, a start that obeys the rules is never worsened."""
     target_mbps = checks.target_mbps(scene)
     start, usable = _start(scene, problem, control, given) if given else (None, False)
-    try:
-        found = how.run(problem, control, target_mbps, start, model_file)
-    except NoLayoutError as failure:
-        if control.halted and not failure.proven:
-            raise KeyboardInterrupt from None
-        raise checks.explain(failure, scene) from None
+    found = how.run(problem, control, target_mbps, start, model_file)
 
     def merit(solution: Solution) -> tuple[float, float]:
         covered_mbps = score_layout(problem, solution.layout, solution.assignment).covered_mbps
@@ -225,11 +248,53 @@ def _solve(
     return found
 
 
+def _solve_with_payload(
+    scene: Scene,
+    control: Control,
+    how: _Method,
+    given: GivenLayout | None,
+    model_file: ModelFile | None,
+    maximised: str,
+) -> tuple[Solution, "Service"]:
+    from geobeam.jobs import radio
+
+    downlink = radio.checked_downlink(scene, planning=True)
+    problem, seed = downlink.problem, int(how.seed)
+    if maximised == DELIVERED:
+        from geobeam.solvers.delivery import method as delivery
+
+        start = _start(scene, problem, control, given, keep_assignment=True)[0] if given else None
+        found, service = delivery.solve(
+            downlink,
+            control,
+            seed=seed,
+            threads=how.threads,
+            start=start,
+            target_mbps=checks.target_mbps(scene),
+            lattice_only=how.name == "lattice",
+        )
+        if model_file:
+            model_file.write(delivery.whole_model(service))
+        return found, service
+    found = _solve(
+        scene, problem, radio.before_colouring(downlink, control), how, given, model_file
+    )
+    stated = given and aim_beams(
+        scene.satellite, given.beams_for(scene.mission.settings, quiet=True)
+    )
+    return radio.serve_covering_layout(scene, downlink, found, control, seed=seed, start=stated)
+
+
 def _start(
-    scene: Scene, problem: Problem, control: Control, given: GivenLayout
+    scene: Scene,
+    problem: Problem,
+    control: Control,
+    given: GivenLayout,
+    *,
+    keep_assignment: bool = False,
 ) -> tuple[Solution, bool]:
-    """The layout to improve on, and whether it obeys the rules."""
-    layout, score = evaluation.score_given(scene, problem, given, control)
+    """The layout to improve on, and whether it obeys the rules. See `score_given`."""
+    layout, score = evaluation.score_given(scene, problem, given, control, keep_assignment)
     if score.violations:
         warn(
             f"{given.origin} breaks the mission's rules, so only part of it may be kept, and"
@@ -240,19 +305,36 @@ def _start(
 
 
 def _checked_plan(
-    scene: Scene, problem: Problem, solution: Solution, control: Control, how: _Method
+    scene: Scene,
+    problem: Problem,
+    solution: Solution,
+    service: "Service | None",
+    maximised: str,
+    control: Control,
+    how: _Method,
 ) -> Plan:
     """The plan of a solution that the evaluator accepts, less the beams that serve nothing."""
-    layout = solution.layout
-    score = score_layout(problem, layout, solution.assignment, scene.visible_names())
-    if faults := [*score.violations, *evaluation.missed_target(scene, score)]:
+    layout, names = solution.layout, scene.visible_names()
+    score = score_layout(problem, layout, solution.assignment, names, keep_proposed=bool(service))
+    faults, traffic_mbps, delivery = list(score.violations), score.covered_mbps, None
+    if service:
+        from geobeam.jobs.radio import delivery_of
+
+        delivery = delivery_of(scene, service)
+        faults += radio_checks.short_required(scene, service)
+        traffic_mbps = delivery.total_mbps if maximised == DELIVERED else traffic_mbps
+    if faults := [*faults, *evaluation.missed_target(scene, traffic_mbps, maximised)]:
         raise SolverError(f"the solver's layout breaks the rules: {'; '.join(faults)}")
-    layout, assignment = renumbered(layout, score.assignment, busy_beams(problem, layout, score))
+    assignment = solution.assignment
+    if not service:  # with one, the links are those of exactly these beams
+        layout, assignment = renumbered(
+            layout, score.assignment, busy_beams(problem, layout, score)
+        )
     return Plan(
         scene=scene,
         layout=layout,
         assignment=scene.for_all_stations(assignment),
-        upper_bound_mbps=evaluation.checked_bound(problem, solution.upper_bound_mbps, score),
+        upper_bound_mbps=evaluation.checked_bound(problem, solution.upper_bound_mbps, traffic_mbps),
         model_bound_mbps=solution.model_bound_mbps,
         beams_lower_bound=solution.beams_lower_bound,
         method=how.name,
@@ -260,6 +342,8 @@ def _checked_plan(
         elapsed_s=control.elapsed_s,
         interrupted=control.halted,
         record=solution.record,
+        delivery=delivery,
+        maximised=maximised,
     )
 
 

@@ -52,16 +52,22 @@ def score_layout(
     layout: Layout,
     proposed: Ints | None = None,
     names: Sequence[str] | None = None,
+    *,
+    keep_proposed: bool = False,
 ) -> Score:
     """Assign stations to beams and check every rule.
 
     A station goes to the beam whose centre is nearest relative to its radius, capacity
     permitting. With a capacity this is a packing problem, so a solver may propose each station's
     beam number. Valid proposals are kept, and the other stations are assigned greedily.
+    With `keep_proposed`, a station stays with its proposed beam even if a nearer one has room.
     Areas then get the room that is left, and are measured without samples.
     `names` label the stations in messages.
     """
     stations, beams = reachable_pairs(problem, layout)
+    if keep_proposed and proposed is not None:
+        order = np.argsort(proposed[stations] != beams + 1, kind="stable")
+        stations, beams = stations[order], beams[order]
     faces = area_faces(problem, layout)
     if not problem.capacitated:
         assignment = np.zeros(len(problem.points_deg), np.int64)

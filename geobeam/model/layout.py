@@ -3,7 +3,7 @@
 Beams are numbered from 1. An `assignment` holds each station's beam number, or 0 for none.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from typing import Self
 
 import numpy as np
@@ -21,12 +21,17 @@ class Layout:
     """(beams,)"""
     reflectors: Ints
     """(beams,): numbered from 1. In a pinned or imported beam, 0 means not chosen yet."""
+    bands: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """(beams,): with `polarizations`, each one's colour. Both are numbered as reflectors are."""
+    polarizations: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     def __post_init__(self) -> None:
         centres = frozen(np.reshape(self.centres_deg, (-1, 2)), np.float64)
         object.__setattr__(self, "centres_deg", centres)
         object.__setattr__(self, "diameters_deg", frozen(self.diameters_deg, np.float64))
-        object.__setattr__(self, "reflectors", frozen(self.reflectors, np.int64))
+        for name in ("reflectors", "bands", "polarizations"):
+            numbers = getattr(self, name) if len(getattr(self, name)) else np.zeros(len(self))
+            object.__setattr__(self, name, frozen(numbers, np.int64))
 
     def __len__(self) -> int:
         return len(self.diameters_deg)
@@ -37,15 +42,12 @@ class Layout:
 
     def take(self, rows: Ints | Bools) -> Self:
         """The layout of the given rows only."""
-        return type(self)(self.centres_deg[rows], self.diameters_deg[rows], self.reflectors[rows])
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     def join(self, other: "Layout") -> Self:
         """This layout's beams, then the other's."""
-        return type(self)(
-            np.vstack([self.centres_deg, other.centres_deg]),
-            np.r_[self.diameters_deg, other.diameters_deg],
-            np.r_[self.reflectors, other.reflectors],
-        )
+        pairs = ([getattr(part, column.name) for part in (self, other)] for column in fields(self))
+        return type(self)(*map(np.concatenate, pairs))
 
 
 def renumbered(layout: Layout, assignment: Ints, rows: Ints) -> tuple[Layout, Ints]:

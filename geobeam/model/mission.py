@@ -9,7 +9,7 @@ import numpy as np
 
 from geobeam.arrays import Bools, Floats, frozen
 from geobeam.errors import counted
-from geobeam.model.settings import Settings, SettingsArguments
+from geobeam.model.settings import Settings, SettingsArguments, given_payload
 
 if TYPE_CHECKING:  # reading a list of points must not load shapely
     from shapely import MultiPolygon, Polygon
@@ -100,7 +100,10 @@ def merge(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str
 
     Overriding only one of `beams` and `target_coverage_percent` removes the other, since they
     ask different questions. Given together, the count caps the beams that the target may use.
+    An override of `payload` may name a file.
     """
+    if "payload" in overrides:
+        overrides = {**overrides, "payload": given_payload(overrides["payload"])}
     sizing = {"beams", "target_coverage_percent"}
     resized = any(overrides.get(key) is not None for key in sizing)
     kept = {key: value for key, value in settings.items() if not (resized and key in sizing)}

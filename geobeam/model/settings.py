@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import os
 import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self, TypedDict
@@ -17,6 +18,18 @@ from pydantic import (
 )
 
 from geobeam.errors import InputError
+from geobeam.model.payload import (
+    MAX_BANDS,
+    NAME_TAG,
+    PRESETS,
+    TABLE_TAG,
+    Modcod,
+    Payload,
+    PayloadSource,
+    preset,
+    read_payload_keys,
+)
+from geobeam.model.quantities import Count, Number
 
 MAX_BEAMS = 10_000
 MAX_REFLECTORS = 1_000
@@ -39,14 +52,6 @@ def parse_longitude(value: object) -> float:
     return 180.0 if degrees == -180 else degrees + 0.0
 
 
-def _not_a_truth_value(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("it should be a number")
-    return value
-
-
-Number = Annotated[float, BeforeValidator(_not_a_truth_value), Field(allow_inf_nan=False)]
-Count = Annotated[int, BeforeValidator(_not_a_truth_value), Field(ge=1)]
 Diameter = Annotated[Number, Field(ge=MIN_DIAMETER_DEG, le=MAX_DIAMETER_DEG)]
 
 
@@ -61,6 +66,8 @@ class BeamSpec(BaseModel):
     theta_y_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
     diameter_deg: Diameter
     reflector: Count | None = None
+    band: Annotated[Count, Field(le=MAX_BANDS)] | None = None
+    polarization: Annotated[Count, Field(le=2)] | None = None
 
     @model_validator(mode="after")
     def _has_one_centre(self) -> Self:
@@ -84,6 +91,7 @@ class SettingsArguments(TypedDict, total=False):
     pointing_error_deg: float | None
     target_coverage_percent: float | None
     pinned_beams: Sequence[Mapping[str, float | None] | BeamSpec] | None
+    payload: PayloadSource | None
 
 
 class Settings(BaseModel):
@@ -101,6 +109,7 @@ class Settings(BaseModel):
     pointing_error_deg: Annotated[Number, Field(ge=0)] = 0.0
     target_coverage_percent: Annotated[Number, Field(gt=0, le=100)] | None = None
     pinned_beams: tuple[BeamSpec, ...] = Field((), max_length=MAX_BEAMS)
+    payload: Annotated[Payload, BeforeValidator(preset)] | None = None
 
     @field_validator("diameters_deg", mode="before")
     @classmethod
@@ -135,13 +144,39 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(dict(values))
         except ValidationError as error:
-            faults = [_explain(fault) for fault in error.errors() if not _is_side_effect(fault)]
-            raise InputError((f"{origin}: " if origin else "") + "; ".join(faults)) from None
+            raise _input_error(error, origin) from None
 
     def as_dict(self) -> dict[str, Any]:
         """The settings as JSON values, as in a file's `mission` member, without unused rules."""
         member = self.model_dump(mode="json", exclude_none=True)
+        if self.payload:  # it repeats every key
+            member["payload"] = self.payload.model_dump(mode="json")
         return {key: value for key, value in member.items() if value != []}
+
+
+def given_payload(source: object) -> object:
+    """A caller's `payload` argument as `Settings` takes it. A file is read, and "none" is None.
+
+    A mission file's own member is not passed through here, so it cannot name another file.
+    """
+    name = source.strip().lower() if isinstance(source, str) else None
+    if name == "none":
+        return None
+    if name in PRESETS or not isinstance(source, str | os.PathLike):
+        return source
+    try:
+        return Payload.model_validate(read_payload_keys(source))
+    except ValidationError as error:
+        raise _input_error(error, os.fspath(source), within=("payload",)) from None
+
+
+def _input_error(error: ValidationError, origin: str, within: tuple[str, ...] = ()) -> InputError:
+    faults = [
+        _explain({**fault, "loc": (*within, *fault["loc"])})
+        for fault in error.errors()
+        if not _is_side_effect(fault)
+    ]
+    return InputError((f"{origin}: " if origin else "") + "; ".join(faults))
 
 
 def _how_to_set(key: str) -> str:
@@ -159,14 +194,44 @@ def _explain(fault: Mapping[str, Any]) -> str:
     if not fault["loc"]:
         return str(reason)
     key, *inner = fault["loc"]
+    if key in Payload.model_fields:
+        return f'{key!r} is a key of the payload: put it in the mission\'s "payload" member'
     if key not in Settings.model_fields:
-        [nearest] = difflib.get_close_matches(str(key).lower(), Settings.model_fields, 1, cutoff=0)
-        return f"unknown mission key {key!r}: did you mean {nearest!r}?"
+        return _unknown_key("mission", key, Settings)
+    if key == "payload":
+        return _explain_payload(fault, inner, reason)
     if fault["type"] == "missing" and not inner:  # only this key has no default
         return f"the satellite's longitude is not set: {_how_to_set(key)}"
-    place = "".join(
-        f", item {part + 1}" if isinstance(part, int) else f", {part}" for part in inner
-    )
+    place = _place(inner)
     if fault["type"] == "missing":
         return f"`{key}`{place} is missing: add it"
     return f"`{key}`{place} is {fault['input']!r:.80}: {reason}"
+
+
+def _explain_payload(fault: Mapping[str, Any], inner: Sequence[str | int], reason: str) -> str:
+    inner = [part for part in inner if part not in (NAME_TAG, TABLE_TAG)]
+    if not inner:  # it is no object, or its keys do not go together
+        is_object = isinstance(fault["input"], Mapping)
+        if fault["type"] == "model_type":
+            reason = f"write {' or '.join(PRESETS)}, or an object of payload keys"
+        return reason if is_object else f"the payload is {fault['input']!r:.80}: {reason}"
+    if fault["type"] == "extra_forbidden":
+        kind, model = ("payload", Payload) if len(inner) == 1 else ("MODCOD", Modcod)
+        return _unknown_key(kind, inner[-1], model)
+    place = f"the payload's {inner[0]}{_place(inner[1:])}"
+    if fault["type"] == "missing":
+        return f"{place} is missing: add it"
+    if fault["type"] in ("tuple_type", "too_long", "model_type") and inner[0] == "pattern":
+        reason = "write a name, or a list of [angle in degrees, gain in dB]"
+    elif fault["type"] in ("tuple_type", "model_type"):
+        reason = "write a name, or a list of objects with modcod, bits_per_symbol and es_n0_db"
+    return f"{place} is {fault['input']!r:.80}: {reason}"
+
+
+def _place(parts: Sequence[str | int]) -> str:
+    return "".join(f", item {part + 1}" if isinstance(part, int) else f", {part}" for part in parts)
+
+
+def _unknown_key(kind: str, key: object, model: type[BaseModel]) -> str:
+    [nearest] = difflib.get_close_matches(str(key).lower(), model.model_fields, 1, cutoff=0)
+    return f"unknown {kind} key {key!r}: did you mean {nearest!r}?"

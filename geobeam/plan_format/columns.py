@@ -3,6 +3,7 @@
 A column declared here reaches the GeoJSON files, every export and the plan's data frames, and the
 readers know it. A new station column takes a name that was free for users' own properties: raise
 `manifest.FORMAT_VERSION`, and give the column that version as `since_version`.
+A column that `needs` a payload leaves its name free in every plan without one.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -12,9 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geobeam.arrays import Floats
+from geobeam.plan_format.contents import Contents
+from geobeam.plan_format.manifest import RADIO_VERSION
 
 if TYPE_CHECKING:  # reading a plain file must not load shapely
     from geobeam.plan_format.plan_data import PlanData
+    from geobeam.radio.delivery import Delivery
 
 ColumnValues = dict[str, Sequence[Any]]
 """Columns of equal length, by name. They hold JSON values, with None for a gap."""
@@ -33,6 +37,7 @@ class Column:
     """A result is dropped when an export is read as a mission. An input is kept."""
     since_version: int = 1
     """The format version that introduced it. In older folders, its name is the user's."""
+    needs: Contents = Contents.BASIC
 
 
 def _with_gaps(values: Floats) -> list[float | None]:
@@ -63,6 +68,40 @@ def percentages(shares: Floats) -> list[float]:
     return list(np.select([shares >= 1, shares <= 0], [100.0, 0.0], partial).tolist())
 
 
+def _radio(
+    kind: type,
+    compute: Callable[["PlanData"], Sequence[Any]],
+    short_name: str | None = None,
+    needs: Contents = Contents.PAYLOAD,
+) -> Column:
+    return Column(kind, compute, short_name=short_name, since_version=RADIO_VERSION, needs=needs)
+
+
+def _delivery(plan: "PlanData") -> "Delivery":
+    assert plan.delivery
+    return plan.delivery
+
+
+def _link_column(
+    name: str, short_name: str | None = None, needs: Contents = Contents.PAYLOAD
+) -> Column:
+    """The column of the field of `Delivery` that has this name."""
+    return _radio(float, lambda plan: _with_gaps(getattr(_delivery(plan), name)), short_name, needs)
+
+
+LINK_COLUMNS = {
+    "c_over_n_db": _link_column("c_over_n_db", "cn_db"),
+    "c_over_i_db": _link_column("c_over_i_db", "ci_db"),
+    "sinr_db": _link_column("sinr_db"),
+    "modcod": _radio(str, lambda plan: _delivery(plan).modcod),
+    "rate_mbps": _link_column("rate_mbps"),
+    "delivered_mbps": _link_column("delivered_mbps", "deliv_mbps"),
+    "fade_db": _link_column("fade_db", needs=Contents.RAIN),
+    "faded_sinr_db": _link_column("faded_sinr_db", "fade_sinr", Contents.RAIN),
+    "faded_rate_mbps": _link_column("faded_rate_mbps", "fade_mbps", Contents.RAIN),
+}
+"""The station columns that a payload adds."""
+
 BEAM_COLUMNS = {
     "beam": Column(int, lambda plan: list(range(1, len(plan.layout) + 1))),
     "reflector": Column(int, lambda plan: plan.layout.reflectors.tolist()),
@@ -83,6 +122,12 @@ BEAM_COLUMNS = {
     "load_percent": Column(float, _load_percent, short_name="load_pct"),
     "area_km2": Column(float, lambda plan: [round(area, 4) for area in plan.footprints_km2]),
     "pinned": Column(bool, lambda plan: plan.pinned.tolist()),
+    "band": _radio(int, lambda plan: plan.layout.bands.tolist()),
+    "polarization": _radio(int, lambda plan: plan.layout.polarizations.tolist(), "polarizati"),
+    "peak_gain_dbi": _radio(float, lambda plan: _round(plan.peak_gain_dbi, 4), "gain_dbi"),
+    "eirp_dbw": _radio(float, lambda plan: _round(plan.eirp_dbw, 4)),
+    "delivered_mbps": _radio(float, lambda plan: _delivery(plan).beam_mbps.tolist(), "deliv_mbps"),
+    "time_share": _radio(float, lambda plan: _delivery(plan).time_shares.tolist()),
 }
 
 STATION_COLUMNS = {
@@ -106,6 +151,7 @@ STATION_COLUMNS = {
     "beam": Column(int, lambda plan: [number or None for number in plan.assignment.tolist()]),
     "status": Column(str, lambda plan: plan.station_statuses),
     "margin_deg": Column(float, lambda plan: _round(plan.margin_deg, 10)),
+    **LINK_COLUMNS,
 }
 
 AREA_COLUMNS = {
@@ -131,6 +177,7 @@ AREA_COLUMNS = {
         short_name="cov_mbps",
     ),
     "status": Column(str, lambda plan: plan.area_statuses),
+    "delivered_mbps": _radio(float, lambda plan: _delivery(plan).area_mbps.tolist(), "deliv_mbps"),
 }
 
 HOLE_COLUMNS = {
@@ -150,15 +197,22 @@ HOLE_COLUMNS = {
 
 
 def compute_columns(columns: Mapping[str, Column], plan: "PlanData") -> ColumnValues:
-    return {name: column.compute(plan) for name, column in columns.items()}
+    """The values of those that the plan has."""
+    present = columns_in(columns, plan.contents)
+    return {name: column.compute(plan) for name, column in present.items()}
 
 
-def station_columns_in(format_version: int) -> dict[str, Column]:
-    """geobeam's own station columns in a folder of that version. Any other is the user's."""
+def columns_in(
+    columns: Mapping[str, Column], contents: Contents, format_version: int | None = None
+) -> dict[str, Column]:
+    """geobeam's own columns in a plan with these contents. Any other is the user's.
+
+    `format_version` is that of a saved folder.
+    """
     return {
         name: column
-        for name, column in STATION_COLUMNS.items()
-        if column.since_version <= format_version
+        for name, column in columns.items()
+        if column.needs in contents and column.since_version <= (format_version or np.inf)
     }
 
 

@@ -14,6 +14,7 @@ from geobeam.plan_format.columns import (
     STATION_COLUMNS,
     Column,
 )
+from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.properties import Inputs
 
@@ -34,8 +35,7 @@ class Layer:
     """Likewise, the id of its style: one of those that writing/kml.py defines."""
     only_in_gis_exports: bool = False
     """True for a layer that repeats another's rows, and so gets no GeoJSON or CSV file."""
-    only_with_areas: bool = False
-    """True for a layer that is written only if the mission has service areas."""
+    needs: Contents = Contents.BASIC
     inputs: Callable[[Mission], Inputs] | None = None
     """The mission's rows that it lists, if any. The writers add their ids and properties."""
 
@@ -89,7 +89,7 @@ AREAS = Layer(
     columns=AREA_COLUMNS,
     kml_title="{name}",
     kml_style="area",
-    only_with_areas=True,
+    needs=Contents.AREAS,
     inputs=lambda mission: mission.areas,
 )
 HOLES = Layer(
@@ -99,17 +99,17 @@ HOLES = Layer(
     columns=HOLE_COLUMNS,
     kml_title="{name}",
     kml_style="hole_{status}",
-    only_with_areas=True,
+    needs=Contents.AREAS,
 )
 
 LAYERS = [BEAMS, CENTRES, STATIONS, AREAS, HOLES]
 
 
-def gis_layers(*, with_areas: bool) -> list[Layer]:
+def gis_layers(contents: Contents) -> list[Layer]:
     """The layers of a GeoPackage, of Shapefiles and of KML."""
-    return [layer for layer in LAYERS if with_areas or not layer.only_with_areas]
+    return [layer for layer in LAYERS if layer.needs in contents]
 
 
-def standalone_layers(*, with_areas: bool) -> list[Layer]:
+def standalone_layers(contents: Contents) -> list[Layer]:
     """The layers that have a GeoJSON file and a CSV file of their own."""
-    return [layer for layer in gis_layers(with_areas=with_areas) if not layer.only_in_gis_exports]
+    return [layer for layer in gis_layers(contents) if not layer.only_in_gis_exports]

@@ -9,6 +9,8 @@ FORMAT_VERSION = 2
 """The newest. A folder is saved as the oldest version that can hold it."""
 AREAS_VERSION = 2
 """The first with service areas. A release that knows none would open the stations alone."""
+RADIO_VERSION = 2
+"""The first with a payload."""
 
 SUMMARY_FILE = "plan.json"
 BEAMS_FILE = "beams.geojson"
@@ -53,7 +55,6 @@ def recorded_files(folder: Path) -> dict[str, str]:
     return checksums if isinstance(checksums, dict) else {}
 
 
-def recorded_version(path: Path) -> int | None:
-    """The format version of a file, if the plan.json beside it lists that file."""
-    version = recorded_summary(path.parent).get("format_version")
-    return version if type(version) is int and path.name in recorded_files(path.parent) else None
+def summary_beside(path: Path) -> Summary:
+    """What the plan.json beside a file holds, if it lists that file. Otherwise it is empty."""
+    return recorded_summary(path.parent) if path.name in recorded_files(path.parent) else {}

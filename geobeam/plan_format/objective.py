@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from geobeam.plan_format.manifest import KCENTER_FILE
 
+COVERED, DELIVERED = "covered", "delivered"
+"""The traffic that a plan can maximise: all that lies in its beams, or what their links carry."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Objective:

@@ -15,12 +15,14 @@ from geobeam.model.mission import Mission
 from geobeam.model.problem import Problem, relative_gap
 from geobeam.model.steps import StepRecord
 from geobeam.model.tolerances import OPTIMAL_GAP, TOLERANCE_DEG
-from geobeam.plan_format.objective import Objective, objective_of
+from geobeam.plan_format.contents import Contents
+from geobeam.plan_format.objective import COVERED, DELIVERED, Objective, objective_of
 
-if TYPE_CHECKING:  # missions of points never load these
+if TYPE_CHECKING:  # missions of points without a payload never load these
     from geobeam.geometry.holes import Holes
     from geobeam.model.area_service import AreaService
     from geobeam.model.faces import Faces
+    from geobeam.radio.delivery import Delivery
 
 STATION_STATUSES = ("covered", "uncovered", "not_visible")
 """In the order of their codes, which the map's scripts use too."""
@@ -41,7 +43,7 @@ class PlanData:
     assignment: Ints
     """(stations,): the number of the beam that serves each station, or 0."""
     upper_bound_mbps: float
-    """No layout that obeys the mission's rules covers more."""
+    """No layout that obeys the mission's rules has more of the `maximised` traffic."""
     method: str
     """`auto`, `lattice`, `milp`, `evaluate` or `kcenter`."""
     seed: int
@@ -55,6 +57,10 @@ class PlanData:
     """The rules that an evaluated layout breaks. A planned one breaks none."""
     record: StepRecord = field(default_factory=StepRecord)
     """What each step of the solve cost and gained."""
+    delivery: "Delivery | None" = None
+    """What the links give. None if the mission has no payload."""
+    maximised: str = COVERED
+    """`covered` or `delivered`: the traffic to which the bound, the gap and a target refer."""
 
     @property
     def mission(self) -> Mission:
@@ -63,6 +69,10 @@ class PlanData:
     @property
     def has_areas(self) -> bool:
         return len(self.mission.areas) > 0
+
+    @property
+    def contents(self) -> Contents:
+        return Contents.of(self.mission)
 
     @property
     def objective(self) -> Objective:
@@ -77,6 +87,16 @@ class PlanData:
     def covered_traffic_mbps(self) -> float:
         stations_mbps = self.problem.covered_mbps(self.assignment[self.scene.visible])
         return stations_mbps + (self._area_service.covered_mbps if self._area_service else 0.0)
+
+    @property
+    def delivered_traffic_mbps(self) -> float | None:
+        """None without a payload."""
+        return self.delivery.total_mbps if self.delivery else None
+
+    @property
+    def maximised_mbps(self) -> float:
+        delivery = self.delivery if self.maximised == DELIVERED else None
+        return delivery.total_mbps if delivery else self.covered_traffic_mbps
 
     @property
     def visible_traffic_mbps(self) -> float:
@@ -98,8 +118,8 @@ class PlanData:
 
     @property
     def gap(self) -> float:
-        """(bound - covered) / bound."""
-        return relative_gap(self.covered_traffic_mbps, self.upper_bound_mbps)
+        """(bound - traffic) / bound."""
+        return relative_gap(self.maximised_mbps, self.upper_bound_mbps)
 
     @property
     def status(self) -> str:
@@ -113,6 +133,21 @@ class PlanData:
         """(beams,): the traffic that each beam carries, of stations and areas together."""
         stations_mbps = self.problem.loads_mbps(self.layout, self.assignment[self.scene.visible])
         return stations_mbps + (self._area_service.loads_mbps if self._area_service else 0.0)
+
+    @property
+    def peak_gain_dbi(self) -> Floats:
+        """(beams,): it needs a payload."""
+        from geobeam.radio.patterns import decibels, pattern_of
+
+        payload = self.mission.settings.payload
+        assert payload
+        return decibels(pattern_of(payload).peak_gain(self.layout.diameters_deg))
+
+    @property
+    def eirp_dbw(self) -> Floats:
+        """(beams,): at each one's centre. It needs a payload."""
+        assert self.mission.settings.payload
+        return self.peak_gain_dbi + 10 * np.log10(self.mission.settings.payload.beam_power_w)
 
     @cached_property
     def station_counts(self) -> Ints:

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from geobeam.model.mission import Mission, ServiceAreas, Stations
-from geobeam.plan_format.columns import AREA_COLUMNS, STATION_COLUMNS, ColumnValues
+from geobeam.plan_format.columns import AREA_COLUMNS, STATION_COLUMNS, ColumnValues, columns_in
+from geobeam.plan_format.contents import Contents
 
 Inputs = Stations | ServiceAreas
 """The rows of a mission, which carry the user's ids and properties."""
@@ -14,13 +15,13 @@ GIVEN_ID_MEMBER = "input_id"
 """Where a feature of areas.geojson keeps the user's id, if it had to take another."""
 
 
-def property_names(inputs: Inputs) -> dict[str, str]:
+def property_names(inputs: Inputs, contents: Contents) -> dict[str, str]:
     """Each property's name in its GeoJSON file, mapped to the name that the user gave it."""
     given = list(inputs.properties)
-    return dict(zip(free_names(given, _our_names(inputs)), given, strict=True))
+    return dict(zip(free_names(given, _our_names(inputs, contents)), given, strict=True))
 
 
-def user_columns(inputs: Inputs, reserved: Iterable[str] = ()) -> ColumnValues:
+def user_columns(inputs: Inputs, contents: Contents, reserved: Iterable[str] = ()) -> ColumnValues:
     """The ids and properties as columns, for a format that has no place of its own for ids.
 
     `reserved` names mean something else in that format.
@@ -29,7 +30,9 @@ def user_columns(inputs: Inputs, reserved: Iterable[str] = ()) -> ColumnValues:
     if inputs.ids is not None:
         names.insert(0, "feature_id" if "id" in map(str.casefold, names) else "id")
         columns.insert(0, inputs.ids)
-    return dict(zip(free_names(names, [*_our_names(inputs), *reserved]), columns, strict=True))
+    return dict(
+        zip(free_names(names, [*_our_names(inputs, contents), *reserved]), columns, strict=True)
+    )
 
 
 def unique_area_ids(mission: Mission) -> list[FeatureId]:
@@ -47,8 +50,10 @@ def unique_area_ids(mission: Mission) -> list[FeatureId]:
     return ids
 
 
-def _our_names(inputs: Inputs) -> list[str]:
-    return list(STATION_COLUMNS if isinstance(inputs, Stations) else AREA_COLUMNS)
+def _our_names(inputs: Inputs, contents: Contents) -> list[str]:
+    return list(
+        columns_in(STATION_COLUMNS if isinstance(inputs, Stations) else AREA_COLUMNS, contents)
+    )
 
 
 def free_names(wanted: Sequence[str], taken: Iterable[str]) -> list[str]:

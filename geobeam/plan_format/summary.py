@@ -4,8 +4,9 @@ from typing import Any
 
 from geobeam.model.steps import Step, StepRecord
 from geobeam.plan_format import manifest
-from geobeam.plan_format.columns import STATION_COLUMNS, percentages
+from geobeam.plan_format.columns import STATION_COLUMNS, columns_in, percentages
 from geobeam.plan_format.manifest import Summary
+from geobeam.plan_format.objective import COVERED
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.properties import Inputs, property_names
 
@@ -13,7 +14,7 @@ _MOST_AREAS_LISTED = 100
 
 
 def summarise(plan: PlanData) -> Summary:
-    """A figure that does not apply is None. Only the keys about areas can be absent."""
+    """A figure that does not apply is None. Only keys about areas or a payload can be absent."""
     covered_mbps, visible_mbps = plan.covered_traffic_mbps, plan.visible_traffic_mbps
     model_bound, least_beams = plan.model_bound_mbps, plan.beams_lower_bound
     return {
@@ -26,6 +27,7 @@ def summarise(plan: PlanData) -> Summary:
         "visible_traffic_mbps": visible_mbps,
         "total_traffic_mbps": plan.total_traffic_mbps,
         "covered_traffic_percent": 100 * (covered_mbps / visible_mbps) if visible_mbps else None,
+        **_delivery_summary(plan),
         "upper_bound_mbps": float(plan.upper_bound_mbps),
         "gap": float(plan.gap),
         "model_bound_mbps": None if model_bound is None else float(model_bound),
@@ -43,18 +45,19 @@ def summarise(plan: PlanData) -> Summary:
         "layout_from": plan.record.layout_from,
         "bound_from": plan.record.bound_from,
         "notes": list(plan.mission.notes),
-        "renamed_properties": _renamed_properties(plan.mission.stations),
+        "renamed_properties": _renamed_properties(plan, plan.mission.stations),
     }
 
 
 def plan_fields(summary: Summary) -> dict[str, Any]:
-    """The fields of `PlanData` that plan.json holds: all but the scene, layout and assignment."""
+    """The fields of `PlanData` that plan.json holds: all but those that have rows."""
     steps = tuple(
         Step(row["step"], row["elapsed_s"], row["traffic_gain_mbps"], row["bound_drop_mbps"])
         for row in summary.get("steps", ())  # release 0.1.0 saved no record
     )
     return {
         "upper_bound_mbps": summary["upper_bound_mbps"],
+        "maximised": summary.get("objective", COVERED),
         "method": summary["method"],
         "seed": summary["seed"],
         "elapsed_s": summary["elapsed_s"],
@@ -68,8 +71,24 @@ def plan_fields(summary: Summary) -> dict[str, Any]:
 
 def _format_version(plan: PlanData) -> int:
     """The oldest that can hold the plan, so that as many releases as possible can open it."""
-    for_stations = max(column.since_version for column in STATION_COLUMNS.values())
+    columns = columns_in(STATION_COLUMNS, plan.contents)
+    for_stations = max(column.since_version for column in columns.values())
     return max(for_stations, manifest.AREAS_VERSION if plan.has_areas else 1)
+
+
+def _delivery_summary(plan: PlanData) -> Summary:
+    if not (delivery := plan.delivery):
+        return {}
+    delivered_mbps, visible_mbps = delivery.total_mbps, plan.visible_traffic_mbps
+    counts = delivery.station_counts(plan.mission.stations.traffic_mbps, plan.scene.visible)
+    return {
+        "delivered_traffic_mbps": delivered_mbps,
+        "delivered_traffic_percent": 100 * delivered_mbps / visible_mbps if visible_mbps else None,
+        "delivered_stations": counts._asdict(),
+        "limited_by": delivery.limit(),
+        "undelivered": delivery.shortfall._asdict(),
+        "objective": plan.maximised,
+    }
 
 
 def _area_summary(plan: PlanData) -> Summary:
@@ -82,12 +101,13 @@ def _area_summary(plan: PlanData) -> Summary:
             {"area": row + 1, "name": areas.names[row], "covered_percent": percent}
             for row, percent in zip(rows.tolist(), percents, strict=True)
         ],
-        "renamed_area_properties": _renamed_properties(areas),
+        "renamed_area_properties": _renamed_properties(plan, areas),
     }
 
 
-def _renamed_properties(inputs: Inputs) -> dict[str, str]:
-    return {saved: given for saved, given in property_names(inputs).items() if saved != given}
+def _renamed_properties(plan: PlanData, inputs: Inputs) -> dict[str, str]:
+    names = property_names(inputs, plan.contents)
+    return {saved: given for saved, given in names.items() if saved != given}
 
 
 def _step_summary(step: Step) -> dict[str, str | float]:

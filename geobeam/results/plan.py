@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from matplotlib.figure import Figure
 
+    from geobeam.plan_format.link_budget import LinkBudget
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Plan(PlanData):
@@ -26,9 +28,10 @@ class Plan(PlanData):
     Public, and kept in every later release:
 
     - `beams`, `stations`, `areas` and `holes`;
-    - `mission`, `summary()`, `map()`, `view()` and `save()`;
-    - `status`, `covered_traffic_mbps`, `visible_traffic_mbps`, `total_traffic_mbps`,
-      `upper_bound_mbps`, `gap`, `model_bound_mbps`, `beams_lower_bound` and `violations`;
+    - `mission`, `summary()`, `link()`, `map()`, `view()` and `save()`;
+    - `status`, `covered_traffic_mbps`, `delivered_traffic_mbps`, `visible_traffic_mbps`,
+      `total_traffic_mbps`, `upper_bound_mbps`, `gap`,
+      `model_bound_mbps`, `beams_lower_bound` and `violations`;
     - `method`, `seed`, `elapsed_s` and `interrupted`.
 
     The constructor and the other attributes are internal.
@@ -53,6 +56,12 @@ class Plan(PlanData):
     def holes(self) -> "GeoDataFrame":
         """Each piece of an area that no beam covers, with the columns of holes.geojson."""
         return typed_layer(self, HOLES).frame()
+
+    def link(self, station: str | int) -> "LinkBudget":
+        """A station's link budget, by its name, its id, or its number from 1. Print it."""
+        from geobeam.plan_format.link_budget import LinkBudget
+
+        return LinkBudget.of(self, station)
 
     def summary(self) -> dict[str, Any]:
         """What plan.json holds, but for its list of files."""
@@ -94,6 +103,8 @@ class Plan(PlanData):
             result = f"diameter {self.layout.diameters_deg.max(initial=0):.4f}°"
         if (self.beams_lower_bound or len(self.layout)) < len(self.layout):
             result += f", but {self.beams_lower_bound:,} beams might do"
+        if self.delivery:
+            result = f"deliver {self.delivery.total_mbps:,.1f}, {result}"
         return (
             f"<Plan {self.mission.name!r}: {len(self.layout):,} beams cover"
             f" {self.covered_traffic_mbps:,.1f} of {self.visible_traffic_mbps:,.1f} Mbit/s,"

@@ -19,6 +19,8 @@ class Progress:
     covered_traffic_mbps: float
     upper_bound_mbps: float
     elapsed_s: float
+    objective: str = "covered"
+    """Where it is `delivered`, the traffic and its bound are the delivered ones."""
 
     @property
     def gap(self) -> float:
@@ -81,10 +83,12 @@ class Control:
         """Stop this step and those within it, but not the run around it."""
         self._halted = True
 
-    def report(self, phase: str, covered_mbps: float, bound_mbps: float) -> None:
+    def report(
+        self, phase: str, traffic_mbps: float, bound_mbps: float, objective: str = "covered"
+    ) -> None:
         """Pass progress on. It may be called from any thread."""
         if self._on_progress:
-            self._on_progress(Progress(phase, covered_mbps, bound_mbps, self.elapsed_s))
+            self._on_progress(Progress(phase, traffic_mbps, bound_mbps, self.elapsed_s, objective))
 
     @contextmanager
     def halting_on_interrupt(self) -> Iterator[None]:

@@ -38,7 +38,7 @@ def subroutine(**options: Any) -> Callable[[Function], Function]:
 
     It then needs no reference counting, which doubles its speed.
     """
-    return _njit(_nrt=False, **options)
+    return _njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
 
 
 def inline(function: Function) -> Function:

@@ -20,8 +20,12 @@ class StepLog:
     Several threads may use it at once.
     """
 
-    def __init__(self, total_mbps: float, *, quiet: bool = False) -> None:
-        """A `quiet` log writes no messages. It suits a sub-problem, whose figures would mislead."""
+    def __init__(self, total_mbps: float, *, quiet: bool = False, verb: str = "covers") -> None:
+        """A `quiet` log writes no messages. It suits a sub-problem, whose figures would mislead.
+
+        A log of delivered traffic has the `verb` "delivers".
+        """
+        self._verb = verb
         self.covered_mbps = 0.0
         self.bound_mbps = float(total_mbps)
         self._rounding_mbps = BOUND_ROUNDING * total_mbps
@@ -61,7 +65,7 @@ class StepLog:
             self._add(step, gain_mbps=gain_mbps)
             if gain_mbps > 0:
                 self._layout_from = step
-                self._tell(f"{step}: covers {covered_mbps:,.1f} Mbit/s (+{gain_mbps:,.1f})")
+                self._tell(f"{step}: {self._verb} {covered_mbps:,.1f} Mbit/s (+{gain_mbps:,.1f})")
 
     def note_bound(self, step: str, bound_mbps: float) -> None:
         """The step has proven this upper bound. It counts only if it is the lowest so far."""

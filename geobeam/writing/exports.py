@@ -32,13 +32,13 @@ def write_layers(plan: PlanData, folder: Path, formats: Collection[str]) -> None
 
 def write_tables(plan: PlanData, folder: Path) -> None:
     """One CSV file per layer. Only the stations keep their geometry, as `lon` and `lat`."""
-    for layer in standalone_layers(with_areas=plan.has_areas):
+    for layer in standalone_layers(plan.contents):
         columns = compute_columns(layer.columns, plan)
         if layer is STATIONS:
             stations = plan.mission.stations
             places = {"lon": stations.lon_deg.tolist(), "lat": stations.lat_deg.tolist()}
             columns = {"name": columns.pop("name"), **places, **columns}
-            columns |= user_columns(stations, reserved=places)
+            columns |= user_columns(stations, plan.contents, reserved=places)
         elif layer.inputs:
-            columns |= user_columns(layer.inputs(plan.mission))
+            columns |= user_columns(layer.inputs(plan.mission), plan.contents)
         write_csv(folder / f"{layer.name}.csv", columns)

@@ -24,7 +24,7 @@ _encode = json.JSONEncoder(
 
 def write_geojson(plan: PlanData, folder: Path) -> None:
     """One file per layer. Those of stations and areas hold the settings, so each is a mission."""
-    for layer in standalone_layers(with_areas=plan.has_areas):
+    for layer in standalone_layers(plan.contents):
         members = {"mission": plan.mission.settings.as_dict()} if layer.inputs else {}
         _write(folder / f"{layer.name}.geojson", _layer_features(plan, layer), **members)
 
@@ -35,7 +35,7 @@ def _layer_features(plan: PlanData, layer: Layer) -> Iterator[_JsonObject]:
     if not layer.inputs:
         return _features(columns, geometries)
     inputs = layer.inputs(plan.mission)
-    columns |= zip(property_names(inputs), inputs.properties.values(), strict=True)
+    columns |= zip(property_names(inputs, plan.contents), inputs.properties.values(), strict=True)
     features = _features(columns, geometries)
     if inputs.ids is None:
         return features

@@ -17,7 +17,8 @@ import pyogrio.raw
 import shapely
 
 from geobeam.errors import InputError, first_few, warn
-from geobeam.plan_format.columns import ColumnValues, short_names
+from geobeam.plan_format.columns import ColumnValues, columns_in, short_names
+from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.files import GEOPACKAGE_FILE
 from geobeam.plan_format.layers import LAYERS, gis_layers
 from geobeam.plan_format.plan_data import PlanData
@@ -45,7 +46,7 @@ def write_geopackage(plan: PlanData, folder: Path) -> None:
 def write_shapefiles(plan: PlanData, folder: Path) -> None:
     """One Shapefile per layer, in UTF-8."""
     options = {"driver": "ESRI Shapefile", "encoding": "UTF-8", "layer_options": {"RESIZE": "YES"}}
-    layers = [_for_shapefile(layer) for layer in _gis_layers(plan)]
+    layers = [_for_shapefile(layer, plan.contents) for layer in _gis_layers(plan)]
     with _plain_path_to(folder) as scratch, warnings.catch_warnings():
         # A number gets 24 characters, so from 1e8 up GDAL drops some of its 15 decimals, and warns.
         warnings.filterwarnings("ignore", ".*not successfully written", RuntimeWarning)
@@ -54,7 +55,7 @@ def write_shapefiles(plan: PlanData, folder: Path) -> None:
 
 
 def _gis_layers(plan: PlanData, reserved: Sequence[str] = ()) -> list[TypedLayer]:
-    layers = gis_layers(with_areas=plan.has_areas)
+    layers = gis_layers(plan.contents)
     return [typed_layer(plan, layer, reserved).with_legible_text() for layer in layers]
 
 
@@ -119,14 +120,14 @@ def _style_table(styles: dict[str, str]) -> TypedLayer:
     return TypedLayer("layer_styles", "", [], columns, types)
 
 
-def _for_shapefile(layer: TypedLayer) -> TypedLayer:
+def _for_shapefile(layer: TypedLayer, contents: Contents) -> TypedLayer:
     """The layer within the format's limits, with a warning where something is lost."""
     names = list(layer.columns)[:_MAX_COLUMNS]
     lost = []
     if dropped := list(layer.columns)[_MAX_COLUMNS:]:
         lost.append(f"the columns past the first {_MAX_COLUMNS} ({first_few(dropped)})")
     columns, types = {}, {}
-    for name, short in zip(names, _short_names(names, layer.name), strict=True):
+    for name, short in zip(names, _short_names(names, layer.name, contents), strict=True):
         kind, values = layer.types[name], layer.columns[name]
         if kind is str:
             values = [value and _cut(value, _MAX_TEXT_BYTES) for value in values]
@@ -141,10 +142,10 @@ def _for_shapefile(layer: TypedLayer) -> TypedLayer:
     return replace(layer, columns=columns, types=types)
 
 
-def _short_names(names: Iterable[str], layer_name: str) -> list[str]:
+def _short_names(names: Iterable[str], layer_name: str, contents: Contents) -> list[str]:
     """Our declared short names; the user's cut to length, and numbered where they then clash."""
-    alike = [layer for layer in LAYERS if layer.name == layer_name or not layer.only_with_areas]
-    declared = short_names(*(layer.columns for layer in alike))
+    alike = [layer for layer in LAYERS if layer.name == layer_name or not layer.needs]
+    declared = short_names(*(columns_in(layer.columns, contents) for layer in alike))
     chosen: dict[str, str] = {}
     for name in names:
         stem = short = _cut(re.sub(r"\W", "_", declared.get(name, name)), _MAX_NAME_BYTES)

@@ -31,7 +31,7 @@ def write_kml(plan: PlanData, folder: Path) -> None:
 
 
 def _document(plan: PlanData) -> Iterator[str]:
-    layers = gis_layers(with_areas=plan.has_areas)
+    layers = gis_layers(plan.contents)
     tables = [typed_layer(plan, layer, _RESERVED).with_legible_text() for layer in layers]
     yield '<?xml version="1.0" encoding="UTF-8"?>'
     yield '<kml xmlns="http://www.opengis.net/kml/2.2"><Document>'

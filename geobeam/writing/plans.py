@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from geobeam.errors import InputError, first_few, warn
 from geobeam.paths import as_path
 from geobeam.plan_format import files, manifest
+from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.files import GEOPACKAGE_FILE, MAP_FILE, VIEW_FILE
 from geobeam.plan_format.manifest import (
     AREAS_FILE,
@@ -42,23 +43,22 @@ def parse_formats(formats: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(word for word in known if word in asked)
 
 
-def file_names(formats: str | Iterable[str] = (), *, with_areas: bool = False) -> list[str]:
+def file_names(formats: str | Iterable[str] = (), contents: Contents = Contents.BASIC) -> list[str]:
     """The files of a plan folder with these exports."""
-    by_format = files.export_files(with_areas=with_areas)
+    by_format = files.export_files(contents)
     exports = [name for word in parse_formats(formats) for name in by_format[word]]
-    return files.default_files(with_areas=with_areas) + exports
+    return files.default_files(contents) + exports
 
 
 def check_plan_output(
     folder: str | Path,
     inputs: Iterable[Path] = (),
     formats: str | Iterable[str] = (),
-    *,
-    with_areas: bool = False,
+    contents: Contents = Contents.BASIC,
 ) -> None:
     """Raise now, before a solve, the `InputError` that saving its plan would raise."""
     folder = as_path(folder)
-    names = file_names(formats, with_areas=with_areas)
+    names = file_names(formats, contents)
     check_output(folder, inputs, names)
     ours = set(manifest.recorded_files(folder))
     if (folder / SUMMARY_FILE).exists() and (folder / BEAMS_FILE).exists():
@@ -88,8 +88,8 @@ def save_plan(
     """Write the folder. Earlier exports of this same plan are kept; another plan's are removed."""
     formats = parse_formats(formats)
     inputs = plan.mission.sources
-    check_plan_output(folder, inputs, formats, with_areas=plan.has_areas)
-    names = file_names(formats, with_areas=plan.has_areas)
+    check_plan_output(folder, inputs, formats, plan.contents)
+    names = file_names(formats, plan.contents)
     leftovers = _leftover_exports(folder, names)
     stale = _stale_companions(folder, plan)
     with staged(folder, inputs, remove=stale) as stage:
@@ -125,7 +125,7 @@ def _leftover_exports(folder: Path, written: list[str]) -> dict[str, str]:
     recorded = manifest.recorded_files(folder)
     return {
         name: recorded[name]
-        for name in file_names(files.export_files(), with_areas=True)
+        for name in file_names(files.export_files(), Contents.ALL)
         if name in recorded and name not in written and (folder / name).is_file()
     }
 
@@ -152,7 +152,7 @@ def _untouched_exports(
     folder: Path, checksums: dict[str, str], inputs: tuple[Path, ...]
 ) -> list[str]:
     """The exports that the user has neither edited nor used. A Shapefile's parts stay together."""
-    shapefile_parts = files.export_files(with_areas=True)["shp"]
+    shapefile_parts = files.export_files(Contents.ALL)["shp"]
 
     def export_of(name: str) -> str:
         return Path(name).stem if name in shapefile_parts else name

@@ -52,9 +52,11 @@ class TypedLayer:
 def typed_layer(plan: PlanData, layer: Layer, reserved: Iterable[str] = ()) -> TypedLayer:
     """The plan's rows of a layer. None of the user's columns takes a `reserved` name."""
     columns = compute_columns(layer.columns, plan)
-    types = {name: column.kind for name, column in layer.columns.items()}
+    types = {name: layer.columns[name].kind for name in columns}
     if layer.inputs:
-        for name, values in user_columns(layer.inputs(plan.mission), reserved).items():
+        for name, values in user_columns(
+            layer.inputs(plan.mission), plan.contents, reserved
+        ).items():
             types[name] = column_type(values)
             if types[name] is str:
                 values = [None if value is None else as_text(value) for value in values]

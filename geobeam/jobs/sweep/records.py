@@ -12,6 +12,7 @@ from geobeam.jobs.opening import open_plan
 from geobeam.jobs.sweep.cases import CaseResult, Effort
 from geobeam.model.mission import Mission
 from geobeam.model.settings import Settings
+from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.manifest import SUMMARY_FILE, recorded_files
 from geobeam.results.plan import Plan
 from geobeam.writing.folder import staged
@@ -47,7 +48,7 @@ class CaseStore:
         """For points and the default method, the digests are those that release 0.1.0 wrote."""
         self._saving = saving
         stations, areas = mission.stations, mission.areas
-        self._file_names = file_names(saving["formats"], with_areas=len(areas) > 0)
+        self._file_names = file_names(saving["formats"], Contents.of(mission))
         arrays = [stations.lon_deg, stations.lat_deg, stations.traffic_mbps, stations.required]
         # Labels change a case's files, but not its solution.
         labels = [list(stations.names), stations.ids, dict(stations.properties)]

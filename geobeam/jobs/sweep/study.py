@@ -30,6 +30,7 @@ from geobeam.model.evaluator import score_layout
 from geobeam.model.mission import Mission
 from geobeam.model.settings import Settings
 from geobeam.model.steps import StepRecord
+from geobeam.plan_format.contents import Contents
 from geobeam.results.plan import Plan
 from geobeam.writing.folder import check_output, staged
 from geobeam.writing.plans import check_plan_output
@@ -90,7 +91,7 @@ class Study:
                 self._folder_of(case),
                 mission.sources,
                 saving["formats"],
-                with_areas=len(mission.areas) > 0,
+                Contents.of(mission),
             )
 
     def complete(self, run: TaskRunner) -> None:

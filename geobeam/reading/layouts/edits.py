@@ -38,6 +38,9 @@ class StoredBeam:
     diameter_deg: float | None = None
     area_km2: float | None = None
     reflector: int | None = None
+    band: object = None
+    """With `polarization`, the cell as it stands: only a payload says what it may hold."""
+    polarization: object = None
 
 
 @dataclass

@@ -29,6 +29,7 @@ from geobeam.plan_format.plan_data import PlanData
 from geobeam.reading.fields.numbers import read_numbers
 from geobeam.reading.formats.sources import give_warnings, read_table
 from geobeam.reading.layouts import edits
+from geobeam.reading.layouts.colours import stated_colour
 from geobeam.reading.layouts.edits import StoredBeam
 from geobeam.reading.layouts.rows import read_beams
 from geobeam.reading.positions.locate import locate
@@ -65,13 +66,15 @@ class GivenLayout:
     plan: PlanData | None = field(default=None, repr=False)
     """The plan that the beams came from, if it was given as an object."""
 
-    def beams_for(self, settings: Settings) -> tuple[BeamSpec, ...]:
+    def beams_for(self, settings: Settings, *, quiet: bool = False) -> tuple[BeamSpec, ...]:
         """The beams for this mission's satellite, with a warning for each edit that was found."""
         satellite = Satellite(settings.satellite_longitude_deg)
         home = edits.designed_for(self.beams, satellite)
         readings = [edits.interpret(beam, home, settings.diameters_deg) for beam in self.beams]
         pairs = list(zip(self.beams, readings, strict=True))
         specs = tuple(_beam_spec(beam, reading, home, settings) for beam, reading in pairs)
+        if quiet:
+            return specs
         if home != satellite:
             warn(
                 f"{self.origin} was laid out for a satellite at {home.longitude_deg:g}°."
@@ -207,6 +210,8 @@ def _beams_of(plan: PlanData) -> list[StoredBeam]:
             place_deg=None if np.isnan(places_deg[row]).any() else places_deg[row],
             diameter_deg=float(layout.diameters_deg[row]),
             reflector=int(layout.reflectors[row]),
+            band=int(layout.bands[row]) or None,
+            polarization=int(layout.polarizations[row]) or None,
         )
         for row in range(len(layout))
     ]
@@ -222,6 +227,7 @@ def _beam_spec(
     if diameter_deg is None or not MIN_DIAMETER_DEG <= diameter_deg <= MAX_DIAMETER_DEG:
         raise InputError(f"{beam.label}: its width is unknown. Give it in a column diameter_deg.")
     size: dict[str, Any] = {"diameter_deg": diameter_deg, "reflector": beam.reflector}
+    size |= stated_colour(beam, settings.payload)
     x, y = reading.centre_deg.tolist()
     if home.longitude_deg == settings.satellite_longitude_deg:
         return BeamSpec(theta_x_deg=x, theta_y_deg=y, **size)

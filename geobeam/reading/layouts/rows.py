@@ -28,6 +28,8 @@ _SPELLINGS = {
     "lon": ("center_lon", "centre_lon", "center_longitude", "centre_longitude", "longitude", "lon"),
     "lat": ("center_lat", "centre_lat", "center_latitude", "centre_latitude", "latitude", "lat"),
     "area": ("area_km2",),
+    "band": ("band", "band_number"),
+    "polarization": ("polarization", "polarisation", "polarizati", "polarisati", "pol"),
 }
 _RANGES = {
     "reflector": (1, MAX_REFLECTORS),
@@ -58,6 +60,8 @@ def read_beams(table: Table) -> list[StoredBeam]:
             diameter_deg=cell["diameter"],
             area_km2=cell["area"],
             reflector=int(cell["reflector"] or 0) or None,
+            band=table.columns[name][row] if (name := columns["band"]) else None,
+            polarization=table.columns[name][row] if (name := columns["polarization"]) else None,
         )
         if shape is not None and shape.geom_type not in ("Point", "Polygon", "MultiPolygon"):
             table.fault(row, f"a {shape.geom_type} is not a beam. Give a footprint or a centre.")

@@ -2,20 +2,25 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 from geobeam.errors import InputError
+from geobeam.model.settings import Settings
 from geobeam.plan_format import manifest
 from geobeam.plan_format.columns import (
     AREA_COLUMNS,
     BEAM_COLUMNS,
+    STATION_COLUMNS,
     Column,
+    columns_in,
     short_names,
-    station_columns_in,
 )
+from geobeam.plan_format.contents import Contents
 from geobeam.reading.fields.own_layers import own_layer
 from geobeam.reading.table import Hints, Table
 
+_RADIO_SIGNATURE = {"c_over_n_db", "sinr_db", "rate_mbps", "delivered_mbps"}
 _FORMULA_GUARD = re.compile(r"'(?=[\t\r\n]|\s*[-+=@])")  # keeps Excel from running a cell
 
 
@@ -27,7 +32,9 @@ def restore(table: Table, hints: Hints) -> Hints:
     layer = own_layer(table.columns)
     if layer == "stations":
         _drop_results(
-            table, _station_columns(table), abbreviated="theta_x_deg" not in table.columns
+            table,
+            _our_columns(table, STATION_COLUMNS),
+            abbreviated="theta_x_deg" not in table.columns,
         )
     elif layer == "areas":
         _restore_areas(table)
@@ -59,7 +66,9 @@ def _restore_areas(table: Table) -> None:
             f"{table.origin}: it lists a plan's areas without their outlines."
             " Read the plan's areas.geojson instead."
         )
-    _drop_results(table, AREA_COLUMNS, abbreviated="covered_percent" not in table.columns)
+    _drop_results(
+        table, _our_columns(table, AREA_COLUMNS), abbreviated="covered_percent" not in table.columns
+    )
 
 
 def _drop_results(table: Table, ours: Mapping[str, Column], *, abbreviated: bool) -> None:
@@ -74,15 +83,26 @@ def _drop_results(table: Table, ours: Mapping[str, Column], *, abbreviated: bool
         table.columns.pop("description", None)  # the balloon, which repeats those results
 
 
-def _station_columns(table: Table) -> dict[str, Column]:
-    """Those of the version in the plan.json beside the file, or else of the newest that it has."""
-    if table.sources and (version := manifest.recorded_version(table.sources[0])):
-        return station_columns_in(version)
-    for version in range(manifest.FORMAT_VERSION, 1, -1):
-        ours = station_columns_in(version)
-        if ours.keys() - station_columns_in(1).keys() <= _long_names(table, ours).keys():
+def _our_columns(table: Table, declared: Mapping[str, Column]) -> dict[str, Column]:
+    """Those that geobeam wrote: as the plan.json beside the file says, or else as many as fit."""
+    summary = manifest.summary_beside(table.sources[0]) if table.sources else {}
+    if type(version := summary.get("format_version")) is int:
+        with suppress(InputError, LookupError, TypeError, ValueError):
+            contents = Contents.of_settings(Settings.parse(summary["mission"]))
+            return columns_in(declared, contents, version)
+    present = _long_names(table, declared).keys()
+    has_payload = "payload" in table.member
+    if not table.member:  # only GeoJSON has the settings
+        has_payload = _RADIO_SIGNATURE & declared.keys() <= present
+    contents = Contents.PAYLOAD if has_payload else Contents.BASIC
+    if has_payload and {"fade_db", "faded_rate_mbps"} <= present:
+        contents |= Contents.RAIN
+    of_first_version = columns_in(declared, contents, 1).keys()
+    for version in range(manifest.FORMAT_VERSION, manifest.RADIO_VERSION, -1):
+        ours = columns_in(declared, contents, version)
+        if ours.keys() - of_first_version <= present:
             return ours
-    return station_columns_in(1)
+    return columns_in(declared, contents, manifest.RADIO_VERSION)
 
 
 def _long_names(table: Table, ours: Mapping[str, Column]) -> dict[str, str]:

@@ -4,6 +4,8 @@ Unlike a `Layout`, a table can be changed, can hold unused beams, and counts eve
 Its stations are given as `beam_rows`: each station's row in the table, or `NO_BEAM`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -28,6 +30,14 @@ NO_BEAM = -1
 """The beam row of a station that is not served. As an index, it too picks the last entry."""
 
 NO_BEAMS: Beams = np.empty(0, BEAM)
+
+
+class Position(NamedTuple):
+    """A beam apart from its reflector."""
+
+    x: float
+    y: float
+    size: int
 
 
 def beam_table(centres_deg: Floats, sizes: ArrayLike, reflectors: ArrayLike = 0) -> Beams:

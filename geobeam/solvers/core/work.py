@@ -37,6 +37,13 @@ class WorkModel(NamedTuple):
     beam_choice: int = 10
     beam_choice_per_beam: int = 3
 
+    # Keeping links up to date, where the aim is delivered traffic.
+    nearby_beam: int = 4
+    link_update: int = 12
+    new_link: int = 60
+    handover: int = 40
+    recomputing_per_station_and_beam: float = 6
+
     # Cutting a neighbourhood out of a layout, and putting it back.
     neighbourhood: float = 2e6
     neighbourhood_per_station: float = 300

@@ -1,6 +1,8 @@
 """Run simulated annealing on an instance: set up the kernel, cool it, and read the result."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +33,14 @@ class Schedule:
     first_penalty: float = 1.0
     """The cost of a clash as deep as the widest keep-out radius."""
     last_penalty: float = 1.0
+
+
+class CoolingStep(NamedTuple):
+    """The last arguments of one call of the kernel."""
+
+    work: float
+    temperature: float
+    penalty_per_deg: float
 
 
 @dataclass(frozen=True)
@@ -82,23 +92,22 @@ class Annealer:
         *,
         hard_capacity: bool,
     ) -> Candidate:
-        data = _problem_data(instance, start.beams, promising)
-        state = State(
-            beams=start.beams.copy(),
-            beam_index=index_beams(start.beams, instance.interaction_deg),
-            best_beams=start.beams.copy(),
-            unsaved=empty_row_set(len(start.beams)),
-            cover_counts=instance.coverage(start.beams).sum(axis=0).astype(float),
-            overlaps=np.zeros(data.reflector_count),
-            chain=empty_row_set(len(start.beams)),
-        )
+        data = problem_data(instance, start.beams, promising)
+        state = first_state(instance, data, start.beams, instance.interaction_deg)
         totals = Totals(
             value=float(instance.weight[start.beam_rows != NO_BEAM].sum()),
             clashes=count_clashes(instance, start.beams),
             best_value=-np.inf,
         )
         loading = _loading(instance, start, hard=hard_capacity) if instance.capacitated else None
+        for step in self.steps(instance, schedule):
+            totals = anneal_at(data, state, totals, loading, None, self.rng, *step)
+        if np.isfinite(totals.best_value):
+            return Candidate.of(instance, state.best_beams, loading.best_rows if loading else None)
+        return Candidate.of(instance, state.beams, loading.beam_rows if loading else None)
 
+    def steps(self, instance: Instance, schedule: Schedule) -> Iterator[CoolingStep]:
+        """The calls of the kernel that make up a schedule, until `control` says stop."""
         params = self.params.annealing
         steps = max(params.min_temperatures, int(schedule.work / WORK.between_stop_checks))
         temperatures = np.geomspace(schedule.first_temperature, schedule.last_temperature, steps)
@@ -107,17 +116,26 @@ class Annealer:
         penalties_per_deg[steps - len(params.final_penalty_factors) :] *= (
             params.final_penalty_factors
         )
-        work = schedule.work / steps
         for temperature, penalty in zip(temperatures, penalties_per_deg, strict=True):
             if self.control.should_stop:
-                break
-            totals = anneal_at(data, state, totals, loading, self.rng, work, temperature, penalty)
-        if np.isfinite(totals.best_value):
-            return Candidate.of(instance, state.best_beams, loading.best_rows if loading else None)
-        return Candidate.of(instance, state.beams, loading.beam_rows if loading else None)
+                return
+            yield CoolingStep(schedule.work / steps, temperature, penalty)
 
 
-def _problem_data(instance: Instance, beams: Beams, promising: Beams) -> ProblemData:
+def first_state(instance: Instance, data: ProblemData, beams: Beams, search_deg: float) -> State:
+    """The kernel's state for a copy of these beams, indexed for searches up to `search_deg`."""
+    return State(
+        beams=beams.copy(),
+        beam_index=index_beams(beams, search_deg),
+        best_beams=beams.copy(),
+        unsaved=empty_row_set(len(beams)),
+        cover_counts=instance.coverage(beams).sum(axis=0).astype(float),
+        overlaps=np.zeros(data.reflector_count),
+        chain=empty_row_set(len(beams)),
+    )
+
+
+def problem_data(instance: Instance, beams: Beams, promising: Beams) -> ProblemData:
     fixed_reflector = np.zeros(len(beams), np.bool_)
     fixed_reflector[: instance.pin_count] = instance.rules.pinned.reflectors > 0
     keep_out_deg = instance.keep_out_deg - SEARCH_TOLERANCE_DEG / 2

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints
-from geobeam.solvers.core.beams import UNUSED, Beams
+from geobeam.solvers.core.beams import UNUSED, Beams, Position
 from geobeam.solvers.core.grid_index import (
     Disc,
     GridIndex,
@@ -24,6 +24,15 @@ from geobeam.solvers.core.work import WORK
 from geobeam.solvers.kernels import inline, kernel, subroutine
 from geobeam.solvers.search.assignment_kernel import PADDING_DEG, Loading, reassign, undo
 from geobeam.solvers.search.beam_index import BeamIndex, find_beams, relist
+from geobeam.solvers.search.delivery_kernel import (
+    RADIO_MOVES,
+    Surroundings,
+    hand_over,
+    quietest_colour,
+    recolour,
+    try_move,
+)
+from geobeam.solvers.search.link_kernel import Radios, clear_log, undo_all
 from geobeam.solvers.search.row_set import RowSet, add_row, clear_rows
 
 
@@ -118,14 +127,6 @@ class Totals(NamedTuple):
     """That of `State.best_beams`, or minus infinity until a layout without a clash is met."""
     moves: int = 0
     """How many have been tried."""
-
-
-class Position(NamedTuple):
-    """A beam apart from its reflector."""
-
-    x: float
-    y: float
-    size: int
 
 
 @inline
@@ -342,12 +343,17 @@ def anneal_at(
     state: State,
     totals: Totals,
     loading: Loading | None,
+    radios: Radios | None,
     rng: np.random.Generator,
     budget: float,
     temperature: float,
     penalty_per_deg: float,
 ) -> Totals:
-    """Spend `budget` work at one temperature. `loading` is None if beams have no capacity."""
+    """Spend `budget` work at one temperature.
+
+    With `radios` the value is delivered traffic, and no best layout is recorded.
+    Otherwise it is covered traffic, and `loading` is None if beams have no capacity.
+    """
     beams, index, cover_counts = state.beams, state.beam_index, state.cover_counts
     value, clashes, best_value, moves = totals
     # As plain True and False, these would have numba compile `_move_disc` once for each.
@@ -365,6 +371,18 @@ def anneal_at(
         if rng.random() < MOVES.kempe_chain_share:
             work += _swap_kempe_chain(data, state, beam, _draw(rng, data.reflector_count))
             continue
+        if radios is not None:
+            radio, links = radios
+            around = Surroundings(data.grid, data.reach, beams, index)
+            kind, only_radio = rng.random(), beam < data.pin_count and data.fixed_reflector[beam]
+            share = RADIO_MOVES.handover_share + RADIO_MOVES.recolour_share
+            if only_radio or kind < share:
+                if kind * (share if only_radio else 1) < RADIO_MOVES.handover_share:
+                    gain, trial_work = hand_over(radio, links, around, beam, temperature, rng)
+                else:
+                    gain, trial_work = recolour(radio, links, around, beam, temperature, rng)
+                value, work = value + gain, work + trial_work
+                continue
 
         # Propose a position and a reflector.
         before, after = _position(beams, beam), _propose(data, state, beam, rng)
@@ -389,7 +407,18 @@ def anneal_at(
         min_gain = penalty + temperature * math.log(1 - rng.random())
         old = Disc(before.x, before.y, data.reach[before.size])
         new = Disc(after.x, after.y, data.reach[after.size])
-        if loading is None:
+        if radios is not None:
+            colour = links.colours[beam]
+            far = max(abs(new.x - old.x), abs(new.y - old.y)) > old.radius
+            if after.size != UNUSED and (far or reflector != beams[beam]["reflector"]):
+                colour = quietest_colour(radio, links, around, beam, after, rng)
+            clear_log(links)
+            gain, trial_work = try_move(radio, links, around, beam, after, colour, min_gain, rng)
+            if gain < min_gain:
+                undo_all(radio, links)
+            else:
+                links.colours[beam] = colour
+        elif loading is None:
             gain, trial_work = _move_disc(data, cover_counts, old, new, trial)
         else:
             _move_beam(state, beam, after)
@@ -414,7 +443,7 @@ def anneal_at(
         add_row(state.unsaved, beam)
         value += gain
         clashes += new_clashes - old_clashes
-        if not clashes and value > best_value:
+        if radios is None and not clashes and value > best_value:
             best_value = value + _VALUE_DRIFT * abs(value)
             _save_as_best(state, loading)
     return Totals(value, clashes, best_value, moves)

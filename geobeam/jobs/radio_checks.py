@@ -1,0 +1,90 @@
+"""What a job with a payload must check, before and after its solve, in words that name stations."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geobeam.errors import InputError, first_few, warn
+from geobeam.geometry.scene import Scene
+from geobeam.jobs import checks
+from geobeam.model.layout import Layout
+from geobeam.model.mission import Mission
+from geobeam.model.payload import Payload
+from geobeam.plan_format.objective import COVERED, DELIVERED
+
+if TYPE_CHECKING:  # a mission without a payload never loads the radio
+    from geobeam.radio.downlink import Downlink
+    from geobeam.radio.service import Service
+
+
+def choose_objective(mission: Mission, objective: str | None, method: str = "auto") -> str:
+    """By default the delivered traffic, where there is a payload and the method can plan for it."""
+    has_payload = mission.settings.payload is not None
+    if objective not in (None, COVERED, DELIVERED):
+        raise InputError(f"`objective` is {objective!r}: choose {COVERED} or {DELIVERED}")
+    if objective == DELIVERED and not has_payload:
+        raise InputError(
+            "`objective='delivered'` needs a payload: pass `payload='ka'`, or your own"
+        )
+    if objective == DELIVERED and method == "milp":
+        raise InputError(
+            "the paper's model knows no radio, so `method='milp'` needs `objective='covered'`"
+        )
+    return objective or (DELIVERED if has_payload and method != "milp" else COVERED)
+
+
+def check_colours(payload: Payload, layout: Layout, whose: str) -> None:
+    """Refuse a band or a polarization that the payload does not have."""
+    for key, word, numbers in (
+        ("bands", "band", layout.bands),
+        ("polarizations", "polarization", layout.polarizations),
+    ):
+        if len(rows := np.flatnonzero(numbers > getattr(payload, key))):
+            raise InputError(
+                f"{whose} beam {rows[0] + 1} has {word} {numbers[rows[0]]}, but the payload has"
+                f" {getattr(payload, key)}. Raise its {key}, or leave the beam's {word} blank."
+            )
+
+
+def check_links(scene: Scene, downlink: "Downlink", *, strict: bool) -> None:
+    """Warn of stations that no beam can link to. If `strict`, refuse hopeless required ones."""
+    best_mbps, stations = downlink.best_rates_mbps(), downlink.stations
+    names = scene.visible_names()
+    if len(dark := np.flatnonzero((best_mbps == 0) & (stations.traffic_mbps > 0))):
+        fade = " in their fade" if downlink.payload.availability_percent else ""
+        lower = ", or lower its availability_percent" if fade else ""
+        warn(
+            f"{len(dark):,} of {len(stations):,} stations have no MODCOD{fade}, even at the centre"
+            f" of the narrowest beam: {first_few((names[i] for i in dark), total=len(dark))}."
+            f" Raise the payload's beam_power_w or terminal_g_over_t_db_k{lower}."
+        )
+    heavy = np.flatnonzero(stations.required & (stations.traffic_mbps > best_mbps * (1 + 1e-6)))
+    if strict and len(heavy):
+        labels = (
+            f"{names[i]} ({stations.traffic_mbps[i]:,g} of at most {best_mbps[i]:,.1f} Mbit/s)"
+            for i in heavy
+        )
+        raise checks.infeasible(
+            f"required stations want more than any beam can deliver: {first_few(labels, 20)}."
+            " Raise the payload's beam_power_w or bandwidth_mhz, split them,"
+            " or stop requiring them.",
+            proven=True,
+        )
+
+
+def short_required(scene: Scene, service: "Service") -> Iterator[str]:
+    """The broken rule, if a required area, or such a station with a beam, gets too little."""
+    problem, names = service.options.downlink.problem, scene.visible_names()
+    labels = [
+        f"{names[i]} ({service.station_mbps[i]:,.1f} of {problem.traffic_mbps[i]:,g} Mbit/s)"
+        for i in service.short_required_stations.tolist()
+        if service.assignment[i]
+    ]
+    if areas := problem.areas:
+        labels += [
+            f"{areas.names[i]} ({service.area_mbps[i]:,.1f} of {areas.traffic_mbps[i]:,g} Mbit/s)"
+            for i in service.short_required_areas.tolist()
+        ]
+    if labels:
+        yield f"required but not delivered in full: {first_few(labels, 20)}"

@@ -1,0 +1,128 @@
+"""The link budget of one station of a plan."""
+
+import difflib
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Self
+
+import numpy as np
+
+from geobeam.errors import InputError, first_few
+from geobeam.geometry.downlink import g_over_t_db_k
+from geobeam.plan_format.plan_data import PlanData
+from geobeam.radio.budget import Line, Link
+
+
+@dataclass(frozen=True, repr=False)
+class LinkBudget:
+    """`str()` gives the table. Each of `lines` has a `label`, a `value`, a `unit` and a `note`."""
+
+    heading: str
+    lines: tuple[Line, ...]
+    """Empty for a station without a beam."""
+
+    @classmethod
+    def of(cls, plan: PlanData, station: str | int) -> Self:
+        """`station` is a name, an id, or a number from 1 in input order."""
+        payload, delivery = plan.mission.settings.payload, plan.delivery
+        if not (payload and delivery):
+            raise InputError(
+                "this plan has no payload, and so no links."
+                " Evaluate it on its own stations with `payload='ka'`, or your own."
+            )
+        row, stations = find_station(plan, station), plan.mission.stations
+        place = {"lon_deg": stations.lon_deg[row], "lat_deg": stations.lat_deg[row]}
+        name = "".join(c if c.isprintable() else " " for c in stations.names[row])
+        heading = (
+            f"{name} (station {row + 1}) at longitude {place['lon_deg']:.6g}°,"
+            f" latitude {place['lat_deg']:.6g}°, elevation {plan.scene.elevation_deg[row]:.1f}°"
+        )
+        if (beam := int(plan.assignment[row]) - 1) < 0:
+            why = "no beam serves it" if plan.scene.visible[row] else "it is not visible"
+            return cls(f"{heading}\nIt has no link: {why}.", ())
+        heading += (
+            f"\nBeam {beam + 1}: band {plan.layout.bands[beam]} of {payload.bands},"
+            f" polarization {plan.layout.polarizations[beam]} of {payload.polarizations}"
+        )
+        link = Link(
+            payload=payload,
+            layout=plan.layout,
+            beam=beam,
+            point_deg=plan.scene.angles_deg[row],
+            range_km=float(plan.scene.satellite.range_km(**place)),
+            g_over_t_db_k=float(g_over_t_db_k(payload, stations)[row]),
+            pointing_error_deg=plan.mission.settings.pointing_error_deg,
+        )
+        return cls(heading, (*link.lines(), *_fade_lines(plan, row), *_traffic_lines(plan, row)))
+
+    def __str__(self) -> str:
+        rows = [self.heading, *([""] if self.lines else [])]
+        for label, value, unit, note, is_result in self.lines:
+            figure = "none" if value is None else f"{value + 0.0:,.2f}".replace("-0.00", "0.00")
+            label = label if is_result else f"  {label}"
+            rows.append(f"{label:<26}{figure:>10} {unit * (value is not None):<9}{note}".rstrip())
+        return "\n".join(rows)
+
+    __repr__ = __str__
+
+
+def find_station(plan: PlanData, station: str | int) -> int:
+    """The row of the station with this name, or else this id, or else this number."""
+    stations, text = plan.mission.stations, str(station).strip()
+    names, rows = stations.names, []
+    if not isinstance(station, Integral):
+        rows = [row for row, name in enumerate(names) if name == station]
+        rows = rows or [row for row, name in enumerate(names) if name.casefold() == text.casefold()]
+        rows = rows or [row for row, key in enumerate(stations.ids or ()) if str(key) == text]
+    if len(rows) == 1:
+        return rows[0]
+    if rows:
+        numbers = first_few(f"#{row + 1}" for row in rows)
+        raise InputError(
+            f"{len(rows):,} stations are called {text!r}. Give one's number: {numbers}."
+        )
+    if (number := text.removeprefix("#")).isdecimal() and 1 <= int(number[:20]) <= len(names):
+        return int(number) - 1
+    if not names:
+        raise InputError("this plan has areas only. Add the place to its mission as a station.")
+    alike = difflib.get_close_matches(text, names[:20_000], 3, cutoff=0.5)
+    hint = f" Did you mean {' or '.join(map(repr, alike))}?" if alike else ""
+    raise InputError(
+        f"there is no station {text!r}.{hint}"
+        f" Give a name, an id, or a number from 1 to {len(names):,}."
+    )
+
+
+def _fade_lines(plan: PlanData, row: int) -> list[Line]:
+    payload, delivery = plan.mission.settings.payload, plan.delivery
+    if not (payload and delivery and payload.availability_percent):
+        return []
+    rate_mbps, exceeded = delivery.faded_rate_mbps[row], 100 - payload.availability_percent
+    return [
+        Line("Fade", -delivery.fade_db[row], "dB", f"exceeded for {exceeded:.6g}% of a year"),
+        Line(
+            "SINR in the fade", delivery.faded_sinr_db[row], "dB", "with the rain's own noise", True
+        ),
+        Line("Rate in the fade", rate_mbps, "Mbit/s", "" if rate_mbps else "no MODCOD works", True),
+    ]
+
+
+def _traffic_lines(plan: PlanData, row: int) -> list[Line]:
+    delivery = plan.delivery
+    assert delivery
+    traffic_mbps, delivered_mbps = (
+        plan.mission.stations.traffic_mbps[row],
+        delivery.delivered_mbps[row],
+    )
+    own = np.nan_to_num(delivered_mbps / (delivery.rate_mbps[row] or np.nan))
+    busy = delivery.time_shares[plan.assignment[row] - 1]
+    return [
+        Line(
+            "Traffic",
+            traffic_mbps,
+            "Mbit/s",
+            "required" * bool(plan.mission.stations.required[row]),
+        ),
+        Line("Share of the beam's time", 100 * own, "%", f"the beam is {busy:.0%} busy"),
+        Line("Delivered", delivered_mbps, "Mbit/s", is_result=True),
+    ]

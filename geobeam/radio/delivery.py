@@ -1,0 +1,108 @@
+"""What each station, area and beam of a plan gets: the radio's results, as they are saved."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from geobeam.arrays import Bools, Floats, Ints
+from geobeam.radio.patterns import decibels
+from geobeam.radio.service import SHARE_ROUNDING, Service, Shortfall
+
+_DECIMALS = 4
+
+
+class StationCounts(NamedTuple):
+    """How many of the visible stations with traffic get all of it, part of it, or nothing."""
+
+    all: int
+    part: int
+    nothing: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Delivery:
+    """The first fields are stations.geojson's columns of the same names, with NaN for null.
+
+    They have one entry per station of the mission, visible or not.
+    """
+
+    c_over_n_db: Floats
+    c_over_i_db: Floats
+    sinr_db: Floats
+    modcod: Sequence[str | None]
+    rate_mbps: Floats
+    delivered_mbps: Floats
+    fade_db: Floats
+    faded_sinr_db: Floats
+    faded_rate_mbps: Floats
+
+    area_mbps: Floats
+    """(areas,): those of the mission."""
+    beam_mbps: Floats
+    """(beams,)"""
+    time_shares: Floats
+    """(beams,)"""
+    shortfall: Shortfall
+
+    @classmethod
+    def of(cls, service: Service, visible: Bools, area_rows: Ints, area_count: int) -> Self:
+        """`visible` and `area_rows` pick the problem's stations and areas from the mission's."""
+        options, station_rows = service.options, np.flatnonzero(visible)
+        links = options.links.take(options.taken_by(service.assignment))
+        steps, served = options.downlink.steps, station_rows[links.terminals]
+
+        def column(values: Floats, rows: Ints = served) -> Floats:
+            filled = np.full(len(visible), np.nan)
+            filled[rows] = np.round(values, _DECIMALS) + 0.0
+            return np.where(np.isfinite(filled), filled, np.nan)
+
+        def rates(sinr_db: Floats) -> Floats:
+            filled = np.full(len(visible), np.nan)
+            filled[served] = steps.rate_mbps(sinr_db)
+            return filled
+
+        step_rows, delivered_mbps = np.zeros(len(visible), np.int64), np.zeros(len(visible))
+        step_rows[served], delivered_mbps[visible] = (
+            steps.step_at(links.sinr_db),
+            service.station_mbps,
+        )
+        area_mbps = np.zeros(area_count)
+        area_mbps[area_rows] = service.area_mbps
+        return cls(
+            c_over_n_db=column(decibels(links.carrier_w / links.noise_w)),
+            c_over_i_db=column(decibels(links.carrier_w) - decibels(links.interference_w)),
+            sinr_db=column(links.sinr_db),
+            modcod=[steps.names[step] for step in step_rows.tolist()],
+            rate_mbps=rates(links.sinr_db),
+            delivered_mbps=delivered_mbps,
+            fade_db=column(options.downlink.stations.fade_db, station_rows),
+            faded_sinr_db=column(links.faded_sinr_db),
+            faded_rate_mbps=rates(links.faded_sinr_db),
+            area_mbps=area_mbps,
+            beam_mbps=np.array([float(f"{mbps:.12g}") for mbps in service.beam_mbps]),
+            time_shares=np.round(service.time_shares, 8),
+            shortfall=service.shortfall(),
+        )
+
+    @property
+    def total_mbps(self) -> float:
+        return float(self.delivered_mbps.sum() + self.area_mbps.sum())
+
+    @property
+    def full_beams(self) -> int:
+        return int(np.sum(self.time_shares >= 1 - SHARE_ROUNDING))
+
+    def limit(self) -> str | None:
+        """What costs the most of the covered traffic: `beam_time`, `interference` or `noise`."""
+        lost_mbps = self.shortfall._asdict()
+        worst = max(lost_mbps, key=lambda cause: lost_mbps[cause])
+        matters = lost_mbps[worst] > SHARE_ROUNDING * self.total_mbps
+        return worst.removesuffix("_mbps") if matters else None
+
+    def station_counts(self, traffic_mbps: Floats, visible: Bools) -> StationCounts:
+        wanting = visible & (traffic_mbps > 0)
+        shares = self.delivered_mbps[wanting] / traffic_mbps[wanting]
+        whole, none = int(np.sum(shares >= 1 - SHARE_ROUNDING)), int(np.sum(shares == 0))
+        return StationCounts(whole, len(shares) - whole - none, none)

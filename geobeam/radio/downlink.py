@@ -1,0 +1,120 @@
+"""The radio problem: a payload, and the terminals that it transmits to."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geobeam.arrays import Bools, Floats, Ints
+from geobeam.model.payload import Payload
+from geobeam.model.problem import Problem
+from geobeam.radio.modcods import RateSteps, rate_steps
+from geobeam.radio.patterns import Pattern, decibels, from_decibels, pattern_of
+from geobeam.radio.rain import Fades
+
+BOLTZMANN_DBW_PER_K_HZ = -228.599
+_LIGHT_KM_PER_NS = 2.99792458e-4
+
+
+class Paths(NamedTuple):
+    """Per place on the ground, the way to it from the satellite."""
+
+    range_km: Floats
+    fades: Fades | None
+    """None without an availability."""
+
+
+@dataclass(frozen=True, eq=False)
+class Terminals:
+    """Places that want traffic: stations, or samples of service areas. One entry for each."""
+
+    points_deg: Floats
+    """(terminals, 2): view angles."""
+    traffic_mbps: Floats
+    required: Bools
+    noise_w: Floats
+    """The EIRP that would arrive as strong as the terminal's noise, under a clear sky."""
+    faded_noise_w: Floats
+    """The same in the fade of the payload's availability. Without one, it is `noise_w`."""
+    fade_db: Floats
+
+    @classmethod
+    def of(
+        cls,
+        payload: Payload,
+        points_deg: Floats,
+        paths: Paths,
+        *,
+        traffic_mbps: Floats,
+        required: Bools,
+        g_over_t_db_k: Floats,
+    ) -> Self:
+        clear_w = noise_w(payload, paths.range_km, g_over_t_db_k)
+        fade_db, rise_db = paths.fades or np.zeros((2, len(clear_w)))
+        faded_w = clear_w * from_decibels(fade_db + rise_db)
+        return cls(points_deg, traffic_mbps, required, clear_w, faded_w, fade_db)
+
+    def __len__(self) -> int:
+        return len(self.traffic_mbps)
+
+    def take(self, rows: Ints | Bools) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def join(self, other: "Terminals") -> Self:
+        """These terminals, then the other's."""
+        pairs = ([getattr(part, field.name) for part in (self, other)] for field in fields(self))
+        return type(self)(*map(np.concatenate, pairs))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Downlink:
+    """What the radio adds to a `Problem`."""
+
+    problem: Problem
+    payload: Payload
+    stations: Terminals
+    """Those of the problem, in its order."""
+    area_g_over_t_db_k: Floats
+    """(areas,): of the terminals in each of the problem's areas."""
+    paths_to: Callable[[Floats], Paths]
+    """From (points, 2) view angles."""
+
+    @property
+    def pattern(self) -> Pattern:
+        return pattern_of(self.payload)
+
+    @property
+    def steps(self) -> RateSteps:
+        return rate_steps(self.payload)
+
+    def best_rates_mbps(self) -> Floats:
+        """(stations,): no beam gives any of them more, even without interference."""
+        peak_gain = self.pattern.peak_gain(np.array(self.problem.diameters_deg)).max()
+        eirp_w, stations = self.payload.beam_power_w * peak_gain, self.stations
+        works = self.steps.step_at(decibels(eirp_w / stations.faded_noise_w)) > 0
+        return self.steps.rate_mbps(decibels(eirp_w / stations.noise_w)) * works
+
+    def area_terminals(self, points_deg: Floats, traffic_mbps: Floats, areas: Ints) -> Terminals:
+        """Terminals at (points, 2), each in the problem's area of the given row."""
+        assert self.problem.areas
+        return Terminals.of(
+            self.payload,
+            points_deg,
+            self.paths_to(points_deg),
+            traffic_mbps=traffic_mbps,
+            required=self.problem.areas.required[areas],
+            g_over_t_db_k=self.area_g_over_t_db_k[areas],
+        )
+
+
+def free_space_loss_db(frequency_ghz: float, range_km: ArrayLike) -> Floats:
+    return 2 * decibels(4 * np.pi * np.asarray(range_km) * frequency_ghz / _LIGHT_KM_PER_NS)
+
+
+def noise_w(payload: Payload, range_km: ArrayLike, g_over_t_db_k: ArrayLike) -> Floats:
+    """The EIRP at which a terminal's C/N would be 0 dB."""
+    path_db = free_space_loss_db(payload.frequency_ghz, range_km) + payload.losses_db
+    bandwidth_db_hz = decibels(1e6 * payload.symbol_rate_mbaud)
+    return from_decibels(path_db - g_over_t_db_k + BOLTZMANN_DBW_PER_K_HZ + bandwidth_db_hz)

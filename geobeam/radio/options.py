@@ -1,0 +1,103 @@
+"""The ways in which a layout can serve each terminal: every beam in reach, with its rate."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from geobeam.arrays import Bools, Floats, Ints
+from geobeam.model.evaluator import area_faces, reachable_pairs
+from geobeam.model.layout import Layout
+from geobeam.radio.area_samples import sample_faces
+from geobeam.radio.downlink import Downlink, Terminals
+from geobeam.radio.links import Links, compute_links
+
+NO_AREA = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The terminals are the problem's stations, and then samples of its areas.
+
+    A station takes one of its links. A sample stands for many terminals, and may take several.
+    """
+
+    downlink: Downlink
+    layout: Layout
+    terminals: Terminals
+    areas: Ints
+    """(terminals,): the row of each sample's area, or NO_AREA for a station."""
+    links: Links
+    """Sorted by terminal, and then by beam."""
+
+    @classmethod
+    def of(cls, downlink: Downlink, layout: Layout) -> Self:
+        problem, terminals = downlink.problem, downlink.stations
+        areas = np.full(len(terminals), NO_AREA)
+        rows, beams = reachable_pairs(problem, layout)
+        if len(layout) and (faces := area_faces(problem, layout)):
+            assert problem.areas
+            points_deg, face_rows, shares = sample_faces(problem, layout, faces)
+            # A face without a sample is a sliver along some beam's edge, and is served as the
+            # edge is. Its terminal stands at the edge of its first beam, towards nadir.
+            slivers = np.setdiff1d(np.flatnonzero(faces.depths), face_rows)
+            first_beams = faces.beams.indices[faces.beams.indptr[slivers]]
+            points_deg = np.r_[points_deg, _inner_edges_deg(downlink, layout.take(first_beams))]
+            pairs = faces.beams[face_rows].tocoo()
+            sliver_rows = len(face_rows) + np.arange(len(slivers))
+            rows = np.r_[rows, len(terminals) + np.r_[pairs.row, sliver_rows]]
+            beams = np.r_[beams, pairs.col, first_beams]
+
+            face_rows, shares = np.r_[face_rows, slivers], np.r_[shares, np.ones(len(slivers))]
+            owners = faces.areas[face_rows]
+            area_shares = faces.shares / np.bincount(faces.areas, faces.shares)[faces.areas]
+            traffic_mbps = problem.areas.traffic_mbps[owners] * area_shares[face_rows] * shares
+            terminals = terminals.join(downlink.area_terminals(points_deg, traffic_mbps, owners))
+            areas = np.r_[areas, owners]
+        order = np.lexsort((beams, rows))
+        pairs = rows[order].astype(np.int64), beams[order].astype(np.int64)
+        links = compute_links(
+            downlink.payload, layout, terminals, pairs, problem.pointing_error_deg
+        )
+        return cls(downlink, layout, terminals, areas, links)
+
+    @cached_property
+    def rates_mbps(self) -> Floats:
+        """(links,)"""
+        return self.links.usable_rate_mbps(self.downlink.payload)
+
+    @cached_property
+    def traffic_mbps(self) -> Floats:
+        """(links,): that of each one's terminal."""
+        return self.terminals.traffic_mbps[self.links.terminals]
+
+    @cached_property
+    def required(self) -> Bools:
+        """(links,): whether each one's terminal is."""
+        return self.terminals.required[self.links.terminals]
+
+    @cached_property
+    def is_station(self) -> Bools:
+        """(links,): whether each one's terminal is a station."""
+        return self.areas[self.links.terminals] == NO_AREA
+
+    def taken_by(self, assignment: Ints) -> Bools:
+        """(links,): whether each is a station's, to the beam number that it is assigned."""
+        numbers = np.r_[assignment, np.zeros(len(self.terminals) - len(assignment), np.int64)]
+        return numbers[self.links.terminals] == self.links.beams + 1
+
+    def assignment(self, portions: Floats) -> Ints:
+        """(stations,): beam numbers, from the (links,) portions that the terminals take."""
+        assignment = np.zeros(len(self.downlink.stations), np.int64)
+        taken = self.is_station & (portions > 0.5)
+        assignment[self.links.terminals[taken]] = self.links.beams[taken] + 1
+        return assignment
+
+
+def _inner_edges_deg(downlink: Downlink, beams: Layout) -> Floats:
+    """(beams, 2): the point of each one's reach that lies towards nadir."""
+    bearings_rad = np.arctan2(beams.centres_deg[:, 1], beams.centres_deg[:, 0])
+    outward = np.column_stack([np.cos(bearings_rad), np.sin(bearings_rad)])
+    reach_deg = downlink.problem.reach_deg(beams.diameters_deg)
+    return beams.centres_deg - reach_deg[:, np.newaxis] * outward

@@ -1,0 +1,165 @@
+"""Antenna patterns: a beam's gain against the angle from its centre, for any diameter."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+from scipy.special import j0, j1
+
+from geobeam.arrays import Floats
+from geobeam.model.payload import HALF_POWER_DB, Payload
+
+_BEAMWIDTH_FACTOR_DEG = 70  # a reflector's 3 dB width is about this times λ/D
+_SERIES_BELOW_X = 0.1  # the recurrence for J₃ cancels near the axis
+
+
+def decibels(ratio: ArrayLike) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.asarray(10 * np.log10(ratio))
+
+
+def from_decibels(level_db: ArrayLike) -> Floats:
+    return np.asarray(10 ** (np.asarray(level_db, np.float64) / 10))
+
+
+class Pattern(ABC):
+    """Gains are ratios to an isotropic antenna. Angles and diameters broadcast together."""
+
+    def __init__(self, payload: Payload) -> None:
+        self._efficiency = payload.antenna_efficiency
+
+    def peak_gain(self, diameter_deg: ArrayLike) -> Floats:
+        return self._efficiency * self.circumference_wavelengths(np.asarray(diameter_deg)) ** 2
+
+    @abstractmethod
+    def circumference_wavelengths(self, diameter_deg: Floats) -> Floats:
+        """πD/λ of the aperture that makes a beam this wide."""
+
+    @abstractmethod
+    def gain(self, off_axis_deg: Floats, diameter_deg: ArrayLike) -> Floats:
+        """The gain at an angle from the beam's centre."""
+
+    @abstractmethod
+    def contour_radius_deg(self, diameter_deg: float, drop_db: float) -> float | None:
+        """Where the main lobe first falls this far below its peak. None if it never does."""
+
+
+def _uniform_field(x: Floats) -> Floats:
+    """A uniform circular aperture, as in 3GPP TR 38.811."""
+    return np.asarray(2 * j1(x) / x)
+
+
+def _tapered_field(x: Floats) -> Floats:
+    """J₁(x)/2x + 36 J₃(x)/x³. J₃ comes from J₀ and J₁, which are many times quicker."""
+    first, square = j1(x), x * x
+    third = (8 / square - 1) * first - 4 * j0(x) / x
+    near_axis = 1 - square * (5 / 64 - square * 19 / 7680)
+    return np.where(x < _SERIES_BELOW_X, near_axis, first / (2 * x) + 36 * third / (square * x))
+
+
+class _Aperture(Pattern):
+    """A pattern whose field is a function of x = (πD/λ) sin θ."""
+
+    def __init__(self, payload: Payload, field: Callable[[Floats], Floats], null_x: float) -> None:
+        """`null_x` is at or just beyond the first null."""
+        super().__init__(payload)
+        self._field, self._null_x = field, null_x
+        self._edge_x = self._x_at(payload.edge_db)
+
+    def _x_at(self, drop_db: float) -> float:
+        level = 10 ** (-drop_db / 20)
+        return float(brentq(lambda x: self._field(np.asarray(x)) - level, 1e-3, self._null_x))
+
+    def circumference_wavelengths(self, diameter_deg: Floats) -> Floats:
+        return np.asarray(self._edge_x / np.sin(np.radians(diameter_deg) / 2))
+
+    def gain(self, off_axis_deg: Floats, diameter_deg: ArrayLike) -> Floats:
+        circumference = self.circumference_wavelengths(np.asarray(diameter_deg))
+        x = np.maximum(circumference * np.sin(off_axis_deg * (np.pi / 180)), 1e-9)
+        return self._efficiency * circumference**2 * self._field(x) ** 2
+
+    def contour_radius_deg(self, diameter_deg: float, drop_db: float) -> float | None:
+        sine = self._x_at(drop_db) / self.circumference_wavelengths(np.asarray(diameter_deg))
+        return math.degrees(math.asin(sine)) if sine < 1 else None
+
+
+class _Envelope(Pattern):
+    """A pattern given in dB against ψ: the angle over half of the 3 dB width."""
+
+    _edge_psi: float
+
+    @abstractmethod
+    def _psi_at(self, drop_db: float) -> float | None:
+        """Where the pattern first falls this far."""
+
+    def circumference_wavelengths(self, diameter_deg: Floats) -> Floats:
+        return np.asarray(_BEAMWIDTH_FACTOR_DEG * np.pi * self._edge_psi / diameter_deg)
+
+    def contour_radius_deg(self, diameter_deg: float, drop_db: float) -> float | None:
+        psi = self._psi_at(drop_db)
+        return None if psi is None else psi / self._edge_psi * diameter_deg / 2
+
+    def _psi(self, off_axis_deg: Floats, diameter_deg: ArrayLike) -> Floats:
+        return off_axis_deg * (2 * self._edge_psi / np.asarray(diameter_deg))
+
+
+class _S672(_Envelope):
+    """The design objective of ITU-R S.672, Annex 1, for a single-feed circular beam."""
+
+    _MAIN_LOBE_END_PSI = ((-20, 2.58), (-25, 2.88), (-30, 3.16))  # by side-lobe level
+    _PLATEAU_END_PSI = 6.32
+
+    def __init__(self, payload: Payload, side_lobe_db: int) -> None:
+        super().__init__(payload)
+        self._side_lobe_db = side_lobe_db
+        self._main_lobe_end_psi = dict(self._MAIN_LOBE_END_PSI)[side_lobe_db]
+        self._edge_psi = math.sqrt(payload.edge_db / HALF_POWER_DB)
+
+    def _psi_at(self, drop_db: float) -> float | None:
+        if drop_db > -self._side_lobe_db:
+            return None
+        return min(math.sqrt(drop_db / HALF_POWER_DB), self._main_lobe_end_psi)
+
+    def gain(self, off_axis_deg: Floats, diameter_deg: ArrayLike) -> Floats:
+        psi = self._psi(off_axis_deg, diameter_deg)
+        far_db = 20 - 25 * np.log10(np.maximum(psi, 1))
+        side_db = self._side_lobe_db + np.where(psi <= self._PLATEAU_END_PSI, 0, far_db)
+        level_db = np.where(psi <= self._main_lobe_end_psi, -HALF_POWER_DB * psi**2, side_db)
+        return np.maximum(self.peak_gain(diameter_deg) * from_decibels(level_db), 1)
+
+
+class _Table(_Envelope):
+    """The user's own cut, stretched to each diameter. Its last gain holds beyond its end."""
+
+    def __init__(self, payload: Payload, rows: tuple[tuple[float, float], ...]) -> None:
+        super().__init__(payload)
+        self._psis, gains_db = np.array(rows).T
+        self._levels_db = gains_db - gains_db.max()
+        # The payload's checks ensure that the table falls to both of these levels.
+        self._psis = self._psis / (self._psi_at(HALF_POWER_DB) or np.nan)
+        self._edge_psi = self._psi_at(payload.edge_db) or np.nan
+
+    def _psi_at(self, drop_db: float) -> float | None:
+        if not (below := self._levels_db <= -drop_db).any():
+            return None
+        rising = below.argmax() - np.arange(2)
+        return float(np.interp(-drop_db, self._levels_db[rising], self._psis[rising]))
+
+    def gain(self, off_axis_deg: Floats, diameter_deg: ArrayLike) -> Floats:
+        level_db = np.interp(self._psi(off_axis_deg, diameter_deg), self._psis, self._levels_db)
+        return self.peak_gain(diameter_deg) * from_decibels(level_db)
+
+
+@cache
+def pattern_of(payload: Payload) -> Pattern:
+    if not isinstance(payload.pattern, str):
+        return _Table(payload, payload.pattern)
+    if payload.pattern == "bessel":
+        return _Aperture(payload, _uniform_field, null_x=3.84)
+    if payload.pattern == "tapered":
+        return _Aperture(payload, _tapered_field, null_x=5.91)
+    return _S672(payload, int(payload.pattern.removeprefix("s672") or -25))

@@ -1,0 +1,155 @@
+"""Share out each beam's time among its terminals, and add up what they get."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from geobeam.arrays import Bools, Floats, Ints, sums_by
+from geobeam.radio.options import NO_AREA, Options
+
+SHARE_ROUNDING = 1e-7
+"""A terminal this share short of its traffic gets all, and a beam this short of time is full."""
+
+WEAK_LINK_SHARE = 0.5
+"""A link is weak if its rate is below this share of the best MODCOD's."""
+
+
+class Shortfall(NamedTuple):
+    """The traffic that is assigned to a beam but not delivered, by cause. See docs/radio.md."""
+
+    beam_time_mbps: float
+    interference_mbps: float
+    noise_mbps: float
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    """What a layout delivers, once each terminal has its beam. This is the exact figure."""
+
+    options: Options
+    portions: Floats
+    """(links,): the share of its terminal's traffic that each link takes; 0 or 1 for a station."""
+
+    @cached_property
+    def link_mbps(self) -> Floats:
+        """(links,)"""
+        return self._delivered_at(self.options.rates_mbps)
+
+    @property
+    def delivered_mbps(self) -> float:
+        return float(self.link_mbps.sum())
+
+    @cached_property
+    def assignment(self) -> Ints:
+        """(stations,): each one's beam number, or 0."""
+        return self.options.assignment(self.portions)
+
+    @cached_property
+    def terminal_mbps(self) -> Floats:
+        """(terminals,)"""
+        return sums_by(self.options.links.terminals, self.link_mbps, len(self.options.terminals))
+
+    @property
+    def station_mbps(self) -> Floats:
+        """(stations,)"""
+        return self.terminal_mbps[self.options.areas == NO_AREA]
+
+    @property
+    def area_mbps(self) -> Floats:
+        """(areas,)"""
+        areas, rows = self.options.downlink.problem.areas, self.options.areas
+        return sums_by(rows + 1, self.terminal_mbps, 1 + len(areas or ()))[1:]
+
+    @property
+    def beam_mbps(self) -> Floats:
+        """(beams,)"""
+        return sums_by(self.options.links.beams, self.link_mbps, len(self.options.layout))
+
+    @property
+    def time_shares(self) -> Floats:
+        """(beams,): the share of its time for which each beam transmits traffic."""
+        times = _time(self.link_mbps, self.options.rates_mbps)
+        return np.minimum(sums_by(self.options.links.beams, times, len(self.options.layout)), 1)
+
+    @property
+    def short_required_stations(self) -> Ints:
+        """The rows of the required stations that get less than their traffic."""
+        stations = self.options.downlink.stations
+        return np.flatnonzero(stations.required & _short(self.station_mbps, stations.traffic_mbps))
+
+    @property
+    def short_required_areas(self) -> Ints:
+        """The same for the areas."""
+        if not (areas := self.options.downlink.problem.areas):
+            return np.empty(0, np.int64)
+        return np.flatnonzero(areas.required & _short(self.area_mbps, areas.traffic_mbps))
+
+    @property
+    def missed_required_mbps(self) -> float:
+        """What those stations and areas lack in all. It is 0 only if there are none."""
+        problem, rows = self.options.downlink.problem, self.short_required_stations
+        missed_mbps = np.sum(problem.traffic_mbps[rows] - self.station_mbps[rows])
+        if problem.areas:
+            rows = self.short_required_areas
+            missed_mbps += np.sum(problem.areas.traffic_mbps[rows] - self.area_mbps[rows])
+        return float(missed_mbps)
+
+    def shortfall(self) -> Shortfall:
+        """Beam time is blamed for what would still be lost if no link were weak.
+
+        Interference and noise share the rest, in proportion to the gain from removing each alone.
+        """
+        links, payload = self.options.links, self.options.downlink.payload
+        nothing, delivered_mbps = np.zeros(len(links)), self.delivered_mbps
+
+        def gain_mbps(rates_mbps: Floats) -> float:
+            return max(float(self._delivered_at(rates_mbps).sum()) - delivered_mbps, 0.0)
+
+        good_mbps = WEAK_LINK_SHARE * self.options.downlink.steps.rates_mbps[-1]
+        ideal_mbps = gain_mbps(np.maximum(self.options.rates_mbps, good_mbps))
+        quiet = replace(links, interference_w=nothing)
+        noiseless = replace(links, noise_w=nothing, faded_noise_w=nothing)
+        with np.errstate(divide="ignore"):
+            rates = [changed.usable_rate_mbps(payload) for changed in (quiet, noiseless)]
+        alone_mbps = np.array([gain_mbps(rates_mbps) for rates_mbps in rates])
+        shares = alone_mbps / alone_mbps.sum() if alone_mbps.any() else np.array([0.0, 1.0])
+        assigned_mbps = float(self.portions @ self.options.traffic_mbps)
+        beam_time_mbps = max(assigned_mbps - delivered_mbps - ideal_mbps, 0.0)
+        return Shortfall(beam_time_mbps, *(ideal_mbps * shares).tolist())
+
+    def _delivered_at(self, rates_mbps: Floats) -> Floats:
+        options = self.options
+        wanted_mbps = self.portions * options.traffic_mbps
+        return share_time(options.links.beams, wanted_mbps, rates_mbps, options.required)
+
+
+def share_time(beams: Ints, wanted_mbps: Floats, rates_mbps: Floats, required: Bools) -> Floats:
+    """Per link, what it delivers when each beam's time goes to the most traffic.
+
+    A beam serves its required links first, and then from the highest rate down.
+    Links of equal rank get equal shares of what they want.
+    """
+    order = np.lexsort((-rates_mbps, ~required, beams))
+    keys = np.column_stack([beams, required, rates_mbps])[order]
+    begins_group = np.r_[True, np.any(keys[1:] != keys[:-1], axis=1)][: len(keys)]
+    groups, group_beams = np.cumsum(begins_group) - 1, beams[order][begins_group]
+    needed = sums_by(groups, _time(wanted_mbps, rates_mbps)[order], len(group_beams))
+    # No group takes more than all the time, which also keeps the running sum accurate.
+    earlier = np.r_[0, np.cumsum(np.minimum(needed, 1))][:-1]
+    left = 1 - (earlier - earlier[np.searchsorted(group_beams, group_beams)])
+    granted = np.divide(left, needed, out=np.ones(len(needed)), where=needed > 0).clip(0, 1)
+    granted[granted > 1 - SHARE_ROUNDING / 10] = 1
+    granted[left < SHARE_ROUNDING / 100] = 0
+    shares = np.empty(len(beams))
+    shares[order] = granted[groups]
+    return wanted_mbps * shares * (rates_mbps > 0)
+
+
+def _time(traffic_mbps: Floats, rates_mbps: Floats) -> Floats:
+    return np.divide(traffic_mbps, rates_mbps, out=np.zeros(len(rates_mbps)), where=rates_mbps > 0)
+
+
+def _short(delivered_mbps: Floats, traffic_mbps: Floats) -> Bools:
+    return delivered_mbps < traffic_mbps * (1 - SHARE_ROUNDING)

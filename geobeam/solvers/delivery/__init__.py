@@ -1,0 +1,1 @@
+"""Colours, assignments and layouts for the most delivered traffic. See docs/radio.md."""

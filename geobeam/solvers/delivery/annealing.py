@@ -1,0 +1,150 @@
+"""Run the search's annealing kernel on delivered traffic."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geobeam.arrays import Floats, sums_by
+from geobeam.model.evaluator import clashing_pairs
+from geobeam.model.payload import Payload
+from geobeam.model.tolerances import SEARCH_TOLERANCE_DEG
+from geobeam.radio.downlink import Downlink, Paths, Terminals
+from geobeam.solvers.control import Control
+from geobeam.solvers.core.beams import NO_BEAM, NO_BEAMS, UNUSED, Beams, beam_table, in_use
+from geobeam.solvers.core.instance import Instance
+from geobeam.solvers.core.work import WORK
+from geobeam.solvers.delivery.instance import Coloured, DeliveryInstance
+from geobeam.solvers.delivery.params import PARAMS
+from geobeam.solvers.search.annealing import Annealer, Schedule, first_state, problem_data
+from geobeam.solvers.search.annealing_kernel import Totals, anneal_at
+from geobeam.solvers.search.candidate import count_clashes
+from geobeam.solvers.search.link_kernel import (
+    CHANGE,
+    LINK,
+    LOAD,
+    LinkState,
+    Radios,
+    recompute_links,
+)
+from geobeam.solvers.search.row_set import empty_row_set
+
+_CHANGES_PER_STATION = 8  # a swap of colours is two moves, and each has four parts
+_JUMP_TARGETS = 500
+_JUMP_SCATTER = 0.5  # of the reach
+
+
+def anneal(
+    annealer: Annealer, problem: DeliveryInstance, start: Coloured, schedule: Schedule
+) -> Coloured:
+    """The layout in which annealing ends, less any free beam that still clashes."""
+    instance = problem.instance
+    if not len(instance) or not len(start.beams):
+        return replace(start, value=0.0)
+    data, radios = problem_data(instance, start.beams, NO_BEAMS), _radios(problem, start)
+    search_deg = max(instance.interaction_deg, radios.radio.search_radius)
+    state, links = first_state(instance, data, start.beams, search_deg), radios.state.links
+    links["beam"] = start.beam_rows
+
+    def recompute() -> float:
+        return recompute_links(radios, state.beams, data.reach, links["beam"].astype(np.int64))
+
+    totals = Totals(0.0, count_clashes(instance, start.beams), -np.inf)
+    recomputing_work = WORK.recomputing_per_station_and_beam * len(instance) * len(start.beams)
+    since_recomputing = np.inf
+    for step in annealer.steps(instance, schedule):
+        if PARAMS.recomputing_work_share * since_recomputing >= recomputing_work:
+            totals, since_recomputing = totals._replace(value=recompute()), 0.0
+            data = data._replace(promising=_jump_targets(instance, radios, annealer.rng))
+        totals = anneal_at(data, state, totals, None, radios, annealer.rng, *step)
+        since_recomputing += step.work
+    rows = np.flatnonzero(in_use(state.beams))
+    clashing = clashing_pairs(instance.rules, instance.layout(state.beams), SEARCH_TOLERANCE_DEG)
+    later = rows[clashing[:, 1]]
+    state.beams["size"][later[later >= instance.pin_count]] = UNUSED
+    value = recompute()
+    return Coloured(state.beams, radios.state.colours, links["beam"].astype(np.int64), value)
+
+
+def scored(problem: DeliveryInstance, found: Coloured) -> Coloured:
+    """The same beams, with their value on this instance."""
+    stopped = Control()
+    stopped.halt()
+    idle = Schedule(work=1, first_temperature=1, last_temperature=1)
+    return anneal(Annealer(np.random.default_rng(0), stopped), problem, found, idle)
+
+
+def beam_value(problem: DeliveryInstance, found: Coloured) -> float:
+    """About the traffic that a beam delivers: the unit of temperatures."""
+    weight, top_mbps = problem.instance.base_weight, problem.downlink.steps.rates_mbps[-1]
+    served = found.beam_rows != NO_BEAM
+    loads = np.minimum(sums_by(found.beam_rows[served], weight[served]), top_mbps).sum()
+    if not problem.instance.bonus and found.value > 0:
+        loads = found.value
+    mean = loads / max(1, int(in_use(found.beams).sum()))
+    return float(mean or min(weight.mean() if len(weight) else 0, top_mbps)) or 1.0
+
+
+def _radios(problem: DeliveryInstance, start: Coloured) -> Radios:
+    terminals, beam_count = problem.terminals, len(start.beams)
+    radio, links = problem.radio(beam_count), np.zeros(len(terminals), LINK)
+    links["x"], links["y"] = terminals.points_deg.T
+    links["rain_noise"] = terminals.faded_noise_w - terminals.noise_w
+    links["traffic"] = terminals.traffic_mbps
+    state = LinkState(
+        colours=start.colours.copy(),
+        links=links,
+        loads=np.zeros(beam_count, LOAD),
+        step_traffic=np.zeros((beam_count, len(radio.rates))),
+        far=np.zeros((len(terminals), problem.colour_count), np.float32),
+        changes=np.empty(_CHANGES_PER_STATION * len(terminals), CHANGE),
+        change_count=np.zeros(1, np.int64),
+        revalued=empty_row_set(beam_count),
+        nearby=empty_row_set(beam_count),
+        stations=np.zeros(len(terminals) + 1, np.int64),
+        by_colour=np.zeros(problem.colour_count),
+    )
+    return Radios(radio, state)
+
+
+def _jump_targets(instance: Instance, radios: Radios, rng: np.random.Generator) -> Beams:
+    """Beams near the stations that get no time, or get it last, drawn by their weight."""
+    radio, links = radios.radio, radios.state.links
+    prices = radios.state.loads["price"][links["beam"]]
+    waiting = (links["beam"] == NO_BEAM) | (radio.rates[links["step"]] <= prices)
+    odds: Floats = waiting * np.minimum(instance.weight, radio.rates[-1])
+    if not odds.any():
+        return NO_BEAMS
+    rows = rng.choice(len(odds), _JUMP_TARGETS, p=odds / odds.sum())
+    sizes = rng.integers(len(instance.reach_deg), size=_JUMP_TARGETS)
+    scatter_deg = _JUMP_SCATTER * instance.reach_deg[sizes, np.newaxis]
+    return beam_table(
+        instance.points_deg[rows] + scatter_deg * rng.normal(size=(len(rows), 2)), sizes
+    )
+
+
+def warm_up() -> None:
+    """Call the kernels, for `jit.ready`."""
+    rules, payload = Instance.tiny().rules, Payload()
+
+    def paths_to(points_deg: Floats) -> Paths:
+        return Paths(np.full(len(points_deg), 4e4), None)
+
+    stations = Terminals.of(
+        payload,
+        rules.points_deg,
+        paths_to(rules.points_deg),
+        traffic_mbps=rules.traffic_mbps,
+        required=rules.required,
+        g_over_t_db_k=np.zeros(len(rules.points_deg)),
+    )
+    downlink = Downlink(
+        problem=rules,
+        payload=payload,
+        stations=stations,
+        area_g_over_t_db_k=np.empty(0),
+        paths_to=paths_to,
+    )
+    problem = DeliveryInstance.of(downlink, rules, PARAMS.rough)
+    schedule = Schedule(work=1e3, first_temperature=1, last_temperature=1)
+    annealer = Annealer(np.random.default_rng(0), Control())
+    anneal(annealer, problem, problem.coloured(rules.pinned), schedule)

@@ -1,0 +1,491 @@
+"""What annealing's moves do to the delivered traffic, and the moves that only the radio has.
+
+Each function applies its move to the links, in the undo log of link_kernel.py.
+The *price* of a full beam's time says which stations it would rather hand over to a neighbour.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geobeam.arrays import Floats
+from geobeam.solvers.core.beams import NO_BEAM, UNUSED, Beams, Position
+from geobeam.solvers.core.grid_index import GridIndex, find_within
+from geobeam.solvers.core.work import WORK
+from geobeam.solvers.kernels import subroutine
+from geobeam.solvers.search.beam_index import BeamIndex, find_beams
+from geobeam.solvers.search.link_kernel import (
+    NO_STATION,
+    LinkState,
+    Radio,
+    clear_log,
+    distance,
+    disturbance_at,
+    power,
+    rate_step,
+    revalue,
+    set_link,
+    undo_all,
+    undo_to,
+)
+from geobeam.solvers.search.row_set import add_row, clear_rows
+
+
+class RadioMoveParams(NamedTuple):
+    """Compiled in, as `MoveParams` is. The shares are of all moves."""
+
+    handover_share: float = 0.1
+    handovers: int = 12
+    """How many stations of one beam's disc such a move tries to hand over, one after another."""
+    exchange_share: float = 0.3
+    """How often a second station goes the other way."""
+    handover_temperature: float = 0.05
+    """A multiple of the beams' temperature."""
+    levelling: float = 0.002
+    """In a handover, a beam is charged this share of the top rate times the square of its time."""
+    recolour_share: float = 0.04
+    colour_swap_share: float = 0.75
+    """How often the nearest beam of the new colour takes the old one in return."""
+    hopeful_disturbance: float = 0.8
+    """A link is worked out only if it would pay at this multiple of the present disturbance."""
+    relief: float = 0.1
+    """A move by a whole reach is taken to win a neighbour at most this share of its value."""
+
+
+RADIO_MOVES = RadioMoveParams()
+
+
+class Surroundings(NamedTuple):
+    """The parts of annealing's own data that these moves read."""
+
+    grid: GridIndex
+    reach: Floats
+    beams: Beams
+    index: BeamIndex
+
+
+@subroutine()
+def _gather(radio: Radio, state: LinkState, around: Surroundings, at: Position) -> int:
+    """Add the beams around a position to `state.nearby`. Returns the work done."""
+    if at.size == UNUSED:
+        return 0
+    count, work = find_beams(around.index, around.beams, at.x, at.y, radio.search_radius)
+    for slot in range(count):
+        row = around.index.found[slot]
+        if around.beams[row]["size"] != UNUSED:
+            add_row(state.nearby, row)
+    return work + WORK.nearby_beam * count
+
+
+@subroutine(forceinline=True)
+def _fits(radio: Radio, state: LinkState, station: int, beam: int) -> bool:
+    return state.loads[beam]["assigned"] + state.links[station]["traffic"] <= radio.capacity
+
+
+@subroutine(forceinline=True)
+def _cost(radio: Radio, state: LinkState, beam: int, step: int) -> float:
+    """The traffic that one more Mbit/s at this step would displace; 1 if it would get no time."""
+    if beam == NO_BEAM or step == 0:
+        return 1.0
+    return min(1.0, state.loads[beam]["price"] * radio.times[step])
+
+
+@subroutine()
+def _release(
+    radio: Radio, state: LinkState, around: Surroundings, station: int, most_cost: float
+) -> tuple[int, float, float, int]:
+    """The cheapest other beam for a station, below `most_cost`; or NO_BEAM.
+
+    Also returns its carrier and disturbance, and the work done.
+    """
+    link = state.links[station]
+    best, best_carrier, best_disturbance = NO_BEAM, 0.0, 0.0
+    work = WORK.nearby_beam * state.nearby.size[0] // 2
+    for slot in range(state.nearby.size[0]):
+        row = state.nearby.rows[slot]
+        beam = around.beams[np.uint64(row)]
+        square = (link["x"] - beam["x"]) ** 2 + (link["y"] - beam["y"]) ** 2
+        reach = around.reach[beam["size"]]
+        if (
+            square > reach * abs(reach)
+            or row == link["beam"]
+            or not _fits(radio, state, station, row)
+        ):
+            continue
+        carrier = power(radio, beam["size"], math.sqrt(square) + radio.pointing_error)
+        disturbance = disturbance_at(radio, state, around.beams, station, state.colours[row], row)
+        step = rate_step(radio, link, carrier, disturbance, link["step"])
+        work += WORK.new_link
+        # Among beams with time to spare, the one that is left with most is the cheapest.
+        time = state.loads[row]["time"] + link["traffic"] * radio.times[step]
+        cost = _cost(radio, state, row, step) + RADIO_MOVES.levelling * min(time, 2.0)
+        if cost < most_cost:
+            best, best_carrier, best_disturbance, most_cost = row, carrier, disturbance, cost
+    return best, best_carrier, best_disturbance, work
+
+
+@subroutine()
+def _hand_over_if_better(
+    radio: Radio, state: LinkState, station: int, beam: int, carrier: float, disturbance: float
+) -> float:
+    """Returns the value gained."""
+    former, kept_changes = np.int64(state.links[station]["beam"]), state.change_count[0]
+    set_link(radio, state, station, beam, carrier, disturbance)
+    gain = revalue(radio, state, former) + revalue(radio, state, beam)
+    if gain < 0:
+        undo_to(radio, state, kept_changes)
+        gain += revalue(radio, state, former) + revalue(radio, state, beam)
+    return gain
+
+
+@subroutine()
+def _move_own_stations(
+    radio: Radio, state: LinkState, around: Surroundings, beam: int, after: Position, colour: int
+) -> tuple[float, int]:
+    """Give a moved beam's stations their new links. Those out of reach go to other beams."""
+    gain, work, station = 0.0, 0, state.loads[beam]["first"]
+    while station != NO_STATION:
+        link = state.links[np.uint64(station)]
+        following, off_axis = np.int64(link["following"]), distance(link, after.x, after.y)
+        if off_axis <= around.reach[after.size]:
+            disturbance = link["disturbance"]
+            if colour != state.colours[beam]:
+                disturbance = disturbance_at(radio, state, around.beams, station, colour, beam)
+                work += WORK.new_link
+            carrier = power(radio, after.size, off_axis + radio.pointing_error)
+            set_link(radio, state, station, beam, carrier, disturbance)
+            work += WORK.link_update
+        else:
+            other, carrier, disturbance, choice_work = _release(
+                radio, state, around, station, np.inf
+            )
+            set_link(radio, state, station, other, carrier, disturbance)
+            gain += revalue(radio, state, other)
+            work += choice_work + WORK.handover
+        station = following
+    return gain + revalue(radio, state, beam), work
+
+
+@subroutine()
+def _take_stations(
+    radio: Radio,
+    state: LinkState,
+    around: Surroundings,
+    beam: int,
+    after: Position,
+    colour: int,
+    rng: np.random.Generator,
+) -> tuple[float, int]:
+    """Let a moved beam take the unserved stations in its disc, and those that it serves better."""
+    if after.size == UNUSED:
+        return 0.0, 0
+    count = find_within(around.grid, after.x, after.y, around.reach[after.size], state.stations)
+    gain, work = 0.0, WORK.reassignment + WORK.reassignment_per_station * count
+    slot = int(rng.random() * count)  # begin at a random station, and wrap round
+    for _ in range(count):
+        slot = slot + 1 if slot + 1 < count else 0
+        station = state.stations[slot]
+        link = state.links[np.uint64(station)]
+        former = np.int64(link["beam"])
+        if former == beam or not _fits(radio, state, station, beam):
+            continue
+        present_cost = _cost(radio, state, former, link["step"])
+        if present_cost == 0:
+            continue
+        carrier = power(radio, after.size, distance(link, after.x, after.y) + radio.pointing_error)
+        if former != NO_BEAM and link["step"] > 0:
+            hoped = RADIO_MOVES.hopeful_disturbance * link["disturbance"]
+            step = rate_step(radio, link, carrier, hoped, link["step"])
+            work += WORK.link_update
+            if _cost(radio, state, beam, step) >= present_cost:
+                continue
+        disturbance = disturbance_at(radio, state, around.beams, station, colour, beam)
+        gain += _hand_over_if_better(radio, state, station, beam, carrier, disturbance)
+        work += WORK.new_link + WORK.handover
+    return gain, work
+
+
+@subroutine()
+def _shed_stations(
+    radio: Radio, state: LinkState, around: Surroundings, beam: int
+) -> tuple[float, int]:
+    """While a beam is full, hand its stations to neighbours whose time is cheaper."""
+    gain, work, station = 0.0, 0, state.loads[beam]["first"]
+    while station != NO_STATION and state.loads[beam]["price"] > 0:
+        link = state.links[np.uint64(station)]
+        following, cost = np.int64(link["following"]), _cost(radio, state, beam, link["step"])
+        other, carrier, disturbance, choice_work = _release(radio, state, around, station, cost)
+        work += choice_work
+        if other != NO_BEAM:
+            gain += _hand_over_if_better(radio, state, station, other, carrier, disturbance)
+            work += WORK.handover
+        station = following
+    return gain, work
+
+
+@subroutine(forceinline=True)
+def _near_range(
+    radio: Radio, around: Surroundings, source: Position, relation: int, victim: int
+) -> float:
+    """How far a source's near interference goes, or 0 if it reaches no station of this beam."""
+    if relation >= len(radio.couplings):
+        return 0.0
+    beam, near = around.beams[victim], radio.near[source.size, relation]
+    square = (beam["x"] - source.x) ** 2 + (beam["y"] - source.y) ** 2
+    return near if near > 0 and square < (near + around.reach[beam["size"]]) ** 2 else 0.0
+
+
+@subroutine()
+def _move_interference(
+    radio: Radio,
+    state: LinkState,
+    around: Surroundings,
+    beam: int,
+    before: Position,
+    after: Position,
+    colour: int,
+) -> tuple[float, int]:
+    """Update the links of other beams' stations for one beam's new position and colour."""
+    gain, work = 0.0, 0
+    for slot in range(state.nearby.size[0]):
+        victim = state.nearby.rows[slot]
+        old_relation = state.colours[victim] ^ state.colours[beam]
+        new_relation = state.colours[victim] ^ colour
+        old_range = _near_range(radio, around, before, old_relation, victim)
+        new_range = _near_range(radio, around, after, new_relation, victim)
+        if victim == beam or old_range + new_range == 0:
+            continue
+        old_coupling = radio.couplings[old_relation] if old_range else 0.0
+        new_coupling = radio.couplings[new_relation] if new_range else 0.0
+        changed, station = False, state.loads[victim]["first"]
+        while station != NO_STATION:
+            link = state.links[np.uint64(station)]
+            disturbance = link["disturbance"]
+            off_axis = distance(link, before.x, before.y)
+            if off_axis < old_range:
+                disturbance -= old_coupling * power(radio, before.size, off_axis)
+            off_axis = distance(link, after.x, after.y)
+            if off_axis < new_range:
+                disturbance += new_coupling * power(radio, after.size, off_axis)
+            disturbance = max(disturbance, radio.noise[np.uint64(station)])  # against rounding
+            changed |= set_link(radio, state, station, victim, link["carrier"], disturbance)
+            station = np.int64(link["following"])
+            work += WORK.link_update
+        if changed:
+            gain += revalue(radio, state, victim)
+            work += WORK.handover
+    return gain, work
+
+
+@subroutine()
+def _most_relief(
+    radio: Radio, state: LinkState, around: Surroundings, beam: int, before: Position, change: float
+) -> float:
+    """An estimate of the most that others gain if a beam changes by this share of its reach."""
+    relief = 0.0
+    for slot in range(state.nearby.size[0]):
+        victim = state.nearby.rows[slot]
+        relation, load = state.colours[victim] ^ state.colours[beam], state.loads[victim]
+        if victim != beam and _near_range(radio, around, before, relation, victim):
+            lost = load["assigned"] + load["required_value"] - load["value"]
+            relief += min(lost, RADIO_MOVES.relief * math.sqrt(change) * load["value"])
+    return relief
+
+
+@subroutine()
+def try_move(
+    radio: Radio,
+    state: LinkState,
+    around: Surroundings,
+    beam: int,
+    after: Position,
+    colour: int,
+    min_gain: float,
+    rng: np.random.Generator,
+) -> tuple[float, int]:
+    """Apply a beam's new position and colour to the links. Returns the gain and the work done.
+
+    The caller then either undoes the log, or gives the beam that position and colour.
+    A move that cannot hope for `min_gain` is given up early, with a gain of minus infinity.
+    """
+    row = around.beams[beam]
+    before = Position(row["x"], row["y"], row["size"])
+    clear_rows(state.nearby)
+    work = _gather(radio, state, around, before) + _gather(radio, state, around, after)
+    gain, own_work = _move_own_stations(radio, state, around, beam, after, colour)
+    taken, taking_work = _take_stations(radio, state, around, beam, after, colour, rng)
+    gain, work = gain + taken, work + own_work + taking_work
+    change = np.inf
+    if before.size == after.size and colour == state.colours[beam] and after.size != UNUSED:
+        change = math.hypot(after.x - before.x, after.y - before.y) / around.reach[after.size]
+    if change > 0.1:
+        shed, shedding_work = _shed_stations(radio, state, around, beam)
+        gain, work = gain + shed, work + shedding_work
+    if (
+        gain < min_gain
+        and gain + _most_relief(radio, state, around, beam, before, min(change, 4.0)) < min_gain
+    ):
+        return -np.inf, work
+    others, others_work = _move_interference(radio, state, around, beam, before, after, colour)
+    return gain + others, work + others_work
+
+
+@subroutine()
+def quietest_colour(
+    radio: Radio,
+    state: LinkState,
+    around: Surroundings,
+    beam: int,
+    at: Position,
+    rng: np.random.Generator,
+) -> int:
+    """The allowed colour whose other beams are furthest from a position, roughly."""
+    crowding, beams = state.by_colour, around.beams
+    for colour in range(len(crowding)):
+        crowding[colour] = 0.0
+    count, _ = find_beams(around.index, beams, at.x, at.y, radio.search_radius)
+    for slot in range(count):
+        row = around.index.found[slot]
+        if row != beam and beams[row]["size"] != UNUSED:
+            square = (beams[row]["x"] - at.x) ** 2 + (beams[row]["y"] - at.y) ** 2
+            crowding[state.colours[row]] += around.reach[beams[row]["size"]] ** 2 / (
+                square**2 + 1e-30
+            )
+    best, least = state.colours[beam], np.inf
+    for colour in range(len(crowding)):
+        noisy = (crowding[colour] + 1e-30) * (1 + rng.random())
+        if noisy < least and radio.allowed_colours[beam, colour]:
+            best, least = colour, noisy
+    return best
+
+
+@subroutine()
+def _nearest_of_colour(
+    radio: Radio, state: LinkState, around: Surroundings, beam: int, colour: int
+) -> int:
+    """The nearest beam around this one that has a colour and may take this one's; or NO_BEAM."""
+    beams, nearest, least = around.beams, NO_BEAM, np.inf
+    x, y = beams[beam]["x"], beams[beam]["y"]
+    count, _ = find_beams(around.index, beams, x, y, radio.search_radius)
+    for slot in range(count):
+        row = around.index.found[slot]
+        square = (beams[row]["x"] - x) ** 2 + (beams[row]["y"] - y) ** 2
+        usable = beams[row]["size"] != UNUSED and radio.allowed_colours[row, state.colours[beam]]
+        if usable and state.colours[row] == colour and square < least:
+            nearest, least = row, square
+    return nearest
+
+
+@subroutine()
+def recolour(
+    radio: Radio,
+    state: LinkState,
+    around: Surroundings,
+    beam: int,
+    temperature: float,
+    rng: np.random.Generator,
+) -> tuple[float, int]:
+    """Try another colour, or a swap of colours, by the Metropolis rule. Returns gain and work."""
+    colours, beams = state.colours, around.beams
+    former, colour = colours[beam], int(rng.random() * len(state.by_colour))
+    if colour == former or beams[beam]["size"] == UNUSED or not radio.allowed_colours[beam, colour]:
+        return 0.0, 0
+    partner = NO_BEAM
+    if rng.random() < RADIO_MOVES.colour_swap_share:
+        partner = _nearest_of_colour(radio, state, around, beam, colour)
+    clear_log(state)
+    gain, work = 0.0, 0
+    for row, new_colour in ((beam, colour), (partner, former)):
+        if row != NO_BEAM:
+            at = Position(beams[row]["x"], beams[row]["y"], beams[row]["size"])
+            part, part_work = try_move(radio, state, around, row, at, new_colour, -np.inf, rng)
+            gain, work, colours[row] = gain + part, work + part_work, new_colour
+    if gain >= temperature * math.log(1 - rng.random()):
+        return gain, work
+    undo_all(radio, state)
+    colours[beam] = former
+    if partner != NO_BEAM:
+        colours[partner] = colour
+    return 0.0, work
+
+
+@subroutine()
+def _transfer(
+    radio: Radio, state: LinkState, around: Surroundings, station: int, beam: int
+) -> bool:
+    """Link a station to a beam if that reaches it, whatever the capacity. Says whether it did."""
+    if beam == NO_BEAM:
+        set_link(radio, state, station, beam, 0.0, 0.0)
+        return True
+    row = around.beams[beam]
+    off_axis = distance(state.links[station], row["x"], row["y"])
+    if off_axis > around.reach[row["size"]]:
+        return False
+    carrier = power(radio, row["size"], off_axis + radio.pointing_error)
+    disturbance = disturbance_at(radio, state, around.beams, station, state.colours[beam], beam)
+    set_link(radio, state, station, beam, carrier, disturbance)
+    return True
+
+
+@subroutine(forceinline=True)
+def _levelling_charge(radio: Radio, state: LinkState, first: int, second: int) -> float:
+    charge = 0.0
+    for beam in (first, second):
+        if beam != NO_BEAM:
+            charge += min(state.loads[beam]["time"] + state.loads[beam]["required_time"], 2.0) ** 2
+    return RADIO_MOVES.levelling * radio.rates[-1] * charge
+
+
+@subroutine()
+def hand_over(
+    radio: Radio,
+    state: LinkState,
+    around: Surroundings,
+    beam: int,
+    temperature: float,
+    rng: np.random.Generator,
+) -> tuple[float, int]:
+    """Try to give one beam some stations of its disc that others serve. Returns gain and work.
+
+    One of its own stations may leave in exchange. Where it is over its capacity, one must.
+    """
+    row = around.beams[beam]
+    at = Position(row["x"], row["y"], row["size"])
+    clear_rows(state.nearby)
+    work = _gather(radio, state, around, at)
+    stations, links = state.stations, state.links
+    count = find_within(around.grid, at.x, at.y, around.reach[at.size], stations)
+    work += WORK.reassignment + WORK.reassignment_per_station * count
+    own_count = 0
+    for slot in range(count):  # its own stations go to the front
+        if links[stations[slot]]["beam"] == beam:
+            stations[slot], stations[own_count] = stations[own_count], stations[slot]
+            own_count += 1
+
+    total = 0.0
+    for _ in range(min(RADIO_MOVES.handovers, 2 * (count - own_count))):
+        station = stations[own_count + int(rng.random() * (count - own_count))]
+        former = np.int64(links[station]["beam"])
+        if former == beam:
+            continue
+        clear_log(state)
+        charge = _levelling_charge(radio, state, beam, former)
+        _transfer(radio, state, around, station, beam)
+        work += WORK.new_link + 2 * WORK.handover
+        overloaded = state.loads[beam]["assigned"] > radio.capacity
+        if own_count and (overloaded or rng.random() < RADIO_MOVES.exchange_share):
+            leaving = stations[int(rng.random() * own_count)]
+            if links[leaving]["beam"] == beam:
+                fits = former == NO_BEAM or _fits(radio, state, leaving, former)
+                if not (fits and _transfer(radio, state, around, leaving, former)) and overloaded:
+                    _transfer(radio, state, around, leaving, np.int64(NO_BEAM))
+                work += WORK.new_link
+        gain = revalue(radio, state, beam) + revalue(radio, state, former)
+        charge -= _levelling_charge(radio, state, beam, former)
+        min_gain = RADIO_MOVES.handover_temperature * temperature * math.log(1 - rng.random())
+        if gain + charge >= min_gain and state.loads[beam]["assigned"] <= radio.capacity:
+            total += gain
+        else:
+            undo_all(radio, state)
+    return total, work
