@@ -13,11 +13,11 @@ from geobeam.cli.options import (
     MissionOptions,
     ObjectiveName,
     Output,
-    ReadingOptions,
     SavingOptions,
     StationsFile,
     TargetCoverage,
 )
+from geobeam.cli.reading_options import ReadingOptions
 
 
 def evaluate(

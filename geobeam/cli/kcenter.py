@@ -13,13 +13,13 @@ from geobeam.cli.options import (
     Longitude,
     MinElevation,
     Output,
-    ReadingOptions,
     SavingOptions,
     Seed,
     Solver,
     TimeLimit,
     flag,
 )
+from geobeam.cli.reading_options import ReadingOptions
 from geobeam.errors import InputError, counted
 
 if TYPE_CHECKING:

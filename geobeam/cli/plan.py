@@ -14,7 +14,6 @@ from geobeam.cli.options import (
     ObjectiveName,
     Output,
     Pin,
-    ReadingOptions,
     SavingOptions,
     Seed,
     Solver,
@@ -23,6 +22,7 @@ from geobeam.cli.options import (
     TimeLimit,
     flag,
 )
+from geobeam.cli.reading_options import ReadingOptions
 
 _WRITING_S = 1.5
 _WRITING_S_PER_STATION = 2.5e-5

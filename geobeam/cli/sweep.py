@@ -10,13 +10,13 @@ from geobeam.cli.options import (
     MissionOptions,
     Output,
     Pin,
-    ReadingOptions,
     SavingOptions,
     Seed,
     StationsFile,
     TargetCoverage,
     flag,
 )
+from geobeam.cli.reading_options import ReadingOptions
 from geobeam.errors import InputError, counted
 
 if TYPE_CHECKING:

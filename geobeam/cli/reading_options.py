@@ -1,0 +1,49 @@
+"""The flags that say how to understand a station list or a grid."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from geobeam.cli import terminal
+from geobeam.cli.options import UNLIMITED, OptionGroup, flag
+
+if TYPE_CHECKING:
+    from geobeam.model.mission import Mission
+
+
+@dataclass(frozen=True)
+class ReadingOptions(OptionGroup):
+    """How to understand a station list."""
+
+    layer: Annotated[str | None, flag("--layer", "NAME", "The layer or sheet to read.")] = None
+    crs: Annotated[
+        str | None, flag("--crs", "CRS", "The CRS of a file that names none, like EPSG:3035.")
+    ] = None
+    traffic_column: Annotated[
+        str | None, flag("--traffic-column", "NAME", "The column of traffic.")
+    ] = None
+    name_column: Annotated[str | None, flag("--name-column", "NAME", "The column of names.")] = None
+    lat_column: Annotated[str | None, flag("--lat-column", "NAME", "The latitudes.")] = None
+    lon_column: Annotated[str | None, flag("--lon-column", "NAME", "The longitudes.")] = None
+    encoding: Annotated[
+        str | None, flag("--encoding", "NAME", "The text's encoding, like cp1252.")
+    ] = None
+    skip_invalid: Annotated[
+        bool, Option("--skip-invalid", help="Leave out impossible rows, and list them.")
+    ] = False
+    area_spacing_deg: Annotated[
+        float | None, flag("--area-spacing", "DEG", "No effect: areas are measured exactly.")
+    ] = None
+
+    def read(self, path: Path, **settings: Any) -> "Mission":
+        """Read a mission, and say how it was understood."""
+        from geobeam.reading.missions.mission import read_mission
+
+        if unlimited := settings.get("beam_capacity_mbps") == UNLIMITED:
+            del settings["beam_capacity_mbps"]
+        mission = read_mission(path, **self.given(), **settings)
+        for line in mission.notes:
+            terminal.note(line)
+        return mission.with_settings(beam_capacity_mbps=None) if unlimited else mission
