@@ -15,6 +15,15 @@ if TYPE_CHECKING:  # reading a list of points must not load shapely
     from shapely import MultiPolygon, Polygon
 
 
+@dataclass(frozen=True)
+class CellGrid:
+    """A grid in some CRS. Its cell (0, 0) spans columns and rows from 0 to 1."""
+
+    crs_wkt: str
+    transform: Sequence[float]
+    """a to f, where x = a × column + b × row + c and y = d × column + e × row + f."""
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Stations:
     """A mission's ground stations, in input order and on WGS84. The reader checked every value.
@@ -33,6 +42,8 @@ class Stations:
     """The features' own ids, where the input had any."""
     properties: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     """The user's other columns by name, as JSON values, with None where a station has none."""
+    grid: CellGrid | None = None
+    """If each station stands for a cell of a grid, that grid. Pictures then show density."""
 
     def __post_init__(self) -> None:
         for name in ("lon_deg", "lat_deg", "traffic_mbps"):
