@@ -11,7 +11,7 @@ import shapely.geometry
 from geobeam.errors import InputError
 from geobeam.geometry.scene import Scene
 from geobeam.model.layout import Layout
-from geobeam.model.mission import Mission, ServiceAreas, Stations
+from geobeam.model.mission import CellGrid, Mission, ServiceAreas, Stations
 from geobeam.model.settings import Settings
 from geobeam.paths import as_path
 from geobeam.plan_format import manifest
@@ -170,7 +170,8 @@ def _stations(features: _Features, summary: Summary, contents: Contents) -> Stat
     lon_deg, lat_deg = np.reshape(places, (len(features), 2)).T
     ours = columns_in(STATION_COLUMNS, contents, summary["format_version"])
     fields = _input_fields(features, ours, summary["renamed_properties"])
-    return Stations(lon_deg=lon_deg, lat_deg=lat_deg, **fields)
+    grid = CellGrid(**summary["grid"]) if "grid" in summary else None
+    return Stations(lon_deg=lon_deg, lat_deg=lat_deg, grid=grid, **fields)
 
 
 def _areas(features: _Features, summary: Summary, contents: Contents) -> ServiceAreas:

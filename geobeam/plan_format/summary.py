@@ -1,5 +1,6 @@
 """The keys of plan.json: from a plan, and back."""
 
+from dataclasses import asdict
 from typing import Any
 
 from geobeam.model.steps import Step, StepRecord
@@ -14,7 +15,7 @@ _MOST_AREAS_LISTED = 100
 
 
 def summarise(plan: PlanData) -> Summary:
-    """A figure that does not apply is None. Only keys about areas or a payload can be absent."""
+    """A figure that does not apply is None. Keys on areas, grids or a payload can be absent."""
     covered_mbps, visible_mbps = plan.covered_traffic_mbps, plan.visible_traffic_mbps
     model_bound, least_beams = plan.model_bound_mbps, plan.beams_lower_bound
     return {
@@ -37,6 +38,7 @@ def summarise(plan: PlanData) -> Summary:
         "visible_stations": plan.visible_stations,
         "total_stations": len(plan.assignment),
         **(_area_summary(plan) if plan.has_areas else {}),
+        **({"grid": asdict(grid)} if (grid := plan.mission.stations.grid) else {}),
         "method": plan.method,
         "seed": int(plan.seed),
         "elapsed_s": round(float(plan.elapsed_s), 3),
