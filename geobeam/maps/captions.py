@@ -42,7 +42,12 @@ def facts(plan: PlanData) -> Rows:
     covered, visible = plan.covered_stations, plan.visible_stations
     rows = [("Traffic", _traffic(plan.covered_traffic_mbps, plan.visible_traffic_mbps))]
     if len(plan.mission.stations):
-        rows.append(("Stations", f"{covered:,} of {visible:,} visible"))
+        rows.append(
+            (
+                "Cells" if plan.mission.stations.grid else "Stations",
+                f"{covered:,} of {visible:,} visible",
+            )
+        )
     if len(plan.mission.areas) > 1:
         rows.append(
             ("Areas", f"{plan.covered_areas:,} of {len(plan.mission.areas):,} covered whole")

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from geobeam.arrays import Bools, Floats, Ints
 from geobeam.geometry.footprints import elevation_contour, unwrapped_footprint
 from geobeam.geometry.view import Satellite, wrap_longitude
-from geobeam.maps import captions
+from geobeam.maps import captions, density
 from geobeam.maps.area_shapes import rings_on_map
 from geobeam.maps.marks import beam_marks
 from geobeam.maps.outlines import STEPS_PER_DEG, outlines
@@ -125,7 +125,24 @@ def _stations(plan: PlanData, places: Floats) -> dict[str, Any]:
         "crowdedOut": (_crowded_out(plan), "u1"),
     }
     packed = {key: _pack(values[order], dtype) for key, (values, dtype) in columns.items()}
+    if stations.grid:
+        return {"names": [""] * len(order), "cells": _cells(plan, places, order), **packed}
     return {"names": [stations.names[row] for row in order.tolist()], **packed}
+
+
+def _cells(plan: PlanData, places: Floats, order: Ints) -> dict[str, Any]:
+    """What the stations of a grid need to be painted as density."""
+    cells = density.Density.of(plan.mission.stations)
+    turns_deg = places[:, 0] - plan.mission.stations.lon_deg
+    return {
+        "lon": _pack((cells.lon_deg + turns_deg[:, None])[order], "<f4"),
+        "lat": _pack(cells.lat_deg[order], "<f4"),
+        "density": _pack(cells.mbps_per_km2[order], "<f4"),
+        "shade": _pack(cells.shades[order], "u1"),
+        "shades": density.SHADES,
+        "labels": cells.labels,
+        "unit": density.UNIT,
+    }
 
 
 def _areas(plan: PlanData) -> list[dict[str, Any]]:

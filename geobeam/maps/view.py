@@ -16,6 +16,7 @@ from geobeam.geometry.footprints import elevation_contour
 from geobeam.maps import globe, view_key
 from geobeam.maps.area_shapes import rings_in_view
 from geobeam.maps.marks import BeamMark, beam_marks
+from geobeam.maps.view_density import draw_density
 from geobeam.maps.view_key import INK, MUTED, STYLES
 from geobeam.plan_format.palette import darker
 from geobeam.plan_format.plan_data import PlanData
@@ -65,7 +66,10 @@ def draw_view(plan: PlanData) -> Figure:
     _draw_guides(axes, plan)
     _draw_beams(axes, plan, marks)
     _draw_areas(axes, plan, points_per_deg)
-    sizes = _draw_stations(axes, plan, marks, points_per_deg)
+    if plan.mission.stations.grid:
+        station_keys = [draw_density(axes, plan)]
+    else:
+        station_keys = view_key.dot_keys(plan, _draw_stations(axes, plan, marks, points_per_deg))
     if len(marks) <= _MOST_LABELS:
         _number_beams(axes, plan, marks, points_per_deg)
 
@@ -75,7 +79,7 @@ def draw_view(plan: PlanData) -> Figure:
     locator.set(xlim=(-reach_deg, reach_deg), ylim=(-reach_deg, reach_deg))
     locator.set_axis_off()
     view_key.add_titles(axes, plan)
-    view_key.add_legend(axes, plan, marks, sizes)
+    view_key.add_legend(axes, plan, marks, station_keys)
     return figure
 
 
@@ -124,9 +128,10 @@ def _draw_guides(axes: Axes, plan: PlanData) -> None:
 def _draw_beams(axes: Axes, plan: PlanData, marks: list[BeamMark]) -> None:
     reaches_deg = plan.problem.reach_deg(plan.layout.diameters_deg)
     width = 1.2 if len(marks) <= 60 else 0.35 if plan.has_areas and len(marks) > 300 else 0.7
+    tint = 0.05 if plan.mission.stations.grid else 0.2  # more would falsify the cells' shades
     for row, mark in enumerate(marks):
         centre, radius = tuple(plan.layout.centres_deg[row]), plan.layout.diameters_deg[row] / 2
-        beam = Circle(centre, radius, fc=to_rgba(mark.colour, 0.2), ec=mark.colour, lw=width)
+        beam = Circle(centre, radius, fc=to_rgba(mark.colour, tint), ec=mark.colour, lw=width)
         if mark.pinned or mark.broken:
             beam.set(**STYLES["broken" if mark.broken else "pinned"])
         beam.set_gid(f"beam-{row + 1}")

@@ -120,10 +120,17 @@ def _text_and_fonts(name: str, most_letters: int) -> tuple[str, list[str]]:
     return drawable, list(dict.fromkeys([_FONT, *fonts]))
 
 
-def add_legend(axes: Axes, plan: PlanData, marks: list[BeamMark], sizes: StationSizes) -> None:
+def dot_keys(plan: PlanData, sizes: StationSizes) -> list[list[Artist]]:
+    """The groups of keys for stations that are drawn as dots."""
+    return [_station_keys(plan), _size_keys(plan, sizes)]
+
+
+def add_legend(
+    axes: Axes, plan: PlanData, marks: list[BeamMark], station_keys: list[list[Artist]]
+) -> None:
     shares, fonts = _area_shares(plan)
-    groups = [_beam_keys(plan, marks), _area_keys(plan), shares, _station_keys(plan)]
-    groups += [_size_keys(plan, sizes), _guide_keys(axes, plan)]
+    groups = [_beam_keys(plan, marks), _area_keys(plan), shares]
+    groups += [*station_keys, _guide_keys(axes, plan)]
     gap = Line2D([], [], linestyle="none", label=" ")
     keys = [key for group in groups if group for key in [gap, *group]][1:]
     legend = axes.legend(

@@ -21,6 +21,7 @@ _SCRIPTS = (
     "canvas.js",
     "basemap.js",
     "stations.js",
+    "cells.js",
     "areas.js",
     "beams.js",
     "labels.js",

@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pyproj
 import shapely
 
 from geobeam.geometry.scene import Scene
 from geobeam.model.evaluator import score_layout
 from geobeam.model.layout import Layout
-from geobeam.model.mission import Mission, Stations, merge
+from geobeam.model.mission import CellGrid, Mission, Stations, merge
 from geobeam.model.settings import Settings
 from geobeam.results.plan import Plan
 from tests.writing.examples import area_plan, beams_at, pacific_plan
@@ -106,3 +107,12 @@ ODD_PLANS = {
     "the whole Earth": lambda: area_plan([shapely.box(-180, -90, 180, 90)], beams_at([(0, 0)])),
     "narrowest beam": lambda: plan_of(mission_of(PLACES[:1], diameters_deg=0.001), [0]),
 }
+
+
+def grid_plan():
+    """Half-degree cells in a row from 9°E 0°N, each ten times the last. A beam covers the first."""
+    mission = mission_of(
+        [(f"Cell {k + 1}", 9.3 + 3 * k, 0.1, 40 * 10**k) for k in range(4)], diameters_deg=0.3
+    )
+    grid = CellGrid(pyproj.CRS(4326).to_wkt(), (0.5, 0, 0, 0, -0.5, 10))
+    return plan_of(replace(mission, stations=replace(mission.stations, grid=grid)), [0])

@@ -11,7 +11,16 @@ from playwright.sync_api import expect
 
 from geobeam.plan_format.palette import REFLECTOR_COLOURS
 from tests.maps.browser import MapPage, chromium, find_chromium
-from tests.maps.plans import MARKUP, ODD_PLANS, PLACES, crowd, mission_of, plan_of, two_areas
+from tests.maps.plans import (
+    MARKUP,
+    ODD_PLANS,
+    PLACES,
+    crowd,
+    grid_plan,
+    mission_of,
+    plan_of,
+    two_areas,
+)
 from tests.writing.examples import area_plan, beams_at, pacific_plan
 
 AT = {name: (lon, lat) for name, lon, lat, _ in PLACES}
@@ -354,3 +363,15 @@ def test_of_many_areas_the_worst_are_listed_and_the_rest_can_be_found(show):
     tab.page.locator("#gb-found .gb-row").last.click()
     card = tab.card(".gb-popup")
     assert (card["title"], card["Covered"]) == ("Area 12", "100%")
+
+
+def test_the_cells_of_a_grid_are_patches_of_density_without_names(show):
+    tab = show(grid_plan())
+    covered, sparse, dense = (tab.ink("stations", lon, 0.25)[0] for lon in (9.2, 12.2, 18.2))
+    assert covered[2] > covered[0] and sparse[0] > sparse[2]  # blue, and red
+    assert dense[:3].sum() < sparse[:3].sum()
+    assert not tab.ink("stations", 12.7, 0.2).any()
+    card = tab.hover(15.1, 0.3)
+    assert (card["note"], card["Density"]) == ("Uncovered", "1.3 Mbit/s per km²")  # of 3,077 km²
+    assert "Cell 3" not in tab.page.content()
+    expect(tab.page.locator("#gb-search")).to_be_hidden()

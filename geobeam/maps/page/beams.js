@@ -19,6 +19,7 @@ class Beams {
   constructor(map, { beams, capacity, stations }) {
     Object.assign(this, { map, capacity, list: beams, layers: new Map() });
     this.hasStations = stations.names.length > 0;
+    this.stationsTerm = stations.cells ? "Cells" : "Stations";
     this.fullLoad = capacity ?? (Math.max(...beams.map((beam) => beam.load)) || 1);
     const renderer = L.svg({ padding: 0.15 });
     for (const beam of beams) {
@@ -28,7 +29,7 @@ class Beams {
       beam.style = {
         color: beam.colour,
         fillColor: beam.colour,
-        fillOpacity: 0.2,
+        fillOpacity: stations.cells ? 0.05 : 0.2, // more would falsify the cells' shades
         weight: beams.length > 300 ? 0.6 : beams.length > 60 ? 1.1 : 1.5,
         ...(beam.pinned && PINNED_STYLE),
         ...(beam.broken && BROKEN_STYLE),
@@ -68,7 +69,7 @@ class Beams {
     const rows = [
       ["Load", capacity ? `${amount(beam.load)} of ${mbps(capacity)}` : mbps(beam.load)],
       ["Capacity used", capacity && `${grouped((100 * beam.load) / capacity, 1)}%`],
-      ["Stations", this.hasStations && grouped(beam.stations)],
+      [this.stationsTerm, this.hasStations && grouped(beam.stations)],
       ["Diameter", `${grouped(beam.diameter, 4)}°`],
       ["Least margin", beam.stations && degrees(beam.leastMargin, 4)],
       ["Centre", beam.centre ? place(beam.centre) : "off the Earth"],

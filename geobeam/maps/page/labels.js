@@ -17,7 +17,7 @@ function paintText(context, text, { x, y }) {
 
 class Labels {
   constructor(map, beams, stations, areas) {
-    Object.assign(this, { map, beams, stations, showNames: true });
+    Object.assign(this, { map, beams, stations, showNames: !stations.isGrid });
     this.narrowest = areas.list.length ? NARROWEST_OVER_AREAS_PX : NARROWEST_NUMBERED_PX;
     this.layer = new CanvasLayer("labels", 430, (context, frame) => this.paint(context, frame));
   }

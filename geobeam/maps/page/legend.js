@@ -58,8 +58,12 @@ function fillLegend(scene) {
   if (areas.list.length) byId("gb-area-keys").append(...areaKeys(areas, refresh));
   if (hasStations) byId("gb-kinds").append(...statusKeys(scene, refresh));
   byId("gb-marks").append(...markKeys(scene));
-  stations.layer.on("paint", () => fillSizes(stations));
-  fillSizes(stations);
+  if (stations.isGrid) {
+    byId("gb-kinds").append(...stations.densityKeys());
+  } else {
+    stations.layer.on("paint", () => fillSizes(stations));
+    fillSizes(stations);
+  }
 
   const showNames = (on) => {
     labels.showNames = on;
@@ -71,7 +75,7 @@ function fillLegend(scene) {
     layerKey(svgSymbol(SATELLITE_SYMBOL), "Sub-satellite point", satellite),
     layerKey(lineSymbol(ELEVATION_STYLE), data.satellite.elevationLabel, elevation),
     layerKey(lineSymbol(HORIZON_STYLE), "Horizon", horizon),
-    hasStations ? switchKey(letters, "Station names", showNames) : "",
+    hasStations && !stations.isGrid ? switchKey(letters, "Station names", showNames) : "",
     tileKey(data.tiles, layerKey),
   );
 }
@@ -115,7 +119,7 @@ function statusKeys({ stations, areas }, refresh) {
     };
     const note = grouped(stations.withStatus(status).length);
     const text = areas.list.length ? `Stations ${name.toLowerCase()}` : name;
-    return switchKey(stationSymbol(status), text, toggle, { note });
+    return switchKey(stations.symbol(status), text, toggle, { note });
   });
 }
 

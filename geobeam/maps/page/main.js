@@ -27,7 +27,7 @@ function showPlan(map, data) {
   L.control.scale({ imperial: false }).addTo(map);
 
   const beams = new Beams(map, data);
-  const stations = new Stations(data.stations, beams);
+  const stations = new (data.stations.cells ? Cells : Stations)(data.stations, beams);
   const areas = new Areas(data.areas);
   const labels = new Labels(map, beams, stations, areas);
   const guides = {

@@ -36,9 +36,9 @@ function fillPanel({ data, beams, stations, areas, pointer }) {
   }
 
   function stationRow(row) {
-    const symbol = stationSymbol(stations.status[row], stations.colour(row));
+    const symbol = stations.symbolOf(row);
     const traffic = element("span", "gb-note", mbps(stations.traffic[row]));
-    return targetRow({ row }, symbol, element("span", "gb-name", stations.names[row]), traffic);
+    return targetRow({ row }, symbol, element("span", "gb-name", stations.title(row)), traffic);
   }
 
   function areaRow(area) {
@@ -68,6 +68,7 @@ function fillPanel({ data, beams, stations, areas, pointer }) {
   const largestHoles = areas.holesWith("uncovered").sort((a, b) => b.km2 - a.km2);
   fillSection("gb-holes", largestHoles, holeRow, 5);
   fillSection("gb-uncovered", stations.withStatus(UNCOVERED), stationRow, 5);
+  if (stations.isGrid) byId("gb-uncovered").firstChild.textContent = "Largest uncovered cells";
   fillSection("gb-beams", beams.list, beamRow, 12);
   if (beams.capacity) byId("gb-beams").firstChild.append(`, of ${mbps(beams.capacity)}`);
   byId("gb-expand").onclick = () => openSheet(!byId("gb-panel").classList.contains("gb-open"));
@@ -77,7 +78,7 @@ function fillPanel({ data, beams, stations, areas, pointer }) {
   const kind = kinds.filter(Boolean).join(" or ");
   search.placeholder = `Find ${kind === "area" ? "an" : "a"} ${kind}`;
   search.setAttribute("aria-label", `${search.placeholder} by name`);
-  search.parentNode.hidden = !stations.names.length && areas.list.length === 1;
+  search.parentNode.hidden = stations.isGrid || (!stations.names.length && areas.list.length === 1);
   const foundRow = (match) => (typeof match === "number" ? stationRow(match) : areaRow(match));
   search.oninput = () => {
     const text = search.value.trim();

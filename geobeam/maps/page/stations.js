@@ -70,6 +70,10 @@ class Stations {
   latLng = (row) => [this.lat[row], this.lon[row]];
   radius = (size) => this.smallest + (this.largest - this.smallest) * size;
   colour = (row) => this.beams.list[this.beam[row] - 1]?.dotColour;
+  title = (row) => this.names[row];
+  moreFigures = () => [];
+  symbol = (status) => stationSymbol(status);
+  symbolOf = (row) => stationSymbol(this.status[row], this.colour(row));
   withStatus = (status) => this.rows.filter((row) => this.status[row] === status);
 
   paint(context, frame) {
@@ -147,8 +151,9 @@ class Stations {
       this.crowdedOut[row] && "no room in its beam",
       this.required[row] && "required",
     ];
-    return card(this.names[row], notes.filter(Boolean).join(" · "), [
+    return card(this.title(row), notes.filter(Boolean).join(" · "), [
       ["Traffic", mbps(this.traffic[row])],
+      ...this.moreFigures(row),
       ["Reflector", beam?.reflector && `${beam.reflector}`],
       ["Margin to edge", beam && degrees(this.margin[row], 4)],
       ["Elevation", degrees(this.elevation[row], 1)],
