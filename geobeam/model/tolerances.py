@@ -81,6 +81,9 @@ FULL_COVER_ROUNDING = 1e-12
 SOLVER_GAP = 1e-7
 """HiGHS solves to this relative gap, and its bounds are raised by as much."""
 
+RATE_ROUNDING_DB = 1e-6
+"""In the bound on delivered traffic, every link is this much stronger than it is computed."""
+
 # Service areas.
 
 SMALLEST_FACE_SHARE = 1e-9

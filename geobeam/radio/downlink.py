@@ -15,6 +15,7 @@ from geobeam.radio.patterns import Pattern, decibels, from_decibels, pattern_of
 from geobeam.radio.rain import Fades
 
 BOLTZMANN_DBW_PER_K_HZ = -228.599
+_NEARER_BY_OBLATENESS = 0.99  # at equal θ, ranges differ by under 1% with the bearing
 _LIGHT_KM_PER_NS = 2.99792458e-4
 
 
@@ -106,6 +107,22 @@ class Downlink:
             traffic_mbps=traffic_mbps,
             required=self.problem.areas.required[areas],
             g_over_t_db_k=self.area_g_over_t_db_k[areas],
+        )
+
+    def best_area_terminals(
+        self, points_deg: Floats, traffic_mbps: Floats, radius_deg: float
+    ) -> Terminals:
+        """Terminals that no terminal of any area within this radius of each point outdoes."""
+        theta_deg = np.maximum(np.hypot(*points_deg.T), 1e-12)[:, np.newaxis]
+        towards_nadir_deg = points_deg * np.maximum(1 - radius_deg / theta_deg, 0)
+        range_km = _NEARER_BY_OBLATENESS * self.paths_to(towards_nadir_deg).range_km
+        return Terminals.of(
+            self.payload,
+            points_deg,
+            Paths(range_km, None),
+            traffic_mbps=traffic_mbps,
+            required=np.zeros(len(points_deg), np.bool_),
+            g_over_t_db_k=np.full(len(points_deg), self.area_g_over_t_db_k.max()),
         )
 
 

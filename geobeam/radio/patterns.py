@@ -43,6 +43,10 @@ class Pattern(ABC):
     def gain(self, off_axis_deg: Floats, diameter_deg: ArrayLike) -> Floats:
         """The gain at an angle from the beam's centre."""
 
+    def most_gain_beyond(self, off_axis_deg: Floats, diameter_deg: ArrayLike) -> Floats:
+        """The highest gain from this angle to the beam's edge. A main lobe only falls."""
+        return self.gain(off_axis_deg, diameter_deg)
+
     @abstractmethod
     def contour_radius_deg(self, diameter_deg: float, drop_db: float) -> float | None:
         """Where the main lobe first falls this far below its peak. None if it never does."""
@@ -152,6 +156,13 @@ class _Table(_Envelope):
     def gain(self, off_axis_deg: Floats, diameter_deg: ArrayLike) -> Floats:
         level_db = np.interp(self._psi(off_axis_deg, diameter_deg), self._psis, self._levels_db)
         return self.peak_gain(diameter_deg) * from_decibels(level_db)
+
+    def most_gain_beyond(self, off_axis_deg: Floats, diameter_deg: ArrayLike) -> Floats:
+        """A measured cut may ripple."""
+        later = np.searchsorted(self._psis, self._psi(off_axis_deg, diameter_deg))
+        highest_db = np.append(np.maximum.accumulate(self._levels_db[::-1])[::-1], -np.inf)[later]
+        highest = self.peak_gain(diameter_deg) * from_decibels(highest_db)
+        return np.maximum(self.gain(off_axis_deg, diameter_deg), highest)
 
 
 @cache

@@ -21,7 +21,7 @@ from scipy.sparse import csr_array, hstack, vstack
 
 from geobeam.arrays import Bools
 from geobeam.solvers.bounds.cuts import violated_cuts
-from geobeam.solvers.bounds.lagrangian import Certificate, Duals, Pricer, best_loads
+from geobeam.solvers.bounds.lagrangian import Certificate, Duals, Pricer
 from geobeam.solvers.bounds.pdhg_kernel import SaddleProblem, run_pdhg
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.beams import NO_BEAMS, Beams, beam_table, centres_of, in_use
@@ -36,9 +36,14 @@ class ColumnGeneration:
     """The master program of an instance, or of its merged stations where they are many."""
 
     def __init__(
-        self, whole: Instance, start: Beams, control: Control, params: Params = DEFAULT_PARAMS
+        self,
+        whole: Instance,
+        start: Beams,
+        control: Control,
+        params: Params = DEFAULT_PARAMS,
+        pricer: Pricer | None = None,
     ) -> None:
-        """The beams of `start` are the first columns."""
+        """The beams of `start` are the first columns. A given `pricer` is for `whole`."""
         kept_share = params.column_generation.max_merged_share
         merging = replace(params.aggregation, max_kept_share=kept_share)
         self.instance, self._merged_rows = whole.aggregate(merging)
@@ -47,9 +52,9 @@ class ColumnGeneration:
         self._params = params.column_generation
         self._rng = np.random.default_rng(0)
         self._master_work = 0.0
-        self._pricer = self._whole_pricer = Pricer(instance, control, self._params)
+        self._pricer = self._whole_pricer = pricer or Pricer(whole, control, self._params)
         if instance is not whole:
-            self._whole_pricer = Pricer(whole, control, self._params)
+            self._pricer = self._whole_pricer.for_merged(instance, self._merged_rows)
 
         self.columns = NO_BEAMS
         """(columns,): their beams, without reflectors."""
@@ -88,7 +93,7 @@ class ColumnGeneration:
             self._add_cuts()
         count = params.new_columns + params.new_columns_per_beam * instance.free_beam_count
         self._add_columns(priced[np.argsort(-priced["profit"], kind="stable")[:count]])
-        if instance.capacitated:
+        if self._pricer.limits_loads:
             # One beam can have many loads, and finding its next best needs no pricing.
             for _ in range(params.reloads):
                 self._solve(restarts=1)
@@ -97,7 +102,7 @@ class ColumnGeneration:
         self._solve(params.pdhg_restarts)
 
         # Cuts and loads make the duals oscillate, and then their running mean proves more.
-        oscillating = instance.capacitated or self._duals.cut_duals.any()
+        oscillating = self._pricer.limits_loads or self._duals.cut_duals.any()
         if oscillating and self._smoothed_duals.beam:
             self._smoothed_duals = self._smoothed_duals.blend(
                 self._duals, params.smoothing, params.min_smoothed_cut_dual
@@ -112,7 +117,7 @@ class ColumnGeneration:
         if merged:  # a merged station's dual is shared out by weight
             shares = duals.stations / self.instance.weight
             duals = replace(duals, stations=whole.weight * shares[self._merged_rows])
-        slow = merged or whole.capacitated or duals.cut_duals.any()
+        slow = merged or self._pricer.limits_loads or duals.cut_duals.any()
         gap = self._params.rough_certificate_gap if slow else self._params.certificate_gap
         return self._whole_pricer.certify(duals, gap)
 
@@ -124,7 +129,7 @@ class ColumnGeneration:
         pins = self.instance.pinned_beams
         groups = np.r_[np.full(len(free), _FREE), 1 + np.arange(len(pins))]
         beams = np.concatenate([beam_table(centres_of(new), new["size"]) for new in (free, pins)])
-        loads = best_loads(self.instance, beams, self._duals.stations)
+        loads = self._pricer.loads(beams, self._duals.stations)
         kept = self._idle_solves < self._params.max_idle_solves
         self.columns = np.concatenate([self.columns[kept], beams])
         self.values = np.r_[self.values[kept], np.zeros(len(beams))]

@@ -17,6 +17,7 @@ from scipy.sparse import csr_array
 
 from geobeam.arrays import Floats, Ints, sums_by
 from geobeam.model.tolerances import BOUND_TOLERANCE_DEG, SUM_ROUNDING, TILE_OVERLAP
+from geobeam.solvers.bounds.beam_time_kernel import RateTable
 from geobeam.solvers.bounds.cuts import Cuts, cut_radii_deg
 from geobeam.solvers.bounds.pricing_kernel import PRICED_BEAM, PricedBeams, PricingData, price_tiles
 from geobeam.solvers.control import Control
@@ -81,10 +82,15 @@ def best_loads(instance: Instance, beams: Beams, station_duals: Floats) -> csr_a
     rows = np.repeat(np.arange(len(beams)), np.diff(loads.indptr))
     ranks = _ranks(station_duals, instance.traffic_mbps)
     loads.indices = loads.indices[np.argsort(rows * len(instance) + ranks[loads.indices])]
-    traffic = instance.traffic_mbps[loads.indices]
-    running_total = np.r_[0, np.cumsum(traffic)]
-    room = instance.bound_capacity_mbps - (running_total[:-1] - running_total[loads.indptr[rows]])
-    loads.data = np.clip(np.divide(room, traffic, out=np.ones(len(room)), where=traffic > 0), 0, 1)
+    return fill_loads(loads, instance.traffic_mbps[loads.indices], instance.bound_capacity_mbps)
+
+
+def fill_loads(loads: csr_array, sizes: Floats, limit: float) -> csr_array:
+    """Set each row's entries to the share of their `sizes` that fits in a limit, in their order."""
+    rows = np.repeat(np.arange(loads.shape[0]), np.diff(loads.indptr))
+    running_total = np.r_[0, np.cumsum(np.minimum(sizes, limit))]
+    room = limit - (running_total[:-1] - running_total[loads.indptr[rows]])
+    loads.data = np.clip(np.divide(room, sizes, out=np.ones(len(room)), where=sizes > 0), 0, 1)
     loads.eliminate_zeros()
     return loads
 
@@ -122,6 +128,23 @@ class Pricer:
         self._side_deg = _TILE_SIDE * max(reach_deg, min_reach_deg)
         self._centres_deg = _tiles_near(instance.points_deg, reach_deg, self._side_deg)
 
+    @property
+    def limits_loads(self) -> bool:
+        """Whether a beam may be unable to serve all that it reaches."""
+        return self.instance.capacitated
+
+    def for_merged(self, merged: Instance, merged_rows: Ints) -> "Pricer":
+        """The like of this pricer for the result of `Instance.aggregate`."""
+        return Pricer(merged, self._control, self._params)
+
+    def loads(self, beams: Beams, station_duals: Floats) -> csr_array:
+        """As `best_loads`."""
+        return best_loads(self.instance, beams, station_duals)
+
+    def _rate_table(self, size: int, stations: Ints) -> RateTable | None:
+        """None unless a beam's time limits its load."""
+        return None
+
     def best_beams(
         self, duals: Duals, relative_gap: float, tiles: PricedBeams | None = None
     ) -> PricedBeams:
@@ -135,13 +158,13 @@ class Pricer:
         gap = relative_gap * (duals.beam + self._params.min_gap_profit * total_weight / beam_count)
         half_tile_deg = self._side_deg * (0.5 + TILE_OVERLAP)
         for size in np.unique(priced["size"]):
-            data = self._pricing_data(duals, size)
+            data, rates = self._pricing_data(duals, size)
             waiting = np.flatnonzero(priced["size"] == size)
             count = _BATCH_GROWTH
             while len(waiting) and not self._control.should_stop:
                 rows, waiting = waiting[:count], waiting[count:]
                 batch = priced[rows]
-                work = price_tiles(data, batch, half_tile_deg, duals.beam, gap)
+                work = price_tiles(data, rates, batch, half_tile_deg, duals.beam, gap)
                 priced[rows] = batch
                 self.work += work
                 affordable = count * WORK.between_stop_checks / (work + 1)
@@ -170,16 +193,17 @@ class Pricer:
         return best
 
     def _tiles(self, duals: Duals) -> PricedBeams:
-        """Every tile with every size, not yet priced. Without cuts, the widest size is the best."""
+        """Every tile with every size, not yet priced. Without cuts or rates, the widest is best."""
         usable = np.flatnonzero(self.instance.reach_deg + BOUND_TOLERANCE_DEG >= 0)
-        sizes = usable if duals.cut_duals.any() else usable[-1:]
+        has_rates = self._rate_table(-1, usable[:0]) is not None
+        sizes = usable if duals.cut_duals.any() or has_rates else usable[-1:]
         tiles = np.empty((len(sizes), len(self._centres_deg)), PRICED_BEAM)
         tiles["x"], tiles["y"] = self._centres_deg.T
         tiles["size"] = sizes[:, None]
         tiles["profit"], tiles["bound"] = -np.inf, np.inf
         return tiles.ravel()
 
-    def _pricing_data(self, duals: Duals, size: int) -> PricingData:
+    def _pricing_data(self, duals: Duals, size: int) -> tuple[PricingData, RateTable | None]:
         """Only the stations and the cuts whose duals are positive."""
         instance = self.instance
         stations = np.flatnonzero(duals.stations > 0)
@@ -193,7 +217,7 @@ class Pricer:
         cuts = duals.cuts.take(binding)
         cut_grid, cut_order = index_points(cuts.first_points_deg, instance.interaction_deg)
         self.work += WORK.pricing_setup + WORK.pricing_setup_per_station * len(stations)
-        return PricingData(
+        data = PricingData(
             grid=grid,
             duals=station_duals,
             traffic=traffic,
@@ -209,11 +233,12 @@ class Pricer:
             cut_order=cut_order,
             cut_spread=cuts.spread_deg,
         )
+        return data, self._rate_table(size, stations)
 
     def _repair(self, duals: Duals, beams: PricedBeams) -> Floats:
         """The stations' duals, scaled down under each of these beams until it has no excess."""
         beams = beams[np.argsort(-beams["profit"])]
-        loads = best_loads(self.instance, beams, duals.stations)
+        loads = self.loads(beams, duals.stations)
         allowed = np.maximum(loads @ duals.stations - (beams["profit"] - duals.beam), 0)
         repaired = duals.stations.copy()
         for row, most in enumerate(allowed):
@@ -228,7 +253,7 @@ class Pricer:
         """The sum at the top of this module."""
         instance = self.instance
         max_profit = float(priced["bound"].max(initial=0))
-        pinned_loads = best_loads(instance, instance.pinned_beams, duals.stations)
+        pinned_loads = self.loads(instance.pinned_beams, duals.stations)
         bound = (
             np.sum(instance.weight - duals.stations)
             + duals.cut_duals @ duals.cuts.right_hand_sides(instance)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from geobeam.arrays import Floats, Ints
 from geobeam.model.tolerances import HALF_DIAGONAL
+from geobeam.solvers.bounds.beam_time_kernel import RateTable, best_use_of_time
 from geobeam.solvers.core.grid_index import GridIndex, find_within
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.kernels import inline, kernel, subroutine
@@ -188,17 +189,24 @@ def _sort_by_rank(stations: Ints, ranks: Ints, ranked: Ints) -> None:
 
 @kernel()
 def price_tiles(
-    data: PricingData, tiles: PricedBeams, half_tile: float, cutoff: float, gap: float
+    data: PricingData,
+    rates: RateTable | None,
+    tiles: PricedBeams,
+    half_tile: float,
+    cutoff: float,
+    gap: float,
 ) -> int:
     """Replace each square tile's centre by its best beam, with its profit and the tile's bound.
 
     A box is split until its bound is below `cutoff`, or within `gap` of the tile's best profit,
-    or the box is tiny. Returns the work done.
+    or the box is tiny. With `rates`, a beam's time limits its load. Returns the work done.
     """
     stations = np.empty(len(data.duals) + 1, np.int64)
     ranked = np.empty(len(stations), np.int64)
     cuts = np.empty(len(data.cut_duals) + 1, np.int64)
     stack = np.empty(_MAX_STACK, _BOX)
+    if rates is not None:
+        items = np.empty((len(stations), 2))
     work = 0
     for row in range(len(tiles)):
         tile = tiles[row]
@@ -238,7 +246,27 @@ def price_tiles(
             paid = box["paid"] + payments.certain
             bound = earned + earnings.undecided - paid - payments.undecided_at_least
             profit = earned + earnings.undecided_at_centre - paid - payments.undecided_at_centre
-            if load + earnings.undecided_load > data.capacity:
+            if rates is not None:
+                profit, nearby = -np.inf, stations[:near]
+                for half in (half_side, 0.0):  # the box's bound, and if it matters the profit
+                    if bound <= max(cutoff, best_profit + gap):
+                        break
+                    most = best_use_of_time(
+                        rates,
+                        data.grid,
+                        data.duals,
+                        data.traffic,
+                        nearby,
+                        (x, y, half),
+                        data.reach,
+                        items,
+                    )
+                    if half:
+                        bound = most - paid - payments.undecided_at_least
+                    else:
+                        profit = most - paid - payments.undecided_at_centre
+                    work += WORK.beam_time_per_station * near
+            elif load + earnings.undecided_load > data.capacity:
                 # The knapsacks are dear, so each is solved only if the box still matters.
                 profit = -np.inf
                 if bound > max(cutoff, best_profit + gap):

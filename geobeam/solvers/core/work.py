@@ -63,6 +63,7 @@ class WorkModel(NamedTuple):
     box_per_cut: int = 20
     sorting_per_station: int = 60
     knapsack_per_station: int = 2
+    beam_time_per_station: int = 8
     dual_repair_per_beam: float = 5e3
     dual_repair_per_entry: float = 20
 

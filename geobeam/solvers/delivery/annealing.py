@@ -1,19 +1,18 @@
 """Run the search's annealing kernel on delivered traffic."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from geobeam.arrays import Floats, sums_by
+from geobeam.arrays import Floats, Ints, sums_by
 from geobeam.model.evaluator import clashing_pairs
-from geobeam.model.payload import Payload
 from geobeam.model.tolerances import SEARCH_TOLERANCE_DEG
-from geobeam.radio.downlink import Downlink, Paths, Terminals
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.beams import NO_BEAM, NO_BEAMS, UNUSED, Beams, beam_table, in_use
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.work import WORK
-from geobeam.solvers.delivery.instance import Coloured, DeliveryInstance
+from geobeam.solvers.delivery.instance import Coloured, DeliveryInstance, tiny_downlink
 from geobeam.solvers.delivery.params import PARAMS
 from geobeam.solvers.search.annealing import Annealer, Schedule, first_state, problem_data
 from geobeam.solvers.search.annealing_kernel import Totals, anneal_at
@@ -23,6 +22,7 @@ from geobeam.solvers.search.link_kernel import (
     LINK,
     LOAD,
     LinkState,
+    Radio,
     Radios,
     recompute_links,
 )
@@ -33,14 +33,44 @@ _JUMP_TARGETS = 500
 _JUMP_SCATTER = 0.5  # of the reach
 
 
+class Window(NamedTuple):
+    """The part of a layout that one run may change. Both fields list rows."""
+
+    free: Ints
+    ring: Ints
+    """The beams around those. They stay in place, but may change reflector and colour."""
+
+
 def anneal(
-    annealer: Annealer, problem: DeliveryInstance, start: Coloured, schedule: Schedule
+    annealer: Annealer,
+    problem: DeliveryInstance,
+    start: Coloured,
+    schedule: Schedule,
+    window: Window | None = None,
+    promising: Beams = NO_BEAMS,
 ) -> Coloured:
-    """The layout in which annealing ends, less any free beam that still clashes."""
+    """The layout in which annealing ends, less any free beam that still clashes.
+
+    Beams may jump to the `promising` ones, and to stations that get no time.
+    """
     instance = problem.instance
     if not len(instance) or not len(start.beams):
-        return replace(start, value=0.0)
-    data, radios = problem_data(instance, start.beams, NO_BEAMS), _radios(problem, start)
+        return replace(start, value=0.0, beam_values=np.zeros(len(start.beams)))
+    order = np.arange(len(start.beams))
+    data, radio = problem_data(instance, start.beams, NO_BEAMS), problem.radio(len(order))
+    if window:  # the kernel takes the first beams for pins
+        held = np.setdiff1d(order, np.r_[window.free, window.ring])
+        order = np.r_[held, window.ring, window.free]
+        data = data._replace(
+            pin_count=len(order) - len(window.free),
+            first_drawn=len(held),
+            fixed_reflector=data.fixed_reflector[order] | np.isin(order, held),
+        )
+        start, radio = (
+            start.take(order),
+            radio._replace(allowed_colours=radio.allowed_colours[order]),
+        )
+    radios = Radios(radio, _link_state(problem, radio, start))
     search_deg = max(instance.interaction_deg, radios.radio.search_radius)
     state, links = first_state(instance, data, start.beams, search_deg), radios.state.links
     links["beam"] = start.beam_rows
@@ -54,15 +84,20 @@ def anneal(
     for step in annealer.steps(instance, schedule):
         if PARAMS.recomputing_work_share * since_recomputing >= recomputing_work:
             totals, since_recomputing = totals._replace(value=recompute()), 0.0
-            data = data._replace(promising=_jump_targets(instance, radios, annealer.rng))
+            targets = _jump_targets(instance, radios, annealer.rng)
+            data = data._replace(promising=np.concatenate([targets, promising]))
         totals = anneal_at(data, state, totals, None, radios, annealer.rng, *step)
         since_recomputing += step.work
     rows = np.flatnonzero(in_use(state.beams))
     clashing = clashing_pairs(instance.rules, instance.layout(state.beams), SEARCH_TOLERANCE_DEG)
     later = rows[clashing[:, 1]]
-    state.beams["size"][later[later >= instance.pin_count]] = UNUSED
+    state.beams["size"][later[later >= data.pin_count]] = UNUSED
     value = recompute()
-    return Coloured(state.beams, radios.state.colours, links["beam"].astype(np.int64), value)
+    if np.any(later < data.pin_count) and count_clashes(instance, start.beams) == 0:
+        value = -np.inf
+    beam_rows, values = links["beam"].astype(np.int64), radios.state.loads["value"]
+    found = Coloured(state.beams, radios.state.colours, beam_rows, value, values)
+    return found.take(np.argsort(order))
 
 
 def scored(problem: DeliveryInstance, found: Coloured) -> Coloured:
@@ -84,13 +119,13 @@ def beam_value(problem: DeliveryInstance, found: Coloured) -> float:
     return float(mean or min(weight.mean() if len(weight) else 0, top_mbps)) or 1.0
 
 
-def _radios(problem: DeliveryInstance, start: Coloured) -> Radios:
+def _link_state(problem: DeliveryInstance, radio: Radio, start: Coloured) -> LinkState:
     terminals, beam_count = problem.terminals, len(start.beams)
-    radio, links = problem.radio(beam_count), np.zeros(len(terminals), LINK)
+    links = np.zeros(len(terminals), LINK)
     links["x"], links["y"] = terminals.points_deg.T
     links["rain_noise"] = terminals.faded_noise_w - terminals.noise_w
     links["traffic"] = terminals.traffic_mbps
-    state = LinkState(
+    return LinkState(
         colours=start.colours.copy(),
         links=links,
         loads=np.zeros(beam_count, LOAD),
@@ -103,7 +138,6 @@ def _radios(problem: DeliveryInstance, start: Coloured) -> Radios:
         stations=np.zeros(len(terminals) + 1, np.int64),
         by_colour=np.zeros(problem.colour_count),
     )
-    return Radios(radio, state)
 
 
 def _jump_targets(instance: Instance, radios: Radios, rng: np.random.Generator) -> Beams:
@@ -124,26 +158,8 @@ def _jump_targets(instance: Instance, radios: Radios, rng: np.random.Generator) 
 
 def warm_up() -> None:
     """Call the kernels, for `jit.ready`."""
-    rules, payload = Instance.tiny().rules, Payload()
-
-    def paths_to(points_deg: Floats) -> Paths:
-        return Paths(np.full(len(points_deg), 4e4), None)
-
-    stations = Terminals.of(
-        payload,
-        rules.points_deg,
-        paths_to(rules.points_deg),
-        traffic_mbps=rules.traffic_mbps,
-        required=rules.required,
-        g_over_t_db_k=np.zeros(len(rules.points_deg)),
-    )
-    downlink = Downlink(
-        problem=rules,
-        payload=payload,
-        stations=stations,
-        area_g_over_t_db_k=np.empty(0),
-        paths_to=paths_to,
-    )
+    downlink = tiny_downlink()
+    rules = downlink.problem
     problem = DeliveryInstance.of(downlink, rules, PARAMS.rough)
     schedule = Schedule(work=1e3, first_temperature=1, last_temperature=1)
     annealer = Annealer(np.random.default_rng(0), Control())

@@ -1,6 +1,6 @@
 """A radio problem in the form that annealing works on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -9,8 +9,9 @@ import shapely
 
 from geobeam.arrays import Bools, Floats, Ints, sums_by
 from geobeam.model.layout import Layout
+from geobeam.model.payload import Payload
 from geobeam.model.problem import Problem, required_bonus
-from geobeam.radio.downlink import Downlink, Terminals
+from geobeam.radio.downlink import Downlink, Paths, Terminals
 from geobeam.radio.links import coupling
 from geobeam.radio.patterns import decibels, from_decibels
 from geobeam.solvers.areas.cells import cut_into_cells
@@ -38,6 +39,14 @@ class Coloured:
     """(stations,): each one's row in `beams`, or NO_BEAM."""
     value: float = -np.inf
     """The weight that annealing's own model says it delivers."""
+    beam_values: Floats = field(default_factory=lambda: np.empty(0))
+    """(beams,): each one's part of that. It is empty until the beams have been scored."""
+
+    def take(self, rows: Ints) -> "Coloured":
+        """The same beams in another order."""
+        beam_rows = np.append(np.argsort(rows), NO_BEAM)[self.beam_rows]
+        values = self.beam_values[rows] if len(self.beam_values) else self.beam_values
+        return Coloured(self.beams[rows], self.colours[rows], beam_rows, self.value, values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +169,7 @@ class DeliveryInstance:
             entries_per_deg=_ENTRIES_PER_DIAMETER / diameters_deg[:, 0],
             pointing_error=float(rules.pointing_error_deg),
             couplings=couplings,
-            near=np.vstack([near_deg, np.zeros(len(couplings))]),
+            near=np.ascontiguousarray(np.vstack([near_deg, np.zeros(len(couplings))])),
             search_radius=float(near_deg.max() + diameters_deg.max() / 2),
             needed=from_decibels(np.r_[steps.needed_db + _SINR_ALLOWANCE_DB, np.inf]),
             rates=steps.rates_mbps,
@@ -237,3 +246,27 @@ def _first_colours(layout: Layout, allowed: Bools) -> Ints:
         choices = own if by_reflector and own.any() else choices
         colours[row], coloured[row] = np.where(choices, crowding, np.inf).argmin(), True
     return colours
+
+
+def tiny_downlink() -> Downlink:
+    """A radio problem on which to warm up kernels."""
+    rules, payload = Instance.tiny().rules, Payload()
+
+    def paths_to(points_deg: Floats) -> Paths:
+        return Paths(np.full(len(points_deg), 4e4), None)
+
+    stations = Terminals.of(
+        payload,
+        rules.points_deg,
+        paths_to(rules.points_deg),
+        traffic_mbps=rules.traffic_mbps,
+        required=rules.required,
+        g_over_t_db_k=np.full(len(rules.points_deg), payload.terminal_g_over_t_db_k),
+    )
+    return Downlink(
+        problem=rules,
+        payload=payload,
+        stations=stations,
+        area_g_over_t_db_k=np.empty(0),
+        paths_to=paths_to,
+    )

@@ -5,6 +5,9 @@ The mix of the radio's own moves is compiled in: `RadioMoveParams` in search/del
 
 from dataclasses import dataclass
 
+from geobeam.model.problem import Problem
+from geobeam.solvers.core.params import ColumnGenerationParams, Params
+
 
 @dataclass(frozen=True)
 class Detail:
@@ -36,6 +39,25 @@ class DeliveryParams:
     """The integer program for the assignment is solved only up to this many open links."""
     assignment_steps: int = 60
     """The most steps of HiGHS in it."""
+
+    rounds_per_certificate: int = 6
+    stalled_bound_share: float = 5e-4
+    """The bound is given up once two certificates have together lowered it by less."""
+    bound_cells: int = 12_000
+    """About how many cells the areas are cut into for the bound."""
+
+    def bound_for(self, station_count: int) -> Params:
+        """The parameters of column generation. Pricing by rates is slow, so its gaps are wider."""
+        gap = 2e-3 * max(1, station_count / 5000) ** 0.5
+        columns = ColumnGenerationParams(
+            pricing_gap=5 * gap, rough_certificate_gap=gap, dual_repairs=4
+        )
+        return Params(column_generation=columns)
+
+    def bound_cell_deg(self, problem: Problem) -> float:
+        assert problem.areas
+        land_deg2 = sum(outline.area for outline in problem.areas.outlines)
+        return max((land_deg2 / self.bound_cells) ** 0.5, problem.diameters_deg[0] / 40)
 
 
 PARAMS = DeliveryParams()

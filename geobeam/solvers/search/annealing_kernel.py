@@ -100,6 +100,8 @@ class ProblemData(NamedTuple):
     """(beams,): whether each must keep its reflector."""
     promising: Beams
     """Centres and sizes to jump to."""
+    first_drawn: int = 0
+    """The pins before this row get no move at all."""
 
 
 class State(NamedTuple):
@@ -363,7 +365,7 @@ def anneal_at(
     while work < budget:
         if not turns_left:
             only_free = data.pin_count < len(beams) and rng.random() < MOVES.free_beam_share
-            first = data.pin_count if only_free else 0
+            first = data.pin_count if only_free else data.first_drawn
             beam, turns_left = first + _draw(rng, len(beams) - first), turns
         turns_left -= 1
         work += WORK.move

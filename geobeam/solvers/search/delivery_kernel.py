@@ -91,7 +91,7 @@ def _cost(radio: Radio, state: LinkState, beam: int, step: int) -> float:
     return min(1.0, state.loads[beam]["price"] * radio.times[step])
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def _release(
     radio: Radio, state: LinkState, around: Surroundings, station: int, most_cost: float
 ) -> tuple[int, float, float, int]:
@@ -125,7 +125,7 @@ def _release(
     return best, best_carrier, best_disturbance, work
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def _hand_over_if_better(
     radio: Radio, state: LinkState, station: int, beam: int, carrier: float, disturbance: float
 ) -> float:
@@ -410,7 +410,7 @@ def recolour(
     return 0.0, work
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def _transfer(
     radio: Radio, state: LinkState, around: Surroundings, station: int, beam: int
 ) -> bool:

@@ -132,12 +132,13 @@ def distance(link: np.void, x: float, y: float) -> float:
 @subroutine(forceinline=True)
 def power(radio: Radio, size: int, off_axis: float) -> float:
     place = min(off_axis * radio.entries_per_deg[size], radio.powers.shape[1] - 2.0)
-    entry = np.uint64(place)
+    whole = int(place)
+    entry = np.uint64(whole)
     low, high = (
         radio.powers[np.uint64(size), entry],
         radio.powers[np.uint64(size), entry + np.uint64(1)],
     )
-    return low + (place - entry) * (high - low)
+    return low + (place - whole) * (high - low)
 
 
 @subroutine(forceinline=True)
@@ -153,7 +154,7 @@ def rate_step(radio: Radio, link: np.void, carrier: float, disturbance: float, g
     return step
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def disturbance_at(
     radio: Radio, state: LinkState, beams: Beams, station: int, colour: int, serving: int
 ) -> float:
@@ -186,7 +187,7 @@ def _count(radio: Radio, state: LinkState, station: int, sign: float) -> None:
         load["time"] += traffic * radio.times[step]
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def _place(radio: Radio, state: LinkState, station: int, beam: int, step: int) -> None:
     """Give a station another beam or another step."""
     links, loads = state.links, state.loads
@@ -232,7 +233,7 @@ def set_link(
     return changed
 
 
-@subroutine()
+@subroutine(forceinline=True)
 def revalue(radio: Radio, state: LinkState, beam: int) -> float:
     """Share out a beam's time again, from the highest rate down. Returns the value gained."""
     if beam == NO_BEAM:
