@@ -67,12 +67,14 @@ def evaluate(
 def _member(stations: Path, reading: ReadingOptions) -> dict[str, Any]:
     """The station file's own settings."""
     from geobeam.reading.formats.sources import read_table
+    from geobeam.reading.table import Hints
 
     if not stations.is_file():  # a pipe can be read only once
         return {}
-    hints = ("layer", "encoding", "lat_column", "lon_column")
+    keys = ("layer", "encoding", "lat_column", "lon_column")
+    hints = Hints(**{key: getattr(reading, key) for key in keys}, accept_grid=True)
     with warnings.catch_warnings(action="ignore"):  # they come when the stations are read
-        return dict(read_table(stations, **{key: getattr(reading, key) for key in hints}).member)
+        return dict(read_table(stations, hints).member)
 
 
 def _settings_of(folder: Path | None) -> dict[str, Any]:

@@ -47,7 +47,9 @@ FLAGS = MISSION_FLAGS | {
     "threads": "--threads",
     "tiles": "--tiles",
     "time_limit_s": "--time-limit",
+    "total_traffic_mbps": "--total-traffic",
     "traffic_column": "--traffic-column",
+    "within": "--within",
     "workers": "--workers",
 }
 """A flag that takes no value is listed under the argument that it stands for."""

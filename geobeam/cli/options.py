@@ -26,7 +26,7 @@ StationsFile = Annotated[
     Path,
     Argument(
         metavar="STATIONS",
-        help="GeoJSON, CSV, XLSX, GeoPackage, Shapefile, KML or KMZ.",
+        help="GeoJSON, CSV, a spreadsheet, GeoPackage, Shapefile, KML, Parquet or a grid.",
         readable=False,  # the reader words a missing or locked file
     ),
 ]

@@ -17,16 +17,28 @@ if TYPE_CHECKING:
 class ReadingOptions(OptionGroup):
     """How to understand a station list."""
 
-    layer: Annotated[str | None, flag("--layer", "NAME", "The layer or sheet to read.")] = None
+    layer: Annotated[str | None, flag("--layer", "NAME", "The layer, sheet or band to read.")] = (
+        None
+    )
     crs: Annotated[
         str | None, flag("--crs", "CRS", "The CRS of a file that names none, like EPSG:3035.")
     ] = None
     traffic_column: Annotated[
-        str | None, flag("--traffic-column", "NAME", "The column of traffic.")
+        str | None,
+        flag(
+            "--traffic-column", "NAME", "The column of traffic, or its number; none counts 1 each."
+        ),
     ] = None
     name_column: Annotated[str | None, flag("--name-column", "NAME", "The column of names.")] = None
     lat_column: Annotated[str | None, flag("--lat-column", "NAME", "The latitudes.")] = None
     lon_column: Annotated[str | None, flag("--lon-column", "NAME", "The longitudes.")] = None
+    total_traffic_mbps: Annotated[
+        float | None, flag("--total-traffic", "MBPS", "Scale weights, like people, to this total.")
+    ] = None
+    within: Annotated[
+        Path | None,
+        Option("--within", metavar="FILE", help="Keep what is in these polygons.", readable=False),
+    ] = None
     encoding: Annotated[
         str | None, flag("--encoding", "NAME", "The text's encoding, like cp1252.")
     ] = None

@@ -13,6 +13,9 @@ MAX_COLUMNS = 2_000
 MAX_VALUES = 50_000_000
 MAX_NESTING = 64
 MAX_LAYERS = 1_000
+MAX_GRID_FILE_BYTES = 16_384 * _MIB  # a grid is never in memory whole
+MAX_GRID_CELLS = 4_000_000_000
+MAX_GRID_BLOCK_BYTES = 128 * _MIB
 
 
 def check(origin: str, count: float, most: int, what: str, remedy: str) -> None:
@@ -44,6 +47,25 @@ def check_areas(origin: str, count: int, vertices: float) -> None:
     check(origin, count, MAX_AREAS, "service areas", "Merge neighbours, or make small ones points")
     what = "polygon vertices, with one for every 2 km or so of outline"
     check(origin, vertices, MAX_AREA_VERTICES, what, "Simplify the polygons, or merge neighbours")
+
+
+def check_grid_bytes(origin: str, size_bytes: int) -> None:
+    _check_mib(origin, size_bytes, MAX_GRID_FILE_BYTES, "MiB")
+
+
+def check_grid(origin: str, cells: int) -> None:
+    check(origin, cells, MAX_GRID_CELLS, "cells", "Use a coarser grid, or cut out your region")
+
+
+def check_grid_block(origin: str, size_bytes: int) -> None:
+    """GDAL unpacks a whole tile or strip to give any cell of it."""
+    remedy = "Save it in tiles, as `gdal_translate -co TILED=YES -co INTERLEAVE=BAND` does"
+    check(origin, size_bytes / _MIB, MAX_GRID_BLOCK_BYTES // _MIB, "MiB in one block", remedy)
+
+
+def check_merged_cells(origin: str, count: int) -> None:
+    remedy = "Keep a smaller region with `within`, or use a coarser grid"
+    check(origin, count, MAX_STATIONS, "cells, even when they are merged", remedy)
 
 
 def check_values(origin: str, count: int) -> None:

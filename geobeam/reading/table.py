@@ -1,11 +1,11 @@
 """What every format is read into: columns of raw values, geometry, and the faults found so far."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class DataFrameLike(Protocol):
 
 
 Source: TypeAlias = str | os.PathLike[str] | DataFrameLike
+ColumnName: TypeAlias = str | int
+"""A column as the user names it: by its header, or by its number from 1."""
 CrsLike: TypeAlias = "str | int | CRS"
 """A CRS, or what pyproj makes one of: an EPSG number, a code such as 'EPSG:3035', or WKT."""
 
@@ -43,8 +45,12 @@ class Hints:
 
     encoding: str | None = None
     layer: str | None = None
-    lat_column: str | None = None
-    lon_column: str | None = None
+    lat_column: ColumnName | None = None
+    lon_column: ColumnName | None = None
+    accept_grid: bool = False
+    """Whether the caller can use a `Grid`."""
+    names_columns: bool = False
+    """The user named a column, so lines of x, y and z are a list and not a grid."""
 
 
 @dataclass(eq=False)
@@ -74,6 +80,30 @@ class Places:
     def incomplete_rows(self) -> list[int]:
         """The rows that have one coordinate without the other."""
         return rows_where(np.isnan(self.lon_deg) != np.isnan(self.lat_deg))
+
+
+class Cells(NamedTuple):
+    """Some cells of a grid, each array (cells,). The first cell's centre is at (0.5, 0.5)."""
+
+    columns: Floats
+    rows: Floats
+    values: Floats
+
+    def select(self, kept: Bools) -> "Cells":
+        return Cells(*(array[kept] for array in self))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A grid whose values are still in its file."""
+
+    transform: tuple[float, ...]
+    """As in `CellGrid`."""
+    width: int
+    """In cells, and 1 if the format does not say; likewise `height`."""
+    height: int
+    read: Callable[[], Iterator[Cells]]
+    """Gives the cells that have data and are not 0, a piece at a time."""
 
 
 @dataclass(eq=False)
@@ -112,6 +142,8 @@ class Table:
     """The rows with a polygon whose ring had to be closed."""
     areas_layer: "Table | None" = None
     """In an export of a plan: the service areas that go with these stations."""
+    grid: Grid | None = None
+    """In place of rows, if the layer is a grid."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)

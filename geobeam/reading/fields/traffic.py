@@ -65,7 +65,7 @@ def _is_numeric(values: list[Any]) -> bool:
     return any(values_by_mark(_IN_CELL.sub("", str(value)[:50])) for value in sample(values))
 
 
-def read_traffic(table: Table, column: str) -> tuple[Floats, bool]:
+def read_traffic(table: Table, column: str, as_weights: bool = False) -> tuple[Floats, bool]:
     """Each row's traffic in Mbit/s, (rows,), with NaN for blanks and faults.
 
     Also returns whether that is what the column says, with no unit converted.
@@ -95,6 +95,9 @@ def read_traffic(table: Table, column: str) -> tuple[Floats, bool]:
     # 0.03525 Gbit/s is 35.25 Mbit/s, not 35.249999999999996.
     traffic_mbps[converted] = [float(f"{value:.15g}") for value in traffic_mbps[converted]]
     unit_name = _UNIT_NAMES.get(scale, "bytes") if (scales == scale).all() else "each row's unit"
+    if as_weights:
+        table.notes.append(f"Traffic is in proportion to {quote(column)}.")
+        return traffic_mbps, False
     table.notes.append(
         f"Traffic is from {quote(column)}, {'in' if in_header or converted.any() else 'taken as'}"
         f" {unit_name}."

@@ -45,11 +45,16 @@ def read_shapefile(data: bytes, sidecar: Sidecar, origin: str, hints: Hints) -> 
     )
     for name, values in zip(unique_headers(headers), columns, strict=True):
         table.columns[name] = json_column(values, origin)
-    if projection := (sidecar(".prj") or b"").decode("utf-8-sig", "replace").strip():
+    if projection := read_projection(sidecar):
         table.crs = projection
     else:
         table.notes.append("There is no .prj file: without `crs`, positions are taken as WGS84.")
     return table
+
+
+def read_projection(sidecar: Sidecar) -> str | None:
+    """The text of the .prj file, if there is one."""
+    return (sidecar(".prj") or b"").decode("utf-8-sig", "replace").strip() or None
 
 
 def _check_sizes(data: bytes, index: bytes, records: bytes, origin: str) -> int:

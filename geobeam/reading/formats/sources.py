@@ -3,7 +3,7 @@
 import os
 import re
 import stat
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial
@@ -22,12 +22,17 @@ from geobeam.reading.formats.encoding import decode
 from geobeam.reading.formats.kml import kml_layers
 from geobeam.reading.formats.shapefile import Sidecar
 from geobeam.reading.formats.xlsx import workbook_layers
+from geobeam.reading.grids import rasters, xyz
 from geobeam.reading.positions.locate import has_positions
 from geobeam.reading.table import Hints, Layers, Source, Table, quote, quote_all
 
 _FORMATS = "GeoJSON, CSV, XLSX, GeoPackage, Shapefile or KML"
 _JSON_SUFFIXES = (".geojson", ".json", ".js", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
-_PACKED_SUFFIXES = (*_JSON_SUFFIXES, ".shp", ".gpkg", ".kml", ".csv", ".tsv", ".xlsx")
+_PACKED_SUFFIXES = (
+    *(*_JSON_SUFFIXES, ".shp", ".gpkg", ".kml", ".csv", ".tsv", ".xlsx"),
+    *(".tif", ".tiff", ".asc", ".xyz"),
+)
+_HEAD_BYTES = 2**16
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
@@ -39,17 +44,14 @@ _OTHER_FORMATS = {
 
 def read_table(
     source: Source,
+    hints: Hints | None = None,
     *,
-    layer: str | None = None,
-    encoding: str | None = None,
     preferred_layer: str | None = None,
-    lat_column: str | None = None,
-    lon_column: str | None = None,
 ) -> Table:
     """The table in a file or a data frame.
 
-    Of several layers, it takes `layer`, or else `preferred_layer` if there is one of that name,
-    or else the one with stations. `lat_column` and `lon_column` help to find it and its header.
+    Of several layers, it takes the one that is asked for, or else `preferred_layer` if there is
+    one of that name, or else the one with stations.
     The areas of a plan's export come with its stations, as `Table.areas_layer`.
     """
     if hasattr(source, "iloc") and hasattr(source, "columns"):
@@ -59,11 +61,14 @@ def read_table(
             f"expected a path, GeoDataFrame or DataFrame, not {type(source).__name__}."
         )
     path = _main_file(source)
-    hints = Hints(encoding=encoding, layer=layer, lat_column=lat_column, lon_column=lon_column)
+    hints = hints or Hints()
     read: list[Path] = [path]
     with ExitStack() as stack:
-        file = _File(_read_bytes(path), str(path), path.name, partial(_sidecar, path, read))
-        table = _choose_layer(_layers(file, hints, stack), str(path), hints, preferred_layer)
+        file = _File(_read_head(path), str(path), path.name, partial(_sidecar, path, read))
+        layers = _grid_layers(file, path, hints) or _layers(
+            replace(file, data=_read_bytes(path)), hints, stack
+        )
+        table = _choose_layer(layers, str(path), hints, preferred_layer)
     table.sources = tuple(file.absolute() for file in read)
     give_warnings(table)
     return table
@@ -99,6 +104,15 @@ def _sidecar(path: Path, read: list[Path], suffix: str) -> bytes | None:
         return None
     read.append(found)
     return _read_bytes(found)
+
+
+def _read_head(path: Path) -> bytes:
+    """Enough to tell a grid. Nothing of a pipe, which can be read only once."""
+    with suppress(OSError, ValueError):  # `_read_bytes` words these
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(_HEAD_BYTES)
+    return b""
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -153,10 +167,36 @@ def _layers(file: _File, hints: Hints, stack: ExitStack) -> Layers:
         return geopackage.geopackage_layers(data, file.sidecar(file.suffix + "-wal"), origin, stack)
     if data.startswith(shapefile.SIGNATURE):
         return {file.stem: partial(shapefile.read_shapefile, data, file.sidecar, origin, hints)}
+    if layers := _grid_layers(file, data, hints):
+        return layers
     for signature, kind in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise InputError(f"{origin}: this is {kind}. Save the stations as {_FORMATS}.")
     return _text_layers(file, hints)
+
+
+def _grid_layers(file: _File, content: Path | bytes, hints: Hints) -> Layers:
+    """No layers unless the file is a grid. Only the start of `file.data` is looked at."""
+    head, origin = file.data[:_HEAD_BYTES], file.origin
+    is_tiff = head.startswith(rasters.TIFF_SIGNATURES)
+    start = None
+    if not is_tiff and not rasters.is_esri_ascii(head):
+        if hints.accept_grid and not hints.names_columns:
+            start = xyz.recognise_xyz(head, file.name, is_whole=len(head) < _HEAD_BYTES)
+        if start is None:
+            return {}
+    if not hints.accept_grid:
+        if file.packed:
+            return {}
+        raise InputError(f"{origin}: this is a grid, which can only be a mission. Give a list.")
+    if isinstance(content, Path):
+        limits.check_grid_bytes(origin, content.stat().st_size)
+    if is_tiff:
+        return rasters.raster_layers(rasters.Raster(content, "GTiff", origin), file.stem)
+    projection = shapefile.read_projection(file.sidecar)
+    if start:
+        return {file.stem: partial(xyz.read_xyz, content, start, origin, projection)}
+    return rasters.raster_layers(rasters.Raster(content, "AAIGrid", origin), file.stem, projection)
 
 
 def _text_layers(file: _File, hints: Hints) -> Layers:
@@ -273,6 +313,8 @@ class _Content(IntEnum):
 
 
 def _content(table: Table, hints: Hints) -> _Content:
+    if table.grid:
+        return _Content.STATIONS
     if not len(table) or not has_positions(table, hints):
         return _Content.NO_POSITIONS
     shapes = table.geometry.shapes.values() if table.geometry else []

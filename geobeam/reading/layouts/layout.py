@@ -33,7 +33,7 @@ from geobeam.reading.layouts.colours import stated_colour
 from geobeam.reading.layouts.edits import StoredBeam
 from geobeam.reading.layouts.rows import read_beams
 from geobeam.reading.positions.locate import locate
-from geobeam.reading.table import DataFrameLike
+from geobeam.reading.table import DataFrameLike, Hints
 
 _MOST_WARNINGS = 10
 _LAYERED_SUFFIXES = (".gpkg", ".kml", ".kmz")
@@ -179,7 +179,7 @@ def _warn_of_edited_centres(path: Path, beams: list[StoredBeam]) -> None:
     """An export holds each beam twice, and the user may have edited the copy that is not read."""
     with warnings.catch_warnings(action="ignore"):
         try:
-            centres = read_beams(read_table(path, layer=CENTRES.name))
+            centres = read_beams(read_table(path, Hints(layer=CENTRES.name)))
         except InputError:
             return
     by_number = {beam.number: beam for beam in beams if beam.number}
@@ -246,7 +246,7 @@ def _read_assignment(path: Path, layer: str | None = None) -> _EarlierAssignment
         return None
     with warnings.catch_warnings(action="ignore"):
         try:
-            table = read_table(path, layer=layer)
+            table = read_table(path, Hints(layer=layer))
             places = locate(table)
         except InputError:
             return None

@@ -11,7 +11,7 @@ from geobeam.model.mission import ServiceAreas, Stations
 from geobeam.reading import limits
 from geobeam.reading.fields import attributes, traffic
 from geobeam.reading.fields.json_values import json_column, restore_numbers
-from geobeam.reading.table import Places, Table, quote, rows_where
+from geobeam.reading.table import ColumnName, Places, Table, quote, rows_where
 
 if TYPE_CHECKING:
     from geobeam.reading.missions.service_areas import RowShape
@@ -35,19 +35,26 @@ class StationRows:
 
 
 def read_rows(
-    table: Table, places: Places, name_column: str | None, traffic_column: str | None
+    table: Table,
+    places: Places,
+    name_column: str | None,
+    asked_traffic: ColumnName | None,
+    as_weights: bool,
 ) -> StationRows:
-    """Read each row's traffic and whether it is required, and record its faults."""
+    """Read each row's traffic and whether it is required, and record its faults.
+
+    With `as_weights` the traffic will be scaled, so its column stays among the properties.
+    """
     used = set(places.columns)
     if name_column is not None:
         table.notes.append(f"Names are from {quote(name_column)}.")
         used.update([name_column] if attributes.says_only_the_name(name_column) else [])
     misplaced = set(table.faults)
     has_place = places.has_place
-    traffic_column = traffic.choose_traffic_column(table, traffic_column)
+    traffic_column = traffic.choose_traffic_column(table, asked_traffic)
     traffic_mbps = np.ones(len(table))
     if traffic_column is not None:
-        traffic_mbps, unchanged = traffic.read_traffic(table, traffic_column)
+        traffic_mbps, unchanged = traffic.read_traffic(table, traffic_column, as_weights)
         used.update([traffic_column] if unchanged else [])
     required, required_column = attributes.read_required(table)
     used.update([required_column] if required_column else [])

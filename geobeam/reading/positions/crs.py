@@ -4,11 +4,12 @@ import re
 from typing import TYPE_CHECKING
 
 import numpy as np
-from pyproj import CRS, Transformer, network
+from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from geobeam.arrays import Floats
 from geobeam.errors import InputError
+from geobeam.geometry.cell_grid import NAMES_A_FILE, proj_offline
 from geobeam.reading import limits
 from geobeam.reading.positions.from_geometry import simple_parts
 from geobeam.reading.table import CrsLike, Places, Table, quote, rows_where
@@ -21,8 +22,6 @@ _CODE = re.compile(
     r"(EPSG|ESRI|OGC|IGNF)[:/](?:[\d.]*[:/])?(\w+)",
     re.IGNORECASE,
 )
-# PROJ opens the grids and init files that a definition names.
-_NAMES_A_FILE = re.compile(r"PARAMETERFILE|_GRIDS|(?:grids|init|file|model)\s*=(?!@null\s)", re.I)
 _EDGE_PIECES = 100
 _EXACT_EDGE_STEP_M = 2000  # a part this long strays by about 10 cm from its course on WGS84
 _FAR_DEG = 15
@@ -59,7 +58,7 @@ def _parse_declared(table: Table, declared: CrsLike) -> CRS:
             return CRS.from_authority(code[1].upper(), code[2].upper())
         if text.upper().replace(" ", "") in ("WGS84", "CRS84"):
             return CRS.from_epsg(4326)
-        if not _NAMES_A_FILE.search(text):
+        if not NAMES_A_FILE.search(text):
             return CRS.from_wkt(text)
     except (ProjError, ValueError):
         pass
@@ -88,19 +87,16 @@ def reproject(table: Table, places: Places, crs: CRS, *, exact_edges: bool) -> P
     shapes = places.shapes
     if shapes and crs.is_projected:
         shapes = _divide_long_edges(table, shapes, crs, exact_edges=exact_edges)
-    was_online = network.is_network_enabled()
-    network.set_network_enabled(False)
     try:
-        transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-        lon_deg, lat_deg = _transform(transformer, np.c_[places.lon_deg, places.lat_deg]).T
-        shapes = {row: _transform_shape(transformer, shape) for row, shape in shapes.items()}
+        with proj_offline():
+            transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+            lon_deg, lat_deg = _transform(transformer, np.c_[places.lon_deg, places.lat_deg]).T
+            shapes = {row: _transform_shape(transformer, shape) for row, shape in shapes.items()}
     except ProjError:
         raise InputError(
             f"{table.origin}: {quote(crs.name)} cannot be converted to WGS84."
             " Check the file's CRS, or name a station list's with `crs`."
         ) from None
-    finally:
-        network.set_network_enabled(was_online)
     is_point = ~np.isnan(places.lon_deg + places.lat_deg)
     for row in rows_where(is_point & ~np.isfinite(lon_deg + lat_deg)):
         position = f"({places.lon_deg[row]:.12g}, {places.lat_deg[row]:.12g})"

@@ -1,0 +1,1 @@
+"""Grids of population or traffic: their formats, read a piece at a time."""

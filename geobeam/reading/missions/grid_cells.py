@@ -1,0 +1,247 @@
+"""A grid as stations: its cells, merged into blocks that are much narrower than a beam."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from pyproj import CRS
+from pyproj.exceptions import ProjError
+
+from geobeam.arrays import Bools, Floats
+from geobeam.errors import InputError, counted
+from geobeam.geometry.cell_grid import GridProjection
+from geobeam.geometry.view import ORBIT_RADIUS_M, WGS84
+from geobeam.model.mission import CellGrid, Stations
+from geobeam.reading import limits
+from geobeam.reading.fields.traffic import MAX_TRAFFIC_MBPS
+from geobeam.reading.grids.merging import Blocks
+from geobeam.reading.missions.border import Border
+from geobeam.reading.positions.crs import choose_crs, is_wgs84
+from geobeam.reading.table import Cells, CrsLike, Grid, Table, quote
+
+_NADIR_KM_PER_DEG = math.radians(ORBIT_RADIUS_M - WGS84.a) / 1000  # a footprint is never smaller
+_BLOCKS_ACROSS_BEAM = 16
+_FEWEST_BLOCKS_ACROSS_BEAM = 4
+_WIDEST_BEAM_DEG = 0.3  # wider beams get blocks no larger, so that k-center can narrow them
+_BLOCKS_WANTED = 300_000  # beyond this, blocks grow as far as a beam allows
+
+
+def read_cells(
+    table: Table,
+    *,
+    crs: "CrsLike | None",
+    narrowest_beam_deg: float,
+    border: Border | None,
+    skip_invalid: bool,
+) -> Stations:
+    """A station for each block of cells that holds any value. The total is kept."""
+    assert table.grid
+    placed = _PlacedGrid.of(table, table.grid, crs)
+    beam_km = _NADIR_KM_PER_DEG * min(narrowest_beam_deg, _WIDEST_BEAM_DEG)
+    sieve = _Sieve(table, placed, border, skip_invalid)
+    blocks = _merge(table, placed, sieve, beam_km)
+    sieve.report()
+    if not len(blocks):
+        if border and sieve.outside_count:
+            raise border.nothing_inside_error(table.origin)
+        raise InputError(f"{table.origin}: no cell is above 0. Give a grid of people or traffic.")
+    lon_deg, lat_deg = placed.projection(blocks.size).places(*blocks.centres)
+    _describe(table, placed, blocks, sieve.kept_count, _NADIR_KM_PER_DEG * narrowest_beam_deg)
+    return Stations(
+        names=[f"Cell {number}" for number in range(1, len(blocks) + 1)],
+        lon_deg=lon_deg,
+        lat_deg=lat_deg,
+        traffic_mbps=blocks.totals,
+        required=np.zeros(len(blocks), np.bool_),
+        grid=placed.in_blocks(blocks.size),
+    )
+
+
+class _PlacedGrid:
+    """A grid with its CRS, and the size of its cells on the ground."""
+
+    def __init__(self, grid: Grid, crs: CRS) -> None:
+        self.grid, self.crs = grid, crs
+        self._projections: dict[tuple[int, int], GridProjection] = {}
+        self.cell_km = self._measure_cells()
+
+    @classmethod
+    def of(cls, table: Table, grid: Grid, asked: "CrsLike | None") -> "_PlacedGrid":
+        crs = choose_crs(table, table.crs, asked)
+        a, b, c, d, e, f = grid.transform
+        column, row = grid.width / 2, grid.height / 2
+        x, y = a * column + b * row + c, d * column + e * row + f
+        if not (crs and crs.is_projected) and (abs(x) > 360 or abs(y) > 90):
+            raise InputError(
+                f"{table.origin}: coordinates such as ({x:.10g}, {y:.10g}) are not degrees."
+                " Name the grid's CRS with `crs`, such as `crs='EPSG:3035'`."
+            )
+        if crs is None:
+            table.notes.append("The grid names no CRS: without `crs`, it is taken as WGS84.")
+        elif not is_wgs84(crs):
+            table.notes.append(f"Positions were converted from {crs.name} to WGS84.")
+        try:
+            placed = cls(grid, crs or CRS.from_epsg(4326))
+        except ProjError:
+            placed = None
+        if placed is None or not (placed.cell_km > 0).all():
+            raise InputError(
+                f"{table.origin}: its cells are not on the Earth in"
+                f" {quote(crs.name if crs else 'WGS84')}. Name the right CRS with `crs`."
+            )
+        return placed
+
+    def in_blocks(self, size: tuple[int, int]) -> CellGrid:
+        a, b, c, d, e, f = self.grid.transform
+        across, down = size
+        return CellGrid(self.crs.to_wkt(), (a * across, b * down, c, d * across, e * down, f))
+
+    def projection(self, size: tuple[int, int] = (1, 1)) -> GridProjection:
+        if size not in self._projections:
+            self._projections[size] = GridProjection(self.in_blocks(size))
+        return self._projections[size]
+
+    def _measure_cells(self) -> Floats:
+        """(2,): a width and a height that few cells exceed. Zeros if none is on the Earth."""
+        shares = (np.arange(9) + 0.5) / 9
+        columns, rows = np.meshgrid(shares * self.grid.width, shares * self.grid.height)
+        lon, lat = self.projection().corners(np.floor(columns.ravel()), np.floor(rows.ravel()))
+        sides_m = np.array(
+            [WGS84.inv(lon[:, 0], lat[:, 0], lon[:, k], lat[:, k])[2] for k in (1, 3)]
+        )
+        sides_m = sides_m[:, np.isfinite(sides_m).all(axis=0)]
+        return np.percentile(sides_m, 75, axis=1) / 1000 if sides_m.size else np.zeros(2)
+
+
+@dataclass
+class _Sieve:
+    """Leaves out the cells that are impossible or outside the border, and keeps count."""
+
+    table: Table
+    placed: _PlacedGrid
+    border: Border | None
+    skip_invalid: bool
+    kept_count: int = 0
+    kept_total: float = 0.0
+    outside_count: int = 0
+    outside_total: float = 0.0
+    invalid_count: int = 0
+    first_invalid: str = ""
+    no_data_value: float | None = None
+    """Many files mark the sea with one negative number, and do not declare it."""
+    no_data_count: int = 0
+
+    def blocks(self, cells: Cells, size: tuple[int, int]) -> Blocks:
+        cells = self._possible(cells)
+        blocks, index = Blocks.of(cells, size)
+        lon_deg, lat_deg = self.placed.projection(size).places(*blocks.centres)
+        if (off_earth := np.isnan(lon_deg)).any():
+            self._reject(cells.select(off_earth[index]), "but is not on the Earth in this CRS")
+        kept = ~off_earth[index]
+        if self.border:
+            inside = self._inside(cells, blocks, index, lon_deg, lat_deg)
+            self.outside_count += int((kept & ~inside).sum())
+            self.outside_total += cells.values[kept & ~inside].sum()
+            kept &= inside
+        if not kept.all():
+            blocks, _ = Blocks.of(cells.select(kept), size)
+        self.kept_count += int(kept.sum())
+        self.kept_total += blocks.totals.sum()
+        return blocks
+
+    def _inside(
+        self, cells: Cells, blocks: Blocks, index: np.ndarray, lon_deg: Floats, lat_deg: Floats
+    ) -> Bools:
+        """(cells,): whether each centre is inside. Only blocks on the border are taken apart."""
+        assert self.border
+        inside = self.border.holds(lon_deg, lat_deg)[index]
+        if blocks.size != (1, 1):
+            corners = self.placed.projection(blocks.size).corners(*blocks.keys)
+            near = self.border.may_cross(*corners)[index]
+            places = self.placed.projection().places(cells.columns[near], cells.rows[near])
+            inside[near] = self.border.holds(*places)
+        return inside
+
+    def _possible(self, cells: Cells) -> Cells:
+        possible = (cells.values > 0) & (cells.values <= MAX_TRAFFIC_MBPS)
+        if possible.all():
+            return cells
+        others = cells.select(~possible)
+        if self.no_data_value is None and (marks := others.values[others.values <= -1]).size:
+            self.no_data_value = float(marks[0])
+        no_data = others.values == self.no_data_value
+        self.no_data_count += int(no_data.sum())
+        if not no_data.all():
+            self._reject(others.select(~no_data), "which is no amount of people or traffic")
+        return cells.select(possible)
+
+    def _reject(self, cells: Cells, problem: str) -> None:
+        a, b, c, d, e, f = self.placed.grid.transform
+        column, row, value = (float(values[0]) for values in cells)
+        place = f"({a * column + b * row + c:.10g}, {d * column + e * row + f:.10g})"
+        self.first_invalid = self.first_invalid or f"the cell at {place} is {value:g}, {problem}."
+        self.invalid_count += len(cells.values)
+        if not self.skip_invalid:
+            raise InputError(
+                f"{self.table.origin}: {self.first_invalid}"
+                " To go on without such cells, pass `skip_invalid=True`."
+            )
+
+    def report(self) -> None:
+        if self.no_data_count:
+            self.table.warnings.append(
+                f"{self.no_data_value:g} was taken to mean no data,"
+                f" in {counted(self.no_data_count, 'cell')}."
+            )
+        if self.invalid_count:
+            count = counted(self.invalid_count, "invalid cell")
+            self.table.warnings.append(f"left out {count}. For one, {self.first_invalid}")
+        if self.border and self.kept_count:
+            outside = counted(self.outside_count, "cell") if self.outside_count else ""
+            total = self.kept_total + self.outside_total
+            self.table.notes.append(self.border.describe(outside, self.outside_total, total))
+
+
+def _merge(table: Table, placed: _PlacedGrid, sieve: _Sieve, beam_km: float) -> Blocks:
+    """Read the whole grid, holding no more than its blocks and a few windows."""
+    across, down = np.clip(beam_km / _BLOCKS_ACROSS_BEAM // placed.cell_km, 1, 2**30).tolist()
+    merged, _ = Blocks.of(Cells(*np.empty((3, 0))), (int(across), int(down)))
+    waiting: list[Blocks] = []
+    for cells in _then_none(placed.grid.read()):
+        if cells is not None:
+            waiting.append(sieve.blocks(cells, merged.size))
+        if cells is None or sum(map(len, waiting)) > _BLOCKS_WANTED:
+            merged, waiting = Blocks.joined([merged, *waiting]), []
+            while (
+                len(merged) > _BLOCKS_WANTED
+                and 2 * (placed.cell_km * merged.size).max() <= beam_km / _FEWEST_BLOCKS_ACROSS_BEAM
+            ):
+                merged = merged.doubled()
+            limits.check_merged_cells(table.origin, len(merged))
+    return merged
+
+
+def _then_none(batches: Iterator[Cells]) -> Iterator[Cells | None]:
+    yield from batches
+    yield None
+
+
+def _describe(
+    table: Table, placed: _PlacedGrid, blocks: Blocks, cell_count: int, beam_km: float
+) -> None:
+    width_km = (placed.cell_km * blocks.size).max()
+    total = blocks.totals.sum()
+    text = f"The grid has {counted(cell_count, 'cell')} above 0, with {total:,.10g} in all."
+    if blocks.size != (1, 1):
+        text += (
+            f" They were merged into {len(blocks):,}, each about {width_km:.2g} km across,"
+            " that count as stations."
+        )
+    table.notes.append(text)
+    if width_km > beam_km / _FEWEST_BLOCKS_ACROSS_BEAM:
+        table.warnings.append(
+            f"its cells are about {width_km:,.3g} km across, and the narrowest beam is"
+            f" {beam_km:,.0f} km at nadir. A cell counts whole if its centre is covered, so a finer"
+            " grid gives truer figures."
+        )
