@@ -3,8 +3,10 @@
 The parts, lowest first. Each imports only from those before it:
 
     limits, table   how much a file may hold, and the `Table` that every format is read into
+    remedies        advice that fits the file being read
     fields          what a header or a cell means: numbers, angles, traffic, names
     positions       where each row is, from its geometry or its columns, on WGS84
+    grids           GeoTIFF, Esri ASCII and XYZ, a piece at a time
     formats         each file format, and the choice of format and layer
     missions        a table as stations and settings: `missions.mission.read_mission`
     layouts         a table as beams: `layouts.layout.read_layout`
@@ -17,5 +19,5 @@ Both readers take the same steps:
     table.raise_faults()                          # bad cells were collected, to show several
     formats.sources.give_warnings(table)
 
-Shapely, pyproj, GDAL and openpyxl are imported late, so that a plain list of points loads none.
+Each format's library is imported late, as are shapely and pyproj: a plain list loads none.
 """

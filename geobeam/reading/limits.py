@@ -68,6 +68,12 @@ def check_merged_cells(origin: str, count: int) -> None:
     check(origin, count, MAX_STATIONS, "cells, even when they are merged", remedy)
 
 
+def check_computed(origin: str, size_bytes: int, rows: int) -> None:
+    """A small GeoPackage's expressions could make any amount of text."""
+    most = min(16 * _MIB + 200 * rows, MAX_UNPACKED_BYTES)
+    check(origin, size_bytes, most, "bytes in generated columns", "Remove those columns")
+
+
 def check_values(origin: str, count: int) -> None:
     check(origin, count, MAX_VALUES, "values", "Remove columns, or simplify the polygons")
 

@@ -100,7 +100,7 @@ class Grid:
     transform: tuple[float, ...]
     """As in `CellGrid`."""
     width: int
-    """In cells, and 1 if the format does not say; likewise `height`."""
+    """In cells, and 0 if the format does not say; likewise `height`."""
     height: int
     read: Callable[[], Iterator[Cells]]
     """Gives the cells that have data and are not 0, a piece at a time."""
@@ -142,6 +142,10 @@ class Table:
     """The rows with a polygon whose ring had to be closed."""
     areas_layer: "Table | None" = None
     """In an export of a plan: the service areas that go with these stations."""
+    numbered_columns: Sequence[str] = ()
+    """The columns in the file's order, with any that were dropped from `columns`."""
+    unknown_cells: dict[str, dict[int, str]] = field(default_factory=dict)
+    """By column and row: why a cell that is None has a value that cannot be known."""
     grid: Grid | None = None
     """In place of rows, if the layer is a grid."""
 
@@ -199,6 +203,23 @@ class Table:
         """Record what is wrong with a row. Its first fault stands: later ones often echo it."""
         self.faults.setdefault(row, problem)
 
+    def fault_unknown_cells(self, used_columns: Iterable[str | None]) -> set[int]:
+        """Make each unknown cell of these columns its row's fault, and warn of the others.
+
+        Returns the rows at fault.
+        """
+        faults: dict[int, str] = {}
+        for column in filter(None, used_columns):
+            faults = self.unknown_cells.pop(column, {}) | faults
+        self.faults |= faults
+        for column, cells in self.unknown_cells.items():
+            self.warnings.append(
+                f"{quote(column)} was left empty in {counted(len(cells), self.row_word)}:"
+                f" {next(iter(cells.values()))}"
+            )
+        self.unknown_cells = {}
+        return set(faults)
+
     def list_faults(self, most: int = _FAULTS_LISTED) -> str:
         rows = sorted(self.faults)
         lines = [f"  {self.where(row)}: {self.faults[row]}" for row in rows[:most]]
@@ -234,6 +255,11 @@ def quote(value: object) -> str:
 def quote_all(values: Iterable[object], most: int = 12) -> str:
     """The first few of a user's values, each as `quote` gives it."""
     return first_few(map(quote, values), most) or "none"
+
+
+def is_quoted_as(text: str, typed: str) -> bool:
+    """Whether the user typed a long name as a message shortened it."""
+    return _shorten(text) == typed
 
 
 def _shorten(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Time and peak memory of reading a station list, each in a fresh process.
+"""Time and peak memory of reading a station list or a grid, each in a fresh process.
 
 python -m tests.benchmarks.reading [--quick]
 """
@@ -68,10 +68,44 @@ CASES = [
 ]
 
 
+def write_grid(path, side):
+    """People in cells of 100 m, none of them empty, in Europe's equal-area CRS."""
+    import rasterio
+
+    rng = np.random.default_rng(0)
+    profile = {"width": side, "height": side, "count": 1, "dtype": "float32", "crs": "EPSG:3035"}
+    transform = rasterio.Affine(100, 0, 3.5e6, 0, -100, 3.1e6)
+    with rasterio.open(path, "w", "GTiff", transform=transform, tiled=True, **profile) as file:
+        for top in range(0, side, 256):
+            values = 0.01 + rng.random((min(256, side - top), side), np.float32)
+            file.write(values, 1, window=((top, top + len(values)), (0, side)))
+
+
+def measure_grid(folder, side):
+    path = Path(folder, "grid.tif")
+    write_grid(path, side)
+    border = Path(folder, "border.csv")
+    border.write_text('wkt\n"POLYGON((0 49.5, 1 42, 10 43, 9 50, 0 49.5))"', "utf-8")
+    print("\n| Grid | Cells | Size (MB) | Time (s) | Peak memory (MiB) |\n|---|--:|--:|--:|--:|")
+    settings = "satellite_longitude_deg=9, beams=10"
+    for label, within in (("GeoTIFF", None), ("GeoTIFF, within a border", str(border))):
+        script = MEASURE.format(
+            imports="from geobeam import read_mission",
+            call=f"read_mission(sys.argv[1], {settings}, {within=}).sources",
+        )
+        said = subprocess.check_output([sys.executable, "-c", script, path, "2" if within else "1"])
+        elapsed_s, peak_kib = map(float, said.split())
+        size_mb = path.stat().st_size / 1e6
+        print(
+            f"| {label} | {side**2:,} | {size_mb:.0f} | {elapsed_s:.1f} | {peak_kib / 1024:,.0f} |"
+        )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="1,000 and 10,000 stations")
-    counts = (1_000, 10_000) if parser.parse_args().quick else (100_000, 1_000_000)
+    parser.add_argument("--quick", action="store_true", help="small lists, and a million cells")
+    quick = parser.parse_args().quick
+    counts = (1_000, 10_000) if quick else (100_000, 1_000_000)
     print("| File | Stations | Size (MB) | Time (s) | µs a station | Peak memory (MiB) |")
     print("|---|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
@@ -88,6 +122,7 @@ def main():
                     f" | {1e6 * elapsed_s / count:.1f} | {peak_kib / 1024:,.0f} |",
                     flush=True,
                 )
+        measure_grid(folder, 1_000 if quick else 10_000)
 
 
 if __name__ == "__main__":

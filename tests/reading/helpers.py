@@ -7,6 +7,8 @@ import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+import openpyxl
 import pytest
 
 from geobeam.errors import GeobeamWarning, InputError
@@ -14,6 +16,8 @@ from geobeam.model.mission import Mission
 from geobeam.reading.missions.mission import read_mission
 
 LISTS = Path(__file__).parent / "station_lists"
+FIXTURES = Path(__file__).parent / "fixtures"
+_ODS_PREFIXES = ("office", "table", "text", "manifest")
 SEVEN = [
     ("Zürich", 8.5425, 47.3775, 120.5),
     ("Málaga", -4.4225, 36.7225, 80),
@@ -93,6 +97,62 @@ def placemark(name, lon, lat, traffic):
         f"<Placemark><name>{name}</name><ExtendedData><Data name='traffic'><value>{traffic}</value>"
         f"</Data></ExtendedData><Point><coordinates>{lon},{lat}</coordinates></Point></Placemark>"
     )
+
+
+def workbook(folder, name="list.xlsx", **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(folder / name)
+    return folder / name
+
+
+def geotiff(folder, values, transform=(0.01, 0, 10, 0, -0.01, 42), name="grid.tif", **profile):
+    """`values` is (rows, columns), or (bands, rows, columns)."""
+    import rasterio
+
+    bands = np.array(values, ndmin=3)
+    sizes = dict(zip(("count", "height", "width"), bands.shape, strict=True))
+    profile = {"crs": "EPSG:4326", "dtype": bands.dtype, **sizes} | profile
+    transform = rasterio.Affine(*transform)
+    with rasterio.open(folder / name, "w", "GTiff", transform=transform, **profile) as file:
+        file.write(bands)
+    return folder / name
+
+
+def ods(rows_xml):
+    """An OpenDocument spreadsheet with one sheet."""
+    prefixes = {name: f"urn:oasis:names:tc:opendocument:xmlns:{name}:1.0" for name in _ODS_PREFIXES}
+    prefixes["calcext"] = "urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"
+    namespaces = " ".join(f'xmlns:{prefix}="{urn}"' for prefix, urn in prefixes.items())
+    content = (
+        f"<office:document-content {namespaces}><office:body><office:spreadsheet>"
+        f'<table:table table:name="Sites">{rows_xml}</table:table>'
+        "</office:spreadsheet></office:body></office:document-content>"
+    )
+    return zipped(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": f"<manifest:manifest {namespaces}/>",
+            "content.xml": content,
+        }
+    )
+
+
+def ods_row(*cells, repeats=1):
+    """Text that starts with '<' is a cell's own XML."""
+
+    def xml(value):
+        if not isinstance(value, str):
+            return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+        start = '<table:table-cell office:value-type="string"><text:p>'
+        return value if value.startswith("<") else f"{start}{value}</text:p></table:table-cell>"
+
+    start = f'<table:table-row table:number-rows-repeated="{repeats}">'
+    return f"{start}{''.join(map(xml, cells))}</table:table-row>"
 
 
 def zipped(members):

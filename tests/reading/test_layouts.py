@@ -197,8 +197,6 @@ def test_a_mission_with_one_diameter_needs_no_column():
     ("text", "message"),
     [
         ("lon,lat\n170,10\n", "diameter_deg"),
-        ("lon,lat,diameter_km\n170,10,300\n", "degrees"),
-        ("lon,lat,diameter (km)\n170,10,12\n", "degrees"),
         ("lon,lat,diameter\n170,10,300\n", "300"),
         ("lon,lat,diameter\n170,10,-1\n", "-1"),
         ("lon,lat,diameter\n170,10,wide\n", "wide"),
@@ -216,6 +214,16 @@ def test_bad_layouts_are_refused_by_name(tmp_path, text, message):
     (tmp_path / "bad.csv").write_text(text)
     with pytest.raises(InputError, match=f"(?s)bad.csv.*{message}"):
         read(tmp_path / "bad.csv")
+
+
+@pytest.mark.parametrize("column", ["diameter_km", "diameter (km)", "equal_area_radius_deg"])
+def test_another_size_is_never_used_and_never_ignored_in_silence(tmp_path, column):
+    path = tmp_path / "beams.csv"
+    path.write_text(f"lon,lat,{column}\n170,10,12\n")
+    with pytest.warns(GeobeamWarning, match="is not used"):
+        with pytest.raises(InputError, match="width is unknown"):
+            read(path)
+        assert list(read(path, diameters_deg=0.45).diameters_deg) == [0.45]
 
 
 def test_lines_are_no_beams():

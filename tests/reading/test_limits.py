@@ -10,16 +10,24 @@ import zipfile
 
 import geopandas
 import numpy as np
+import pyarrow
+import pyarrow.parquet
+import pyproj
 import pytest
+import rasterio
 import shapely
 
 from geobeam.reading import limits
 from tests.reading.helpers import (
     CORK,
+    FIXTURES,
     box,
     collection,
     feature,
+    geotiff,
     kml,
+    ods,
+    ods_row,
     placemark,
     point,
     read,
@@ -76,6 +84,32 @@ def test_the_real_limits_under_a_cap_on_memory_and_time(tmp_path, monkeypatch):
         path.unlink()
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's resource limits")
+def test_small_grids_workbooks_and_parquet_files_that_ask_for_too_much(tmp_path, monkeypatch):
+    sparse = {"count": 1, "dtype": "float64", "sparse_ok": True, "compress": "deflate"}
+    sparse["transform"] = rasterio.Affine(1e-4, 0, 0, 0, -1e-4, 0)
+    tiles = {"tiled": True, "blockxsize": 2048, "blockysize": 2048}
+    rasterio.open(tmp_path / "cells.tif", "w", "GTiff", 10**5, 10**5, **sparse, **tiles).close()
+    rasterio.open(
+        tmp_path / "strip.tif", "w", "GTiff", 9000, 9000, **sparse, blockysize=9000
+    ).close()
+    save(tmp_path, "ncols 90000\nnrows 90000\nxllcorner 0\nyllcorner 0\ncellsize 1e-4\n1", "a.asc")
+    repeated = '<table:table-cell table:number-columns-repeated="1000" office:value="1"/>'
+    save(tmp_path, ods(ods_row(repeated, repeats=90_000)), "repeats.ods")
+    save(tmp_path, ods(ods_row("x" * 10**6, repeats=90_000)), "text.ods")
+    save(tmp_path, (FIXTURES / "far_corner.xls").read_bytes(), "far_corner.xls")
+    long_text = pyarrow.DictionaryArray.from_arrays(np.zeros(9000, np.int8), ["x" * 10**6])
+    tables = {"rows": pyarrow.nulls(limits.MAX_STATIONS + 1), "text": long_text}
+    for name, column in tables.items():
+        table = pyarrow.table({"lat": column})
+        pyarrow.parquet.write_table(table, tmp_path / f"{name}.parquet", store_schema=False)
+    paths = sorted(tmp_path.iterdir())
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+    said = subprocess.check_output([sys.executable, "-c", UNDER_A_CAP, *paths], text=True)
+    for path, line in zip(paths, said.splitlines(), strict=True):
+        assert line.startswith(str(path)) and "limit of" in line
+
+
 def test_the_station_limit_counts_the_points_of_a_multipoint(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_STATIONS", 3)
     assert len(read(save(tmp_path, feature("MultiPoint", [[1, 2]] * 3), "m.json")).rows) == 3
@@ -128,6 +162,36 @@ def test_a_virtual_layer_in_disguise(tmp_path, address, other_file, name):
         text = f"<OGRVRTDataSource>{layer}</OGRVRTDataSource>"
         assert "not KML" in refusal(save(tmp_path, text, name))
         assert "Private" not in refusal(save(tmp_path, zipped({name: text}), "a.zip"))
+
+
+def test_a_grid_leads_to_no_other_file(tmp_path, address):
+    other = geotiff(tmp_path, [[9.0]], name="other.tif")
+    for target in (other, f"/vsicurl/{address}"):
+        vrt = (
+            "<VRTDataset rasterXSize='1' rasterYSize='1'><VRTRasterBand dataType='Byte' band='1'>"
+            f"<SimpleSource><SourceFilename>{target}</SourceFilename></SimpleSource>"
+            "</VRTRasterBand></VRTDataset>"
+        )
+        assert "not KML" in refusal(save(tmp_path, vrt, "a.tif"))
+        assert "damaged" in refusal(save(tmp_path, "II*\0" + vrt, "a.tif"))
+        text = "ncols 1\nnrows 1\nxllcorner 10\nyllcorner 41.99\ncellsize 0.01\n5\n"
+        for path in (geotiff(tmp_path, [[5.0]]), save(tmp_path, text, "grid.asc")):
+            for suffix in (".ovr", ".msk"):
+                save(tmp_path, vrt, path.name + suffix)
+            moved = "<PAMDataset><GeoTransform>0,1,0,0,0,-1</GeoTransform></PAMDataset>"
+            save(tmp_path, moved, path.name + ".aux.xml")
+            assert read(path).rows == [("Cell 1", 10.005, 41.995, 5)]
+
+
+def test_a_parquet_file_leads_to_no_other_file(tmp_path, other_file):
+    table, found = pyarrow.table({"lat": [1], "lon": [2]}), []
+    pyarrow.parquet.write_table(table, tmp_path / "part.parquet", metadata_collector=found)
+    found[0].set_file_path("part.parquet")
+    found[0].write_metadata_file(tmp_path / "_metadata")
+    assert "in other files" in refusal(tmp_path / "_metadata")
+    crs = pyproj.CRS(f"+proj=longlat +ellps=GRS80 +nadgrids={other_file}")
+    geopandas.GeoDataFrame(geometry=[shapely.Point(1, 2)], crs=crs).to_parquet(tmp_path / "a.pq")
+    assert "refers to another file" in refusal(tmp_path / "a.pq")
 
 
 def test_entities_and_network_links(tmp_path, address, other_file):

@@ -17,7 +17,7 @@ from geobeam.reading.fields.headers import (
     words,
 )
 from geobeam.reading.fields.json_values import json_value
-from geobeam.reading.table import Table, quote
+from geobeam.reading.table import ColumnName, Table, quote, quote_all
 
 _NAME = vocabulary("name names nam nom nombre nome naam nazwa namn navn название 名称 名前")
 _STATION = vocabulary(
@@ -26,8 +26,9 @@ _STATION = vocabulary(
 )
 _NOT_A_STATION = vocabulary(
     "sat satellite operator owner licensee company contact first last country state region county"
-    " province beam band file folder layer network"
+    " province beam band file folder layer network cat category type class kind group status sur"
 )
+_LEAST_DISTINCT_SHARE = 0.7
 
 
 class _NameRank(IntEnum):
@@ -41,6 +42,8 @@ class _NameRank(IntEnum):
     PLACE = 6
     CODE = 7
     ID = 8
+    JOINED_NAME = 9  # such as 'schoolname'
+    REPEATED = 10  # a label or a place that many stations share
 
 
 _FALLBACKS = {
@@ -57,16 +60,44 @@ _TRUTH = dict.fromkeys(
 _TRUTH |= dict.fromkeys(vocabulary("false f no n 0 0.0 0,0 falsch faux falso nein non"), False)
 
 
-def choose_name_column(table: Table, asked: str | None) -> str | None:
+def choose_name_column(table: Table, asked: ColumnName | None) -> str | None:
     """The column that most plainly holds the stations' names."""
     if asked is not None:
         return named_column(table, asked, "`name_column`")
-    ranks = {column: _name_rank(column) for column in table.columns}
-    filled = {c: rank for c, rank in ranks.items() if rank and sample(table.columns[c], 1)}
-    fits = [column for column, rank in filled.items() if rank == min(filled.values())]
-    if fits and filled[fits[0]] in _FALLBACKS:  # a tie between these is not worth an error
+    ranks = {}
+    for column, values in table.columns.items():
+        if (rank := _name_rank(column)) and (sample(values, 1) or column in table.unknown_cells):
+            if rank <= _NameRank.STATION or not _is_category(values):
+                ranks[column] = rank
+            elif rank in _FALLBACKS:
+                ranks[column] = _NameRank.REPEATED
+    fits = [column for column, rank in ranks.items() if rank == min(ranks.values())]
+    if fits and ranks[fits[0]] > _NameRank.QUALIFIED_NAME:  # a tie is not worth an error
         return fits[0]
     return "name" if "name" in fits else only_candidate(table, fits, "name", "`name_column`")
+
+
+def _is_category(values: list[Any]) -> bool:
+    """Whether the cells repeat too often to tell stations apart, as 'Clinic' and 'School' do."""
+    cells = sample(values, 1000)
+    return len(set(map(str, cells))) < _LEAST_DISTINCT_SHARE * len(cells)
+
+
+def suggest_names(table: Table, used: set[str]) -> None:
+    """Where no column was taken for the names, note those that could be."""
+    texts = [
+        column
+        for column, values in table.columns.items()
+        if column not in used
+        and any(isinstance(v, str) and re.search(r"[^\W\d]{2}", v) for v in sample(values))
+        and header_key(column) not in _REQUIRED
+        and not _is_category(values)
+    ]
+    if texts and table.ids is None:
+        table.notes.append(
+            f"No column of names was recognised. To use one of {quote_all(texts, 4)},"
+            " name it with `name_column`."
+        )
 
 
 def _name_rank(column: str) -> _NameRank | None:
@@ -79,6 +110,9 @@ def _name_rank(column: str) -> _NameRank | None:
         return _NameRank.STATION_NAME if said & _NAME else _NameRank.STATION
     if said & _NAME and not said & _NOT_A_STATION:
         return _NameRank.QUALIFIED_NAME
+    joined = {word.removesuffix("name") for word in said if word.endswith("name")}
+    if joined and not (said | joined) & _NOT_A_STATION:
+        return _NameRank.JOINED_NAME
     return next((rank for rank, names in _FALLBACKS.items() if header_key(column) in names), None)
 
 

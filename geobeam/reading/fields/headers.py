@@ -8,7 +8,8 @@ from itertools import islice
 from typing import Any
 
 from geobeam.errors import InputError
-from geobeam.reading.table import Table, quote, quote_all
+from geobeam.reading.remedies import by_option
+from geobeam.reading.table import ColumnName, Table, is_quoted_as, quote, quote_all
 
 _GLUED = re.compile(r"\b(lat|long?)(d|dd|deg|dec|m|min|s|sec|dir|hem|ns|ew|lon|long|lng|lat)\b")
 _BLANKS = {"", "-", "--", "–", "—", "?", "n/a", "#n/a", "na", "null", "none", "tbd", "unknown"}
@@ -55,24 +56,40 @@ def find_column(table: Table, names: Collection[str]) -> str | None:
     return None
 
 
-def named_column(table: Table, name: str, option: str) -> str:
-    """The column that the user named. `option` is how they did so, for the message."""
-    if name in table.columns:
-        return name
-    matches = [column for column in table.columns if words(column) == words(str(name))]
+def column_number(name: object) -> int | None:
+    """The number in 2, '2' or 'column 2'."""
+    match = re.fullmatch(r"\s*(?:column )?(\d{1,9})\s*", str(name), re.ASCII | re.IGNORECASE)
+    return int(match[1]) if match else None
+
+
+def named_column(table: Table, name: ColumnName, option: str) -> str:
+    """The column that the user named or numbered. A header such as '2020' wins over a number.
+
+    `option` is how they named it, for the message.
+    """
+    matches = []
+    if isinstance(name, str):
+        if name in table.columns:
+            return name
+        matches = [c for c in table.columns if is_quoted_as(c, name) or words(c) == words(name)]
+    numbered = table.numbered_columns or list(table.columns)
+    if not matches and 1 <= (number := column_number(name) or 0) <= len(numbered):
+        matches = [column for column in [numbered[number - 1]] if column in table.columns]
     if len(matches) != 1:
         raise InputError(
             f"{table.origin}: there is no column {quote(name)}."
-            f" Give {option} one of {table.list_columns()}."
+            f" Give {option} one of {table.list_columns()}, or a column's number from 1."
         )
     return matches[0]
 
 
-def only_candidate(table: Table, fits: Sequence[str], role: str, option: str) -> str | None:
+def only_candidate(
+    table: Table, fits: Sequence[str], role: str, option: str, other_remedy: str = ""
+) -> str | None:
     """The one column of `fits`, if any. Several are an error, unless their cells are the same."""
     if any(table.columns[other] != table.columns[fits[0]] for other in fits[1:]):
         raise InputError(
             f"{table.origin}: {len(fits)} columns could be the {role}: {quote_all(fits)}."
-            f" Choose one with {option}."
+            + by_option(f" Choose one with {option}{other_remedy}.", " Keep only one.")
         )
     return fits[0] if fits else None

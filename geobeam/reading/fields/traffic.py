@@ -8,7 +8,7 @@ import numpy as np
 from geobeam.arrays import Floats
 from geobeam.reading.fields.headers import named_column, only_candidate, sample, vocabulary, words
 from geobeam.reading.fields.numbers import read_numbers, values_by_mark
-from geobeam.reading.table import Table, quote, quote_all, rows_where
+from geobeam.reading.table import ColumnName, Table, quote, quote_all, rows_where
 
 MAX_TRAFFIC_MBPS = 1e12  # far above any real demand, and far below where sums overflow
 
@@ -33,15 +33,28 @@ _OTHER_UNITS = vocabulary(
     "hz khz mhz ghz kb mb gb tb gib mib bytes erlang erlangs percent pct share month day"
 )
 _NOT_AMOUNTS = vocabulary("id type class code rank year date unit units beam")
+_WEIGHTS = (  # how words start
+    *("pop", "pobl", "people", "person", "inhab", "habitant", "einwohner", "resident", "household"),
+    *("user", "subscriber", "customer", "student", "pupil", "passenger", "terminals", "weight"),
+)
 
 
-def choose_traffic_column(table: Table, asked: str | None) -> str | None:
+def counts_as_one(table: Table, asked: ColumnName | None) -> bool:
+    """Whether the user asked for no traffic column."""
+    return str(asked).lower() == "none" and asked is not None and asked not in table.columns
+
+
+def choose_traffic_column(table: Table, asked: ColumnName | None) -> str | None:
     """`traffic_mbps` itself, or else the only column that names traffic or a data rate."""
+    if counts_as_one(table, asked):
+        table.notes.append("Each station counts as 1.")
+        return None
     if asked is not None:
         return named_column(table, asked, "`traffic_column`")
     fits = [column for column in table.columns if _is_traffic(table, column)]
     ours = [column for column in fits if re.fullmatch(r"traffic_mbps( \(\d+\))?", column.lower())]
-    return only_candidate(table, ours or fits, "traffic", "`traffic_column`")
+    or_none = ", or count each station as 1 with `traffic_column='none'`"
+    return only_candidate(table, ours or fits, "traffic", "`traffic_column`", or_none)
 
 
 def _restore_unit(column: str) -> str:
@@ -134,9 +147,24 @@ def _mbps_per_unit(table: Table, unit: re.Match[str]) -> float:
 
 
 def warn_of_no_traffic(table: Table, used: set[str]) -> None:
-    """Say that stations count as 1, and suggest the numeric columns that are not `used`."""
-    numeric = [c for c, values in table.columns.items() if c not in used and _is_numeric(values)]
+    """Say that stations count as 1, and suggest the likeliest columns that are not `used`."""
+    amounts = [c for c, values in table.columns.items() if c not in used and _are_amounts(values)]
+    amounts.sort(key=lambda column: _likelihood(column, table.columns[column]), reverse=True)
     hint = (
-        f" To use one of {quote_all(numeric, 6)}, name it with `traffic_column`." if numeric else ""
+        f" To use one of {quote_all(amounts, 6)}, name it with `traffic_column`." if amounts else ""
     )
     table.warnings.append(f"there is no traffic column, so each station counts as 1.{hint}")
+
+
+def _are_amounts(values: list[Any]) -> bool:
+    """Whether the first cells could all be read as traffic."""
+    found = [values_by_mark(_IN_CELL.sub("", str(value)[:50])) for value in sample(values)]
+    return bool(found) and all(numbers and min(numbers.values()) >= 0 for numbers in found)
+
+
+def _likelihood(column: str, values: list[Any]) -> tuple[bool, bool, bool]:
+    """Headers that count people come first, and ids and flags last."""
+    said = set(words(column))
+    is_amount = not said & _NOT_AMOUNTS
+    weighs = any(word.startswith(_WEIGHTS) for word in said)
+    return is_amount and weighs, is_amount, not set(map(str, sample(values))) <= {"0", "1"}

@@ -10,6 +10,7 @@ from itertools import islice
 
 from geobeam.errors import InputError
 from geobeam.reading import limits
+from geobeam.reading.fields.numbers import values_by_mark
 from geobeam.reading.formats.header_row import HEADER_ROWS, as_table, find_header
 from geobeam.reading.positions.axis_headers import HeaderRank
 from geobeam.reading.table import Hints, Table
@@ -50,15 +51,18 @@ def _reader(text: str, separator: str, strict: bool = False) -> Iterator[list[st
 def _separator(head: str, hints: Hints) -> str:
     """The separator that reveals a header, or else gives most rows one width. A space is last."""
 
-    def merit(separator: str) -> tuple[bool, bool, int]:
+    def merit(separator: str) -> tuple[bool, bool, int, int]:
         first_rows = islice(_reader(head, separator), HEADER_ROWS)
         rows = [row[: limits.MAX_COLUMNS] for row in first_rows]
         top, rank = find_header(rows, hints)
         widths = Counter(len(row) for row in rows if len(row) > 1)
-        rows_like_header = widths[len(rows[top])] if rows else 0
+        rows_like_header = widths[len(rows[top])] if rows and top is not None else 0
+        if top is None:
+            rows_like_header = max(widths.values(), default=0)
         names_axes = rank is HeaderRank.BOTH_AXES and (separator != " " or rows_like_header > 1)
         splits_header = separator != " " and rows_like_header > 0
-        return names_axes, splits_header, rows_like_header
+        numbers = sum(bool(values_by_mark(cell)) for cell in rows[-1]) if rows else 0
+        return names_axes, splits_header, rows_like_header, numbers
 
     return max((mark for mark in _SEPARATORS if mark in head), key=merit, default=",")
 

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from geobeam.errors import InputError
+from geobeam.reading.remedies import by_option
 from geobeam.reading.table import quote_all
 
 _MARKS = {  # UTF-32 first: its little-endian mark begins with UTF-16's
@@ -27,14 +28,15 @@ _NOT_CYRILLIC = re.compile(r"[а-я][А-Я]|[A-Za-z][А-я]|[А-я][A-Za-z]|[^\0
 
 def decode(data: bytes, origin: str, encoding: str | None) -> tuple[str, list[str]]:
     """The text, and a warning if its encoding had to be guessed."""
+    if encoding and data.startswith(codecs.BOM_UTF8) and not _decodes(data, "utf-8"):
+        data = data.removeprefix(codecs.BOM_UTF8)  # the mark is wrong, so the user's word counts
     encoding, warnings = choose_encoding(data, origin, encoding)
     try:
         text = data.decode(encoding, "replace" if warnings else "strict")
     except (LookupError, ValueError) as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"{origin}, line {line}: this is not {encoding} text. Save the file as UTF-8,"
-            " or name a station list's encoding with `encoding`."
+            f"{origin}, line {line}: this is not {encoding} text. {encoding_advice()}"
         ) from None
     return text.lstrip("\ufeff").rstrip("\x1a"), warnings  # DOS ends a file with Ctrl-Z
 
@@ -58,9 +60,12 @@ def choose_encoding(data: bytes, origin: str, encoding: str | None) -> tuple[str
     examples = sorted(dict.fromkeys(words), key=lambda word: not word.isalpha())[:3]
     return guess, [
         f"the text is not UTF-8, and was read as {guess}, which gives {quote_all(examples)}."
-        " If that is wrong, save the file as UTF-8, or name a station list's encoding with"
-        " `encoding`."
+        f" Is that wrong? {encoding_advice()}"
     ]
+
+
+def encoding_advice() -> str:
+    return f"Save the file as UTF-8{by_option(', or name its encoding with `encoding`')}."
 
 
 def is_encoding(name: str) -> bool:

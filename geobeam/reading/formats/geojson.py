@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from geobeam.arrays import Floats
@@ -26,6 +27,7 @@ _OPENING = re.compile(
 )
 _BETWEEN = re.compile(rf"[\s\x1e,;)]*+{_COMMENTS}", re.DOTALL)
 _ESCAPES = re.compile(r"\\\\|\\ud[89ab]..\\ud[c-f]..|(\\ud[89a-f]..)", re.IGNORECASE)
+_KEY_OR_BRACE = re.compile(r'[{}]|("(?:[^"\\]|\\.)*+")(\s*:\s*)?', re.DOTALL)
 _GEOMETRY_TYPES = vocabulary(
     "point multipoint linestring multilinestring polygon multipolygon geometrycollection"
 )
@@ -60,7 +62,10 @@ def _documents(text: str, origin: str) -> Iterator[Any]:
         if len(members) < len(pairs):
             for key, value in pairs:
                 if value is not members[key] and value != members[key]:
-                    raise InputError(f"{origin}: an object has {quote(key)} twice. Keep one.")
+                    line = _line_of_repeat(text, key)
+                    raise InputError(
+                        f"{origin}, line {line}: an object has {quote(key)} twice. Keep one."
+                    )
         return members
 
     if "\\ud" in text or "\\uD" in text:  # half a surrogate pair could never be written again
@@ -89,6 +94,23 @@ def _documents(text: str, origin: str) -> Iterator[Any]:
         if is_script and not re.search(r"coordinates|lat", text[position:]):
             return  # the rest is code, with no more stations in it
         is_script = False
+
+
+def _line_of_repeat(text: str, key: str) -> int:
+    """The first line on which an object gives `key` a second, different value."""
+    decoder = json.JSONDecoder(strict=False)
+    objects: list[list[Any]] = [[]]  # the key's values in each object that is still open
+    with suppress(ValueError, IndexError, RecursionError):
+        for token in _KEY_OR_BRACE.finditer(text, _end_of(_OPENING, text, 0)):
+            if token[0] == "{":
+                objects.append([])
+            elif token[0] == "}":
+                objects.pop()
+            elif token[2] and decoder.decode(token[1]) == key:
+                objects[-1].append(decoder.raw_decode(text, token.end())[0])
+                if len(objects[-1]) > 1 and objects[-1][0] != objects[-1][-1]:
+                    return text.count("\n", 0, token.start()) + 1
+    return 1
 
 
 def _end_of(pattern: re.Pattern[str], text: str, position: int) -> int:

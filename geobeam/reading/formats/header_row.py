@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from geobeam.errors import counted, first_few
+from geobeam.errors import InputError, counted, first_few
 from geobeam.reading import limits
 from geobeam.reading.fields.angles import split_pair
-from geobeam.reading.fields.headers import vocabulary, words
+from geobeam.reading.fields.headers import column_number, is_blank, vocabulary, words
 from geobeam.reading.fields.traffic import RATE_UNIT
 from geobeam.reading.positions.axis_headers import (
     DEGREES,
@@ -30,11 +31,22 @@ Row = Sequence[Any]
 _PARTS = DEGREES | MINUTES | SECONDS | DIRECTION | vocabulary("n e w decimal")
 _REMARK = re.compile(r"[#*†‡©]|//|\(\d\)|(?:foot)?notes?\b|sources?\b", re.IGNORECASE)
 _STARTS_NUMBER = re.compile(r"[-+−(NSEW\s]*\d")
+_VALUE = re.compile(r"[-+−(NSEW\s]*\.?\d[-+−\d\s.,:;°º'′’\"″”()NSEWdmse]*")
 _TOTAL = re.compile(r"(?:grand )?totals?:?|sum|summe|gesamt", re.IGNORECASE)
 
 
-def find_header(rows: Sequence[Row], hints: Hints) -> tuple[int, HeaderRank]:
-    """The index of the header row, and how surely it is the header."""
+@dataclass(frozen=True)
+class Unknown:
+    """A cell that has a value, which the file does not give."""
+
+    why: str
+
+    def __str__(self) -> str:
+        return "?"
+
+
+def find_header(rows: Sequence[Row], hints: Hints) -> tuple[int | None, HeaderRank]:
+    """The index of the header row, or None if there is none, and how surely it is the header."""
     heads = [[_text(cell) for cell in row] for row in rows[:HEADER_ROWS]]
     widths = [sum(map(bool, cells)) for cells in heads]
     if not any(widths):
@@ -50,14 +62,57 @@ def find_header(rows: Sequence[Row], hints: Hints) -> tuple[int, HeaderRank]:
         if rank is HeaderRank.BOTH_AXES
         or (rank is HeaderRank.ONE_COLUMN and i < first_data and widths[i] >= usual_width)
     ]
+    numbered = _numbered_columns(hints)
+    if numbered and (placed := _first_with_numbers(heads, numbered)) is not None:
+        fits = [i for i in fits if i < placed]
     if not fits:
-        return next(
-            i for i, width in enumerate(widths) if width >= usual_width
-        ), HeaderRank.NO_POSITION
+        return _unrecognised_header(heads, numbered, usual_width), HeaderRank.NO_POSITION
     best = max(
         fits, key=lambda i: (ranks[i], min(widths[i], usual_width), not _REMARK.match(heads[i][0]))
     )
     return best, ranks[best]
+
+
+def _numbered_columns(hints: Hints) -> list[int]:
+    """The indices of the coordinate columns that the user gave by number."""
+    numbers = map(column_number, (hints.lat_column, hints.lon_column))
+    return [number - 1 for number in numbers if number]
+
+
+def _is_value(text: str) -> bool:
+    return bool(_VALUE.fullmatch(text) or WKT.match(text))
+
+
+def _first_with_numbers(heads: list[list[str]], columns: list[int]) -> int | None:
+    """The first row that has a number, or a position, in each of these columns."""
+    for index, cells in enumerate(heads):
+        if all(column < len(cells) and _is_value(cells[column]) for column in columns):
+            return index
+    return None
+
+
+def _unrecognised_header(heads: list[list[str]], numbered: list[int], width: int) -> int | None:
+    """The widest row that has words where the rows below have numbers, if there is one."""
+    filled = [index for index, cells in enumerate(heads) if any(cells)]
+    labels = [cell for cell in heads[filled[0]] if cell]
+    if len(labels) > 1 and labels == [str(number) for number in range(len(labels))]:
+        return filled[0]  # as pandas labels columns that have no names
+    counts = Counter(c for cells in heads for c, cell in enumerate(cells) if _is_value(cell))
+    numeric = [column for column, count in counts.items() if 2 * count >= len(filled)]
+    numbered = [column for column in numbered if counts[column]]
+    if not (columns := numbered or numeric):
+        return next(index for index in filled if sum(map(bool, heads[index])) >= width)
+
+    def is_header(cells: list[str]) -> bool:
+        above = [cells[column] if column < len(cells) else "" for column in columns]
+        are_words = [not (is_blank(c) or c == r"\N" or _is_value(c)) for c in above]
+        if any(map(WKT.match, cells)) or sum(map(bool, cells)) < min(width, 2):
+            return False
+        return all(are_words) if numbered else any(are_words)
+
+    first = _first_with_numbers(heads, columns)
+    fits = [index for index, cells in enumerate(heads[:first]) if is_header(cells)]
+    return max(fits, key=lambda index: sum(map(bool, heads[index])), default=None)
 
 
 def as_table(rows: Sequence[Row], origin: str, hints: Hints, *, ragged_is_fault: bool) -> Table:
@@ -66,8 +121,16 @@ def as_table(rows: Sequence[Row], origin: str, hints: Hints, *, ragged_is_fault:
     Cells beyond the header's last are a fault if `ragged_is_fault`, and else unnamed columns.
     """
     top, _ = find_header(rows, hints)
-    headers, start = _headers(rows, top)
-    body, remarks = _body(rows, start, rows[top] if rows else ())
+    if top is None:
+        body, remarks = _body_without_header(rows)
+        lengths = Counter(len(rows[index]) for index in body[:HEADER_ROWS])
+        headers = [""] * max(lengths, key=lambda length: (lengths[length], length), default=0)
+    else:
+        headers, start = _headers(rows, top)
+        body, remarks = _body(rows, start, rows[top] if rows else ())
+        for cell in rows[top] if rows else ():
+            if isinstance(cell, Unknown):
+                raise InputError(f"{origin}: in its header, {cell.why}")
     width = len(headers) if ragged_is_fault else max([len(headers), *(len(rows[i]) for i in body)])
     limits.check_size(origin, len(body), width)
     table = Table(origin, [index + 1 for index in body], "row")
@@ -75,7 +138,8 @@ def as_table(rows: Sequence[Row], origin: str, hints: Hints, *, ragged_is_fault:
     for row, found in enumerate(cells):
         if len(found) != width:
             if any(map(_text, found[width:])):
-                problem = f"it has {len(found)} cells, but the header has {width}."
+                usual = "other rows have" if top is None else "the header has"
+                problem = f"it has {len(found)} cells, but {usual} {width}."
                 table.fault(row, problem + " Put quotes around a value that holds the separator.")
             cells[row] = [*found[:width], *[""] * (width - len(found))]
     headers += [""] * (width - len(headers))
@@ -84,14 +148,34 @@ def as_table(rows: Sequence[Row], origin: str, hints: Hints, *, ragged_is_fault:
         values = [row[index] for row in cells]
         if headers[index] or values.count("") < len(values):
             table.columns[name] = values
-    if top:
+    table.numbered_columns = names
+    if top is None:
+        table.notes.append("There is no header row.")
+    elif top:
         table.notes.append(f"The header is in row {top + 1}.")
+        _warn_of_rows_above(table, rows[:top], [rows[index] for index in body[:1]])
     if remarks:
         numbers = first_few(f"row {index + 1}" for index in remarks)
         table.notes.append(
             f"Skipped {counted(len(remarks), 'row')} of remarks or totals: {numbers}."
         )
     return table
+
+
+def _warn_of_rows_above(table: Table, above: Sequence[Row], first_rows: list[Row]) -> None:
+    """Sorting a list with its header leaves stations above it."""
+    for first in first_rows:
+        kinds = [_is_value(_text(cell)) for cell in first]
+        like_data = [
+            f"row {index + 1}"
+            for index, row in enumerate(above)
+            if sum(kinds) > 1 and [_is_value(_text(cell)) for cell in row] == kinds
+        ]
+        if like_data:
+            table.warnings.append(
+                f"rows above the header are not read, though these look like data:"
+                f" {first_few(like_data)}. To read them, move the header to the top."
+            )
 
 
 def _text(cell: Any) -> str:
@@ -144,6 +228,14 @@ def _body(rows: Sequence[Row], start: int, header: Row) -> tuple[list[int], list
     return body, remarks
 
 
+def _body_without_header(rows: Sequence[Row]) -> tuple[list[int], list[int]]:
+    """As `_body`. The rows before the first that has two cells are titles."""
+    start = next((i for i, row in enumerate(rows) if len(row) - row.count("") > 1), 0)
+    titles = [index for index in range(start) if any(rows[index])]
+    body, remarks = _body(rows, start, [None] * len(rows[start]))
+    return body, titles + remarks
+
+
 def _is_footnote(row: Row, above: Row, width: int) -> bool:
     """Whether a closing row is blank, a total or prose, as opposed to a damaged station."""
     if row.count("") == len(row) or _TOTAL.fullmatch(str(row[0])):
@@ -161,4 +253,5 @@ def _count_numbers(row: Row) -> int:
     """How many cells start like a number or a coordinate. One with a whole position counts more."""
     texts = [str(cell)[:100] for cell in row]
     whole = sum(bool(WKT.match(t) or (_STARTS_NUMBER.match(t) and _is_pair(t))) for t in texts)
-    return 2 * whole + sum(bool(_STARTS_NUMBER.match(text)) for text in texts)
+    unknown = sum(isinstance(cell, Unknown) for cell in row)
+    return 2 * whole + unknown + sum(bool(_STARTS_NUMBER.match(text)) for text in texts)

@@ -4,13 +4,14 @@ import struct
 import tempfile
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from geobeam.errors import InputError
 from geobeam.reading import limits
 from geobeam.reading.fields.json_values import json_column
-from geobeam.reading.formats.encoding import choose_encoding, is_encoding
+from geobeam.reading.formats.encoding import choose_encoding, encoding_advice, is_encoding
 from geobeam.reading.positions.from_geometry import from_wkb
 from geobeam.reading.table import Hints, Table, unique_headers
 
@@ -18,6 +19,7 @@ SIGNATURE = struct.pack(">i20x", 9994)  # no other GDAL driver claims a file tha
 
 _INDEX_HEADER_BYTES = 100
 _INDEX_ENTRY = struct.Struct(">II")  # a shape's offset and length, in words of two bytes
+_FIELD_BYTES, _FIELD_TYPE, _FIELD_DECIMALS = 32, 11, 17  # a .dbf field's entry, and offsets in it
 
 Sidecar = Callable[[str], bytes | None]
 """Gives the file of the same name with another suffix."""
@@ -35,6 +37,7 @@ def read_shapefile(data: bytes, sidecar: Sidecar, origin: str, hints: Hints) -> 
             " Keep a Shapefile's .shp, .shx, .dbf and .prj files together."
         )
     count = _check_sizes(data, index, records, origin)
+    records, whole_fields = _whole_numbers_as_text(records)
     meta, blobs, fields = _read_with_gdal({".shp": data, ".shx": index, ".dbf": records}, origin)
     limits.check_size(origin, count, len(fields))
     table = Table(origin, range(1, len(blobs) + 1))
@@ -43,7 +46,11 @@ def read_shapefile(data: bytes, sidecar: Sidecar, origin: str, hints: Hints) -> 
     headers, *columns = _decode(
         table, columns, hints.encoding or _declared_encoding(sidecar, records)
     )
-    for name, values in zip(unique_headers(headers), columns, strict=True):
+    for field, (name, values) in enumerate(zip(unique_headers(headers), columns, strict=True)):
+        if field in whole_fields:
+            values = list(map(_whole_number, values))
+        elif meta["dtypes"][field] == "bool":  # with a null, these come as floats too
+            values = [None if value != value else bool(value) for value in values]
         table.columns[name] = json_column(values, origin)
     if projection := read_projection(sidecar):
         table.crs = projection
@@ -73,6 +80,32 @@ def _check_sizes(data: bytes, index: bytes, records: bytes, origin: str) -> int:
     entries = index[_INDEX_HEADER_BYTES:][: count * _INDEX_ENTRY.size]
     limits.check_unpacked(origin, 2 * sum(words for _, words in _INDEX_ENTRY.iter_unpack(entries)))
     return count
+
+
+def _whole_numbers_as_text(records: bytes) -> tuple[bytes, set[int]]:
+    """The .dbf file with its integer fields declared as text, and the indices of those fields.
+
+    They would otherwise come as floats if they are wide or have a null, and long ids lose digits.
+    """
+    header = bytearray(records[: int.from_bytes(records[8:10], "little")])
+    fields = set()
+    for field, start in enumerate(
+        range(_FIELD_BYTES, len(header) - _FIELD_BYTES + 1, _FIELD_BYTES)
+    ):
+        if header[start] == ord("\r"):  # the end of the fields
+            break
+        if header[start + _FIELD_TYPE] == ord("N") and not header[start + _FIELD_DECIMALS]:
+            header[start + _FIELD_TYPE] = ord("C")
+            fields.add(field)
+    return bytes(header) + records[len(header) :], fields
+
+
+def _whole_number(text: str | None) -> int | float | str | None:
+    """Stars mark a null. A value that is no integer after all is kept as it is."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text or "")
+    return (text or "").strip("* ") or None
 
 
 def _read_with_gdal(files: dict[str, bytes], origin: str) -> tuple[Any, Any, Any]:
@@ -115,7 +148,6 @@ def _decode(table: Table, columns: list[list[Any]], encoding: str | None) -> lis
     columns = [[recode(v) if isinstance(v, str) else v for v in column] for column in columns]
     if not table.warnings and "\ufffd" in foreign.decode(encoding, "replace"):
         table.warnings.append(
-            f"some text is not {encoding}, and shows as \ufffd. Export the layer as UTF-8,"
-            " or name a station list's encoding with `encoding`."
+            f"some text is not {encoding}, and shows as \ufffd. {encoding_advice()}"
         )
     return columns

@@ -1,5 +1,6 @@
 """Any supported source to one table. Content decides the format, not the file's name."""
 
+import codecs
 import os
 import re
 import stat
@@ -14,30 +15,32 @@ from geobeam.paths import as_path
 from geobeam.reading import limits
 from geobeam.reading.fields.headers import find_column
 from geobeam.reading.fields.own_layers import own_layer
-from geobeam.reading.formats import geojson, geopackage, shapefile
+from geobeam.reading.formats import geojson, geopackage, parquet, shapefile
 from geobeam.reading.formats.archives import Archive, gunzip
 from geobeam.reading.formats.dataframe import read_frame
 from geobeam.reading.formats.delimited import read_delimited
 from geobeam.reading.formats.encoding import decode
 from geobeam.reading.formats.kml import kml_layers
 from geobeam.reading.formats.shapefile import Sidecar
-from geobeam.reading.formats.xlsx import workbook_layers
+from geobeam.reading.formats.workbooks import other_formats
+from geobeam.reading.formats.workbooks.xlsx import xlsx_layers
 from geobeam.reading.grids import rasters, xyz
 from geobeam.reading.positions.locate import has_positions
-from geobeam.reading.table import Hints, Layers, Source, Table, quote, quote_all
+from geobeam.reading.remedies import by_option
+from geobeam.reading.table import Hints, Layers, Source, Table, is_quoted_as, quote, quote_all
 
-_FORMATS = "GeoJSON, CSV, XLSX, GeoPackage, Shapefile or KML"
+_FORMATS = "GeoJSON, CSV, XLSX, GeoPackage, Shapefile, KML, Parquet or GeoTIFF"
 _JSON_SUFFIXES = (".geojson", ".json", ".js", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
-_PACKED_SUFFIXES = (
-    *(*_JSON_SUFFIXES, ".shp", ".gpkg", ".kml", ".csv", ".tsv", ".xlsx"),
+_PACKED_SUFFIXES = (*_JSON_SUFFIXES, ".shp", ".gpkg", ".kml", ".csv", ".tsv", ".xlsx")
+# These are as often a preview or the metadata of a list that is in the same archive.
+_LESSER_PACKED_SUFFIXES = (
     *(".tif", ".tiff", ".asc", ".xyz"),
+    *(".ods", ".xls", ".xlsb", ".parquet", ".geoparquet"),
 )
 _HEAD_BYTES = 2**16
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF": "a PDF document",
-    b"PAR1": "a Parquet file",
     b"version https://git-lfs": "a Git LFS pointer, not the data",
 }
 
@@ -60,8 +63,10 @@ def read_table(
         raise InputError(
             f"expected a path, GeoDataFrame or DataFrame, not {type(source).__name__}."
         )
-    path = _main_file(source)
-    hints = hints or Hints()
+    name, layer = _split_off_layer(os.fsdecode(source))
+    path, hints = _main_file(name), hints or Hints()
+    if layer is not None:
+        hints = replace(hints, layer=layer)
     read: list[Path] = [path]
     with ExitStack() as stack:
         file = _File(_read_head(path), str(path), path.name, partial(_sidecar, path, read))
@@ -70,6 +75,7 @@ def read_table(
         )
         table = _choose_layer(layers, str(path), hints, preferred_layer)
     table.sources = tuple(file.absolute() for file in read)
+    table.numbered_columns = table.numbered_columns or list(table.columns)
     give_warnings(table)
     return table
 
@@ -80,9 +86,17 @@ def give_warnings(table: Table) -> None:
         warn(f"{table.origin}: {table.warnings.pop(0)}")
 
 
-def _main_file(source: str | os.PathLike[str]) -> Path:
-    """The path to read: the .shp file, if `source` is one of its companions."""
-    name = os.fsdecode(source)
+def _split_off_layer(name: str) -> tuple[str, str | None]:
+    """The file and the layer in 'beams.xlsx#Ka'. A file that really has such a name wins."""
+    if not os.path.lexists(as_path(name)):
+        for mark in re.finditer("#", name):
+            if os.path.isfile(as_path(name[: mark.start()])):  # noqa: PTH113
+                return name[: mark.start()], name[mark.end() :]
+    return name, None
+
+
+def _main_file(name: str) -> Path:
+    """The path to read: the .shp file, if `name` is one of its companions."""
     if re.match(r"[a-zA-Z][\w+]+:/|/vsi", name) and not os.path.lexists(name):
         raise InputError(f"{name}: only local files are read. Download it first.")
     path = as_path(name)
@@ -167,6 +181,10 @@ def _layers(file: _File, hints: Hints, stack: ExitStack) -> Layers:
         return geopackage.geopackage_layers(data, file.sidecar(file.suffix + "-wal"), origin, stack)
     if data.startswith(shapefile.SIGNATURE):
         return {file.stem: partial(shapefile.read_shapefile, data, file.sidecar, origin, hints)}
+    if data.startswith(parquet.SIGNATURE) and b"\0" in data[-8:] + data[:1000]:
+        return {file.stem: partial(parquet.read_parquet, data, origin)}
+    if data.startswith(other_formats.XLS_SIGNATURE):
+        return other_formats.calamine_layers(data, ".xls", origin, hints)
     if layers := _grid_layers(file, data, hints):
         return layers
     for signature, kind in _OTHER_FORMATS.items():
@@ -206,6 +224,10 @@ def _text_layers(file: _File, hints: Hints) -> Layers:
         raise InputError(f"{file.origin}: the file is empty, so it has no stations.")
     if re.search(r"[\x01-\x08]", text[:4096]):
         raise InputError(f"{file.origin}: this is not {_FORMATS}, or it is damaged.")
+    if file.data.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        plain = replace(file, data=text.encode(errors="replace"))
+        if grids := _grid_layers(plain, plain.data, hints):
+            return grids
     layers: Layers
     if re.match(r"\s*<[?!\w]", text):
         layers = kml_layers(text, file.origin, hints)
@@ -228,17 +250,38 @@ def _seems_a_table(text: str) -> bool:
 
 def _archive_layers(file: _File, hints: Hints, stack: ExitStack) -> Layers:
     archive = Archive(file.data, file.origin)
+    if suffix := other_formats.kind_of_archive(archive):
+        archive.verify()
+        return other_formats.calamine_layers(file.data, suffix, file.origin, hints)
     if "[Content_Types].xml" in archive.names:
         archive.verify()
-        return workbook_layers(file.data, file.origin, hints)
+        return xlsx_layers(file.data, archive, file.origin, hints)
     names = [name for name in archive.names if name.lower().endswith(_PACKED_SUFFIXES)]
     names = names or [name for name in archive.names if name.lower().endswith(".txt")]
-    if file.packed or not names:
+    lesser = [name for name in archive.names if name.lower().endswith(_LESSER_PACKED_SUFFIXES)]
+    if file.packed or not (names or lesser):
         raise InputError(
             f"{file.origin}: the archive holds {quote_all(archive.names, 5)}, and nothing to read."
             f" Give {_FORMATS}, zipped at most once."
         )
-    limits.check_layers(file.origin, len(names))
+    limits.check_layers(file.origin, len(names) + len(lesser))
+    member_layers = partial(_member_layers, file, archive, hints, stack)
+    if not lesser:
+        return member_layers(names)
+    if hints.layer is not None:
+        layers = member_layers(names)
+        return layers if hints.layer in layers else layers | member_layers(lesser)
+    with suppress(InputError):  # such as from a README that is no table
+        layers = member_layers(names)
+        if any(_content(read(), hints) for read in layers.values()):
+            warn(f"{file.origin}: {quote_all(lesser, 5)} in it was not read.")
+            return layers
+    return member_layers(lesser)
+
+
+def _member_layers(
+    file: _File, archive: Archive, hints: Hints, stack: ExitStack, names: list[str]
+) -> Layers:
     layers: Layers = {}
     unpacked_bytes = archive.unpacked_bytes
     for name in names:
@@ -255,7 +298,11 @@ def _archive_layers(file: _File, hints: Hints, stack: ExitStack) -> Layers:
 def _choose_layer(layers: Layers, origin: str, hints: Hints, preferred: str | None) -> Table:
     limits.check_layers(origin, len(layers))
     wanted = hints.layer if hints.layer is not None else preferred
-    matches = [name for name in layers if name.casefold() == str(wanted).casefold()]
+    matches = [
+        name
+        for name in layers
+        if name.casefold() == str(wanted).casefold() or is_quoted_as(name, str(wanted))
+    ]
     if wanted is not None and matches:
         return layers[wanted if wanted in layers else matches[0]]()
     if not layers:
@@ -263,7 +310,7 @@ def _choose_layer(layers: Layers, origin: str, hints: Hints, preferred: str | No
     if hints.layer is not None:
         raise InputError(
             f"{origin}: there is no layer {quote(hints.layer)}."
-            f" Give `layer` one of {quote_all(layers)}."
+            f" It has {quote_all(layers)}. {_layer_advice(origin, next(iter(layers)))}"
         )
     if len(layers) == 1:
         return next(iter(layers.values()))()
@@ -284,7 +331,7 @@ def _choose_layer(layers: Layers, origin: str, hints: Hints, preferred: str | No
         count = "none" if max(ranks.values()) is _Content.NO_POSITIONS else len(fits)
         raise InputError(
             f"{origin}: {count} of its layers or sheets have positions: {quote_all(fits)}."
-            " Save one by itself, or choose a station list's layer with `layer`."
+            f" {_layer_advice(origin, fits[0])}"
         )
     if areas:
         return _with_areas(best, areas, origin)
@@ -292,12 +339,16 @@ def _choose_layer(layers: Layers, origin: str, hints: Hints, preferred: str | No
     return best
 
 
+def _layer_advice(origin: str, example: str) -> str:
+    in_path = f"Choose one after the file's name, as in {f'{origin}#{example}'!r}."
+    return by_option("Choose one with `layer`.", in_path)
+
+
 def _with_areas(stations: Table, areas: Table, origin: str) -> Table:
     """A plan's stations, with its areas to be read beside them."""
     if stations.geometry is None or stations.crs != areas.crs:
         raise InputError(
-            f"{origin}: its stations and its areas are not in the same CRS."
-            " Save both in one, or choose one of them with `layer`."
+            f"{origin}: its stations and its areas are not in the same CRS. Save both in one CRS."
         )
     stations.notes.insert(0, "The plan's stations and areas were read together.")
     return replace(stations, origin=origin, areas_layer=areas)

@@ -23,6 +23,7 @@ _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _CHUNK_BYTES = 2**22
 _FEWEST_CELLS = 4
 _FEWEST_CELLS_UNDER_HEADER = 100  # or a few stations with heights might pass for a grid
+_FINEST_STEP, _LARGEST_COORDINATE = 1e-7, 1e10  # so that a cell's index fits an integer
 _ROUNDING = 0.1  # how far a cell may be from its place on the grid, in cells
 
 
@@ -34,7 +35,7 @@ class XyzStart:
     first: Floats
     """(2,): x and y of the first cell's centre."""
     step: Floats
-    """(2,): a cell's width and height."""
+    """(2,): from one cell to the next, along a row and down a column."""
 
 
 def recognise_xyz(head: bytes, name: str, *, is_whole: bool) -> XyzStart | None:
@@ -46,14 +47,16 @@ def recognise_xyz(head: bytes, name: str, *, is_whole: bool) -> XyzStart | None:
     if cells is None or len(cells) < (_FEWEST_CELLS if plain else _FEWEST_CELLS_UNDER_HEADER):
         return None
     xy = cells[:, :2]
-    if not np.isfinite(xy).all() or np.abs(xy).max() > 1e12:
+    if not np.isfinite(xy).all() or np.abs(xy).max() > _LARGEST_COORDINATE:
         return None
     along_one_axis = (np.diff(xy, axis=0) == 0).sum(axis=1) == 1
     steps = [_step(np.unique(axis)) for axis in xy.T]
     if along_one_axis.mean() < 0.5 or np.isnan(steps).any():
         return None
     # The first lines of a wide grid are all in one row: its cells are then taken as square.
-    return XyzStart(has_header, xy[0], np.array([s or max(steps) for s in steps]))
+    step = np.array([size or max(steps) for size in steps])
+    step[1] *= 1 if xy[-1, 1] > xy[0, 1] else -1
+    return XyzStart(has_header, xy[0], step)
 
 
 def _step(values: Floats) -> float:
@@ -61,6 +64,8 @@ def _step(values: Floats) -> float:
     gaps = np.diff(values)
     if not len(gaps):
         return 0.0
+    if gaps.min() < _FINEST_STEP:
+        return np.nan
     steps = gaps / gaps[gaps < 1.5 * gaps.min()].mean()
     if np.mean(np.abs(steps - steps.round()) < _ROUNDING) < 0.9:
         return np.nan
@@ -80,7 +85,7 @@ def _numbers(lines: list[bytes]) -> Floats | None:
 def read_xyz(content: Path | bytes, start: XyzStart, origin: str, projection: str | None) -> Table:
     (left, top), (width, height) = start.first - start.step / 2, start.step
     transform = (float(width), 0.0, float(left), 0.0, float(height), float(top))
-    grid = Grid(transform, 1, 1, partial(_cells, content, start, origin))
+    grid = Grid(transform, 0, 0, partial(_cells, content, start, origin))
     table = Table(origin, (), "cell", crs=projection, grid=grid)
     table.notes.append("Each line was read as a cell of a grid: x or longitude, y, and a value.")
     return table
@@ -109,7 +114,9 @@ def _cells(content: Path | bytes, start: XyzStart, origin: str) -> Iterator[Cell
 
 def _placed_numbers(lines: list[bytes]) -> Floats | None:
     cells = _numbers(lines)
-    return cells if cells is not None and (np.abs(cells[:, :2]) < 1e12).all() else None
+    return (
+        cells if cells is not None and (np.abs(cells[:, :2]) < _LARGEST_COORDINATE).all() else None
+    )
 
 
 def _first_bad_line(lines: list[bytes]) -> int:

@@ -33,6 +33,7 @@ from geobeam.reading.layouts.colours import stated_colour
 from geobeam.reading.layouts.edits import StoredBeam
 from geobeam.reading.layouts.rows import read_beams
 from geobeam.reading.positions.locate import locate
+from geobeam.reading.remedies import without_options
 from geobeam.reading.table import DataFrameLike, Hints
 
 _MOST_WARNINGS = 10
@@ -128,6 +129,7 @@ LayoutSource: TypeAlias = str | os.PathLike[str] | PlanData | DataFrameLike | Gi
 """Where beams can come from: a file, a plan folder, a plan or a data frame."""
 
 
+@without_options()
 def read_layout(source: LayoutSource) -> GivenLayout:
     """The beams of a `Plan`, a plan folder, a file or a data frame, in their numbers' order."""
     if isinstance(source, GivenLayout):
@@ -225,7 +227,12 @@ def _beam_spec(
     if diameter_deg is None and len(settings.diameters_deg) == 1:
         diameter_deg = settings.diameters_deg[0]
     if diameter_deg is None or not MIN_DIAMETER_DEG <= diameter_deg <= MAX_DIAMETER_DEG:
-        raise InputError(f"{beam.label}: its width is unknown. Give it in a column diameter_deg.")
+        widest_deg = settings.diameters_deg[-1]
+        one_width = f", or give all beams one width, as in `diameters_deg={widest_deg}`"
+        raise InputError(
+            f"{beam.label}: its width is unknown. Give it in a column diameter_deg"
+            f"{one_width if diameter_deg is None else ''}."
+        )
     size: dict[str, Any] = {"diameter_deg": diameter_deg, "reflector": beam.reflector}
     size |= stated_colour(beam, settings.payload)
     x, y = reading.centre_deg.tolist()

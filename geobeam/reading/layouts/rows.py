@@ -45,7 +45,7 @@ def read_beams(table: Table) -> list[StoredBeam]:
     columns = {role: find_column(table, names) for role, names in _SPELLINGS.items()}
     places, shapes = _read_places(table, columns)
     if not columns["diameter"]:
-        _refuse_other_sizes(table)
+        _warn_of_other_sizes(table)
     values = {role: _read_column(table, role, columns[role]) for role in _RANGES}
     numbers = _read_beam_numbers(table, columns["beam"])
     beams = []
@@ -69,6 +69,7 @@ def read_beams(table: Table) -> list[StoredBeam]:
             beams.append(beam)
         elif any(cell.values()):  # else it is a blank row or a footnote
             table.fault(row, "it has no position. Give center_lon and center_lat.")
+    table.fault_unknown_cells(columns.values())
     table.raise_faults()
     if not beams:
         raise InputError(
@@ -141,13 +142,13 @@ def _read_beam_numbers(table: Table, column: str | None) -> list[int | None]:
     return [int(value) if value >= 1 and value % 1 == 0 else None for value in values]
 
 
-def _refuse_other_sizes(table: Table) -> None:
-    """Refuse a column such as 'radius_km', or the mission's diameter would silently replace it."""
+def _warn_of_other_sizes(table: Table) -> None:
+    """A column such as 'radius_km' must not be replaced by the mission's diameter in silence."""
     sizes = {"diameter", "diam", "radius", "width", "beamwidth", "size"}
     if found := [name for name in table.columns if sizes & set(words(name))]:
-        raise InputError(
-            f"{table.origin}: {quote_all(found)} cannot be used. Give each beam's whole width, in"
-            " degrees as the satellite sees it, in a column diameter_deg."
+        table.warnings.append(
+            f"{quote_all(found)} is not used. Only a column diameter_deg gives a beam's whole"
+            " width, in degrees as the satellite sees it."
         )
 
 

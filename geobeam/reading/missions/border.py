@@ -18,6 +18,7 @@ from geobeam.reading.formats.sources import give_warnings, read_table
 from geobeam.reading.missions.service_areas import split_shapes
 from geobeam.reading.positions.from_geometry import simple_parts
 from geobeam.reading.positions.locate import has_positions, locate
+from geobeam.reading.remedies import without_options
 from geobeam.reading.table import Source, Table, quote
 
 _Rows = TypeVar("_Rows", Stations, ServiceAreas)
@@ -34,6 +35,7 @@ class Border:
     sources: tuple[Path, ...]
 
     @classmethod
+    @without_options()
     def read(cls, source: Source) -> Self:
         table = read_table(source)
         table = table.areas_layer or table

@@ -1,7 +1,6 @@
 """A grid as stations: its cells, merged into blocks that are much narrower than a beam."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,7 +53,7 @@ def read_cells(
         lat_deg=lat_deg,
         traffic_mbps=blocks.totals,
         required=np.zeros(len(blocks), np.bool_),
-        grid=placed.in_blocks(blocks.size),
+        grid=placed.in_blocks(blocks.size, first_column=int(blocks.keys[0].min())),
     )
 
 
@@ -70,7 +69,7 @@ class _PlacedGrid:
     def of(cls, table: Table, grid: Grid, asked: "CrsLike | None") -> "_PlacedGrid":
         crs = choose_crs(table, table.crs, asked)
         a, b, c, d, e, f = grid.transform
-        column, row = grid.width / 2, grid.height / 2
+        column, row = (grid.width or 1) / 2, (grid.height or 1) / 2
         x, y = a * column + b * row + c, d * column + e * row + f
         if not (crs and crs.is_projected) and (abs(x) > 360 or abs(y) > 90):
             raise InputError(
@@ -92,9 +91,10 @@ class _PlacedGrid:
             )
         return placed
 
-    def in_blocks(self, size: tuple[int, int]) -> CellGrid:
+    def in_blocks(self, size: tuple[int, int], first_column: int = 0) -> CellGrid:
         a, b, c, d, e, f = self.grid.transform
         across, down = size
+        c, f = c + a * across * first_column, f + d * across * first_column
         return CellGrid(self.crs.to_wkt(), (a * across, b * down, c, d * across, e * down, f))
 
     def projection(self, size: tuple[int, int] = (1, 1)) -> GridProjection:
@@ -104,6 +104,10 @@ class _PlacedGrid:
 
     def _measure_cells(self) -> Floats:
         """(2,): a width and a height that few cells exceed. Zeros if none is on the Earth."""
+        if not self.grid.width:  # its extent is unknown: a degree is longest on the equator
+            unit_m = self.crs.axis_info[0].unit_conversion_factor
+            unit_m *= WGS84.a if self.crs.is_geographic else 1
+            return np.abs(self.grid.transform[::4]) * unit_m / 1000
         shares = (np.arange(9) + 0.5) / 9
         columns, rows = np.meshgrid(shares * self.grid.width, shares * self.grid.height)
         lon, lat = self.projection().corners(np.floor(columns.ravel()), np.floor(rows.ravel()))
@@ -208,23 +212,20 @@ def _merge(table: Table, placed: _PlacedGrid, sieve: _Sieve, beam_km: float) -> 
     across, down = np.clip(beam_km / _BLOCKS_ACROSS_BEAM // placed.cell_km, 1, 2**30).tolist()
     merged, _ = Blocks.of(Cells(*np.empty((3, 0))), (int(across), int(down)))
     waiting: list[Blocks] = []
-    for cells in _then_none(placed.grid.read()):
-        if cells is not None:
-            waiting.append(sieve.blocks(cells, merged.size))
-        if cells is None or sum(map(len, waiting)) > _BLOCKS_WANTED:
-            merged, waiting = Blocks.joined([merged, *waiting]), []
-            while (
-                len(merged) > _BLOCKS_WANTED
-                and 2 * (placed.cell_km * merged.size).max() <= beam_km / _FEWEST_BLOCKS_ACROSS_BEAM
-            ):
-                merged = merged.doubled()
-            limits.check_merged_cells(table.origin, len(merged))
-    return merged
+    for cells in placed.grid.read():
+        waiting.append(sieve.blocks(cells, merged.size))
+        if sum(map(len, waiting)) > _BLOCKS_WANTED:
+            merged, waiting = _fit(table, Blocks.joined([merged, *waiting]), placed, beam_km), []
+    return _fit(table, Blocks.joined([merged, *waiting]), placed, beam_km)
 
 
-def _then_none(batches: Iterator[Cells]) -> Iterator[Cells | None]:
-    yield from batches
-    yield None
+def _fit(table: Table, blocks: Blocks, placed: _PlacedGrid, beam_km: float) -> Blocks:
+    """Too many blocks are made larger, as far as the beam allows."""
+    widest_km = beam_km / _FEWEST_BLOCKS_ACROSS_BEAM
+    while len(blocks) > _BLOCKS_WANTED and 2 * (placed.cell_km * blocks.size).max() <= widest_km:
+        blocks = blocks.doubled()
+    limits.check_merged_cells(table.origin, len(blocks))
+    return blocks
 
 
 def _describe(

@@ -20,6 +20,7 @@ from geobeam.reading.fields.numbers import decimal_marks, read_numbers
 from geobeam.reading.formats.sources import give_warnings, read_table
 from geobeam.reading.missions import own_exports, stations, total_traffic
 from geobeam.reading.positions.locate import locate
+from geobeam.reading.remedies import without_options
 from geobeam.reading.table import ColumnName, CrsLike, Hints, Source, Table, rows_where
 
 if TYPE_CHECKING:
@@ -156,6 +157,7 @@ def _refuse_columns(table: Table, columns: _Columns) -> None:
         raise InputError(f"{table.origin}: a grid has no columns. Leave out {' and '.join(named)}.")
 
 
+@without_options()
 def read_planar_points(source: Source) -> Floats:
     """The columns x and y of any supported table, in any unit, as an (n, 2) array."""
     table = read_table(source)
@@ -170,6 +172,7 @@ def read_planar_points(source: Source) -> Floats:
     missing = np.isnan(points)
     for row in rows_where(missing[:, 0] != missing[:, 1]):
         table.fault(row, "it needs both x and y.")
+    table.fault_unknown_cells(columns)
     table.raise_faults()
     if missing.all():
         raise InputError(f"{table.origin}: there are no points in it.")

@@ -27,6 +27,8 @@ class StationRows:
     places: Places
     traffic_mbps: Floats
     has_traffic_column: bool
+    lacks_traffic: bool
+    """There is no traffic column, and the user did not ask for that."""
     required: Bools
     used_columns: set[str]
     """The columns that the stations' own fields replace. The others become their properties."""
@@ -49,6 +51,8 @@ def read_rows(
     if name_column is not None:
         table.notes.append(f"Names are from {quote(name_column)}.")
         used.update([name_column] if attributes.says_only_the_name(name_column) else [])
+    else:
+        attributes.suggest_names(table, used)
     misplaced = set(table.faults)
     has_place = places.has_place
     traffic_column = traffic.choose_traffic_column(table, asked_traffic)
@@ -61,6 +65,9 @@ def read_rows(
     for row in rows_where(required & ~has_place):
         misplaced.add(row)
         table.fault(row, "it is required, but has no position. Give it one.")
+    misplaced |= table.fault_unknown_cells(
+        [*places.columns, traffic_column, required_column, name_column]
+    )
     # A row without a position is skipped, whatever else it holds.
     table.faults = {r: why for r, why in table.faults.items() if has_place[r] or r in misplaced}
     rows = StationRows(
@@ -68,6 +75,7 @@ def read_rows(
         places=places,
         traffic_mbps=traffic_mbps,
         has_traffic_column=traffic_column is not None,
+        lacks_traffic=traffic_column is None and asked_traffic is None,
         required=required,
         used_columns=used,
     )
@@ -111,7 +119,7 @@ def usable_rows(rows: StationRows, skip_invalid: bool) -> Bools:
     if at_zero.any():
         where = table.list_rows(rows_where(at_zero))
         table.notes.append(f"Kept at 0°N 0°E, which can stand for a missing position: {where}.")
-    if not rows.has_traffic_column:
+    if rows.lacks_traffic:
         traffic.warn_of_no_traffic(table, rows.used_columns)
     return usable
 

@@ -144,7 +144,8 @@ def holds_both(header: str) -> bool:
 
 def header_rank(cells: Sequence[str], hints: Hints) -> HeaderRank:
     """How surely these cells are the header of a table with positions."""
-    asked = [words(str(name)) for name in (hints.lat_column, hints.lon_column) if name]
+    names = (hints.lat_column, hints.lon_column)
+    asked = [words(name) for name in names if isinstance(name, str) and re.search(r"[^\W\d]", name)]
     if asked and all(name in map(words, cells) for name in asked):
         return HeaderRank.BOTH_AXES
     if all(degree_columns(cells).values()) or all(grid_columns(cells).values()):

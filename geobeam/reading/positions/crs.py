@@ -12,6 +12,7 @@ from geobeam.errors import InputError
 from geobeam.geometry.cell_grid import NAMES_A_FILE, proj_offline
 from geobeam.reading import limits
 from geobeam.reading.positions.from_geometry import simple_parts
+from geobeam.reading.remedies import by_option
 from geobeam.reading.table import CrsLike, Places, Table, quote, rows_where
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def choose_crs(table: Table, declared: "CrsLike | None", asked: "CrsLike | None"
 
 
 def _parse_declared(table: Table, declared: CrsLike) -> CRS:
-    """A file may give a code or self-contained WKT, and nothing that leads to another file."""
+    """A file may give a code, WKT or PROJJSON, and nothing that leads to another file."""
     if isinstance(declared, CRS):
         return declared
     text = str(declared).strip()
@@ -59,23 +60,36 @@ def _parse_declared(table: Table, declared: CrsLike) -> CRS:
         if text.upper().replace(" ", "") in ("WGS84", "CRS84"):
             return CRS.from_epsg(4326)
         if not NAMES_A_FILE.search(text):
-            return CRS.from_wkt(text)
+            crs = CRS.from_json(text) if text.startswith("{") else CRS.from_wkt(text)
+            if not NAMES_A_FILE.search(crs.to_wkt()):
+                return crs
     except (ProjError, ValueError):
         pass
     raise InputError(
         f"{table.origin}: its CRS, {quote(text)}, is unknown or refers to another file."
-        " Save the file in WGS84, or name a station list's CRS as in `crs='EPSG:4326'`."
+        + _other_crs_advice()
     )
+
+
+def _other_crs_advice() -> str:
+    name_it = by_option(", or name its true CRS with `crs`, such as `crs='EPSG:4326'`")
+    return f" Save the file in WGS84{name_it}."
 
 
 def _require_map_crs(table: Table, crs: CRS) -> CRS:
     if not (crs.is_geographic or crs.is_projected):
         raise InputError(
             f"{table.origin}: the CRS {quote(crs.name)} does not give places on a map."
-            " Save the file in longitude and latitude, or name a station list's geographic or"
-            " projected CRS with `crs`."
+            + _other_crs_advice()
         )
     return crs
+
+
+def is_known_code(authority: str, code: str) -> bool:
+    try:
+        return bool(code.isdigit() and CRS.from_authority(authority, code))
+    except ProjError:
+        return False
 
 
 def is_wgs84(crs: CRS) -> bool:
@@ -94,8 +108,7 @@ def reproject(table: Table, places: Places, crs: CRS, *, exact_edges: bool) -> P
             shapes = {row: _transform_shape(transformer, shape) for row, shape in shapes.items()}
     except ProjError:
         raise InputError(
-            f"{table.origin}: {quote(crs.name)} cannot be converted to WGS84."
-            " Check the file's CRS, or name a station list's with `crs`."
+            f"{table.origin}: {quote(crs.name)} cannot be converted to WGS84." + _other_crs_advice()
         ) from None
     is_point = ~np.isnan(places.lon_deg + places.lat_deg)
     for row in rows_where(is_point & ~np.isfinite(lon_deg + lat_deg)):

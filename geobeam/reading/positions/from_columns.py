@@ -190,7 +190,7 @@ def _read_axis(table: Table, axis: str, column: str) -> tuple[list[str], Floats]
         values = [
             _join_parts(cells) for cells in zip(*(table.columns[p] for p in parts), strict=True)
         ]
-    elif whole:
+    elif whole and not re.fullmatch(r"column \d+", column):
         _refuse_unnamed_parts(table, column)
     letter_column = _hemisphere_column(table, axis, parts[-1])
     used = [*parts, letter_column] if letter_column else parts

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geobeam.arrays import Floats
-from geobeam.errors import InputError
-from geobeam.reading.fields.headers import header_key
+from geobeam.errors import InputError, first_few
+from geobeam.reading.fields.headers import column_number, header_key
 from geobeam.reading.positions.axis_headers import HeaderRank, degree_columns, header_rank
 from geobeam.reading.positions.from_columns import (
     choose_columns,
@@ -16,7 +16,17 @@ from geobeam.reading.positions.from_columns import (
     read_pairs,
 )
 from geobeam.reading.positions.from_geometry import geometry_columns, read_geometry_column
-from geobeam.reading.table import CrsLike, Hints, Places, Table, quote_all, rows_where
+from geobeam.reading.remedies import by_option
+from geobeam.reading.table import (
+    ColumnName,
+    CrsLike,
+    Hints,
+    Places,
+    Table,
+    quote,
+    quote_all,
+    rows_where,
+)
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -27,9 +37,12 @@ _SURELY_NOT_DEGREES = 1000
 
 def has_positions(table: Table, hints: Hints | None = None) -> bool:
     """Whether the table has geometry, or columns that look like coordinates."""
+    hints = hints or Hints()
+    numbers = [column_number(name) for name in (hints.lat_column, hints.lon_column)]
     return (
         _has_geometry(table)
-        or header_rank(list(table.columns), hints or Hints()) is HeaderRank.BOTH_AXES
+        or all(number and number <= len(table.numbered_columns) for number in numbers)
+        or header_rank(list(table.columns), hints) is HeaderRank.BOTH_AXES
         or bool(geometry_columns(table) or pair_columns(table))
     )
 
@@ -38,8 +51,8 @@ def locate(
     table: Table,
     *,
     crs: "CrsLike | None" = None,
-    lat_column: str | None = None,
-    lon_column: str | None = None,
+    lat_column: ColumnName | None = None,
+    lon_column: ColumnName | None = None,
     exact_edges: bool = False,
 ) -> Places:
     """Each row's place. Geometry wins over columns, unless the user names the columns.
@@ -48,7 +61,8 @@ def locate(
     With `exact_edges`, the edges of a projected polygon keep their course, and not only their ends.
     """
     hints = Hints(lat_column=lat_column, lon_column=lon_column)
-    places, declared = (None, None) if lat_column or lon_column else _geometry(table)
+    named = lat_column is not None or lon_column is not None
+    places, declared = (None, None) if named else _geometry(table)
     if places is None:
         system = _crs(table, table.crs, crs)
         places = _on_wgs84(table, _from_columns(table, hints, system), system, exact_edges)
@@ -103,10 +117,17 @@ def _from_columns(table: Table, hints: Hints, crs: "CRS | None") -> Places:
         return read_pairs(table, pairs[0])
     if table.geometry is not None and not (hints.lat_column or hints.lon_column):
         return Places.blank(len(table))
+    rename = " Put a header above them, such as 'lat' and 'lon'."
+    if all(column.startswith("column ") for column in table.columns) and len(table):
+        first = [f"{name} is {quote(values[0])}" for name, values in table.columns.items()]
+        raise InputError(
+            f"{table.origin}: no header names its latitude and longitude."
+            f" In {table.where(0)}, {first_few(first, 10)}."
+            + by_option(" Give their numbers with `lat_column` and `lon_column`.", rename)
+        )
     raise InputError(
-        f"{table.origin}: found no columns of latitude and longitude among"
-        f" {table.list_columns()}. Name them with `lat_column` and `lon_column`;"
-        " a table needs a header row."
+        f"{table.origin}: found no columns of latitude and longitude among {table.list_columns()}."
+        + by_option(" Give their names or numbers with `lat_column` and `lon_column`.", rename)
     )
 
 
@@ -139,15 +160,16 @@ def _on_wgs84(table: Table, places: Places, crs: "CRS | None", exact_edges: bool
         if sizes.any() and (sizes <= 360).all():
             raise InputError(
                 f"{table.origin}: the coordinates look like degrees, but the CRS is {crs.name}."
-                " If they are, correct the file's CRS, or read a station list with"
-                " `crs='EPSG:4326'`."
+                + by_option(" If they are, pass `crs='EPSG:4326'`.", " Correct the file's CRS.")
             )
     elif large.sum() > len(large) / 2:
         x, y = xy[large][0]
         raise InputError(
-            f"{table.origin}: coordinates such as ({x:.10g}, {y:.10g}) are not degrees. If they are"
-            " metres, convert them, or name a station list's CRS with `crs`, such as"
-            " `crs='EPSG:3857'`."
+            f"{table.origin}: coordinates such as ({x:.10g}, {y:.10g}) are not degrees."
+            + by_option(
+                " If they are metres, name their CRS with `crs`, such as `crs='EPSG:3857'`.",
+                " Convert them to longitude and latitude.",
+            )
         )
     if crs is None:
         return places

@@ -1,0 +1,1 @@
+"""Spreadsheets: a layer for each sheet."""
