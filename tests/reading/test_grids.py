@@ -120,7 +120,7 @@ def test_a_border_cuts_the_cells_before_they_are_merged(tmp_path, grid):
     path, lon, lat, values = random_grid(tmp_path, *GRIDS[grid])
     discs = shapely.buffer(shapely.points(lon[[37_560, 37_740]], lat[[37_560, 37_740]]), 0.3527)
     ring = discs[0].difference(discs[0].buffer(-0.2))
-    islet = shapely.Point(lon[1000], lat[1000]).buffer(0.0213)
+    islet = shapely.Point(lon[1020], lat[1020]).buffer(0.0213)
     border = geopandas.GeoDataFrame(geometry=[ring, discs[1], islet], crs=4326)
     inside = shapely.contains_xy(border.union_all(), lon, lat)
     found = read(path, within=border, total_traffic_mbps=500)
