@@ -36,10 +36,11 @@ def lines(rows, separator=","):
         lines([(*row, n or r"\N") for n, row in enumerate(SEVEN)]),
         lines([(*row, "Long", "Lat") for row in SEVEN]),
         "Sites in 2020\n\n" + lines(SEVEN) + "\nSource: invented\n",
+        "name,,,traffic\n" + lines(SEVEN),
         "wo,rechts,hoch,2020\n" + lines(SEVEN),
         "Sites\nname,lon,lat,traffic\n,deg,deg,Mbps\n" + lines(SEVEN),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_columns_by_number_lose_no_row(tmp_path, text):
     assert read(save(tmp_path, text), **BY_NUMBER).rows == SEVEN

@@ -104,11 +104,13 @@ def _unrecognised_header(heads: list[list[str]], numbered: list[int], width: int
         return next(index for index in filled if sum(map(bool, heads[index])) >= width)
 
     def is_header(cells: list[str]) -> bool:
-        above = [cells[column] if column < len(cells) else "" for column in columns]
-        are_words = [not (is_blank(c) or c == r"\N" or _is_value(c)) for c in above]
+        texts = dict(enumerate(cells))
+        labelled = {c for c, t in texts.items() if not (is_blank(t) or t == r"\N" or _is_value(t))}
         if any(map(WKT.match, cells)) or sum(map(bool, cells)) < min(width, 2):
             return False
-        return all(are_words) if numbered else any(are_words)
+        if any(map(texts.get, numbered)):
+            return labelled >= set(numbered)
+        return bool(labelled & set(numeric))
 
     first = _first_with_numbers(heads, columns)
     fits = [index for index, cells in enumerate(heads[:first]) if is_header(cells)]
