@@ -9,6 +9,9 @@ from contextlib import suppress
 
 Child = subprocess.Popen[bytes]
 
+POLL_S = 0.05
+"""The longest that the main thread waits at a time. On Windows, Ctrl-C cannot end a wait."""
+
 
 def start_child(function: Callable[..., object], *arguments: str, piped: bool = False) -> Child:
     """Call a module-level function in a new interpreter, which has this one's `sys.path`.

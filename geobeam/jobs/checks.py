@@ -144,9 +144,12 @@ def target_mbps(scene: Scene) -> float | None:
 
 def check_target(scene: Scene) -> None:
     """Raise `InfeasibleError` if stations too heavy for any beam put the target out of reach."""
-    traffic_mbps, heavy = scene.mission.stations.traffic_mbps, _too_heavy(scene)
-    wanted_mbps, visible_mbps = target_mbps(scene), scene.problem().total_mbps
-    carried_mbps = visible_mbps - traffic_mbps[heavy].sum()
+    problem, heavy = scene.problem(), _too_heavy(scene)
+    wanted_mbps, visible_mbps = target_mbps(scene), problem.total_mbps
+    # Subtracting the heavy stations from the total would lose the light ones' digits.
+    carried_mbps = replace(
+        problem, traffic_mbps=problem.traffic_mbps * problem.fits_capacity
+    ).total_mbps
     if wanted_mbps is not None and carried_mbps < wanted_mbps:
         raise infeasible(
             f"the target of {scene.mission.settings.target_coverage_percent:g}% is out of reach:"

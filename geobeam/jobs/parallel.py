@@ -8,6 +8,8 @@ from typing import TypeVar
 
 import loky  # unlike the standard pools, it does not run the user's script again
 
+from geobeam.processes import POLL_S
+
 Key = TypeVar("Key")
 Result = TypeVar("Result")
 
@@ -47,7 +49,7 @@ def run_locally(
             start_next_call(worker)
         while running:
             ended = []
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, POLL_S, FIRST_COMPLETED).done:
                 worker, key = running.pop(future)
                 if future.exception():
                     pools[worker].shutdown(kill_workers=True)

@@ -136,6 +136,7 @@ def _leaflet_html() -> str:
     )
     images = {option: _data_url(name) for option, name in _MARKER_IMAGES.items()}
     support = f"{_read(_PAGE / 'folium_support.js')}useMarkerImages({json.dumps(images)});"
+    script = f"/* Leaflet\n{_read(_PAGE / 'leaflet_licence.txt')}*/\n{script}"
     return f"<style>{style}</style>\n<script>{script}</script>\n<script>{support}</script>"
 
 

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from geobeam.arrays import Bools, Floats, sums_by
 from geobeam.errors import SolverError
 from geobeam.model.areas import Areas
 from geobeam.model.faces import Faces
+from geobeam.model.tolerances import FLOW_ROUNDING
 
-_FLOW_ROUNDING = 1e-9  # the linear program's tolerance, as a share of a face or of a beam's room
+_SOLVER_TOLERANCE = 1e-10  # the least that HiGHS takes
+_FINER_UNIT = 1e-7  # of the unit before: a thousand times what that tolerance hides
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +39,17 @@ def serve_areas(
     demand_mbps = faces.shares * (areas.traffic_mbps * wanted)[faces.areas]
     pairs = faces.beams.tocoo()
     portions = 1 / faces.depths[pairs.row]  # of each face, on each of its beams
-    unserved = (faces.depths == 0).astype(float)
+    served = (faces.depths > 0).astype(float)
 
     def loads_mbps() -> Floats:
         return sums_by(pairs.col, portions * demand_mbps[pairs.row], pairs.shape[1])
 
     if room_mbps is not None and np.any(loads_mbps() > room_mbps):
         portions = _most_flow(faces, demand_mbps, room_mbps, areas.required[faces.areas])
-        unserved = 1 - sums_by(pairs.row, portions, len(demand_mbps))
-        unserved[(unserved < 10 * _FLOW_ROUNDING) | ((demand_mbps == 0) & (faces.depths > 0))] = 0
-    missed = sums_by(faces.areas, faces.shares * unserved, len(areas))
-    shares = 1 - missed / sums_by(faces.areas, faces.shares, len(areas))
+        carried = sums_by(pairs.row, portions, len(demand_mbps))
+        served = np.where((carried < 1 - FLOW_ROUNDING) & (demand_mbps > 0), carried, served)
+    shares = sums_by(faces.areas, faces.shares * served, len(areas))
+    shares /= sums_by(faces.areas, faces.shares, len(areas))
     return AreaService(shares, loads_mbps(), float(np.sum(shares * areas.traffic_mbps * wanted)))
 
 
@@ -56,18 +58,48 @@ def _most_flow(faces: Faces, demand_mbps: Floats, room_mbps: Floats, first: Bool
 
     This is a maximum flow. Any higher worth for the faces flagged `first` serves them fully before
     the others, and costs no traffic in all.
+    The solver's tolerance is absolute, and hides faces that are far lighter than a beam's room.
+    So while it could explain what some face lacks, the flow is corrected in a finer unit.
     """
-    pairs, room_mbps = faces.beams.tocoo(), np.maximum(room_mbps, 0)
-    columns, unit_mbps = np.arange(pairs.nnz), float(room_mbps.max()) or 1.0
-    demand = demand_mbps[pairs.row] / unit_mbps
-    per_face = csr_array((np.ones(pairs.nnz), (pairs.row, columns)), (pairs.shape[0], pairs.nnz))
-    per_beam = csr_array((np.ones(pairs.nnz), (pairs.col, columns)), (pairs.shape[1], pairs.nnz))
+    pairs, face_count = faces.beams.tocoo(), len(demand_mbps)
+    limits_mbps = np.r_[demand_mbps, np.maximum(room_mbps, 0)]
+    # A row for each face and then each beam, which sums its pairs.
+    rows = np.array([pairs.row, face_count + pairs.col])
+    columns = np.tile(np.arange(pairs.nnz), 2)
+    sums = csr_array((np.ones(rows.size), (rows.ravel(), columns)), (len(limits_mbps), pairs.nnz))
+    flow_mbps = np.zeros(pairs.nnz)
+    unit_mbps = float(limits_mbps[rows].min(axis=0).max(initial=0))  # the most that a pair carries
+    while unit_mbps:
+        change = _best_change(sums, 1.0 + first[pairs.row], flow_mbps, limits_mbps, unit_mbps)
+        flow_mbps = np.maximum(flow_mbps + change, 0)
+        # The solver may have passed a limit by its tolerance.
+        used_mbps = sums @ flow_mbps
+        kept = np.divide(
+            limits_mbps, used_mbps, out=np.ones(len(used_mbps)), where=used_mbps > limits_mbps
+        )
+        flow_mbps *= kept[rows].min(axis=0)
+        lacking_mbps = (demand_mbps - (sums @ flow_mbps)[:face_count])[pairs.row]
+        short = lacking_mbps > FLOW_ROUNDING * demand_mbps[pairs.row]
+        unit_mbps *= _FINER_UNIT
+        if not np.any(short & (lacking_mbps < unit_mbps)):
+            break
+    return np.divide(
+        flow_mbps, demand_mbps[pairs.row], out=np.zeros(pairs.nnz), where=flow_mbps > 0
+    )
+
+
+def _best_change(
+    sums: csr_array, worth: Floats, flow_mbps: Floats, limits_mbps: Floats, unit_mbps: float
+) -> Floats:
+    """The change of each pair's flow that gains most, from a program of moderate numbers."""
+    most_mbps = len(flow_mbps) * unit_mbps
     result = linprog(
-        -1.0 - first[pairs.row],
-        A_ub=vstack([per_face, per_beam]),
-        b_ub=np.r_[demand_mbps, room_mbps] / unit_mbps,
-        options={"primal_feasibility_tolerance": _FLOW_ROUNDING / 10},
+        -worth,
+        A_ub=sums,
+        b_ub=np.clip(limits_mbps - sums @ flow_mbps, 0, most_mbps) / unit_mbps,
+        bounds=np.c_[-np.minimum(flow_mbps, most_mbps) / unit_mbps, np.full(len(worth), np.inf)],
+        options={"primal_feasibility_tolerance": _SOLVER_TOLERANCE},
     )
     if not result.success:
         raise SolverError(f"the areas' traffic could not be shared among beams: {result.message}")
-    return np.divide(result.x, demand, out=np.zeros(pairs.nnz), where=demand > 0)
+    return np.asarray(result.x * unit_mbps)

@@ -12,10 +12,24 @@ The evaluator accepts a layout that obeys the rules to within `TOLERANCE_DEG` an
 3. Sums. numpy adds pairwise, so a sum of n positive terms errs by about 1e-16 × log2(n) of itself.
    A bound is raised by `SUM_ROUNDING` of the total weight. A running sum can err by 1e-16 × n,
    so wherever a bound decides a step, such as rounding down, it gets `BOUND_ROUNDING` first.
-4. HiGHS. The covering and placement programs trust its bounds, raised by `SOLVER_GAP`.
+4. The bonus. A required station's bonus outweighs all traffic, and adding it loses a light
+   station's digits. So the traffic is kept beside the sum, never recovered from it, and a bound
+   that sheds the bonus is raised by `SUM_ROUNDING` of it.
+5. HiGHS's objective. Its tolerances are absolute: 1e-6 in all, and 1e-7 for each column.
+   In the covering and placement programs, the weights add up to at least half of
+   `SOLVER_TOTAL_WEIGHT`, so `SOLVER_ROUNDING` of their sum covers 60,000 columns that all err.
+   Each bound is raised by that much, and each value to be refuted is lowered by it.
+   Weights are first capped near that value, so that the allowance is small beside it.
+   `solvers/core/solver_weights.py` does all this.
+6. HiGHS's rows. It lets a row be broken by `SOLVER_TOLERANCE`, which can only weaken a bound.
+   But it may also overlook a solution that has less room than that. So the placement program
+   widens each rule by as much. The rows of the covering and reflector programs are whole numbers.
+7. Flows. A linear program shares the areas' traffic among beams. Its result is cut back until it
+   overloads no beam, and solved again in a finer unit wherever its tolerance could matter.
 
-Each allowance weakens the bound, and by far less than `OPTIMAL_GAP`. This is an estimate of the
-errors, not interval arithmetic.
+Each allowance weakens the bound, as a rule by far less than `OPTIMAL_GAP`. Those of 3 and 4 grow
+with all the traffic: where the best layout covers under 1e-8 of it, the gap can stay open.
+This is an estimate of the errors, not interval arithmetic.
 """
 
 # The rules.
@@ -79,7 +93,16 @@ FULL_COVER_ROUNDING = 1e-12
 """A layout this share short of the total weight serves every station."""
 
 SOLVER_GAP = 1e-7
-"""HiGHS solves to this relative gap, and its bounds are raised by as much."""
+"""HiGHS solves to this relative gap."""
+
+SOLVER_TOLERANCE = 1e-6
+"""By default, HiGHS holds the rows and the whole numbers of an integer program to this."""
+
+SOLVER_TOTAL_WEIGHT = 2.0**17
+"""The most that the weights of a proof add up to, in the unit in which HiGHS gets them."""
+
+SOLVER_ROUNDING = 1e-7
+"""The error allowed for in HiGHS's objective, as a share of the sum of its weights."""
 
 RATE_ROUNDING_DB = 1e-6
 """In the bound on delivered traffic, every link is this much stronger than it is computed."""
@@ -88,6 +111,9 @@ RATE_ROUNDING_DB = 1e-6
 
 SMALLEST_FACE_SHARE = 1e-9
 """Any hole costs at least this share of its area, so that 100% means no hole at all."""
+
+FLOW_ROUNDING = 1e-8
+"""With a capacity, a face counts as served in full if no more than this share of it is left."""
 
 AREA_ROUNDING = 2e-5
 """The relative error allowed for in a measured area. Quadrature errs by a few millionths."""

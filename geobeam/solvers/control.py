@@ -4,11 +4,16 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TypeVar
 
 from geobeam.model.problem import relative_gap
+from geobeam.processes import POLL_S
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -107,3 +112,15 @@ class Control:
             yield
         finally:
             signal.signal(signal.SIGINT, previous)
+
+
+def result_of(future: Future[Result]) -> Result:
+    """Wait for another thread's result, in a way that lets Ctrl-C through on every system."""
+    while not future.done():
+        wait([future], POLL_S)
+    return future.result()
+
+
+def results_of(futures: Iterable[Future[Result]]) -> list[Result]:
+    """As `result_of`, in order. All are submitted before the first is waited for."""
+    return [result_of(future) for future in list(futures)]

@@ -12,13 +12,12 @@ from contextlib import suppress
 from numba.core import event
 
 from geobeam.errors import warn
-from geobeam.processes import Child, start_child
+from geobeam.processes import POLL_S, Child, start_child
 from geobeam.solvers.control import Control
 
 WarmUp = Callable[[], None]
 """A module-level function that calls some kernels on a tiny problem, with the real types."""
 
-_POLL_S = 0.05
 _lock = threading.Lock()
 _loaded: set[WarmUp] = set()
 _compilers: dict[WarmUp, Child] = {}
@@ -42,7 +41,7 @@ def ready(
                 " only a first guess. Run the command again."
             )
             return False
-        time.sleep(_POLL_S)
+        time.sleep(POLL_S)
     with _lock:
         for warm_up in cold:
             _load(warm_up)  # compiles here if the other process could not

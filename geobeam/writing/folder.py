@@ -2,7 +2,7 @@
 
 import os
 import shutil
-import tempfile
+import uuid
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -60,7 +60,7 @@ def _check_targets(folder: Path, inputs: tuple[Path, ...], names: Iterable[str])
 
 def _swap_in(stage: Path, folder: Path, names: list[str], remove: Collection[str]) -> None:
     """Replace each file atomically. On any failure, restore the old files from backups."""
-    backups = Path(tempfile.mkdtemp(prefix=".geobeam-earlier-", dir=folder))
+    backups = _new_directory(folder, ".geobeam-earlier-")
     touched: list[str] = []
     try:
         for name in (*names, *remove):
@@ -101,12 +101,26 @@ def _scratch_in(folder: Path) -> Iterator[Path]:
         raise InputError(f"{nearest} is not a folder. Choose another output folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".geobeam-", dir=folder) as scratch:
-            yield Path(scratch)
+        scratch = _new_directory(folder, ".geobeam-")
+        try:
+            yield scratch
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
     finally:
         for path in missing:
             with suppress(OSError):
                 path.rmdir()
+
+
+def _new_directory(folder: Path, prefix: str) -> Path:
+    """An empty directory in `folder`, which inherits its permissions.
+
+    On Windows, `tempfile.mkdtemp` would leave the files readable by their owner alone, even once
+    they are moved. And it would try new names without end in a folder that cannot be written.
+    """
+    directory = folder / f"{prefix}{uuid.uuid4().hex[:12]}"
+    directory.mkdir()
+    return directory
 
 
 @contextmanager

@@ -1,13 +1,18 @@
 """CSV tables that a spreadsheet opens correctly."""
 
-import csv
+import itertools
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-_FORMULA = re.compile(r"[\t\r\n]|\s*[-+=@]")
+# A spreadsheet that splits on semicolons or tabs ignores quotes that follow a comma. So a cell may
+# also start within a text, after any of those or a line break.
+_FORMULA_START = re.compile(
+    r"""^(?=[\t\r\n]|[\s"]*[-+=@])|(?<=[;\t\r\n])(?=(?:[^\S\t\r\n]|")*[-+=@])"""
+)
+_NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')  # the csv module cannot be told to quote ; and tab
 _NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 _ILLEGIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -16,12 +21,12 @@ def write_csv(path: Path, columns: Mapping[str, Sequence[object]]) -> None:
     """Write columns of equal length. None and NaN give an empty cell.
 
     The byte-order mark tells Excel that the file is UTF-8. Text that it would run as a formula
-    gets a leading apostrophe.
+    gets a leading apostrophe, whether it splits the rows on commas, semicolons or tabs.
     """
     with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(_cells(columns))
-        writer.writerows(zip(*map(_cells, columns.values()), strict=True))
+        for row in itertools.chain([columns], zip(*columns.values(), strict=True)):
+            line = ",".join(map(_cell, row)) or '""'  # readers skip a blank line
+            file.write(f"{line}\r\n")
 
 
 def as_text(value: object) -> str:
@@ -36,11 +41,12 @@ def legible(text: str) -> str:
     return _ILLEGIBLE.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
-def _cells(values: Iterable[object]) -> Iterable[object]:
-    for value in values:
-        if isinstance(value, str):
-            yield f"'{value}" if _FORMULA.match(value) and not _NUMBER.fullmatch(value) else value
-        elif isinstance(value, float):
-            yield None if math.isnan(value) else float(value)
-        else:
-            yield as_text(value) if isinstance(value, bool | list | dict) else value
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value))
+    if not isinstance(value, str | bool | list | dict):
+        return "" if value is None else str(value)
+    text = as_text(value)
+    if not _NUMBER.fullmatch(text):
+        text = _FORMULA_START.sub("'", text)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

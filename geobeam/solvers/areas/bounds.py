@@ -7,7 +7,8 @@ import shapely
 
 from geobeam.arrays import Floats, Ints
 from geobeam.model.layout import Layout
-from geobeam.model.tolerances import AREA_ROUNDING, BOUND_TOLERANCE_DEG
+from geobeam.model.problem import Problem
+from geobeam.model.tolerances import AREA_ROUNDING, BOUND_TOLERANCE_DEG, FLOW_ROUNDING
 from geobeam.solvers.areas.instance import AreaInstance, Points
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.control import Control
@@ -32,7 +33,7 @@ def densest_land_bound(instance: AreaInstance, beams: Ints | int) -> Floats:
     stations_mbps = problem.traffic_mbps[problem.fits_capacity].sum() * np.sign(beams)
     bound_mbps = np.minimum(areas_mbps * (1 + AREA_ROUNDING) + stations_mbps, problem.total_mbps)
     if problem.capacitated:
-        bound_mbps = np.minimum(bound_mbps, np.multiply(beams, problem.max_load_mbps))
+        bound_mbps = np.minimum(bound_mbps, np.multiply(beams, _most_served_mbps(problem)))
     return np.asarray(bound_mbps)
 
 
@@ -46,8 +47,13 @@ def required_areas_cannot_fit(instance: AreaInstance) -> bool:
     """Whether the required areas are larger, or heavier, than all the beams together."""
     problem, areas = instance.problem, instance.areas
     view_deg2 = shapely.union_all(areas.outlines[areas.required]).area
-    too_heavy = areas.traffic_mbps @ areas.required > problem.beams * problem.max_load_mbps
+    too_heavy = areas.traffic_mbps @ areas.required > problem.beams * _most_served_mbps(problem)
     return bool(too_heavy or view_deg2 > _most_view_deg2(instance, problem.beams))
+
+
+def _most_served_mbps(problem: Problem) -> float:
+    """The most traffic that the evaluator credits to one beam."""
+    return problem.max_load_mbps * (1 + 2 * FLOW_ROUNDING)
 
 
 def _most_view_deg2(instance: AreaInstance, beams: Ints | int) -> Floats:

@@ -184,12 +184,14 @@ class AreaRun:
         short = np.flatnonzero(areas.required & (best.score.areas.shares < 1))
         missed = np.flatnonzero(problem.required & (best.score.assignment == 0))
         left_out = [f"part of {areas.names[row]}" for row in short.tolist()]
+        proven = bounds.required_areas_cannot_fit(self.instance)
+        beams = counted(problem.beams, "beam")
+        claim = f"what is required does not all fit in {beams} under these rules. The"
         raise NoLayoutError(
-            f"what is required does not all fit in {counted(problem.beams, 'beam')} under these"
-            f" rules. The best {kind} found leaves out {first_few(left_out, 20)}"
+            f"{claim if proven else 'the'} best {kind} found leaves out {first_few(left_out, 20)}"
             + (", and these stations" if len(short) and len(missed) else ""),
             missed,
-            proven=bounds.required_areas_cannot_fit(self.instance),
+            proven=proven,
         )
 
 

@@ -16,7 +16,7 @@ from geobeam.arrays import Bools
 from geobeam.solvers.areas.ascent import Ascent
 from geobeam.solvers.areas.instance import AreaInstance, Scored
 from geobeam.solvers.areas.lattices import Lattices
-from geobeam.solvers.control import Control
+from geobeam.solvers.control import Control, results_of
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.search.annealing import Annealer
 from geobeam.solvers.search.candidate import Candidate
@@ -38,7 +38,7 @@ Proposal = tuple[str, Scored]
 def side_by_side(workers: Sequence[Callable[[], list[Proposal]]], threads: int) -> list[Proposal]:
     """The workers' proposals in a fixed order, so that the number of threads changes nothing."""
     with ThreadPoolExecutor(min(threads, len(workers))) as pool:
-        return list(itertools.chain(*pool.map(lambda worker: worker(), workers)))
+        return list(itertools.chain(*results_of(map(pool.submit, workers))))
 
 
 class AreaSearch:

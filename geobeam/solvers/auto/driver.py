@@ -47,6 +47,18 @@ def wait_for_kernels(
     return jit.ready([*warm_ups, ranking.warm_up], control, on_wait)
 
 
+def required_left_out(problem: Problem, missed: Ints, *, proven: bool) -> NoLayoutError:
+    """The error for required stations that a layout misses. It claims no more than is proven."""
+    if not proven:
+        return NoLayoutError("the best layout so far leaves out these required stations", missed)
+    return NoLayoutError(
+        f"the required stations do not all fit in {counted(problem.beams, 'beam')}"
+        " under these rules. The best layout found leaves out",
+        missed,
+        proven=True,
+    )
+
+
 class Driver:
     """One run on one problem."""
 
@@ -107,7 +119,7 @@ class Driver:
             )
         if not loaded:
             if len(missed):
-                raise NoLayoutError("required stations were left out", missed)
+                raise required_left_out(problem, missed, proven=False)
             return self._solution(layout, assignment, bound_mbps)
 
         if len(missed):
@@ -147,7 +159,7 @@ class Driver:
             layout, assignment = found, score.assignment
         # The evaluator may serve a station more than the search did, with the same beams.
         log.note_layout(log.record.layout_from or GREEDY, problem.covered_mbps(assignment))
-        return self._solution(layout, assignment, incumbent.base_bound)
+        return self._solution(layout, assignment, instance.bound_without_bonus(incumbent.bound))
 
     def _solution(self, layout: Layout, assignment: Ints, bound_mbps: float) -> Solution:
         return Solution(
@@ -173,10 +185,5 @@ class Driver:
         best = incumbent.best
         assignment = instance.assignment(best.beams, best.beam_rows)
         if len(missed := rows[assignment[rows] == 0]):
-            raise NoLayoutError(
-                f"the required stations do not all fit in {counted(problem.beams, 'beam')}"
-                " under these rules. The best layout found leaves out",
-                missed,
-                proven=incumbent.settled,
-            )
+            raise required_left_out(problem, missed, proven=incumbent.settled)
         return instance.layout(best.beams), assignment

@@ -14,7 +14,7 @@ from geobeam.model.layout import Layout, renumbered
 from geobeam.model.problem import Problem
 from geobeam.model.tolerances import BOUND_ROUNDING
 from geobeam.solvers.auto import method as auto
-from geobeam.solvers.auto.driver import Driver, wait_for_kernels
+from geobeam.solvers.auto.driver import Driver, required_left_out, wait_for_kernels
 from geobeam.solvers.auto.finish import finishing_s
 from geobeam.solvers.auto.lattices import Lattices
 from geobeam.solvers.auto.start import valid_part
@@ -135,6 +135,7 @@ class _Trials:
         self._near_miss: Solution | None = None
         """The layout that covers most of those below the target, since the last success."""
         self._error: NoLayoutError | None = None
+        """Why the last trial with all the beams missed required stations, if it did."""
         self.refuted = max(0, len(problem.pinned) - 1)
         """This many beams, or fewer, are proven too few."""
         self.work = 0.0
@@ -265,7 +266,8 @@ class _Trials:
                 layout, assignment, work=work, goal_mbps=self._target_mbps, lattices=lattices
             )
         except NoLayoutError as error:
-            self._error = error
+            if count >= self._most:
+                self._error = error
             if error.proven:
                 self.refuted = max(self.refuted, count)
             return None
@@ -307,9 +309,17 @@ class _Trials:
         """Why no layout reached the target. `best` is the nearest to it, if there is any."""
         problem, proven = self._problem, self.refuted >= self._most
         if best is None or not best.assignment[problem.required].all():
+            if self._error and self._error.proven:
+                return self._error
+            if proven:
+                return NoLayoutError(
+                    f"no layout of {counted(self._most, 'beam')} both serves the required stations"
+                    " and reaches the target. Lower `target_coverage_percent`, or allow more beams"
+                    " or reflectors",
+                    proven=True,
+                )
             missed = np.flatnonzero(problem.required & (best.assignment == 0 if best else True))
-            error = self._error or NoLayoutError("required stations were left out", missed)
-            return NoLayoutError(str(error), error.stations, proven)
+            return self._error or required_left_out(problem, missed, proven=False)
         shortfall = describe_shortfall(
             problem, self._target_mbps, problem.covered_mbps(best.assignment), len(best.layout)
         )

@@ -14,7 +14,7 @@ import numpy as np
 
 from geobeam.arrays import Ints
 from geobeam.model.layout import Layout
-from geobeam.model.tolerances import BOUND_ROUNDING
+from geobeam.model.tolerances import BOUND_ROUNDING, SUM_ROUNDING
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.bounds.lagrangian import Certificate
 from geobeam.solvers.bounds.max_cover import MaxCover
@@ -82,6 +82,12 @@ class ProofStages:
         if cover and not incumbent.optimal:
             yield from self.select_and_place(cover, params.second_cover_budget_share * budget)
 
+    @property
+    def _cutoff(self) -> float:
+        """The value to refute: low enough to settle the run even after the bonus's allowance."""
+        cutoff, allowance = self._incumbent.cutoff, 2 * SUM_ROUNDING * self._instance.total_bonus
+        return max(cutoff - allowance, min(cutoff, (cutoff + self._incumbent.best.value) / 2))
+
     def _generate_columns(
         self, master: ColumnGeneration, work: float, *, with_cuts: bool
     ) -> Generator[StepResult, None, Certificate]:
@@ -134,7 +140,7 @@ class ProofStages:
         refutable_gap = params.refutation_gap_stations * float(instance.base_weight.mean())
         for _ in range(1 + int(work / params.work_per_selection)):
             with self._log.timing(COVERING):
-                selection = cover.select(incumbent.cutoff, work, self._control)
+                selection = cover.select(self._cutoff, work, self._control)
             spent = 0 if selection.proven_best else work
             yield StepResult(COVERING, bound=selection.bound, work=spent)
             if selection.sets is None or selection.value < incumbent.cutoff:
@@ -183,16 +189,16 @@ class ProofStages:
     def _place(self, allowed: list[Ints], min_value: float) -> Generator[StepResult, None, float]:
         """Offer the layouts of the placement model, in which free beam b serves only `allowed[b]`.
 
-        Returns a bound on all such layouts. It is never below `min_value` or the cutoff.
+        Returns a bound on all such layouts. It is never below `min_value` or `_cutoff`.
         """
         incumbent, params, bonus = self._incumbent, self._params, self._instance.total_bonus
         steps = int(params.min_placement_steps + self._budget / WORK.placement_step)
         with self._log.timing(PLACEMENT):
-            placement = Placement(self._instance, allowed, max(min_value, incumbent.cutoff) - bonus)
+            placement = Placement(self._instance, allowed, max(min_value, self._cutoff) - bonus)
         lowest = np.inf
         for _ in range(params.max_refinements):
             with self._log.timing(PLACEMENT):
-                floor = max(min_value, incumbent.cutoff)
+                floor = max(min_value, self._cutoff)
                 placement.floor = floor - bonus
                 placed = placement.solve(steps, self._control)
                 refuted = placed.bound <= placement.floor

@@ -13,7 +13,7 @@ import numpy as np
 
 from geobeam.solvers.auto.lattices import LATTICE, Lattices
 from geobeam.solvers.auto.proof_stages import ProofStages
-from geobeam.solvers.control import Control
+from geobeam.solvers.control import Control, results_of
 from geobeam.solvers.core.params import Params
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.search.annealing import Annealer
@@ -61,9 +61,11 @@ class Scheduler:
         with ThreadPoolExecutor(min(threads, len(workers))) as pool:
             try:
                 if work is None and threads > 1:
-                    spent += max(pool.map(self._run_unsynchronised, workers))
+                    running = [pool.submit(self._run_unsynchronised, steps) for steps in workers]
+                    spent += max(results_of(running))
                 while not self._finished and (work is None or spent < work):
-                    results = list(pool.map(next, workers))  # both end before either is handed in
+                    # Both steps end before either is handed in.
+                    results = results_of(pool.submit(next, steps) for steps in workers)
                     spent += max(self._update(result) for result in results)
             finally:
                 self._control.halt()

@@ -41,9 +41,11 @@ def pins_with_reflectors(problem: Problem, control: Control) -> Layout:
     if len(clashing := clashing_pairs(problem, choice.layout)):
         pairs_named = first_few(f"{b + 1} and {c + 1}" for b, c in clashing)
         clash_given = bool(problem.pinned.reflectors[clashing].all(axis=1).any())
+        proven = choice.clash_proven or clash_given
         raise NoLayoutError(
-            f"the pinned beams crowd {counted(problem.reflectors, 'reflector')}: at best, beams"
-            f" {pairs_named} share one and are too close",
-            proven=choice.clash_proven or clash_given,
+            f"the pinned beams crowd {counted(problem.reflectors, 'reflector')}:"
+            f" {'at best' if proven else 'so far'}, beams {pairs_named} share one"
+            " and are too close",
+            proven=proven,
         )
     return choice.layout

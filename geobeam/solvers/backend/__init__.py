@@ -6,7 +6,7 @@ which breaks a progress line and a second thread.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -58,6 +58,7 @@ def solve(
     node_limit: int | None = None,
     step_limit: int | None = None,
     relative_gap: float = 1e-6,
+    objective_unit: float = 1.0,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
     on_progress: Callable[[Outcome], None] | None = None,
@@ -67,6 +68,7 @@ def solve(
     `warm_start` offers the variables' present values, and `options` are the solver's own.
     `node_limit` and `step_limit` end a solve at the same place on any machine. Only HiGHS has
     steps: its checks for an interrupt, which also come between the rounds of cuts in a node.
+    The solver, whose tolerances are absolute, gets the objective divided by `objective_unit`.
     `on_progress` gets each better solution, which the variables then hold, and at times the bound.
     A failure raises `SolverError`. Several threads may solve at once, each its own model.
     """
@@ -81,7 +83,9 @@ def solve(
     if not variables:
         return Outcome("optimal", sign * matrix.offset, sign * matrix.offset)
     job = Job(
-        matrix=matrix,
+        matrix=replace(
+            matrix, cost=matrix.cost / objective_unit, offset=matrix.offset / objective_unit
+        ),
         solver=solver,
         start=np.array([v.value for v in variables], np.float64) if warm_start else None,
         time_limit_s=control.remaining_s,
@@ -102,7 +106,7 @@ def solve(
                 variable.set_value(value, skip_validation=True)
             objective = sign * float(matrix.cost @ values + matrix.offset) + 0.0  # never -0
         if np.isfinite(report.bound):
-            bound = sign * report.bound + 0.0
+            bound = sign * report.bound * objective_unit + 0.0
         stopped: Status = "unknown" if objective is None else "feasible"
         outcome = Outcome(report.proven or stopped, objective, bound, report.iterations)
         if on_progress:

@@ -1,9 +1,10 @@
-"""A job on HiGHS, in the calling thread."""
+"""A job on HiGHS, in this process."""
 
 import itertools
 import math
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import highspy
 import numpy as np
@@ -11,38 +12,58 @@ from highspy import HighsModelStatus as Ending
 
 from geobeam.errors import SolverError
 from geobeam.solvers.backend.job import Job, Report
+from geobeam.solvers.control import result_of
 
 BOUND_INTERVAL_S = 0.5
 _STOPPED = (Ending.kTimeLimit, Ending.kInterrupt, Ending.kSolutionLimit, Ending.kIterationLimit)
 
 
 def run(job: Job, on_report: Callable[[Report], None], should_stop: Callable[[], bool]) -> None:
-    """Solve. Report each better solution, the bound at intervals, and lastly the result."""
+    """Solve. Report each better solution, the bound at intervals, and lastly the result.
+
+    An exception in `on_report`, or Ctrl-C, ends the solve and is raised here.
+    HiGHS gets a thread of its own, for two reasons. It swallows a Ctrl-C that strikes in one of
+    its callbacks. And it fixes its thread count for each thread that calls it, at the first call.
+    """
     highs = _load(job)
     steps = itertools.count()
     reported_s = time.monotonic()
+    errors: list[BaseException] = []
+
+    def report(progress: Report) -> None:
+        try:
+            if not errors:
+                on_report(progress)
+        except BaseException as error:  # HiGHS would turn it into a "Solve error"
+            errors.append(error)
+
+    def stop_if_asked(event: highspy.HighsCallbackEvent) -> None:
+        event.interrupt(bool(errors) or should_stop())
 
     def on_step(event: highspy.HighsCallbackEvent) -> None:
         nonlocal reported_s
         if time.monotonic() > reported_s + BOUND_INTERVAL_S:
             reported_s = time.monotonic()
-            on_report(Report(bound=event.data_out.mip_dual_bound))
+            report(Report(bound=event.data_out.mip_dual_bound))
         out_of_steps = job.step_limit is not None and next(steps) >= job.step_limit
-        event.interrupt(out_of_steps or should_stop())
+        event.interrupt(out_of_steps or bool(errors) or should_stop())
 
     def on_solution(event: highspy.HighsCallbackEvent) -> None:
-        on_report(Report(np.array(event.data_out.mip_solution), event.data_out.mip_dual_bound))
+        report(Report(np.array(event.data_out.mip_solution), event.data_out.mip_dual_bound))
 
     if job.matrix.integer.any():
         highs.cbMipInterrupt.subscribe(on_step)
         highs.cbMipImprovingSolution.subscribe(on_solution)
     else:
-        highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(should_stop()))
-        highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt(should_stop()))
-    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Ending.kNotset:
-        # The caller has used HiGHS with another thread count, which it cannot change.
-        highs.setOptionValue("threads", 0)
-        highs.run()
+        highs.cbSimplexInterrupt.subscribe(stop_if_asked)
+        highs.cbIpmInterrupt.subscribe(stop_if_asked)
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            result_of(thread.submit(highs.run))
+        except BaseException as error:
+            errors.append(error)
+    if errors:
+        raise errors[0]
     on_report(_result(highs, job))
 
 

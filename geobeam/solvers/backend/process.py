@@ -19,7 +19,6 @@ from geobeam.solvers.backend import highs
 from geobeam.solvers.backend.job import HIGHS, Job, Report
 from geobeam.solvers.control import Control
 
-POLL_S = 0.05
 GRACE_S = 2.0
 """After a stop, for a solver other than HiGHS: it reports its best solution only when it ends."""
 
@@ -56,7 +55,7 @@ def _forward_reports(
     """Return True once the solver has ended by itself, or False once it is time to stop."""
     while not (should_stop() and messages.empty()):
         try:
-            message = messages.get(timeout=POLL_S)
+            message = messages.get(timeout=processes.POLL_S)
         except queue.Empty:
             continue
         if message is None:

@@ -6,19 +6,20 @@ is Church and ReVelle's maximal covering location problem. Its bound holds for t
 and each of its solutions is a *selection* of sets, which may or may not be possible to place.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack, vstack
 
-from geobeam.arrays import Ints, sums_by
-from geobeam.model.tolerances import BOUND_ROUNDING, BOUND_TOLERANCE_DEG, SOLVER_GAP
+from geobeam.arrays import Bools, Floats, Ints, sums_by
+from geobeam.model.tolerances import BOUND_ROUNDING, BOUND_TOLERANCE_DEG, SOLVER_GAP, SUM_ROUNDING
 from geobeam.solvers.backend import highs
 from geobeam.solvers.backend.job import HIGHS, Job, Matrix, Report
 from geobeam.solvers.bounds.lagrangian import Certificate
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import DEFAULT_PARAMS, ProofParams
+from geobeam.solvers.core.solver_weights import SolverWeights
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.covering.circles import listing_size, maximal_circles
 
@@ -84,6 +85,7 @@ class MaxCover:
         self.excluded: list[Ints] = []
         """The selections that have been refuted."""
         self._excluded_bound = -np.inf
+        self._pinned = instance.coverage(instance.pinned_beams, BOUND_TOLERANCE_DEG).sum(axis=0) > 0
 
         # A layout that uses a set falls short of the certificate's bound by its reduced cost.
         reduced_costs = certificate.duals.beam - self.members @ certificate.duals.stations
@@ -101,6 +103,7 @@ class MaxCover:
 
         The bound is never below `cutoff`, and allows for the sets left out and those excluded.
         """
+        instance = self._instance
         entries = np.cumsum(np.diff(self.members.indptr)[self._best_first])
         affordable = entries * WORK.cover_step_per_entry * self._params.min_cover_steps <= work
         count = int(np.sum(affordable & (self._set_bounds >= cutoff)))
@@ -108,45 +111,70 @@ class MaxCover:
         if not count:
             return Selection(max(left_out_bound, self._excluded_bound))
 
-        # HiGHS minimises the negated weight, without the bonus and in its own unit.
         sets = self._best_first[:count]
-        unit, bonus = self._instance.weight_unit, self._instance.total_bonus
         step_entries = entries[count - 1] + WORK.cover_step_overhead_entries
+        steps, bonus = int(work / (WORK.cover_step_per_entry * step_entries)), instance.total_bonus
+        best = self._best_of(sets, cutoff - bonus, steps, control)
+        return Selection(
+            bound=max(left_out_bound, self._excluded_bound, best.bound + bonus),
+            sets=best.sets,
+            value=best.value + bonus,
+            proven_best=best.proven_best and best.value + bonus >= left_out_bound,
+        )
+
+    def _best_of(self, sets: Ints, floor: float, steps: int, control: Control) -> Selection:
+        """The best selection of these sets that reaches `floor`. Values are without the bonus."""
+        instance = self._instance
+        weight = instance.base_weight * self._covered(sets)
+        weights = SolverWeights(weight, floor)
+        # A layout that leaves out more weight than is spare cannot reach the floor.
+        spare = weight.sum() * (1 + SUM_ROUNDING) - floor
         job = Job(
-            matrix=self._matrix(sets),
+            matrix=self._matrix(sets, weights.scaled, instance.required | (weight > max(spare, 0))),
             solver=HIGHS,
             start=None,
             time_limit_s=control.remaining_s,
             node_limit=None,
-            step_limit=int(work / (WORK.cover_step_per_entry * step_entries)),
+            step_limit=steps,
             relative_gap=SOLVER_GAP,
             seed=0,
-            options={"objective_bound": (bonus - cutoff) / unit, **_HIGHS_OPTIONS},
+            options={"objective_bound": -weights.scaled_floor(floor), **_HIGHS_OPTIONS},
         )
         reports = [Report()]
         highs.run(job, reports.append, lambda: control.should_stop)
         last = reports[-1]
-        bound = max(left_out_bound, self._excluded_bound)
-        if last.proven != "infeasible":
-            bound = max(bound, bonus - last.bound * unit * (1 + SOLVER_GAP))
+        bound = -np.inf if last.proven == "infeasible" else weights.true_bound(-last.bound)
         if last.values is None:
             return Selection(bound)
-        value = bonus - unit * float(job.matrix.cost @ last.values + job.matrix.offset)
-        proven_best = last.proven == "optimal" and value >= left_out_bound
-        return Selection(bound, sets[last.values[:count] > 0.5], value, proven_best)
+        chosen = sets[last.values[: len(sets)] > 0.5]
+        covered = self._covered(chosen)
+        value = float(weight[covered].sum())
+        if not weights.caps_any(covered):
+            return Selection(bound, chosen, value, last.proven == "optimal")
+        # The floor was far too low. From this selection's value, the weights are capped less.
+        better = self._best_of(sets, value, steps, control)
+        bound = max(value, better.bound)
+        return (
+            replace(better, bound=bound)
+            if better.value >= value
+            else Selection(bound, chosen, value)
+        )
 
-    def _matrix(self, sets: Ints) -> Matrix:
-        """The program on these sets.
+    def _covered(self, sets: Ints) -> Bools:
+        """(stations,): whether each is in one of these sets, or in a pinned beam."""
+        return np.asarray(self._pinned | (self.members[sets].sum(axis=0) > 0))
+
+    def _matrix(self, sets: Ints, weights: Floats, must_cover: Bools) -> Matrix:
+        """The program on these sets, which minimises the negated weight.
 
         Columns: whether each set is chosen, then whether each group of stations is covered.
         Rows: a group is covered only if one of its sets is chosen; at most one set is chosen per
         free beam; and the choice differs from each excluded selection.
         """
-        instance = self._instance
-        pinned = instance.coverage(instance.pinned_beams, BOUND_TOLERANCE_DEG).sum(axis=0) > 0
+        instance, pinned = self._instance, self._pinned
         sets_of_group, group = _distinct_rows(self.members[sets].T.tocsr()[~pinned])
-        weight = sums_by(group, instance.base_weight[~pinned])
-        required = np.minimum(1, sums_by(group, instance.required[~pinned]))
+        weight = sums_by(group, weights[~pinned])
+        required = np.minimum(1, sums_by(group, must_cover[~pinned]))
         choices = np.ones((1 + len(self.excluded), len(sets)))
         for row, excluded in enumerate(self.excluded, 1):
             choices[row, ~np.isin(sets, excluded)] = -1
@@ -159,8 +187,8 @@ class MaxCover:
             format="csr",
         )
         return Matrix(
-            cost=np.r_[np.zeros(len(sets)), -weight / instance.weight_unit],
-            offset=-float(instance.base_weight[pinned].sum() / instance.weight_unit),
+            cost=np.r_[np.zeros(len(sets)), -weight],
+            offset=-float(weights[pinned].sum()),
             lower=np.r_[np.zeros(len(sets)), required],
             upper=np.ones(rows.shape[1]),
             integer=np.arange(rows.shape[1]) < len(sets),

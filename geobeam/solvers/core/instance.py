@@ -14,14 +14,15 @@ from geobeam.model.tolerances import (
     BOUND_ROUNDING,
     SEARCH_CAPACITY_TOLERANCE_MBPS,
     SEARCH_TOLERANCE_DEG,
+    STEP_ROUNDING,
+    SUM_ROUNDING,
     TOLERANCE_DEG,
 )
 from geobeam.solvers.core.beams import BEAM, UNUSED, Beams, beam_table, centres_of, in_use
 from geobeam.solvers.core.grid_index import GridIndex, distinct_cells, incidence, index_points
 from geobeam.solvers.core.params import AggregationParams
 from geobeam.solvers.core.rounding import granularity, round_down
-
-_MAX_WEIGHT_IN_UNITS = 1e9  # keeps HiGHS's coefficients in range
+from geobeam.solvers.core.solver_weights import power_of_two_above
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +36,8 @@ class Instance:
     rules: Problem
     """Read only its rules: its stations are not the instance's."""
     grid: GridIndex
-    weight: Floats
-    """The bonus included."""
+    base_weight: Floats
+    """The weight without the bonus."""
     traffic_mbps: Floats
     """What a station takes of its beam's capacity."""
     required: Bools
@@ -57,16 +58,15 @@ class Instance:
     ) -> Self:
         """Index these stations, which reorders them."""
         grid, order = index_points(points_deg, rules.diameters_deg[-1] / 2)
-        weight = base_weight + bonus * required
-        return cls(rules, grid, weight[order], traffic_mbps[order], required[order], bonus, order)
+        weight = base_weight[order].astype(np.float64)
+        return cls(rules, grid, weight, traffic_mbps[order], required[order], bonus, order)
 
     @classmethod
     def for_problem(cls, problem: Problem) -> Self:
         """The stations that matter: those required, and those with traffic that can be carried."""
         traffic, required = problem.traffic_mbps, problem.required
         rows = np.flatnonzero(required | (problem.fits_capacity & (traffic > 0)))
-        # A whole bonus adds no rounding error to whole traffic.
-        bonus = required_bonus(float(np.ceil(traffic[rows].sum()))) if required.any() else 0.0
+        bonus = _bonus_above(float(traffic[rows].sum())) if required.any() else 0.0
         return cls.for_rows(problem, rows, traffic[rows], bonus)
 
     @classmethod
@@ -98,7 +98,7 @@ class Instance:
         return cls.for_problem(problem)
 
     def __len__(self) -> int:
-        return len(self.weight)
+        return len(self.base_weight)
 
     @cached_property
     def points_deg(self) -> Floats:
@@ -164,22 +164,27 @@ class Instance:
         return min(self.rules.beams - self.pin_count, len(self))
 
     @cached_property
-    def base_weight(self) -> Floats:
-        """The weight without the bonus."""
-        return self.weight - self.bonus * self.required
+    def weight(self) -> Floats:
+        """The bonus included. Beside it, a light station's own weight may be rounded away."""
+        return self.base_weight + self.bonus * self.required
 
     @property
     def total_bonus(self) -> float:
         """The bonus of a layout that serves every required station."""
         return self.bonus * int(self.required.sum())
 
+    def bound_without_bonus(self, bound: float) -> float:
+        """Take the bonus off a bound, and round it down to a value that a layout can have."""
+        # Subtracting the large bonus loses digits, so slightly less is subtracted.
+        base = round_down(bound - self.total_bonus * (1 - SUM_ROUNDING), self._weight_step)
+        # A layout that cannot serve even the lightest station serves nothing. A negative bound
+        # is kept: it proves that the required stations cannot all be served.
+        lightest = self.base_weight[self.base_weight > 0].min(initial=np.inf)
+        return min(base, 0.0) if base < lightest * (1 - STEP_ROUNDING) else base
+
     @cached_property
-    def weight_unit(self) -> float:
-        """A typical weight. HiGHS's tolerances are absolute, so it gets weights in this unit."""
-        positive = self.base_weight[self.base_weight > 0]
-        if not len(positive):
-            return 1.0
-        return max(float(np.median(positive)), 1 / _MAX_WEIGHT_IN_UNITS * positive.max())
+    def _weight_step(self) -> float:
+        return granularity(self.base_weight)
 
     def as_problem(self) -> Problem:
         """The rules with the instance's stations, in its order."""
@@ -263,3 +268,8 @@ class Instance:
         assignment = np.zeros(len(self.rules.points_deg), np.int64)
         assignment[self.source_rows] = numbers[beam_rows]
         return assignment
+
+
+def _bonus_above(total: float) -> float:
+    """A whole bonus adds no rounding error to whole traffic, but would drown a tiny total."""
+    return power_of_two_above(2 * total) if 0 < total < 1 else required_bonus(float(np.ceil(total)))

@@ -13,6 +13,7 @@ from geobeam.model.problem import Problem, required_bonus
 from geobeam.solvers import backend, jit
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.instance import Instance
+from geobeam.solvers.core.solver_weights import unit_for
 from geobeam.solvers.search.annealing import Annealer, Schedule, warm_up_capacitated
 from geobeam.solvers.search.candidate import Candidate
 
@@ -64,8 +65,9 @@ def _improve_by_solver(
     pairs = sorted(zip(stations.tolist(), (beams + 1).tolist(), strict=True))
     if not 0 < len(pairs) <= _MAX_SOLVER_PAIRS:
         return assignment
-    traffic = problem.traffic_mbps.tolist()
-    weight = (problem.traffic_mbps + problem.required * required_bonus(sum(traffic))).tolist()
+    unit_mbps = unit_for(problem.traffic_mbps[stations])  # the solver's tolerances are absolute
+    traffic = (problem.traffic_mbps / unit_mbps).tolist()
+    weight = (traffic + problem.required * required_bonus(sum(traffic))).tolist()
     m = pyo.ConcreteModel()
     # alpha[s, b]: beam number b serves station s.
     m.alpha = pyo.Var(pairs, domain=pyo.Binary, initialize=lambda _, s, b: int(assignment[s] == b))
@@ -74,7 +76,7 @@ def _improve_by_solver(
         m.rules.add(sum(m.alpha[pair] for pair in of_station) <= 1)
     for number in np.unique(beams + 1).tolist():
         load = sum(traffic[s] * m.alpha[s, b] for s, b in pairs if b == number)
-        m.rules.add(load <= problem.max_load_mbps)
+        m.rules.add(load <= problem.max_load_mbps / unit_mbps)
     m.served = pyo.Objective(
         expr=sum(weight[s] * m.alpha[s, b] for s, b in pairs), sense=pyo.maximize
     )

@@ -11,7 +11,7 @@ from pyomo.core import Binary, ConcreteModel, Constraint, NonNegativeReals, Obje
 from geobeam.arrays import Floats
 from geobeam.errors import InputError
 from geobeam.linearization import Directions, add_proximity
-from geobeam.model.tolerances import OPTIMAL_GAP
+from geobeam.model.tolerances import OPTIMAL_GAP, SOLVER_TOLERANCE
 from geobeam.solvers import backend
 from geobeam.solvers.control import Control
 from geobeam.solvers.kcenter.bounds import RadiusBounds
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from geobeam.solvers.kcenter.region import RegionBounds
 
 MAX_ROWS = 600_000
-_SOLVER_TOLERANCE = 1e-6
-"""Taken off the solver's bound, which is in the unit square."""
+_BOUND_ALLOWANCE = 3 * SOLVER_TOLERANCE
+"""Taken off the solver's bound, in the unit square: once for a row, and √2 times for its big M."""
 
 
 def build_model(
@@ -106,7 +106,7 @@ def _solve_model(
             bounds.offer(centres())
         if outcome.bound is not None:
             # The inner polygon of radius r / cos θmax holds the circle of radius r.
-            lower = (outcome.bound - _SOLVER_TOLERANCE) * scale * directions.threshold("inner")
+            lower = (outcome.bound - _BOUND_ALLOWANCE) * scale * directions.threshold("inner")
             bounds.lower_bound = max(bounds.lower_bound, lower)
         bounds.report("milp", control)
 

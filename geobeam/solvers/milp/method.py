@@ -14,12 +14,14 @@ from geobeam.errors import InputError, warn
 from geobeam.linearization import Directions
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem, relative_gap
-from geobeam.model.tolerances import OPTIMAL_GAP
+from geobeam.model.tolerances import OPTIMAL_GAP, SOLVER_ROUNDING
 from geobeam.solvers import backend
 from geobeam.solvers.auto import method as auto
 from geobeam.solvers.auto.driver import START
 from geobeam.solvers.auto.fewest_beams import fewest_beams
-from geobeam.solvers.control import Control
+from geobeam.solvers.control import Control, result_of
+from geobeam.solvers.core.rounding import granularity, round_down
+from geobeam.solvers.core.solver_weights import unit_for
 from geobeam.solvers.fixed_layout.reflectors import assign_reflectors
 from geobeam.solvers.milp.run import BestLayout, run_model
 from geobeam.solvers.milp.warm_start import within_polygons
@@ -114,9 +116,10 @@ class _Run:
             exact_bound = beside.submit(bound)
             try:
                 if form.aids and not control.timed:
-                    exact_bound.result()  # where the solve stops must not depend on a race
+                    result_of(exact_bound)  # where the solve stops must not depend on a race
                 control.report("milp", best.covered_mbps, self._total_mbps)
                 outcome = self._solve_model(form, solving, warm_start, report)
+                bound_mbps = result_of(exact_bound)
             except BaseException:
                 bounding.halt()
                 raise
@@ -129,7 +132,8 @@ class _Run:
                 "the solver stopped before the paper's model covered any traffic: allow a longer"
                 " `time_limit_s`, or use the default `method='auto'`"
             )
-        return replace(self._solution(layout, exact_bound.result()), model_bound_mbps=outcome.bound)
+        model_bound_mbps = None if outcome.bound is None else _model_bound(problem, outcome.bound)
+        return replace(self._solution(layout, bound_mbps), model_bound_mbps=model_bound_mbps)
 
     def reach_target(self, target_mbps: float) -> Solution:
         """The model needs a number of beams to choose from, which the default method supplies."""
@@ -179,7 +183,6 @@ class _Run:
         return outcome
 
     def _solution(self, layout: Layout, bound_mbps: float) -> Solution:
-        bound_mbps = max(bound_mbps, self.best.covered_mbps)
         self.log.note_bound(BOUND, bound_mbps)
         return Solution(layout, self.best.assignment, bound_mbps, record=self.log.record)
 
@@ -217,6 +220,15 @@ class _Run:
 def _share_of(control: Control, share: float, most_s: float = math.inf) -> Control:
     limit_s = min(share * control.remaining_s, most_s) if control.timed else None
     return control.within(limit_s, quiet=True)
+
+
+def _model_bound(problem: Problem, solver_bound_mbps: float) -> float:
+    """The solver's bound, allowing for traffic that its tolerances hide."""
+    traffic_mbps = problem.traffic_mbps
+    hidden_mbps = SOLVER_ROUNDING * (
+        traffic_mbps.sum() + unit_for(traffic_mbps) * len(traffic_mbps)
+    )
+    return round_down(solver_bound_mbps + float(hidden_mbps), granularity(traffic_mbps))
 
 
 def _bound_for(problem: Problem, beams: int, control: Control) -> float:

@@ -12,6 +12,7 @@ from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.solvers import backend
 from geobeam.solvers.control import Control
+from geobeam.solvers.core.solver_weights import unit_for
 from geobeam.solvers.milp.warm_start import load_layout
 from geobeam.solvers.paper.published import Formulation, constrain, declare
 from geobeam.solvers.solution import Solution
@@ -86,6 +87,7 @@ def run_model(
         warm_start=warm_start is not None,
         node_limit=steps,
         step_limit=steps,
+        objective_unit=unit_for(form.problem.traffic_mbps) if form.target_mbps is None else 1.0,
         seed=seed,
         on_progress=on_outcome,
     )

@@ -197,18 +197,22 @@ class LayoutModel:
             m.beta[b, c].value = int(not any(rho.value and other.value for rho, other in pairs))
         return m.beta[b, c]
 
-    def add_capacity(self) -> None:
-        """No beam carries more than the capacity, if there is one."""
+    def add_capacity(self, play: float = 0.0) -> None:
+        """No beam carries more than the capacity, if there is one.
+
+        `play` loosens the rule: this share of the capacity is added, and a smaller station is free.
+        """
         m, problem = self.pyomo, self.problem
         if not problem.capacitated:
             return
         m.capacity = pyo.ConstraintList()
         shares = problem.traffic_mbps / problem.max_load_mbps  # solvers' tolerances are absolute
+        shares[shares < play] = 0
         for b, domain in enumerate(self.domains):
             if stations := domain.stations.tolist():
                 load = sum(float(shares[s]) * m.alpha[s, b] for s in stations)
                 fixed_share = domain.fixed_load_mbps / problem.max_load_mbps
-                m.capacity.add(load + fixed_share <= m.used[b])
+                m.capacity.add(load + fixed_share <= (1 + play) * m.used[b])
 
     def add_distant_station_cuts(self, b: int, *, margin_deg: float) -> None:
         """Beam b serves two stations only with a diameter that spans them.

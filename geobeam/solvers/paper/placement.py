@@ -17,10 +17,11 @@ import shapely
 from geobeam.arrays import Floats, Ints
 from geobeam.model.evaluator import close_pairs, reachable_pairs
 from geobeam.model.layout import Layout
-from geobeam.model.tolerances import BOUND_TOLERANCE_DEG, SOLVER_GAP
+from geobeam.model.tolerances import BOUND_TOLERANCE_DEG, SOLVER_GAP, SOLVER_TOLERANCE, SUM_ROUNDING
 from geobeam.solvers import backend
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.instance import Instance
+from geobeam.solvers.core.solver_weights import SolverWeights
 from geobeam.solvers.paper.equations import BeamDomain, LayoutModel, box_corners
 from geobeam.solvers.paper.polygons import Polygon, bearing_rad
 
@@ -29,6 +30,7 @@ _FIRST_CORNERS_RAD = np.linspace(-np.pi, np.pi, 17)
 _MOST_STATIONS_FOR_CUTS = 10  # of one beam; the cuts are one per pair of stations
 _DISC_SIDES = 64
 _NEGLIGIBLE_DEG = 1e-7
+_PLAY_DEG = BOUND_TOLERANCE_DEG + SOLVER_TOLERANCE  # so that no true layout lies on a row's edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +52,13 @@ class Placement:
         """Weights are without the bonus. `floor` may be raised between solves."""
         self.floor = floor
         self._problem = problem = instance.as_problem()
-        self._weights = weights = instance.base_weight
-        self._unit = instance.weight_unit
         stations, beams = reachable_pairs(problem, problem.pinned)
         self._pins = len(problem.pinned)
         self._allowed = [*(stations[beams == b] for b in range(self._pins)), *allowed]
-        choices = np.bincount(np.concatenate([stations, *allowed]), minlength=len(weights))
+        choices = np.bincount(np.concatenate([stations, *allowed]), minlength=len(instance))
+        self._weights = weights = instance.base_weight * (choices > 0)
         # A layout that leaves out more weight than is spare cannot reach the floor.
-        spare = weights[choices > 0].sum() - floor
+        spare = weights.sum() * (1 + SUM_ROUNDING) - floor
         self._must_serve = problem.required | ((weights > spare) & (choices > 0))
         sole_choice = self._must_serve & (choices == 1)
         self._domains = [self._domain(b, s[sole_choice[s]]) for b, s in enumerate(self._allowed)]
@@ -76,17 +77,26 @@ class Placement:
         """Solve once, and tighten the polygons where the solution slipped through."""
         if self._infeasible:
             return Placed(self.floor)
-        model = self._model(self._weights / self._unit, self.floor / self._unit)
+        return self._solve_above(self.floor, steps, control)
+
+    def _solve_above(self, floor: float, steps: int, control: Control) -> Placed:
+        weights = SolverWeights(self._weights, floor)
+        model = self._model(weights.scaled, weights.scaled_floor(floor))
         outcome = backend.solve(model.pyomo, control, step_limit=steps, relative_gap=SOLVER_GAP)
         if outcome.status == "infeasible":
-            return Placed(self.floor)
-        bound = np.inf if outcome.bound is None else outcome.bound * (1 + SOLVER_GAP) * self._unit
+            return Placed(floor)
+        bound = np.inf if outcome.bound is None else max(floor, weights.true_bound(outcome.bound))
         if not outcome.has_solution:
-            return Placed(max(self.floor, bound))
+            return Placed(bound)
         layout, assignment = model.solution()
+        if weights.caps_any(assignment > 0):
+            # The floor was far too low. From this solution's value, the weights are capped less.
+            better = self._solve_above(float(self._weights[assignment > 0].sum()), steps, control)
+            if better.solution:
+                return better
         self._refine(layout, assignment, [b for b, used in model.pyomo.used.items() if used.value])
         solution = self._problem.without_empty_beams(layout, assignment)
-        return Placed(max(self.floor, bound), solution, solved=outcome.status == "optimal")
+        return Placed(bound, solution, solved=outcome.status == "optimal")
 
     def _domain(self, b: int, must_hold: Ints) -> BeamDomain:
         """Beam b's choices, given the stations that must be served and have no other beam."""
@@ -114,7 +124,7 @@ class Placement:
     def _centres_within(self, reach_deg: float, stations: Ints, must_hold: Ints) -> shapely.Polygon:
         """A convex shape around every centre from which a beam holds `must_hold`."""
         points_deg = self._problem.points_deg
-        radius_deg = (reach_deg + BOUND_TOLERANCE_DEG) / np.cos(np.pi / _DISC_SIDES)
+        radius_deg = (reach_deg + _PLAY_DEG) / np.cos(np.pi / _DISC_SIDES)
         radius_deg += _NEGLIGIBLE_DEG
         if not len(must_hold):
             low_deg, high_deg = points_deg[stations].min(axis=0), points_deg[stations].max(axis=0)
@@ -127,9 +137,9 @@ class Placement:
 
     def _model(self, weights: Floats, floor: float) -> LayoutModel:
         model = LayoutModel(self._problem, self._domains)
-        m, points_deg, margin_deg = model.pyomo, self._problem.points_deg, -BOUND_TOLERANCE_DEG
+        m, points_deg, margin_deg = model.pyomo, self._problem.points_deg, -_PLAY_DEG
         m.eq25 = pyo.Objective(expr=model.eq25_traffic(weights), sense=pyo.maximize)
-        m.floor = pyo.Constraint(expr=m.eq25.expr >= floor * (1 - SOLVER_GAP))
+        m.floor = pyo.Constraint(expr=m.eq25.expr >= floor)
         model.eq26_one_beam_per_station(self._must_serve)
         model.eq27_one_diameter_per_beam()
         model.eq28_one_reflector_per_beam()
@@ -144,19 +154,19 @@ class Placement:
         for b, c in itertools.combinations(m.B, 2):
             polygon = Polygon.inscribed(self._corners_rad[b, c])
             model.eq30_to_32_separation(b, c, polygon, margin_deg=margin_deg)
-        model.add_capacity()
+        model.add_capacity(play=SOLVER_TOLERANCE)
         return model
 
     def _refine(self, layout: Layout, assignment: Ints, beams: list[int]) -> None:
         """Cut off each broken rule. `beams` holds the model's index for each row of the layout."""
         problem = self._problem
-        reach_deg = problem.reach_deg(layout.diameters_deg) + BOUND_TOLERANCE_DEG
+        reach_deg = problem.reach_deg(layout.diameters_deg) + _PLAY_DEG
         for s in np.flatnonzero(assignment > self._pins).tolist():
             row = assignment[s] - 1
             offset_deg, pair = layout.centres_deg[row] - problem.points_deg[s], (s, beams[row])
             if np.hypot(*offset_deg) > reach_deg[row] + _NEGLIGIBLE_DEG:
                 self._tangents_rad[pair] = np.r_[self._tangents_rad[pair], bearing_rad(offset_deg)]
-        for first, second in close_pairs(problem, layout, BOUND_TOLERANCE_DEG)[0].tolist():
+        for first, second in close_pairs(problem, layout, _PLAY_DEG)[0].tolist():
             if layout.reflectors[first] == layout.reflectors[second]:
                 angle_rad = bearing_rad(layout.centres_deg[second] - layout.centres_deg[first])
                 pair = beams[first], beams[second]

@@ -24,6 +24,7 @@ from geobeam.model.tolerances import HALF_DIAGONAL, TOLERANCE_DEG
 from geobeam.solvers import backend
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.params import PolishingParams
+from geobeam.solvers.core.solver_weights import unit_for
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.paper.centring import Held, hull_corners
 from geobeam.solvers.paper.equations import BeamDomain, LayoutModel, box_corners
@@ -81,7 +82,8 @@ class Polishing:
         """Solve for objective (25), unless no unserved station is within reach."""
         if all(self._assignment[s] for s in self.model.pyomo.S):
             return None
-        return self._solve(control)
+        traffic_mbps = self._problem.traffic_mbps[list(self.model.pyomo.S)]
+        return self._solve(control, unit_for(traffic_mbps))
 
     def minimise_diameters(self, control: Control) -> tuple[Layout, Ints] | None:
         """Solve for the least sum of diameters that serves the same stations."""
@@ -95,11 +97,16 @@ class Polishing:
         m.diameters = pyo.Objective(expr=sum(model.diameter_deg(b, w) for b, w in sizes))
         return self._solve(control)
 
-    def _solve(self, control: Control) -> tuple[Layout, Ints] | None:
+    def _solve(self, control: Control, objective_unit: float = 1.0) -> tuple[Layout, Ints] | None:
         """The model's solution, if the evaluator finds it valid and better."""
         problem, steps = self._problem, self._params.solver_steps
         outcome = backend.solve(
-            self.model.pyomo, control, warm_start=True, step_limit=steps, options=_HIGHS_OPTIONS
+            self.model.pyomo,
+            control,
+            warm_start=True,
+            step_limit=steps,
+            objective_unit=objective_unit,
+            options=_HIGHS_OPTIONS,
         )
         self.work += WORK.model_solving_per_row * self._rows
         self.work += WORK.simplex_iteration * outcome.iterations

@@ -13,6 +13,7 @@ from geobeam.arrays import Floats
 from geobeam.linearization import Directions
 from geobeam.model.evaluator import close_pairs, reachable_pairs
 from geobeam.model.problem import Problem
+from geobeam.solvers.core.solver_weights import unit_for
 from geobeam.solvers.paper.equations import BeamDomain, LayoutModel, box_corners
 from geobeam.solvers.paper.polygons import Polygon
 
@@ -78,12 +79,15 @@ class Formulation:
 def declare(form: Formulation) -> LayoutModel:
     """The variables and the objective. `constrain` adds the rest."""
     model = LayoutModel(form.problem, [*_pinned_domains(form), *_free_domains(form)])
-    m, covered_mbps = model.pyomo, model.eq25_traffic(form.problem.traffic_mbps)
+    m = model.pyomo
     if form.target_mbps is None:
+        covered_mbps = model.eq25_traffic(form.problem.traffic_mbps)
         m.eq25 = pyo.Objective(expr=covered_mbps, sense=pyo.maximize)
     else:
         m.beam_count = pyo.Objective(expr=sum(m.used.values()))
-        m.eq25 = pyo.Constraint(expr=pyo.inequality(form.target_mbps, covered_mbps))
+        unit_mbps = unit_for(form.problem.traffic_mbps)  # solvers' tolerances are absolute
+        covered = model.eq25_traffic(form.problem.traffic_mbps / unit_mbps)
+        m.eq25 = pyo.Constraint(expr=pyo.inequality(form.target_mbps / unit_mbps, covered))
     return model
 
 
