@@ -85,6 +85,29 @@ def test_a_required_area_takes_its_room_before_other_areas_and_stations():
     assert score.areas.shares == pytest.approx([20 / 80, 1])
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_light_areas_beside_heavy_ones_are_served_up_to_the_least_cut(seed):
+    """Islands lie under one beam or both. Required ones come first, and may be 1e-12 of a beam."""
+    rng = np.random.default_rng(seed)
+    places, required = np.arange(9) % 3, rng.random(9) < 0.4
+    islands = [
+        shapely.box(0.2 * x, y / 100, 0.2 * x + 1e-3, y / 100 + 1e-3) for y, x in enumerate(places)
+    ]
+    traffic = np.where(required, 10 ** rng.uniform(-6, 5, 9), 10 ** rng.uniform(-6, 12, 9))
+    problem = area_problem(islands, list(traffic), list(required), capacity_mbps=1e6)
+    service = score_layout(problem, beams([(0.1, 0), (0.3, 0)])).areas
+    west, both, east = np.bincount(places, traffic)
+    most_mbps = min(2e6, min(west, 1e6) + both + min(east, 1e6))  # the least cut
+    assert service.covered_mbps == pytest.approx(most_mbps, rel=1e-8)
+    assert (service.shares[required] == 1).all() and (service.shares >= 0).all()
+    assert service.loads_mbps.max() <= problem.max_load_mbps
+
+
+def test_a_beam_that_carries_a_trillionth_of_an_area_gets_credit_for_just_that():
+    problem = area_problem([shapely.box(0, 0, 0.1, 0.1)], [1e12], capacity_mbps=0.7)
+    assert score_layout(problem, beams([(0, 0)])).covered_mbps == pytest.approx(0.7, rel=1e-9)
+
+
 @pytest.mark.parametrize("box", [(-10, 35, 20, 60), (60, -20, 82, 5), (8, 70, 10, 78)])
 def test_ground_areas_are_those_of_the_ellipsoid(box):
     shape = shapely.box(*box)

@@ -215,6 +215,15 @@ def test_a_run_halted_at_any_step_brackets_the_optimum(steps):
     assert result.lower_bound <= optimum <= result.radius * (1 + 2e-7)
 
 
+@pytest.mark.parametrize("method", ["auto", "milp"])
+@pytest.mark.parametrize("apart", [1e3, 1e5, 1e7, 1e9])
+def test_the_bound_holds_for_small_clusters_that_lie_far_apart(method, apart):
+    points = np.random.default_rng(0).random((7, 2)) + apart * (np.arange(7) % 2)[:, None]
+    radius = brute_force(points.tolist(), 3)
+    result = geobeam.kcenter(points, centers=3, method=method)
+    assert result.lower_bound <= radius * (1 + 1e-6) and result.radius >= radius * (1 - 1e-6)
+
+
 @pytest.mark.parametrize(("method", "phase"), [("auto", "searching"), ("milp", "milp")])
 def test_progress_closes_in_on_the_optimum(method, phase):
     points, reports = np.random.default_rng(0).random((8, 2)), []

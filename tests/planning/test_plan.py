@@ -153,6 +153,26 @@ def test_an_unproven_failure_says_so_and_names_the_right_stations(make_mission, 
     assert not caught.value.proven
 
 
+@pytest.mark.parametrize("settings", [{}, {"target_coverage_percent": 10}])
+def test_a_search_that_ends_early_does_not_say_that_required_stations_cannot_fit(
+    make_mission, settings
+):
+    mission = make_mission(FAR_APART, required=[0, 1, 2], beams=1, **settings)
+    geobeam.plan(make_mission(FAR_APART))  # loads the kernels
+    with pytest.raises(InfeasibleError, match="one may exist: the best layout so far") as caught:
+        geobeam.plan(mission, time_limit_s=1e-6)
+    assert "fit" not in str(caught.value)
+
+
+def test_an_exception_in_on_progress_is_raised_itself_from_inside_highs(make_mission):
+    def fail(progress):
+        if progress.phase == "milp" and progress.covered_traffic_mbps:
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        geobeam.plan(make_mission(FAR_APART), method="milp", aids=False, on_progress=fail)
+
+
 @pytest.mark.parametrize(
     ("beam", "remedy"),
     [

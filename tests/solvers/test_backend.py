@@ -1,5 +1,6 @@
 """Solving a Pyomo model: in this process, in another, and through Pyomo's other interfaces."""
 
+import _thread
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
@@ -172,13 +173,17 @@ def test_a_step_limit_repeats_its_result_in_threads_at_once():
     assert first[0].status == "feasible"
 
 
+def callers_own_solve(threads):
+    theirs = highspy.Highs()
+    theirs.silent()
+    theirs.setOptionValue("threads", threads)
+    theirs.addVar(0, 1)
+    return theirs.run()
+
+
 def test_highs_still_runs_after_the_caller_used_it_with_more_threads():
     def solve_after_the_caller():  # HiGHS keeps its thread count for each calling thread
-        theirs = highspy.Highs()
-        theirs.silent()
-        theirs.setOptionValue("threads", 3)
-        theirs.addVar(0, 1)
-        theirs.run()
+        callers_own_solve(threads=3)
         model = pyo.ConcreteModel()
         model.x = pyo.Var(bounds=(0, 4))
         model.most = pyo.Objective(expr=model.x, sense=pyo.maximize)
@@ -186,3 +191,35 @@ def test_highs_still_runs_after_the_caller_used_it_with_more_threads():
 
     with ThreadPoolExecutor(1) as fresh_thread:
         assert fresh_thread.submit(solve_after_the_caller).result().objective == 4
+
+
+def test_the_caller_can_use_highs_with_more_threads_afterwards():
+    def solve_before_the_caller():
+        backend.solve(knapsack(), Control())
+        return callers_own_solve(threads=2)
+
+    with ThreadPoolExecutor(1) as fresh_thread:
+        assert fresh_thread.submit(solve_before_the_caller).result() == highspy.HighsStatus.kOk
+
+
+@pytest.mark.parametrize("error", [ZeroDivisionError("mine"), KeyboardInterrupt(), SystemExit()])
+def test_an_exception_in_a_callback_ends_the_solve_and_is_raised_itself(error):
+    heard = []
+
+    def fail(outcome):
+        heard.append(outcome)
+        raise error
+
+    with pytest.raises(type(error)) as caught:
+        backend.solve(market_split(), Control(), on_progress=fail)
+    assert caught.value is error and len(heard) == 1
+
+
+def test_ctrl_c_inside_highs_is_raised_itself():
+    first = iter([True])
+    with pytest.raises(KeyboardInterrupt):
+        backend.solve(
+            market_split(),
+            Control(),
+            on_progress=lambda _: next(first, False) and _thread.interrupt_main(),
+        )

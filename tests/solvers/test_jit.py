@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 
+import numba
 import pytest
 
 from geobeam.errors import GeobeamWarning
@@ -14,10 +15,11 @@ from geobeam.solvers.control import Control
 
 HELPER = """
 from geobeam.solvers.kernels import inline
+from toy import constants
 
 @inline
 def offset():
-    return {offset}
+    return constants.OFFSETS[0] * {factor}
 """
 
 KERNEL = """
@@ -58,10 +60,28 @@ def toy(tmp_path, monkeypatch):
     """The folder of an importable package with one kernel that has never been compiled."""
     folder = tmp_path / "toy"
     folder.mkdir()
-    (folder / "helper.py").write_text(HELPER.format(offset=1))
+    (folder / "constants.py").write_text("OFFSETS = (1, 0)")
+    (folder / "helper.py").write_text(HELPER.format(factor=1))
     (folder / "main.py").write_text(KERNEL)
     monkeypatch.syspath_prepend(tmp_path)
-    return folder
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Python would miss a quick edit
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    yield folder
+    forget_toy()
+
+
+def forget_toy():
+    for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
+        del sys.modules[name]
+
+
+def result_and_hits():
+    """What the kernel makes of 1 when it is imported anew, and whether it came from the cache."""
+    forget_toy()
+    shifted = importlib.import_module("toy.main").shifted
+    return shifted(1), shifted.stats.cache_hits.total()
 
 
 def output_of(code, **environment):
@@ -80,11 +100,58 @@ def test_a_cold_kernel_is_compiled_by_another_process_and_a_deadline_does_not_wa
 
 
 def test_a_kernel_is_cached_until_a_file_that_it_imports_changes(toy):
-    code = "from toy.main import shifted; print(shifted(1), shifted.stats.cache_hits.total())"
-    assert output_of(code).split() == ["2", "0"]
-    assert output_of(code).split() == ["2", "1"]
-    (toy / "helper.py").write_text(HELPER.format(offset=10))
-    assert output_of(code).split() == ["11", "0"]
+    assert [result_and_hits(), result_and_hits()] == [(2, 0), (2, 1)]
+    (toy / "helper.py").write_text(HELPER.format(factor=10))
+    assert result_and_hits() == (11, 0)
+    (toy / "constants.py").write_text("OFFSETS = (3, 0)")
+    assert [result_and_hits(), result_and_hits()] == [(31, 0), (31, 1)]
+    assert len(list(toy.parent.rglob("*.nbc"))) == 1
+
+
+def test_a_process_that_outlives_an_upgrade_does_not_pass_its_old_code_on(toy):
+    importlib.import_module("toy.helper")
+    (toy / "helper.py").write_text(HELPER.format(factor=10))
+    assert importlib.import_module("toy.main").shifted(1) == 2
+    assert result_and_hits() == (11, 0)
+
+
+def with_one_bit_flipped(content):
+    at = content.index(b"shifted", len(content) // 4)  # in a symbol of the machine code
+    return content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda _: b"",
+        lambda old: old[: len(old) // 2],
+        lambda old: bytes(len(old)),
+        with_one_bit_flipped,
+    ],
+    ids=["emptied", "truncated", "zeroed", "flipped"],
+)
+def test_damaged_code_is_compiled_again(toy, damage):
+    result_and_hits()
+    for path in toy.parent.rglob("*.nb?"):
+        path.write_bytes(damage(path.read_bytes()))
+    assert [result_and_hits(), result_and_hits()] == [(2, 0), (2, 1)]
+
+
+def test_a_cache_that_cannot_be_read_or_written_stops_nothing(toy):
+    result_and_hits()
+    (path,) = toy.parent.rglob("*.nbc")
+    path.unlink()
+    path.mkdir()
+    assert result_and_hits() == (2, 0)
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_without_any_folder_for_a_cache_a_kernel_still_runs(toy, monkeypatch):
+    def refuse(path, **_):
+        raise PermissionError(path)
+
+    monkeypatch.setattr(os, "makedirs", refuse)
+    assert result_and_hits() == (2, 0)
 
 
 def test_a_deadline_during_compilation_gives_a_first_guess_and_says_so(tmp_path):

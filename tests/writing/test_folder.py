@@ -1,7 +1,9 @@
 import errno
 import os
+import tempfile
 from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -90,3 +92,27 @@ def test_an_unusable_path_is_explained(folder, inner, message):
     (folder / "b").mkdir()
     with pytest.raises(InputError, match=message):
         check_output(folder / inner, [], ["b"])
+
+
+def test_files_are_staged_under_the_folders_own_permissions(folder):
+    """On Windows, a file keeps those of the directory in which it was made."""
+    (folder / "usual").mkdir()
+    with staged(folder) as stage:
+        assert stage.stat().st_mode == (folder / "usual").stat().st_mode
+
+
+def test_a_folder_that_refuses_new_directories_is_tried_once(folder, monkeypatch):
+    """`tempfile` takes that error, on Windows, for a name that is in use."""
+    refused, mkdir = [], os.mkdir
+
+    def refuse(path, *args):
+        if Path(path) == folder:
+            return mkdir(path, *args)
+        refused.append(path)
+        assert len(refused) == 1
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    monkeypatch.setattr(os, "mkdir", refuse)
+    monkeypatch.setattr(tempfile, "_os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    with pytest.raises(InputError, match="Access is denied"):
+        write(folder)

@@ -37,7 +37,8 @@ def test_every_format_is_written_and_listed(tmp_path, build):
     assert files["view.png"].startswith(b"\x89PNG")
     assert files["view.pdf"].startswith(b"%PDF")
     assert b"<svg" in files["view.svg"]
-    assert b"leaflet" in files["map.html"]
+    for notice in (b"Vladimir Agafonkin", b"must retain the above copyright", b"SUCH DAMAGE."):
+        assert notice in files["map.html"]  # Leaflet's licence asks for all three parts
 
 
 def test_the_default_files_need_neither_gdal_nor_geopandas(tmp_path):

@@ -1,7 +1,9 @@
 import csv
+import itertools
+import re
 
 import numpy as np
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from geobeam.plan_format.properties import free_names
@@ -43,3 +45,19 @@ def test_a_column_gets_the_one_type_that_loses_nothing():
     assert column_type([True, None]) is bool
     for mixed in ([1, "a"], [True, 2], [None], [[1]], [10**30], [2**53 + 1, 0.5]):
         assert column_type(mixed) is str
+
+
+@given(st.lists(st.text(';\t\r\n," =-@+x1', max_size=6), min_size=2, max_size=2))
+@example(["x;=1+1;", "x\t=1+1\t"])
+def test_no_cell_is_a_formula_whatever_a_spreadsheet_splits_on(tmp_path, texts):
+    columns = {"id": [1], "name": texts[:1], "note": texts[1:]}
+    assert [cell.replace("'", "") for cell in written(tmp_path / "t.csv", columns)[1][1:]] == texts
+    for delimiter in ",;\t":
+        with (tmp_path / "t.csv").open(encoding="utf-8-sig", newline="") as file:
+            for cell in itertools.chain(*csv.reader(file, delimiter=delimiter)):
+                assert not re.match(r"\s*[-+=@]", cell) or re.fullmatch(r"-1+", cell)
+
+
+def test_text_with_a_semicolon_or_a_tab_is_quoted_for_those_who_split_on_all_three(tmp_path):
+    write_csv(tmp_path / "t.csv", {"name": ["a;b", "c\td", "e f"]})
+    assert (tmp_path / "t.csv").read_text("utf-8-sig") == 'name\n"a;b"\n"c\td"\ne f\n'

@@ -127,10 +127,12 @@ class MaxCover:
         instance = self._instance
         weight = instance.base_weight * self._covered(sets)
         weights = SolverWeights(weight, floor)
-        # A layout that leaves out more weight than is spare cannot reach the floor.
+        # A layout that leaves out more weight than is spare cannot reach the floor. The objective
+        # shows that too, and leads to selections sooner, but not for the faintest stations.
         spare = weight.sum() * (1 + SUM_ROUNDING) - floor
+        must_cover = instance.required | (weights.faint & (weight > max(spare, 0)))
         job = Job(
-            matrix=self._matrix(sets, weights.scaled, instance.required | (weight > max(spare, 0))),
+            matrix=self._matrix(sets, weights.scaled, must_cover),
             solver=HIGHS,
             start=None,
             time_limit_s=control.remaining_s,
@@ -147,11 +149,9 @@ class MaxCover:
         if last.values is None:
             return Selection(bound)
         chosen = sets[last.values[: len(sets)] > 0.5]
-        covered = self._covered(chosen)
-        value = float(weight[covered].sum())
-        if not weights.caps_any(covered):
+        value = float(weight[self._covered(chosen)].sum())
+        if not weights.capped_too_low(value):
             return Selection(bound, chosen, value, last.proven == "optimal")
-        # The floor was far too low. From this selection's value, the weights are capped less.
         better = self._best_of(sets, value, steps, control)
         bound = max(value, better.bound)
         return (

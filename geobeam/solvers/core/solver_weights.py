@@ -9,10 +9,12 @@ import math
 
 import numpy as np
 
-from geobeam.arrays import Bools, Floats, Ints
+from geobeam.arrays import Floats
 from geobeam.model.tolerances import SOLVER_ROUNDING, SOLVER_TOTAL_WEIGHT
 
 _CAP_PER_FLOOR = 2
+_NEAR_THE_CAP = 0.75
+_FAINT_ALLOWANCES = 10
 
 
 class SolverWeights:
@@ -33,6 +35,8 @@ class SolverWeights:
         self.scaled = capped / self._unit
         """(stations,): the objective's coefficients."""
         self.scaled[negligible] = 0
+        self.faint = weights < _FAINT_ALLOWANCES * self._allowance
+        """(stations,): whether each is too light for its loss to show in the bound."""
 
     def scaled_floor(self, floor: float) -> float:
         """The solver sees at least this value in a layout that reaches the true `floor`."""
@@ -44,9 +48,9 @@ class SolverWeights:
         # A bound below the cap shows that no capped station can be served.
         return bound if bound < self._cap else bound + float(self._excess.sum())
 
-    def caps_any(self, stations: Ints | Bools) -> bool:
-        """Whether the solver undervalues a layout that serves these, so that the floor is low."""
-        return bool(self._excess[stations].any())
+    def capped_too_low(self, value: float) -> bool:
+        """Whether a solution of this true value calls for another solve, with it as the floor."""
+        return value > _NEAR_THE_CAP * self._cap and bool(self._excess.any())
 
 
 def power_of_two_above(value: float) -> float:

@@ -89,9 +89,8 @@ class Placement:
         if not outcome.has_solution:
             return Placed(bound)
         layout, assignment = model.solution()
-        if weights.caps_any(assignment > 0):
-            # The floor was far too low. From this solution's value, the weights are capped less.
-            better = self._solve_above(float(self._weights[assignment > 0].sum()), steps, control)
+        if weights.capped_too_low(value := float(self._weights[assignment > 0].sum())):
+            better = self._solve_above(value, steps, control)
             if better.solution:
                 return better
         self._refine(layout, assignment, [b for b, used in model.pyomo.used.items() if used.value])
