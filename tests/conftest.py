@@ -1,6 +1,8 @@
 """Fixtures for every test folder."""
 
 import json
+import os
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +31,31 @@ hypothesis_settings.register_profile(
     "thorough", hypothesis_settings.get_profile("geobeam"), derandomize=False, max_examples=300
 )
 hypothesis_settings.load_profile("geobeam")
+
+
+def pytest_sessionstart(session):
+    """Before several workers start, do once what each of them would otherwise repeat."""
+    if not getattr(session.config.option, "numprocesses", None):
+        return
+    # Workers and their child processes inherit these. Without bytecode, each would parse every
+    # import again. And with all cores busy, BLAS's own threads would only spin.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    sys.dont_write_bytecode = False
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    compile_kernels()
+
+
+def compile_kernels():
+    from geobeam.solvers import jit
+    from geobeam.solvers.areas import ascent
+    from geobeam.solvers.bounds import column_generation, max_cover
+    from geobeam.solvers.control import Control
+    from geobeam.solvers.kcenter import exact
+    from geobeam.solvers.lattice import ranking
+    from geobeam.solvers.search import annealing
+
+    modules = annealing, ascent, column_generation, exact, max_cover, ranking
+    jit.ready([annealing.warm_up_capacitated, *(module.warm_up for module in modules)], Control())
 
 
 @dataclass(frozen=True)

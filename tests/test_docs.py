@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from geobeam.cli import COMMANDS
+from tests.writing.examples import skip_pictures
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
@@ -79,6 +80,8 @@ def without_times(output):
 def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, cli, capsys):
     shutil.copytree(ROOT / "sample_missions", tmp_path / "sample_missions")
     monkeypatch.chdir(tmp_path)
+    if page.name == "study.md":  # it saves fifteen plans, and reads none of their pictures
+        skip_pictures(monkeypatch)
     namespace = {"__name__": "example"}
     for example in examples(page):
         if example.language == "python":

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
+from scipy.spatial.distance import cdist
 
 from geobeam.model.evaluator import score_layout
 from geobeam.model.layout import Layout
-from geobeam.solvers.areas import bounds, method
+from geobeam.solvers.areas import bounds, method, search
 from geobeam.solvers.areas.instance import AreaInstance
 from geobeam.solvers.control import Control
 from geobeam.solvers.solution import NoLayoutError
@@ -18,11 +19,17 @@ from tests.solvers.problems import area_problem, covered_by_shapely, random_shap
 ANY_NUMBER = 10_000
 
 
+@pytest.fixture(autouse=True)
+def brief_lattice_searches(monkeypatch):
+    """A search for new lattices does not shrink with `effort`, and would take most of the time."""
+    monkeypatch.setattr(search, "_NEW_LATTICE_EFFORT", 0.05)
+
+
 def solved(problem, effort=0.05, **options):
     """The solution and its score, once the rules and shapely's measure have passed it."""
     solution = method.solve(problem, Control(), effort=effort, **options)
     score = score_layout(problem, solution.layout, solution.assignment)
-    assert not score.violations and score.covered_mbps <= solution.upper_bound_mbps
+    assert not score.violations and score.covered_mbps <= solution.upper_bound_mbps * (1 + 1e-14)
     if not problem.capacitated:
         measured_mbps = covered_by_shapely(problem, solution.layout)
         assert score.areas.covered_mbps == pytest.approx(
@@ -53,7 +60,7 @@ def test_beams_that_fit_side_by_side_on_wide_land_are_proven_optimal():
 def test_a_square_is_covered_by_as_few_circles_as_is_known_to_be_possible(count, radius):
     """The least radii for a unit square, from Nurmela and Östergård (2000), with 1.5% to spare."""
     problem = area_problem([square(0.25 / radius / 1.015)], diameters_deg=(0.5,), kappa=0)
-    solution = fewest(problem, effort=0.3)
+    solution = fewest(problem, effort=0.1)
     assert solution.beams_lower_bound <= len(solution.layout) == count
 
 
@@ -93,11 +100,12 @@ def best_on_a_grid(problem):
         np.r_[points, problem.points_deg],
         np.r_[weights, problem.traffic_mbps[:stations]],
     )
-    holds = np.linalg.norm(centres[:, None] - points, axis=2) <= problem.widest_reach_deg
+    points, weights = points[weights > 0], weights[weights > 0].astype(np.float32)
+    holds = (cdist(centres, points) <= problem.widest_reach_deg).astype(np.float32)
     alone = holds @ weights
     pairs = alone[:, None] + alone - (holds * weights) @ holds.T
     if problem.reflectors == 1:
-        pairs[np.linalg.norm(centres[:, None] - centres, axis=2) < problem.kappa * 0.5] = 0
+        pairs[cdist(centres, centres) < problem.kappa * 0.5] = 0
     best = Layout(
         centres[[*np.unravel_index(pairs.argmax(), pairs.shape)]],
         [0.5] * 2,

@@ -96,7 +96,7 @@ def test_a_seed_gives_one_layout_on_any_number_of_threads():
 @pytest.mark.parametrize("rules", [{}, {"capacity_mbps": 500}])
 def test_a_start_is_never_worsened(rules):
     problem = scattered(2, 100, 2.0, beams=12, reflectors=2, **rules)
-    start, start_mbps = solved(problem)
+    start, start_mbps = solved(problem, effort=0.02)
     hasty = {"effort": 1e-5, "seed": 1}
     again = solved(problem, start=start.layout, start_assignment=start.assignment, **hasty)
     assert again[1] >= start_mbps

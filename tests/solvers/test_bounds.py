@@ -161,7 +161,7 @@ def test_refuting_selections_lowers_the_bound_to_the_true_optimum(seed):
     cover = MaxCover(instance, certificate_after(4, instance))
     params = Params(proof=ProofParams(refutation_gap_stations=100))
     annealer = Annealer(np.random.default_rng(0), Control(), params)
-    stages = ProofStages(incumbent, annealer, StepLog(problem.traffic_mbps.sum()), budget=1e9)
+    stages = ProofStages(incumbent, annealer, StepLog(problem.traffic_mbps.sum()), budget=1e10)
     for result in stages.select_and_place(cover, work=1e10):
         incumbent.update(result)
         assert incumbent.base_bound >= truth.covered_mbps

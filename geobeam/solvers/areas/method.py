@@ -40,7 +40,7 @@ def solve(
             best, fewest = trials.solve(first, lattice_only=lattice_only), trials.lower_bound
     if not lattice_only:
         best = finish(run.instance, best, control, run.log, run.work_spent)
-    bound_mbps = max(run.log.bound_mbps, best.covered_mbps)
+    bound_mbps = run.log.bound_mbps
     control.report("finishing", best.covered_mbps, bound_mbps)
     return Solution(
         best.layout,
