@@ -71,7 +71,9 @@ def run_shell(block, cli):
     return printed
 
 
-def without_times(output):
+def repeatable_part(output):
+    """Less the times, and the stations of an optimum: processors break its ties differently."""
+    output = re.sub(r"(?m)^Stations +\d+ (of \d+ covered) .*(?=\nStatus +optimal)", r"\1", output)
     return re.sub(r" *\d[\d,.]* s\b", " <time>", output).splitlines()
 
 
@@ -91,7 +93,7 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, cli, 
         else:
             printed = run_shell(example.code, cli)
         if example.shown:
-            assert without_times(printed) == without_times(example.shown)
+            assert repeatable_part(printed) == repeatable_part(example.shown)
 
 
 def test_the_readme_shows_output_that_is_checked():

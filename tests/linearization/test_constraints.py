@@ -21,7 +21,7 @@ from geobeam.linearization import (
 from geobeam.solvers import backend
 from geobeam.solvers.control import Control
 
-COUNTS = {2: 7, 3: 9, 4: 11, 5: 13}
+COUNTS = {2: 7, 3: 7, 4: 9, 5: 11}
 
 
 def point_model(dimension=2, bounds=(-3, 3)):

@@ -3,14 +3,17 @@
 import importlib
 import json
 import os
+import pkgutil
 import subprocess
 import sys
 
 import numba
 import pytest
+from numba.extending import is_jitted
 
+import geobeam
 from geobeam.errors import GeobeamWarning
-from geobeam.solvers import jit
+from geobeam.solvers import jit, kernel_cache
 from geobeam.solvers.control import Control
 
 HELPER = """
@@ -113,6 +116,15 @@ def test_a_process_that_outlives_an_upgrade_does_not_pass_its_old_code_on(toy):
     (toy / "helper.py").write_text(HELPER.format(factor=10))
     assert importlib.import_module("toy.main").shifted(1) == 2
     assert result_and_hits() == (11, 0)
+
+
+def test_no_kernel_is_known_by_an_address_which_would_defeat_its_cache():
+    found = pkgutil.walk_packages(geobeam.solvers.__path__, "geobeam.solvers.")
+    modules = [importlib.import_module(module.name) for module in found]
+    kernels = {value for module in modules for value in vars(module).values() if is_jitted(value)}
+    parts = {part for kernel in kernels for part in kernel_cache._ingredients(kernel, set())}
+    assert "price_tiles" in parts
+    assert not [part for part in parts if " at 0x" in part]
 
 
 def with_one_bit_flipped(content):
