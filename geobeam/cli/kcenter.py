@@ -99,7 +99,7 @@ def kcenter(
     terminal.result("\n".join(f"{label:<10}{text}" for label, text in _lines(best)))
     terminal.result(f"{'Centres':<10}{output / KCENTER_FILE}")
     if best.plan:
-        terminal.result(report.files(output, saving.given()["formats"]))
+        terminal.result(report.files(best.plan, output, saving.given()["formats"]))
     if best.interrupted:
         raise typer.Exit(terminal.EXIT_INTERRUPTED)
 

@@ -13,7 +13,7 @@ from geobeam.model.evaluator import Score, score_layout
 from geobeam.model.layout import Layout, renumbered
 from geobeam.model.mission import Mission
 from geobeam.model.problem import Problem
-from geobeam.model.tolerances import FALSE_BOUND, TOLERANCE_DEG
+from geobeam.model.tolerances import FALSE_BOUND, OPTIMAL_GAP, TOLERANCE_DEG
 from geobeam.plan_format.objective import COVERED, DELIVERED
 from geobeam.reading.layouts.layout import GivenLayout, LayoutSource, read_layout
 from geobeam.results.plan import Plan
@@ -56,10 +56,12 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
         delivery = radio.delivery_of(scene, service)
     bound_mbps = _upper_bound(problem, control, score)
     if delivery and maximised == DELIVERED:
-        from geobeam.solvers.delivery.bounds import upper_bound
+        from geobeam.solvers.delivery.bounds import prove
 
         traffic_mbps = delivery.total_mbps
-        bound_mbps = upper_bound(replace(downlink, problem=problem), control, bound_mbps)
+        if traffic_mbps < bound_mbps * (1 - OPTIMAL_GAP):
+            proof = prove(replace(downlink, problem=problem), control, layout)
+            bound_mbps = min(bound_mbps, proof.bound_mbps)
     violations = (*violations, *missed_target(scene, traffic_mbps, maximised))
     if not violations:
         bound_mbps = checked_bound(problem, bound_mbps, traffic_mbps)
@@ -132,7 +134,7 @@ def missed_target(scene: Scene, traffic_mbps: float, maximised: str) -> Iterator
 
 def checked_bound(problem: Problem, bound_mbps: float, traffic_mbps: float) -> float:
     """A bound, freed of rounding. One that a valid layout beats is a fault, not a proof."""
-    if traffic_mbps > bound_mbps + FALSE_BOUND * max(bound_mbps, 1):
+    if traffic_mbps > bound_mbps + FALSE_BOUND * bound_mbps:
         raise SolverError(
             f"the solver's bound of {bound_mbps} Mbit/s is below a valid layout's {traffic_mbps}"
         )

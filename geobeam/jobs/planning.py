@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,6 +28,8 @@ from geobeam.solvers.control import Control, Progress
 from geobeam.solvers.solution import NoLayoutError, Solution
 
 if TYPE_CHECKING:
+    from pyomo.core import ConcreteModel
+
     from geobeam.radio.service import Service
 
 logger = logging.getLogger(__name__)
@@ -163,7 +166,6 @@ class _Method:
             )
         if problem.areas:
             from geobeam.solvers.areas import method as areas
-            from geobeam.solvers.areas.finish import whole_model
 
             found = areas.solve(
                 problem,
@@ -176,11 +178,9 @@ class _Method:
                 threads=self.threads,
             )
         else:
-            from geobeam.solvers.auto.polish import whole_model
-
             found = self._run_on_stations(problem, control, target_mbps, layout, assignment)
         if model_file:
-            model_file.write(whole_model(problem, found.layout, found.assignment))
+            model_file.write(_finishing_model(problem, found))
         return found
 
     def _run_on_stations(
@@ -211,6 +211,14 @@ class _Method:
         return fewest_beams.fewest_beams(
             problem, target_mbps, control, seed=seed, start=start, threads=threads
         )
+
+
+def _finishing_model(problem: Problem, found: Solution) -> "ConcreteModel":
+    if problem.areas:
+        from geobeam.solvers.areas.finish import whole_model
+    else:
+        from geobeam.solvers.auto.polish import whole_model  # type: ignore[assignment]
+    return whole_model(problem, found.layout, found.assignment)
 
 
 @contextmanager
@@ -264,17 +272,22 @@ def _solve_with_payload(
         from geobeam.solvers.delivery import method as delivery
 
         start = _start(scene, problem, control, given, keep_assignment=True)[0] if given else None
-        found, service = delivery.solve(
+        target_mbps, lattice_only = checks.target_mbps(scene), how.name == "lattice"
+        solve = delivery.solve
+        if target_mbps is not None:
+            from geobeam.solvers.delivery.fewest_beams import fewest_beams
+
+            solve = partial(fewest_beams, target_mbps=target_mbps)
+        found, service = solve(
             downlink,
             control,
             seed=seed,
             threads=how.threads,
             start=start,
-            target_mbps=checks.target_mbps(scene),
-            lattice_only=how.name == "lattice",
+            lattice_only=lattice_only,
         )
         if model_file:
-            model_file.write(delivery.whole_model(service))
+            model_file.write(_finishing_model(problem, found))
         return found, service
     found = _solve(
         scene, problem, radio.before_colouring(downlink, control), how, given, model_file

@@ -72,10 +72,9 @@ def serve_covering_layout(
         same = np.flatnonzero(apart_deg <= _SAME_BEAM_DIAMETERS * start.diameters_deg)
         same = same[np.argsort(-apart_deg[same], kind="stable")]  # the closest is written last
         stated[:, nearest[same]] = start.bands[same], start.polarizations[same]
-    pins = problem.pinned
-    of_pins = np.array([pins.bands, pins.polarizations])
-    stated[:, : len(pins)] = np.where(of_pins > 0, of_pins, stated[:, : len(pins)])
-    layout = replace(layout, bands=stated[0], polarizations=stated[1])
+    layout = replace(layout, bands=stated[0], polarizations=stated[1]).with_colours_of(
+        problem.pinned
+    )
     service = serve_layout(
         downlink, layout, assignment, control, seed=seed, keep_covered=assignment > 0
     )

@@ -3,7 +3,7 @@
 Beams are numbered from 1. An `assignment` holds each station's beam number, or 0 for none.
 """
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
@@ -43,6 +43,16 @@ class Layout:
     def take(self, rows: Ints | Bools) -> Self:
         """The layout of the given rows only."""
         return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def with_colours_of(self, pins: "Layout") -> Self:
+        """This layout, whose first beams take the bands and polarizations that the pins state."""
+        stated = {}
+        for name in ("bands", "polarizations"):
+            stated[name] = numbers = getattr(self, name).copy()
+            numbers[: len(pins)] = np.where(
+                getattr(pins, name), getattr(pins, name), numbers[: len(pins)]
+            )
+        return replace(self, **stated)
 
     def join(self, other: "Layout") -> Self:
         """This layout's beams, then the other's."""

@@ -1,5 +1,6 @@
 """Solve the paper's model around a layout: whole if it is small, else by neighbourhoods."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,10 +27,12 @@ def polish(
     traffic_is_optimal: bool = False,
     held: Held = None,
     params: PolishingParams = DEFAULT_PARAMS.polishing,
+    accept: Callable[[Layout, Ints], bool] | None = None,
 ) -> tuple[Layout, Ints]:
     """A layout with more traffic, or else with narrower beams, and its assignment.
 
     It stops when no model improves on the layout, or after the model that uses up `work`.
+    If there is an `accept`, a better layout is kept only if that says so.
     """
     if traffic_is_optimal:
         params = replace(params, unserved_per_beam=0)
@@ -47,7 +50,11 @@ def polish(
             waiting = waiting[~np.isin(waiting, own)]
             better = polishing.minimise_diameters(control)
         if better:
-            layout, assignment = part.put_back(layout, assignment, *better)
+            changed = part.put_back(layout, assignment, *better)
+            if accept is None or accept(*changed):
+                layout, assignment = changed
+            else:
+                waiting = waiting[~np.isin(waiting, own)]
         work -= polishing.work
     return layout, assignment
 

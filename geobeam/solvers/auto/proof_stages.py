@@ -124,12 +124,7 @@ class ProofStages:
             rounds = min(rounds + params.more_rounds, params.max_rounds)
 
     def _promising(self, master: ColumnGeneration) -> Beams | None:
-        """A sample of the master program's columns, in which the most used come up most."""
-        if not len(master.columns):
-            return None
-        odds = master.values + self._params.idle_column_odds
-        count = self._params.promising_beams
-        return master.columns[self._annealer.rng.choice(len(odds), count, p=odds / odds.sum())]
+        return master.sample(self._annealer.rng, self._params) if len(master.columns) else None
 
     def select_and_place(self, cover: MaxCover, work: float) -> Iterator[StepResult]:
         """Place the best selection. If none of its layouts beats the incumbent, exclude it; repeat.

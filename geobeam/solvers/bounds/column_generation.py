@@ -26,7 +26,7 @@ from geobeam.solvers.bounds.pdhg_kernel import SaddleProblem, run_pdhg
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.beams import NO_BEAMS, Beams, beam_table, centres_of, in_use
 from geobeam.solvers.core.instance import Instance
-from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
+from geobeam.solvers.core.params import DEFAULT_PARAMS, Params, ProofParams
 from geobeam.solvers.core.work import WORK
 
 _FREE = 0  # the group of a free beam's column; a pinned beam's is its number
@@ -120,6 +120,13 @@ class ColumnGeneration:
         slow = merged or self._pricer.limits_loads or duals.cut_duals.any()
         gap = self._params.rough_certificate_gap if slow else self._params.certificate_gap
         return self._whole_pricer.certify(duals, gap)
+
+    def sample(self, rng: np.random.Generator, params: ProofParams) -> Beams:
+        """Columns as hints for the search. The most used come up most."""
+        if not len(self.columns):
+            return NO_BEAMS
+        odds = self.values + params.idle_column_odds
+        return self.columns[rng.choice(len(odds), params.promising_beams, p=odds / odds.sum())]
 
     def _free_columns_above(self, value: float) -> Bools:
         return (self.values > value) & (self._groups == _FREE)

@@ -11,7 +11,6 @@ from geobeam.model.tolerances import SEARCH_TOLERANCE_DEG
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.beams import NO_BEAM, NO_BEAMS, UNUSED, Beams, beam_table, in_use
 from geobeam.solvers.core.instance import Instance
-from geobeam.solvers.core.work import WORK
 from geobeam.solvers.delivery.instance import Coloured, DeliveryInstance, tiny_downlink
 from geobeam.solvers.delivery.params import PARAMS
 from geobeam.solvers.search.annealing import Annealer, Schedule, first_state, problem_data
@@ -57,6 +56,8 @@ def anneal(
     if not len(instance) or not len(start.beams):
         return replace(start, value=0.0, beam_values=np.zeros(len(start.beams)))
     order = np.arange(len(start.beams))
+    # A layout that is only being coloured may break the reflector rule.
+    fixed = instance.pin_count == len(order) and instance.rules.pinned.reflectors.all()
     data, radio = problem_data(instance, start.beams, NO_BEAMS), problem.radio(len(order))
     if window:  # the kernel takes the first beams for pins
         held = np.setdiff1d(order, np.r_[window.free, window.ring])
@@ -79,7 +80,7 @@ def anneal(
         return recompute_links(radios, state.beams, data.reach, links["beam"].astype(np.int64))
 
     totals = Totals(0.0, count_clashes(instance, start.beams), -np.inf)
-    recomputing_work = WORK.recomputing_per_station_and_beam * len(instance) * len(start.beams)
+    recomputing_work = problem.recomputing_work(len(start.beams))
     since_recomputing = np.inf
     for step in annealer.steps(instance, schedule):
         if PARAMS.recomputing_work_share * since_recomputing >= recomputing_work:
@@ -93,7 +94,7 @@ def anneal(
     later = rows[clashing[:, 1]]
     state.beams["size"][later[later >= data.pin_count]] = UNUSED
     value = recompute()
-    if np.any(later < data.pin_count) and count_clashes(instance, start.beams) == 0:
+    if np.any(later < data.pin_count) and not fixed:
         value = -np.inf
     beam_rows, values = links["beam"].astype(np.int64), radios.state.loads["value"]
     found = Coloured(state.beams, radios.state.colours, beam_rows, value, values)

@@ -7,13 +7,14 @@ forbid layouts, so they are left out too. Any bound on covered traffic also hold
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from geobeam.arrays import Floats, Ints
 from geobeam.model.layout import Layout
-from geobeam.model.tolerances import BOUND_ROUNDING, BOUND_TOLERANCE_DEG, RATE_ROUNDING_DB
+from geobeam.model.tolerances import BOUND_TOLERANCE_DEG, OPTIMAL_GAP, RATE_ROUNDING_DB
 from geobeam.radio.downlink import Downlink, Terminals
 from geobeam.radio.patterns import decibels
 from geobeam.radio.service import SHARE_ROUNDING
@@ -23,7 +24,7 @@ from geobeam.solvers.bounds.beam_time_kernel import RateTable
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.bounds.lagrangian import Pricer, fill_loads
 from geobeam.solvers.control import Control
-from geobeam.solvers.core.beams import Beams, centres_of
+from geobeam.solvers.core.beams import NO_BEAMS, Beams, centres_of
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.work import default_work
 from geobeam.solvers.delivery.instance import tiny_downlink
@@ -72,39 +73,45 @@ class TimePricer(Pricer):
         return RateTable(np.ascontiguousarray(self._rates[size]), self._classes[stations])
 
 
-def upper_bound(
+class Proof(NamedTuple):
+    bound_mbps: float
+    """No layout delivers more."""
+    promising: Beams = NO_BEAMS
+    """A sample of the beams that the linear program uses."""
+
+
+def prove(
     downlink: Downlink,
     control: Control,
-    coverage_bound_mbps: float,
     start: Layout,
     *,
     work: float | None = None,
     enough_mbps: float = 0.0,
     on_bound: Callable[[float], None] | None = None,
-) -> float:
-    """No layout delivers more. It stops early at `enough_mbps`, which some layout delivers."""
+) -> Proof:
+    """`start` gives the first columns. It ends early at `enough_mbps`, which a layout delivers."""
     problem = downlink.problem
     instance, terminals, slack_deg = _relaxation(downlink)
     rates, classes = _rate_tables(downlink, instance, terminals, slack_deg)
-    simple_mbps = min(instance.weight.sum(), problem.beams * rates.max(initial=0))
-    bound_mbps = min(coverage_bound_mbps, _with_rounding(simple_mbps))
-    if bound_mbps <= enough_mbps * (1 + BOUND_ROUNDING) or not len(instance):
-        return bound_mbps
-    if control.should_stop or not jit.ready([warm_up], control):
-        return bound_mbps
+    bound_mbps = _with_rounding(min(instance.weight.sum(), problem.beams * rates.max(initial=0)))
+    enough_mbps *= 1 + OPTIMAL_GAP / 2
+    if (
+        bound_mbps <= max(enough_mbps, 0)
+        or control.should_stop
+        or not jit.ready([warm_up], control)
+    ):
+        return Proof(bound_mbps)
 
     work = _EVALUATION_EFFORT * default_work(len(instance)) if work is None else work
-    pricer = TimePricer(instance, control, rates, classes)
+    pricer, params = TimePricer(instance, control, rates, classes), PARAMS.bound_for(len(instance))
     offered = np.isin(start.diameters_deg, problem.diameters_deg)
     first_beams = instance.table(problem.pinned.join(start.take(offered)))
-    master = ColumnGeneration(
-        instance, first_beams, control, PARAMS.bound_for(len(instance)), pricer
-    )
+    master = ColumnGeneration(instance, first_beams, control, params, pricer)
     beams_can_clash = problem.kappa > 0 and problem.reflectors < problem.beams
     certifying_work, history = 0.0, [np.inf, np.inf]
     while not control.should_stop:
         for _ in range(PARAMS.rounds_per_certificate):
-            master.advance(with_cuts=beams_can_clash and len(history) > 2)
+            master.advance(with_cuts=beams_can_clash)
             if master.work + certifying_work > work or control.should_stop:
                 break
         before = master.work
@@ -115,7 +122,7 @@ def upper_bound(
         stalled = history[-3] - history[-1] < PARAMS.stalled_bound_share * history[-1]
         if stalled or master.work + certifying_work > work or bound_mbps <= enough_mbps:
             break
-    return bound_mbps
+    return Proof(bound_mbps, master.sample(np.random.default_rng(0), params.proof))
 
 
 def _with_rounding(bound_mbps: float) -> float:

@@ -17,13 +17,15 @@ from geobeam.radio.patterns import decibels, from_decibels
 from geobeam.solvers.areas.cells import cut_into_cells
 from geobeam.solvers.core.beams import NO_BEAM, Beams, in_use
 from geobeam.solvers.core.instance import Instance
+from geobeam.solvers.core.work import WORK
 from geobeam.solvers.delivery.params import PARAMS, Detail
-from geobeam.solvers.search.link_kernel import Radio
+from geobeam.solvers.search.link_kernel import TIME_CHARGE, Radio
 
 _ENTRIES_PER_DIAMETER = 256  # interpolation then errs by under 0.001 dB in the main lobe
 _MOST_ENTRIES = 2**21  # of all sizes together. Further out, the last one holds
 _MOST_NEAR_DIAMETERS = 4.2  # for a pattern that never falls far enough
 _MOST_FAR_ENTRIES = 2e7  # stations times colours
+_TYPICAL_AREA_CELLS = 100_000
 _SINR_ALLOWANCE_DB = 0.002  # the search aims this far above a threshold, for its own errors
 _NOISE_CLASS_DB = 0.5  # stations are merged only if their noise is this much alike
 
@@ -96,8 +98,10 @@ class DeliveryInstance:
         """The numbers of the bands that the search uses: those of pins, and enough others."""
         payload, rules = self.downlink.payload, self.instance.rules
         stated = np.unique(rules.pinned.bands[rules.pinned.bands > 0])
-        affordable = max(8, int(_MOST_FAR_ENTRIES / (1 + len(self.instance)) / 2))
-        count = min(payload.bands, rules.beams, affordable)
+        # Every instance of one problem must have the same colours, so this counts its stations.
+        terminals = len(self.downlink.stations) + _TYPICAL_AREA_CELLS * bool(rules.areas)
+        affordable = max(8, int(_MOST_FAR_ENTRIES / (1 + terminals) / payload.polarizations))
+        count = min(payload.bands, max(rules.beams, self.downlink.problem.beams), affordable)
         others = np.setdiff1d(np.arange(payload.bands) + 1, stated)
         return np.union1d(stated, others[: max(0, count - len(stated))])
 
@@ -118,17 +122,36 @@ class DeliveryInstance:
         allowed[: self.instance.pin_count] = self.allowed_colours(self.instance.rules.pinned)
         return self._radio._replace(allowed_colours=allowed)
 
-    def coloured(self, layout: Layout, assignment: Ints | None = None) -> Coloured:
-        """A layout whose pinned beams come first. Colours that it does not state are guessed."""
+    def coloured(
+        self, layout: Layout, assignment: Ints | None = None, beam_rows: Ints | None = None
+    ) -> Coloured:
+        """A layout whose pinned beams come first. Colours that it does not state are guessed.
+
+        `assignment` is for the problem's stations, and `beam_rows` for the instance's.
+        """
         beams = self.instance.table(layout)
-        colours, allowed = np.zeros(len(beams), np.int64), self.allowed_colours(layout)
-        allowed[: self.instance.pin_count] &= self.allowed_colours(self.instance.rules.pinned)
+        colours = np.zeros(len(beams), np.int64)
+        allowed = self.allowed_colours(layout.with_colours_of(self.instance.rules.pinned))
         colours[: len(layout)] = _first_colours(layout, allowed)
-        beam_rows = np.full(len(self.instance), NO_BEAM)
+        beam_rows = np.full(len(self.instance), NO_BEAM) if beam_rows is None else beam_rows
         if assignment is not None:
             kept = (self.station_rows >= 0) & (assignment > 0)
             beam_rows[self.station_rows[kept]] = assignment[kept] - 1
         return Coloured(beams, colours, beam_rows)
+
+    def adopt(self, other: "DeliveryInstance", found: Coloured) -> Coloured:
+        """Another instance's layout as one of this instance, not yet scored."""
+        beam_rows, kept = np.full(len(self.instance), NO_BEAM), self.station_rows >= 0
+        beam_rows[self.station_rows[kept]] = found.beam_rows[other.station_rows[kept]]
+        return Coloured(found.beams, found.colours, beam_rows)
+
+    def delivered_mbps(self, found: Coloured) -> float:
+        """The traffic in a layout's value. It is negative if something required is missed."""
+        charged_mbps = TIME_CHARGE * self.downlink.steps.rates_mbps[-1] * in_use(found.beams).sum()
+        return float(found.value - self.instance.total_bonus + charged_mbps)
+
+    def recomputing_work(self, beam_count: int) -> float:
+        return WORK.recomputing_per_station_and_beam * len(self.instance) * beam_count
 
     def layout(self, found: Coloured) -> Layout:
         """The beams that are in use, with their colours."""
@@ -138,8 +161,11 @@ class DeliveryInstance:
 
     def assignment(self, found: Coloured) -> Ints:
         """A proposal for the problem's stations, as beam numbers of `layout(found)`."""
-        numbers = np.append(np.cumsum(in_use(found.beams)), 0)  # the last entry is NO_BEAM's
-        return numbers[np.append(found.beam_rows, NO_BEAM)[self.station_rows]]
+        return np.append(self.rows_in_layout(found), NO_BEAM)[self.station_rows] + 1
+
+    def rows_in_layout(self, found: Coloured) -> Ints:
+        """Its `beam_rows`, as rows of `layout(found)`."""
+        return np.append(np.cumsum(in_use(found.beams)) - 1, NO_BEAM)[found.beam_rows]
 
     def _split(self, colours: Ints) -> tuple[Ints, Ints]:
         return np.divmod(colours, self.downlink.payload.polarizations)

@@ -21,14 +21,75 @@ class Detail:
 
 @dataclass(frozen=True)
 class DeliveryParams:
-    rough: Detail = Detail(cells_per_diameter=5, near_db=21)
-    fine: Detail = Detail(cells_per_diameter=24, near_db=26)
+    rough: Detail = Detail(cells_per_diameter=6, near_db=15)
+    fine: Detail = Detail(cells_per_diameter=16, near_db=21)
+    exact: Detail = Detail(cells_per_diameter=200, near_db=33)
     max_merged_share: float = 0.04
     """A merged station has at most this share of the top rate, or of the capacity."""
     max_cells_per_beam: int = 400
     """Service areas are cut more coarsely where they would give more."""
     recomputing_work_share: float = 0.1
     """The most of annealing's work that goes into bringing the far interference up to date."""
+
+    effort: float = 0.65
+    """A worker's budget, as a share of that for coverage."""
+    most_work_per_beam: float = 3e8
+    most_work_per_link: float = 4e6
+    """Per beam and station. With the limit per beam, it keeps small missions quick."""
+
+    short_coverage_effort: float = 0.03
+    short_coverage_time_share: float = 0.15
+    small_loss_share: float = 0.04
+    """If a coverage layout's links lose less of its traffic, coverage gets its whole run."""
+    coverage_time_share: float = 0.6
+    effort_after_coverage: float = 0.5
+
+    # Shares of a worker's budget.
+    first_restart_share: float = 0.06
+    restart_share: float = 0.45
+    bound_share: float = 0.35
+    """The other worker spends this on the bound meanwhile, after drawing lattices."""
+    neighbourhood_share: float = 0.4
+    refining_share: float = 0.04
+    model_share: float = 0.03
+
+    lattice_effort: float = 0.5
+    lattice_time_share: float = 0.15
+    close_lattice_share: float = 0.95
+    """A lattice that promises this share of the best layout gets its best colours."""
+
+    restart_temperature: float = 0.06
+    restart_work_per_beam: float = 5e7
+    most_restarts: int = 6
+    rough_work_share: float = 0.7
+    rough_last_temperature: float = 0.002
+    fine_first_temperature: float = 0.003
+    last_temperature: float = 1.5e-4
+    refining_heat: float = 0.15
+    """The last refinement begins at this multiple of `fine_first_temperature`."""
+    first_penalty: float = 6
+    """A multiple of the first temperature."""
+    last_penalty: float = 10
+
+    round_work: float = 1.2e8
+    """What each worker spends on neighbourhoods before their results are combined."""
+    beam_counts: tuple[int, ...] = (3, 5, 8, 12)
+    ring_factor: int = 3
+    """This many times as many beams, the free ones included, may change reflector and colour."""
+    work_per_beam: tuple[float, ...] = (2e6, 5e6, 1e7)
+    first_temperatures: tuple[float, ...] = (0.003, 0.01, 0.025, 0.05)
+    unserved_focus_share: float = 0.2
+    weak_beams_share: float = 0.4
+    weak_beams: int = 2
+    crossover_share: float = 0.25
+    crossover_temperatures: tuple[float, ...] = (0.003, 0.01)
+
+    model_move_share: float = 0.05
+    """In the paper's model a centre moves at most this share of the widest reach, per axis."""
+    finishing_time_share: float = 0.07
+    exact_s_per_link: float = 4e-8
+    exact_s_for_areas: float = 0.7
+    """With the time per station and beam, about what one exact service takes."""
 
     colouring_work_per_beam: float = 1.5e7
     min_colouring_work: float = 5e7

@@ -18,7 +18,7 @@ from geobeam.solvers.search.row_set import RowSet, add_row, clear_rows
 
 NO_STATION = -1
 
-_TIME_CHARGE = 2e-4
+TIME_CHARGE = 2e-4
 """Of the top rate, for all of a beam's time. Where traffic is equal, better links then win."""
 
 LINK = np.dtype(
@@ -254,7 +254,7 @@ def revalue(radio: Radio, state: LinkState, beam: int) -> float:
                 break
             value -= traffic[step]
             excess -= time
-    value -= _TIME_CHARGE * radio.rates[-1] * min(load["time"] + load["required_time"], 1.0)
+    value -= TIME_CHARGE * radio.rates[-1] * min(load["time"] + load["required_time"], 1.0)
     gain = value - load["value"]
     load["value"], load["price"] = value, price
     add_row(state.revalued, beam)

@@ -1,0 +1,57 @@
+"""The regular lattice that delivers the most: the baseline that an engineer would draw."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from geobeam.model.layout import Layout
+from geobeam.model.problem import Problem
+from geobeam.radio.patterns import decibels, from_decibels
+from geobeam.solvers.auto.lattices import Lattices
+from geobeam.solvers.control import Control
+from geobeam.solvers.delivery.annealing import scored
+from geobeam.solvers.delivery.instance import Coloured, DeliveryInstance
+from geobeam.solvers.delivery.params import PARAMS
+
+_TYPICAL_ROLL_OFF_DB = 1.5
+_TYPICAL_C_OVER_I_DB = 13.0
+_MOST_DIAMETERS = 4
+
+
+def best_lattice(
+    rough: DeliveryInstance, fine: DeliveryInstance, control: Control, seed: int
+) -> Coloured:
+    """Lattices are ranked as if each beam had a capacity, and then scored by their links."""
+    problems = list(_with_capacities(rough))
+    layouts: list[Layout] = [
+        found.layout
+        for problem in problems
+        for found in Lattices(
+            problem, control, seed=seed, effort=PARAMS.lattice_effort / len(problems)
+        ).best
+    ]
+    return max(
+        (scored(fine, fine.coloured(layout)) for layout in layouts), key=lambda found: found.value
+    )
+
+
+def _with_capacities(rough: DeliveryInstance) -> Iterator[Problem]:
+    """For some diameters, a coverage problem whose capacity is what such a beam might deliver."""
+    downlink, problem = rough.downlink, replace(rough.instance.as_problem(), areas=None)
+    noise_w = np.median(rough.terminals.noise_w)
+    usable = [d for d in problem.diameters_deg if d / 2 > problem.pointing_error_deg]
+    for row in np.unique(np.linspace(0, len(usable) - 1, _MOST_DIAMETERS).round().astype(int)):
+        eirp_w = downlink.payload.beam_power_w * downlink.pattern.peak_gain(usable[row])
+        carrier_w = eirp_w * from_decibels(-_TYPICAL_ROLL_OFF_DB)
+        sinr_db = decibels(carrier_w / (noise_w + carrier_w * from_decibels(-_TYPICAL_C_OVER_I_DB)))
+        rate_mbps = max(float(downlink.steps.rate_mbps(sinr_db)), downlink.steps.rates_mbps[1])
+        capacity_mbps = min(rate_mbps, problem.capacity_mbps)
+        # Pinned beams keep their diameters on offer, and the lattice may then choose those too.
+        offered_deg = tuple(sorted({usable[row], *problem.pinned.diameters_deg.tolist()}))
+        yield replace(
+            problem,
+            diameters_deg=offered_deg,
+            capacity_mbps=capacity_mbps,
+            traffic_mbps=np.minimum(problem.traffic_mbps, capacity_mbps),
+        )

@@ -1,0 +1,230 @@
+"""Plan for delivered traffic. See docs/radio.md.
+
+1. A short run for coverage gives a first layout and a first bound.
+   If its links lose little, coverage is what matters, and it gets its whole run.
+2. One worker anneals whole layouts. The other draws lattices and proves the bound.
+3. Both anneal neighbourhoods of the best layout.
+4. That layout is refined with all interference in view, and the paper's model finishes it.
+"""
+
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from geobeam.errors import counted, first_few
+from geobeam.model.evaluator import antenna_violations
+from geobeam.radio.downlink import Downlink
+from geobeam.radio.options import Options
+from geobeam.radio.service import Service
+from geobeam.solvers.auto.driver import START
+from geobeam.solvers.auto.finish import POLISHING
+from geobeam.solvers.auto.lattices import LATTICE
+from geobeam.solvers.control import Control
+from geobeam.solvers.core.params import DEFAULT_PARAMS
+from geobeam.solvers.delivery import bounds, coverage
+from geobeam.solvers.delivery.annealing import scored
+from geobeam.solvers.delivery.assignment import best_service
+from geobeam.solvers.delivery.finish import solve_layout_model
+from geobeam.solvers.delivery.instance import Coloured
+from geobeam.solvers.delivery.lattices import best_lattice
+from geobeam.solvers.delivery.params import PARAMS
+from geobeam.solvers.delivery.run import DeliveryRun
+from geobeam.solvers.delivery.search import Search, best_of
+from geobeam.solvers.search.lns import NEIGHBOURHOODS, RESTART
+from geobeam.solvers.solution import NoLayoutError, Solution
+
+REFINING = "refining"
+ASSIGNMENT = "assignment"
+
+
+def solve(
+    downlink: Downlink,
+    control: Control,
+    *,
+    seed: int = 0,
+    threads: int = 2,
+    start: Solution | None = None,
+    lattice_only: bool = False,
+    effort: float = 1.0,
+) -> tuple[Solution, Service]:
+    """The layout that delivers most, never less than a `start` that obeys the rules."""
+    run = DeliveryRun(downlink, control, seed=seed, threads=threads)
+    if start:
+        offer_start(run, start)
+    if lattice_only:
+        draw_lattice(run, effort)
+    else:
+        coverage_matters = coverage.plan_coverage(run, start, effort)
+        improve(run, effort * (PARAMS.effort_after_coverage if coverage_matters else 1))
+    return result(run, "lattice that was tried" if lattice_only else "layout so far")
+
+
+def offer_start(run: DeliveryRun, start: Solution) -> None:
+    """With the colours that it states, and the best others."""
+    if not any(antenna_violations(run.problem, start.layout)):
+        with run.log.timing(START):
+            run.offer(START, run.colour(start.layout, start.assignment))
+
+
+def result(run: DeliveryRun, what: str) -> tuple[Solution, Service]:
+    """Raises `NoLayoutError` if the best service misses what is required."""
+    best, problem = run.best, run.problem
+    assert best
+    if not run.valid:
+        uncovered = np.flatnonzero(problem.required & (best.assignment == 0))
+        stations = np.union1d(uncovered, best.short_required_stations)
+        reason = f"the best {what}, with {counted(len(best.options.layout), 'beam')}, falls short"
+        if len(stations) or not problem.areas:
+            raise NoLayoutError(f"{reason} of these required stations' traffic", stations)
+        short = (
+            best.short_required_areas
+            if len(best.short_required_areas)
+            else np.flatnonzero(problem.areas.required)
+        )
+        raise NoLayoutError(
+            f"{reason} of what is required in {first_few(problem.areas.names[i] for i in short)}"
+        )
+    run.report("finishing")
+    bound_mbps = run.log.bound_mbps
+    return Solution(best.options.layout, best.assignment, bound_mbps, record=run.log.record), best
+
+
+def draw_lattice(run: DeliveryRun, effort: float) -> None:
+    """The lattice method. Its bound holds for any layout."""
+    coverage.draw_lattice(run)
+    if run.kernels_ready() and len(run.fine.instance):
+        with run.log.timing(LATTICE):
+            offer_lattice(run, best_lattice(run.rough, run.fine, run.control, run.seed))
+        prove(run, run.control, effort * PARAMS.bound_share * run.budget())
+
+
+def improve(run: DeliveryRun, effort: float) -> None:
+    """Steps 2 to 4, from the run's best service."""
+    if run.optimal or run.control.should_stop or not run.kernels_ready():
+        return
+    assert run.best
+    first = run.adopt(run.best)
+    if not len(run.fine.instance) or not len(first.beams):
+        return
+    searching = run.control.within(
+        max(run.control.remaining_s - finishing_s(run), run.control.remaining_s / 2)
+    )
+    workers = run.workers(searching)
+    budget = (1 if searching.timed else effort) * run.budget()
+
+    with run.log.timing(RESTART):
+        began_s, work = time.monotonic(), PARAMS.first_restart_share * budget
+        elite = [
+            *run.side_by_side(
+                *(
+                    partial(worker.restart, first, work, PARAMS.restart_temperature)
+                    for worker in workers
+                ),
+                searching,
+            )
+        ]
+        run.work_per_s = work / max(time.monotonic() - began_s, 1e-3)
+        run.offer(RESTART, run.serve(run.fine, best_of(*elite)))
+    if searching.timed:
+        budget = run.work_per_s * searching.remaining_s
+    if not run.optimal:
+        restarts = partial(
+            _restarts, run, workers[0], best_of(first, *elite), PARAMS.restart_share * budget
+        )
+        proof = partial(_lattice_and_proof, run, workers[1], budget)
+        found, lattice = run.side_by_side(restarts, proof, searching)
+        elite += found
+        workers[0].promising = workers[1].promising
+        with run.log.timing(RESTART):
+            run.offer(RESTART, run.serve(run.fine, best_of(*found)))
+        if run.fine.delivered_mbps(lattice) >= PARAMS.close_lattice_share * run.delivered_mbps:
+            with run.log.timing(LATTICE):
+                offer_lattice(run, lattice)
+
+    best = best_of(run.adopt(run.best), *elite)
+    work = np.inf if searching.timed else PARAMS.neighbourhood_share * budget
+    best = run.search_neighbourhoods(workers, best, elite, work)
+    finish(run, best, budget)
+
+
+def finish(run: DeliveryRun, found: Coloured, budget: float) -> None:
+    """Step 4, and the exact assignment."""
+    control, log = run.control, run.log
+    with log.timing(NEIGHBOURHOODS):
+        run.offer(NEIGHBOURHOODS, run.serve(run.fine, found))
+    if not control.should_stop:
+        exact = run.instance(PARAMS.exact)
+        found = scored(exact, exact.adopt(run.fine, found))
+        with log.timing(REFINING):
+            refining = control.within(control.remaining_s / 3)
+            work = min(PARAMS.refining_share * budget, run.work_per_s * refining.remaining_s / 2)
+            jobs = (
+                partial(worker.refine, exact, found, work, PARAMS.refining_heat)
+                for worker in run.workers(refining)
+            )
+            found = best_of(*run.side_by_side(*jobs, refining))
+            run.offer(REFINING, run.serve(exact, found))
+        with log.timing(POLISHING):
+            work = max(DEFAULT_PARAMS.polishing.min_work, PARAMS.model_share * budget)
+            finished = solve_layout_model(
+                exact, found, control.within(control.remaining_s / 3), work
+            )
+            if finished.value > found.value:
+                run.offer(POLISHING, run.serve(exact, finished))
+    assert run.best
+    with log.timing(ASSIGNMENT):
+        options: Options = run.best.options
+        run.offer(ASSIGNMENT, best_service(options, [run.best.assignment], control))
+
+
+def finishing_s(run: DeliveryRun) -> float:
+    """The time to keep back from a deadline."""
+    links = len(run.downlink.stations) * len(run.best.options.layout if run.best else ())
+    exact_s = PARAMS.exact_s_per_link * links + PARAMS.exact_s_for_areas * bool(run.problem.areas)
+    return PARAMS.finishing_time_share * run.control.remaining_s + 4 * exact_s
+
+
+def _restarts(run: DeliveryRun, worker: Search, start: Coloured, work: float) -> list[Coloured]:
+    """As many as the work allows, each long enough for the number of beams."""
+    count = int(
+        np.clip(work // (PARAMS.restart_work_per_beam * len(start.beams)), 1, PARAMS.most_restarts)
+    )
+    with run.log.timing(RESTART):
+        return [
+            worker.restart(start, work / count, PARAMS.restart_temperature) for _ in range(count)
+        ]
+
+
+def _lattice_and_proof(run: DeliveryRun, worker: Search, budget: float) -> Coloured:
+    control = worker.annealer.control
+    with run.log.timing(LATTICE):
+        drawing = control.within(PARAMS.lattice_time_share * control.remaining_s)
+        lattice = best_lattice(run.rough, run.fine, drawing, run.seed)
+    worker.promising = prove(run, control, PARAMS.bound_share * budget).promising
+    return lattice
+
+
+def prove(run: DeliveryRun, control: Control, work: float) -> bounds.Proof:
+    def on_bound(bound_mbps: float) -> None:
+        run.log.note_bound(bounds.BEAM_TIME_BOUND, bound_mbps)
+        run.report("proving")
+
+    assert run.best
+    with run.log.timing(bounds.BEAM_TIME_BOUND):
+        proof = bounds.prove(
+            replace(run.downlink, problem=run.problem),
+            control,
+            run.best.options.layout,
+            work=work,
+            enough_mbps=run.delivered_mbps,
+            on_bound=on_bound,
+        )
+    on_bound(proof.bound_mbps)
+    return proof
+
+
+def offer_lattice(run: DeliveryRun, lattice: Coloured) -> None:
+    plain = run.fine.instance.layout(lattice.beams)
+    run.offer(LATTICE, run.colour(plain, run.fine.assignment(lattice)))

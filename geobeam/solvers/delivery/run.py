@@ -1,0 +1,200 @@
+"""One run for delivered traffic: its workers, its best service so far, and its bound."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TypeVar
+
+import numpy as np
+
+from geobeam.arrays import Ints
+from geobeam.model.evaluator import antenna_violations, busy_beams, score_layout
+from geobeam.model.layout import Layout, renumbered
+from geobeam.model.problem import Problem, relative_gap
+from geobeam.model.tolerances import OPTIMAL_GAP, SAFE_SHARE
+from geobeam.radio.downlink import Downlink
+from geobeam.radio.options import Options
+from geobeam.radio.service import Service
+from geobeam.solvers import jit
+from geobeam.solvers.auto.driver import LOADING
+from geobeam.solvers.bounds import column_generation
+from geobeam.solvers.control import Control, results_of
+from geobeam.solvers.core.beams import in_use
+from geobeam.solvers.core.work import WORK, default_work
+from geobeam.solvers.delivery import annealing, bounds
+from geobeam.solvers.delivery.assignment import best_service
+from geobeam.solvers.delivery.colouring import serve_layout
+from geobeam.solvers.delivery.instance import Coloured, DeliveryInstance
+from geobeam.solvers.delivery.params import PARAMS, Detail
+from geobeam.solvers.delivery.search import Search, best_of, combined
+from geobeam.solvers.lattice import ranking
+from geobeam.solvers.search.annealing import Annealer
+from geobeam.solvers.search.lns import NEIGHBOURHOODS
+from geobeam.solvers.step_log import StepLog
+
+First = TypeVar("First")
+Second = TypeVar("Second")
+
+
+class DeliveryRun:
+    """Only exact services count here. What the search believes of a layout is never reported."""
+
+    def __init__(self, downlink: Downlink, control: Control, *, seed: int, threads: int) -> None:
+        self.downlink, self.problem = downlink, downlink.problem
+        self.control, self.seed, self.threads = control, seed, threads
+        self.log = StepLog(self.problem.total_mbps, verb="delivers")
+        self.best: Service | None = None
+        self._best_merit = (-np.inf, 0.0, 0.0)
+        self.work_per_s = WORK.per_second / 2
+        """What one worker does, as last measured. It only shares out the time before a deadline."""
+        self._rngs = np.random.default_rng(seed).spawn(2)
+
+    @cached_property
+    def rough(self) -> DeliveryInstance:
+        return self.instance(PARAMS.rough)
+
+    @cached_property
+    def fine(self) -> DeliveryInstance:
+        return self.instance(PARAMS.fine)
+
+    def instance(self, detail: Detail) -> DeliveryInstance:
+        return DeliveryInstance.of(self.downlink, self.problem, detail)
+
+    def limit_beams(self, count: int) -> None:
+        """From now on, layouts have at most this many beams. The best service is forgotten."""
+        self.problem, self.best = replace(self.problem, beams=count), None
+        self._best_merit = (-np.inf, 0.0, 0.0)
+        self.rough, self.fine = (part.with_rules(self.problem) for part in (self.rough, self.fine))
+
+    def kernels_ready(self) -> bool:
+        """Load the kernels, compiled if need be. False if the run must stop first."""
+        warm_ups = [annealing.warm_up, bounds.warm_up, column_generation.warm_up, ranking.warm_up]
+        with self.log.timing(LOADING):
+            return jit.ready(warm_ups, self.control, lambda: self.report("compiling"))
+
+    def report(self, phase: str) -> None:
+        self.control.report(phase, self.log.covered_mbps, self.log.bound_mbps, "delivered")
+
+    @property
+    def valid(self) -> bool:
+        """Whether the best service gives every required station and area all of its traffic."""
+        return self._best_merit[:2] == (0, 0)
+
+    @property
+    def delivered_mbps(self) -> float:
+        """That of the best service, or minus infinity if it breaks a rule."""
+        return self._best_merit[2] if self.valid else -np.inf
+
+    @property
+    def optimal(self) -> bool:
+        gap = relative_gap(self.delivered_mbps, self.log.bound_mbps)
+        return self.valid and gap <= SAFE_SHARE * OPTIMAL_GAP
+
+    def budget(self) -> float:
+        """The work that each worker may spend: by the problem's size, or until the deadline."""
+        if self.control.timed:
+            return self.work_per_s * self.control.remaining_s
+        instance = self.fine.instance
+        beams = instance.pin_count + instance.free_beam_count
+        small = beams * min(PARAMS.most_work_per_beam, PARAMS.most_work_per_link * len(instance))
+        return min(
+            PARAMS.effort * default_work(max(len(instance), len(self.downlink.stations))), small
+        )
+
+    def offer(self, step: str, service: Service, *, on_a_tie: bool = False) -> None:
+        """Keep a service if it is the best so far. One that breaks a rule only stands in."""
+        if any(antenna_violations(self.problem, service.options.layout)):
+            return
+        merit = _merit(service)
+        if merit > self._best_merit or (on_a_tie and merit == self._best_merit):
+            self.best, self._best_merit = service, merit
+            if self.valid:
+                self.log.note_layout(step, service.delivered_mbps)
+        self.report("searching")
+
+    def serve(
+        self, problem: DeliveryInstance, found: Coloured, *, thorough: bool = False
+    ) -> Service:
+        """The exact service of the search's layout: busiest beams first, and no idle one."""
+        values = found.beam_values[in_use(found.beams)].copy()
+        values[: problem.instance.pin_count] = np.inf
+        rows = np.argsort(-values, kind="stable")[: np.sum(values > 0)]
+        layout, assignment = renumbered(problem.layout(found), problem.assignment(found), rows)
+        return best_service(
+            Options.of(self.downlink, layout), [assignment], self.control, thorough=thorough
+        )
+
+    def colour(
+        self, layout: Layout, assignment: Ints | None, *, keep_covered: bool = False
+    ) -> Service:
+        """The service of a given layout, as `evaluate` or a plan for coverage would find it."""
+        score = score_layout(self.problem, layout, assignment, keep_proposed=not keep_covered)
+        layout, assignment = renumbered(
+            layout, score.assignment, busy_beams(self.problem, layout, score)
+        )
+        covered = assignment > 0 if keep_covered else None
+        layout = layout.with_colours_of(self.problem.pinned)
+        return serve_layout(
+            self.downlink, layout, assignment, self.control, seed=self.seed, keep_covered=covered
+        )
+
+    def adopt(self, service: Service) -> Coloured:
+        """A service as a layout of the fine instance."""
+        return annealing.scored(
+            self.fine, self.fine.coloured(service.options.layout, service.assignment)
+        )
+
+    def workers(self, control: Control) -> list[Search]:
+        return [Search(self.rough, self.fine, Annealer(rng, control)) for rng in self._rngs]
+
+    def side_by_side(
+        self, first: Callable[[], First], second: Callable[[], Second], control: Control
+    ) -> tuple[First, Second]:
+        """Run two jobs, which share nothing that they change. An exception halts `control`."""
+        with ThreadPoolExecutor(min(self.threads, 2)) as pool:
+            try:
+                results = results_of([pool.submit(first), pool.submit(second)])  # type: ignore[list-item]
+            except BaseException:
+                control.halt()
+                raise
+        return results[0], results[1]  # type: ignore[return-value]
+
+    def search_neighbourhoods(
+        self,
+        workers: list[Search],
+        start: Coloured,
+        elite: list[Coloured],
+        work: float,
+        goal_mbps: float = np.inf,
+    ) -> Coloured:
+        """Rounds in which both workers improve the same layout, for this work or to a goal."""
+        control, best = workers[0].annealer.control, start
+        goal_mbps = min(goal_mbps, self.log.bound_mbps * (1 - SAFE_SHARE * OPTIMAL_GAP))
+        round_work = max(PARAMS.round_work, 30 * self.fine.recomputing_work(len(start.beams)))
+        with self.log.timing(NEIGHBOURHOODS):
+            while (
+                work > 0 and not control.should_stop and self.fine.delivered_mbps(best) < goal_mbps
+            ):
+                part = min(round_work, work, self.work_per_s * control.remaining_s)
+                first, second = (
+                    partial(worker.neighbourhoods, best, elite, part) for worker in workers
+                )
+                best = best_of(
+                    best, combined(self.fine, best, *self.side_by_side(first, second, control))
+                )
+                work -= round_work
+                self.report("searching")
+        return best
+
+
+def _merit(service: Service) -> tuple[float, float, float]:
+    problem: Problem = service.options.downlink.problem
+    uncovered = np.sum(problem.required & (service.assignment == 0))
+    if problem.areas and problem.areas.required.any():
+        score = score_layout(
+            problem, service.options.layout, service.assignment, keep_proposed=True
+        )
+        assert score.areas
+        uncovered += np.sum(problem.areas.required & (score.areas.shares < 1))
+    return -float(uncovered), -service.missed_required_mbps, service.delivered_mbps

@@ -1,0 +1,151 @@
+"""Search for delivered traffic: anneal whole layouts, then a few beams at a time.
+
+This follows search/lns.py, but a neighbourhood keeps the whole layout in view, since every beam
+interferes. Its cost stays local because only its own beams move.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from geobeam.arrays import Floats, Ints
+from geobeam.solvers.core.beams import NO_BEAM, NO_BEAMS, UNUSED, Beams, centres_of, in_use
+from geobeam.solvers.core.work import WORK
+from geobeam.solvers.delivery.annealing import Window, anneal, beam_value, scored
+from geobeam.solvers.delivery.instance import Coloured, DeliveryInstance
+from geobeam.solvers.delivery.params import PARAMS
+from geobeam.solvers.search.annealing import Annealer, Schedule
+from geobeam.solvers.search.candidate import count_clashes
+
+
+@dataclass
+class Search:
+    """One worker. Its results are layouts of the `fine` instance, with their values."""
+
+    rough: DeliveryInstance
+    fine: DeliveryInstance
+    annealer: Annealer
+    promising: Beams = field(default_factory=NO_BEAMS.copy)
+    """Beams that the bound's linear program uses."""
+
+    def restart(self, start: Coloured, work: float, temperature: float) -> Coloured:
+        """Anneal every beam: roughly from this temperature, in beam values, and then finely."""
+        rough, fine, params = self.rough, self.fine, PARAMS
+        unit = beam_value(fine, start)
+        schedule = _schedule(
+            params.rough_work_share * work, temperature, params.rough_last_temperature, unit
+        )
+        found = anneal(
+            self.annealer, rough, rough.adopt(fine, start), schedule, None, self.promising
+        )
+        return self.refine(fine, fine.adopt(rough, found), (1 - params.rough_work_share) * work)
+
+    def refine(
+        self, problem: DeliveryInstance, start: Coloured, work: float, heat: float = 1.0
+    ) -> Coloured:
+        """Anneal every beam so gently that the layout keeps its form."""
+        start = scored(problem, start)
+        first, unit = heat * PARAMS.fine_first_temperature, beam_value(problem, start)
+        schedule = _schedule(work, first, PARAMS.last_temperature, unit)
+        schedule = replace(schedule, first_penalty=schedule.last_penalty)
+        return best_of(start, anneal(self.annealer, problem, start, schedule))
+
+    def neighbourhoods(self, start: Coloured, elite: list[Coloured], work: float) -> Coloured:
+        """Anneal one neighbourhood after another, and keep each result that is better."""
+        best, rng, params = start, self.annealer.rng, PARAMS
+        overhead = WORK.neighbourhood + 3 * self.fine.recomputing_work(len(start.beams))
+        while work > overhead and not self.annealer.control.should_stop:
+            # Where setting up is dear, neighbourhoods are larger to make up for it.
+            per_beam = rng.choice(params.work_per_beam)
+            count = max(rng.choice(params.beam_counts), round(4 * overhead / per_beam))
+            place_deg, trial = self._place(best), best
+            temperature = rng.choice(params.first_temperatures)
+            if elite and rng.random() < params.crossover_share:
+                trial = self._crossover(best, elite[rng.integers(len(elite))], place_deg, count)
+                temperature = rng.choice(params.crossover_temperatures)
+            window = self._window(trial, best, place_deg, count)
+            part = min(per_beam * max(1, len(window.free)), work)
+            schedule = _schedule(
+                part, temperature, params.last_temperature, beam_value(self.fine, best)
+            )
+            best = best_of(
+                best, anneal(self.annealer, self.fine, trial, schedule, window, self.promising)
+            )
+            work -= part + overhead
+        return best
+
+    def _place(self, layout: Coloured) -> Floats:
+        """The centre of a beam, or a station that none serves."""
+        rng, unserved = self.annealer.rng, np.flatnonzero(layout.beam_rows == NO_BEAM)
+        centres_deg = centres_of(layout.beams[in_use(layout.beams)])
+        if len(centres_deg) and not (len(unserved) and rng.random() < PARAMS.unserved_focus_share):
+            return centres_deg[rng.integers(len(centres_deg))]
+        return self.fine.instance.points_deg[rng.choice(unserved)]
+
+    def _window(self, trial: Coloured, best: Coloured, place_deg: Floats, count: int) -> Window:
+        """The beams around a place, the unused ones, and at times the weakest ones."""
+        rng, pin_count = self.annealer.rng, self.fine.instance.pin_count
+        nearest = _by_distance(trial.beams, place_deg)
+        free = np.union1d(
+            nearest[nearest >= pin_count][:count], np.flatnonzero(trial.beams != best.beams)
+        )
+        free = np.union1d(free, np.flatnonzero(~in_use(trial.beams))[:count])
+        if rng.random() < PARAMS.weak_beams_share:
+            values = best.beam_values[pin_count:] * rng.uniform(1, 1.5, len(best.beams) - pin_count)
+            free = np.union1d(free, pin_count + np.argsort(values)[: PARAMS.weak_beams])
+        return Window(free, np.setdiff1d(nearest[: PARAMS.ring_factor * count], free))
+
+    def _crossover(
+        self, best: Coloured, other: Coloured, place_deg: Floats, count: int
+    ) -> Coloured:
+        """The best layout with the other's beams around a place. Extra ones oust the weakest."""
+        pin_count = self.fine.instance.pin_count
+        theirs, ours = (_by_distance(layout.beams, place_deg) for layout in (other, best))
+        theirs, ours = theirs[theirs >= pin_count][:count], ours[ours >= pin_count]
+        radius_deg = np.hypot(*(centres_of(other.beams[theirs]) - place_deg).T).max(initial=0)
+        inside = ours[np.hypot(*(centres_of(best.beams[ours]) - place_deg).T) <= 1.05 * radius_deg]
+        weakest = pin_count + np.argsort(best.beam_values[pin_count:], kind="stable")
+        rows = np.r_[inside, weakest[~np.isin(weakest, inside)]][: len(theirs)]
+        beams, colours = best.beams.copy(), best.colours.copy()
+        beams["size"][inside] = UNUSED
+        beams[rows], colours[rows] = other.beams[theirs], other.colours[theirs]
+        new_rows = np.full(len(beams) + 1, NO_BEAM)
+        new_rows[theirs] = rows
+        taken = new_rows[other.beam_rows]
+        return Coloured(beams, colours, np.where(taken == NO_BEAM, best.beam_rows, taken))
+
+
+def combined(fine: DeliveryInstance, base: Coloured, first: Coloured, second: Coloured) -> Coloured:
+    """The best of two improvements on one layout, and of both together."""
+    better, other = sorted((first, second), key=lambda found: -found.value)
+    if other.value <= base.value:
+        return better
+    beams, colours = better.beams.copy(), better.colours.copy()
+    untouched = (better.beams == base.beams) & (better.colours == base.colours)
+    beams[untouched], colours[untouched] = other.beams[untouched], other.colours[untouched]
+    if count_clashes(fine.instance, beams):
+        return better
+    beam_rows = np.where(better.beam_rows == base.beam_rows, other.beam_rows, better.beam_rows)
+    return best_of(better, scored(fine, Coloured(beams, colours, beam_rows)))
+
+
+def best_of(*layouts: Coloured) -> Coloured:
+    """The first of those with the highest value."""
+    return max(layouts, key=lambda found: found.value)
+
+
+def _by_distance(beams: Beams, place_deg: Floats) -> Ints:
+    """The rows of the beams in use, nearest first."""
+    rows = np.flatnonzero(in_use(beams))
+    return rows[np.argsort(np.hypot(*(centres_of(beams[rows]) - place_deg).T), kind="stable")]
+
+
+def _schedule(work: float, first: float, last: float, unit: float) -> Schedule:
+    """Temperatures are in the `unit` of a beam value."""
+    return Schedule(
+        work=work,
+        first_temperature=first * unit,
+        last_temperature=min(last, first / 2) * unit,
+        first_penalty=PARAMS.first_penalty * first * unit,
+        last_penalty=PARAMS.last_penalty * unit,
+    )
