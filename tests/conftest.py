@@ -50,11 +50,14 @@ def compile_kernels():
     from geobeam.solvers.areas import ascent
     from geobeam.solvers.bounds import column_generation, max_cover
     from geobeam.solvers.control import Control
+    from geobeam.solvers.delivery import annealing as delivery_annealing
+    from geobeam.solvers.delivery import bounds as delivery_bounds
     from geobeam.solvers.kcenter import exact
     from geobeam.solvers.lattice import ranking
     from geobeam.solvers.search import annealing
 
-    modules = annealing, ascent, column_generation, exact, max_cover, ranking
+    modules = [annealing, ascent, column_generation, exact, max_cover, ranking]
+    modules += [delivery_annealing, delivery_bounds]
     jit.ready([annealing.warm_up_capacitated, *(module.warm_up for module in modules)], Control())
 
 
