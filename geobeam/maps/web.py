@@ -16,6 +16,7 @@ from geobeam.plan_format.plan_data import PlanData
 
 _PAGE = Path(__file__).parent / "page"
 _LEAFLET = Path(leaflet.BASE_DIR)
+_LEAFLET_LICENCE = Path(__file__).parent / "data" / "leaflet_licence.txt"
 _SCRIPTS = (
     "text.js",
     "canvas.js",
@@ -136,7 +137,7 @@ def _leaflet_html() -> str:
     )
     images = {option: _data_url(name) for option, name in _MARKER_IMAGES.items()}
     support = f"{_read(_PAGE / 'folium_support.js')}useMarkerImages({json.dumps(images)});"
-    script = f"/* Leaflet\n{_read(_PAGE / 'leaflet_licence.txt')}*/\n{script}"
+    script = f"/* Leaflet\n{_read(_LEAFLET_LICENCE)}*/\n{script}"
     return f"<style>{style}</style>\n<script>{script}</script>\n<script>{support}</script>"
 
 
