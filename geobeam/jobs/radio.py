@@ -15,8 +15,10 @@ from geobeam.model.steps import Step
 from geobeam.radio.delivery import Delivery
 from geobeam.radio.downlink import Downlink
 from geobeam.radio.service import Service
+from geobeam.solvers import jit
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.work import WORK
+from geobeam.solvers.delivery.annealing import warm_up
 from geobeam.solvers.delivery.colouring import COLOURING, colouring_work, serve_layout
 from geobeam.solvers.solution import Solution
 
@@ -36,6 +38,7 @@ def checked_downlink(scene: Scene, *, planning: bool) -> Downlink:
 
 def before_colouring(downlink: Downlink, control: Control) -> Control:
     """The control of a coverage solve, which leaves time to colour its layout."""
+    jit.start([warm_up])
     problem = downlink.problem
     beams = (
         min(problem.beams, 1000) if problem.areas else min(problem.beams, len(downlink.stations))

@@ -27,11 +27,7 @@ def ready(
     warm_ups: Sequence[WarmUp], control: Control, on_wait: Callable[[], None] | None = None
 ) -> bool:
     """Load the kernels that the warm-ups call. False, with a warning, if `control` stops first."""
-    with _lock:
-        cold = [warm_up for warm_up in warm_ups if not _load_from_cache(warm_up)]
-        for warm_up in cold:
-            if warm_up not in _compilers:
-                _start_compiler(warm_up)
+    cold = start(warm_ups)
     while any(_compilers[warm_up].poll() is None for warm_up in cold if warm_up in _compilers):
         if on_wait:
             on_wait()
@@ -46,6 +42,16 @@ def ready(
         for warm_up in cold:
             _load(warm_up)  # compiles here if the other process could not
     return True
+
+
+def start(warm_ups: Sequence[WarmUp]) -> list[WarmUp]:
+    """Load what is compiled, and begin to compile the rest. Returns the rest."""
+    with _lock:
+        cold = [warm_up for warm_up in warm_ups if not _load_from_cache(warm_up)]
+        for warm_up in cold:
+            if warm_up not in _compilers:
+                _start_compiler(warm_up)
+    return cold
 
 
 class _ColdCacheError(Exception):

@@ -21,6 +21,7 @@ COVERAGE_BOUND = "coverage bound"
 def plan_coverage(run: DeliveryRun, start: Solution | None, effort: float) -> bool:
     """Offer a coverage layout, and note its bound. Says whether it got its whole run."""
     control, log = run.control, run.log
+    run.start_compiling()
     with log.timing(COVERAGE):
         try:
             found = _short_run(

@@ -108,9 +108,7 @@ def improve(run: DeliveryRun, effort: float) -> None:
     first = run.adopt(run.best)
     if not len(run.fine.instance) or not len(first.beams):
         return
-    searching = run.control.within(
-        max(run.control.remaining_s - finishing_s(run), run.control.remaining_s / 2)
-    )
+    searching = _before_finishing(run)
     workers = run.workers(searching)
     budget = (1 if searching.timed else effort) * run.budget()
 
@@ -179,11 +177,14 @@ def finish(run: DeliveryRun, found: Coloured, budget: float) -> None:
         run.offer(ASSIGNMENT, best_service(options, [run.best.assignment], control))
 
 
-def finishing_s(run: DeliveryRun) -> float:
-    """The time to keep back from a deadline."""
+def _before_finishing(run: DeliveryRun) -> Control:
+    """The control of the search, which keeps time back from a deadline."""
     links = len(run.downlink.stations) * len(run.best.options.layout if run.best else ())
     exact_s = PARAMS.exact_s_per_link * links + PARAMS.exact_s_for_areas * bool(run.problem.areas)
-    return PARAMS.finishing_time_share * run.control.remaining_s + 4 * exact_s
+    left_s = run.control.remaining_s
+    return run.control.within(
+        max((1 - PARAMS.finishing_time_share) * left_s - 4 * exact_s, left_s / 2)
+    )
 
 
 def _restarts(run: DeliveryRun, worker: Search, start: Coloured, work: float) -> list[Coloured]:

@@ -67,6 +67,10 @@ class DeliveryRun:
         self._best_merit = (-np.inf, 0.0, 0.0)
         self.rough, self.fine = (part.with_rules(self.problem) for part in (self.rough, self.fine))
 
+    def start_compiling(self) -> None:
+        """After an install, the longest compilation then runs beside the coverage step."""
+        jit.start([annealing.warm_up])
+
     def kernels_ready(self) -> bool:
         """Load the kernels, compiled if need be. False if the run must stop first."""
         warm_ups = [annealing.warm_up, bounds.warm_up, column_generation.warm_up, ranking.warm_up]
