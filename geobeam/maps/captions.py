@@ -3,10 +3,13 @@
 import numpy as np
 
 from geobeam.errors import counted
+from geobeam.plan_format.objective import DELIVERED
 from geobeam.plan_format.plan_data import PlanData
 
 Rows = list[tuple[str, str]]
 """Terms, each with its value."""
+
+_SUM_ROUNDING = 1e-9  # delivered and visible traffic are summed in different orders
 
 
 def subtitle(plan: PlanData) -> str:
@@ -30,6 +33,21 @@ def covered_share(plan: PlanData) -> tuple[float, str]:
     return plan.covered_stations / max(plan.visible_stations, 1), "of visible stations covered"
 
 
+def delivered_share(plan: PlanData) -> float | None:
+    """The delivered share of the visible traffic. None without a payload, or without traffic."""
+    if not plan.delivery or plan.visible_traffic_mbps <= 0:
+        return None
+    share = plan.delivery.total_mbps / plan.visible_traffic_mbps
+    return 1.0 if share >= 1 - _SUM_ROUNDING else share
+
+
+def headline(plan: PlanData) -> str:
+    """'98.7% of visible traffic covered, 83.5% delivered'."""
+    (share, share_of), delivered = covered_share(plan), delivered_share(plan)
+    text = f"{percent(share)} {share_of}"
+    return text if delivered is None else f"{text}, {percent(delivered)} delivered"
+
+
 def bound_share(plan: PlanData) -> float:
     """The upper bound as a share of the visible traffic; 0 if there is no bound to show."""
     if plan.objective.bounds_traffic and plan.visible_traffic_mbps > 0:
@@ -40,7 +58,7 @@ def bound_share(plan: PlanData) -> float:
 def facts(plan: PlanData) -> Rows:
     """What the plan achieves, and how much better any plan could be."""
     covered, visible = plan.covered_stations, plan.visible_stations
-    rows = [("Traffic", _traffic(plan.covered_traffic_mbps, plan.visible_traffic_mbps))]
+    rows = traffic_facts(plan)
     if len(plan.mission.stations):
         rows.append(
             (
@@ -54,14 +72,39 @@ def facts(plan: PlanData) -> Rows:
         )
     if not plan.objective.bounds_traffic:
         return [*rows, ("Beam diameter", f"{plan.layout.diameters_deg.max(initial=0):.4f}°")]
-    rows.append(("Upper bound", f"{amount(plan.upper_bound_mbps)} Mbit/s"))
+    bounded = f" {plan.maximised}" if plan.delivery else ""
+    rows.append(("Upper bound", f"{amount(plan.upper_bound_mbps)} Mbit/s{bounded}"))
     # The bound holds only for layouts that obey the rules, so no other has a gap.
     broken = len(plan.violations)
     rows.append(("Broken rules", f"{broken:,}") if broken else _gap(plan))
     if (target := plan.mission.settings.target_coverage_percent) is not None:
-        rows.append(("Coverage target", f"{target:g}%"))
+        kind = "Delivery" if plan.maximised == DELIVERED else "Coverage"
+        rows.append((f"{kind} target", f"{target:g}%"))
     if plan.beams_lower_bound is not None:
         rows.append(("Beams", _beam_count(len(plan.layout), plan.beams_lower_bound)))
+    return rows
+
+
+def traffic_facts(plan: PlanData) -> Rows:
+    """The covered traffic and, with a payload, the delivered traffic before it."""
+    visible_mbps = plan.visible_traffic_mbps
+    covered = _traffic(plan.covered_traffic_mbps, visible_mbps)
+    if not plan.delivery:
+        return [("Traffic", covered)]
+    delivered_mbps = visible_mbps if delivered_share(plan) == 1 else plan.delivery.total_mbps
+    return [("Delivered", _traffic(delivered_mbps, visible_mbps)), ("Covered", covered)]
+
+
+def delivery_facts(plan: PlanData) -> Rows:
+    """How many stations get all, part or nothing, and what limits the plan. It needs a payload."""
+    delivery, stations = plan.delivery, plan.mission.stations
+    assert delivery
+    rows = []
+    if any(counts := delivery.station_counts(stations.traffic_mbps, plan.scene.visible)):
+        shares = f"{counts.all:,} all, {counts.part:,} part, {counts.nothing:,} nothing"
+        rows.append((f"{'Cells' if stations.grid else 'Stations'} get", shares))
+    rows.append(("Limited by", (delivery.limit() or "nothing in the radio").replace("_", " ")))
+    rows.append(("Full beams", f"{delivery.full_beams:,} of {len(plan.layout):,}"))
     return rows
 
 

@@ -1,16 +1,11 @@
-"""A plan as the data that the map's scripts read.
+"""A plan as the data that the map's scripts read."""
 
-Long columns of numbers travel as base64, which is smaller and quicker than JSON on both sides.
-"""
-
-import base64
 from dataclasses import asdict
 from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike
 
 from geobeam.arrays import Bools, Floats, Ints
 from geobeam.geometry.footprints import elevation_contour, unwrapped_footprint
@@ -19,6 +14,7 @@ from geobeam.maps import captions, density
 from geobeam.maps.area_shapes import rings_on_map
 from geobeam.maps.marks import beam_marks
 from geobeam.maps.outlines import STEPS_PER_DEG, outlines
+from geobeam.maps.packing import pack, station_order
 from geobeam.maps.tiles import Tiles
 from geobeam.model.evaluator import reachable_pairs
 from geobeam.plan_format.columns import HOLE_COLUMNS, compute_columns
@@ -100,19 +96,16 @@ def _beams(plan: PlanData, rings: list[Floats]) -> list[dict[str, Any]]:
             "load": plan.load_mbps[row],
             "stations": int(plan.station_counts[row]),
             "leastMargin": least_margin_deg[row],
-            "ring": _pack(rings[row], "<f4"),
+            "ring": pack(rings[row], "<f4"),
         }
         for row, mark in enumerate(beam_marks(plan))
     ]
 
 
 def _stations(plan: PlanData, places: Floats) -> dict[str, Any]:
-    """The stations by falling traffic, the order in which the page paints and lists them.
-
-    `places` is (stations, 2): longitude and latitude.
-    """
+    """`places` is (stations, 2): longitude and latitude."""
     stations = plan.mission.stations
-    order = np.argsort(-stations.traffic_mbps, kind="stable")
+    order = station_order(stations)
     columns = {
         "lon": (places[:, 0], "<f4"),
         "lat": (places[:, 1], "<f4"),
@@ -124,7 +117,7 @@ def _stations(plan: PlanData, places: Floats) -> dict[str, Any]:
         "required": (stations.required, "u1"),
         "crowdedOut": (_crowded_out(plan), "u1"),
     }
-    packed = {key: _pack(values[order], dtype) for key, (values, dtype) in columns.items()}
+    packed = {key: pack(values[order], dtype) for key, (values, dtype) in columns.items()}
     if stations.grid:
         return {"names": [""] * len(order), "cells": _cells(plan, places, order), **packed}
     return {"names": [stations.names[row] for row in order.tolist()], **packed}
@@ -135,10 +128,10 @@ def _cells(plan: PlanData, places: Floats, order: Ints) -> dict[str, Any]:
     cells = density.Density.of(plan.mission.stations)
     turns_deg = places[:, 0] - plan.mission.stations.lon_deg
     return {
-        "lon": _pack((cells.lon_deg + turns_deg[:, None])[order], "<f4"),
-        "lat": _pack(cells.lat_deg[order], "<f4"),
-        "density": _pack(cells.mbps_per_km2[order], "<f4"),
-        "shade": _pack(cells.shades[order], "u1"),
+        "lon": pack((cells.lon_deg + turns_deg[:, None])[order], "<f4"),
+        "lat": pack(cells.lat_deg[order], "<f4"),
+        "density": pack(cells.mbps_per_km2[order], "<f4"),
+        "shade": pack(cells.shades[order], "u1"),
         "shades": density.SHADES,
         "labels": cells.labels,
         "unit": density.UNIT,
@@ -182,8 +175,8 @@ def _holes(plan: PlanData) -> list[dict[str, Any]]:
 def _pack_rings(rings: list[Floats], owners: Ints) -> dict[str, Any]:
     lon, lat = np.vstack([np.empty((0, 2)), *rings]).T
     return {
-        "lon": _pack(lon, "<f4"),
-        "lat": _pack(lat, "<f4"),
+        "lon": pack(lon, "<f4"),
+        "lat": pack(lat, "<f4"),
         "lengths": [len(ring) for ring in rings],
         "owners": owners.tolist(),
     }
@@ -226,12 +219,8 @@ def _contour(satellite: Satellite, elevation_deg: float) -> list[list[float]]:
 def _outlines(kind: Literal["land", "borders"]) -> dict[str, Any]:
     lon, lat = np.round(np.vstack(outlines(kind)) * STEPS_PER_DEG).T
     return {
-        "lon": _pack(lon, "<i2"),
-        "lat": _pack(lat, "<i2"),
+        "lon": pack(lon, "<i2"),
+        "lat": pack(lat, "<i2"),
         "lengths": [len(line) for line in outlines(kind)],
         "stepsPerDeg": STEPS_PER_DEG,
     }
-
-
-def _pack(values: ArrayLike, dtype: str) -> str:
-    return base64.b64encode(np.asarray(values, dtype).tobytes()).decode()

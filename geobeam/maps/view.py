@@ -13,7 +13,7 @@ from matplotlib.patheffects import withStroke
 
 from geobeam.arrays import Floats
 from geobeam.geometry.footprints import elevation_contour
-from geobeam.maps import globe, view_key
+from geobeam.maps import captions, globe, view_key
 from geobeam.maps.area_shapes import rings_in_view
 from geobeam.maps.marks import BeamMark, beam_marks
 from geobeam.maps.view_density import draw_density
@@ -42,7 +42,7 @@ _SPECK_PT = 1.0
 _MOST_VECTOR_STATIONS = 10_000  # more would make an SVG or PDF slow to open
 
 
-class _InlineFigure(Figure):
+class InlineFigure(Figure):
     """A figure that a notebook shows even though pyplot was never imported."""
 
     def _repr_png_(self) -> bytes:
@@ -53,7 +53,7 @@ class _InlineFigure(Figure):
 
 def draw_view(plan: PlanData) -> Figure:
     """Beams, stations and areas over the Earth's disc. The first axes are θx and θy, in degrees."""
-    figure = _InlineFigure(figsize=(_WIDTH_IN, _HEIGHT_IN), dpi=150, facecolor="white")
+    figure = InlineFigure(figsize=(_WIDTH_IN, _HEIGHT_IN), dpi=150, facecolor="white")
     axes, locator = _add_axes(figure, _PLOT_IN), _add_axes(figure, _LOCATOR_IN)
     satellite, marks = plan.scene.satellite, beam_marks(plan)
     corner_deg, size_deg = _window_deg(plan)
@@ -78,7 +78,7 @@ def draw_view(plan: PlanData) -> Figure:
     reach_deg = 1.02 * np.abs([_DISC_DEG, *corner_deg, *(corner_deg + size_deg)]).max()
     locator.set(xlim=(-reach_deg, reach_deg), ylim=(-reach_deg, reach_deg))
     locator.set_axis_off()
-    view_key.add_titles(axes, plan)
+    view_key.add_titles(axes, plan, captions.facts(plan))
     view_key.add_legend(axes, plan, marks, station_keys)
     return figure
 

@@ -73,15 +73,15 @@ class StationSizes:
         return np.asarray(self.smallest_pt + (self.largest_pt - self.smallest_pt) * size)
 
 
-def add_titles(axes: Axes, plan: PlanData) -> None:
-    share, share_of = captions.covered_share(plan)
+def add_titles(axes: Axes, plan: PlanData, facts: captions.Rows, raised_pt: float = 0) -> None:
+    """The plan's name, its headline and some facts, over the axes' left corner."""
     name, fonts = _text_and_fonts(plan.mission.name, _LONGEST_TITLE)
-    figures = " · ".join(f"{term} {value}" for term, value in captions.facts(plan))
+    figures = " · ".join(f"{term} {value}" for term, value in facts)
     fitting_pt = min(8.5, 1300 / len(figures))
     lines: list[tuple[str, float, dict[str, Any]]] = [
         (name, 43, {"size": 16, "weight": "bold", "color": INK, "family": fonts}),
         (
-            f"{captions.subtitle(plan)} · {captions.percent(share)} {share_of}",
+            f"{captions.subtitle(plan)} · {captions.headline(plan)}",
             25,
             {"size": 10, "color": INK},
         ),
@@ -91,7 +91,7 @@ def add_titles(axes: Axes, plan: PlanData) -> None:
         axes.annotate(
             text,
             (0, 1),
-            (0, above_pt),
+            (0, above_pt + raised_pt),
             xycoords="axes fraction",
             textcoords="offset points",
             parse_math=False,

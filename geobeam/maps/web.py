@@ -31,6 +31,18 @@ _SCRIPTS = (
     "panel.js",
     "main.js",
 )
+_RADIO_SCRIPTS = (
+    "radio/sight.js",
+    "radio/downlink.js",
+    "radio/budget.js",
+    "radio/scales.js",
+    "radio/beams.js",
+    "radio/terminals.js",
+    "radio/contours.js",
+    "radio/heat.js",
+    "radio/legend.js",
+    "radio/main.js",
+)
 _MARKER_IMAGES = {
     "iconUrl": "marker-icon.png",
     "iconRetinaUrl": "marker-icon-2x.png",
@@ -47,6 +59,10 @@ def draw_map(
     `tiles` is a URL template to offer in place of OpenStreetMap, and `attribution` its credit.
     """
     data = page_data(plan, choose_tiles(tiles, attribution))
+    if plan.delivery:
+        from geobeam.maps.radio.link_data import link_data
+
+        data["radio"] = link_data(plan)
     page = _OfflineMap(tiles=None, zoom_snap=0.1, minZoom=0, maxZoom=18)
     page.add_child(_PlanLayer(page.get_name(), data))
     figure = _figure_of(page)
@@ -96,16 +112,22 @@ class _PlanLayer(folium.MacroElement):
         self.map_name, self.data = map_name, data
 
     def render(self, **kwargs: Any) -> Any:
+        scripts, styles, show = [*_SCRIPTS], ["page.css"], "showPlan"
+        if "radio" in self.data:
+            scripts += _RADIO_SCRIPTS
+            styles.append("radio/radio.css")
+            show = "showRadioPlan"
         script = "\n".join(
             [
                 '(() => {\n"use strict";',
-                *(_read(_PAGE / name) for name in _SCRIPTS),
-                f"showPlan({self.map_name}, {_script_json(self.data)});",
+                *(_read(_PAGE / name) for name in scripts),
+                f"{show}({self.map_name}, {_script_json(self.data)});",
                 "})();",
             ]
         )
+        style = "".join(_read(_PAGE / name) for name in styles)
         # The empty icon keeps a browser from asking a server for one.
-        head = f'<link rel="icon" href="data:,">\n<style>{_read(_PAGE / "page.css")}</style>'
+        head = f'<link rel="icon" href="data:,">\n<style>{style}</style>'
         figure = _figure_of(self)
         figure.header.add_child(_Verbatim(head), name="geobeam")
         figure.html.add_child(_Verbatim(_read(_PAGE / "panel.html")), name="geobeam")

@@ -6,11 +6,15 @@ import numpy as np
 import pyproj
 import shapely
 
+from geobeam.geometry.downlink import downlink_of
 from geobeam.geometry.scene import Scene
 from geobeam.model.evaluator import score_layout
 from geobeam.model.layout import Layout
 from geobeam.model.mission import CellGrid, Mission, Stations, merge
 from geobeam.model.settings import Settings
+from geobeam.radio.delivery import Delivery
+from geobeam.radio.options import Options
+from geobeam.radio.service import Service
 from geobeam.results.plan import Plan
 from tests.writing.examples import area_plan, beams_at, pacific_plan
 
@@ -70,12 +74,41 @@ def plan_of(mission, over=(0, 2), *, reflectors=None, layout=None, **fields):
     return replace(plan, **fields)
 
 
+def with_payload(plan, colours=None, **keys):
+    """The plan with links. `colours` count from 0, a band's polarizations in turn.
+
+    By default they follow the beams' numbers. A sample of an area takes its best beam.
+    """
+    settings = Settings.parse(plan.mission.settings.as_dict() | {"payload": keys})
+    scene, payload = Scene.of(replace(plan.mission, settings=settings)), settings.payload
+    colours = np.arange(len(plan.layout)) if colours is None else np.asarray(colours)
+    bands, polarizations = np.divmod(colours % payload.colour_count, payload.polarizations)
+    layout = replace(plan.layout, bands=bands + 1, polarizations=polarizations + 1)
+    options = Options.of(downlink_of(scene), layout)
+    portions = options.taken_by(plan.assignment[scene.visible]).astype(float)
+    best_first = np.argsort(-options.links.sinr_db)
+    best = best_first[np.unique(options.links.terminals[best_first], return_index=True)[1]]
+    portions[best[~options.is_station[best]]] = 1
+    service = Service(options, portions)
+    delivery = Delivery.of(service, scene.visible, scene.visible_area_rows, len(plan.mission.areas))
+    return replace(plan, scene=scene, layout=layout, delivery=delivery)
+
+
 def crowd(count, seed=0, **settings):
     """Stations scattered over Europe and Africa."""
     rng = np.random.default_rng(seed)
     columns = rng.uniform(-20, 40, count), rng.uniform(-35, 60, count), rng.lognormal(2, 1, count)
     names = (f"Earth station number {row}" for row in range(count))
     return mission_of(zip(names, *columns, strict=True), **settings)
+
+
+def scattered_beams(stations=60, beams=12, diameters_deg=(0.5, 1.2), **settings):
+    """A crowd, with beams of each diameter in turn a little off its first stations."""
+    mission = crowd(stations, beams=beams, diameters_deg=diameters_deg, kappa=0, **settings)
+    sizes_deg = np.resize(diameters_deg, beams)
+    offsets_deg = sizes_deg[:, None] * np.random.default_rng(1).uniform(-0.25, 0.25, (beams, 2))
+    centres_deg = Scene.of(mission).angles_deg[:beams] + offsets_deg
+    return plan_of(mission, layout=Layout(centres_deg, sizes_deg, np.arange(beams) % 3 + 1))
 
 
 def two_areas(names=("West", "East")):

@@ -1,6 +1,5 @@
 """The map as its reader meets it, in Chromium."""
 
-import os
 import re
 
 import folium
@@ -10,7 +9,6 @@ import shapely
 from playwright.sync_api import expect
 
 from geobeam.plan_format.palette import REFLECTOR_COLOURS
-from tests.maps.browser import MapPage, chromium, find_chromium
 from tests.maps.plans import (
     MARKUP,
     ODD_PLANS,
@@ -26,34 +24,6 @@ from tests.writing.examples import area_plan, beams_at, pacific_plan
 AT = {name: (lon, lat) for name, lon, lat, _ in PLACES}
 IN_FIRST_BEAM = (3.8, 50.5)
 LAND = [251, 250, 247, 255]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not find_chromium():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on PATH")
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    """Open a plan or map. Afterwards there must have been no script error and no request."""
-    tabs = []
-
-    def show(shown, answer=None, **context):
-        path = tmp_path / "map.html"
-        if isinstance(shown, str):
-            path.write_text(shown, encoding="utf-8")
-        else:
-            (shown if isinstance(shown, folium.Map) else shown.map()).save(path)
-        tabs.append(MapPage(browser, path, answer, **context))
-        return tabs[-1]
-
-    yield show
-    for tab in tabs:
-        tab.page.close()
-        assert (tab.errors, tab.requests) == ([], [])
 
 
 def test_the_panel_gives_the_figures_and_the_largest_uncovered_stations(show):

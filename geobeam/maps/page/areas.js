@@ -67,6 +67,7 @@ class Areas {
   }
 
   holesWith = (status) => this.holes.filter((hole) => hole.status === status);
+  moreFigures = () => [];
 
   paint(context, frame) {
     context.lineJoin = "round";
@@ -116,6 +117,7 @@ class Areas {
       ["Covered", area.covered],
       ["Visible", area.visible !== "100%" && area.visible],
       ["Traffic", `${amount(area.coveredPart * area.traffic)} of ${mbps(area.traffic)}`],
+      ...this.moreFigures(area),
       ["Ground", groundKm2(area.km2)],
     ];
     return card(area.name, note, rows, bar([area.coveredPart, "#1d4568"]));

@@ -57,6 +57,8 @@ class Beams {
   }
 
   loadBar = (beam) => bar([beam.load / this.fullLoad, beam.colour]);
+  loadText = (beam) => mbps(beam.load);
+  moreFigures = () => [];
 
   /** With the share of the `area` under the pointer, if there is one. */
   card(beam, area) {
@@ -69,6 +71,7 @@ class Beams {
     const rows = [
       ["Load", capacity ? `${amount(beam.load)} of ${mbps(capacity)}` : mbps(beam.load)],
       ["Capacity used", capacity && `${grouped((100 * beam.load) / capacity, 1)}%`],
+      ...this.moreFigures(beam),
       [this.stationsTerm, this.hasStations && grouped(beam.stations)],
       ["Diameter", `${grouped(beam.diameter, 4)}°`],
       ["Least margin", beam.stations && degrees(beam.leastMargin, 4)],

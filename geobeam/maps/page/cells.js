@@ -42,7 +42,7 @@ class Cells extends Stations {
     context.lineWidth = 0.7; // closes the seams
     for (let index = rows.length - 1; index >= 0; index--) {
       const row = rows[index];
-      const colour = this.shades[this.status[row]][this.shade[row]];
+      const colour = this.colour(row);
       if (colour !== current) context.fillStyle = context.strokeStyle = current = colour;
       const [x, y, first] = [this.cornerX, this.cornerY, 4 * row];
       const width = this.width(row) * scale;
@@ -80,6 +80,7 @@ class Cells extends Stations {
   symbol = (status, shade = 3) =>
     svgSymbol(`<path d="M4 4h12v12H4z" fill="${this.shades[status][shade]}"/>`);
 
+  colour = (row) => this.shades[this.status[row]][this.shade[row]];
   symbolOf = (row) => this.symbol(this.status[row], this.shade[row]);
   title = (row) => place(this.latLng(row));
   moreFigures = (row) => [["Density", `${amount(this.density[row])} ${this.unit}`]];

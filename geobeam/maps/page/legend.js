@@ -33,19 +33,23 @@ function switchKey(symbol, text, onChange, { note = "", checked = true } = {}) {
   return element("label", "gb-key", box, symbol, text, element("span", "gb-note", note));
 }
 
+function repaint({ areas, stations, labels, pointer }) {
+  pointer.choose(null);
+  [areas, stations, labels, pointer].forEach(({ layer }) => layer.redraw());
+}
+
+function layerSwitch(scene, symbol, text, layer, options) {
+  const toggle = (on) => {
+    scene.map[on ? "addLayer" : "removeLayer"](layer);
+    repaint(scene);
+  };
+  return switchKey(symbol, text, toggle, options);
+}
+
 function fillLegend(scene) {
-  const { map, data, beams, stations, areas, labels, pointer } = scene;
-  const refresh = () => {
-    pointer.choose(null);
-    [areas, stations, labels, pointer].forEach(({ layer }) => layer.redraw());
-  };
-  const layerKey = (symbol, text, layer, options) => {
-    const toggle = (on) => {
-      map[on ? "addLayer" : "removeLayer"](layer);
-      refresh();
-    };
-    return switchKey(symbol, text, toggle, options);
-  };
+  const { data, beams, stations, areas, labels } = scene;
+  const refresh = () => repaint(scene);
+  const layerKey = (...key) => layerSwitch(scene, ...key);
 
   for (const [reflector, layer] of [...beams.layers].sort(([a], [b]) => a - b)) {
     const { colour } = beams.list.find((beam) => beam.reflector === reflector);

@@ -18,7 +18,8 @@ function fitWhenSized(map, fit) {
   else map.once("resize", () => fitWhenSized(map, fit));
 }
 
-function showPlan(map, data) {
+/** `kinds` are the classes of the plan's parts, which a payload extends. Returns the scene. */
+function showPlan(map, data, kinds = { Beams, Stations, Cells, Areas }) {
   const maxZoom = data.beams.length ? map.getMaxZoom() : 9; // a lone station has no extent
   const fit = () => map.fitBounds(data.bounds, { padding: [24, 24], maxZoom, animate: false });
   fitWhenSized(map, fit);
@@ -26,9 +27,9 @@ function showPlan(map, data) {
   map.attributionControl.setPrefix("geobeam | Leaflet");
   L.control.scale({ imperial: false }).addTo(map);
 
-  const beams = new Beams(map, data);
-  const stations = new (data.stations.cells ? Cells : Stations)(data.stations, beams);
-  const areas = new Areas(data.areas);
+  const beams = new kinds.Beams(map, data);
+  const stations = new (data.stations.cells ? kinds.Cells : kinds.Stations)(data.stations, beams);
+  const areas = new kinds.Areas(data.areas);
   const labels = new Labels(map, beams, stations, areas);
   const guides = {
     horizon: horizonLayer(data.satellite),
@@ -41,6 +42,7 @@ function showPlan(map, data) {
   const pointer = new Pointer(map, beams, stations, areas);
 
   const scene = { map, data, beams, stations, areas, labels, guides, pointer };
-  fillPanel(scene);
+  scene.rowOf = fillPanel(scene);
   fillLegend(scene);
+  return scene;
 }

@@ -14,6 +14,7 @@ function fillFigures({ summary }) {
 /** A section stays hidden if it has nothing to list. */
 function fillSection(id, items, rowOf, firstCount) {
   byId(id).hidden = items.length === 0;
+  byId(id).querySelector(":scope > div")?.remove();
   byId(id).append(pagedList(items, rowOf, firstCount));
 }
 
@@ -23,6 +24,7 @@ function openSheet(open) {
   byId("gb-expand").textContent = open ? "Close" : "Details";
 }
 
+/** Returns the functions that make a row of a list. */
 function fillPanel({ data, beams, stations, areas, pointer }) {
   function targetRow(target, ...cells) {
     const button = element("button", "gb-row", ...cells);
@@ -35,9 +37,9 @@ function fillPanel({ data, beams, stations, areas, pointer }) {
     return button;
   }
 
-  function stationRow(row) {
+  function stationRow(row, note = mbps(stations.traffic[row])) {
     const symbol = stations.symbolOf(row);
-    const traffic = element("span", "gb-note", mbps(stations.traffic[row]));
+    const traffic = element("span", "gb-note", note);
     return targetRow({ row }, symbol, element("span", "gb-name", stations.title(row)), traffic);
   }
 
@@ -59,7 +61,7 @@ function fillPanel({ data, beams, stations, areas, pointer }) {
       { beam },
       number,
       beams.loadBar(beam),
-      element("span", "gb-note", mbps(beam.load)),
+      element("span", "gb-note", beams.loadText(beam)),
     );
   }
 
@@ -90,4 +92,5 @@ function fillPanel({ data, beams, stations, areas, pointer }) {
   search.onkeydown = ({ key }) => {
     if (key === "Enter") found.querySelector(".gb-row")?.click();
   };
+  return { station: stationRow, beam: beamRow };
 }

@@ -38,10 +38,11 @@ class Pointer {
     return beam || area ? { beam, area } : null;
   }
 
-  cardOf({ row, beam, area, hole }) {
+  /** A card that stays open may say more than a tooltip. */
+  cardOf({ row, beam, area, hole }, staysOpen = false) {
     if (beam) return this.beams.card(beam, area);
     if (hole) return this.areas.holeCard(hole);
-    return area ? this.areas.card(area) : this.stations.card(row);
+    return area ? this.areas.card(area) : this.stations.card(row, staysOpen);
   }
 
   static same = (a, b) => ["row", "beam", "area", "hole"].every((key) => a?.[key] === b?.[key]);
@@ -74,7 +75,7 @@ class Pointer {
     if (!target) return;
     this.chosen = target;
     this.popup.setLatLng(target.row === undefined ? latLng : this.stations.latLng(target.row));
-    this.popup.setContent(this.cardOf(target)).openOn(this.map);
+    this.popup.setContent(this.cardOf(target, true)).openOn(this.map);
     this.highlight();
   }
 

@@ -66,7 +66,7 @@ function pagedList(items, rowOf, firstCount) {
   const list = element("div", "", more);
   let shown = 0;
   function extend(count) {
-    more.before(...Array.from(items.slice(shown, (shown += count)), rowOf));
+    more.before(...Array.from(items.slice(shown, (shown += count)), (item) => rowOf(item)));
     more.textContent = `Show more (${grouped(items.length - shown)} left)`;
     if (shown >= items.length) more.remove();
   }

@@ -1,0 +1,118 @@
+// A station's link budget: the lines of radio/budget.py and plan_format/link_budget.py.
+// The terms are worked out here. The SINR, the MODCOD and what is delivered are the plan's own.
+
+/** As Python writes a number: with separators, no minus before zero, and a tie going to even. */
+function fixed(value, digits) {
+  const scaled = value * 10 ** digits;
+  const isTie = Math.abs((value * 2 ** (digits + 1)) % 2) === 1;
+  const rounded = isTie ? (2 * Math.round(scaled / 2)) / 10 ** digits : value;
+  const text = rounded.toFixed(digits).replace(/^-(?=[0.]+$)/, "");
+  return text.replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ","));
+}
+
+const term = (label, value, unit, note = "") => ({ label, value, unit, note });
+const result = (...line) => ({ ...term(...line), isResult: true });
+const sumOf = (terms) => terms.reduce((sum, { value }) => sum + value, 0);
+
+/** `link` is what `linkOf` gives for a station. */
+function budgetLines(downlink, link) {
+  const { payload, modcods } = downlink;
+  const transmitter = transmitterTerms(downlink, link);
+  const eirp = result("EIRP towards the station", sumOf(transmitter), "dBW");
+  const path = pathTerms(downlink, link);
+  const density = result("C/N0", sumOf([eirp, ...path]), "dBHz");
+  const symbolRate = term("Symbol rate", -payload.symbolRateDb, "dBHz", payload.notes.symbolRate);
+  const { name, neededDb, rate, bits } = modcods[link.modcod];
+  return [
+    ...transmitter,
+    eirp,
+    ...path,
+    density,
+    symbolRate,
+    result("C/N", sumOf([density, symbolRate]), "dB"),
+    ...interferenceLines(downlink, link, eirp.value - payload.powerDbw),
+    result("SINR", link.sinr, "dB", "C/(N+I)"),
+    term("Margin", -payload.marginDb, "dB"),
+    term("MODCOD threshold", payload.marginDb - neededDb, "dB", name),
+    result("To spare", link.sinr - neededDb, "dB", rate ? "" : "no MODCOD works"),
+    result("Rate", rate, "Mbit/s", `${bits} bits per symbol`),
+    ...fadeLines(downlink, link),
+    term("Traffic", link.traffic, "Mbit/s", link.required ? "required" : ""),
+    term(
+      "Share of the beam's time",
+      rate && (100 * link.delivered) / rate,
+      "%",
+      `the beam is ${fixed(100 * link.beam.timeShare, 0)}% busy`,
+    ),
+    result("Delivered", link.delivered, "Mbit/s"),
+  ];
+}
+
+function transmitterTerms(downlink, { beam, x, y }) {
+  const { powerDbw, pointingError, notes } = downlink.payload;
+  const offAxis = Math.hypot(x - beam.angles[0], y - beam.angles[1]);
+  const peakDb = decibels(beam.size.peakGain);
+  const aimedDb = decibels(downlink.gain(beam.size, offAxis));
+  const erringDb = decibels(downlink.gain(beam.size, offAxis + pointingError));
+  return [
+    term("Beam power", powerDbw, "dBW", notes.power),
+    term("Peak gain", peakDb, "dBi", beam.size.patternNote),
+    term("Off axis", aimedDb - peakDb, "dB", `${fixed(offAxis, 4)}° from the centre`),
+    ...(pointingError ? [term("Pointing error", erringDb - aimedDb, "dB", notes.pointing)] : []),
+  ];
+}
+
+function pathTerms(downlink, { rangeKm, gOverT }) {
+  const { lossesDb, boltzmannDb, notes } = downlink.payload;
+  const way = `${fixed(rangeKm, 0)} km at ${notes.frequency}`;
+  return [
+    term("Free-space loss", -downlink.freeSpaceLossDb(rangeKm), "dB", way),
+    term("Other losses", -lossesDb, "dB"),
+    term("Terminal G/T", gOverT, "dB/K"),
+    term("Boltzmann's constant", -boltzmannDb, "dBHzK/W"),
+  ];
+}
+
+/** The C/I of each of the strongest interferers alone, and then of all together. */
+function interferenceLines(downlink, { beam, x, y }, carrierGainDb) {
+  const others = downlink.interferersOf(beam).map((other) => {
+    const offAxis = Math.hypot(x - other.x, y - other.y);
+    return { ...other, offAxis, value: other.coupling * downlink.gain(other.size, offAxis) };
+  });
+  others.sort((a, b) => b.value - a.value);
+  const [total, count] = [sumOf(others), others.length];
+  const worst = others.slice(0, downlink.payload.mostInterferers).map((other) => {
+    const kind = other.sameColour ? "same colour" : "cross-polar";
+    const share = fixed((100 * other.value) / total, 0);
+    const note = `${kind}, ${fixed(other.offAxis, 3)}° away, ${share}% of I`;
+    return term(`C/I of beam ${other.number}`, carrierGainDb - decibels(other.value), "dB", note);
+  });
+  const note = `${count || "no"} other beam${count === 1 ? "" : "s"} in the band`;
+  return [...worst, result("C/I", count ? carrierGainDb - decibels(total) : null, "dB", note)];
+}
+
+function fadeLines({ payload, modcods }, { fade, fadedSinr, fadedModcod }) {
+  if (!payload.notes.fade) return [];
+  const { rate } = modcods[fadedModcod];
+  return [
+    term("Fade", -fade, "dB", payload.notes.fade),
+    result("SINR in the fade", fadedSinr, "dB", "with the rain's own noise"),
+    result("Rate in the fade", rate, "Mbit/s", rate ? "" : "no MODCOD works"),
+  ];
+}
+
+function budgetTable(lines) {
+  const rows = lines.map(({ label, value, unit, note, isResult }) =>
+    element(
+      "tr",
+      isResult ? "gb-result" : "",
+      element("th", "", label),
+      element("td", "", value === null ? "none" : fixed(value, 2)),
+      element("td", "", value === null ? "" : unit),
+      element("td", "", note),
+    ),
+  );
+  const table = element("table", "gb-budget", ...rows);
+  table.setAttribute("aria-label", "Link budget");
+  return table;
+}

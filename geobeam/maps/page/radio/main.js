@@ -1,0 +1,66 @@
+// Putting a plan with a payload on the map: what the radio adds to `showPlan` and to the panel.
+
+const POPUP_SPARE_PX = 70; // for its tip, its padding and the map's edge
+
+function section(id, title, ...children) {
+  return Object.assign(element("details", "", element("summary", "", title), ...children), { id });
+}
+
+/** The headline is the delivered share. Its bar also has the covered share and the bound. */
+function fillDelivery({ summary, radio }) {
+  const bound = [...byId("gb-facts").children].find((dt) => dt.textContent === "Upper bound");
+  const more = definitions(radio.facts);
+  if (bound) bound.before(...more);
+  else byId("gb-facts").append(...more);
+  if (radio.deliveredPart === null) return;
+  byId("gb-share").textContent = radio.delivered;
+  byId("gb-share-of").textContent = `delivered, ${summary.share} covered`;
+  const progress = bar([summary.coveredPart, "#a9c0d3"], [radio.deliveredPart, "#1d4568"]);
+  if (summary.boundPart) {
+    const tick = Object.assign(element("i", "gb-bound"), { title: "Upper bound" });
+    progress.appendChild(tick).style.left = `${100 * Math.min(summary.boundPart, 1)}%`;
+  }
+  byId("gb-progress").replaceChildren(progress);
+}
+
+function fillShortfalls({ stations, rowOf, shortfalls }) {
+  const figures = (row) =>
+    `${roughAmount(stations.delivered(row))} of ${roughAmount(stations.traffic[row])} Mbit/s`;
+  fillSection("gb-shortfalls", shortfalls, (row) => rowOf.station(row, figures(row)), 5);
+}
+
+function extendPanel(scene) {
+  const { radio } = scene.data;
+  const terms = (rows) => element("dl", "", ...definitions(rows));
+  fillDelivery(scene.data);
+  const losses = section("gb-losses", "Traffic not delivered", terms(radio.losses));
+  const shortfalls = section("gb-shortfalls", "Largest shortfalls");
+  Object.assign(losses, { open: true, hidden: !radio.losses.length });
+  shortfalls.open = true;
+  byId("gb-legend").after(losses, shortfalls);
+  fillShortfalls(scene);
+  byId("gb-beams").firstChild.textContent = "Beams: Mbit/s delivered of load";
+  byId("gb-details").append(section("gb-payload", "Payload", terms(radio.settings)));
+}
+
+function showRadioPlan(map, data) {
+  const downlink = new Downlink(data);
+  const scene = showPlan(map, data, {
+    Beams: RadioBeams,
+    Stations: withLinks(Stations, downlink, data.radio),
+    Cells: withLinks(Cells, downlink, data.radio),
+    Areas: withDelivery(data.radio),
+  });
+  scene.downlink = downlink;
+  scene.shortfalls = scene.stations.shortOfTraffic();
+  scene.contours = new Contours(scene);
+  scene.heat = new Heat(scene);
+  const fitPopup = () => {
+    const maxHeight = map.getSize().y - POPUP_SPARE_PX;
+    L.setOptions(scene.pointer.popup, { maxWidth: 600, maxHeight });
+  };
+  fitPopup();
+  map.on("resize", fitPopup);
+  extendPanel(scene);
+  extendLegend(scene);
+}

@@ -1,0 +1,98 @@
+// Stations, cells and areas with a payload: what each gets, and a station's budget.
+
+const LINK_COLUMNS = {
+  number: Uint32Array,
+  fineLon: Int8Array,
+  fineLat: Int8Array,
+  sinr: Float32Array,
+  modcod: Uint8Array,
+  share: Float32Array,
+  gOverT: Float64Array,
+  fade: Float32Array,
+  fadedSinr: Float32Array,
+  fadedModcod: Uint8Array,
+};
+
+/** `Base` is Stations or Cells. */
+const withLinks = (Base, downlink, radio) =>
+  class extends Base {
+    constructor(packed, beams) {
+      super(packed, beams);
+      for (const [key, ArrayType] of Object.entries(LINK_COLUMNS)) {
+        if (key in radio.stations) this[key] = unpack(ArrayType, radio.stations[key]);
+      }
+      this.scales = { sinr: sinrScale(radio, this), delivered: deliveryScale(radio, this) };
+      this.scale = undefined; // without one, stations are coloured by status
+      const { colour, moreFigures } = this;
+      this.colour = (row) =>
+        this.scale && this.beam[row]
+          ? this.scale.classes[this.scale.classOf(row)].colour
+          : colour(row);
+      this.moreFigures = (row) => [...this.linkFigures(row), ...moreFigures(row)];
+    }
+
+    delivered = (row) => this.traffic[row] * this.share[row];
+
+    linkFigures(row) {
+      if (!this.beam[row]) return [];
+      const { name, rate } = downlink.modcods[this.modcod[row]];
+      return [
+        ["Delivered", mbps(this.delivered(row))],
+        ["SINR", `${fixed(this.sinr[row], 2)} dB`],
+        ["MODCOD", rate ? name : "none works"],
+        ["In the fade", rate && this.fadedModcod?.[row] === 0 && "no link"],
+      ];
+    }
+
+    /** The served stations that get less than their traffic, those that lack most first. */
+    shortOfTraffic() {
+      const lacking = this.traffic.map((traffic, row) => traffic - this.delivered(row));
+      const rows = this.rows.filter((row) => this.beam[row] && lacking[row] > 0);
+      return rows.sort((a, b) => lacking[b] - lacking[a]);
+    }
+
+    /** All that a served station's budget needs. */
+    linkOf(row) {
+      const lat = this.lat[row] + this.fineLat[row] * radio.stations.fineStep;
+      const lon = this.lon[row] + this.fineLon[row] * radio.stations.fineStep;
+      return {
+        ...downlink.sight.of(lat, lon),
+        beam: this.beams.list[this.beam[row] - 1],
+        gOverT: this.gOverT?.[row] ?? downlink.payload.gOverT,
+        sinr: this.sinr[row],
+        modcod: this.modcod[row],
+        fade: this.fade?.[row],
+        fadedSinr: this.fadedSinr?.[row],
+        fadedModcod: this.fadedModcod?.[row],
+        traffic: this.traffic[row],
+        required: this.required[row],
+        delivered: this.delivered(row),
+      };
+    }
+
+    card(row, withBudget) {
+      const made = super.card(row);
+      if (!withBudget || !this.beam[row]) return made;
+      const link = this.linkOf(row);
+      const { band, polarization } = link.beam.frequency;
+      const { bands, polarizations } = downlink.payload;
+      const heading =
+        `Link of station ${this.number[row]} · band ${band} of ${bands},` +
+        ` polarization ${polarization} of ${polarizations}`;
+      made.classList.add("gb-with-budget");
+      made.append(element("div", "gb-over", heading), budgetTable(budgetLines(downlink, link)));
+      return made;
+    }
+  };
+
+const withDelivery = (radio) =>
+  class extends Areas {
+    constructor(areas) {
+      areas.list.forEach((area, row) => Object.assign(area, radio.areas[row]));
+      super(areas);
+    }
+
+    moreFigures = ({ traffic, delivered, deliveredShare }) => [
+      ["Delivered", traffic && `${mbps(delivered)}, ${deliveredShare}`],
+    ];
+  };

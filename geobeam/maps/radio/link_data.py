@@ -1,0 +1,259 @@
+"""A payload's links as the data that the scripts in `page/radio/` read.
+
+The page works out a budget's terms itself. Only the results that the plan saves are stored.
+"""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from geobeam.arrays import Floats
+from geobeam.geometry.downlink import g_over_t_db_k
+from geobeam.geometry.view import ORBIT_RADIUS_M, WGS84, limb_deg, wrap_longitude
+from geobeam.maps import captions
+from geobeam.maps.packing import pack, station_order
+from geobeam.maps.radio.pattern_table import pattern_table
+from geobeam.maps.radio.samples import probe_sinr_db
+from geobeam.model.payload import Payload
+from geobeam.plan_format import palette
+from geobeam.plan_format.plan_data import PlanData
+from geobeam.radio.budget import MOST_INTERFERERS
+from geobeam.radio.delivery import Delivery
+from geobeam.radio.downlink import BOLTZMANN_DBW_PER_K_HZ, free_space_loss_db
+from geobeam.radio.modcods import rate_steps
+from geobeam.radio.patterns import decibels, pattern_of
+from geobeam.radio.service import SHARE_ROUNDING
+
+CONTOUR_LEVELS_DB = (-2, -4, -6, -10, -20)
+
+_FINE_STEP_DEG = 2.0**-22  # a byte of these spans what a 32-bit longitude leaves out
+_SINR_STEPS_DB = (0.5, 1, 2, 3, 5, 10, 20, 50)
+
+
+def link_data(plan: PlanData) -> dict[str, Any]:
+    payload, delivery, layout = plan.mission.settings.payload, plan.delivery, plan.layout
+    assert payload and delivery
+    rules, delivered = plan.mission.settings, captions.delivered_share(plan)
+    farthest_deg = np.hypot(*layout.centres_deg.T).max(initial=0) + float(limb_deg(0))
+    return {
+        "deliveredPart": delivered,
+        "delivered": delivered is not None and captions.percent(delivered),
+        "facts": captions.delivery_facts(plan),
+        "losses": _losses(plan, delivery),
+        "settings": _settings(payload),
+        "orbit": {
+            "radiusKm": ORBIT_RADIUS_M / 1000,
+            "equatorKm": WGS84.a / 1000,
+            "poleKm": WGS84.b / 1000,
+            "minElevation": rules.min_elevation_deg,
+        },
+        "payload": _budget_terms(payload, rules.pointing_error_deg),
+        "pattern": pattern_table(
+            payload,
+            layout.diameters_deg.min(initial=rules.diameters_deg[-1]),
+            farthest_deg + rules.pointing_error_deg,
+        ),
+        "modcods": _modcods(payload),
+        "contourLevels": CONTOUR_LEVELS_DB,
+        "sizes": _sizes(plan, payload),
+        "colours": _colours(plan, payload),
+        "beams": {
+            "size": np.unique(layout.diameters_deg, return_inverse=True)[1].tolist(),
+            "colour": np.unique(_colour_codes(plan), return_inverse=True)[1].tolist(),
+            "delivered": delivery.beam_mbps.tolist(),
+            "timeShare": delivery.time_shares.tolist(),
+        },
+        "stations": _stations(plan, payload, delivery),
+        "areas": _areas(plan, delivery),
+        "sinrClasses": _sinr_classes(plan, payload, delivery),
+        "deliveryColours": palette.DELIVERY_COLOURS,
+    }
+
+
+def _losses(plan: PlanData, delivery: Delivery) -> captions.Rows:
+    """Where the visible traffic that is not delivered goes."""
+    causes = ("Not served", "Beam time", "Interference", "Noise")
+    unserved_mbps = plan.visible_traffic_mbps - delivery.total_mbps - sum(delivery.shortfall)
+    return [
+        (cause, f"{captions.amount(mbps)} Mbit/s")
+        for cause, mbps in zip(causes, (unserved_mbps, *delivery.shortfall), strict=True)
+        if mbps > SHARE_ROUNDING * plan.visible_traffic_mbps
+    ]
+
+
+def _settings(payload: Payload) -> captions.Rows:
+    modcods, availability = payload.modcods, payload.availability_percent
+    return [
+        ("Frequency", f"{payload.frequency_ghz:g} GHz"),
+        ("Bandwidth", f"{payload.bandwidth_mhz:,g} MHz"),
+        ("Bands, polarizations", f"{payload.bands:,}, {payload.polarizations}"),
+        ("Beam power", f"{payload.beam_power_w:,g} W"),
+        ("Pattern", _pattern_name(payload)),
+        ("Beam edge", f"{payload.edge_db:g} dB down"),
+        ("Cross-polar isolation", f"{payload.cross_polar_db:g} dB"),
+        ("Terminal G/T", f"{payload.terminal_g_over_t_db_k:g} dB/K"),
+        ("Losses, margin", f"{payload.losses_db:g} dB, {payload.margin_db:g} dB"),
+        ("MODCODs", modcods.upper() if isinstance(modcods, str) else "tabulated"),
+        ("Availability", f"{availability:g}%" if availability else "clear sky"),
+    ]
+
+
+def _pattern_name(payload: Payload) -> str:
+    return payload.pattern if isinstance(payload.pattern, str) else "tabulated"
+
+
+def _budget_terms(payload: Payload, pointing_error_deg: float) -> dict[str, Any]:
+    """The figures and notes that are the same in every station's budget."""
+    availability = payload.availability_percent
+    return {
+        "bands": payload.bands,
+        "polarizations": payload.polarizations,
+        "powerDbw": float(decibels(payload.beam_power_w)),
+        "pointingError": pointing_error_deg,
+        "lossOverOneKmDb": float(free_space_loss_db(payload.frequency_ghz, 1)),
+        "lossesDb": payload.losses_db,
+        "gOverT": payload.terminal_g_over_t_db_k,
+        "boltzmannDb": BOLTZMANN_DBW_PER_K_HZ,
+        "symbolRateDb": float(decibels(1e6 * payload.symbol_rate_mbaud)),
+        "crossPolarDb": payload.cross_polar_db,
+        "marginDb": payload.margin_db,
+        "mostInterferers": MOST_INTERFERERS,
+        "notes": {
+            "power": f"{payload.beam_power_w:g} W",
+            "pointing": f"{pointing_error_deg:g}°",
+            "frequency": f"{payload.frequency_ghz:g} GHz",
+            "symbolRate": f"{payload.symbol_rate_mbaud:,.5g} MBd",
+            "fade": availability and f"exceeded for {100 - availability:.6g}% of a year",
+        },
+    }
+
+
+def _modcods(payload: Payload) -> list[dict[str, Any]]:
+    """By rising rate. The first is no link, and names the MODCOD that it falls short of."""
+    steps = rate_steps(payload)
+    return [
+        {
+            "name": steps.names[max(step, 1)],
+            "neededDb": steps.needed_db[max(step, 1)],
+            "rate": rate_mbps,
+            "bits": f"{rate_mbps / payload.symbol_rate_mbaud:.4g}",
+        }
+        for step, rate_mbps in enumerate(steps.rates_mbps.tolist())
+    ]
+
+
+def _sizes(plan: PlanData, payload: Payload) -> list[dict[str, Any]]:
+    """What beams of one diameter share, by rising diameter."""
+    pattern = pattern_of(payload)
+    return [
+        {
+            "circumference": float(pattern.circumference_wavelengths(diameter_deg)),
+            "peakGain": float(pattern.peak_gain(diameter_deg)),
+            "patternNote": f"{_pattern_name(payload)} pattern, {diameter_deg:g}° across",
+            "contourRadii": [
+                pattern.contour_radius_deg(diameter_deg, -level) for level in CONTOUR_LEVELS_DB
+            ],
+        }
+        for diameter_deg in np.unique(plan.layout.diameters_deg)
+    ]
+
+
+def _colour_codes(plan: PlanData) -> list[int]:
+    """(beams,): numbers that rise with the band, and then with the polarization."""
+    return list((2 * plan.layout.bands + plan.layout.polarizations - 1).tolist())
+
+
+def _colours(plan: PlanData, payload: Payload) -> list[dict[str, Any]]:
+    """The frequency colours in use. Where they look alike, a beam's label names its band."""
+    repeats = plan.layout.bands.max(initial=0) > len(palette.REFLECTOR_COLOURS)
+    colours = []
+    for code in sorted(set(_colour_codes(plan))):
+        band, polarization = code // 2, code % 2 + 1
+        colour = palette.frequency_colour(band, polarization, payload.bands, payload.polarizations)
+        colours.append(
+            {
+                "band": band,
+                "polarization": polarization,
+                "colour": colour,
+                "dotColour": palette.darker(colour),
+                "suffix": f" B{band}" if repeats else "",
+            }
+        )
+    return colours
+
+
+def _stations(plan: PlanData, payload: Payload, delivery: Delivery) -> dict[str, Any]:
+    stations, order = plan.mission.stations, station_order(plan.mission.stations)
+    lon_deg = wrap_longitude(stations.lon_deg, plan.scene.satellite.longitude_deg)
+    columns: dict[str, tuple[Any, str]] = {
+        "number": (np.arange(len(stations)) + 1, "<u4"),
+        "fineLon": (_fine_steps(lon_deg), "i1"),
+        "fineLat": (_fine_steps(stations.lat_deg), "i1"),
+        "sinr": (delivery.sinr_db, "<f4"),
+        "modcod": (_modcod_rows(payload, delivery.rate_mbps), "u1"),
+        "share": (_shares(delivery.delivered_mbps, stations.traffic_mbps), "<f4"),
+    }
+    g_over_t = g_over_t_db_k(payload, stations)
+    if (g_over_t != payload.terminal_g_over_t_db_k).any():
+        columns["gOverT"] = (g_over_t, "<f8")
+    if payload.availability_percent:
+        columns["fade"] = (delivery.fade_db, "<f4")
+        columns["fadedSinr"] = (delivery.faded_sinr_db, "<f4")
+        columns["fadedModcod"] = (_modcod_rows(payload, delivery.faded_rate_mbps), "u1")
+    packed = {key: pack(values[order], dtype) for key, (values, dtype) in columns.items()}
+    return {"fineStep": _FINE_STEP_DEG, **packed}
+
+
+def _fine_steps(values_deg: Floats) -> Floats:
+    """What the page's 32-bit coordinates lack. It is up to 2 m, which can show in a budget."""
+    return np.asarray(np.round((values_deg - values_deg.astype(np.float32)) / _FINE_STEP_DEG))
+
+
+def _modcod_rows(payload: Payload, rates_mbps: Floats) -> Floats:
+    """The row of `_modcods` with each rate, which may have been rounded. NaN gives no link."""
+    known_mbps = rate_steps(payload).rates_mbps
+    return np.round(np.interp(np.nan_to_num(rates_mbps), known_mbps, np.arange(len(known_mbps))))
+
+
+def _shares(delivered_mbps: Floats, traffic_mbps: Floats) -> Floats:
+    """Exactly 1 means all, as the summary counts it. Without traffic, a share is 0."""
+    shares = delivered_mbps / np.where(traffic_mbps > 0, traffic_mbps, np.inf)
+    return np.where(shares >= 1 - SHARE_ROUNDING, 1.0, shares)
+
+
+def _areas(plan: PlanData, delivery: Delivery) -> list[dict[str, Any]]:
+    shares = _shares(delivery.area_mbps, plan.mission.areas.traffic_mbps)
+    return [
+        {"delivered": mbps, "deliveredShare": captions.percent(share)}
+        for mbps, share in zip(delivery.area_mbps.tolist(), shares.tolist(), strict=True)
+    ]
+
+
+def _sinr_classes(plan: PlanData, payload: Payload, delivery: Delivery) -> list[dict[str, Any]]:
+    """Rising ranges of SINR, for stations and the heat layer alike. The first is no link."""
+    least_db = float(rate_steps(payload).needed_db[1])
+    groups = (delivery.sinr_db, probe_sinr_db(plan))
+    working = [sinr_db[sinr_db >= least_db] for sinr_db in groups]
+    ends_db = [np.percentile(sinr_db, [2, 98]) for sinr_db in working if len(sinr_db)] or [least_db]
+    breaks_db = _round_breaks_db(float(np.min(ends_db)), float(np.max(ends_db)))
+    starts_db = [least_db, *breaks_db]
+    texts = [f"{round(start_db, 2):g}" for start_db in starts_db]
+    labels = [*map(" to ".join, pairwise(texts)), f"{texts[-1]} or more"]
+    shades = np.linspace(len(palette.SINR_COLOURS) - 1, 0, len(starts_db)).round().astype(int)
+    return [
+        {"label": f"under {texts[0]}: no link", "colour": palette.NO_LINK_COLOUR},
+        *(
+            {"from": start_db, "label": label, "colour": palette.SINR_COLOURS[shade]}
+            for start_db, label, shade in zip(starts_db, labels, shades[::-1], strict=True)
+        ),
+    ]
+
+
+def _round_breaks_db(low_db: float, high_db: float) -> list[float]:
+    """The multiples between the two of the finest step that leaves each range a colour."""
+    for step_db in _SINR_STEPS_DB:
+        multiples = range(int(low_db // step_db) + 1, int(high_db // step_db) + 1)
+        if len(multiples) < len(palette.SINR_COLOURS):
+            break
+    return [step_db * multiple for multiple in multiples][: len(palette.SINR_COLOURS) - 1]
