@@ -6,6 +6,7 @@ from geobeam.plan_format.manifest import SUMMARY_FILE
 
 MAP_FILE = "map.html"
 VIEW_FILE = "view.png"
+LINKS_FILE = "links.png"
 GEOPACKAGE_FILE = "plan.gpkg"
 KML_FILE = "plan.kml"
 SHAPEFILE_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
@@ -14,7 +15,7 @@ SHAPEFILE_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
 def default_files(contents: Contents = Contents.BASIC) -> list[str]:
     """The files that are always written."""
     geojson = [f"{layer.name}.geojson" for layer in standalone_layers(contents)]
-    return [SUMMARY_FILE, *geojson, MAP_FILE, VIEW_FILE]
+    return [SUMMARY_FILE, *geojson, MAP_FILE, *_figure_files(contents, "png")]
 
 
 def export_files(contents: Contents = Contents.BASIC) -> dict[str, list[str]]:
@@ -26,6 +27,11 @@ def export_files(contents: Contents = Contents.BASIC) -> dict[str, list[str]]:
         "shp": [layer.name + part for layer in layers for part in shapefile_parts],
         "kml": [KML_FILE],
         "csv": [f"{layer.name}.csv" for layer in standalone_layers(contents)],
-        "svg": ["view.svg"],
-        "pdf": ["view.pdf"],
+        "svg": _figure_files(contents, "svg"),
+        "pdf": _figure_files(contents, "pdf"),
     }
+
+
+def _figure_files(contents: Contents, extension: str) -> list[str]:
+    figures = [VIEW_FILE, LINKS_FILE] if Contents.PAYLOAD in contents else [VIEW_FILE]
+    return [name.removesuffix("png") + extension for name in figures]

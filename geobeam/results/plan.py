@@ -28,7 +28,7 @@ class Plan(PlanData):
     Public, and kept in every later release:
 
     - `beams`, `stations`, `areas` and `holes`;
-    - `mission`, `summary()`, `link()`, `map()`, `view()` and `save()`;
+    - `mission`, `summary()`, `link()`, `map()`, `view()`, `link_figure()` and `save()`;
     - `status`, `covered_traffic_mbps`, `delivered_traffic_mbps`, `visible_traffic_mbps`,
       `total_traffic_mbps`, `upper_bound_mbps`, `gap`,
       `model_bound_mbps`, `beams_lower_bound` and `violations`;
@@ -79,6 +79,12 @@ class Plan(PlanData):
 
         return draw_view(self)
 
+    def link_figure(self) -> "Figure":
+        """With a payload: the distribution of SINR, and each beam's demand and delivery."""
+        from geobeam.maps.radio.link_figure import draw_links
+
+        return draw_links(self)
+
     def save(
         self,
         folder: str | Path,
@@ -93,7 +99,9 @@ class Plan(PlanData):
         """
         path = as_path(folder)
         draw_map = partial(self.map, tiles=tiles, attribution=attribution)
-        save_plan(self, path, formats, draw_map=draw_map, draw_view=self.view)
+        save_plan(
+            self, path, formats, draw_map=draw_map, draw_view=self.view, draw_links=self.link_figure
+        )
         return path
 
     def __repr__(self) -> str:

@@ -9,7 +9,7 @@ from geobeam.errors import InputError, first_few, warn
 from geobeam.paths import as_path
 from geobeam.plan_format import files, manifest
 from geobeam.plan_format.contents import Contents
-from geobeam.plan_format.files import GEOPACKAGE_FILE, MAP_FILE, VIEW_FILE
+from geobeam.plan_format.files import GEOPACKAGE_FILE, LINKS_FILE, MAP_FILE, VIEW_FILE
 from geobeam.plan_format.manifest import (
     AREAS_FILE,
     BEAMS_FILE,
@@ -84,6 +84,7 @@ def save_plan(
     *,
     draw_map: Callable[[], "folium.Map"],
     draw_view: Callable[[], "Figure"],
+    draw_links: Callable[[], "Figure"],
 ) -> None:
     """Write the folder. Earlier exports of this same plan are kept; another plan's are removed."""
     formats = parse_formats(formats)
@@ -94,7 +95,9 @@ def save_plan(
     stale = _stale_companions(folder, plan)
     with staged(folder, inputs, remove=stale) as stage:
         draw_map().save(stage / MAP_FILE)
-        _save_view(draw_view(), [stage / name for name in names])
+        _save_figure(draw_view(), VIEW_FILE, [stage / name for name in names])
+        if LINKS_FILE in names:
+            _save_figure(draw_links(), LINKS_FILE, [stage / name for name in names])
         write_layers(plan, stage, formats)
         summary = summarise(plan)
         checksums = {SUMMARY_FILE: manifest.summary_checksum(summary)}
@@ -113,10 +116,10 @@ def save_plan(
         )
 
 
-def _save_view(figure: "Figure", paths: Iterable[Path]) -> None:
-    """Save the figure to those of the paths that name the view, in any format."""
+def _save_figure(figure: "Figure", name: str, paths: Iterable[Path]) -> None:
+    """Save the figure to those of the paths that have its name, in any format."""
     for path in paths:
-        if path.stem == Path(VIEW_FILE).stem:
+        if path.stem == Path(name).stem:
             figure.savefig(path, dpi="figure")
 
 

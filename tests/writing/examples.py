@@ -116,6 +116,7 @@ def skip_pictures(monkeypatch):
     """Drawing is most of the time that a save takes, and has tests of its own."""
     monkeypatch.setattr(Plan, "map", lambda plan, **options: _Picture())
     monkeypatch.setattr(Plan, "view", lambda plan: _Picture())
+    monkeypatch.setattr(Plan, "link_figure", lambda plan: _Picture())
 
 
 def contents(folder):

@@ -1,0 +1,104 @@
+"""The figure of a plan's links, and its files."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+
+import geobeam
+from geobeam.errors import InputError
+from geobeam.maps import captions
+from geobeam.results.plan import Plan
+from tests.maps.plans import (
+    ODD_PLANS,
+    PLACES,
+    mission_of,
+    plan_of,
+    scattered_beams,
+    with_payload,
+)
+from tests.writing.examples import area_plan, beams_at, skip_pictures
+
+
+def drawn(axes, gid):
+    return next((artist for artist in axes.get_children() if artist.get_gid() == gid), None)
+
+
+def test_the_curves_give_the_share_of_traffic_at_or_below_each_ratio():
+    plan = with_payload(scattered_beams(400))
+    axes, served = plan.link_figure().axes[0], plan.assignment > 0
+    weights, delivery = plan.mission.stations.traffic_mbps[served], plan.delivery
+    columns = {"SINR": delivery.sinr_db, "C/N": delivery.c_over_n_db, "C/I": delivery.c_over_i_db}
+    for name, column in columns.items():
+        ratios_db, percents = drawn(axes, name).get_data()
+        for ratio_db, percent in zip(ratios_db[::37], percents[::37], strict=True):
+            below = np.average(column[served] < ratio_db, weights=weights)
+            up_to = np.average(column[served] <= ratio_db, weights=weights)
+            assert below - 1e-9 <= percent / 100 <= up_to + 1e-9
+
+
+def test_an_areas_curve_is_that_of_stations_spread_evenly_over_it():
+    layout = beams_at([(-0.15, 0), (0.2, 0.05), (0.1, 0.6)])
+    shape, rng = shapely.box(7.5, -1, 11, 1), np.random.default_rng(0)
+    area = with_payload(area_plan([shape], layout), [0, 2, 0])
+    points = rng.uniform(shape.bounds[:2], shape.bounds[2:], (4000, 2))
+    spread = area_plan([shapely.box(170, 0, 171, 1)], layout, points=points)
+    sinr_db = with_payload(spread, [0, 2, 0]).delivery.sinr_db
+    curve_db, _ = drawn(area.link_figure().axes[0], "SINR").get_data()
+    assert curve_db[[100, 500, 900]] == pytest.approx(
+        np.nanpercentile(sinr_db, [10, 50, 90]), abs=0.2
+    )
+
+
+def test_each_beams_bars_give_its_demand_and_what_it_delivers():
+    plan = with_payload(plan_of(mission_of([*PLACES[:2], (*PLACES[2][:3], 5000)])))
+    axes = plan.link_figure().axes[1]
+
+    def bars(gid):
+        boxes = (path.get_extents() for path in drawn(axes, gid).get_paths())
+        return {round(box.intervalx.mean()): box.y1 for box in boxes}
+
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["2", "1"]
+    assert bars("demand") == {1: 5000, 2: 320}
+    assert bars("full") == {1: pytest.approx(plan.delivery.rate_mbps[2])}
+    assert bars("spare") == {2: 320}
+
+
+@pytest.mark.parametrize("case", ODD_PLANS)
+def test_odd_plans_have_a_figure_and_a_map(case):
+    plan = with_payload(ODD_PLANS[case]())
+    figure = plan.link_figure()
+    assert (drawn(figure.axes[0], "SINR") is not None) == (
+        plan.covered_stations > 0 or plan.area_covered_shares.any()
+    )
+    assert np.isfinite([axes.axis() for axes in figure.axes]).all()
+    assert "showRadioPlan(" in plan.map().get_root().render()
+
+
+def test_the_captions_name_the_traffic_that_the_bound_is_of():
+    plan = with_payload(plan_of(mission_of(target_coverage_percent=50)), bandwidth_mhz=10)
+    delivered = captions.amount(plan.delivered_traffic_mbps)
+    texts = " ".join(text.get_text() for text in plan.view().axes[0].texts)
+    assert f"Delivered {delivered} of 800 Mbit/s · Covered 470 of 800 Mbit/s" in texts
+    assert "Upper bound 470 Mbit/s covered" in texts and "Coverage target 50%" in texts
+    facts = dict(captions.facts(replace(plan, maximised="delivered")))
+    assert (facts["Upper bound"], facts["Delivery target"]) == ("470 Mbit/s delivered", "50%")
+
+
+def test_without_a_payload_there_is_no_figure():
+    with pytest.raises(InputError, match="no payload"):
+        plan_of(mission_of()).link_figure()
+
+
+def test_the_figure_is_saved_with_a_payload_and_removed_without(tmp_path, monkeypatch):
+    link_figure = Plan.link_figure
+    skip_pictures(monkeypatch)
+    monkeypatch.setattr(Plan, "link_figure", link_figure)
+    plan = plan_of(mission_of())
+    with_payload(plan).save(tmp_path, "svg,pdf")
+    starts = {path.name: path.read_bytes()[1:4] for path in tmp_path.glob("links.*")}
+    assert starts == {"links.png": b"PNG", "links.svg": b"?xm", "links.pdf": b"PDF"}
+    assert drawn(geobeam.open_plan(tmp_path).link_figure().axes[0], "SINR")
+    plan.save(tmp_path)
+    assert not list(tmp_path.glob("links.*"))
