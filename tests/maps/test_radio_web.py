@@ -148,9 +148,9 @@ def test_the_panel_and_the_cards_say_what_is_delivered(show):
         "Delivered": f"{total_mbps:,.1f} of 2,500 Mbit/s",
         "Covered": "2,170 of 2,500 Mbit/s",
         "Stations": "3 of 5 visible",
-        "Stations get": "1 all, 1 part, 3 nothing",
+        "Stations get": "1\xa0all, 1\xa0part, 3\xa0nothing",
         "Limited by": "beam time",
-        "Full beams": "1 of 2",
+        "Full beams": "1\xa0of 2",
         "Upper bound": "2,000 Mbit/s delivered",
         "Gap": f"{1 - total_mbps / 2000:.2%}",
     }
@@ -218,13 +218,17 @@ def test_areas_and_cells_show_what_they_get(show):
     plan = with_payload(two_areas(), bandwidth_mhz=10)
     tab, mbps = show(plan), plan.delivery.area_mbps[0]
     assert 0 < mbps < 100
+    assert tab.texts("#gb-areas .gb-row")[-1] == f"West{mbps:.1f}%, 100%"
     tab.page.locator("#gb-areas .gb-row").last.click()
     assert tab.card(".gb-popup")["Delivered"] == f"{mbps:.2f} Mbit/s, {mbps:.1f}%"
 
     tab = show(with_payload(grid_plan()))
     tab.page.select_option("#gb-stations-by", "delivered")
     assert hex_of(tab.ink("stations", 9.3, 0.1)[0]) == DELIVERY_COLOURS["all"]
-    assert tab.hover(9.3, 0.1)["Delivered"] == "40 Mbit/s"
+    cell = tab.hover(9.3, 0.1)
+    assert (cell["note"], cell["Delivered"]) == ("Covered by beam 1", "40 Mbit/s")
+    tab.page.mouse.click(*tab.pixel(9.3, 0.1))
+    assert tab.texts(".gb-budget tr")[-1] == "Delivered40.00Mbit/s"
 
 
 def heat_classes(tab):

@@ -67,6 +67,8 @@ class Areas {
   }
 
   holesWith = (status) => this.holes.filter((hole) => hole.status === status);
+  shareBar = (area) => bar([area.coveredPart, "#1d4568"]);
+  shareText = (area) => area.covered;
   moreFigures = () => [];
 
   paint(context, frame) {
@@ -120,7 +122,7 @@ class Areas {
       ...this.moreFigures(area),
       ["Ground", groundKm2(area.km2)],
     ];
-    return card(area.name, note, rows, bar([area.coveredPart, "#1d4568"]));
+    return card(area.name, note, rows, this.shareBar(area));
   }
 
   holeCard({ number, status, km2, traffic, area }) {

@@ -44,9 +44,10 @@ function fillPanel({ data, beams, stations, areas, pointer }) {
   }
 
   function areaRow(area) {
-    const share = element("span", "gb-note", area.status === "not_visible" ? "not visible" : area.covered);
+    const text = area.status === "not_visible" ? "not visible" : areas.shareText(area);
+    const share = element("span", "gb-note", text);
     const name = element("span", "gb-name", area.name);
-    return targetRow({ area }, name, bar([area.coveredPart, "#1d4568"]), share);
+    return targetRow({ area }, name, areas.shareBar(area), share);
   }
 
   function holeRow(hole) {

@@ -31,7 +31,7 @@ class Pointer {
     const beam = this.beams.at(latLng);
     const row = this.stations.at(latLng, slack);
     // Where stations are mere specks, they would leave no part of the beam to point at.
-    const speck = beam && this.stations.radius(this.stations.size[row]) < 1.5;
+    const speck = beam && this.stations.isSpeck(row);
     if (row !== undefined && !speck) return { row };
     const [hole, area] = [this.areas.holeAt(latLng), this.areas.at(latLng)];
     if (hole) return { hole };

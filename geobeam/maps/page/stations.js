@@ -70,6 +70,7 @@ class Stations {
   latLng = (row) => [this.lat[row], this.lon[row]];
   radius = (size) => this.smallest + (this.largest - this.smallest) * size;
   colour = (row) => this.beams.list[this.beam[row] - 1]?.dotColour;
+  isSpeck = (row) => this.radius(this.size[row]) < 1.5;
   title = (row) => this.names[row];
   moreFigures = () => [];
   symbol = (status) => stationSymbol(status);

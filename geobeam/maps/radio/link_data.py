@@ -225,7 +225,7 @@ def _shares(delivered_mbps: Floats, traffic_mbps: Floats) -> Floats:
 def _areas(plan: PlanData, delivery: Delivery) -> list[dict[str, Any]]:
     shares = _shares(delivery.area_mbps, plan.mission.areas.traffic_mbps)
     return [
-        {"delivered": mbps, "deliveredShare": captions.percent(share)}
+        {"delivered": mbps, "deliveredPart": share, "deliveredShare": captions.percent(share)}
         for mbps, share in zip(delivery.area_mbps.tolist(), shares.tolist(), strict=True)
     ]
 

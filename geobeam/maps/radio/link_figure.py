@@ -45,8 +45,8 @@ def draw_links(plan: PlanData) -> Figure:
             " Evaluate it on its own stations with `payload='ka'`, or your own."
         )
     figure = InlineFigure(figsize=(11, 7.5), dpi=150, facecolor="white")
-    upper = figure.add_axes((0.08, 0.495, 0.715, 0.305))
-    lower = figure.add_axes((0.08, 0.08, 0.715, 0.305))
+    upper = figure.add_axes((0.08, 0.495, 0.7, 0.305))
+    lower = figure.add_axes((0.08, 0.08, 0.7, 0.305))
     _draw_distributions(upper, plan, delivery, rate_steps(payload))
     _draw_beams(lower, plan, delivery)
     facts = [*captions.traffic_facts(plan), *captions.delivery_facts(plan)]

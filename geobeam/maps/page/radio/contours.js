@@ -16,8 +16,8 @@ class Contours {
     this.layer.addTo(map);
     const paintHighlights = pointer.layer.paint;
     pointer.layer.paint = (...view) => {
-      this.paintPointed(...view);
       paintHighlights(...view);
+      this.paintPointed(...view);
     };
   }
 

@@ -1,12 +1,11 @@
 // The SINR heat layer: what the payload's own terminal gets from the best beam in reach.
 // It is worked out for the screen's own pixels, so it is right in any part of the projection.
 
-const MOST_HEAT_SAMPLES = 250000;
+const MOST_HEAT_SAMPLES = 400000;
 const EXACT_INTERFERERS = 24; // a beam's weaker ones count with their mean over the beam
 const HEAT_PROBES = 8;
 const INDEX_CELLS = 128; // across the Earth's disc, each with the beams that may reach into it
 const DISC_RADIUS_DEG = 8.8;
-const HEAT_OPACITY = 200;
 
 const indexCell = (angle) =>
   Math.floor(Math.max(0, Math.min(INDEX_CELLS - 1, (0.5 + angle / 2 / DISC_RADIUS_DEG) * INDEX_CELLS)));
@@ -18,7 +17,8 @@ class Heat {
     const noiseDb = lossOverOneKmDb + lossesDb - gOverT + boltzmannDb + symbolRateDb - powerDbw;
     this.noisePerKm2 = fromDecibels(noiseDb); // as the gain that would arrive as strong
     this.interference = [];
-    this.layer = new CanvasLayer("heat", 380, (...view) => this.shown && this.paint(...view));
+    this.alpha = data.stations.cells ? 255 : 200; // coasts may show through, but not cells' colours
+    this.layer = new CanvasLayer("heat", 395, (...view) => this.shown && this.paint(...view));
     this.layer.addTo(map);
     this.readout = L.control({ position: "topright" });
     this.readout.onAdd = () => element("div", "gb-readout");
@@ -100,7 +100,7 @@ class Heat {
     const pixels = new Uint32Array(image.data.buffer);
     const inks = this.classes.map(({ colour }) => {
       const bytes = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
-      return new Uint32Array(Uint8Array.of(...bytes, HEAT_OPACITY).buffer)[0];
+      return new Uint32Array(Uint8Array.of(...bytes, this.alpha).buffer)[0];
     });
     // Like the beams, the heat is drawn only in the satellite's own copy of the world.
     const meridians = Array.from({ length: image.width }, (_, column) => {

@@ -9,7 +9,7 @@ function section(id, title, ...children) {
 /** The headline is the delivered share. Its bar also has the covered share and the bound. */
 function fillDelivery({ summary, radio }) {
   const bound = [...byId("gb-facts").children].find((dt) => dt.textContent === "Upper bound");
-  const more = definitions(radio.facts);
+  const more = definitions(radio.facts.map(([term, text]) => [term, text.replace(/(\d) /g, "$1\u00a0")]));
   if (bound) bound.before(...more);
   else byId("gb-facts").append(...more);
   if (radio.deliveredPart === null) return;
@@ -39,6 +39,7 @@ function extendPanel(scene) {
   shortfalls.open = true;
   byId("gb-legend").after(losses, shortfalls);
   fillShortfalls(scene);
+  byId("gb-areas").firstChild.textContent = "Areas: delivered, covered";
   byId("gb-beams").firstChild.textContent = "Beams: Mbit/s delivered of load";
   byId("gb-details").append(section("gb-payload", "Payload", terms(radio.settings)));
 }

@@ -13,6 +13,8 @@ const LINK_COLUMNS = {
   fadedModcod: Uint8Array,
 };
 
+const SMALLEST_POINTED_CELL_PX = 12; // over smaller cells, the pointer finds their beam
+
 /** `Base` is Stations or Cells. */
 const withLinks = (Base, downlink, radio) =>
   class extends Base {
@@ -29,6 +31,9 @@ const withLinks = (Base, downlink, radio) =>
           ? this.scale.classes[this.scale.classOf(row)].colour
           : colour(row);
       this.moreFigures = (row) => [...this.linkFigures(row), ...moreFigures(row)];
+      if (this.isGrid) {
+        this.isSpeck = (row) => this.width(row) * this.layer.frame.scale < SMALLEST_POINTED_CELL_PX;
+      }
     }
 
     delivered = (row) => this.traffic[row] * this.share[row];
@@ -91,6 +96,9 @@ const withDelivery = (radio) =>
       areas.list.forEach((area, row) => Object.assign(area, radio.areas[row]));
       super(areas);
     }
+
+    shareBar = (area) => bar([area.coveredPart, "#a9c0d3"], [area.deliveredPart, "#1d4568"]);
+    shareText = (area) => `${area.traffic ? area.deliveredShare : "no traffic"}, ${area.covered}`;
 
     moreFigures = ({ traffic, delivered, deliveredShare }) => [
       ["Delivered", traffic && `${mbps(delivered)}, ${deliveredShare}`],
