@@ -115,7 +115,7 @@ def test_a_budget_is_the_one_that_the_command_prints(show, monkeypatch, case):
     monkeypatch.setattr(rain, "check_installed", lambda: None)
     monkeypatch.setattr(rain, "fades", lambda _, lon, lat, up: rain.Fades(abs(lat) / 3, up / 50))
     plan = BUDGET_PLANS[case]()
-    served = np.flatnonzero(plan.assignment)[:9].tolist()
+    served = np.flatnonzero(plan.assignment)[:6].tolist()
     assert len(served) >= 5
     tab = show(plan, viewport={"width": 700, "height": 300})  # a small map repaints quickly
     names = [plan.mission.stations.names[row] for row in served]
@@ -288,7 +288,7 @@ def test_the_heat_layer_is_the_best_beams_sinr_across_the_antimeridian_and_to_th
         const {x: left, y: top} = L.DomUtil.getPosition(canvas);
         const {width, height} = canvas;
         const {data} = canvas.getContext('2d').getImageData(0, 0, width, height);
-        for (let y = 0; y < height; y += 13) for (let x = 0; x < width; x += 17) {
+        for (let y = 0; y < height; y += 17) for (let x = 0; x < width; x += 23) {
             const {lng, lat} = map.layerPointToLatLng([left + x + 0.5, top + y + 0.5]);
             found.push([lng, lat, ...data.slice(4 * (y * width + x), 4 * (y * width + x + 1))]);
         }

@@ -235,8 +235,8 @@ def _sinr_classes(plan: PlanData, payload: Payload, delivery: Delivery) -> list[
     least_db = float(rate_steps(payload).needed_db[1])
     groups = (delivery.sinr_db, probe_sinr_db(plan))
     working = [sinr_db[sinr_db >= least_db] for sinr_db in groups]
-    ends_db = [np.percentile(sinr_db, [2, 98]) for sinr_db in working if len(sinr_db)] or [least_db]
-    breaks_db = _round_breaks_db(float(np.min(ends_db)), float(np.max(ends_db)))
+    ends_db = [np.percentile(sinr_db, [2, 98]) for sinr_db in working if len(sinr_db)]
+    breaks_db = _round_breaks_db(float(np.min(ends_db)), float(np.max(ends_db))) if ends_db else []
     starts_db = [least_db, *breaks_db]
     texts = [f"{round(start_db, 2):g}" for start_db in starts_db]
     labels = [*map(" to ".join, pairwise(texts)), f"{texts[-1]} or more"]

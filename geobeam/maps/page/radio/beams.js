@@ -70,7 +70,7 @@ class RadioBeams extends Beams {
   loadBar = ({ load, delivered, colour }) =>
     bar([load / this.fullLoad, `${colour}59`], [delivered / this.fullLoad, colour]);
 
-  loadText = ({ load, delivered }) => `${roughAmount(delivered)} of ${roughAmount(load)}`;
+  loadText = ({ load, delivered }) => `${roughAmount(delivered)} of ${roughAmount(load)} Mbit/s`;
 
   moreFigures = ({ delivered, timeShare, frequency, size }) => [
     ["Delivered", mbps(delivered)],

@@ -40,7 +40,7 @@ function extendPanel(scene) {
   byId("gb-legend").after(losses, shortfalls);
   fillShortfalls(scene);
   byId("gb-areas").firstChild.textContent = "Areas: delivered, covered";
-  byId("gb-beams").firstChild.textContent = "Beams: Mbit/s delivered of load";
+  byId("gb-beams").firstChild.textContent = "Beams: delivered of load";
   byId("gb-details").append(section("gb-payload", "Payload", terms(radio.settings)));
 }
 
