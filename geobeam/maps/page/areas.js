@@ -67,6 +67,9 @@ class Areas {
   }
 
   holesWith = (status) => this.holes.filter((hole) => hole.status === status);
+  shareBar = (area) => bar([area.coveredPart, "#1d4568"]);
+  shareText = (area) => area.covered;
+  moreFigures = () => [];
 
   paint(context, frame) {
     context.lineJoin = "round";
@@ -116,9 +119,10 @@ class Areas {
       ["Covered", area.covered],
       ["Visible", area.visible !== "100%" && area.visible],
       ["Traffic", `${amount(area.coveredPart * area.traffic)} of ${mbps(area.traffic)}`],
+      ...this.moreFigures(area),
       ["Ground", groundKm2(area.km2)],
     ];
-    return card(area.name, note, rows, bar([area.coveredPart, "#1d4568"]));
+    return card(area.name, note, rows, this.shareBar(area));
   }
 
   holeCard({ number, status, km2, traffic, area }) {
