@@ -187,7 +187,10 @@ def _scene(mission: Mission) -> Scene:
     settings = mission.settings
     if settings.beam_capacity_mbps or settings.pinned_beams:
         warn("k-center ignores the mission's beam capacity and pinned beams")
-    scene = Scene.of(mission.with_settings(beam_capacity_mbps=None, pinned_beams=None))
+    if settings.payload:
+        warn("k-center ignores the mission's payload. To work out its links, evaluate its plan")
+    plain = mission.with_settings(beam_capacity_mbps=None, pinned_beams=None, payload=None)
+    scene = Scene.of(plain)
     checks.check_stations(scene)
     checks.check_required(scene)
     return scene

@@ -1,5 +1,6 @@
 """Run the search's annealing kernel on delivered traffic."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -72,7 +73,7 @@ def anneal(
             radio._replace(allowed_colours=radio.allowed_colours[order]),
         )
     radios = Radios(radio, _link_state(problem, radio, start))
-    search_deg = max(instance.interaction_deg, radios.radio.search_radius)
+    search_deg = max(instance.interaction_deg, radio.search_radius + instance.reach_deg[-1])
     state, links = first_state(instance, data, start.beams, search_deg), radios.state.links
     links["beam"] = start.beam_rows
 
@@ -81,12 +82,15 @@ def anneal(
 
     totals = Totals(0.0, count_clashes(instance, start.beams), -np.inf)
     recomputing_work = problem.recomputing_work(len(start.beams))
-    since_recomputing = np.inf
+    since_recomputing, unit = np.inf, beam_value(problem, start)
     for step in annealer.steps(instance, schedule):
         if PARAMS.recomputing_work_share * since_recomputing >= recomputing_work:
             totals, since_recomputing = totals._replace(value=recompute()), 0.0
             targets = _jump_targets(instance, radios, annealer.rng)
             data = data._replace(promising=np.concatenate([targets, promising]))
+        # Shifts whose effect is far below the temperature would only waste time.
+        least_shift = PARAMS.least_shift_per_temperature * step.temperature / unit
+        data = data._replace(shift_log_range=-math.log(np.clip(least_shift, *PARAMS.least_shifts)))
         totals = anneal_at(data, state, totals, None, radios, annealer.rng, *step)
         since_recomputing += step.work
     rows = np.flatnonzero(in_use(state.beams))

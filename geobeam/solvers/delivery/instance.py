@@ -75,6 +75,8 @@ class DeliveryInstance:
             downlink.steps.rates_mbps[-1], rules.capacity_mbps
         )
         terminals, groups = _merged(stations.take(rows), side_deg, most_mbps)
+        if len(terminals) > detail.max_kept_share * len(rows):
+            terminals, groups = stations.take(rows), np.arange(len(rows))
         if rules.areas:
             terminals = terminals.join(_area_cells(downlink, rules, side_deg, most_mbps))
         instance = Instance.of(

@@ -17,11 +17,13 @@ class Detail:
     """Stations are merged, and areas cut, by cells this much finer than the narrowest beam."""
     near_db: float
     """Interference follows each move until it stays this far below the weakest beam's peak."""
+    max_kept_share: float = 0.6
+    """Merging is skipped if more than this share of the stations would be left."""
 
 
 @dataclass(frozen=True)
 class DeliveryParams:
-    rough: Detail = Detail(cells_per_diameter=6, near_db=15)
+    rough: Detail = Detail(cells_per_diameter=6, near_db=15, max_kept_share=1)
     fine: Detail = Detail(cells_per_diameter=16, near_db=21)
     exact: Detail = Detail(cells_per_diameter=200, near_db=33)
     max_merged_share: float = 0.04
@@ -67,6 +69,10 @@ class DeliveryParams:
     last_temperature: float = 1.5e-4
     refining_heat: float = 0.15
     """The last refinement begins at this multiple of `fine_first_temperature`."""
+    least_shift_per_temperature: float = 3
+    """The shortest shift of a beam, in reaches per beam value of temperature."""
+    least_shifts: tuple[float, float] = (0.003, 0.1)
+    """That is kept within this range."""
     first_penalty: float = 6
     """A multiple of the first temperature."""
     last_penalty: float = 10

@@ -102,6 +102,7 @@ class ProblemData(NamedTuple):
     """Centres and sizes to jump to."""
     first_drawn: int = 0
     """The pins before this row get no move at all."""
+    shift_log_range: float = MOVES.shift_log_range
 
 
 class State(NamedTuple):
@@ -335,7 +336,7 @@ def _propose(data: ProblemData, state: State, beam: int, rng: np.random.Generato
                 return Position(x + share * dx, y + share * dy, size)
         shift = MOVES.failed_stretch_shift * data.reach[size]
     else:
-        shift = data.reach[size] * math.exp(-MOVES.shift_log_range * rng.random())
+        shift = data.reach[size] * math.exp(-data.shift_log_range * rng.random())
     return Position(x + shift * (2 * rng.random() - 1), y + shift * (2 * rng.random() - 1), size)
 
 
@@ -409,18 +410,7 @@ def anneal_at(
         min_gain = penalty + temperature * math.log(1 - rng.random())
         old = Disc(before.x, before.y, data.reach[before.size])
         new = Disc(after.x, after.y, data.reach[after.size])
-        if radios is not None:
-            colour = links.colours[beam]
-            far = max(abs(new.x - old.x), abs(new.y - old.y)) > old.radius
-            if after.size != UNUSED and (far or reflector != beams[beam]["reflector"]):
-                colour = quietest_colour(radio, links, around, beam, after, rng)
-            clear_log(links)
-            gain, trial_work = try_move(radio, links, around, beam, after, colour, min_gain, rng)
-            if gain < min_gain:
-                undo_all(radio, links)
-            else:
-                links.colours[beam] = colour
-        elif loading is None:
+        if loading is None:
             gain, trial_work = _move_disc(data, cover_counts, old, new, trial)
         else:
             _move_beam(state, beam, after)
@@ -434,6 +424,20 @@ def anneal_at(
                 for station in loading.changed_stations[:changes]:
                     add_row(loading.unsaved, station)
         work += trial_work
+        if radios is not None:
+            colour = links.colours[beam]
+            far = max(abs(new.x - old.x), abs(new.y - old.y)) > old.radius
+            if after.size != UNUSED and (far or reflector != beams[beam]["reflector"]):
+                colour = quietest_colour(radio, links, around, beam, after, rng)
+            clear_log(links)
+            gain, trial_work = try_move(
+                radio, links, around, beam, after, colour, min_gain, gain, rng
+            )
+            work += trial_work
+            if gain >= min_gain:
+                links.colours[beam] = colour
+            elif links.revalued.size[0]:
+                undo_all(radio, links)
         if gain < min_gain:
             continue
 

@@ -17,6 +17,7 @@ from geobeam.solvers.kernels import subroutine
 from geobeam.solvers.search.beam_index import BeamIndex, find_beams
 from geobeam.solvers.search.link_kernel import (
     NO_STATION,
+    TIME_CHARGE,
     LinkState,
     Radio,
     clear_log,
@@ -49,11 +50,15 @@ class RadioMoveParams(NamedTuple):
     """How often the nearest beam of the new colour takes the old one in return."""
     hopeful_disturbance: float = 0.8
     """A link is worked out only if it would pay at this multiple of the present disturbance."""
+    shedding_change: float = 0.1
+    """After a move of more reaches than this, a full beam looks for stations to hand over."""
     relief: float = 0.1
     """A move by a whole reach is taken to win a neighbour at most this share of its value."""
 
 
 RADIO_MOVES = RadioMoveParams()
+
+_LARGEST_CHANGE = 2.0  # in reaches: that of a jump, or of a new size or colour
 
 
 class Surroundings(NamedTuple):
@@ -66,11 +71,13 @@ class Surroundings(NamedTuple):
 
 
 @subroutine()
-def _gather(radio: Radio, state: LinkState, around: Surroundings, at: Position) -> int:
-    """Add the beams around a position to `state.nearby`. Returns the work done."""
+def _gather(
+    radio: Radio, state: LinkState, around: Surroundings, at: Position, margin: float
+) -> int:
+    """Add the beams around a position, and `margin` further, to `state.nearby`. Returns work."""
     if at.size == UNUSED:
         return 0
-    count, work = find_beams(around.index, around.beams, at.x, at.y, radio.search_radius)
+    count, work = find_beams(around.index, around.beams, at.x, at.y, radio.search_radius + margin)
     for slot in range(count):
         row = around.index.found[slot]
         if around.beams[row]["size"] != UNUSED:
@@ -279,18 +286,36 @@ def _move_interference(
 
 
 @subroutine()
-def _most_relief(
-    radio: Radio, state: LinkState, around: Surroundings, beam: int, before: Position, change: float
-) -> float:
-    """An estimate of the most that others gain if a beam changes by this share of its reach."""
-    relief = 0.0
+def _slack(
+    radio: Radio,
+    state: LinkState,
+    around: Surroundings,
+    beam: int,
+    before: Position,
+    after: Position,
+    change: float,
+) -> tuple[float, float]:
+    """Estimates of the most that a move gains from traffic that is covered but not delivered.
+
+    The first is by serving it from the moved beam, and the second by interfering less with it.
+    `change` is the move's size, in reaches.
+    """
+    by_serving = by_relief = 0.0
     for slot in range(state.nearby.size[0]):
-        victim = state.nearby.rows[slot]
-        relation, load = state.colours[victim] ^ state.colours[beam], state.loads[victim]
-        if victim != beam and _near_range(radio, around, before, relation, victim):
-            lost = load["assigned"] + load["required_value"] - load["value"]
-            relief += min(lost, RADIO_MOVES.relief * math.sqrt(change) * load["value"])
-    return relief
+        row = state.nearby.rows[slot]
+        load, other = state.loads[row], around.beams[row]
+        if load["unserved"] > 0:
+            square = (other["x"] - after.x) ** 2 + (other["y"] - after.y) ** 2
+            if (
+                row == beam
+                or square < (around.reach[other["size"]] + around.reach[after.size]) ** 2
+            ):
+                by_serving += load["unserved"]
+            relation = state.colours[row] ^ state.colours[beam]
+            if row != beam and _near_range(radio, around, before, relation, row):
+                most = RADIO_MOVES.relief * math.sqrt(change) * max(load["value"], radio.rates[1])
+                by_relief += min(load["unserved"], most)
+    return by_serving, by_relief + TIME_CHARGE * radio.rates[-1] * change
 
 
 @subroutine()
@@ -302,30 +327,40 @@ def try_move(
     after: Position,
     colour: int,
     min_gain: float,
+    covered_gain: float,
     rng: np.random.Generator,
 ) -> tuple[float, int]:
     """Apply a beam's new position and colour to the links. Returns the gain and the work done.
 
     The caller then either undoes the log, or gives the beam that position and colour.
     A move that cannot hope for `min_gain` is given up early, with a gain of minus infinity.
+    Its gain in covered weight, which is quick to find, shows that for most.
     """
     row = around.beams[beam]
     before = Position(row["x"], row["y"], row["size"])
+    change = _LARGEST_CHANGE
+    if before.size == after.size and colour == state.colours[beam] and after.size != UNUSED:
+        shift = math.sqrt((after.x - before.x) ** 2 + (after.y - before.y) ** 2)
+        change = min(change, shift / (abs(around.reach[after.size]) + 1e-12))
     clear_rows(state.nearby)
-    work = _gather(radio, state, around, before) + _gather(radio, state, around, after)
+    if change < _LARGEST_CHANGE:  # one search finds the beams around both positions
+        middle = Position((before.x + after.x) / 2, (before.y + after.y) / 2, after.size)
+        work = _gather(radio, state, around, middle, change * around.reach[after.size] / 2)
+    else:
+        work = _gather(radio, state, around, before, 0.0) + _gather(
+            radio, state, around, after, 0.0
+        )
+    by_serving, by_relief = _slack(radio, state, around, beam, before, after, change)
+    if covered_gain + by_serving + by_relief < min_gain and radio.capacity == np.inf:
+        return -np.inf, work
+
     gain, own_work = _move_own_stations(radio, state, around, beam, after, colour)
     taken, taking_work = _take_stations(radio, state, around, beam, after, colour, rng)
     gain, work = gain + taken, work + own_work + taking_work
-    change = np.inf
-    if before.size == after.size and colour == state.colours[beam] and after.size != UNUSED:
-        change = math.hypot(after.x - before.x, after.y - before.y) / around.reach[after.size]
-    if change > 0.1:
+    if change > RADIO_MOVES.shedding_change:
         shed, shedding_work = _shed_stations(radio, state, around, beam)
         gain, work = gain + shed, work + shedding_work
-    if (
-        gain < min_gain
-        and gain + _most_relief(radio, state, around, beam, before, min(change, 4.0)) < min_gain
-    ):
+    if gain + by_relief < min_gain:
         return -np.inf, work
     others, others_work = _move_interference(radio, state, around, beam, before, after, colour)
     return gain + others, work + others_work
@@ -399,7 +434,7 @@ def recolour(
     for row, new_colour in ((beam, colour), (partner, former)):
         if row != NO_BEAM:
             at = Position(beams[row]["x"], beams[row]["y"], beams[row]["size"])
-            part, part_work = try_move(radio, state, around, row, at, new_colour, -np.inf, rng)
+            part, part_work = try_move(radio, state, around, row, at, new_colour, -np.inf, 0.0, rng)
             gain, work, colours[row] = gain + part, work + part_work, new_colour
     if gain >= temperature * math.log(1 - rng.random()):
         return gain, work
@@ -453,7 +488,7 @@ def hand_over(
     row = around.beams[beam]
     at = Position(row["x"], row["y"], row["size"])
     clear_rows(state.nearby)
-    work = _gather(radio, state, around, at)
+    work = _gather(radio, state, around, at, 0.0)
     stations, links = state.stations, state.links
     count = find_within(around.grid, at.x, at.y, around.reach[at.size], stations)
     work += WORK.reassignment + WORK.reassignment_per_station * count

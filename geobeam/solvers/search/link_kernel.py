@@ -45,6 +45,8 @@ LOAD = np.dtype(
         ("required_value", np.float64),  # traffic and bonus
         ("required_time", np.float64),
         ("value", np.float64),
+        ("weight", np.float64),  # of all its stations
+        ("unserved", np.float64),  # the part of that which it does not deliver
         ("price", np.float64),  # of its time: the lowest rate that gets some if it is full, else 0
     ]
 )
@@ -177,7 +179,9 @@ def _count(radio: Radio, state: LinkState, station: int, sign: float) -> None:
     link = state.links[station]
     load, traffic, step = state.loads[link["beam"]], sign * link["traffic"], link["step"]
     load["assigned"] += traffic
+    load["weight"] += traffic
     if radio.required[station]:
+        load["weight"] += sign * radio.bonus
         if step > 0 or traffic == 0:
             load["required_value"] += traffic + sign * radio.bonus
             load["required_time"] += traffic * radio.times[step]
@@ -254,6 +258,7 @@ def revalue(radio: Radio, state: LinkState, beam: int) -> float:
                 break
             value -= traffic[step]
             excess -= time
+    load["unserved"] = load["weight"] - value
     value -= TIME_CHARGE * radio.rates[-1] * min(load["time"] + load["required_time"], 1.0)
     gain = value - load["value"]
     load["value"], load["price"] = value, price
@@ -305,7 +310,7 @@ def recompute_links(radios: Radios, beams: Beams, reach: Floats, beam_rows: Ints
         load = state.loads[row]
         load["first"] = NO_STATION
         load["assigned"] = load["traffic"] = load["time"] = load["value"] = 0.0
-        load["required_value"] = load["required_time"] = 0.0
+        load["required_value"] = load["required_time"] = load["weight"] = 0.0
         for step in range(len(radio.rates)):
             state.step_traffic[row, step] = 0.0
 
