@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from geobeam.cli import report, terminal
-from geobeam.cli.options import SavingOptions
+from geobeam.cli.options import FORMATS, SavingOptions
 from geobeam.errors import InputError
 
 
@@ -23,7 +23,7 @@ def export(
     from geobeam.jobs.opening import open_plan
 
     if not (saving.formats or saving.tiles or output):
-        raise InputError("nothing to export: pass --format with any of gpkg,shp,kml,csv,svg,pdf")
+        raise InputError(f"nothing to export: pass --format with any of {FORMATS}")
     plan = open_plan(folder)
     written = plan.save(output or (folder.parent if folder.is_file() else folder), **saving.given())
     terminal.result(report.files(plan, written, saving.given()["formats"]))

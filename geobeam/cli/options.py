@@ -75,6 +75,7 @@ TargetCoverage = Annotated[
 Pin = Annotated[Path | None, flag("--pin", "FILE", "Keep these beams, and plan the rest.")]
 
 UNLIMITED = "unlimited"
+FORMATS = "gpkg,shp,kml,csv,svg,pdf,gxt"
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ class SavingOptions(OptionGroup):
 
     formats: Annotated[
         list[str] | None,
-        flag("--format", "LIST", "Also write any of gpkg,shp,kml,csv,svg,pdf."),
+        flag("--format", "LIST", f"Also write any of {FORMATS}."),
     ] = None
     tiles: Annotated[
         str | None, flag("--tiles", "URL", "Your own map tiles: https://.../{z}/{x}/{y}.png")

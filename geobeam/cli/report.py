@@ -23,11 +23,13 @@ def describe(plan: "Plan") -> str:
 
 def files(plan: "Plan", folder: Path, formats: Iterable[str]) -> str:
     """Where a plan was written. A Shapefile's companion files are not listed."""
-    from geobeam.plan_format.files import MAP_FILE, SHAPEFILE_COMPANIONS
+    from geobeam.plan_format.files import GXT_FOLDER, MAP_FILE, SHAPEFILE_COMPANIONS
     from geobeam.writing.plans import file_names
 
     written = file_names(formats, plan.contents)
     names = [name for name in written if not name.endswith(SHAPEFILE_COMPANIONS)]
+    if "gxt" in formats and len(plan.layout):
+        names.append(f"{GXT_FOLDER}/ ({counted(len(plan.layout), 'file')})")
     return f"{'Files':<10}{folder}: {', '.join(names)}\n{'Map':<10}{folder / MAP_FILE}"
 
 

@@ -1,4 +1,4 @@
-"""Every column that geobeam writes about a beam, a station, an area or a hole.
+"""Every column that geobeam writes about a beam, a station, an area, a hole or a contour.
 
 A column declared here reaches the GeoJSON files, every export and the plan's data frames, and the
 readers know it. A new station column takes a name that was free for users' own properties: raise
@@ -193,6 +193,11 @@ HOLE_COLUMNS = {
     "status": Column(
         str, lambda plan: np.where(plan.area_holes.visible, "uncovered", "not_visible").tolist()
     ),
+}
+
+CONTOUR_COLUMNS = {
+    "beam": Column(int, lambda plan: (plan.gain_contours.beam_rows + 1).tolist()),
+    "gain_db": Column(int, lambda plan: plan.gain_contours.gains_db.tolist()),
 }
 
 

@@ -10,6 +10,7 @@ from geobeam.model.mission import Mission
 from geobeam.plan_format.columns import (
     AREA_COLUMNS,
     BEAM_COLUMNS,
+    CONTOUR_COLUMNS,
     HOLE_COLUMNS,
     STATION_COLUMNS,
     Column,
@@ -35,6 +36,8 @@ class Layer:
     """Likewise, the id of its style: one of those that writing/kml.py defines."""
     only_in_gis_exports: bool = False
     """True for a layer that repeats another's rows, and so gets no GeoJSON or CSV file."""
+    has_csv: bool = True
+    """False for a layer whose rows say nothing without their geometry."""
     needs: Contents = Contents.BASIC
     inputs: Callable[[Mission], Inputs] | None = None
     """The mission's rows that it lists, if any. The writers add their ids and properties."""
@@ -101,8 +104,18 @@ HOLES = Layer(
     kml_style="hole_{status}",
     needs=Contents.AREAS,
 )
+CONTOURS = Layer(
+    name="contours",
+    geometry_type="MultiLineString",
+    geometries=lambda plan: plan.gain_contours.shapes(),
+    columns=CONTOUR_COLUMNS,
+    kml_title="Beam {beam}, {gain_db} dB",
+    kml_style="contour{gain_db}",
+    has_csv=False,
+    needs=Contents.PAYLOAD,
+)
 
-LAYERS = [BEAMS, CENTRES, STATIONS, AREAS, HOLES]
+LAYERS = [BEAMS, CENTRES, STATIONS, AREAS, HOLES, CONTOURS]
 
 
 def gis_layers(contents: Contents) -> list[Layer]:
@@ -111,5 +124,9 @@ def gis_layers(contents: Contents) -> list[Layer]:
 
 
 def standalone_layers(contents: Contents) -> list[Layer]:
-    """The layers that have a GeoJSON file and a CSV file of their own."""
+    """The layers that have a GeoJSON file of their own."""
     return [layer for layer in gis_layers(contents) if not layer.only_in_gis_exports]
+
+
+def csv_layers(contents: Contents) -> list[Layer]:
+    return [layer for layer in standalone_layers(contents) if layer.has_csv]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints
+from geobeam.geometry.contours import Contours
 from geobeam.geometry.footprints import Footprint, area_km2, footprint
 from geobeam.geometry.scene import Scene
 from geobeam.model.evaluator import area_faces, area_service, keeps_pin
@@ -187,6 +188,12 @@ class PlanData:
     def footprints_km2(self) -> list[float]:
         """The area of each footprint."""
         return [area_km2(outline) for outline in self.footprints]
+
+    @cached_property
+    def gain_contours(self) -> Contours:
+        """Those of each beam's main lobe. There are none without a payload."""
+        payload = self.mission.settings.payload
+        return Contours.of(self.scene.satellite, self.layout, payload) if payload else Contours()
 
     @cached_property
     def status_codes(self) -> Ints:

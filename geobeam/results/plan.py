@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geobeam.paths import as_path
-from geobeam.plan_format.layers import AREAS, BEAMS, HOLES, STATIONS
+from geobeam.plan_format.layers import AREAS, BEAMS, CONTOURS, HOLES, STATIONS
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.summary import summarise
 from geobeam.writing.plans import save_plan
@@ -27,7 +27,7 @@ class Plan(PlanData):
 
     Public, and kept in every later release:
 
-    - `beams`, `stations`, `areas` and `holes`;
+    - `beams`, `stations`, `areas`, `holes` and `contours`;
     - `mission`, `summary()`, `link()`, `map()`, `view()`, `link_figure()` and `save()`;
     - `status`, `covered_traffic_mbps`, `delivered_traffic_mbps`, `visible_traffic_mbps`,
       `total_traffic_mbps`, `upper_bound_mbps`, `gap`,
@@ -56,6 +56,11 @@ class Plan(PlanData):
     def holes(self) -> "GeoDataFrame":
         """Each piece of an area that no beam covers, with the columns of holes.geojson."""
         return typed_layer(self, HOLES).frame()
+
+    @cached_property
+    def contours(self) -> "GeoDataFrame":
+        """Each beam's gain contours, as in contours.geojson. It is empty without a payload."""
+        return typed_layer(self, CONTOURS).frame()
 
     def link(self, station: str | int) -> "LinkBudget":
         """A station's link budget, by its name, its id, or its number from 1. Print it."""
@@ -95,7 +100,7 @@ class Plan(PlanData):
     ) -> Path:
         """Write the plan folder, wholly or not at all, and return its path.
 
-        `formats` adds exports: any of gpkg, shp, kml, csv, svg and pdf.
+        `formats` adds exports: any of gpkg, shp, kml, csv, svg and pdf, and with a payload gxt.
         """
         path = as_path(folder)
         draw_map = partial(self.map, tiles=tiles, attribution=attribution)

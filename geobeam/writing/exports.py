@@ -4,7 +4,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from geobeam.plan_format.columns import compute_columns
-from geobeam.plan_format.layers import STATIONS, standalone_layers
+from geobeam.plan_format.layers import STATIONS, csv_layers
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.properties import user_columns
 from geobeam.writing.geojson import write_geojson
@@ -28,11 +28,15 @@ def write_layers(plan: PlanData, folder: Path, formats: Collection[str]) -> None
         from geobeam.writing.gis import write_shapefiles
 
         write_shapefiles(plan, folder)
+    if "gxt" in formats:
+        from geobeam.writing.gxt import write_gxt
+
+        write_gxt(plan, folder)
 
 
 def write_tables(plan: PlanData, folder: Path) -> None:
     """One CSV file per layer. Only the stations keep their geometry, as `lon` and `lat`."""
-    for layer in standalone_layers(plan.contents):
+    for layer in csv_layers(plan.contents):
         columns = compute_columns(layer.columns, plan)
         if layer is STATIONS:
             stations = plan.mission.stations

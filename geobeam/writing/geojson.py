@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import shapely
+
 from geobeam.plan_format.columns import ColumnValues, compute_columns
 from geobeam.plan_format.layers import AREAS, STATIONS, Layer, standalone_layers
 from geobeam.plan_format.plan_data import PlanData
@@ -48,7 +50,13 @@ def _geometries(plan: PlanData, layer: Layer) -> Iterator[_JsonObject | None]:
         stations = plan.mission.stations
         places = zip(stations.lon_deg.tolist(), stations.lat_deg.tolist(), strict=True)
         return ({"type": "Point", "coordinates": place} for place in places)
-    return (None if shape is None else shape.__geo_interface__ for shape in layer.geometries(plan))
+    return map(_geometry, layer.geometries(plan))
+
+
+def _geometry(shape: shapely.Geometry | None) -> _JsonObject | None:
+    if isinstance(shape, shapely.LineString):  # several times quicker, for thousands of contours
+        return {"type": "LineString", "coordinates": shapely.get_coordinates(shape).tolist()}
+    return None if shape is None else dict(shape.__geo_interface__)
 
 
 def _with_id(feature: _JsonObject, key: FeatureId, given: FeatureId) -> _JsonObject:

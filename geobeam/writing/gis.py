@@ -35,7 +35,7 @@ _MIN_NUMBER, _MAX_NUMBER = 1e-15, 1e22
 def write_geopackage(plan: PlanData, folder: Path) -> None:
     """The layers, and the table from which QGIS takes their default styles."""
     layers = _gis_layers(plan, reserved=["fid", "geom"])
-    styles = _style_table(qgis_styles(plan.layout.reflectors.tolist(), with_areas=plan.has_areas))
+    styles = _style_table(qgis_styles(plan.layout.reflectors.tolist(), plan.contents))
     with _plain_path_to(folder) as scratch:
         for layer in [*layers, styles]:
             # Older GIS releases warn about later versions of the standard.

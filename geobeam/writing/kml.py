@@ -11,7 +11,7 @@ from geobeam.plan_format.files import KML_FILE
 from geobeam.plan_format.layers import Layer, gis_layers
 from geobeam.plan_format.palette import HOLE_COLOURS, reflector_colour
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.writing.styles import FILL_ALPHA, HOLE_ALPHA, STATUS_COLOURS
+from geobeam.writing.styles import CONTOUR_ALPHAS, FILL_ALPHA, HOLE_ALPHA, STATUS_COLOURS
 from geobeam.writing.tables import legible
 from geobeam.writing.typed_layers import TypedLayer, typed_layer
 
@@ -23,6 +23,8 @@ _RESERVED = (
 _FIELD_TYPES = {int: "int", float: "double", bool: "bool", str: "string"}
 _ENTITIES = {'"': "&quot;", "\t": "&#9;", "\r": "&#13;", "\n": "&#10;"}
 _DOT_ICON = "https://maps.google.com/mapfiles/kml/shapes/placemark_circle.png"
+# The default balloon would show the name and the data as HTML.
+_BALLOON_STYLE = "<BalloonStyle><text>$[description]</text></BalloonStyle>"
 
 
 def write_kml(plan: PlanData, folder: Path) -> None:
@@ -45,6 +47,10 @@ def _document(plan: PlanData) -> Iterator[str]:
         yield _style("area", "#ffffff", label_scale=0, fill_alpha=0)
         for status, colour in HOLE_COLOURS.items():
             yield _style(f"hole_{status}", colour, label_scale=0, fill_alpha=HOLE_ALPHA)
+    if plan.mission.settings.payload:
+        for gain_db, alpha in CONTOUR_ALPHAS.items():
+            line = f"<LineStyle><color>{alpha:02x}ffffff</color><width>1</width></LineStyle>"
+            yield f'<Style id="contour{gain_db}">{line}{_BALLOON_STYLE}</Style>'
     yield from map(_schema, tables)
     for layer, table in zip(layers, tables, strict=True):
         yield f"<Folder><name>{layer.name}</name>"
@@ -64,8 +70,7 @@ def _style(name: str, colour: str, label_scale: float, fill_alpha: int = FILL_AL
         f"<LabelStyle><scale>{label_scale}</scale></LabelStyle>"
         f"<LineStyle><color>ff{blue_green_red}</color><width>2</width></LineStyle>"
         f"<PolyStyle><color>{fill_alpha:02x}{blue_green_red}</color></PolyStyle>"
-        # The default balloon would show the name and the data as HTML.
-        "<BalloonStyle><text>$[description]</text></BalloonStyle></Style>"
+        f"{_BALLOON_STYLE}</Style>"
     )
 
 
@@ -106,10 +111,12 @@ def _placemark(layer: Layer, row: dict[str, object], geometry: shapely.Geometry 
 def _geometry(geometry: shapely.Geometry | None) -> str:
     if geometry is None:
         return ""
-    if isinstance(geometry, shapely.MultiPolygon):
+    if isinstance(geometry, shapely.MultiPolygon | shapely.MultiLineString):
         return f"<MultiGeometry>{''.join(map(_geometry, geometry.geoms))}</MultiGeometry>"
     if isinstance(geometry, shapely.Point):
         return f"<Point>{_coordinates(geometry)}</Point>"
+    if isinstance(geometry, shapely.LineString):
+        return f"<LineString><tessellate>1</tessellate>{_coordinates(geometry)}</LineString>"
     outer = f"<outerBoundaryIs>{_ring(geometry.exterior)}</outerBoundaryIs>"
     holes = (f"<innerBoundaryIs>{_ring(ring)}</innerBoundaryIs>" for ring in geometry.interiors)
     return f"<Polygon><tessellate>1</tessellate>{outer}{''.join(holes)}</Polygon>"

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ from geobeam.errors import InputError, first_few, warn
 from geobeam.paths import as_path
 from geobeam.plan_format import files, manifest
 from geobeam.plan_format.contents import Contents
-from geobeam.plan_format.files import GEOPACKAGE_FILE, LINKS_FILE, MAP_FILE, VIEW_FILE
+from geobeam.plan_format.files import GEOPACKAGE_FILE, GXT_FOLDER, LINKS_FILE, MAP_FILE, VIEW_FILE
 from geobeam.plan_format.manifest import (
     AREAS_FILE,
     BEAMS_FILE,
@@ -34,7 +35,7 @@ _IN_EVERY_VERSION = (SUMMARY_FILE, BEAMS_FILE, STATIONS_FILE, MAP_FILE, VIEW_FIL
 
 def parse_formats(formats: str | Iterable[str]) -> tuple[str, ...]:
     """The exports asked for, from "gpkg,kml" or ["gpkg", "kml"]."""
-    known = files.export_files()
+    known = files.export_files(Contents.ALL)
     listed = formats if isinstance(formats, str) else ",".join(map(str, formats))
     words = [word.strip().lstrip(".").lower() for word in listed.split(",")]
     asked = [_OTHER_SPELLINGS.get(word, word) for word in words if word not in _ALWAYS_WRITTEN]
@@ -43,11 +44,17 @@ def parse_formats(formats: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(word for word in known if word in asked)
 
 
-def file_names(formats: str | Iterable[str] = (), contents: Contents = Contents.BASIC) -> list[str]:
-    """The files of a plan folder with these exports."""
-    by_format = files.export_files(contents)
-    exports = [name for word in parse_formats(formats) for name in by_format[word]]
-    return files.default_files(contents) + exports
+def file_names(
+    formats: str | Iterable[str] = (), contents: Contents = Contents.BASIC, beams: int = 0
+) -> list[str]:
+    """The files of a plan folder with these exports. GXT has one for each of the `beams`."""
+    asked, by_format = parse_formats(formats), files.export_files(contents, beams)
+    if "gxt" in asked and "gxt" not in by_format:
+        raise InputError(
+            "GXT files hold gain contours, which need a payload. Plan or evaluate with one, such"
+            " as `payload='ka'`, or leave gxt out of `formats`."
+        )
+    return files.default_files(contents) + [name for word in asked for name in by_format[word]]
 
 
 def check_plan_output(
@@ -57,8 +64,10 @@ def check_plan_output(
     contents: Contents = Contents.BASIC,
 ) -> None:
     """Raise now, before a solve, the `InputError` that saving its plan would raise."""
-    folder = as_path(folder)
-    names = file_names(formats, contents)
+    folder, formats = as_path(folder), parse_formats(formats)
+    names = file_names(formats, contents, beams=1)
+    if "gxt" in formats:  # the number of beams is not known yet, so any beam's name is needed
+        names = list(dict.fromkeys([*names, *_gxt_files_in(folder)]))
     check_output(folder, inputs, names)
     ours = set(manifest.recorded_files(folder))
     if (folder / SUMMARY_FILE).exists() and (folder / BEAMS_FILE).exists():
@@ -90,7 +99,7 @@ def save_plan(
     formats = parse_formats(formats)
     inputs = plan.mission.sources
     check_plan_output(folder, inputs, formats, plan.contents)
-    names = file_names(formats, plan.contents)
+    names = file_names(formats, plan.contents, len(plan.layout))
     leftovers = _leftover_exports(folder, names)
     stale = _stale_companions(folder, plan)
     with staged(folder, inputs, remove=stale) as stage:
@@ -126,11 +135,17 @@ def _save_figure(figure: "Figure", name: str, paths: Iterable[Path]) -> None:
 def _leftover_exports(folder: Path, written: list[str]) -> dict[str, str]:
     """The recorded checksum of each earlier export or layer that will not be written again."""
     recorded = manifest.recorded_files(folder)
-    return {
-        name: recorded[name]
-        for name in file_names(files.export_files(), Contents.ALL)
-        if name in recorded and name not in written and (folder / name).is_file()
-    }
+    ours = file_names(files.export_files(Contents.ALL), Contents.ALL) + _gxt_files_in(folder)
+    left = recorded.keys() - written
+    return {name: recorded[name] for name in ours if name in left and (folder / name).is_file()}
+
+
+def _gxt_files_in(folder: Path) -> list[str]:
+    """What the folder holds under the name of some beam's GXT file."""
+    with suppress(OSError):
+        names = (f"{GXT_FOLDER}/{path.name}" for path in (folder / GXT_FOLDER).iterdir())
+        return sorted(filter(files.is_gxt_file, names))
+    return []
 
 
 def _stale_companions(folder: Path, plan: PlanData) -> list[str]:

@@ -4,12 +4,17 @@ from collections.abc import Iterable
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from geobeam.geometry.contours import LEVELS_DB
+from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.palette import AREA_COLOUR, HOLE_COLOURS, reflector_colour
 
 STATUS_COLOURS = {"covered": "#1f2933", "uncovered": "#b2182b", "not_visible": "#9aa5b1"}
 FILL_ALPHA = 70  # of 255: overlapping beams and the ground show through
 HOLE_ALPHA = 180
+CONTOUR_ALPHAS = dict(zip(LEVELS_DB, (255, 210, 170, 130, 90), strict=True))
+"""A contour fades as its gain falls."""
 
+_CONTOUR_COLOUR = "#5e3c99"
 _STATUS_SHAPES = {"covered": "circle", "uncovered": "triangle", "not_visible": "square"}
 
 
@@ -21,8 +26,8 @@ class _Category(NamedTuple):
     symbol_options: dict[str, str]
 
 
-def qgis_styles(reflectors: Iterable[int], *, with_areas: bool) -> dict[str, str]:
-    """Each layer's style as QML: beams and centres by reflector, the others by status."""
+def qgis_styles(reflectors: Iterable[int], contents: Contents) -> dict[str, str]:
+    """Each layer's style as QML: beams and centres by reflector, contours by gain, else status."""
     colours = {number: reflector_colour(number) for number in sorted(set(reflectors))}
     fills = [_Category(n, f"Reflector {n}", _fill(colour)) for n, colour in colours.items()]
     fills.append(_Category("", "Other", _fill("#808080")))  # or an edited beam could vanish
@@ -35,7 +40,8 @@ def qgis_styles(reflectors: Iterable[int], *, with_areas: bool) -> dict[str, str
         "beams": _qml("fill", "reflector", fills),
         "centers": _qml("marker", "reflector", centres, label="beam"),
         "stations": _qml("marker", "status", stations),
-        **(_area_styles() if with_areas else {}),
+        **(_area_styles() if Contents.AREAS in contents else {}),
+        **({"contours": _contour_style()} if Contents.PAYLOAD in contents else {}),
     }
 
 
@@ -45,6 +51,14 @@ def _area_styles() -> dict[str, str]:
     areas = [_status(status, _fill(colour, alpha=0)) for status, colour in outlines.items()]
     holes = [_status(status, _fill(colour, HOLE_ALPHA)) for status, colour in HOLE_COLOURS.items()]
     return {"areas": _qml("fill", "status", areas), "holes": _qml("fill", "status", holes)}
+
+
+def _contour_style() -> str:
+    levels = [
+        _Category(db, f"{db} dB", {"line_color": _rgba(_CONTOUR_COLOUR, a), "line_width": "0.25"})
+        for db, a in CONTOUR_ALPHAS.items()
+    ]
+    return _qml("line", "gain_db", levels)
 
 
 def _status(status: str, symbol_options: dict[str, str]) -> _Category:

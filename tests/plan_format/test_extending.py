@@ -14,8 +14,8 @@ from tests.writing.examples import skip_pictures, small_plan
 
 EXPORTS = "gpkg,shp,kml,csv"
 SUFFIXES = ["geojson", *EXPORTS.split(",")]
-USERS_SINR_DB = [7.5, 8.5, 9.5]
-OUR_SINR_DB = [1.5, 2.5, 3.5]
+USERS_NOISE_DB = [7.5, 8.5, 9.5]
+OUR_NOISE_DB = [1.5, 2.5, 3.5]
 
 
 @pytest.fixture(autouse=True)
@@ -24,9 +24,9 @@ def without_pictures(monkeypatch):
 
 
 def upgrade(monkeypatch):
-    """Become a later release, whose format version 3 has a station column `sinr_db`."""
-    column = Column(float, lambda plan: OUR_SINR_DB, since_version=3)
-    monkeypatch.setitem(STATION_COLUMNS, "sinr_db", column)
+    """Become a later release, whose format version 3 has a station column `noise_db`."""
+    column = Column(float, lambda plan: OUR_NOISE_DB, since_version=3)
+    monkeypatch.setitem(STATION_COLUMNS, "noise_db", column)
     monkeypatch.setattr(manifest, "FORMAT_VERSION", 3)
 
 
@@ -44,35 +44,35 @@ def properties_in(path):
 
 
 def test_a_new_column_reaches_every_file(tmp_path, monkeypatch):
-    column = Column(float, lambda plan: [48.5], short_name="gain_dbi")
-    monkeypatch.setitem(BEAM_COLUMNS, "peak_gain_dbi", column)
+    column = Column(float, lambda plan: [48.5], short_name="scan_db")
+    monkeypatch.setitem(BEAM_COLUMNS, "scan_loss_db", column)
     plan = small_plan()
     plan.save(tmp_path, EXPORTS)
-    assert plan.beams.peak_gain_dbi.tolist() == [48.5]
+    assert plan.beams.scan_loss_db.tolist() == [48.5]
     for suffix in SUFFIXES:
-        name = "gain_dbi" if suffix == "shp" else "peak_gain_dbi"
+        name = "scan_db" if suffix == "shp" else "scan_loss_db"
         assert float(read_layer(tmp_path, "beams", suffix)[name][0]) == 48.5
 
 
 def test_a_property_survives_a_later_column_of_its_name(tmp_path, monkeypatch):
-    small_plan(properties={"sinr_db": USERS_SINR_DB}).save(tmp_path)
+    small_plan(properties={"noise_db": USERS_NOISE_DB}).save(tmp_path)
     upgrade(monkeypatch)
     for _ in ("from version 1", "from version 3"):
         plan = geobeam.open_plan(tmp_path)
-        assert plan.mission.stations.properties == {"sinr_db": USERS_SINR_DB}
+        assert plan.mission.stations.properties == {"noise_db": USERS_NOISE_DB}
         plan.save(tmp_path)
     saved = read_layer(tmp_path, "stations", "geojson")
-    assert (saved.sinr_db.tolist(), saved.input_sinr_db.tolist()) == (OUR_SINR_DB, USERS_SINR_DB)
+    assert (saved.noise_db.tolist(), saved.input_noise_db.tolist()) == (OUR_NOISE_DB, USERS_NOISE_DB)
     assert manifest.recorded_summary(tmp_path)["format_version"] == 3
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_later_column_is_dropped_only_from_later_exports(tmp_path, monkeypatch, suffix):
-    old = small_plan(properties={"sinr_db": USERS_SINR_DB}).save(tmp_path / "old", EXPORTS)
+    old = small_plan(properties={"noise_db": USERS_NOISE_DB}).save(tmp_path / "old", EXPORTS)
     upgrade(monkeypatch)
     new = small_plan().save(tmp_path / "new", EXPORTS)
     alone = shutil.copytree(new, tmp_path / "alone", ignore=shutil.ignore_patterns("plan.json"))
-    assert properties_in(file_of(old, "stations", suffix)) == {"sinr_db": USERS_SINR_DB}
+    assert properties_in(file_of(old, "stations", suffix)) == {"noise_db": USERS_NOISE_DB}
     assert properties_in(file_of(new, "stations", suffix)) == {}
     assert properties_in(file_of(alone, "stations", suffix)) == {}
 

@@ -5,12 +5,16 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from geobeam.geometry.downlink import downlink_of
 from geobeam.geometry.scene import Scene
 from geobeam.geometry.view import Satellite
 from geobeam.model.evaluator import score_layout
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission, ServiceAreas, Stations
 from geobeam.model.settings import Settings
+from geobeam.radio.delivery import Delivery
+from geobeam.radio.options import Options
+from geobeam.radio.service import Service
 from geobeam.results.plan import Plan
 
 AWKWARD_NAMES = [
@@ -56,6 +60,20 @@ def small_plan(centre=(0, 0), names=("A", "B", "C"), ids=None, properties=None, 
 
 def plan_without_beams():
     return plan_of(small_plan().mission, Layout.empty())
+
+
+def with_payload(plan, **keys):
+    """The same beams with a payload, and its colours in turn. Beams share an overlap of areas."""
+    mission = plan.mission.with_settings(payload=keys)
+    scene, payload, turn = Scene.of(mission), mission.settings.payload, np.arange(len(plan.layout))
+    polarizations = turn // payload.bands % payload.polarizations + 1
+    layout = replace(plan.layout, bands=turn % payload.bands + 1, polarizations=polarizations)
+    options = Options.of(downlink_of(scene), layout)
+    equally = 1 / np.bincount(options.links.terminals)[options.links.terminals]
+    taken = options.taken_by(plan.assignment[scene.visible])
+    service = Service(options, np.where(options.is_station, taken, equally))
+    delivery = Delivery.of(service, scene.visible, scene.visible_area_rows, len(mission.areas))
+    return replace(plan, scene=scene, layout=layout, delivery=delivery)
 
 
 def with_sources(plan, *sources):
