@@ -1,5 +1,6 @@
 """`geobeam sweep`: a trade study."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -8,6 +9,7 @@ import geobeam
 from geobeam.cli import terminal
 from geobeam.cli.options import (
     MissionOptions,
+    ObjectiveName,
     Output,
     Pin,
     SavingOptions,
@@ -37,6 +39,11 @@ def sweep(
     output: Output,
     settings: MissionOptions,
     target_coverage: TargetCoverage = None,
+    vary: Annotated[
+        list[str] | None,
+        flag("--vary", "KEY=V1,V2", "Values of a payload key, as in bands=1,2,4. Repeatable."),
+    ] = None,
+    objective: ObjectiveName = None,
     pin: Pin = None,
     time_limit_s: Annotated[
         float | None, flag("--time-limit", "SECONDS", "The deadline of each case.")
@@ -57,20 +64,25 @@ def sweep(
     """Plan every combination of some settings: a trade study.
 
     --longitude, --beams, --reflectors, --kappa and --beam-capacity each take a list, as in
-    --beams 10,20,30. Run the same command again to resume.
+    --beams 10,20,30. --vary lists the values of any number in the payload.
+    Run the same command again to resume.
     """
     from geobeam.jobs.sweep.study import CASES_FOLDER, PLOT_FILE, TABLE_FILE
 
     if target_coverage is not None and settings.beams is not None:
         raise InputError("give --beams or --target-coverage, not both: a target sets the beams")
-    fixed = settings.given()
+    fixed, payload_axes = settings.given(), _payload_axes(vary or [])
     axes = {key: fixed[key].split(",") for key in _HEADINGS if key in fixed}
     first = {key: values[0] for key, values in axes.items()}
     mission = reading.read(stations, target_coverage_percent=target_coverage, **fixed | first)
+    if payload_axes and not mission.settings.payload:
+        raise InputError("--vary changes the keys of a payload: pass --payload ka, or your own")
     try:
         table = geobeam.sweep(
             mission,
             output,
+            payload=payload_axes or None,
+            objective=objective,
             pin=pin,
             time_limit_s=time_limit_s,
             seed=seed,
@@ -83,7 +95,7 @@ def sweep(
     except KeyboardInterrupt:
         terminal.note("Interrupted. Finished cases are saved: run the same command to resume.")
         raise
-    terminal.result(_tabulate(table))
+    terminal.result(_tabulate(table, payload_axes))
     terminal.result(f"\nTable  {output / TABLE_FILE}\nPlot   {output / PLOT_FILE}")
     if table["folder"].isna().all():
         terminal.note("Error: no case has a plan. The table's error column says why.")
@@ -94,14 +106,33 @@ def sweep(
         raise typer.Exit(terminal.EXIT_FAILED)
 
 
+def _payload_axes(texts: list[str]) -> dict[str, str]:
+    """Each --vary's key and its list, which `sweep` checks."""
+    axes: dict[str, str] = {}
+    for text in texts:
+        name, _, values = text.partition("=")
+        key = name.strip().lower().replace("-", "_")
+        if not (key and values.strip()):
+            raise InputError(f"--vary is {text!r}: write a key and its values, as in bands=1,2,4")
+        if key in axes:
+            raise InputError(f"--vary lists {key!r} twice: give all its values in one list")
+        axes[key] = values
+    return axes
+
+
 def _show_case(row: dict[str, Any], done: int, total: int) -> None:
-    outcome = row["error"] or f"{row['covered_traffic_mbps']:,.1f} Mbit/s, {row['status']}"
+    if row["error"]:
+        outcome = row["error"]
+    elif "objective" in row:
+        outcome = f"{row['delivered_traffic_mbps']:,.1f} Mbit/s delivered, {row['status']}"
+    else:
+        outcome = f"{row['covered_traffic_mbps']:,.1f} Mbit/s, {row['status']}"
     if row["reused"]:
         outcome += " (from an earlier run)"
     terminal.note(f"[{done:>{len(str(total))}}/{total}] {row['case']}: {outcome}")
 
 
-def _tabulate(table: "DataFrame") -> str:
+def _tabulate(table: "DataFrame", payload_keys: Iterable[str]) -> str:
     """The swept settings and the main figures, in aligned columns."""
 
     def column(key: str, form: str, missing: str = "-") -> list[str]:
@@ -111,16 +142,22 @@ def _tabulate(table: "DataFrame") -> str:
         ]
 
     columns = {
-        heading: column(key, ".6g", "unlimited")
-        for key, heading in _HEADINGS.items()
+        heading: column(key, ".6g", "unlimited" if key in _HEADINGS else "none")
+        for key, heading in (_HEADINGS | {key: key for key in payload_keys}).items()
         if table[key].nunique(dropna=False) > 1
-    } | {
-        "beams used": column("beams_used", ".0f"),
-        "Mbit/s": column("covered_traffic_mbps", ",.1f"),
-        "% of visible traffic": column("covered_traffic_percent", ".1f"),
-        "gap": column("gap", ".2%"),
-        "status": column("status", ""),
     }
+    columns["beams used"] = column("beams_used", ".0f")
+    if "objective" in table:
+        columns["covered Mbit/s"] = column("covered_traffic_mbps", ",.1f")
+        columns["delivered Mbit/s"] = column("delivered_traffic_mbps", ",.1f")
+        columns["% delivered"] = column("delivered_traffic_percent", ".1f")
+        columns["limit"] = [text.replace("_", " ") for text in column("limited_by", "")]
+        columns[f"gap ({table['objective'][0]})"] = column("gap", ".2%")
+    else:
+        columns["Mbit/s"] = column("covered_traffic_mbps", ",.1f")
+        columns["% of visible traffic"] = column("covered_traffic_percent", ".1f")
+        columns["gap"] = column("gap", ".2%")
+    columns["status"] = column("status", "")
     cells = [[heading, *values] for heading, values in columns.items()]
     aligned = [[cell.rjust(max(map(len, texts))) for cell in texts] for texts in cells]
     return "\n".join("  ".join(line) for line in zip(*aligned, strict=True))

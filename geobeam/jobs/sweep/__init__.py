@@ -1,16 +1,18 @@
 """Trade studies: one station list, planned under every combination of some settings."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from geobeam.errors import InputError
-from geobeam.jobs import checks
+from geobeam.jobs import checks, radio_checks
 from geobeam.jobs.sweep.cases import METHODS, Axis, Effort, list_cases
+from geobeam.jobs.sweep.payloads import NUMERIC_KEYS, check_varied
 from geobeam.jobs.sweep.records import SaveOptions
 from geobeam.jobs.sweep.study import Row, Study
 from geobeam.jobs.sweep.workers import MAX_WORKERS, open_workers
 from geobeam.model.mission import Mission
+from geobeam.model.payload import PayloadSource
 from geobeam.paths import as_path
 from geobeam.reading.layouts.layout import LayoutSource, read_layout
 from geobeam.writing.plans import parse_formats
@@ -28,6 +30,8 @@ def sweep(
     reflectors: Axis | None = None,
     kappa: Axis | None = None,
     beam_capacity_mbps: Axis | None = None,
+    payload: Mapping[str, Axis | None] | PayloadSource | None = None,
+    objective: str | None = None,
     pin: LayoutSource | None = None,
     time_limit_s: float | None = None,
     seed: int = 0,
@@ -46,6 +50,10 @@ def sweep(
     Each case's plan is saved under `folder` as it ends, and a second run does only the cases
     that are missing or changed. A case that fails becomes a row that says why.
     `method="lattice"` gives each case its best regular lattice.
+
+    `payload` lists values for any numeric keys of the mission's payload, or of the default one:
+    `{"beam_power_w": [25, 50, 100]}`. A name or a file replaces the mission's payload instead.
+    `objective` is as for `plan`.
 
     Cases run on `workers` local processes, by default one per core, or on the Dask cluster at
     `scheduler`. `time_limit_s` is for each case. As each ends, `on_case` gets its row, the
@@ -70,12 +78,25 @@ def sweep(
         "kappa": kappa,
         "beam_capacity_mbps": beam_capacity_mbps,
     }
+    payload_axes = payload if isinstance(payload, Mapping) else {}
+    check_varied(payload_axes)
+    if payload is not None and not isinstance(payload, Mapping):
+        mission = mission.with_settings(payload=payload)
+    elif payload is not None and not mission.settings.payload:
+        mission = mission.with_settings(payload={})
+    maximised = radio_checks.choose_objective(mission, objective, method)
     pins = None if pin is None else read_layout(pin)
     mission = pins.read_for(mission) if pins else mission
+    cases = list_cases(mission.settings, axes, payload_axes, pins)
+    if any(case.payload and case.payload.availability_percent for case in cases):
+        from geobeam.radio import rain
+
+        rain.check_installed()
     study = Study(
         mission,
-        list_cases(mission.settings, axes, pins),
-        Effort(time_limit_s, int(seed), method),
+        cases,
+        [key for key in NUMERIC_KEYS if key in payload_axes],
+        Effort(time_limit_s, int(seed), method, maximised if mission.settings.payload else None),
         as_path(folder),
         SaveOptions(formats=parse_formats(formats), tiles=tiles, attribution=attribution),
         on_case,

@@ -4,13 +4,15 @@ import itertools
 import math
 import threading
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from geobeam.arrays import Ints
 from geobeam.errors import GeobeamError, GeobeamWarning, InfeasibleError, InputError
 from geobeam.geometry.scene import Scene
 from geobeam.jobs import planning
+from geobeam.jobs.sweep.payloads import is_no_worse
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission, merge
 from geobeam.model.settings import Settings
@@ -19,12 +21,17 @@ from geobeam.reading.layouts.layout import GivenLayout
 from geobeam.results.plan import Plan
 from geobeam.solvers.control import Control
 
+if TYPE_CHECKING:
+    from geobeam.radio.delivery import Delivery
+
 AXES = ("satellite_longitude_deg", "beams", "reflectors", "kappa", "beam_capacity_mbps")
 METHODS = ("auto", "lattice")
 MAX_CASES = 10_000
 
 Axis = float | str | Iterable[float | str | None]
 """The values of one setting: one, several, or text such as "10,20,30"."""
+
+_WORDS_FOR_NONE = {"beam_capacity_mbps": ("unlimited", "inf"), "availability_percent": ("none",)}
 
 # A Dask worker may have several threads, but the warning filters are the whole process's.
 _WARNINGS_LOCK = threading.Lock()
@@ -37,6 +44,8 @@ class Effort:
     time_limit_s: float | None
     seed: int
     method: str = "auto"
+    objective: str | None = None
+    """The traffic that is maximised. None without a payload."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,6 +58,8 @@ class CaseResult:
     beams_lower_bound: int | None
     elapsed_s: float
     record: StepRecord
+    delivery: "Delivery | None"
+    maximised: str
 
     @classmethod
     def of(cls, plan: Plan) -> "CaseResult":
@@ -95,29 +106,54 @@ class TaskOutcome:
 
 
 def list_cases(
-    settings: Settings, axes: Mapping[str, Axis | None], pins: GivenLayout | None
+    settings: Settings,
+    axes: Mapping[str, Axis | None],
+    payload_axes: Mapping[str, Axis | None],
+    pins: GivenLayout | None,
 ) -> list[Settings]:
     """Every combination of the listed values, validated, and each once."""
     listed = {key: _values(key, values) for key, values in axes.items() if values is not None}
-    if (count := math.prod(map(len, listed.values()))) > MAX_CASES:
+    varied = {key: _values(key, values) for key, values in payload_axes.items()}
+    if (count := math.prod(map(len, [*listed.values(), *varied.values()]))) > MAX_CASES:
         raise InputError(f"the study has {count:,} cases; at most {MAX_CASES:,} are allowed")
     fixed = settings.as_dict()
-    cases = [
-        Settings.parse(merge(fixed, dict(zip(listed, values, strict=True))))
-        for values in itertools.product(*listed.values())
+    payloads = [
+        {"payload": fixed["payload"] | keys} if keys else {} for keys in _combinations(varied)
     ]
-    if pins:  # they keep their place on the ground, so each longitude aims them anew
-        by_longitude = {case.satellite_longitude_deg: case for case in cases}
-        aimed = {longitude: pins.beams_for(case) for longitude, case in by_longitude.items()}
-        cases = [
-            case.model_copy(update={"pinned_beams": aimed[case.satellite_longitude_deg]})
-            for case in cases
-        ]
-    return list(dict.fromkeys(cases))
+    cases = [
+        Settings.parse(merge(fixed, keys | payload))
+        for keys in _combinations(listed)
+        for payload in payloads
+    ]
+    return list(dict.fromkeys(_with_pins(cases, pins) if pins else cases))
 
 
-def case_name(case: Settings) -> str:
-    """A folder name that stays the same whatever else is swept: `9E_beams10_reflectors4`."""
+def _combinations(listed: Mapping[str, Sequence[object]]) -> list[dict[str, object]]:
+    products = itertools.product(*listed.values())
+    return [dict(zip(listed, values, strict=True)) for values in products]
+
+
+def _with_pins(cases: list[Settings], pins: GivenLayout) -> list[Settings]:
+    """Pins keep their place on the ground, so each longitude aims them anew.
+
+    The payload decides which colours they may state, and at which of their contours they end.
+    """
+    aimed, longitudes = {}, set()
+    for case in cases:
+        if (key := (case.satellite_longitude_deg, case.payload)) not in aimed:
+            aimed[key] = pins.beams_for(case, quiet=case.satellite_longitude_deg in longitudes)
+            longitudes.add(case.satellite_longitude_deg)
+    return [
+        case.model_copy(update={"pinned_beams": aimed[case.satellite_longitude_deg, case.payload]})
+        for case in cases
+    ]
+
+
+def case_name(case: Settings, payload_keys: Iterable[str] = ()) -> str:
+    """A folder name that stays the same whatever else is swept: `9E_beams10_reflectors4`.
+
+    Of the payload's many keys, it has only those that are listed: `..._beam_power_w25`.
+    """
     longitude = case.satellite_longitude_deg
     parts = [f"{_format_number(abs(longitude))}{'W' if longitude < 0 else 'E'}"]
     optional = {
@@ -126,6 +162,7 @@ def case_name(case: Settings) -> str:
         "reflectors": case.reflectors,
         "kappa": None if case.kappa == Settings.model_fields["kappa"].default else case.kappa,
         "capacity": case.beam_capacity_mbps,
+        **{key: getattr(case.payload, key) for key in payload_keys},
     }
     parts += [
         f"{word}{_format_number(value)}" for word, value in optional.items() if value is not None
@@ -134,7 +171,7 @@ def case_name(case: Settings) -> str:
 
 
 def is_relaxation(case: Settings, other: Settings) -> bool:
-    """Whether every layout of `other` obeys `case` too, so that `case` must cover as much."""
+    """Whether every layout of `other` obeys `case` too, and does at least as well there."""
     return (
         case != other
         and case.target_coverage_percent is None
@@ -143,6 +180,7 @@ def is_relaxation(case: Settings, other: Settings) -> bool:
         and case.reflectors >= other.reflectors
         and case.kappa <= other.kappa
         and (case.beam_capacity_mbps or math.inf) >= (other.beam_capacity_mbps or math.inf)
+        and is_no_worse(case.payload, other.payload)
     )
 
 
@@ -160,6 +198,7 @@ def solve_case(mission: Mission, task: Task) -> TaskOutcome:
                 time_limit_s=effort.time_limit_s,
                 seed=effort.seed,
                 start=task.start.plan(mission, effort) if task.start else None,
+                objective=effort.objective,
                 method=effort.method,
                 threads=1,
             )
@@ -172,7 +211,7 @@ def solve_case(mission: Mission, task: Task) -> TaskOutcome:
         if earlier.upper_bound_mbps < result.upper_bound_mbps:
             result = replace(
                 result,
-                upper_bound_mbps=max(earlier.upper_bound_mbps, plan.covered_traffic_mbps),
+                upper_bound_mbps=max(earlier.upper_bound_mbps, plan.maximised_mbps),
                 record=replace(result.record, bound_from=earlier.record.bound_from),
             )
         result = replace(result, elapsed_s=result.elapsed_s + earlier.elapsed_s)
@@ -190,17 +229,20 @@ def _wait_for_compiler(mission: Mission) -> None:
         from geobeam.solvers.auto.driver import wait_for_kernels
 
         wait_for_kernels(Control(), capacitated=mission.settings.beam_capacity_mbps is not None)
+    if mission.settings.payload:
+        from geobeam.solvers import jit
+        from geobeam.solvers.delivery import annealing
+
+        jit.ready([annealing.warm_up], Control())
 
 
-def _values(key: str, values: Axis) -> list[float | str | None]:
+def _values(key: str, values: Axis | None) -> list[float | str | None]:
     if isinstance(values, str):
         values = values.split(",")
     listed: list[float | str | None] = list(values) if isinstance(values, Iterable) else [values]
     if not listed:
-        raise InputError(f"`{key}` lists no values")
-    if key == "beam_capacity_mbps":
-        return [None if str(v).strip().lower() in ("unlimited", "inf") else v for v in listed]
-    return listed
+        raise InputError(f"{f'`{key}`' if key in AXES else repr(key)} lists no values")
+    return [None if str(v).strip().lower() in _WORDS_FOR_NONE.get(key, ()) else v for v in listed]
 
 
 def _format_number(number: float) -> str:

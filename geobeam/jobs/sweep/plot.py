@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from geobeam.jobs.sweep.cases import AXES
+from geobeam.jobs.sweep.payloads import NUMERIC_KEYS
+from geobeam.plan_format.objective import COVERED
 from geobeam.plan_format.palette import reflector_colour
 
 _AXIS_LABELS = {
@@ -18,6 +20,21 @@ _AXIS_LABELS = {
     "reflectors": "Reflectors",
     "kappa": "κ",
     "beam_capacity_mbps": "Beam capacity (Mbit/s)",
+    "frequency_ghz": "Frequency (GHz)",
+    "bandwidth_mhz": "Bandwidth (MHz)",
+    "bands": "Bands",
+    "polarizations": "Polarizations",
+    "beam_power_w": "Beam power (W)",
+    "antenna_efficiency": "Antenna efficiency",
+    "edge_db": "Beam edge below the peak (dB)",
+    "cross_polar_db": "Cross-polar isolation (dB)",
+    "terminal_g_over_t_db_k": "Terminal G/T (dB/K)",
+    "losses_db": "Losses (dB)",
+    "margin_db": "Margin (dB)",
+    "roll_off": "Roll-off",
+    "availability_percent": "Availability (%)",
+    "terminal_noise_k": "Terminal noise (K)",
+    "terminal_diameter_m": "Terminal diameter (m)",
 }
 _LINE_LABELS = {
     "satellite_longitude_deg": "{}",
@@ -32,21 +49,27 @@ _MARKERS = "osD^v"
 
 
 def draw_study(rows: Sequence[dict[str, Any]], name: str) -> Figure:
-    """Covered traffic against each swept setting; for a coverage target, the beams it takes."""
-    swept = [key for key in AXES if len({row[key] for row in rows}) > 1] or [AXES[0]]
+    """Traffic against each swept setting; for a coverage target, the beams that it takes."""
+    keys = (*AXES, *NUMERIC_KEYS)
+    swept = [key for key in keys if len({row.get(key) for row in rows}) > 1] or [AXES[0]]
     swept.sort(key=lambda key: key != "beams")
-    target = rows[0]["target_coverage_percent"]
+    target, objective = rows[0]["target_coverage_percent"], rows[0].get("objective")
     columns = min(len(swept), 2 if len(swept) == 4 else 3)  # four panels make a square
     lines = math.ceil(len(swept) / columns)
     figure = Figure(figsize=(1.5 + 5 * columns, 0.6 + 4.8 * lines), dpi=130, layout="constrained")
     for number, key in enumerate(swept, 1):
         axes = figure.add_subplot(lines, columns, number)
-        if target is None:
-            _draw_panel(axes, rows, key, swept, "covered_traffic_mbps", "upper_bound_mbps")
-            axes.set_ylabel("Covered traffic (Mbit/s)")
-        else:
+        if target is not None:
             _draw_panel(axes, rows, key, swept, "beams_used", "beams_lower_bound")
-            axes.set_ylabel(f"Beams for {target:g}% of visible traffic")
+            axes.set_ylabel(f"Beams for {target:g}% of visible traffic {objective or ''}".strip())
+        elif objective == COVERED:  # the bound is then not one on what is delivered
+            _draw_panel(axes, rows, key, swept, "delivered_traffic_mbps", None)
+            _draw_panel(axes, rows, key, swept, "covered_traffic_mbps", "upper_bound_mbps", ":")
+            axes.set_ylabel("Delivered and, dotted, covered traffic (Mbit/s)")
+        else:
+            measure = objective or COVERED
+            _draw_panel(axes, rows, key, swept, f"{measure}_traffic_mbps", "upper_bound_mbps")
+            axes.set_ylabel(f"{measure.capitalize()} traffic (Mbit/s)")
     missing = sum(row["folder"] is None for row in rows)
     title = f"{name}: {len(rows):,} cases" + (f", {missing:,} without a plan" if missing else "")
     figure.suptitle(f"{title}. Whiskers reach the proven bound.", parse_math=False)
@@ -54,21 +77,30 @@ def draw_study(rows: Sequence[dict[str, Any]], name: str) -> Figure:
 
 
 def _draw_panel(
-    axes: Axes, rows: Sequence[dict[str, Any]], key: str, swept: list[str], value: str, bound: str
+    axes: Axes,
+    rows: Sequence[dict[str, Any]],
+    key: str,
+    swept: list[str],
+    value: str,
+    bound: str | None,
+    line_style: str = "-",
 ) -> None:
+    """Only solid lines enter the legend."""
     positions = _positions(key, {row[key] for row in rows})
     lines = _lines(rows, [other for other in swept if other != key])
     for index, (label, line) in enumerate(lines.items()):
         line.sort(key=lambda row: positions[row[key]])
         colour = reflector_colour(index + 1)
         x = [positions[row[key]] for row in line]
-        y, bounds = (np.array([row[name] for row in line], float) for name in (value, bound))
-        axes.plot(x, y, marker=_MARKERS[index % len(_MARKERS)], color=colour, label=label)
-        axes.vlines(x, y, bounds, color=colour, alpha=0.5)
+        y = np.array([row[value] for row in line], float)
+        style: dict[str, Any] = {"label": label} if line_style == "-" else {"fillstyle": "none"}
+        axes.plot(x, y, _MARKERS[index % len(_MARKERS)] + line_style, color=colour, **style)
+        if bound:
+            axes.vlines(x, y, np.array([row[bound] for row in line], float), colour, alpha=0.5)
     stride = math.ceil(len(positions) / _MOST_TICKS)
     ticks = sorted(positions, key=positions.__getitem__, reverse=True)[::stride]
     axes.set_xticks([positions[tick] for tick in ticks], [_tick(key, tick) for tick in ticks])
-    axes.set_xlabel(_AXIS_LABELS[key])
+    axes.set_xlabel(_AXIS_LABELS.get(key, key))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     axes.grid(alpha=0.3)
@@ -82,25 +114,31 @@ def _lines(rows: Sequence[dict[str, Any]], keys: list[str]) -> dict[str, list[di
     """The rows by their values of `keys`, less the groups without any plan."""
     lines: dict[str, list[dict[str, Any]]] = {}
     for row in rows:
-        label = ", ".join(_LINE_LABELS[key].format(_tick(key, row[key])) for key in keys)
+        forms = {key: _LINE_LABELS.get(key, f"{key} {{}}") for key in keys}
+        label = ", ".join(form.format(_tick(key, row[key])) for key, form in forms.items())
         lines.setdefault(label, []).append(row)
     return {label: line for label, line in lines.items() if any(row["folder"] for row in line)}
 
 
 def _positions(key: str, values: set[float | None]) -> dict[float | None, float]:
-    """Where each value lies on its axis. Unlimited capacity stands a step beyond the rest."""
+    """Where each value lies on its axis.
+
+    Unlimited capacity stands a step beyond the rest, and no availability a step before them.
+    """
     finite = sorted(value for value in values if value is not None)
     positions: dict[float | None, float] = dict(zip(finite, finite, strict=True))
     if key == "satellite_longitude_deg" and np.ptp(np.mod(finite, 360)) < np.ptp(finite) - 1:
         return {longitude: longitude % 360 for longitude in finite}  # the Pacific in one piece
-    if None in values:
+    if None in values and key == "availability_percent":
+        positions[None] = finite[0] - ((finite[-1] - finite[0]) / 2 or 1)
+    elif None in values:
         positions[None] = finite[-1] + ((finite[-1] - finite[0]) / 2 or finite[-1])
     return positions
 
 
 def _tick(key: str, value: float | None) -> str:
     if value is None:
-        return "unlimited"
+        return "unlimited" if key == "beam_capacity_mbps" else "none"
     if key == "satellite_longitude_deg":
         return f"{abs(value):g}°{'W' if value < 0 else 'E'}"
     return f"{value:.4g}" if key == "kappa" else f"{value:,g}"

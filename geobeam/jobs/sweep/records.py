@@ -12,7 +12,6 @@ from geobeam.jobs.opening import open_plan
 from geobeam.jobs.sweep.cases import CaseResult, Effort
 from geobeam.model.mission import Mission
 from geobeam.model.settings import Settings
-from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.manifest import SUMMARY_FILE, recorded_files
 from geobeam.results.plan import Plan
 from geobeam.writing.folder import staged
@@ -47,8 +46,8 @@ class CaseStore:
     def __init__(self, mission: Mission, effort: Effort, saving: SaveOptions) -> None:
         """For points and the default method, the digests are those that release 0.1.0 wrote."""
         self._saving = saving
+        self._inputs = mission.stations, mission.areas
         stations, areas = mission.stations, mission.areas
-        self._file_names = file_names(saving["formats"], Contents.of(mission))
         arrays = [stations.lon_deg, stations.lat_deg, stations.traffic_mbps, stations.required]
         # Labels change a case's files, but not its solution.
         labels = [list(stations.names), stations.ids, dict(stations.properties)]
@@ -57,6 +56,8 @@ class CaseStore:
             labels += [list(areas.names), areas.ids, dict(areas.properties)]
         blobs = [array.tobytes() for array in arrays] + [shape.wkb for shape in areas.shapes]
         how = asdict(effort)
+        if effort.objective is None:
+            del how["objective"]
         if effort.method == "auto":
             del how["method"]
         hashes = [hashlib.sha256(blob).hexdigest() for blob in blobs]
@@ -77,9 +78,11 @@ class CaseStore:
             record = dict(json.loads((folder / RECORD_FILE).read_bytes()))
             if any(record[key] != value for key, value in self._identity(folder, case).items()):
                 return None
-            complete = all((folder / name).is_file() for name in self._file_names)
+            plan = open_plan(folder)
+            names = file_names(self._saving["formats"], plan.contents, len(plan.layout))
+            complete = all((folder / name).is_file() for name in names)
             return SavedCase(
-                result=CaseResult.of(open_plan(folder)),
+                result=CaseResult.of(plan),
                 layout_copied=bool(record[_LAYOUT_COPIED_KEY]),
                 up_to_date=complete and record["files"] == self._files_digest,
             )
@@ -87,8 +90,13 @@ class CaseStore:
             return None
 
     def _identity(self, folder: Path, case: Settings) -> dict[str, Any]:
+        terminals = []
+        if case.payload:  # one of the user's columns is then more than a label
+            from geobeam.geometry.downlink import g_over_t_db_k
+
+            terminals = [g_over_t_db_k(case.payload, rows).tolist() for rows in self._inputs]
         return {
-            "fingerprint": _digest(self._input_digest, case.as_dict()),
+            "fingerprint": _digest(self._input_digest, case.as_dict(), *terminals),
             "plan": recorded_files(folder).get(SUMMARY_FILE),
         }
 

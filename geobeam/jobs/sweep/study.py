@@ -1,17 +1,19 @@
-"""A study under way: which cases are done, and the rule that a looser case never covers less.
+"""A study under way: which cases are done, and the rule that a looser case never does worse.
 
-Cases are solved apart, so a search may do worse with more beams, more reflectors, more capacity
-or a smaller κ. The tighter case's layout is then copied to the looser one, at once, so that even an
-interrupted study is consistent. Once all have ended, each such case is solved again, with that
-layout as its warm start.
+Cases are solved apart, so a search may do worse with more beams, more reflectors, more capacity,
+a smaller κ or a better payload. The tighter case's layout is then copied to the looser one, at
+once, so that even an interrupted study is consistent. Once all have ended, each such case is solved
+again, with that layout as its warm start.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from geobeam.arrays import Ints
 from geobeam.errors import SolverError, warn
 from geobeam.geometry.scene import Scene
 from geobeam.jobs.sweep.cases import (
@@ -31,10 +33,14 @@ from geobeam.model.mission import Mission
 from geobeam.model.settings import Settings
 from geobeam.model.steps import StepRecord
 from geobeam.plan_format.contents import Contents
+from geobeam.plan_format.objective import COVERED, DELIVERED
 from geobeam.results.plan import Plan
 from geobeam.writing.folder import check_output, staged
 from geobeam.writing.plans import check_plan_output
 from geobeam.writing.tables import write_csv
+
+if TYPE_CHECKING:
+    from geobeam.radio.delivery import Delivery
 
 TABLE_FILE, PLOT_FILE, CASES_FOLDER = "sweep.csv", "sweep.png", "cases"
 
@@ -46,6 +52,8 @@ COPIED_LAYOUT = "tighter case"
 
 _AREA_SCORE_ROUNDING = 1e-7
 """Under two capacities, one layout's scores may be out of order by this share of areas' traffic."""
+_DELIVERY_ROUNDING = 1e-9
+"""Likewise for what a layout delivers under two payloads, as a share of the stations' traffic."""
 
 _OTHER_KEYS = (
     "diameters_deg",
@@ -58,6 +66,10 @@ _FIGURES = (
     *("covered_traffic_percent", "upper_bound_mbps", "gap", "beams_used", "beams_lower_bound"),
     *("covered_stations", "visible_stations", "total_stations", "seed", "elapsed_s"),
 )
+_FIGURES_WITH_PAYLOAD = (
+    *("delivered_traffic_mbps", "delivered_traffic_percent", "limited_by"),
+    *_FIGURES,
+)
 
 
 class Study:
@@ -67,18 +79,23 @@ class Study:
         self,
         mission: Mission,
         cases: Sequence[Settings],
+        payload_keys: Sequence[str],
         effort: Effort,
         folder: Path,
         saving: SaveOptions,
         on_case: Callable[[Row, int, int], None] | None,
     ) -> None:
+        """`payload_keys` are those that were listed, which get a column and a place in names."""
         self._mission = mission
         self._cases = cases
+        self._payload_keys = payload_keys
         self._effort = effort
         self._folder = folder
         self._on_case = on_case
         self._store = CaseStore(mission, effort, saving)
         self._rounding_mbps = _AREA_SCORE_ROUNDING * float(mission.areas.traffic_mbps.sum())
+        if effort.objective == DELIVERED:
+            self._rounding_mbps += _DELIVERY_ROUNDING * float(mission.stations.traffic_mbps.sum())
         self._results: dict[Settings, CaseResult] = {}
         self._summaries: dict[Settings, dict[str, Any]] = {}
         self._failures: dict[Settings, Failure] = {}
@@ -91,7 +108,7 @@ class Study:
                 self._folder_of(case),
                 mission.sources,
                 saving["formats"],
-                Contents.of(mission),
+                Contents.of(replace(mission, settings=case)),
             )
 
     def complete(self, run: TaskRunner) -> None:
@@ -152,8 +169,8 @@ class Study:
             if earlier is None:
                 self._failures[case] = result
         else:
-            covered_mbps = self._plan_of(case, result).covered_traffic_mbps
-            if earlier is None or covered_mbps >= self._covered_mbps(case) - self._rounding_mbps:
+            found_mbps = self._plan_of(case, result).maximised_mbps
+            if earlier is None or found_mbps >= self._maximised_mbps(case) - self._rounding_mbps:
                 self._keep(case, result, layout_copied=False)
         for other in list(self._results):
             if self._is_behind(case, tighter=other):
@@ -168,12 +185,12 @@ class Study:
                 self._update_looser_cases(case)  # with more capacity, the layout may serve more
 
     def _is_behind(self, case: Settings, tighter: Settings) -> bool:
-        """Whether `case` is a relaxation of `tighter`, and yet covered less or found no layout."""
+        """Whether `case` is a relaxation of `tighter`, and yet did worse or found no layout."""
         if not is_relaxation(case, tighter):
             return False
         if case not in self._results:
             return case in self._failures and self._failures[case].status == "not_found"
-        return self._covered_mbps(case) < self._covered_mbps(tighter) - self._rounding_mbps
+        return self._maximised_mbps(case) < self._maximised_mbps(tighter) - self._rounding_mbps
 
     def _copy_layout(self, case: Settings, tighter: Settings) -> None:
         """Give `case` the tighter case's layout, but not its bound, which does not hold here."""
@@ -182,15 +199,25 @@ class Study:
         source = self._results[tighter]
         score = score_layout(problem, source.layout, source.assignment[scene.visible])
         if score.violations:
-            raise SolverError(f"{case_name(tighter)} breaks the rules: {score.violations[0]}")
+            raise SolverError(f"{self._name(tighter)} breaks the rules: {score.violations[0]}")
+        assignment, delivery, traffic_mbps = score.assignment, None, score.covered_mbps
+        if case.payload:
+            assignment, delivery = _serve_again(scene, source)
+            if source.maximised == DELIVERED:
+                traffic_mbps = delivery.total_mbps
+            # A linear program shares out the areas. Its rounding must not cause endless copies.
+            own_mbps = self._maximised_mbps(case) if case in self._results else -math.inf
+            if traffic_mbps <= own_mbps + self._rounding_mbps:
+                return
         own = self._results.get(case) or replace(
             source, upper_bound_mbps=problem.total_mbps, record=StepRecord()
         )
         result = replace(
             own,
             layout=source.layout,
-            assignment=scene.for_all_stations(score.assignment),
-            upper_bound_mbps=max(own.upper_bound_mbps, score.covered_mbps),
+            assignment=scene.for_all_stations(assignment),
+            delivery=delivery,
+            upper_bound_mbps=max(own.upper_bound_mbps, traffic_mbps),
             record=replace(own.record, layout_from=COPIED_LAYOUT),
         )
         self._keep(case, result, layout_copied=True)
@@ -212,8 +239,8 @@ class Study:
     def _plan_of(self, case: Settings, result: CaseResult) -> Plan:
         return result.plan(replace(self._mission, settings=case), self._effort)
 
-    def _covered_mbps(self, case: Settings) -> float:
-        return float(self._summaries[case]["covered_traffic_mbps"])
+    def _maximised_mbps(self, case: Settings) -> float:
+        return float(self._summaries[case][f"{self._effort.objective or COVERED}_traffic_mbps"])
 
     def _announce(self, case: Settings, *, reused: bool) -> None:
         if self._on_case:
@@ -223,13 +250,16 @@ class Study:
     def _row(self, case: Settings) -> Row:
         summary = self._summaries.get(case, {})
         failure = self._failures.get(case)
+        figures = _FIGURES_WITH_PAYLOAD if case.payload else _FIGURES
         return {
-            "case": case_name(case),
+            "case": self._name(case),
             **{key: getattr(case, key) for key in (*AXES, *_OTHER_KEYS)},
             "diameters_deg": ", ".join(map(str, case.diameters_deg)),
+            **{key: getattr(case.payload, key) for key in self._payload_keys},
+            **({"objective": self._effort.objective} if case.payload else {}),
             "status": failure.status if failure else summary.get("status", "pending"),
-            **{key: summary.get(key) for key in _FIGURES},
-            "folder": f"{CASES_FOLDER}/{case_name(case)}" if summary else None,
+            **{key: summary.get(key) for key in figures},
+            "folder": f"{CASES_FOLDER}/{self._name(case)}" if summary else None,
             "error": failure.message if failure else None,
         }
 
@@ -243,4 +273,20 @@ class Study:
                 draw_study(rows, self._mission.name).savefig(stage / PLOT_FILE)
 
     def _folder_of(self, case: Settings) -> Path:
-        return self._folder / CASES_FOLDER / case_name(case)
+        return self._folder / CASES_FOLDER / self._name(case)
+
+    def _name(self, case: Settings) -> str:
+        return case_name(case, self._payload_keys)
+
+
+def _serve_again(scene: Scene, source: CaseResult) -> tuple[Ints, "Delivery"]:
+    """The visible stations' beams, and what they get, when another case's layout is used here."""
+    from geobeam.geometry.downlink import downlink_of
+    from geobeam.jobs.radio import delivery_of
+    from geobeam.radio.options import Options
+    from geobeam.solvers.delivery.assignment import serve
+
+    downlink = downlink_of(scene)
+    assert downlink
+    service = serve(Options.of(downlink, source.layout), source.assignment[scene.visible])
+    return service.assignment, delivery_of(scene, service)
