@@ -126,7 +126,7 @@ def _visible_arcs(circles: _Circles) -> tuple[Ints, Floats, Floats]:
         step /= 2
         ahead_is_seen = _limb_share(circles.points_deg(rows, crossings + step)) < 1
         crossings += step * (ahead_is_seen == sets)
-    # An arc runs from where its circle rises to the next crossing, which may be that circle's first.
+    # An arc runs from where its circle rises to its next crossing, which may be its first.
     rises = np.flatnonzero(~sets)
     is_last = np.r_[rows[1:], -1][rises] != rows[rises]
     ends = np.where(is_last, np.searchsorted(rows, rows[rises]), rises + 1)

@@ -62,7 +62,10 @@ def test_a_property_survives_a_later_column_of_its_name(tmp_path, monkeypatch):
         assert plan.mission.stations.properties == {"noise_db": USERS_NOISE_DB}
         plan.save(tmp_path)
     saved = read_layer(tmp_path, "stations", "geojson")
-    assert (saved.noise_db.tolist(), saved.input_noise_db.tolist()) == (OUR_NOISE_DB, USERS_NOISE_DB)
+    assert (saved.noise_db.tolist(), saved.input_noise_db.tolist()) == (
+        OUR_NOISE_DB,
+        USERS_NOISE_DB,
+    )
     assert manifest.recorded_summary(tmp_path)["format_version"] == 3
 
 

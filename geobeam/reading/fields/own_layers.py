@@ -15,6 +15,8 @@ _LONG_NAMES = {short: name for name, short in short_names(STATION_COLUMNS, AREA_
 
 
 def own_layer(columns: Iterable[str]) -> str | None:
-    """`stations`, `areas` or `holes`; None for a table that geobeam did not write."""
+    """`stations`, `areas`, `holes` or `contours`; None for a table that geobeam did not write."""
     names = {_LONG_NAMES.get(name, name) for name in columns}
+    if names - {"name", "description"} == {"beam", "gain_db"}:  # a user's list may have these too
+        return "contours"
     return next((layer for layer, signature in _SIGNATURES.items() if signature <= names), None)

@@ -1,7 +1,8 @@
 """geobeam's own stations and areas, turned back into the list that they were planned from."""
 
 import re
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Set
 from contextlib import suppress
 from dataclasses import replace
 
@@ -18,9 +19,10 @@ from geobeam.plan_format.columns import (
 )
 from geobeam.plan_format.contents import Contents
 from geobeam.reading.fields.own_layers import own_layer
+from geobeam.reading.formats.sources import read_table
 from geobeam.reading.table import Hints, Table
 
-_RADIO_SIGNATURE = {"c_over_n_db", "sinr_db", "rate_mbps", "delivered_mbps"}
+_RADIO_SIGNATURE = {"c_over_n_db", "sinr_db", "modcod", "rate_mbps", "delivered_mbps"}
 _FORMULA_GUARD = re.compile(r"'(?=[\t\r\n]|\s*[-+=@])")  # keeps Excel from running a cell
 
 
@@ -39,6 +41,7 @@ def restore(table: Table, hints: Hints) -> Hints:
     elif layer == "areas":
         _restore_areas(table)
     if areas := table.areas_layer:
+        areas.sources = table.sources
         _restore_areas(areas)
         table.append(areas)
     elif layer not in ("stations", "areas"):
@@ -91,18 +94,31 @@ def _our_columns(table: Table, declared: Mapping[str, Column]) -> dict[str, Colu
             contents = Contents.of_settings(Settings.parse(summary["mission"]))
             return columns_in(declared, contents, version)
     present = _long_names(table, declared).keys()
-    has_payload = "payload" in table.member
-    if not table.member:  # only GeoJSON has the settings
-        has_payload = _RADIO_SIGNATURE & declared.keys() <= present
-    contents = Contents.PAYLOAD if has_payload else Contents.BASIC
-    if has_payload and {"fade_db", "faded_rate_mbps"} <= present:
-        contents |= Contents.RAIN
+    contents = Contents.BASIC
+    if "delivered_mbps" in present and _had_payload(table, declared, present):
+        contents = Contents.PAYLOAD
+        # KML leaves out empty columns, and the rates are empty if no station is served.
+        if "fade_db" in present and ("faded_rate_mbps" in present or "rate_mbps" not in present):
+            contents |= Contents.RAIN
     of_first_version = columns_in(declared, contents, 1).keys()
     for version in range(manifest.FORMAT_VERSION, manifest.RADIO_VERSION, -1):
         ours = columns_in(declared, contents, version)
         if ours.keys() - of_first_version <= present:
             return ours
     return columns_in(declared, contents, manifest.RADIO_VERSION)
+
+
+def _had_payload(table: Table, declared: Mapping[str, Column], present: Set[str]) -> bool:
+    """Whether `delivered_mbps` and the like are ours. In doubt, they are the user's, and kept."""
+    has_signature = _RADIO_SIGNATURE & declared.keys() <= present
+    if table.member:  # only GeoJSON has the settings
+        return has_signature and table.member.get("payload") is not None
+    if table.sources and table.sources[0].suffix.lower() in (".gpkg", ".kml", ".kmz"):
+        with suppress(InputError), warnings.catch_warnings(action="ignore"):
+            if len(beams := read_table(table.sources[0], layer="beams")):
+                return "eirp_dbw" in beams.columns
+    is_abbreviated = "delivered_mbps" not in table.columns  # as only geobeam does it
+    return has_signature and (declared is STATION_COLUMNS or is_abbreviated)
 
 
 def _long_names(table: Table, ours: Mapping[str, Column]) -> dict[str, str]:
