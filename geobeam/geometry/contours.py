@@ -117,7 +117,14 @@ def _visible_arcs(circles: _Circles) -> tuple[Ints, Floats, Floats]:
     whole = np.hypot(*circles.centres_deg.T) + circles.radii_deg < limb_deg(np.pi / 2)
     near = np.flatnonzero(~whole)
     step = 2 * np.pi / _LIMB_PROBES
-    seen = _limb_share(circles.points_deg(near[:, np.newaxis], step * np.arange(_LIMB_PROBES))) < 1
+    seen = (
+        _limb_share(
+            circles.points_deg(
+                near[:, np.newaxis], step * np.arange(_LIMB_PROBES, dtype=np.float64)
+            )
+        )
+        < 1
+    )
     whole[near] = seen.all(axis=1)
     near_rows, probes = np.nonzero(seen != np.roll(seen, -1, axis=1))
     rows, sets = near[near_rows], seen[near_rows, probes]

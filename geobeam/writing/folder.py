@@ -27,27 +27,39 @@ def staged(
     """Yield an empty directory, whose files move into `folder` together when the block ends.
 
     The files named in `remove` are deleted at the same time. The block may still add names to it.
+    A name may have one subfolder, as in `gxt/beam_0001.gxt`. One that is left empty is removed.
     After any error or Ctrl-C, `folder` is as it was, or absent if it was absent.
     """
     folder = as_path(folder)
     with _explain_os_errors(folder), _scratch_in(folder) as stage:
         yield stage
-        names = sorted(path.name for path in stage.iterdir())
+        names = sorted(p.relative_to(stage).as_posix() for p in stage.rglob("*") if p.is_file())
         _check_targets(folder, tuple(inputs), [*names, *remove])
         for name in names:
             with (stage / name).open("rb+") as file:
                 os.fsync(file.fileno())
-        _swap_in(stage, folder, names, remove)
+        with _subfolders(folder, names, remove):
+            _swap_in(stage, folder, names, remove)
 
 
-def is_input(path: Path, inputs: Iterable[Path]) -> bool:
-    """Whether `path` is one of `inputs`, under any spelling or link."""
-    return path.exists() and any(source.exists() and path.samefile(source) for source in inputs)
+def inputs_among(paths: Iterable[Path], inputs: Iterable[Path]) -> set[Path]:
+    """Those of `paths` that are one of `inputs`, under any spelling or link."""
+
+    def identity(path: Path) -> tuple[int, int]:
+        status = path.stat()
+        return status.st_dev, status.st_ino
+
+    sources = {identity(source) for source in inputs if source.exists()}
+    return {path for path in paths if path.exists() and identity(path) in sources}
 
 
 def _check_targets(folder: Path, inputs: tuple[Path, ...], names: Iterable[str]) -> None:
-    for path in (folder / name for name in names):
-        if is_input(path, inputs):
+    paths = [folder / name for name in names]
+    read = inputs_among(paths, inputs)
+    for path in paths:
+        if os.path.lexists(path.parent) and not path.parent.is_dir():
+            raise InputError(f"{path.parent} is not a folder. Move it, or choose another output.")
+        if path in read:
             raise InputError(
                 f"{path} is an input, and would be overwritten. Choose another output folder."
             )
@@ -56,6 +68,23 @@ def _check_targets(folder: Path, inputs: tuple[Path, ...], names: Iterable[str])
                 f"{path} is a folder, where a file must go. Move it, or choose another output"
                 " folder."
             )
+
+
+@contextmanager
+def _subfolders(folder: Path, names: list[str], remove: Collection[str]) -> Iterator[None]:
+    """Make those that the names need. Lastly remove any of those, or of `remove`, that is empty."""
+    needed, emptied = (
+        {(folder / n).parent for n in listed} - {folder} for listed in (names, remove)
+    )
+    missing = {path for path in needed if not path.exists()}
+    try:
+        for path in missing:
+            path.mkdir()
+        yield
+    finally:
+        for path in missing | emptied:
+            with suppress(OSError):
+                path.rmdir()
 
 
 def _swap_in(stage: Path, folder: Path, names: list[str], remove: Collection[str]) -> None:
@@ -86,6 +115,7 @@ def _swap_in(stage: Path, folder: Path, names: list[str], remove: Collection[str
 
 
 def _back_up(path: Path, backup: Path) -> None:
+    backup.parent.mkdir(exist_ok=True)
     try:
         os.link(path, backup, follow_symlinks=False)
     except (OSError, NotImplementedError):  # not every file system has hard links

@@ -22,7 +22,7 @@ from geobeam.plan_format.objective import objective_of
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.summary import summarise
 from geobeam.writing.exports import write_layers
-from geobeam.writing.folder import check_output, is_input, staged
+from geobeam.writing.folder import check_output, inputs_among, staged
 
 if TYPE_CHECKING:
     import folium
@@ -175,10 +175,10 @@ def _untouched_exports(
     def export_of(name: str) -> str:
         return Path(name).stem if name in shapefile_parts else name
 
+    read = inputs_among((folder / name for name in checksums), inputs)
     touched = {
         export_of(name)
         for name, checksum in checksums.items()
-        if is_input(folder / name, inputs)
-        or manifest.checksum((folder / name).read_bytes()) != checksum
+        if folder / name in read or manifest.checksum((folder / name).read_bytes()) != checksum
     }
     return [name for name in checksums if export_of(name) not in touched]

@@ -24,9 +24,6 @@ from geobeam.reading.table import Layers, Places, Table, quote
 
 SUFFIX = ".gxt"
 
-_SIGNATURE = re.compile(
-    r"^[ \t]*\[(?:FormatInfo|GeoMain|COHeader|SAHeader)\][ \t\r]*$", re.I | re.M
-)
 _COMMENT_MARKS = (";", "#", "//")
 _POINT_KEY = re.compile(r"p[0-9]*")
 _HORIZON_DEG = 1.0  # a line that ends below this elevation ends on the horizon
@@ -89,11 +86,6 @@ class _Section:
 
 _Group = tuple[_Section, list[_Section]]
 """A diagram's header, and the sections that follow it."""
-
-
-def is_gxt(text: str) -> bool:
-    head = text[:4096].replace("\r", "\n")
-    return _SIGNATURE.search(head) is not None and "=" in head
 
 
 def gxt_layers(text: str, origin: str) -> Layers:
@@ -219,7 +211,7 @@ def _read_areas(groups: list[_Group], satellite: Satellite | None, origin: str) 
     if not groups:
         raise InputError(
             f"{origin}: it has gain contours, but no service area. Contours are read as beams:"
-            " evaluate this file, or give it as `pinned_beams` or a start."
+            " give this file as the layout to evaluate, to pin or to start from."
         )
     table = Table(origin, [], "region")
     regions = []

@@ -38,6 +38,7 @@ _LESSER_PACKED_SUFFIXES = (
     *(".ods", ".xls", ".xlsb", ".parquet", ".geoparquet"),
 )
 _HEAD_BYTES = 2**16
+_GXT_SECTION = re.compile(r"(?i)(?:^|[\r\n])[ \t]*\[(?:FormatInfo|GeoMain|COHeader|SAHeader)\]")
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _OTHER_FORMATS = {
     b"%PDF": "a PDF document",
@@ -231,6 +232,10 @@ def _text_layers(file: _File, hints: Hints) -> Layers:
     layers: Layers
     if re.match(r"\s*<[?!\w]", text):
         layers = kml_layers(text, file.origin, hints)
+    elif _GXT_SECTION.search(text, 0, 4096):
+        from geobeam.reading.formats.gxt import gxt_layers
+
+        layers = gxt_layers(text, file.origin)
     elif geojson.is_json(text) or (file.suffix in _JSON_SUFFIXES and not _seems_a_table(text)):
         layers = {file.stem: partial(geojson.read_geojson, text, file.origin)}
     else:
@@ -359,7 +364,7 @@ class _Content(IntEnum):
 
     NO_POSITIONS = 0
     RESULTS_OR_LINES = 1
-    """Results are a plan's beams and holes."""
+    """Results are a plan's beams, holes and contours."""
     STATIONS = 2
 
 
@@ -371,5 +376,5 @@ def _content(table: Table, hints: Hints) -> _Content:
     shapes = table.geometry.shapes.values() if table.geometry else []
     lines = sum("Line" in shape.geom_type for shape in shapes) == len(table)
     beams = find_column(table, ["reflector"]) and find_column(table, ["diameter_deg", "diam_deg"])
-    holes = own_layer(table.columns) == "holes"
-    return _Content.RESULTS_OR_LINES if lines or beams or holes else _Content.STATIONS
+    results = own_layer(table.columns) in ("holes", "contours")
+    return _Content.RESULTS_OR_LINES if lines or beams or results else _Content.STATIONS

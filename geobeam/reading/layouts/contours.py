@@ -84,7 +84,7 @@ def beams_of(table: DiagramTable) -> list[StoredBeam]:
             f"{one} is of a satellite at {first:g}°, and {other} of one at {second:g}°."
             " Keep the files of one satellite in the folder."
         )
-    ids = (re.fullmatch(r"B([0-9]{1,5})", diagram.beam_id) for diagram in table.diagrams)
+    ids = (re.fullmatch(r"B([1-9][0-9]{0,4})", diagram.beam_id) for diagram in table.diagrams)
     return [
         ContouredBeam(label=diagram.label, number=int(match[1]) if match else None, diagram=diagram)
         for diagram, match in zip(table.diagrams, ids, strict=True)

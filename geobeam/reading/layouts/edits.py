@@ -19,8 +19,8 @@ from geobeam.geometry.view import Satellite, wrap_longitude
 
 AGREEMENT_DEG = 2e-6  # 1.2 m on the ground: above the rounding of six decimals
 _OUTLINE_SLACK = 0.006  # a footprint may be drawn 0.5% wider than its beam
-_SNAP_SHARE = 0.05  # a width drawn within this share of a mission's diameter means that diameter
-_ROUNDNESS = 0.02  # an outline that strays further, as a share of its radius, is not a circle
+SNAP_SHARE = 0.05  # a width drawn within this share of a mission's diameter means that diameter
+ROUNDNESS = 0.02  # an outline that strays further, as a share of its radius, is not a circle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +95,7 @@ class _Circle:
         """
         if centre_deg is None or not self.radius_deg:
             return _agree(self.centre_deg, centre_deg)
-        roughness_deg = min(self.radius_range_deg(self.centre_deg), _ROUNDNESS * self.radius_deg)
+        roughness_deg = min(self.radius_range_deg(self.centre_deg), ROUNDNESS * self.radius_deg)
         return self.radius_range_deg(centre_deg) <= 2 * (AGREEMENT_DEG + roughness_deg)
 
 
@@ -124,7 +124,7 @@ def interpret(beam: StoredBeam, satellite: Satellite, offered_deg: Sequence[floa
     if circle and circle.radius_deg:
         _check_diameter(beam, circle, reading, offered_deg)
     if reading.diameter_deg is not None:  # single precision turns 0.3 into 0.30000001
-        reading.diameter_deg = _snap(reading.diameter_deg, offered_deg, 1e-6)
+        reading.diameter_deg = snap(reading.diameter_deg, offered_deg, 1e-6)
     return reading
 
 
@@ -171,16 +171,16 @@ def _check_diameter(
     drawn_deg, stated_deg = 2 * circle.radius_deg, beam.diameter_deg
     moved = reading.centre_deg is circle.centre_deg and bool(reading.remarks)
     if stated_deg is None:
-        reading.diameter_deg = _snap(drawn_deg, offered_deg, _SNAP_SHARE)
+        reading.diameter_deg = snap(drawn_deg, offered_deg, SNAP_SHARE)
         reading.remarks.append(f"it has no diameter; its footprint gives {reading.diameter_deg:g}°")
     elif abs(drawn_deg / stated_deg - 1) > _OUTLINE_SLACK:
         if not _kept_its_size(beam, moved):
-            reading.diameter_deg = _snap(drawn_deg, offered_deg, _SNAP_SHARE)
+            reading.diameter_deg = snap(drawn_deg, offered_deg, SNAP_SHARE)
         reading.remarks.append(
             f"its footprint is {drawn_deg:.3g}° across and its diameter says {stated_deg:g}°;"
             f" it is taken as {reading.diameter_deg:g}°"
         )
-    if not moved and circle.radius_range_deg(circle.centre_deg) > _ROUNDNESS * circle.radius_deg:
+    if not moved and circle.radius_range_deg(circle.centre_deg) > ROUNDNESS * circle.radius_deg:
         reading.remarks.append("its footprint is not the circle in view angles that a beam is")
 
 
@@ -196,7 +196,7 @@ def _kept_its_size(beam: StoredBeam, moved: bool) -> bool:
     return bool(abs(np.log(scale)) <= np.log(stretch) + _OUTLINE_SLACK)
 
 
-def _snap(diameter_deg: float, offered_deg: Sequence[float], share: float) -> float:
+def snap(diameter_deg: float, offered_deg: Sequence[float], share: float) -> float:
     """The nearest diameter on offer, if it is within this `share`; else the diameter, rounded."""
     nearest = min(offered_deg, key=lambda offered: abs(offered - diameter_deg))
     return nearest if abs(diameter_deg / nearest - 1) <= share else float(f"{diameter_deg:.6g}")

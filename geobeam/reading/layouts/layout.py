@@ -27,14 +27,15 @@ from geobeam.plan_format.manifest import (
 )
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.reading.fields.numbers import read_numbers
+from geobeam.reading.formats.gxt import DiagramTable
 from geobeam.reading.formats.sources import give_warnings, read_table
-from geobeam.reading.layouts import edits
+from geobeam.reading.layouts import contours, edits
 from geobeam.reading.layouts.colours import stated_colour
 from geobeam.reading.layouts.edits import StoredBeam
 from geobeam.reading.layouts.rows import read_beams
 from geobeam.reading.positions.locate import locate
 from geobeam.reading.remedies import without_options
-from geobeam.reading.table import DataFrameLike, Hints
+from geobeam.reading.table import DataFrameLike, Hints, Table
 
 _MOST_WARNINGS = 10
 _LAYERED_SUFFIXES = (".gpkg", ".kml", ".kmz")
@@ -70,8 +71,11 @@ class GivenLayout:
     def beams_for(self, settings: Settings, *, quiet: bool = False) -> tuple[BeamSpec, ...]:
         """The beams for this mission's satellite, with a warning for each edit that was found."""
         satellite = Satellite(settings.satellite_longitude_deg)
-        home = edits.designed_for(self.beams, satellite)
-        readings = [edits.interpret(beam, home, settings.diameters_deg) for beam in self.beams]
+        if contoured := [beam for beam in self.beams if isinstance(beam, contours.ContouredBeam)]:
+            home, readings = contours.interpret(contoured, settings)
+        else:
+            home = edits.designed_for(self.beams, satellite)
+            readings = [edits.interpret(beam, home, settings.diameters_deg) for beam in self.beams]
         pairs = list(zip(self.beams, readings, strict=True))
         specs = tuple(_beam_spec(beam, reading, home, settings) for beam, reading in pairs)
         if quiet:
@@ -137,10 +141,16 @@ def read_layout(source: LayoutSource) -> GivenLayout:
     if isinstance(source, PlanData):
         return GivenLayout("the earlier plan", _beams_of(source), plan=source)
     folder = plan_folder(source)
-    table = read_table(folder / BEAMS_FILE if folder else source, preferred_layer=BEAMS.name)
+    if not folder and isinstance(source, str | os.PathLike) and as_path(source).is_dir():
+        table: Table = contours.read_folder(as_path(source))
+    else:
+        table = read_table(folder / BEAMS_FILE if folder else source, preferred_layer=BEAMS.name)
     if len(table) > MAX_BEAMS:
         raise InputError(f"{table.origin}: it has {len(table):,} beams; the most is {MAX_BEAMS:,}.")
-    beams = read_beams(table) if len(table) else []
+    if isinstance(table, DiagramTable):
+        beams = contours.beams_of(table)
+    else:
+        beams = read_beams(table) if len(table) else []
     if all(beam.number for beam in beams) and len({beam.number for beam in beams}) == len(beams):
         beams.sort(key=lambda beam: beam.number or 0)
     if moved := [f"{b.number} is now {n}" for n, b in enumerate(beams, 1) if (b.number or n) != n]:
@@ -163,7 +173,9 @@ def plan_folder(source: LayoutSource) -> Path | None:
     if path.name == SUMMARY_FILE and path.with_name(BEAMS_FILE).is_file():
         return path.parent
     if path.is_dir() and not (path / BEAMS_FILE).is_file():
-        raise InputError(f"{path} is not a plan folder: it has no {BEAMS_FILE}.")
+        if contours.gxt_files(path):
+            return None
+        raise InputError(f"{path} is not a plan folder: it has no {BEAMS_FILE}, nor any GXT file.")
     return path if path.is_dir() else None
 
 

@@ -115,7 +115,7 @@ def _had_payload(table: Table, declared: Mapping[str, Column], present: Set[str]
         return has_signature and table.member.get("payload") is not None
     if table.sources and table.sources[0].suffix.lower() in (".gpkg", ".kml", ".kmz"):
         with suppress(InputError), warnings.catch_warnings(action="ignore"):
-            if len(beams := read_table(table.sources[0], layer="beams")):
+            if len(beams := read_table(table.sources[0], Hints(layer="beams"))):
                 return "eirp_dbw" in beams.columns
     is_abbreviated = "delivered_mbps" not in table.columns  # as only geobeam does it
     return has_signature and (declared is STATION_COLUMNS or is_abbreviated)
