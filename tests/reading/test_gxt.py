@@ -81,6 +81,7 @@ SAME_BEAM = {
     "side lobes": head() + diagram([*parabolic(), (-20, ring(0.1, (2, 6))), (-20, ring(0.5))]),
     "a service area too": PLAIN + region(ring(1)),
     "comments, spaces, decimal commas": "; mine\n" + PLAIN.replace("=", " = ").replace(".", ","),
+    "quoted values": PLAIN.replace("-95.00\n", '"-95.00"\n'),
     "UTF-16": PLAIN.encode("utf-16"),
 }
 

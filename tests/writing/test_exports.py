@@ -30,6 +30,13 @@ LONG_NAMES = {
     "traf_mbps": "traffic_mbps",
     "load_pct": "load_percent",
     "elev_deg": "elevation_deg",
+    "polarizati": "polarization",
+    "gain_dbi": "peak_gain_dbi",
+    "deliv_mbps": "delivered_mbps",
+    "cn_db": "c_over_n_db",
+    "ci_db": "c_over_i_db",
+    "fade_sinr": "faded_sinr_db",
+    "fade_mbps": "faded_rate_mbps",
 }
 
 

@@ -230,10 +230,13 @@ def _wait_for_compiler(mission: Mission) -> None:
 
         wait_for_kernels(Control(), capacitated=mission.settings.beam_capacity_mbps is not None)
     if mission.settings.payload:
-        from geobeam.solvers import jit
-        from geobeam.solvers.delivery import annealing
+        from geobeam.geometry.downlink import downlink_of
+        from geobeam.solvers.delivery.run import DeliveryRun
 
-        jit.ready([annealing.warm_up], Control())
+        # The kernels are the same for every payload, and a clear sky is the quickest to set up.
+        downlink = downlink_of(Scene.of(mission.with_settings(payload={})))
+        assert downlink
+        DeliveryRun(downlink, Control(), seed=0, threads=1).kernels_ready()
 
 
 def _values(key: str, values: Axis | None) -> list[float | str | None]:

@@ -131,7 +131,7 @@ def _sections(text: str, origin: str) -> Iterator[_Section]:
             name = line[1:-1].strip()
             section = _Section(name, f"{origin}, line {number}, [{quote(name)[1:-1]}]")
             continue
-        key, equals, value = (part.strip() for part in line.partition("="))
+        key, equals, value = (part.strip().strip("\"'") for part in line.partition("="))
         if not equals:
             if not section_count:  # a title
                 continue
