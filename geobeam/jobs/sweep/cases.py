@@ -233,8 +233,7 @@ def _wait_for_compiler(mission: Mission) -> None:
         from geobeam.geometry.downlink import downlink_of
         from geobeam.solvers.delivery.run import DeliveryRun
 
-        # The kernels are the same for every payload, and a clear sky is the quickest to set up.
-        downlink = downlink_of(Scene.of(mission.with_settings(payload={})))
+        downlink = downlink_of(Scene.of(mission))  # this also loads the rain model, if it is needed
         assert downlink
         DeliveryRun(downlink, Control(), seed=0, threads=1).kernels_ready()
 
