@@ -111,7 +111,7 @@ def _read(
         if boresight is None or len(offered_deg) > 1:
             raise InputError(
                 f"{diagram.label}: it has no contour below its peak, so its width is unknown."
-                " Add one, or give `diameters_deg` a single width."
+                " Add a contour, or leave this beam out."
             )
         return Reading(boresight, None, ["it has no contour below its peak to give its width"])
     drops_db = _around(sorted(levels), edge_db)
