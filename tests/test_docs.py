@@ -135,5 +135,5 @@ def test_every_flag_is_documented(command, cli):
     flags = set(FLAG.findall(cli(command, "--help").out))
     pages = [ROOT / "docs" / name for name in FLAG_PAGES.get(command, ["mission.md"])]
     documented = {flag for page in pages for flag in FLAG.findall(page.read_text("utf-8"))}
-    assert "--output" in flags
+    assert "--help" in flags
     assert flags <= documented

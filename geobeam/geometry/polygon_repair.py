@@ -101,7 +101,7 @@ def _repair_polygon(polygon: Polygon) -> tuple[shapely.Geometry, str | None]:
     outline, *holes = map(_enclosed_ground, rings)
     fault = next(filter(None, map(_fault, rings if jumps else [polygon])), None)
     shape = outline.difference(shapely.union_all(holes))
-    if not fault and outline.area - shape.area < shapely.area(holes).sum() * (1 - 1e-6):
+    if holes and not fault and outline.area - shape.area < shapely.area(holes).sum() * (1 - 1e-6):
         fault = "a hole overlaps another, or its outline"
     return shape, fault
 

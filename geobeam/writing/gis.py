@@ -68,7 +68,7 @@ def _plain_path_to(folder: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as scratch:
         yield Path(scratch)
         for path in Path(scratch).iterdir():
-            shutil.move(path, folder / path.name)
+            shutil.copyfile(path, folder / path.name)  # a move would keep owner-only permissions
 
 
 def _write(layer: TypedLayer, path: Path, **options: Any) -> None:

@@ -12,6 +12,7 @@ from geobeam.arrays import Ints
 from geobeam.errors import GeobeamError, GeobeamWarning, InfeasibleError, InputError
 from geobeam.geometry.scene import Scene
 from geobeam.jobs import planning
+from geobeam.jobs.evaluation import checked_bound
 from geobeam.jobs.sweep.payloads import is_no_worse
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission, merge
@@ -211,7 +212,9 @@ def solve_case(mission: Mission, task: Task) -> TaskOutcome:
         if earlier.upper_bound_mbps < result.upper_bound_mbps:
             result = replace(
                 result,
-                upper_bound_mbps=max(earlier.upper_bound_mbps, plan.maximised_mbps),
+                upper_bound_mbps=checked_bound(
+                    plan.problem, earlier.upper_bound_mbps, plan.maximised_mbps
+                ),
                 record=replace(result.record, bound_from=earlier.record.bound_from),
             )
         result = replace(result, elapsed_s=result.elapsed_s + earlier.elapsed_s)

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 from geobeam.arrays import Ints
 from geobeam.errors import SolverError, warn
 from geobeam.geometry.scene import Scene
+from geobeam.jobs.evaluation import checked_bound
 from geobeam.jobs.sweep.cases import (
     AXES,
     CaseResult,
@@ -217,7 +218,7 @@ class Study:
             layout=source.layout,
             assignment=scene.for_all_stations(assignment),
             delivery=delivery,
-            upper_bound_mbps=max(own.upper_bound_mbps, traffic_mbps),
+            upper_bound_mbps=checked_bound(problem, own.upper_bound_mbps, traffic_mbps),
             record=replace(own.record, layout_from=COPIED_LAYOUT),
         )
         self._keep(case, result, layout_copied=True)

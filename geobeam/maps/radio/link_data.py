@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from geobeam.arrays import Floats
+from geobeam.geometry import contours
 from geobeam.geometry.downlink import g_over_t_db_k
 from geobeam.geometry.view import ORBIT_RADIUS_M, WGS84, limb_deg, wrap_longitude
 from geobeam.maps import captions
@@ -24,8 +25,6 @@ from geobeam.radio.downlink import BOLTZMANN_DBW_PER_K_HZ, free_space_loss_db
 from geobeam.radio.modcods import rate_steps
 from geobeam.radio.patterns import decibels, pattern_of
 from geobeam.radio.service import SHARE_ROUNDING
-
-CONTOUR_LEVELS_DB = (-2, -4, -6, -10, -20)
 
 _FINE_STEP_DEG = 2.0**-22  # a byte of these spans what a 32-bit longitude leaves out
 _SINR_STEPS_DB = (0.5, 1, 2, 3, 5, 10, 20, 50)
@@ -55,7 +54,7 @@ def link_data(plan: PlanData) -> dict[str, Any]:
             farthest_deg + rules.pointing_error_deg,
         ),
         "modcods": _modcods(payload),
-        "contourLevels": CONTOUR_LEVELS_DB,
+        "contourLevels": contours.LEVELS_DB,
         "sizes": _sizes(plan, payload),
         "colours": _colours(plan, payload),
         "beams": {
@@ -152,7 +151,7 @@ def _sizes(plan: PlanData, payload: Payload) -> list[dict[str, Any]]:
             "peakGain": float(pattern.peak_gain(diameter_deg)),
             "patternNote": f"{_pattern_name(payload)} pattern, {diameter_deg:g}° across",
             "contourRadii": [
-                pattern.contour_radius_deg(diameter_deg, -level) for level in CONTOUR_LEVELS_DB
+                pattern.contour_radius_deg(diameter_deg, -level) for level in contours.LEVELS_DB
             ],
         }
         for diameter_deg in np.unique(plan.layout.diameters_deg)

@@ -5,12 +5,21 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from geobeam.arrays import Floats, Ints, sums_by
 from geobeam.model.evaluator import clashing_pairs
 from geobeam.model.tolerances import SEARCH_TOLERANCE_DEG
 from geobeam.solvers.control import Control
-from geobeam.solvers.core.beams import NO_BEAM, NO_BEAMS, UNUSED, Beams, beam_table, in_use
+from geobeam.solvers.core.beams import (
+    NO_BEAM,
+    NO_BEAMS,
+    UNUSED,
+    Beams,
+    beam_table,
+    centres_of,
+    in_use,
+)
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.delivery.instance import Coloured, DeliveryInstance, tiny_downlink
 from geobeam.solvers.delivery.params import PARAMS
@@ -60,6 +69,7 @@ def anneal(
     # A layout that is only being coloured may break the reflector rule.
     fixed = instance.pin_count == len(order) and instance.rules.pinned.reflectors.all()
     data, radio = problem_data(instance, start.beams, NO_BEAMS), problem.radio(len(order))
+    station_odds = np.ones(len(instance))
     if window:  # the kernel takes the first beams for pins
         held = np.setdiff1d(order, np.r_[window.free, window.ring])
         order = np.r_[held, window.ring, window.free]
@@ -72,6 +82,12 @@ def anneal(
             start.take(order),
             radio._replace(allowed_colours=radio.allowed_colours[order]),
         )
+        station_odds = _odds_near(instance, start.beams[data.pin_count :], instance.points_deg)
+        if len(promising):
+            odds = _odds_near(instance, start.beams[data.pin_count :], centres_of(promising))
+            promising = promising[
+                annealer.rng.choice(len(odds), _JUMP_TARGETS, p=odds / odds.sum())
+            ]
     radios = Radios(radio, _link_state(problem, radio, start))
     search_deg = max(instance.interaction_deg, radio.search_radius + instance.reach_deg[-1])
     state, links = first_state(instance, data, start.beams, search_deg), radios.state.links
@@ -86,7 +102,7 @@ def anneal(
     for step in annealer.steps(instance, schedule):
         if PARAMS.recomputing_work_share * since_recomputing >= recomputing_work:
             totals, since_recomputing = totals._replace(value=recompute()), 0.0
-            targets = _jump_targets(instance, radios, annealer.rng)
+            targets = _jump_targets(instance, radios, station_odds, annealer.rng)
             data = data._replace(promising=np.concatenate([targets, promising]))
         # Shifts whose effect is far below the temperature would only waste time.
         least_shift = PARAMS.least_shift_per_temperature * step.temperature / unit
@@ -145,12 +161,22 @@ def _link_state(problem: DeliveryInstance, radio: Radio, start: Coloured) -> Lin
     )
 
 
-def _jump_targets(instance: Instance, radios: Radios, rng: np.random.Generator) -> Beams:
+def _odds_near(instance: Instance, free: Beams, points_deg: Floats) -> Floats:
+    """(points,): the odds of a jump to each. A few go far, so that a beam can change region."""
+    tree = cKDTree(centres_of(free[in_use(free)]))
+    radius_deg = PARAMS.near_jump_diameters * instance.rules.diameters_deg[-1]
+    near = np.isfinite(tree.query(points_deg, distance_upper_bound=radius_deg)[0])
+    return near + PARAMS.far_jump_odds * max(near.mean(), 1 / len(near))
+
+
+def _jump_targets(
+    instance: Instance, radios: Radios, station_odds: Floats, rng: np.random.Generator
+) -> Beams:
     """Beams near the stations that get no time, or get it last, drawn by their weight."""
     radio, links = radios.radio, radios.state.links
     prices = radios.state.loads["price"][links["beam"]]
     waiting = (links["beam"] == NO_BEAM) | (radio.rates[links["step"]] <= prices)
-    odds: Floats = waiting * np.minimum(instance.weight, radio.rates[-1])
+    odds: Floats = station_odds * waiting * np.minimum(instance.weight, radio.rates[-1])
     if not odds.any():
         return NO_BEAMS
     rows = rng.choice(len(odds), _JUMP_TARGETS, p=odds / odds.sum())

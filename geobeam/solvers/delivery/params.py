@@ -60,7 +60,7 @@ class DeliveryParams:
     close_lattice_share: float = 0.95
     """A lattice that promises this share of the best layout gets its best colours."""
 
-    restart_temperature: float = 0.06
+    restart_temperature: float = 0.08
     restart_work_per_beam: float = 5e7
     most_restarts: int = 6
     rough_work_share: float = 0.7
@@ -73,7 +73,7 @@ class DeliveryParams:
     """The shortest shift of a beam, in reaches per beam value of temperature."""
     least_shifts: tuple[float, float] = (0.003, 0.1)
     """That is kept within this range."""
-    first_penalty: float = 6
+    first_penalty: float = 3
     """A multiple of the first temperature."""
     last_penalty: float = 10
 
@@ -84,9 +84,15 @@ class DeliveryParams:
     """This many times as many beams, the free ones included, may change reflector and colour."""
     work_per_beam: tuple[float, ...] = (2e6, 5e6, 1e7)
     first_temperatures: tuple[float, ...] = (0.003, 0.01, 0.025, 0.05)
+    least_work_per_overhead: float = 1.5
+    focus_power: float = 2
+    """A beam's odds of being a neighbourhood's centre are its value to this power."""
     unserved_focus_share: float = 0.2
     weak_beams_share: float = 0.4
     weak_beams: int = 2
+    near_jump_diameters: float = 1.2
+    """Most jumps in a neighbourhood end within this many widest diameters of a free beam."""
+    far_jump_odds: float = 0.3
     crossover_share: float = 0.25
     crossover_temperatures: tuple[float, ...] = (0.003, 0.01)
 

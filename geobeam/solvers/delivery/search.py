@@ -57,7 +57,10 @@ class Search:
         while work > overhead and not self.annealer.control.should_stop:
             # Where setting up is dear, neighbourhoods are larger to make up for it.
             per_beam = rng.choice(params.work_per_beam)
-            count = max(rng.choice(params.beam_counts), round(4 * overhead / per_beam))
+            count = max(
+                rng.choice(params.beam_counts),
+                round(PARAMS.least_work_per_overhead * overhead / per_beam),
+            )
             place_deg, trial = self._place(best), best
             temperature = rng.choice(params.first_temperatures)
             if elite and rng.random() < params.crossover_share:
@@ -79,7 +82,14 @@ class Search:
         rng, unserved = self.annealer.rng, np.flatnonzero(layout.beam_rows == NO_BEAM)
         centres_deg = centres_of(layout.beams[in_use(layout.beams)])
         if len(centres_deg) and not (len(unserved) and rng.random() < PARAMS.unserved_focus_share):
-            return centres_deg[rng.integers(len(centres_deg))]
+            # A busy beam has more to gain: its neighbours and it share the traffic around them.
+            top_mbps = self.fine.downlink.steps.rates_mbps[-1]
+            odds = (
+                1e-9
+                + (layout.beam_values[in_use(layout.beams)] / top_mbps).clip(0, 1)
+                ** PARAMS.focus_power
+            )
+            return centres_deg[rng.choice(len(odds), p=odds / odds.sum())]
         return self.fine.instance.points_deg[rng.choice(unserved)]
 
     def _window(self, trial: Coloured, best: Coloured, place_deg: Floats, count: int) -> Window:

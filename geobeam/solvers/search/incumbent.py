@@ -10,13 +10,11 @@ from geobeam.model.tolerances import (
     MIN_IMPROVEMENT,
     OPTIMAL_GAP,
     SAFE_SHARE,
-    STEP_ROUNDING,
-    SUM_ROUNDING,
 )
 from geobeam.solvers.core.beams import NO_BEAM, NO_BEAMS, Beams, in_use
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
-from geobeam.solvers.core.rounding import granularity, round_down
+from geobeam.solvers.core.rounding import granularity
 from geobeam.solvers.search.candidate import Candidate
 from geobeam.solvers.search.working_copy import Move, WorkingCopy
 
@@ -64,7 +62,6 @@ class Incumbent:
         self._bonus = instance.total_bonus
         self._goal = None if goal is None else goal + self._bonus
         self._granularity = granularity(instance.base_weight)
-        self._lightest = instance.base_weight[instance.base_weight > 0].min(initial=np.inf)
 
     def update(self, result: StepResult) -> None:
         candidates = list(result.candidates)
@@ -78,21 +75,11 @@ class Incumbent:
                 self.best = candidate
         if result.lattices is not None:
             self.lattices = result.lattices
-        self.bound = min(self.bound, self._tighten(result.bound))
+        self.bound = min(self.bound, self.instance.bound_without_bonus(result.bound) + self._bonus)
         if result.promising is not None:
             self.promising = result.promising
         if result.elite is not None:
             self.elite = (result.elite, *self.elite)[: self._elite_size]
-
-    def _tighten(self, bound: float) -> float:
-        """Round a bound down to a value that a layout can have."""
-        # Subtracting the large bonus loses digits, so slightly less is subtracted.
-        base = round_down(bound - self._bonus * (1 - SUM_ROUNDING), self._granularity)
-        # A layout that cannot serve even the lightest station serves nothing. A negative bound
-        # is kept: it proves that the required stations cannot all be served.
-        if base < self._lightest * (1 - STEP_ROUNDING):
-            base = min(base, 0.0)
-        return base + self._bonus
 
     @property
     def base_value(self) -> float:
