@@ -3,7 +3,7 @@
 1. A short run for coverage gives a first layout and a first bound.
    If its links lose little, coverage is what matters, and it gets its whole run.
 2. One worker anneals whole layouts. The other draws lattices and proves the bound.
-3. Both anneal neighbourhoods of the best layout.
+3. Both anneal whole layouts again, guided by the bound, and then neighbourhoods of the best one.
 4. That layout is refined with all interference in view, and the paper's model finishes it.
 """
 
@@ -109,42 +109,42 @@ def improve(run: DeliveryRun, effort: float) -> None:
     if not len(run.fine.instance) or not len(first.beams):
         return
     searching = _before_finishing(run)
-    workers = run.workers(searching)
+    workers, elite = run.workers(searching), list[Coloured]()
     budget = (1 if searching.timed else effort) * run.budget()
 
-    with run.log.timing(RESTART):
-        began_s, work = time.monotonic(), PARAMS.first_restart_share * budget
-        elite = [
-            *run.side_by_side(
-                *(
-                    partial(worker.restart, first, work, PARAMS.restart_temperature)
-                    for worker in workers
-                ),
-                searching,
-            )
-        ]
-        run.work_per_s = work / max(time.monotonic() - began_s, 1e-3)
-        run.offer(RESTART, run.serve(run.fine, best_of(*elite)))
-    if searching.timed:
-        budget = run.work_per_s * searching.remaining_s
-    if not run.optimal:
-        restarts = partial(
-            _restarts, run, workers[0], best_of(first, *elite), PARAMS.restart_share * budget
-        )
-        proof = partial(_lattice_and_proof, run, workers[1], budget)
-        found, lattice = run.side_by_side(restarts, proof, searching)
-        elite += found
-        workers[0].promising = workers[1].promising
+    def restart_both(work: float) -> None:
+        first_job, second_job = (partial(_restarts, run, worker, first, work) for worker in workers)
+        found, more = run.side_by_side(first_job, second_job, searching)
+        keep(found + more)
+
+    def keep(found: list[Coloured]) -> None:
+        elite.extend(found)
         with run.log.timing(RESTART):
             run.offer(RESTART, run.serve(run.fine, best_of(*found)))
+
+    restart_both(PARAMS.first_restart_share * budget)
+    if searching.timed:  # by now, the speed of this machine is known
+        budget = run.work_per_s * searching.remaining_s
+    if not run.optimal:
+        restarts = partial(_restarts, run, workers[0], first, PARAMS.restart_share * budget)
+        found, lattice = run.side_by_side(
+            restarts, partial(_lattice_and_proof, run, workers[1], budget), searching
+        )
+        keep(found)
+        workers[0].promising = workers[1].promising
         if run.fine.delivered_mbps(lattice) >= PARAMS.close_lattice_share * run.delivered_mbps:
             with run.log.timing(LATTICE):
                 offer_lattice(run, lattice)
+    if not (run.optimal or searching.should_stop):
+        share = PARAMS.guided_restart_share / (
+            PARAMS.guided_restart_share + PARAMS.neighbourhood_share
+        )
+        timed_work = share * run.work_per_s * searching.remaining_s
+        restart_both(timed_work if searching.timed else PARAMS.guided_restart_share * budget)
 
     best = best_of(run.adopt(run.best), *elite)
     work = np.inf if searching.timed else PARAMS.neighbourhood_share * budget
-    best = run.search_neighbourhoods(workers, best, elite, work)
-    finish(run, best, budget)
+    finish(run, run.search_neighbourhoods(workers, best, elite, work), budget)
 
 
 def finish(run: DeliveryRun, found: Coloured, budget: float) -> None:
@@ -192,10 +192,14 @@ def _restarts(run: DeliveryRun, worker: Search, start: Coloured, work: float) ->
     count = int(
         np.clip(work // (PARAMS.restart_work_per_beam * len(start.beams)), 1, PARAMS.most_restarts)
     )
+    began_s = time.monotonic()
     with run.log.timing(RESTART):
-        return [
+        found = [
             worker.restart(start, work / count, PARAMS.restart_temperature) for _ in range(count)
         ]
+    if not worker.annealer.control.should_stop:
+        run.work_per_s = work / max(time.monotonic() - began_s, 1e-3)
+    return found
 
 
 def _lattice_and_proof(run: DeliveryRun, worker: Search, budget: float) -> Coloured:

@@ -23,8 +23,8 @@ class Detail:
 
 @dataclass(frozen=True)
 class DeliveryParams:
-    rough: Detail = Detail(cells_per_diameter=6, near_db=15, max_kept_share=1)
-    fine: Detail = Detail(cells_per_diameter=16, near_db=21)
+    rough: Detail = Detail(cells_per_diameter=3, near_db=29, max_kept_share=1)
+    fine: Detail = Detail(cells_per_diameter=16, near_db=29)
     exact: Detail = Detail(cells_per_diameter=200, near_db=33)
     max_merged_share: float = 0.04
     """A merged station has at most this share of the top rate, or of the capacity."""
@@ -33,7 +33,7 @@ class DeliveryParams:
     recomputing_work_share: float = 0.1
     """The most of annealing's work that goes into bringing the far interference up to date."""
 
-    effort: float = 0.65
+    effort: float = 0.5
     """A worker's budget, as a share of that for coverage."""
     most_work_per_beam: float = 3e8
     most_work_per_link: float = 4e6
@@ -47,12 +47,14 @@ class DeliveryParams:
     effort_after_coverage: float = 0.5
 
     # Shares of a worker's budget.
-    first_restart_share: float = 0.06
-    restart_share: float = 0.45
-    bound_share: float = 0.35
-    """The other worker spends this on the bound meanwhile, after drawing lattices."""
-    neighbourhood_share: float = 0.4
-    refining_share: float = 0.04
+    first_restart_share: float = 0.03
+    restart_share: float = 0.28
+    bound_share: float = 0.38
+    """The other worker spends this on the bound meanwhile. Its work is quicker than annealing's."""
+    guided_restart_share: float = 0.38
+    """Both then restart, with jumps to the beams that the bound's linear program uses."""
+    neighbourhood_share: float = 0.25
+    refining_share: float = 0.03
     model_share: float = 0.03
 
     lattice_effort: float = 0.5
@@ -60,14 +62,14 @@ class DeliveryParams:
     close_lattice_share: float = 0.95
     """A lattice that promises this share of the best layout gets its best colours."""
 
-    restart_temperature: float = 0.08
-    restart_work_per_beam: float = 5e7
+    restart_temperature: float = 0.06
+    restart_work_per_beam: float = 1e8
     most_restarts: int = 6
-    rough_work_share: float = 0.7
-    rough_last_temperature: float = 0.002
-    fine_first_temperature: float = 0.003
+    rough_work_share: float = 0.55
+    rough_last_temperature: float = 0.007
+    fine_first_temperature: float = 0.008
     last_temperature: float = 1.5e-4
-    refining_heat: float = 0.15
+    refining_heat: float = 0.08
     """The last refinement begins at this multiple of `fine_first_temperature`."""
     least_shift_per_temperature: float = 3
     """The shortest shift of a beam, in reaches per beam value of temperature."""
@@ -79,13 +81,13 @@ class DeliveryParams:
 
     round_work: float = 1.2e8
     """What each worker spends on neighbourhoods before their results are combined."""
-    beam_counts: tuple[int, ...] = (3, 5, 8, 12)
+    beam_counts: tuple[int, ...] = (4, 6, 9, 12)
     ring_factor: int = 3
     """This many times as many beams, the free ones included, may change reflector and colour."""
-    work_per_beam: tuple[float, ...] = (2e6, 5e6, 1e7)
-    first_temperatures: tuple[float, ...] = (0.003, 0.01, 0.025, 0.05)
+    work_per_beam: tuple[float, ...] = (3e6, 6e6)
+    first_temperatures: tuple[float, ...] = (0.003, 0.003, 0.01, 0.05, 0.08)
     least_work_per_overhead: float = 1.5
-    focus_power: float = 2
+    focus_power: float = 1
     """A beam's odds of being a neighbourhood's centre are its value to this power."""
     unserved_focus_share: float = 0.2
     weak_beams_share: float = 0.4
@@ -93,7 +95,7 @@ class DeliveryParams:
     near_jump_diameters: float = 1.2
     """Most jumps in a neighbourhood end within this many widest diameters of a free beam."""
     far_jump_odds: float = 0.3
-    crossover_share: float = 0.25
+    crossover_share: float = 0.15
     crossover_temperatures: tuple[float, ...] = (0.003, 0.01)
 
     model_move_share: float = 0.05
