@@ -3,39 +3,31 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from geobeam.arrays import Ints
 from geobeam.errors import InputError, SolverError, warn
-from geobeam.geometry.scene import Scene, aim_beams
+from geobeam.geometry.scene import Scene
 from geobeam.jobs import checks, evaluation, radio_checks
+from geobeam.jobs.methods import Method
 from geobeam.jobs.model_file import ModelFile
+from geobeam.jobs.solving import solve_for_coverage, solve_with_payload
 from geobeam.model.evaluator import busy_beams, score_layout
-from geobeam.model.layout import Layout, renumbered
+from geobeam.model.layout import renumbered
 from geobeam.model.mission import Mission
 from geobeam.model.problem import Problem
 from geobeam.model.steps import StepRecord
 from geobeam.paths import as_path
 from geobeam.plan_format.objective import DELIVERED
-from geobeam.reading.layouts.layout import GivenLayout, LayoutSource, read_layout
+from geobeam.reading.layouts.layout import LayoutSource, read_layout
 from geobeam.results.plan import Plan
 from geobeam.solvers.control import Control, Progress
 from geobeam.solvers.solution import NoLayoutError, Solution
 
 if TYPE_CHECKING:
-    from pyomo.core import ConcreteModel
-
     from geobeam.radio.service import Service
 
 logger = logging.getLogger(__name__)
-
-MAX_DIRECTIONS = 10_000
-MAX_THREADS = 1_024
 
 
 def plan(
@@ -80,7 +72,7 @@ def plan(
     """
     checks.check_mission(mission)
     checks.check_effort(time_limit_s, seed)
-    how = _Method(method, seed, threads, directions, solver, aids)
+    how = Method(method, seed, threads, directions, solver, aids)
     maximised = radio_checks.choose_objective(mission, objective, method)
     model_file = None if model_path is None else ModelFile(as_path(model_path))
     if method == "lattice" and start is not None:
@@ -100,125 +92,17 @@ def plan(
     with control.halting_on_interrupt(), _explaining_failure(scene, control):
         service = None
         if scene.mission.settings.payload:
-            solution, service = _solve_with_payload(
+            solution, service = solve_with_payload(
                 scene, control, how, given, model_file, maximised
             )
         else:
-            solution = _solve(scene, problem, control, how, given, model_file)
+            solution = solve_for_coverage(scene, problem, control, how, given, model_file)
     if control.halted:
         warn("interrupted: this is the best layout so far")
     _log_steps(solution.record)
     if model_file and not model_file.written:
         warn(f"{model_file.path} was not written: the run ended before the model was built")
     return _checked_plan(scene, problem, solution, service, maximised, control, how)
-
-
-@dataclass(frozen=True)
-class _Method:
-    """Which solver to run, and how."""
-
-    name: str
-    seed: int
-    threads: int
-    directions: int
-    solver: str
-    aids: bool
-
-    def __post_init__(self) -> None:
-        if self.name not in ("auto", "lattice", "milp"):
-            raise InputError(f"`method` is {self.name!r}: choose auto, lattice or milp")
-        checks.check_whole(self.threads, "`threads`", 1, MAX_THREADS)
-        checks.check_whole(self.directions, "`directions`", 3, MAX_DIRECTIONS)
-        if self.name == "milp":
-            return
-        if self.solver != "highs":
-            raise InputError(
-                f"`solver='{self.solver}'` needs `method='milp'`: the default method runs on HiGHS"
-            )
-        if self.directions != 12 or not self.aids:
-            warn("`directions` and `aids=False` have no effect without `method='milp'`")
-
-    def run(
-        self,
-        problem: Problem,
-        control: Control,
-        target_mbps: float | None,
-        start: Solution | None,
-        model_file: ModelFile | None,
-    ) -> Solution:
-        """Methods are imported here, since numba and Pyomo are slow to load."""
-        layout, assignment = (start.layout, start.assignment) if start else (None, None)
-        if self.name == "milp":
-            from geobeam.solvers.milp import method as milp
-            from geobeam.solvers.milp import on_areas
-
-            return (on_areas.solve if problem.areas else milp.solve)(
-                problem,
-                control,
-                seed=int(self.seed),
-                directions=self.directions,
-                solver=self.solver,
-                aids=self.aids,
-                on_model=model_file.write if model_file else None,
-                start=layout,
-                start_assignment=assignment,
-                target_mbps=target_mbps,
-            )
-        if problem.areas:
-            from geobeam.solvers.areas import method as areas
-
-            found = areas.solve(
-                problem,
-                control,
-                seed=int(self.seed),
-                start=layout,
-                start_assignment=assignment,
-                target_mbps=target_mbps,
-                lattice_only=self.name == "lattice",
-                threads=self.threads,
-            )
-        else:
-            found = self._run_on_stations(problem, control, target_mbps, layout, assignment)
-        if model_file:
-            model_file.write(_finishing_model(problem, found))
-        return found
-
-    def _run_on_stations(
-        self,
-        problem: Problem,
-        control: Control,
-        target_mbps: float | None,
-        start: Layout | None,
-        assignment: Ints | None,
-    ) -> Solution:
-        from geobeam.solvers.auto import fewest_beams
-        from geobeam.solvers.auto import method as auto
-
-        seed, threads = int(self.seed), self.threads
-        if self.name == "lattice":
-            from geobeam.solvers.auto.lattice_method import solve as draw_lattice
-
-            return draw_lattice(problem, control, seed=seed, target_mbps=target_mbps)
-        if target_mbps is None:
-            return auto.solve(
-                problem,
-                control,
-                seed=seed,
-                start=start,
-                start_assignment=assignment,
-                threads=threads,
-            )
-        return fewest_beams.fewest_beams(
-            problem, target_mbps, control, seed=seed, start=start, threads=threads
-        )
-
-
-def _finishing_model(problem: Problem, found: Solution) -> "ConcreteModel":
-    if problem.areas:
-        from geobeam.solvers.areas.finish import whole_model
-    else:
-        from geobeam.solvers.auto.polish import whole_model  # type: ignore[assignment]
-    return whole_model(problem, found.layout, found.assignment)
 
 
 @contextmanager
@@ -231,92 +115,6 @@ def _explaining_failure(scene: Scene, control: Control) -> Iterator[None]:
         raise checks.explain(failure, scene) from None
 
 
-def _solve(
-    scene: Scene,
-    problem: Problem,
-    control: Control,
-    how: _Method,
-    given: GivenLayout | None,
-    model_file: ModelFile | None,
-) -> Solution:
-    """Run the method. Whichever it is, a start that obeys the rules is never worsened."""
-    target_mbps = checks.target_mbps(scene)
-    start, usable = _start(scene, problem, control, given) if given else (None, False)
-    found = how.run(problem, control, target_mbps, start, model_file)
-
-    def merit(solution: Solution) -> tuple[float, float]:
-        covered_mbps = score_layout(problem, solution.layout, solution.assignment).covered_mbps
-        if target_mbps is None:
-            return 0, covered_mbps
-        return (-len(solution.layout) if covered_mbps >= target_mbps else -np.inf), covered_mbps
-
-    if start and usable and merit(start) > merit(found):
-        record = found.record.ending_with("start kept", gain_mbps=merit(start)[1] - merit(found)[1])
-        return replace(found, layout=start.layout, assignment=start.assignment, record=record)
-    return found
-
-
-def _solve_with_payload(
-    scene: Scene,
-    control: Control,
-    how: _Method,
-    given: GivenLayout | None,
-    model_file: ModelFile | None,
-    maximised: str,
-) -> tuple[Solution, "Service"]:
-    from geobeam.jobs import radio
-
-    downlink = radio.checked_downlink(scene, planning=True)
-    problem, seed = downlink.problem, int(how.seed)
-    if maximised == DELIVERED:
-        from geobeam.solvers.delivery import method as delivery
-
-        start = _start(scene, problem, control, given, keep_assignment=True)[0] if given else None
-        target_mbps, lattice_only = checks.target_mbps(scene), how.name == "lattice"
-        solve = delivery.solve
-        if target_mbps is not None:
-            from geobeam.solvers.delivery.fewest_beams import fewest_beams
-
-            solve = partial(fewest_beams, target_mbps=target_mbps)
-        found, service = solve(
-            downlink,
-            control,
-            seed=seed,
-            threads=how.threads,
-            start=start,
-            lattice_only=lattice_only,
-        )
-        if model_file:
-            model_file.write(_finishing_model(problem, found))
-        return found, service
-    found = _solve(
-        scene, problem, radio.before_colouring(downlink, control), how, given, model_file
-    )
-    stated = given and aim_beams(
-        scene.satellite, given.beams_for(scene.mission.settings, quiet=True)
-    )
-    return radio.serve_covering_layout(scene, downlink, found, control, seed=seed, start=stated)
-
-
-def _start(
-    scene: Scene,
-    problem: Problem,
-    control: Control,
-    given: GivenLayout,
-    *,
-    keep_assignment: bool = False,
-) -> tuple[Solution, bool]:
-    """The layout to improve on, and whether it obeys the rules. See `score_given`."""
-    layout, score = evaluation.score_given(scene, problem, given, control, keep_assignment)
-    if score.violations:
-        warn(
-            f"{given.origin} breaks the mission's rules, so only part of it may be kept, and"
-            f" the plan may cover less: {checks.some_of(score.violations)}"
-        )
-    layout, assignment = evaluation.with_pins_first(problem, layout, score.assignment)
-    return Solution(layout, assignment, np.inf), not score.violations
-
-
 def _checked_plan(
     scene: Scene,
     problem: Problem,
@@ -324,7 +122,7 @@ def _checked_plan(
     service: "Service | None",
     maximised: str,
     control: Control,
-    how: _Method,
+    how: Method,
 ) -> Plan:
     """The plan of a solution that the evaluator accepts, less the beams that serve nothing."""
     layout, names = solution.layout, scene.visible_names()

@@ -1,0 +1,128 @@
+"""The methods that `plan` offers, with their options, and the solver that each one runs."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from geobeam.arrays import Ints
+from geobeam.errors import InputError, warn
+from geobeam.jobs import checks
+from geobeam.jobs.model_file import ModelFile
+from geobeam.model.layout import Layout
+from geobeam.model.problem import Problem
+from geobeam.solvers.control import Control
+from geobeam.solvers.solution import Solution
+
+if TYPE_CHECKING:
+    from pyomo.core import ConcreteModel
+
+
+MAX_DIRECTIONS = 10_000
+MAX_THREADS = 1_024
+
+
+@dataclass(frozen=True)
+class Method:
+    """Which solver to run, and how."""
+
+    name: str
+    seed: int
+    threads: int
+    directions: int
+    solver: str
+    aids: bool
+
+    def __post_init__(self) -> None:
+        if self.name not in ("auto", "lattice", "milp"):
+            raise InputError(f"`method` is {self.name!r}: choose auto, lattice or milp")
+        checks.check_whole(self.threads, "`threads`", 1, MAX_THREADS)
+        checks.check_whole(self.directions, "`directions`", 3, MAX_DIRECTIONS)
+        if self.name == "milp":
+            return
+        if self.solver != "highs":
+            raise InputError(
+                f"`solver='{self.solver}'` needs `method='milp'`: the default method runs on HiGHS"
+            )
+        if self.directions != 12 or not self.aids:
+            warn("`directions` and `aids=False` have no effect without `method='milp'`")
+
+    def run(
+        self,
+        problem: Problem,
+        control: Control,
+        target_mbps: float | None,
+        start: Solution | None,
+        model_file: ModelFile | None,
+    ) -> Solution:
+        """Methods are imported here, since numba and Pyomo are slow to load."""
+        layout, assignment = (start.layout, start.assignment) if start else (None, None)
+        if self.name == "milp":
+            from geobeam.solvers.milp import method as milp
+            from geobeam.solvers.milp import on_areas
+
+            return (on_areas.solve if problem.areas else milp.solve)(
+                problem,
+                control,
+                seed=int(self.seed),
+                directions=self.directions,
+                solver=self.solver,
+                aids=self.aids,
+                on_model=model_file.write if model_file else None,
+                start=layout,
+                start_assignment=assignment,
+                target_mbps=target_mbps,
+            )
+        if problem.areas:
+            from geobeam.solvers.areas import method as areas
+
+            found = areas.solve(
+                problem,
+                control,
+                seed=int(self.seed),
+                start=layout,
+                start_assignment=assignment,
+                target_mbps=target_mbps,
+                lattice_only=self.name == "lattice",
+                threads=self.threads,
+            )
+        else:
+            found = self._run_on_stations(problem, control, target_mbps, layout, assignment)
+        if model_file:
+            model_file.write(finishing_model(problem, found))
+        return found
+
+    def _run_on_stations(
+        self,
+        problem: Problem,
+        control: Control,
+        target_mbps: float | None,
+        start: Layout | None,
+        assignment: Ints | None,
+    ) -> Solution:
+        from geobeam.solvers.auto import fewest_beams
+        from geobeam.solvers.auto import method as auto
+
+        seed, threads = int(self.seed), self.threads
+        if self.name == "lattice":
+            from geobeam.solvers.auto.lattice_method import solve as draw_lattice
+
+            return draw_lattice(problem, control, seed=seed, target_mbps=target_mbps)
+        if target_mbps is None:
+            return auto.solve(
+                problem,
+                control,
+                seed=seed,
+                start=start,
+                start_assignment=assignment,
+                threads=threads,
+            )
+        return fewest_beams.fewest_beams(
+            problem, target_mbps, control, seed=seed, start=start, threads=threads
+        )
+
+
+def finishing_model(problem: Problem, found: Solution) -> "ConcreteModel":
+    if problem.areas:
+        from geobeam.solvers.areas.finish import whole_model
+    else:
+        from geobeam.solvers.auto.polish import whole_model  # type: ignore[assignment]
+    return whole_model(problem, found.layout, found.assignment)
