@@ -124,5 +124,5 @@ def finishing_model(problem: Problem, found: Solution) -> "ConcreteModel":
     if problem.areas:
         from geobeam.solvers.areas.finish import whole_model
     else:
-        from geobeam.solvers.auto.polish import whole_model  # type: ignore[assignment]
+        from geobeam.solvers.auto.polish import whole_model
     return whole_model(problem, found.layout, found.assignment)

@@ -71,6 +71,29 @@ def check_links(scene: Scene, downlink: "Downlink", *, strict: bool) -> None:
             " or stop requiring them.",
             proven=True,
         )
+    _check_area_links(downlink, strict=strict)
+
+
+def _check_area_links(downlink: "Downlink", *, strict: bool) -> None:
+    """The same for areas, each at its best place: the nearest to nadir, under a clear sky."""
+    if not (areas := downlink.problem.areas):
+        return
+    import shapely
+
+    lines = shapely.shortest_line(areas.outlines, shapely.Point(0, 0))
+    nearest_deg = shapely.get_coordinates(lines)[::2]
+    best = downlink.best_area_terminals(nearest_deg, areas.traffic_mbps, 0)
+    dark = (downlink.best_rates_mbps(best) == 0) & (areas.traffic_mbps > 0)
+    refused = dark & areas.required & strict
+    if dark.any():
+        names = (areas.names[i] for i in np.flatnonzero(refused if refused.any() else dark))
+        fault = (
+            f"have no MODCOD, even at the centre of the narrowest beam: {first_few(names)}."
+            " Raise the payload's beam_power_w or terminal_g_over_t_db_k."
+        )
+        if refused.any():
+            raise checks.infeasible(f"required areas {fault}", proven=True)
+        warn(f"{dark.sum():,} of {len(areas):,} areas {fault}")
 
 
 def short_required(scene: Scene, service: "Service") -> Iterator[str]:

@@ -83,9 +83,9 @@ def solve_with_payload(
     found = solve_for_coverage(
         scene, problem, radio.before_colouring(downlink, control), how, given, model_file
     )
-    stated = given and aim_beams(
-        scene.satellite, given.beams_for(scene.mission.settings, quiet=True)
-    )
+    stated = None
+    if given:
+        stated = aim_beams(scene.satellite, given.beams_for(scene.mission.settings, quiet=True))
     return radio.serve_covering_layout(scene, downlink, found, control, seed=seed, start=stated)
 
 

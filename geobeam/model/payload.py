@@ -3,6 +3,7 @@
 import json
 import os
 import tomllib
+from collections import Counter
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Self, TypeAlias
@@ -171,20 +172,31 @@ def read_payload_keys(file: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path} is too large for a payload: keep it under 1 MiB.")
     is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
     text = content.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
+    if not text.strip():
+        raise InputError(f"{path} is empty: write the keys that differ from the defaults.")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        keys = json.loads(text) if is_json else tomllib.loads(text)
+        keys = json.loads(text, object_pairs_hook=_unrepeated) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         kind = "JSON" if is_json else "TOML"
         example = '"bands": 4' if is_json else 'bands = 4 or pattern = "tapered"'
         raise InputError(
             f"{path} is not valid {kind}: {error}. Write each key like {example}."
         ) from None
-    for wrapper in ("mission", "payload"):
-        if isinstance(keys, dict) and isinstance(keys.get(wrapper), dict):
-            if wrapper == "payload" and len(keys) > 1 and keys.keys() & Payload.model_fields:
-                break  # keys beside the table would be lost
-            keys = keys[wrapper]
+    if isinstance(keys, dict) and isinstance(keys.get("mission"), dict):
+        keys = keys["mission"].get("payload")
+    elif isinstance(keys, dict) and not keys.keys() & Payload.model_fields:  # or they would be lost
+        keys = keys.get("payload", keys)
+    if isinstance(keys, str):
+        keys = PRESETS.get(keys.strip().lower())
     if not isinstance(keys, dict):
         raise InputError(f'{path} holds no payload: write an object like {{"bands": 4}}.')
     return keys
+
+
+def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A JSON object. Python's own reader would silently keep the last of a repeated key."""
+    for key, count in Counter(key for key, _ in pairs).most_common(1):
+        if count > 1:
+            raise ValueError(f"{key!r} is given twice")
+    return dict(pairs)

@@ -50,7 +50,8 @@ def sample_faces(problem: Problem, layout: Layout, faces: Faces) -> AreaSamples:
     weights = np.fmin(areas.surface.km2_per_deg2(points_deg), _MOST_KM2_PER_DEG2)
     weights[len(inland) :] *= _COAST_WEIGHT
     rows = _face_rows(replace(problem, points_deg=points_deg), layout, faces, owners)
-    points_deg, rows, weights = (values[rows >= 0] for values in (points_deg, rows, weights))
+    covered = rows >= 0
+    points_deg, rows, weights = points_deg[covered], rows[covered], weights[covered]
     return AreaSamples(points_deg, rows, weights / sums_by(rows, weights)[rows])
 
 

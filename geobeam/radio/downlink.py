@@ -90,10 +90,11 @@ class Downlink:
     def steps(self) -> RateSteps:
         return rate_steps(self.payload)
 
-    def best_rates_mbps(self) -> Floats:
-        """(stations,): no beam gives any of them more, even without interference."""
+    def best_rates_mbps(self, terminals: Terminals | None = None) -> Floats:
+        """Per terminal, by default the stations: no beam gives more, even without interference."""
         peak_gain = self.pattern.peak_gain(np.array(self.problem.diameters_deg)).max()
-        eirp_w, stations = self.payload.beam_power_w * peak_gain, self.stations
+        eirp_w = self.payload.beam_power_w * peak_gain
+        stations = self.stations if terminals is None else terminals
         works = self.steps.step_at(decibels(eirp_w / stations.faded_noise_w)) > 0
         return self.steps.rate_mbps(decibels(eirp_w / stations.noise_w)) * works
 
@@ -134,4 +135,5 @@ def noise_w(payload: Payload, range_km: ArrayLike, g_over_t_db_k: ArrayLike) -> 
     """The EIRP at which a terminal's C/N would be 0 dB."""
     path_db = free_space_loss_db(payload.frequency_ghz, range_km) + payload.losses_db
     bandwidth_db_hz = decibels(1e6 * payload.symbol_rate_mbaud)
-    return from_decibels(path_db - g_over_t_db_k + BOLTZMANN_DBW_PER_K_HZ + bandwidth_db_hz)
+    figure_db_k = np.asarray(g_over_t_db_k)
+    return from_decibels(path_db - figure_db_k + BOLTZMANN_DBW_PER_K_HZ + bandwidth_db_hz)

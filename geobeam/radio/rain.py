@@ -1,12 +1,15 @@
 """The fade that a link must survive for an availability, by ITU-R P.618, on the `itur` package."""
 
 import warnings
+from collections.abc import Callable
 from importlib.util import find_spec
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from geobeam.arrays import Floats
+from geobeam.arrays import Floats, Ints
 from geobeam.errors import InputError
 from geobeam.model.payload import Payload
 from geobeam.radio.patterns import decibels, from_decibels
@@ -15,9 +18,8 @@ MEDIUM_TEMPERATURE_K = 275.0
 
 _CIRCULAR_TILT_DEG = 45.0
 _MIN_ELEVATION_DEG = 1.0  # the model's paths grow without limit towards the horizon
-_MOST_GAS_SITES = 600  # gas is nearly all of itur's time, so close sites share its zenith value
-_FINEST_GAS_CELL_DEG = 1 / 1024
-_GAS_LAYER_KM = 0.5  # sites share a value only if their heights are this close
+_MOST_GAS_SITES = 300  # gas is nearly all of itur's time, so for more sites it is fitted
+_GAS_FIT_DEGREE = 4
 
 
 class Fades(NamedTuple):
@@ -85,21 +87,39 @@ def attenuation_db(
         _, cloud_db, rain_db, scintillation_db, _ = parts_db(
             slice(None), elevation_deg, tau=tilt_deg, include_gas=False
         )
-        rows, cells = _gas_sites(lon_deg, lat_deg, heights_km)
         only_gas = {f"include_{part}": False for part in ("rain", "clouds", "scintillation")}
-        zenith_gas_db = parts_db(rows, np.full(len(rows), 90.0), **only_gas)[0]
-    gas_db = zenith_gas_db[cells] / np.sin(np.radians(elevation_deg))
+        site = (lat_deg, lon_deg, max(exceeded_percent, 1), heights_km)  # as P.618 takes gas
+        air = (
+            itur.total_water_vapour_content(*site),
+            itur.surface_water_vapour_density(*site),
+            itur.surface_mean_temperature(lat_deg, lon_deg),
+        )
+        zenith_gas_db = _fitted(
+            lambda rows: parts_db(rows, np.full(len(rows), 90.0), **only_gas)[0],
+            np.nan_to_num(np.column_stack([heights_km, *(np.ravel(part.value) for part in air)])),
+        )
+    gas_db = zenith_gas_db / np.sin(np.radians(elevation_deg))
     water_db = rain_db + cloud_db
     return gas_db + np.hypot(water_db, scintillation_db), gas_db + water_db
 
 
-def _gas_sites(lon_deg: Floats, lat_deg: Floats, heights_km: Floats) -> tuple[Any, Any]:
-    """The row of one site per cell of the finest affordable grid, and each site's cell."""
-    side_deg = _FINEST_GAS_CELL_DEG
-    layers = np.floor(heights_km / _GAS_LAYER_KM)
-    while True:
-        keys = np.floor(lon_deg / side_deg) + 1j * (64 * np.floor(lat_deg / side_deg) + layers)
-        _, rows, cells = np.unique(keys, return_index=True, return_inverse=True)
-        if len(rows) <= _MOST_GAS_SITES:
-            return rows, cells
-        side_deg *= 2
+def _fitted(exact: Callable[[Ints], Floats], causes: Floats) -> Floats:
+    """Per site, a slow and smooth function of its (sites, causes). `exact` takes some sites' rows.
+
+    Of many sites, those with the most unlike causes are worked out, and a polynomial is fitted.
+    """
+    if len(causes) <= _MOST_GAS_SITES:
+        return exact(np.arange(len(causes)))
+    scaled = (causes - causes.mean(axis=0)) / np.maximum(np.ptp(causes, axis=0), 1e-6)
+    rows, nearest = np.zeros(_MOST_GAS_SITES, np.int64), np.full(len(causes), np.inf)
+    for slot in range(1, _MOST_GAS_SITES):
+        nearest = np.minimum(nearest, cdist(scaled[rows[slot - 1 : slot]], scaled)[0])
+        rows[slot] = nearest.argmax()
+    factors = np.vstack([np.ones(len(causes)), scaled.T])
+    terms = [*map(list, combinations_with_replacement(range(len(factors)), _GAS_FIT_DEGREE))]
+    known = np.column_stack([factors[:, rows][term].prod(axis=0) for term in terms])
+    weights = np.linalg.lstsq(known, exact(rows), rcond=1e-8)[0]
+    fitted = np.zeros(len(causes))
+    for term, weight in zip(terms, weights, strict=True):
+        fitted += weight * factors[term].prod(axis=0)
+    return fitted

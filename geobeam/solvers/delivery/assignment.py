@@ -29,6 +29,7 @@ from geobeam.solvers.delivery.params import PARAMS
 _REQUIRED_WEIGHT = 1e3  # far above what a unit of required traffic can displace
 _MOST_UNITS = 1e9  # keeps a group's traffic within HiGHS's range
 _MIP_GAP = 1e-6
+_STEPS_TIMES_COLUMNS = 30_000  # a small program may take more steps, since each is quick
 
 
 def best_service(
@@ -169,7 +170,7 @@ class _Program:
             start=None if start is None else self._values_of(start),
             time_limit_s=control.remaining_s,
             node_limit=None,
-            step_limit=PARAMS.assignment_steps,
+            step_limit=max(PARAMS.assignment_steps, _STEPS_TIMES_COLUMNS // len(matrix.cost)),
             relative_gap=_MIP_GAP,
             seed=0,
             options={"mip_abs_gap": 0.0, "primal_feasibility_tolerance": 1e-9},

@@ -1,6 +1,9 @@
 """Layouts that were planned for coverage, as starts and baselines for delivered traffic."""
 
+from geobeam.arrays import Ints
+from geobeam.model.layout import Layout
 from geobeam.radio.options import Options
+from geobeam.radio.service import Service
 from geobeam.solvers.areas import method as areas
 from geobeam.solvers.auto import lattice_method
 from geobeam.solvers.auto import method as auto
@@ -32,8 +35,7 @@ def plan_coverage(run: DeliveryRun, start: Solution | None, effort: float) -> bo
                 raise
         else:
             log.note_bound(COVERAGE_BOUND, found.upper_bound_mbps)
-            layout = run.rough.layout(run.rough.coloured(found.layout))
-            service = serve(Options.of(run.downlink, layout), found.assignment)
+            service = _guessed_service(run, found.layout, found.assignment)
             run.offer(COVERAGE, service)
             assigned_mbps = float(service.portions @ service.options.traffic_mbps)
             if (
@@ -42,12 +44,27 @@ def plan_coverage(run: DeliveryRun, start: Solution | None, effort: float) -> bo
             ):
                 return False
         whole = control.within(PARAMS.coverage_time_share * control.remaining_s)
-        found = solve_for_coverage(run, start, whole, effort=effort)
+        try:
+            found = solve_for_coverage(run, start, whole, effort=effort)
+        except NoLayoutError as failure:
+            if failure.proven:
+                raise
+            # The search for delivered traffic may yet meet the rules, even from the pins alone.
+            run.offer(COVERAGE, _guessed_service(run, run.problem.pinned, None))
+            if run.best is None:
+                raise
+            return False
         log.note_bound(COVERAGE_BOUND, found.upper_bound_mbps)
         run.offer(
             COVERAGE, run.colour(found.layout, found.assignment, keep_covered=True), on_a_tie=True
         )
     return True
+
+
+def _guessed_service(run: DeliveryRun, layout: Layout, assignment: Ints | None) -> Service:
+    """With colours that are guessed, not searched for."""
+    coloured = run.rough.layout(run.rough.coloured(layout))
+    return serve(Options.of(run.downlink, coloured), assignment)
 
 
 def draw_lattice(run: DeliveryRun) -> None:

@@ -1,0 +1,70 @@
+"""What annealing keeps up to date move by move equals what is worked out afresh."""
+
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from geobeam.radio.options import Options
+from geobeam.solvers import jit
+from geobeam.solvers.control import Control
+from geobeam.solvers.delivery import annealing
+from geobeam.solvers.delivery import instance as instances
+from geobeam.solvers.delivery.assignment import serve
+from geobeam.solvers.delivery.params import PARAMS, Detail
+from geobeam.solvers.search.annealing import Annealer, Schedule
+from geobeam.solvers.search.link_kernel import recompute_links
+from tests.radio.missions import downlink_for, layout_of, scattered
+
+CASES = {
+    "plain": {},
+    "many beams": {"beams": 120, "count": 300, "side_deg": 2.5},
+    "capacity": {"beam_capacity_mbps": 900},
+    "required": {"required": [0, 1, 2], "pointing_error_deg": 0.03},
+    "rain": {"rain_db": 12},
+    "one polarization": {"payload": {"bands": 3, "polarizations": 1}},
+    "one colour": {"payload": {"bands": 1, "polarizations": 1}},
+    "leaky": {"payload": {"cross_polar_db": 4}},
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_running_value_is_the_fresh_one(case, monkeypatch):
+    settings = {"beams": 8, "count": 50, "side_deg": 1.3, "mean_mbps": 250} | CASES[case]
+    rain_db, rng = settings.pop("rain_db", 0), np.random.default_rng(1)
+    downlink = downlink_for(scattered(1, **settings))
+    stations = downlink.stations
+    faded_w = stations.noise_w * 10 ** rng.uniform(0, rain_db / 5, len(stations))
+    downlink = replace(downlink, stations=replace(stations, faded_noise_w=faded_w))
+    # Far interference is held fixed on purpose, so here every beam counts as near.
+    monkeypatch.setattr(instances, "_MOST_NEAR_DIAMETERS", 100)
+    problem = instances.DeliveryInstance.of(downlink, downlink.problem, Detail(1000, near_db=200))
+    assert jit.ready([annealing.warm_up], Control())
+    anneal_at, values = annealing.anneal_at, []
+
+    def compared(data, state, totals, loading, radios, *rest):
+        totals = anneal_at(data, state, totals, loading, radios, *rest)
+        running = radios.state.links.copy()
+        fresh = radios._replace(state=deepcopy(radios.state))
+        value = recompute_links(fresh, state.beams, data.reach, running["beam"].astype(np.int64))
+        served = running["beam"] >= 0
+        for name in ("beam", "step", "carrier", "disturbance"):
+            assert running[name][served] == pytest.approx(fresh.state.links[name][served], rel=1e-6)
+        assert totals.value == pytest.approx(value, rel=1e-9)
+        values.append(value)
+        return totals
+
+    monkeypatch.setattr(annealing, "anneal_at", compared)
+    monkeypatch.setattr(annealing, "PARAMS", replace(PARAMS, recomputing_work_share=1e-12))
+    side_deg = settings["side_deg"] / 2
+    start = layout_of(rng.uniform(-side_deg, side_deg, (settings["beams"], 2)))
+    start = problem.coloured(replace(start, reflectors=start.reflectors % 4 + 1))
+    schedule = Schedule(
+        work=4e7, first_temperature=200, last_temperature=5, first_penalty=100, last_penalty=5000
+    )
+    found = annealing.anneal(Annealer(rng, Control()), problem, start, schedule)
+    assert len(set(values)) > 3
+
+    exact = serve(Options.of(downlink, problem.layout(found)), problem.assignment(found))
+    assert problem.delivered_mbps(found) == pytest.approx(exact.delivered_mbps, rel=0.005)
