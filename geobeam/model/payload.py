@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
@@ -172,6 +173,7 @@ def read_payload_keys(file: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path} is too large for a payload: keep it under 1 MiB.")
     is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
     text = content.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
+    text = re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
     if not text.strip():
         raise InputError(f"{path} is empty: write the keys that differ from the defaults.")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
@@ -191,6 +193,8 @@ def read_payload_keys(file: str | os.PathLike[str]) -> dict[str, Any]:
         keys = PRESETS.get(keys.strip().lower())
     if not isinstance(keys, dict):
         raise InputError(f'{path} holds no payload: write an object like {{"bands": 4}}.')
+    if "\N{REPLACEMENT CHARACTER}" in repr(keys):  # in a comment, it does no harm
+        raise InputError(f"{path} has a name in an unknown encoding: save it as UTF-8.")
     return keys
 
 

@@ -50,7 +50,7 @@ def test_the_samples_examples_work_once_uncommented():
     ("name", "text"),
     [
         ("p.toml", "# 0.5° wide\r\nbands = 3\r\npattern = 'Tapered'"),
-        ("p.toml", "[payload]\nbands = 3\npattern = 'tapered'"),
+        ("p.toml", "[payload]\rbands =\N{NO-BREAK SPACE}3\rpattern = 'tapered'"),
         ("p.json", '{"bands": 3, "pattern": "tapered", "availability_percent": null}'),
         ("p.txt", '{"payload": {"bands": "3", "pattern": "tapered"}}'),
         ("plan.json", '{"mission": {"beams": 2, "payload": {"bands": 3, "pattern": "tapered"}}}'),
@@ -72,6 +72,7 @@ def test_a_file_may_hold_a_presets_name(tmp_path):
         ("p.toml", "bands: 3", "is not valid TOML.*line 1.*Write each key like"),
         ("p.json", '{"bands": 3,}', "is not valid JSON.*Write each key like"),
         ("p.json", '{"bands": 3, "bands": 4}', "'bands' is given twice"),
+        ("p.json", '{"modcods": [{"modcod": "é"}]}', "save it as UTF-8"),
         ("p.json", "[3]", "holds no payload"),
         ("p.toml", " \n", "is empty"),
         ("plan.json", '{"mission": {"beams": 2}}', "holds no payload"),
@@ -82,7 +83,7 @@ def test_a_file_may_hold_a_presets_name(tmp_path):
     ],
 )
 def test_a_bad_file_is_named(name, text, message, tmp_path):
-    (tmp_path / name).write_text(text)
+    (tmp_path / name).write_text(text, "cp1252")
     with pytest.raises(InputError, match=f"{name}.*{message}"):
         payload_from(tmp_path / name)
 

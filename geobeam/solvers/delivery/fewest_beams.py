@@ -50,7 +50,8 @@ def fewest_beams(
     trials, total_mbps = _Trials(run, target_mbps, lattice_only), downlink.problem.total_mbps
     with run.log.timing(FEWEST_BEAMS):
         enough = trials.first_success(start)
-        if len(enough.options.layout) > trials.covering_beams:
+        # Before a deadline, coverage had only a part of the time to find its fewest.
+        if control.timed or len(enough.options.layout) > trials.covering_beams:
             enough = trials.shrink(enough)
 
     count = len(enough.options.layout)
@@ -90,7 +91,7 @@ class _Trials:
         self.covering_beams = count = len(found.layout)
         self.coverage_bounds_mbps[count] = found.upper_bound_mbps
         run.offer(FEWEST_BEAMS, run.colour(found.layout, found.assignment, keep_covered=True))
-        if start and run.delivered_mbps < self._target_mbps:
+        if start and (run.delivered_mbps < self._target_mbps or len(start.layout) <= count):
             method.offer_start(run, start)
         best, stalls = run.best, 0
         assert best
