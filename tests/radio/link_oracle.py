@@ -93,7 +93,7 @@ def links_db(payload, layout, points_deg, noise_dbw, pointing_error_deg=0.0):
 
 
 def best_sharing_mbps(traffic_mbps, rates_mbps, required):
-    """The most that one beam delivers to its stations; minus infinity if a required one is short."""
+    """The most that one beam delivers to these; minus infinity if a required one is short."""
     time, total_mbps = 1.0, 0.0
     for row in sorted(range(len(rates_mbps)), key=lambda i: (not required[i], -rates_mbps[i])):
         given_mbps = min(traffic_mbps[row], time * rates_mbps[row])

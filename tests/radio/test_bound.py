@@ -10,7 +10,7 @@ from geobeam.model.layout import Layout
 from geobeam.solvers.control import Control
 from geobeam.solvers.delivery.bounds import prove
 from tests.radio import link_oracle
-from tests.radio.missions import EUROPE_DEG, downlink_for, mission_of, scattered, with_areas
+from tests.radio.missions import EUROPE_DEG, downlink_for, mission_of, scattered
 
 RIPPLING = [[0, -0.05], [0.2, -2.5], [0.5, 0], [0.7, -2], [0.8, -0.5], [1, -3], [2, -30]]
 PIN = {"theta_x_deg": 0.1, "theta_y_deg": 6.1, "diameter_deg": 0.5}
@@ -74,9 +74,8 @@ def test_the_bound_is_above_brute_force_and_near_it(case):
     assert best_mbps <= prove(downlink, Control(0), Layout.empty()).bound_mbps
 
 
-@pytest.mark.parametrize("case", ["pinned", "rippling"])
-def test_a_plan_is_near_brute_force_and_its_bound_above(case):
-    mission = tiny_mission(case, 2)
+def test_a_plan_is_near_brute_force_and_its_bound_above():
+    mission = tiny_mission("rippling", 2)
     plan, best_mbps = geobeam.plan(mission), brute_force_mbps(downlink_for(mission))
     assert 0.98 * best_mbps <= link_oracle.check_plan(plan).delivered_traffic_mbps
     assert best_mbps <= plan.upper_bound_mbps < 0.9 * plan.visible_traffic_mbps

@@ -50,7 +50,7 @@ def test_the_samples_examples_work_once_uncommented():
     ("name", "text"),
     [
         ("p.toml", "# 0.5° wide\r\nbands = 3\r\npattern = 'Tapered'"),
-        ("p.toml", "[payload]\rbands =\N{NO-BREAK SPACE}3\rpattern = 'tapered'"),
+        ("p.toml", "[payload]\rbands = 3\rpattern = 'tapered'"),
         ("p.json", '{"bands": 3, "pattern": "tapered", "availability_percent": null}'),
         ("p.txt", '{"payload": {"bands": "3", "pattern": "tapered"}}'),
         ("plan.json", '{"mission": {"beams": 2, "payload": {"bands": 3, "pattern": "tapered"}}}'),
@@ -59,6 +59,11 @@ def test_the_samples_examples_work_once_uncommented():
 def test_files(name, text, encoding, tmp_path):
     (tmp_path / name).write_bytes(text.encode(encoding))
     assert payload_from(tmp_path / name) == Payload(bands=3, pattern="tapered")
+
+
+def test_a_space_that_was_pasted_from_a_page(tmp_path):
+    (tmp_path / "p.toml").write_text("bands =\N{NO-BREAK SPACE}3", "utf-8")
+    assert payload_from(tmp_path / "p.toml").bands == 3
 
 
 def test_a_file_may_hold_a_presets_name(tmp_path):

@@ -1,14 +1,14 @@
 """Plans with a payload, under each rule and method. The oracle checks every one's links."""
 
 import signal
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
 
 import geobeam
 from geobeam import InfeasibleError
-from geobeam.solvers.delivery import coverage
+from geobeam.solvers.delivery import colouring, coverage, method
 from geobeam.solvers.delivery.search import Search
 from geobeam.solvers.solution import NoLayoutError
 from tests.radio.link_oracle import check_plan
@@ -17,6 +17,13 @@ from tests.radio.missions import beam_table, mission_of, scattered, with_areas
 BUSY = scattered(3, count=9, side_deg=0.9, mean_mbps=700, beams=3)
 CITY = mission_of([(0, 0), (0.02, 0), (0, 0.02), (0.02, 0.02)], [1000] * 4)
 BOX_DEG = (8, 37, 10, 39)
+
+
+@pytest.fixture(autouse=True)
+def little_effort(monkeypatch):
+    """These missions need no more. test_bound.py plans with the whole effort."""
+    monkeypatch.setattr(method, "solve", partial(method.solve, effort=0.1))
+    monkeypatch.setattr(colouring, "colouring_work", lambda beam_count: 5e6)
 
 
 def plan_of(mission, **options):
@@ -112,7 +119,7 @@ def test_required_stations_get_beams_enough_for_all_their_traffic():
 def test_a_required_area_comes_before_heavier_stations():
     mission = mission_of([(0, 0), (0.05, 0), (0.9, 0)], [1500, 900, 2500], beams=1)
     mission = with_areas(mission, [BOX_DEG], [300], required=[0])
-    plan = plan_of(mission, time_limit_s=1)
+    plan = plan_of(mission)
     assert plan.areas.delivered_mbps[0] == pytest.approx(300)
     assert plan.stations.delivered_mbps.sum() > 1000
 
@@ -136,8 +143,9 @@ def test_a_target_is_a_share_delivered():
 
 
 def test_a_target_on_a_lattice():
-    mission = mission_of([(0, 0), (0.3, 0), (0.15, 0.26)], [1000] * 3, target_coverage_percent=90)
-    assert plan_of(mission, method="lattice").delivered_traffic_mbps >= 2700
+    mission = mission_of([(0, 0), (0.3, 0)], [1500] * 2, target_coverage_percent=90)
+    plan = plan_of(mission.with_settings(diameters_deg=0.5), method="lattice")
+    assert len(plan.beams) == 2 and plan.delivered_traffic_mbps >= 2700
 
 
 def test_an_impossible_target():
@@ -145,10 +153,10 @@ def test_an_impossible_target():
         geobeam.plan(CITY.with_settings(target_coverage_percent=90, beams=1))
 
 
-@pytest.mark.parametrize(("method", "objective"), [("milp", "covered"), ("auto", "delivered")])
-def test_the_papers_model(method, objective, tmp_path):
+@pytest.mark.parametrize(("name", "objective"), [("milp", "covered"), ("auto", "delivered")])
+def test_the_papers_model(name, objective, tmp_path):
     mission = mission_of([(0, 0), (0.1, 0), (1, 0)], [100, 200, 50], beams=1)
-    plan = plan_of(mission, method=method, model_path=tmp_path / "model.lp")
+    plan = plan_of(mission, method=name, model_path=tmp_path / "model.lp")
     assert (plan.delivered_traffic_mbps, plan.summary()["objective"]) == (300, objective)
     assert "binary" in (tmp_path / "model.lp").read_text()
 

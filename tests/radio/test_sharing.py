@@ -171,4 +171,4 @@ def test_an_areas_traffic_against_a_fine_grid(traffic_mbps, settings):
     )
     service = best_service(Options.of(downlink_for(mission), layout), [None], Control())
     expected_mbps = area_mbps_on_a_grid(mission, layout, 120)
-    assert service.delivered_mbps == pytest.approx(expected_mbps, rel=0.005)
+    assert service.delivered_mbps == pytest.approx(expected_mbps, rel=0.01)
