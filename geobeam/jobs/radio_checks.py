@@ -86,7 +86,9 @@ def _check_area_links(downlink: "Downlink", *, strict: bool) -> None:
     dark = (downlink.best_rates_mbps(best) == 0) & (areas.traffic_mbps > 0)
     refused = dark & areas.required & strict
     if dark.any():
-        names = (areas.names[i] for i in np.flatnonzero(refused if refused.any() else dark))
+        names = (
+            areas.names[i] for i in np.flatnonzero(refused if refused.any() else dark).tolist()
+        )
         fault = (
             f"have no MODCOD, even at the centre of the narrowest beam: {first_few(names)}."
             " Raise the payload's beam_power_w or terminal_g_over_t_db_k."
