@@ -46,7 +46,9 @@ def test_the_running_value_is_the_fresh_one(case, monkeypatch):
     def compared(data, state, totals, loading, radios, *rest):
         totals = anneal_at(data, state, totals, loading, radios, *rest)
         running = radios.state.links.copy()
-        fresh = radios._replace(state=deepcopy(radios.state))
+        # With a finite capacity, a station that the moves left without a beam is not given one.
+        radio = radios.radio._replace(capacity=min(radios.radio.capacity, 1e300))
+        fresh = radios._replace(radio=radio, state=deepcopy(radios.state))
         value = recompute_links(fresh, state.beams, data.reach, running["beam"].astype(np.int64))
         served = running["beam"] >= 0
         for name in ("beam", "step", "carrier", "disturbance"):
