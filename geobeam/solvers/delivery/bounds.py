@@ -35,7 +35,7 @@ BEAM_TIME_BOUND = "Lagrangian bound with beam time"
 _RINGS = 256
 _MOST_CLASSES = 1500
 _FINEST_CLASS_DB = 0.01
-_EVALUATION_EFFORT = 0.1
+_LEAST_EFFORT = 0.1  # of a default run; it is all that `evaluate` spends
 
 
 class TimePricer(Pricer):
@@ -85,7 +85,7 @@ def prove(
     control: Control,
     start: Layout,
     *,
-    work: float | None = None,
+    work: float = 0.0,
     enough_mbps: float = 0.0,
     on_bound: Callable[[float], None] | None = None,
 ) -> Proof:
@@ -102,7 +102,7 @@ def prove(
     ):
         return Proof(bound_mbps)
 
-    work = _EVALUATION_EFFORT * default_work(len(instance)) if work is None else work
+    work = max(work, _LEAST_EFFORT * default_work(len(instance)))
     pricer, params = TimePricer(instance, control, rates, classes), PARAMS.bound_for(len(instance))
     offered = np.isin(start.diameters_deg, problem.diameters_deg)
     first_beams = instance.table(problem.pinned.join(start.take(offered)))

@@ -17,6 +17,7 @@ from geobeam.solvers.delivery.params import PARAMS
 _TYPICAL_ROLL_OFF_DB = 1.5
 _TYPICAL_C_OVER_I_DB = 13.0
 _MOST_DIAMETERS = 4
+_LEAST_REACH_SHARE = 0.25
 
 
 def best_lattice(
@@ -53,5 +54,17 @@ def _with_capacities(rough: DeliveryInstance) -> Iterator[Problem]:
             problem,
             diameters_deg=offered_deg,
             capacity_mbps=capacity_mbps,
+            pointing_error_deg=usable[row] / 2 - _linked_reach_deg(rough, usable[row]),
             traffic_mbps=np.minimum(problem.traffic_mbps, capacity_mbps),
         )
+
+
+def _linked_reach_deg(rough: DeliveryInstance, diameter_deg: float) -> float:
+    """How far from its centre a beam can link to a typical terminal, within its reach."""
+    downlink, error_deg = rough.downlink, rough.instance.rules.pointing_error_deg
+    reaches_deg = (diameter_deg / 2 - error_deg) * np.linspace(_LEAST_REACH_SHARE, 1, 16)
+    gains = downlink.pattern.gain(reaches_deg + error_deg, diameter_deg)
+    sinr_db = decibels(
+        downlink.payload.beam_power_w * gains / np.median(rough.terminals.faded_noise_w)
+    )
+    return float(reaches_deg[downlink.steps.step_at(sinr_db) > 0].max(initial=reaches_deg[0]))

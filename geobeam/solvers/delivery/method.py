@@ -8,6 +8,7 @@
 """
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -16,7 +17,6 @@ import numpy as np
 from geobeam.errors import counted, first_few
 from geobeam.model.evaluator import antenna_violations
 from geobeam.radio.downlink import Downlink
-from geobeam.radio.options import Options
 from geobeam.radio.service import Service
 from geobeam.solvers.auto.driver import START
 from geobeam.solvers.auto.finish import POLISHING
@@ -135,6 +135,9 @@ def improve(run: DeliveryRun, effort: float) -> None:
         if run.fine.delivered_mbps(lattice) >= PARAMS.close_lattice_share * run.delivered_mbps:
             with run.log.timing(LATTICE):
                 offer_lattice(run, lattice)
+            if not (run.problem.areas or searching.timed):  # with areas, that was the first layout
+                with suppress(NoLayoutError):
+                    coverage.draw_lattice(run)
     if not (run.optimal or searching.should_stop):
         share = PARAMS.guided_restart_share / (
             PARAMS.guided_restart_share + PARAMS.neighbourhood_share
@@ -158,11 +161,11 @@ def finish(run: DeliveryRun, found: Coloured, budget: float) -> None:
         with log.timing(REFINING):
             refining = control.within(control.remaining_s / 3)
             work = min(PARAMS.refining_share * budget, run.work_per_s * refining.remaining_s / 2)
-            jobs = (
+            first, second = (
                 partial(worker.refine, exact, found, work, PARAMS.refining_heat)
                 for worker in run.workers(refining)
             )
-            found = best_of(*run.side_by_side(*jobs, refining))
+            found = best_of(*run.side_by_side(first, second, refining))
             run.offer(REFINING, run.serve(exact, found))
         with log.timing(POLISHING):
             work = max(DEFAULT_PARAMS.polishing.min_work, PARAMS.model_share * budget)
@@ -173,8 +176,7 @@ def finish(run: DeliveryRun, found: Coloured, budget: float) -> None:
                 run.offer(POLISHING, run.serve(exact, finished))
     assert run.best
     with log.timing(ASSIGNMENT):
-        options: Options = run.best.options
-        run.offer(ASSIGNMENT, best_service(options, [run.best.assignment], control))
+        run.offer(ASSIGNMENT, best_service(run.best.options, [run.best.assignment], control))
 
 
 def _before_finishing(run: DeliveryRun) -> Control:

@@ -19,7 +19,7 @@ from geobeam.radio.service import Service
 from geobeam.solvers import jit
 from geobeam.solvers.auto.driver import LOADING
 from geobeam.solvers.bounds import column_generation
-from geobeam.solvers.control import Control, results_of
+from geobeam.solvers.control import Control, result_of
 from geobeam.solvers.core.beams import in_use
 from geobeam.solvers.core.work import WORK, default_work
 from geobeam.solvers.delivery import annealing, bounds
@@ -102,9 +102,9 @@ class DeliveryRun:
         instance = self.fine.instance
         beams = instance.pin_count + instance.free_beam_count
         small = beams * min(PARAMS.most_work_per_beam, PARAMS.most_work_per_link * len(instance))
-        return min(
-            PARAMS.effort * default_work(max(len(instance), len(self.downlink.stations))), small
-        )
+        stations = max(len(instance), len(self.downlink.stations))
+        growth = max(1, stations / PARAMS.effort_grows_from) ** PARAMS.effort_growth_power
+        return min(PARAMS.effort * growth * default_work(stations), small)
 
     def offer(self, step: str, service: Service, *, on_a_tie: bool = False) -> None:
         """Keep a service if it is the best so far. One that breaks a rule only stands in."""
@@ -158,11 +158,11 @@ class DeliveryRun:
         """Run two jobs, which share nothing that they change. An exception halts `control`."""
         with ThreadPoolExecutor(min(self.threads, 2)) as pool:
             try:
-                results = results_of([pool.submit(first), pool.submit(second)])  # type: ignore[list-item]
+                futures = pool.submit(first), pool.submit(second)
+                return result_of(futures[0]), result_of(futures[1])
             except BaseException:
                 control.halt()
                 raise
-        return results[0], results[1]  # type: ignore[return-value]
 
     def search_neighbourhoods(
         self,

@@ -24,12 +24,11 @@ from geobeam.solvers.core.work import WORK
 from geobeam.solvers.kernels import inline, kernel, subroutine
 from geobeam.solvers.search.assignment_kernel import PADDING_DEG, Loading, reassign, undo
 from geobeam.solvers.search.beam_index import BeamIndex, find_beams, relist
+from geobeam.solvers.search.colour_kernel import quietest_colour, recolour
 from geobeam.solvers.search.delivery_kernel import (
     RADIO_MOVES,
     Surroundings,
     hand_over,
-    quietest_colour,
-    recolour,
     try_move,
 )
 from geobeam.solvers.search.link_kernel import Radios, clear_log, undo_all

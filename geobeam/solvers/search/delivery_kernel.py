@@ -1,4 +1,4 @@
-"""What annealing's moves do to the delivered traffic, and the moves that only the radio has.
+"""What annealing's moves do to the delivered traffic, and the handover of stations.
 
 Each function applies its move to the links, in the undo log of link_kernel.py.
 The *price* of a full beam's time says which stations it would rather hand over to a neighbour.
@@ -29,6 +29,7 @@ from geobeam.solvers.search.link_kernel import (
     set_link,
     undo_all,
     undo_to,
+    widened,
 )
 from geobeam.solvers.search.row_set import add_row, clear_rows
 
@@ -52,7 +53,7 @@ class RadioMoveParams(NamedTuple):
     """A link is worked out only if it would pay at this multiple of the present disturbance."""
     shedding_change: float = 0.1
     """After a move of more reaches than this, a full beam looks for stations to hand over."""
-    relief: float = 0.1
+    relief: float = 0.05
     """A move by a whole reach is taken to win a neighbour at most this share of its value."""
 
 
@@ -67,7 +68,7 @@ class Surroundings(NamedTuple):
     grid: GridIndex
     reach: Floats
     beams: Beams
-    index: BeamIndex
+    beam_index: BeamIndex
 
 
 @subroutine()
@@ -77,9 +78,11 @@ def _gather(
     """Add the beams around a position, and `margin` further, to `state.nearby`. Returns work."""
     if at.size == UNUSED:
         return 0
-    count, work = find_beams(around.index, around.beams, at.x, at.y, radio.search_radius + margin)
+    count, work = find_beams(
+        around.beam_index, around.beams, at.x, at.y, radio.search_radius + margin
+    )
     for slot in range(count):
-        row = around.index.found[slot]
+        row = around.beam_index.found[slot]
         if around.beams[row]["size"] != UNUSED:
             add_row(state.nearby, row)
     return work + WORK.nearby_beam * count
@@ -137,7 +140,7 @@ def _hand_over_if_better(
     radio: Radio, state: LinkState, station: int, beam: int, carrier: float, disturbance: float
 ) -> float:
     """Returns the value gained."""
-    former, kept_changes = np.int64(state.links[station]["beam"]), state.change_count[0]
+    former, kept_changes = widened(state.links[station]["beam"]), state.change_count[0]
     set_link(radio, state, station, beam, carrier, disturbance)
     gain = revalue(radio, state, former) + revalue(radio, state, beam)
     if gain < 0:
@@ -154,7 +157,7 @@ def _move_own_stations(
     gain, work, station = 0.0, 0, state.loads[beam]["first"]
     while station != NO_STATION:
         link = state.links[np.uint64(station)]
-        following, off_axis = np.int64(link["following"]), distance(link, after.x, after.y)
+        following, off_axis = widened(link["following"]), distance(link, after.x, after.y)
         if off_axis <= around.reach[after.size]:
             disturbance = link["disturbance"]
             if colour != state.colours[beam]:
@@ -194,7 +197,7 @@ def _take_stations(
         slot = slot + 1 if slot + 1 < count else 0
         station = state.stations[slot]
         link = state.links[np.uint64(station)]
-        former = np.int64(link["beam"])
+        former = widened(link["beam"])
         if former == beam or not _fits(radio, state, station, beam):
             continue
         present_cost = _cost(radio, state, former, link["step"])
@@ -221,7 +224,7 @@ def _shed_stations(
     gain, work, station = 0.0, 0, state.loads[beam]["first"]
     while station != NO_STATION and state.loads[beam]["price"] > 0:
         link = state.links[np.uint64(station)]
-        following, cost = np.int64(link["following"]), _cost(radio, state, beam, link["step"])
+        following, cost = widened(link["following"]), _cost(radio, state, beam, link["step"])
         other, carrier, disturbance, choice_work = _release(radio, state, around, station, cost)
         work += choice_work
         if other != NO_BEAM:
@@ -277,7 +280,7 @@ def _move_interference(
                 disturbance += new_coupling * power(radio, after.size, off_axis)
             disturbance = max(disturbance, radio.noise[np.uint64(station)])  # against rounding
             changed |= set_link(radio, state, station, victim, link["carrier"], disturbance)
-            station = np.int64(link["following"])
+            station = widened(link["following"])
             work += WORK.link_update
         if changed:
             gain += revalue(radio, state, victim)
@@ -366,85 +369,6 @@ def try_move(
     return gain + others, work + others_work
 
 
-@subroutine()
-def quietest_colour(
-    radio: Radio,
-    state: LinkState,
-    around: Surroundings,
-    beam: int,
-    at: Position,
-    rng: np.random.Generator,
-) -> int:
-    """The allowed colour whose other beams are furthest from a position, roughly."""
-    crowding, beams = state.by_colour, around.beams
-    for colour in range(len(crowding)):
-        crowding[colour] = 0.0
-    count, _ = find_beams(around.index, beams, at.x, at.y, radio.search_radius)
-    for slot in range(count):
-        row = around.index.found[slot]
-        if row != beam and beams[row]["size"] != UNUSED:
-            square = (beams[row]["x"] - at.x) ** 2 + (beams[row]["y"] - at.y) ** 2
-            crowding[state.colours[row]] += around.reach[beams[row]["size"]] ** 2 / (
-                square**2 + 1e-30
-            )
-    best, least = state.colours[beam], np.inf
-    for colour in range(len(crowding)):
-        noisy = (crowding[colour] + 1e-30) * (1 + rng.random())
-        if noisy < least and radio.allowed_colours[beam, colour]:
-            best, least = colour, noisy
-    return best
-
-
-@subroutine()
-def _nearest_of_colour(
-    radio: Radio, state: LinkState, around: Surroundings, beam: int, colour: int
-) -> int:
-    """The nearest beam around this one that has a colour and may take this one's; or NO_BEAM."""
-    beams, nearest, least = around.beams, NO_BEAM, np.inf
-    x, y = beams[beam]["x"], beams[beam]["y"]
-    count, _ = find_beams(around.index, beams, x, y, radio.search_radius)
-    for slot in range(count):
-        row = around.index.found[slot]
-        square = (beams[row]["x"] - x) ** 2 + (beams[row]["y"] - y) ** 2
-        usable = beams[row]["size"] != UNUSED and radio.allowed_colours[row, state.colours[beam]]
-        if usable and state.colours[row] == colour and square < least:
-            nearest, least = row, square
-    return nearest
-
-
-@subroutine()
-def recolour(
-    radio: Radio,
-    state: LinkState,
-    around: Surroundings,
-    beam: int,
-    temperature: float,
-    rng: np.random.Generator,
-) -> tuple[float, int]:
-    """Try another colour, or a swap of colours, by the Metropolis rule. Returns gain and work."""
-    colours, beams = state.colours, around.beams
-    former, colour = colours[beam], int(rng.random() * len(state.by_colour))
-    if colour == former or beams[beam]["size"] == UNUSED or not radio.allowed_colours[beam, colour]:
-        return 0.0, 0
-    partner = NO_BEAM
-    if rng.random() < RADIO_MOVES.colour_swap_share:
-        partner = _nearest_of_colour(radio, state, around, beam, colour)
-    clear_log(state)
-    gain, work = 0.0, 0
-    for row, new_colour in ((beam, colour), (partner, former)):
-        if row != NO_BEAM:
-            at = Position(beams[row]["x"], beams[row]["y"], beams[row]["size"])
-            part, part_work = try_move(radio, state, around, row, at, new_colour, -np.inf, 0.0, rng)
-            gain, work, colours[row] = gain + part, work + part_work, new_colour
-    if gain >= temperature * math.log(1 - rng.random()):
-        return gain, work
-    undo_all(radio, state)
-    colours[beam] = former
-    if partner != NO_BEAM:
-        colours[partner] = colour
-    return 0.0, work
-
-
 @subroutine(forceinline=True)
 def _transfer(
     radio: Radio, state: LinkState, around: Surroundings, station: int, beam: int
@@ -501,7 +425,7 @@ def hand_over(
     total = 0.0
     for _ in range(min(RADIO_MOVES.handovers, 2 * (count - own_count))):
         station = stations[own_count + int(rng.random() * (count - own_count))]
-        former = np.int64(links[station]["beam"])
+        former = widened(links[station]["beam"])
         if former == beam:
             continue
         clear_log(state)
@@ -514,7 +438,7 @@ def hand_over(
             if links[leaving]["beam"] == beam:
                 fits = former == NO_BEAM or _fits(radio, state, leaving, former)
                 if not (fits and _transfer(radio, state, around, leaving, former)) and overloaded:
-                    _transfer(radio, state, around, leaving, np.int64(NO_BEAM))
+                    _transfer(radio, state, around, leaving, widened(NO_BEAM))
                 work += WORK.new_link
         gain = revalue(radio, state, beam) + revalue(radio, state, former)
         charge -= _levelling_charge(radio, state, beam, former)

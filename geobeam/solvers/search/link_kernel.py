@@ -127,6 +127,12 @@ class Radios(NamedTuple):
 
 
 @subroutine(forceinline=True)
+def widened(row: int) -> int:
+    """A constant or a 32-bit row as 64 bits, or numba would compile its callee once for each."""
+    return np.int64(row)  # type: ignore[return-value]
+
+
+@subroutine(forceinline=True)
 def distance(link: np.void, x: float, y: float) -> float:
     return math.sqrt((link["x"] - x) ** 2 + (link["y"] - y) ** 2)
 
@@ -283,16 +289,16 @@ def undo_to(radio: Radio, state: LinkState, kept_changes: int) -> None:
             _place(
                 radio,
                 state,
-                np.int64(change["station"]),
-                np.int64(change["beam"]),
-                np.int64(change["step"]),
+                widened(change["station"]),
+                widened(change["beam"]),
+                widened(change["step"]),
             )
     state.change_count[0] = kept_changes
 
 
 @subroutine()
 def undo_all(radio: Radio, state: LinkState) -> None:
-    undo_to(radio, state, np.int64(0))
+    undo_to(radio, state, widened(0))
     for slot in range(state.revalued.size[0]):
         revalue(radio, state, state.revalued.rows[slot])
 
