@@ -5,6 +5,7 @@ distance from its beam's centre and on that beam's size. Required stations and a
 forbid layouts, so they are left out too. Any bound on covered traffic also holds.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,7 +15,12 @@ from scipy.sparse import csr_array
 
 from geobeam.arrays import Floats, Ints
 from geobeam.model.layout import Layout
-from geobeam.model.tolerances import BOUND_TOLERANCE_DEG, OPTIMAL_GAP, RATE_ROUNDING_DB
+from geobeam.model.tolerances import (
+    BOUND_ROUNDING,
+    BOUND_TOLERANCE_DEG,
+    OPTIMAL_GAP,
+    RATE_ROUNDING_DB,
+)
 from geobeam.radio.downlink import Downlink, Terminals
 from geobeam.radio.patterns import decibels
 from geobeam.radio.service import SHARE_ROUNDING
@@ -22,11 +28,11 @@ from geobeam.solvers import jit
 from geobeam.solvers.areas.cells import cut_into_cells
 from geobeam.solvers.bounds.beam_time_kernel import RateTable
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
-from geobeam.solvers.bounds.lagrangian import Pricer, fill_loads
+from geobeam.solvers.bounds.lagrangian import Certificate, Pricer, fill_loads
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.beams import NO_BEAMS, Beams, centres_of
 from geobeam.solvers.core.instance import Instance
-from geobeam.solvers.core.work import default_work
+from geobeam.solvers.core.work import WORK, default_work
 from geobeam.solvers.delivery.instance import tiny_downlink
 from geobeam.solvers.delivery.params import PARAMS
 
@@ -36,6 +42,7 @@ _RINGS = 256
 _MOST_CLASSES = 1500
 _FINEST_CLASS_DB = 0.01
 _LEAST_EFFORT = 0.1  # of a default run; it is all that `evaluate` spends
+_LEAST_TIME_SHARE = 0.15  # of the time until a deadline, if that is less
 
 
 class TimePricer(Pricer):
@@ -78,6 +85,16 @@ class Proof(NamedTuple):
     """No layout delivers more."""
     promising: Beams = NO_BEAMS
     """A sample of the beams that the linear program uses."""
+    certificate: Certificate | None = None
+    placed_beams: int = 0
+    """The number of beams that the certificate is for."""
+
+    def fewest_beams(self, target_mbps: float) -> int:
+        """No fewer deliver the target. Each beam less takes its dual off the bound."""
+        if not self.certificate or not 0 < self.certificate.duals.beam < np.inf:
+            return 0
+        spare_mbps = self.certificate.bound - target_mbps / _with_rounding(1 + BOUND_ROUNDING)
+        return self.placed_beams + min(math.ceil(-spare_mbps / self.certificate.duals.beam), 1)
 
 
 def prove(
@@ -102,27 +119,31 @@ def prove(
     ):
         return Proof(bound_mbps)
 
-    work = max(work, _LEAST_EFFORT * default_work(len(instance)))
+    affordable = _LEAST_TIME_SHARE * control.remaining_s * WORK.per_second
+    work = max(work, min(_LEAST_EFFORT * default_work(len(instance)), affordable))
     pricer, params = TimePricer(instance, control, rates, classes), PARAMS.bound_for(len(instance))
     offered = np.isin(start.diameters_deg, problem.diameters_deg)
     first_beams = instance.table(problem.pinned.join(start.take(offered)))
     master = ColumnGeneration(instance, first_beams, control, params, pricer)
     beams_can_clash = problem.kappa > 0 and problem.reflectors < problem.beams
-    certifying_work, history = 0.0, [np.inf, np.inf]
+    certifying_work, history, best = 0.0, [np.inf, np.inf], None
     while not control.should_stop:
         for _ in range(PARAMS.rounds_per_certificate):
             master.advance(with_cuts=beams_can_clash)
             if master.work + certifying_work > work or control.should_stop:
                 break
         before = master.work
-        history.append(min(history[-1], _with_rounding(master.certify().bound)))
+        certificate = master.certify()
+        best = certificate if _with_rounding(certificate.bound) < history[-1] else best
+        history.append(min(history[-1], _with_rounding(certificate.bound)))
         certifying_work, bound_mbps = master.work - before, min(bound_mbps, history[-1])
         if on_bound:
             on_bound(bound_mbps)
         stalled = history[-3] - history[-1] < PARAMS.stalled_bound_share * history[-1]
         if stalled or master.work + certifying_work > work or bound_mbps <= enough_mbps:
             break
-    return Proof(bound_mbps, master.sample(np.random.default_rng(0), params.proof))
+    promising = master.sample(np.random.default_rng(0), params.proof)
+    return Proof(bound_mbps, promising, best, instance.pin_count + instance.free_beam_count)
 
 
 def _with_rounding(bound_mbps: float) -> float:

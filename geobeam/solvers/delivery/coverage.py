@@ -38,10 +38,8 @@ def plan_coverage(run: DeliveryRun, start: Solution | None, effort: float) -> bo
             service = _guessed_service(run, found.layout, found.assignment)
             run.offer(COVERAGE, service)
             assigned_mbps = float(service.portions @ service.options.traffic_mbps)
-            if (
-                service.delivered_mbps < (1 - PARAMS.small_loss_share) * assigned_mbps
-                or control.should_stop
-            ):
+            small = PARAMS.timed_small_loss_share if control.timed else PARAMS.small_loss_share
+            if service.delivered_mbps < (1 - small) * assigned_mbps or control.should_stop:
                 return False
         whole = control.within(PARAMS.coverage_time_share * control.remaining_s)
         try:

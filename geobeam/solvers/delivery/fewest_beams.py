@@ -47,8 +47,9 @@ def fewest_beams(
 ) -> tuple[Solution, Service]:
     """Use at most the problem's number of beams. Among equally few, deliver the most."""
     run = DeliveryRun(downlink, control, seed=seed, threads=threads)
-    trials, total_mbps = _Trials(run, target_mbps, lattice_only), downlink.problem.total_mbps
-    with run.log.timing(FEWEST_BEAMS):
+    trials, log = _Trials(run, target_mbps, lattice_only), run.log
+    run.log = StepLog(downlink.problem.total_mbps, quiet=True)  # the trials' figures would mislead
+    with log.timing(FEWEST_BEAMS):
         enough = trials.first_success(start)
         # Before a deadline, coverage had only a part of the time to find its fewest.
         if control.timed or len(enough.options.layout) > trials.covering_beams:
@@ -56,7 +57,7 @@ def fewest_beams(
 
     count = len(enough.options.layout)
     run.limit_beams(max(count, 1))
-    run.log = StepLog(total_mbps, verb="delivers")
+    run.log = log
     run.log.note_bound(coverage.COVERAGE_BOUND, trials.coverage_bounds_mbps.get(count, np.inf))
     run.offer(FEWEST_BEAMS, enough)
     if lattice_only:
@@ -64,7 +65,8 @@ def fewest_beams(
     else:
         method.improve(run, _LAST_EFFORT)
     found, service = method.result(run, "layout so far")
-    return replace(found, beams_lower_bound=min(trials.fewest, len(found.layout))), service
+    fewest = max(trials.fewest, run.proof.fewest_beams(target_mbps) if run.proof else 0)
+    return replace(found, beams_lower_bound=min(fewest, len(found.layout))), service
 
 
 class _Trials:
@@ -169,6 +171,7 @@ class _Trials:
             service.options.layout,
             enough_mbps=_NEARLY * self._target_mbps,
         )
+        self.fewest = max(self.fewest, proof.fewest_beams(self._target_mbps))
         if refuted := proof.bound_mbps < self._target_mbps:
             self.fewest = max(self.fewest, count + 1)
         return refuted

@@ -156,8 +156,10 @@ def finish(run: DeliveryRun, found: Coloured, budget: float) -> None:
     with log.timing(NEIGHBOURHOODS):
         run.offer(NEIGHBOURHOODS, run.serve(run.fine, found))
     if not control.should_stop:
-        exact = run.instance(PARAMS.exact)
-        found = scored(exact, exact.adopt(run.fine, found))
+        exact = run.fine  # finer cells of an area would be slow to cut, and no truer
+        if not run.problem.areas:
+            exact = run.instance(PARAMS.exact)
+            found = scored(exact, exact.adopt(run.fine, found))
         with log.timing(REFINING):
             refining = control.within(control.remaining_s / 3)
             work = min(PARAMS.refining_share * budget, run.work_per_s * refining.remaining_s / 2)
@@ -229,6 +231,7 @@ def prove(run: DeliveryRun, control: Control, work: float) -> bounds.Proof:
             on_bound=on_bound,
         )
     on_bound(proof.bound_mbps)
+    run.proof = proof
     return proof
 
 

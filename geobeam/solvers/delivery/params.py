@@ -28,7 +28,7 @@ class DeliveryParams:
     exact: Detail = Detail(cells_per_diameter=200, near_db=33)
     max_merged_share: float = 0.04
     """A merged station has at most this share of the top rate, or of the capacity."""
-    max_cells_per_beam: int = 400
+    max_cells_per_beam: int = 120
     """Service areas are cut more coarsely where they would give more."""
     recomputing_work_share: float = 0.1
     """The most of annealing's work that goes into bringing the far interference up to date."""
@@ -46,6 +46,8 @@ class DeliveryParams:
     short_coverage_time_share: float = 0.15
     small_loss_share: float = 0.04
     """If a coverage layout's links lose less of its traffic, coverage gets its whole run."""
+    timed_small_loss_share: float = 0.01
+    """The same before a deadline, where that run takes time from the search."""
     coverage_time_share: float = 0.6
     effort_after_coverage: float = 0.5
 
@@ -105,7 +107,7 @@ class DeliveryParams:
     """In the paper's model a centre moves at most this share of the widest reach, per axis."""
     finishing_time_share: float = 0.07
     exact_s_per_link: float = 4e-8
-    exact_s_for_areas: float = 0.7
+    exact_s_for_areas: float = 0.4
     """With the time per station and beam, about what one exact service takes."""
 
     colouring_work_per_beam: float = 1.5e7
@@ -121,7 +123,7 @@ class DeliveryParams:
     rounds_per_certificate: int = 6
     stalled_bound_share: float = 5e-4
     """The bound is given up once two certificates have together lowered it by less."""
-    bound_cells: int = 12_000
+    bound_cells: int = 6000
     """About how many cells the areas are cut into for the bound."""
 
     def bound_for(self, station_count: int) -> Params:

@@ -46,6 +46,7 @@ class DeliveryRun:
         self.log = StepLog(self.problem.total_mbps, verb="delivers")
         self.best: Service | None = None
         self._best_merit = (-np.inf, 0.0, 0.0)
+        self.proof: bounds.Proof | None = None
         self.work_per_s = WORK.per_second / 2
         """What one worker does, as last measured. It only shares out the time before a deadline."""
         self._rngs = np.random.default_rng(seed).spawn(2)
