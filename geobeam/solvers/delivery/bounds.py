@@ -1,8 +1,8 @@
 """An upper bound on delivered traffic: the Lagrangian bound, with each beam's time as its limit.
 
 Interference only lowers rates, so it is left out. A station's rate then depends only on its
-distance from its beam's centre and on that beam's size. Required stations and a capacity only
-forbid layouts, so they are left out too. Any bound on covered traffic also holds.
+distance from its beam's centre and on that beam's size. Required stations only forbid layouts, so
+they are left out too. Any bound on covered traffic also holds.
 """
 
 import math
@@ -201,7 +201,12 @@ def _rate_tables(
     clear_db, faded_db = (
         eirp_dbw - step_db * levels[:, np.newaxis] for levels in (distinct.real, distinct.imag)
     )
-    return steps.rate_mbps(clear_db) * (steps.step_at(faded_db) > 0), classes.astype(np.int64)
+    rates = steps.rate_mbps(clear_db) * (steps.step_at(faded_db) > 0)
+    # Either a beam's time or its capacity makes a valid limit. A capacity is one rate for all.
+    for of_size in rates if len(classes) else ():
+        if problem.max_load_mbps < np.median(of_size[classes, _RINGS // 3]):
+            of_size[of_size > 0] = problem.max_load_mbps
+    return rates, classes.astype(np.int64)
 
 
 def warm_up() -> None:

@@ -3,7 +3,8 @@
 1. A short run for coverage gives a first layout and a first bound.
    If its links lose little, coverage is what matters, and it gets its whole run.
 2. One worker anneals whole layouts. The other draws lattices and proves the bound.
-3. Both anneal whole layouts again, guided by the bound, and then neighbourhoods of the best one.
+3. Both anneal whole layouts again, guided by the bound. The best parts of these are combined,
+   and neighbourhoods of the result are annealed.
 4. That layout is refined with all interference in view, and the paper's model finishes it.
 """
 
@@ -35,6 +36,7 @@ from geobeam.solvers.delivery.search import Search, best_of
 from geobeam.solvers.search.lns import NEIGHBOURHOODS, RESTART
 from geobeam.solvers.solution import NoLayoutError, Solution
 
+CROSSOVER = "partition crossover"
 REFINING = "refining"
 ASSIGNMENT = "assignment"
 
@@ -139,11 +141,19 @@ def improve(run: DeliveryRun, effort: float) -> None:
                 with suppress(NoLayoutError):
                     coverage.draw_lattice(run)
     if not (run.optimal or searching.should_stop):
-        share = PARAMS.guided_restart_share / (
-            PARAMS.guided_restart_share + PARAMS.neighbourhood_share
-        )
-        timed_work = share * run.work_per_s * searching.remaining_s
-        restart_both(timed_work if searching.timed else PARAMS.guided_restart_share * budget)
+        if searching.timed:
+            shares = (
+                PARAMS.guided_restart_share + PARAMS.recombining_share + PARAMS.neighbourhood_share
+            )
+            budget = run.work_per_s * searching.remaining_s / shares
+        restart_both(PARAMS.guided_restart_share * budget)
+        with run.log.timing(CROSSOVER):
+            wide, narrow = (
+                partial(worker.recombine, elite, overlap, PARAMS.recombining_share * budget)
+                for worker, overlap in zip(workers, PARAMS.crossover_overlaps, strict=True)
+            )
+            elite += run.side_by_side(wide, narrow, searching)
+            run.offer(CROSSOVER, run.serve(run.fine, best_of(*elite)))
 
     best = best_of(run.adopt(run.best), *elite)
     work = np.inf if searching.timed else PARAMS.neighbourhood_share * budget
@@ -193,9 +203,8 @@ def _before_finishing(run: DeliveryRun) -> Control:
 
 def _restarts(run: DeliveryRun, worker: Search, start: Coloured, work: float) -> list[Coloured]:
     """As many as the work allows, each long enough for the number of beams."""
-    count = int(
-        np.clip(work // (PARAMS.restart_work_per_beam * len(start.beams)), 1, PARAMS.most_restarts)
-    )
+    enough = max(PARAMS.restart_work, PARAMS.restart_work_per_beam * len(start.beams))
+    count = int(np.clip(round(work / enough), 1, PARAMS.most_restarts))
     began_s = time.monotonic()
     with run.log.timing(RESTART):
         found = [

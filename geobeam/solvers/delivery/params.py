@@ -56,9 +56,10 @@ class DeliveryParams:
     restart_share: float = 0.28
     bound_share: float = 0.38
     """The other worker spends this on the bound meanwhile. Its work is quicker than annealing's."""
-    guided_restart_share: float = 0.38
+    guided_restart_share: float = 0.42
     """Both then restart, with jumps to the beams that the bound's linear program uses."""
-    neighbourhood_share: float = 0.25
+    recombining_share: float = 0.07
+    neighbourhood_share: float = 0.16
     refining_share: float = 0.03
     model_share: float = 0.03
 
@@ -68,7 +69,9 @@ class DeliveryParams:
     """A lattice that promises this share of the best layout gets its best colours."""
 
     restart_temperature: float = 0.06
-    restart_work_per_beam: float = 1e8
+    restart_work: float = 3e9
+    restart_work_per_beam: float = 2.5e7
+    """More work than the larger of these is split into several restarts."""
     most_restarts: int = 6
     rough_work_share: float = 0.55
     rough_last_temperature: float = 0.007
@@ -83,6 +86,10 @@ class DeliveryParams:
     first_penalty: float = 3
     """A multiple of the first temperature."""
     last_penalty: float = 10
+
+    crossover_overlaps: tuple[float, float] = (1.0, 0.9)
+    """For each worker's partition crossover. A smaller one gives more regions, which fit worse."""
+    mending_temperature: float = 0.0025
 
     round_work: float = 1.2e8
     """What each worker spends on neighbourhoods before their results are combined."""

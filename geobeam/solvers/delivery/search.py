@@ -12,6 +12,7 @@ from geobeam.arrays import Floats, Ints
 from geobeam.solvers.core.beams import NO_BEAM, NO_BEAMS, UNUSED, Beams, centres_of, in_use
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.delivery.annealing import Window, anneal, beam_value, scored
+from geobeam.solvers.delivery.crossover import partition_crossover
 from geobeam.solvers.delivery.instance import Coloured, DeliveryInstance
 from geobeam.solvers.delivery.params import PARAMS
 from geobeam.solvers.search.annealing import Annealer, Schedule
@@ -49,6 +50,15 @@ class Search:
         schedule = _schedule(work, first, PARAMS.last_temperature, unit)
         schedule = replace(schedule, first_penalty=schedule.last_penalty)
         return best_of(start, anneal(self.annealer, problem, start, schedule))
+
+    def recombine(self, elite: list[Coloured], overlap: float, work: float) -> Coloured:
+        """The best of these layouts, or else their partition crossover after a gentle annealing."""
+        best = best_of(*elite)
+        if (child := partition_crossover(self.fine, elite, overlap)) is None:
+            return best
+        unit = beam_value(self.fine, best)
+        schedule = _schedule(work, PARAMS.mending_temperature, PARAMS.last_temperature, unit)
+        return best_of(best, anneal(self.annealer, self.fine, child, schedule))
 
     def neighbourhoods(self, start: Coloured, elite: list[Coloured], work: float) -> Coloured:
         """Anneal one neighbourhood after another, and keep each result that is better."""
