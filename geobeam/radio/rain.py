@@ -35,7 +35,7 @@ def check_installed() -> None:
     if find_spec("itur") is None:
         raise InputError(
             "the payload's availability_percent needs the ITU's rain model, which is not installed."
-            ' In geobeam\'s folder, run: pip install ".[rain]". Or remove availability_percent.'
+            " Remove that key, or in geobeam's checkout, run: pip install '.[rain]'"
         )
 
 

@@ -86,3 +86,23 @@ def test_it_is_tighter_than_the_coverage_bound_where_time_binds():
     covered = geobeam.plan(mission.with_settings(payload=None))
     bound_mbps = prove(downlink_for(mission), Control(), covered.layout).bound_mbps
     assert bound_mbps < 0.7 * covered.upper_bound_mbps
+
+
+@pytest.mark.parametrize("capacity_mbps", [900, 1800])
+def test_a_capacity_tightens_it_and_keeps_it_true(capacity_mbps):
+    mission = tiny_mission("one beam", 1)
+    downlink = downlink_for(mission.with_settings(beam_capacity_mbps=capacity_mbps))
+    problem, steps_deg = downlink.problem, np.linspace(-0.4, 0.4, 33)
+    centres_deg = np.vstack([EUROPE_DEG + [*product(steps_deg, steps_deg)], problem.points_deg])
+    by_set_mbps = best_by_set_mbps(downlink, centres_deg, problem.diameters_deg)
+    loads_mbps = np.array([*product((0, 1), repeat=6)])[:, ::-1] @ problem.traffic_mbps
+    bound_mbps = prove(downlink, Control(), Layout.empty()).bound_mbps
+    assert by_set_mbps[loads_mbps <= capacity_mbps].max() <= bound_mbps <= 1.001 * capacity_mbps
+
+
+def test_the_fewest_beams_that_a_certificate_allows():
+    """Five far stations of 1,000 Mbit/s, of which a beam delivers one."""
+    downlink = downlink_for(mission_of([(x, -2) for x in range(5)], [1000] * 5, beams=4))
+    proof = prove(downlink, Control(), Layout.empty())
+    targets_mbps = [900, 2000, 2100, 4000, 4100]
+    assert [proof.fewest_beams(target_mbps) for target_mbps in targets_mbps] == [1, 2, 3, 4, 5]

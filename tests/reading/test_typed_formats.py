@@ -121,7 +121,7 @@ def test_without_the_extra_the_message_says_what_to_install(tmp_path, monkeypatc
     files = {"Parquet": tmp_path / "a.parquet", ".xls": FIXTURES / "sites.xls"}
     for kind, path in (files | {".ods": save(tmp_path, ods(""))}).items():
         said = refusal(path).removeprefix(str(path))
-        assert kind in said and "pip install 'geobeam-planner[formats]'" in said
+        assert kind in said and "pip install '.[formats]'" in said
 
 
 def test_parquet_keeps_its_types(tmp_path):

@@ -26,7 +26,7 @@ def require(module: str, what: str, origin: str) -> None:
     if find_spec(module) is None:
         raise InputError(
             f"{origin}: this is {what}, which needs a further library."
-            " Install it with `pip install 'geobeam-planner[formats]'`, or save the file as CSV."
+            " Save the file as CSV, or in geobeam's checkout, run: pip install '.[formats]'"
         )
 
 
