@@ -1,5 +1,6 @@
 """Fixtures for every test folder."""
 
+import gc
 import json
 import os
 import sys
@@ -43,6 +44,12 @@ def pytest_sessionstart(session):
     sys.dont_write_bytecode = False
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     compile_kernels()
+
+
+def pytest_collection_finish(session):
+    """Spare the garbage collector the millions of objects that the imports leave behind."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def compile_kernels():

@@ -17,10 +17,12 @@ import geobeam
 ROOT = Path(__file__).resolve().parents[2]
 MISSION = ROOT / "sample_missions" / "europe.geojson"
 COUNTRY = ROOT / "sample_missions" / "usa_area.geojson"
+CITIES = ROOT / "sample_missions" / "usa.geojson"
 IMAGES = ROOT / "docs" / "images"
 
 
-def screenshot(plan):
+def screenshot(plan, choices=()):
+    """`choices` pairs the id of a list in the legend with the option to choose."""
     sys.path.insert(0, str(ROOT))
     from tests.maps.browser import MapPage, chromium
 
@@ -28,7 +30,11 @@ def screenshot(plan):
         path = Path(folder) / "map.html"
         plan.map().save(path)
         size = {"width": 1280, "height": 748}
-        return MapPage(browser, path, viewport=size, device_scale_factor=1.5).page.screenshot()
+        page = MapPage(browser, path, viewport=size, device_scale_factor=1.5).page
+        for selector, option in choices:
+            page.select_option(selector, option)
+        page.wait_for_timeout(500)
+        return page.screenshot()
 
 
 def save_small(png, name):
@@ -45,6 +51,9 @@ def main():
     plan.view().savefig(view := io.BytesIO(), format="png")
     save_small(view.getvalue(), "view.png")
     save_small(screenshot(geobeam.plan(geobeam.read_mission(COUNTRY))), "country.png")
+    delivered = geobeam.plan(geobeam.read_mission(CITIES, payload="ka"))
+    choices = ("#gb-beams-by", "frequency"), ("#gb-stations-by", "sinr")
+    save_small(screenshot(delivered, choices), "delivered.png")
 
 
 if __name__ == "__main__":

@@ -193,7 +193,7 @@ def test_without_itur_the_message_comes_before_the_solve(objective, monkeypatch)
     monkeypatch.setattr(rain, "find_spec", lambda name: None)
     monkeypatch.setattr(Driver, "run", lambda *_, **__: pytest.fail("the solve began"))
     mission = MISSION.with_settings(payload={"availability_percent": 99.5})
-    with pytest.raises(InputError, match=r'pip install "\.\[rain\]"'):
+    with pytest.raises(InputError, match=r"pip install '\.\[rain\]'"):
         geobeam.plan(mission, objective=objective)
 
 
