@@ -40,7 +40,7 @@ def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
     if plan.delivery:
         yield "Delivered", _delivered(plan, plan.delivery)
     if len(plan.mission.stations):
-        yield "Stations", _stations(plan)
+        yield "Cells" if plan.mission.stations.grid else "Stations", _stations(plan)
     if plan.has_areas:
         yield "Areas", _areas(plan)
     if plan.delivery:
@@ -89,7 +89,8 @@ def _traffic(plan: "Plan") -> str:
 
 def _stations(plan: "Plan") -> str:
     covered, visible = plan.covered_stations, plan.visible_stations
-    text = f"{covered:,} of {visible:,} covered{_share(covered, visible, 'stations')}"
+    noun = "cells" if plan.mission.stations.grid else "stations"
+    text = f"{covered:,} of {visible:,} covered{_share(covered, visible, noun)}"
     hidden = len(plan.assignment) - visible
     if plan.delivery:
         counts = plan.delivery.station_counts(

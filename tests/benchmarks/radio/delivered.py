@@ -38,20 +38,32 @@ def delivered(summary):
     return f"{summary['delivered_traffic_mbps']:,.0f}"
 
 
+def best_of_capacities(name):
+    """Each plan that was made with a capacity is evaluated without it, which frees its sharing."""
+    totals_mbps = {}
+    for mbps in CAPACITIES_MBPS:
+        source, folder = (OUTPUT / f"{name}-{kind}_{mbps}" for kind in ("capacity", "freed"))
+        measure(
+            ["-m", "geobeam", "evaluate", path_of(name), source, "--payload", "ka", "-o", folder]
+        )
+        totals_mbps[mbps] = json.loads((folder / "plan.json").read_bytes())[
+            "delivered_traffic_mbps"
+        ]
+    best = max(totals_mbps, key=totals_mbps.get)
+    return f"{totals_mbps[best]:,.0f} (at {best:,})"
+
+
 def baselines_row(name):
     flags = "--payload", "ka", "--time-limit", BASELINE_S
     _, coverage = plan(name, "covered", *flags, *COVERED)
     _, lattice = plan(name, "lattice", "--payload", "ka", "--method", "lattice")
-    capped = [
-        plan(name, f"capacity {mbps}", *flags, *COVERED, "--beam-capacity", mbps)[1]
-        for mbps in CAPACITIES_MBPS
-    ]
-    best = max(capped, key=lambda summary: summary["delivered_traffic_mbps"])
+    for mbps in CAPACITIES_MBPS:
+        plan(name, f"capacity {mbps}", *flags, *COVERED, "--beam-capacity", mbps)
     usage, default = plan(name, "default", "--payload", "ka")
     _, timed = plan(name, "timed", "--payload", "ka", "--time-limit", 60)
     return (
         *(name, delivered(lattice), delivered(coverage)),
-        f"{delivered(best)} (at {best['mission']['beam_capacity_mbps']:,.0f})",
+        best_of_capacities(name),
         *(delivered(default), f"{usage.wall_s:.0f}", f"{default['gap']:.1%}"),
         *(delivered(timed), f"{timed['gap']:.1%}"),
     )
