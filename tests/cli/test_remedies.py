@@ -1,4 +1,4 @@
-"""The advice of the jobs' errors works when it is followed. tests/reading has that of the readers."""
+"""The advice of the jobs' errors works when it is followed. For the readers, see tests/reading."""
 
 import re
 import shlex

@@ -93,7 +93,8 @@ def test_a_capacity_tightens_it_and_keeps_it_true(capacity_mbps):
     mission = tiny_mission("one beam", 1)
     downlink = downlink_for(mission.with_settings(beam_capacity_mbps=capacity_mbps))
     problem, steps_deg = downlink.problem, np.linspace(-0.4, 0.4, 33)
-    centres_deg = np.vstack([EUROPE_DEG + [*product(steps_deg, steps_deg)], problem.points_deg])
+    grid_deg = EUROPE_DEG + np.array([*product(steps_deg, steps_deg)])
+    centres_deg = np.vstack([grid_deg, problem.points_deg])
     by_set_mbps = best_by_set_mbps(downlink, centres_deg, problem.diameters_deg)
     loads_mbps = np.array([*product((0, 1), repeat=6)])[:, ::-1] @ problem.traffic_mbps
     bound_mbps = prove(downlink, Control(), Layout.empty()).bound_mbps
