@@ -65,6 +65,7 @@ def test_a_square_is_covered_by_as_few_circles_as_is_known_to_be_possible(count,
 
 
 @pytest.mark.parametrize(("reflectors", "kappa"), [(3, 1.5), (4, math.sqrt(3)), (7, 2.29)])
+@pytest.mark.slow
 def test_at_the_largest_kappa_a_wide_area_is_covered_whole(reflectors, kappa):
     """Only a lattice can do it. A textbook one, in rows along the square's side, takes 27 beams."""
     problem = area_problem([square(1.7)], reflectors=reflectors, kappa=kappa)

@@ -29,6 +29,7 @@ def test_missions_have_the_papers_sizes_and_differ_only_in_traffic():
     assert not np.array_equal(first.traffic_mbps, second.traffic_mbps)
 
 
+@pytest.mark.slow
 def test_triangles_close_the_models_gap_but_not_the_exact_one(cli, tmp_path):
     run = cli("experiment", "-o", tmp_path, *TINY, "--directions", "3,24", "--workers", 2)
     assert run.code == 0
@@ -62,6 +63,7 @@ def test_a_stopped_campaign_resumes_and_keeps_other_rows(cli, tmp_path, monkeypa
     assert len(read_rows(tmp_path)) == 3
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_loses_only_its_own_case(cli, tmp_path, monkeypatch):
     def fragile(case, bound_mbps):
         assert os.environ["OPENBLAS_NUM_THREADS"] == "1"

@@ -346,6 +346,7 @@ def test_many_beams_in_view_show_one_level_until_the_reader_zooms_in(show):
 @pytest.mark.parametrize(
     "case", ["one station, no beam", "zero traffic", "beams at and past the limb"]
 )
+@pytest.mark.slow
 def test_odd_plans_show_every_layer(show, case):
     plan = with_payload(ODD_PLANS[case]())
     tab = show(plan)

@@ -224,6 +224,7 @@ def test_odd_plans_open(show, name):
     assert not re.search("NaN|undefined|null|Infinity", tab.texts("#gb-panel")[0])
 
 
+@pytest.mark.slow
 def test_100_000_stations_and_1_000_reflectors(show, tmp_path):
     tab = show(plan_of(crowd(100_000, beams=1000, reflectors=1000), range(1000)))
     assert (tmp_path / "map.html").stat().st_size < 15e6

@@ -100,6 +100,7 @@ def test_a_hole_has_no_traffic(read, check):
     check(read(row(frame), pointing_error_deg=0.02), (frame, 100))
 
 
+@pytest.mark.slow
 def test_thousands_of_islands(read, check):
     corners = np.mgrid[0:10:0.2, 30:40:0.25].reshape(2, -1)
     sizes = np.random.default_rng(0).uniform(0.01, 0.1, corners.shape)
@@ -107,6 +108,7 @@ def test_thousands_of_islands(read, check):
     check(read(row(islands)), (islands, 100))
 
 
+@pytest.mark.slow
 def test_a_coast_of_100_000_vertices(read, check):
     turn = np.linspace(0, 2 * np.pi, 100_000, endpoint=False)
     radius = 4 + 0.5 * np.sin(7 * turn) + 0.03 * np.sin(900 * turn)

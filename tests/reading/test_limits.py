@@ -51,6 +51,7 @@ for path in sys.argv[1:]:
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's resource limits")
+@pytest.mark.slow
 def test_the_real_limits_under_a_cap_on_memory_and_time(tmp_path, monkeypatch):
     with (tmp_path / "large.csv").open("wb") as file:
         file.truncate(limits.MAX_FILE_BYTES + 1)

@@ -187,6 +187,7 @@ def test_one_failed_case_loses_no_other(cli, mission, mission_file, tmp_path, so
     assert (failed.status, failed.error) == ("failed", "RuntimeError: boom")
 
 
+@pytest.mark.slow
 def test_local_processes_outlive_one_that_dies(mission, tmp_path, monkeypatch):
     def fragile(mission, task):
         return os._exit(1) if task.case.beams == 3 else solve_case(mission, task)
@@ -232,6 +233,7 @@ def test_areas_reach_other_processes_and_their_figures_are_true(tmp_path):
     assert (table.upper_bound_mbps >= table.covered_traffic_mbps).all()
 
 
+@pytest.mark.slow
 def test_a_case_of_areas_never_covers_less_and_is_redone_for_another_outline(tmp_path, monkeypatch):
     plan, calls = planning.plan, []
 
@@ -281,6 +283,7 @@ def test_bad_options_solve_and_write_nothing(mission, tmp_path, solver, options)
     assert (solver.calls, list(tmp_path.iterdir())) == ([], [])
 
 
+@pytest.mark.slow
 def test_local_workers_leave_nothing_but_progress_on_the_terminal(tmp_path):
     mission = Path(__file__).parents[2] / "sample_missions/europe.geojson"
     command = [
