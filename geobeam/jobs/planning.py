@@ -12,8 +12,7 @@ from geobeam.jobs import checks, evaluation, radio_checks
 from geobeam.jobs.methods import Method
 from geobeam.jobs.model_file import ModelFile
 from geobeam.jobs.solving import solve_for_coverage, solve_with_payload
-from geobeam.model.evaluator import busy_beams, score_layout
-from geobeam.model.layout import renumbered
+from geobeam.model.evaluator import only_busy_beams, score_layout
 from geobeam.model.mission import Mission
 from geobeam.model.problem import Problem
 from geobeam.model.steps import StepRecord
@@ -138,9 +137,7 @@ def _checked_plan(
         raise SolverError(f"the solver's layout breaks the rules: {'; '.join(faults)}")
     assignment = solution.assignment
     if not service:  # with one, the links are those of exactly these beams
-        layout, assignment = renumbered(
-            layout, score.assignment, busy_beams(problem, layout, score)
-        )
+        layout, assignment = only_busy_beams(problem, layout, score)
     return Plan(
         scene=scene,
         layout=layout,

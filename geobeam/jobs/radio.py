@@ -9,8 +9,8 @@ from geobeam.errors import InfeasibleError
 from geobeam.geometry.downlink import downlink_of
 from geobeam.geometry.scene import Scene
 from geobeam.jobs import radio_checks
-from geobeam.model.evaluator import busy_beams, score_layout
-from geobeam.model.layout import Layout, renumbered
+from geobeam.model.evaluator import only_busy_beams, score_layout
+from geobeam.model.layout import Layout
 from geobeam.model.steps import Step
 from geobeam.radio.delivery import Delivery
 from geobeam.radio.downlink import Downlink
@@ -65,9 +65,7 @@ def serve_covering_layout(
     """
     began_s, problem = control.elapsed_s, downlink.problem
     score = score_layout(problem, found.layout, found.assignment)
-    layout, assignment = renumbered(
-        found.layout, score.assignment, busy_beams(problem, found.layout, score)
-    )
+    layout, assignment = only_busy_beams(problem, found.layout, score)
     control.report("colouring", score.covered_mbps, found.upper_bound_mbps)
     stated = np.zeros((2, len(layout)), np.int64)
     if start is not None and len(start) and len(layout):

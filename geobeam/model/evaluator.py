@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from geobeam.arrays import Floats, Ints
 from geobeam.errors import first_few
-from geobeam.model.layout import Layout
+from geobeam.model.layout import Layout, renumbered
 from geobeam.model.problem import Problem
 from geobeam.model.tolerances import TOLERANCE_DEG
 
@@ -99,6 +99,11 @@ def busy_beams(problem: Problem, layout: Layout, score: Score) -> Ints:
     if score.faces:
         busy[score.faces.beams.indices] = True
     return rows[busy]
+
+
+def only_busy_beams(problem: Problem, layout: Layout, score: Score) -> tuple[Layout, Ints]:
+    """The layout of `busy_beams`, and each station's new beam number."""
+    return renumbered(layout, score.assignment, busy_beams(problem, layout, score))
 
 
 def area_faces(problem: Problem, layout: Layout) -> "Faces | None":

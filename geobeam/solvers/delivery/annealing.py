@@ -123,10 +123,8 @@ def anneal(
 
 def scored(problem: DeliveryInstance, found: Coloured) -> Coloured:
     """The same beams, with their value on this instance."""
-    stopped = Control()
-    stopped.halt()
     idle = Schedule(work=1, first_temperature=1, last_temperature=1)
-    return anneal(Annealer(np.random.default_rng(0), stopped), problem, found, idle)
+    return anneal(Annealer(np.random.default_rng(0), Control(0)), problem, found, idle)
 
 
 def beam_value(problem: DeliveryInstance, found: Coloured) -> float:

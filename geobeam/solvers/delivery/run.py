@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from geobeam.arrays import Ints
-from geobeam.model.evaluator import antenna_violations, busy_beams, score_layout
+from geobeam.model.evaluator import antenna_violations, only_busy_beams, score_layout
 from geobeam.model.layout import Layout, renumbered
 from geobeam.model.problem import Problem, relative_gap
 from geobeam.model.tolerances import OPTIMAL_GAP, SAFE_SHARE
@@ -135,9 +135,7 @@ class DeliveryRun:
     ) -> Service:
         """The service of a given layout, as `evaluate` or a plan for coverage would find it."""
         score = score_layout(self.problem, layout, assignment, keep_proposed=not keep_covered)
-        layout, assignment = renumbered(
-            layout, score.assignment, busy_beams(self.problem, layout, score)
-        )
+        layout, assignment = only_busy_beams(self.problem, layout, score)
         covered = assignment > 0 if keep_covered else None
         layout = layout.with_colours_of(self.problem.pinned)
         return serve_layout(
