@@ -41,7 +41,9 @@ def plan(
     ] = None,
     time_limit_s: TimeLimit = None,
     seed: Seed = 0,
-    threads: Annotated[int, flag("--threads", "N", "The most cores to use.")] = 2,
+    threads: Annotated[
+        int | None, flag("--threads", "N", "The most cores to use. By default, all.")
+    ] = None,
     method: Method = "auto",
     directions: Directions = 12,
     solver: Solver = "highs",

@@ -26,7 +26,6 @@ class Method:
 
     name: str
     seed: int
-    threads: int
     directions: int
     solver: str
     aids: bool
@@ -34,7 +33,6 @@ class Method:
     def __post_init__(self) -> None:
         if self.name not in ("auto", "lattice", "milp"):
             raise InputError(f"`method` is {self.name!r}: choose auto, lattice or milp")
-        checks.check_whole(self.threads, "`threads`", 1, MAX_THREADS)
         checks.check_whole(self.directions, "`directions`", 3, MAX_DIRECTIONS)
         if self.name == "milp":
             return
@@ -82,7 +80,6 @@ class Method:
                 start_assignment=assignment,
                 target_mbps=target_mbps,
                 lattice_only=self.name == "lattice",
-                threads=self.threads,
             )
         else:
             found = self._run_on_stations(problem, control, target_mbps, layout, assignment)
@@ -101,7 +98,7 @@ class Method:
         from geobeam.solvers.auto import fewest_beams
         from geobeam.solvers.auto import method as auto
 
-        seed, threads = int(self.seed), self.threads
+        seed = int(self.seed)
         if self.name == "lattice":
             from geobeam.solvers.auto.lattice_method import solve as draw_lattice
 
@@ -113,11 +110,18 @@ class Method:
                 seed=seed,
                 start=start,
                 start_assignment=assignment,
-                threads=threads,
             )
-        return fewest_beams.fewest_beams(
-            problem, target_mbps, control, seed=seed, start=start, threads=threads
-        )
+        return fewest_beams.fewest_beams(problem, target_mbps, control, seed=seed, start=start)
+
+
+def thread_count(threads: int | None) -> int:
+    """By default, the cores that this process may use, within its affinity and any CPU quota."""
+    if threads is None:
+        import loky
+
+        return loky.cpu_count()
+    checks.check_whole(threads, "`threads`", 1, MAX_THREADS)
+    return int(threads)
 
 
 def finishing_model(problem: Problem, found: Solution) -> "ConcreteModel":

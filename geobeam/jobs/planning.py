@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from geobeam.errors import InputError, SolverError, warn
 from geobeam.geometry.scene import Scene
 from geobeam.jobs import checks, evaluation, radio_checks
-from geobeam.jobs.methods import Method
+from geobeam.jobs.methods import Method, thread_count
 from geobeam.jobs.model_file import ModelFile
 from geobeam.jobs.solving import solve_for_coverage, solve_with_payload
 from geobeam.model.evaluator import only_busy_beams, score_layout
@@ -42,14 +42,14 @@ def plan(
     solver: str = "highs",
     aids: bool = True,
     model_path: str | Path | None = None,
-    threads: int = 2,
+    threads: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Plan:
     """Find the layout that covers the most traffic, or the fewest beams for a coverage target.
 
     Without `time_limit_s`, effort is counted in work, so a `seed` gives the same layout every
-    time, whatever the number of `threads`. Ctrl-C returns the best layout so far, marked
-    `interrupted`.
+    time, whatever the number of `threads`. By default there is one per core.
+    Ctrl-C returns the best layout so far, marked `interrupted`.
 
     `pin` holds beams to keep, and `start` a layout to improve on. Each is a `Plan`, a plan
     folder, a file of beams or a data frame.
@@ -71,12 +71,12 @@ def plan(
     """
     checks.check_mission(mission)
     checks.check_effort(time_limit_s, seed)
-    how = Method(method, seed, threads, directions, solver, aids)
+    how = Method(method, seed, directions, solver, aids)
     maximised = radio_checks.choose_objective(mission, objective, method)
     model_file = None if model_path is None else ModelFile(as_path(model_path))
     if method == "lattice" and start is not None:
         raise InputError("`method='lattice'` draws a lattice anew, and improves on no start")
-    control = Control(time_limit_s, on_progress)
+    control = Control(time_limit_s, on_progress, threads=thread_count(threads))
     if pin is not None:
         mission = read_layout(pin).pinned_in(mission)
     given = None if start is None else read_layout(start)

@@ -73,7 +73,6 @@ def solve_with_payload(
             downlink,
             control,
             seed=seed,
-            threads=how.threads,
             start=start,
             lattice_only=lattice_only,
         )

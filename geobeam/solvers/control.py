@@ -1,19 +1,15 @@
-"""When a run must stop, and where it reports its progress."""
+"""When a run must stop, which threads it may use, and where it reports its progress."""
 
 import math
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TypeVar
 
 from geobeam.model.problem import relative_gap
-from geobeam.processes import POLL_S
-
-Result = TypeVar("Result")
+from geobeam.solvers.threads import Item, Result, Threads
 
 
 @dataclass(frozen=True)
@@ -44,7 +40,11 @@ class Control:
         time_limit_s: float | None = None,
         on_progress: Callable[[Progress], None] | None = None,
         parent: "Control | None" = None,
+        *,
+        threads: int = 1,
     ) -> None:
+        """A step shares the threads of its `parent`."""
+        self._threads: Threads = parent._threads if parent else Threads(threads)
         self._started_s = time.monotonic()
         self._time_limit_s = math.inf if time_limit_s is None else time_limit_s
         self._on_progress = on_progress
@@ -88,6 +88,22 @@ class Control:
         """Stop this step and those within it, but not the run around it."""
         self._halted = True
 
+    @property
+    def threads(self) -> int:
+        return self._threads.count
+
+    @property
+    def worker_count(self) -> int:
+        """How many searches to run side by side. Only a run with a deadline need not repeat."""
+        return max(2, self.threads) if self.timed else 2
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """The result for each item, in order, from all threads that are free.
+
+        The calls must share nothing that they change. An exception in one halts this step.
+        """
+        return self._threads.map(function, list(items), self.halt)
+
     def report(
         self, phase: str, traffic_mbps: float, bound_mbps: float, objective: str = "covered"
     ) -> None:
@@ -112,15 +128,3 @@ class Control:
             yield
         finally:
             signal.signal(signal.SIGINT, previous)
-
-
-def result_of(future: Future[Result]) -> Result:
-    """Wait for another thread's result, in a way that lets Ctrl-C through on every system."""
-    while not future.done():
-        wait([future], POLL_S)
-    return future.result()
-
-
-def results_of(futures: Iterable[Future[Result]]) -> list[Result]:
-    """As `result_of`, in order. All are submitted before the first is waited for."""
-    return [result_of(future) for future in list(futures)]

@@ -25,9 +25,9 @@ def brief_lattice_searches(monkeypatch):
     monkeypatch.setattr(search, "_NEW_LATTICE_EFFORT", 0.05)
 
 
-def solved(problem, effort=0.05, **options):
+def solved(problem, effort=0.05, threads=1, **options):
     """The solution and its score, once the rules and shapely's measure have passed it."""
-    solution = method.solve(problem, Control(), effort=effort, **options)
+    solution = method.solve(problem, Control(threads=threads), effort=effort, **options)
     score = score_layout(problem, solution.layout, solution.assignment)
     assert not score.violations and score.covered_mbps <= solution.upper_bound_mbps * (1 + 1e-14)
     if not problem.capacitated:
@@ -174,7 +174,7 @@ def test_the_default_is_never_below_its_lattice_or_its_start_and_a_seed_repeats(
     problem = area_problem([random_shape(np.random.default_rng(1), 2.5)], beams=12)
     lattice, lattice_score = solved(problem, lattice_only=True)
     assert len(set(lattice.layout.diameters_deg)) == 1
-    one, two = (solved(problem, threads=threads) for threads in (1, 2))
+    one, two = (solved(problem, threads=threads) for threads in (1, 5))
     assert one[1].covered_mbps > lattice_score.covered_mbps
     assert np.array_equal(one[0].layout.centres_deg, two[0].layout.centres_deg)
     again = solved(problem, start=one[0].layout, effort=1e-4, seed=1)

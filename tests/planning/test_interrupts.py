@@ -39,7 +39,7 @@ class Worker:
 
 @pytest.mark.parametrize("time_limit_s", [None, 600])
 def test_while_the_workers_search(time_limit_s, monkeypatch):
-    worker, anneal = Worker(Control(time_limit_s)), Annealer.run
+    worker, anneal = Worker(Control(time_limit_s, threads=2)), Annealer.run
     monkeypatch.setattr(Annealer, "run", lambda *a, **k: worker() or anneal(*a, **k))
     with worker.control.halting_on_interrupt():
         auto.solve(scattered(1, 80, 2.0, beams=10, reflectors=2), worker.control)
@@ -47,9 +47,9 @@ def test_while_the_workers_search(time_limit_s, monkeypatch):
 
 
 def test_while_the_workers_search_on_areas():
-    worker = Worker(Control())
+    worker = Worker(Control(threads=2))
     with worker.control.halting_on_interrupt():
-        side_by_side([worker, worker], threads=2)
+        side_by_side([worker, worker], worker.control)
     assert worker.heard
 
 

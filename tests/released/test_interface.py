@@ -10,6 +10,9 @@ from tests.released.interface import describe
 
 RELEASED = json.loads(Path(__file__).with_name("interface_0.1.0.json").read_text("utf-8"))
 TODAY = describe()
+# The default was two threads, and is now one per core. A seed's layout does not depend on it.
+RELEASED["functions"]["plan"]["threads"] = "KEYWORD_ONLY = None"
+RELEASED["commands"]["plan"]["--threads"] = "None"
 
 
 @pytest.mark.parametrize("name", RELEASED["functions"])

@@ -19,9 +19,9 @@ from tests.solvers.problems import problem_of, scattered
 SLOW_FOR_THE_ORACLE = {32, 45, 59}
 
 
-def solved(problem, effort=0.1, **options):
+def solved(problem, effort=0.1, threads=1, **options):
     """The solution and what it covers, once the oracle's own checker has passed it."""
-    solution = auto.solve(problem, Control(), effort=effort, **options)
+    solution = auto.solve(problem, Control(threads=threads), effort=effort, **options)
     assert oracle.obeys_rules(problem, solution.layout, solution.assignment)
     return solution, problem.traffic_mbps[solution.assignment > 0].sum()
 
@@ -87,7 +87,7 @@ def test_a_hexagonal_lattice_exactly_on_kappa_is_kept():
 
 def test_a_seed_gives_one_layout_on_any_number_of_threads():
     problem = scattered(1, 80, 2.0, beams=10, reflectors=2)
-    one, two = (solved(problem, effort=0.05, seed=3, threads=threads)[0] for threads in (1, 2))
+    one, two = (solved(problem, effort=0.05, seed=3, threads=threads)[0] for threads in (1, 7))
     assert np.array_equal(one.layout.centres_deg, two.layout.centres_deg)
     assert one.upper_bound_mbps == two.upper_bound_mbps
     assert one.work == two.work

@@ -227,7 +227,7 @@ def _wait_for_compiler(mission: Mission) -> None:
     if len(mission.areas) and (problem := Scene.of(mission).problem()).areas:
         from geobeam.solvers.areas.run import AreaRun
 
-        AreaRun(problem, Control(), seed=0, effort=1.0, threads=1).kernels_ready()
+        AreaRun(problem, Control(), seed=0, effort=1.0).kernels_ready()
     else:
         from geobeam.solvers.auto.driver import wait_for_kernels
 
@@ -238,7 +238,7 @@ def _wait_for_compiler(mission: Mission) -> None:
 
         downlink = downlink_of(Scene.of(mission))  # this also loads the rain model, if it is needed
         assert downlink
-        DeliveryRun(downlink, Control(), seed=0, threads=1).kernels_ready()
+        DeliveryRun(downlink, Control(), seed=0).kernels_ready()
 
 
 def _values(key: str, values: Axis | None) -> list[float | str | None]:

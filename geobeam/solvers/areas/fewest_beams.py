@@ -110,7 +110,7 @@ class FewestBeams:
             start = trim(instance, self._best.layout, beams, None)
             unrecorded = StepLog(instance.problem.total_mbps, quiet=True)
             search = AreaSearch(instance, beams, run.control, unrecorded, start)
-            rounds = search.rounds(run.rng, run.round_work(beams), run.threads, [start])
+            rounds = search.rounds(run.rng, run.round_work(beams), [start])
             while len(self._best.layout) == had:
                 with run.log.timing(FEWEST_BEAMS):
                     next(rounds, None)
@@ -140,7 +140,7 @@ class FewestBeams:
             return [(LATTICE, fewest), *thin(fewest, second_rng, work)]
 
         workers = [lambda: thin(best, first_rng, 2 * work), thin_a_new_lattice]
-        for step, scored in side_by_side(workers, run.threads):
+        for step, scored in side_by_side(workers, run.control):
             self._offer(step, scored)
 
     def _refute(self) -> None:

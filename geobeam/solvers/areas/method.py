@@ -22,13 +22,12 @@ def solve(
     target_mbps: float | None = None,
     lattice_only: bool = False,
     effort: float = 1.0,
-    threads: int = 2,
 ) -> Solution:
     """Cover the most, or reach `target_mbps` with the fewest beams.
 
     With `lattice_only`, the result is the best plain lattice, from which the search would start.
     """
-    run = AreaRun(problem, control, seed=seed, effort=effort, threads=threads)
+    run = AreaRun(problem, control, seed=seed, effort=effort)
     first = run.first_layout(start, start_assignment, greedy_beams=not lattice_only)
     fewest = None
     # On L-BFGS's tiny matrices, BLAS's own threads only spin, and make it many times slower.
@@ -53,7 +52,7 @@ def solve(
 
 def upper_bound(problem: Problem, control: Control, covered_mbps: float = 0.0) -> float:
     """A bound on the exact problem. Given what some layout covers, it may spare itself work."""
-    run = AreaRun(problem, control, seed=0, effort=1.0, threads=1)
+    run = AreaRun(problem, control, seed=0, effort=1.0)
     first = run.first_layout(None, None, greedy_beams=True)
     run.note_bounds(problem.beams, first.layout, max(covered_mbps, first.covered_mbps))
     return run.log.bound_mbps

@@ -36,11 +36,9 @@ _SCORING_S = 0.5  # kept back from a deadline for the last exact scores
 
 
 class AreaRun:
-    def __init__(
-        self, problem: Problem, control: Control, *, seed: int, effort: float, threads: int
-    ) -> None:
+    def __init__(self, problem: Problem, control: Control, *, seed: int, effort: float) -> None:
         self.log = StepLog(problem.total_mbps)
-        self.rng, self.threads = np.random.default_rng(seed), threads
+        self.rng = np.random.default_rng(seed)
         self.work_spent = 0.0
         with self.log.timing(CELLS):
             self.instance = AreaInstance.of(problem)
@@ -134,7 +132,7 @@ class AreaRun:
         for lattice in lattices:
             search.offer(LATTICE, lattice)
         work, done = self.round_work(beams), 0
-        rounds = search.rounds(self.rng, work, self.threads, lattices)
+        rounds = search.rounds(self.rng, work, lattices)
         while (
             not lattice_only
             and self.goes_on(beams, done)

@@ -2,13 +2,15 @@
 
 Two workers propose layouts in rounds. One anneals the best layout on samples, and the other starts
 anew from lattices. Gradient ascent on the true area then improves each proposal, and the evaluator
-decides. So a hole between samples gains nothing.
+decides. So a hole between samples gains nothing. Before a deadline, further threads add workers
+of the second kind.
 """
 
 import itertools
+import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from geobeam.arrays import Bools
 from geobeam.solvers.areas.ascent import Ascent
 from geobeam.solvers.areas.instance import AreaInstance, Scored
 from geobeam.solvers.areas.lattices import Lattices
-from geobeam.solvers.control import Control, results_of
+from geobeam.solvers.control import Control
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.search.annealing import Annealer
 from geobeam.solvers.search.candidate import Candidate
@@ -35,10 +37,11 @@ Proposal = tuple[str, Scored]
 """A layout, and the step that gave it."""
 
 
-def side_by_side(workers: Sequence[Callable[[], list[Proposal]]], threads: int) -> list[Proposal]:
+def side_by_side(
+    workers: Sequence[Callable[[], list[Proposal]]], control: Control
+) -> list[Proposal]:
     """The workers' proposals in a fixed order, so that the number of threads changes nothing."""
-    with ThreadPoolExecutor(min(threads, len(workers))) as pool:
-        return list(itertools.chain(*results_of(map(pool.submit, workers))))
+    return list(itertools.chain(*control.map(operator.call, workers)))
 
 
 class AreaSearch:
@@ -66,17 +69,18 @@ class AreaSearch:
         return scored.valid, 0.0 if scored.valid else required, scored.covered_mbps
 
     def rounds(
-        self, rng: np.random.Generator, work: float, threads: int, lattices: Iterable[Scored] = ()
+        self, rng: np.random.Generator, work: float, lattices: Iterable[Scored] = ()
     ) -> Iterator[None]:
         """Endless rounds, in each of which a worker spends `work`. The first climbs `lattices`."""
-        annealing_rng, lattice_rng = rng.spawn(2)
+        annealing_rng, lattice_rng, *more_rngs = rng.spawn(self.control.worker_count)
         waiting = sorted(lattices, key=self._merit)
         workers: list[Callable[[], list[Proposal]]] = [
             lambda: self._anneal(self.best, annealing_rng, work),
             lambda: self._climb_lattices(waiting, lattice_rng, work),
+            *(partial(self._climb_lattices, [], more, work) for more in more_rngs),
         ]
         while not self.control.should_stop:
-            for step, scored in side_by_side(workers, threads):
+            for step, scored in side_by_side(workers, self.control):
                 self.offer(step, scored)
             yield
 

@@ -68,7 +68,6 @@ class Driver:
         control: Control,
         *,
         seed: int,
-        threads: int,
         params: Params = DEFAULT_PARAMS,
         log: StepLog | None = None,
     ) -> None:
@@ -76,7 +75,6 @@ class Driver:
         self._problem = problem
         self._control = control
         self._seed = seed
-        self._threads = threads
         self._params = params
         self._log = log or StepLog(problem.traffic_mbps.sum(), quiet=True)
         self.work_spent = 0.0
@@ -150,7 +148,7 @@ class Driver:
             control.report(phase, incumbent.base_value, incumbent.base_bound)
 
         scheduler = Scheduler(incumbent, control, log, self._params, on_update, lattices)
-        self.work_spent += scheduler.run(seed=self._seed, work=work, threads=self._threads)
+        self.work_spent += scheduler.run(seed=self._seed, work=work)
         best = incumbent.best
         found = instance.layout(best.beams)
         score = score_layout(problem, found, instance.assignment(best.beams, best.beam_rows))
@@ -181,7 +179,7 @@ class Driver:
         incumbent = Incumbent(instance, start, goal, self._params)
         unrecorded = StepLog(weight.sum(), quiet=True)
         scheduler = Scheduler(incumbent, self._control, unrecorded, self._params, lattices=lattices)
-        self.work_spent += scheduler.run(seed=self._seed, work=work, threads=self._threads)
+        self.work_spent += scheduler.run(seed=self._seed, work=work)
         best = incumbent.best
         assignment = instance.assignment(best.beams, best.beam_rows)
         if len(missed := rows[assignment[rows] == 0]):

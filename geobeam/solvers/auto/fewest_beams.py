@@ -56,12 +56,11 @@ def fewest_beams(
     *,
     seed: int = 0,
     start: Layout | None = None,
-    threads: int = 2,
     log: StepLog | None = None,
 ) -> Solution:
     """Use at most `problem.beams` beams. Among equally few, cover the most traffic."""
     log = log or StepLog(problem.traffic_mbps.sum())
-    trials = _Trials(problem, target_mbps, control, seed, threads)
+    trials = _Trials(problem, target_mbps, control, seed)
     with log.timing(FEWEST_BEAMS):
         enough = trials.shrink(trials.first_success(start))
     log.note_layout(FEWEST_BEAMS, problem.covered_mbps(enough.assignment))
@@ -72,7 +71,6 @@ def fewest_beams(
         start=enough.layout,
         start_assignment=enough.assignment,
         effort=_THOROUGH_EFFORT,
-        threads=threads,
         log=log,
     )
     fewest = trials.refuted + 1 if target_mbps > 0 else len(problem.pinned)
@@ -117,14 +115,11 @@ class _Trials:
     neither.
     """
 
-    def __init__(
-        self, problem: Problem, target_mbps: float, control: Control, seed: int, threads: int
-    ) -> None:
+    def __init__(self, problem: Problem, target_mbps: float, control: Control, seed: int) -> None:
         self._problem = problem
         self._target_mbps = target_mbps
         self._control = control
         self._seed = seed
-        self._threads = threads
         self._time_s = control.remaining_s
         self._seeds = itertools.count(seed + 1)
         self._lattices = Lattices(problem, control, seed=seed, target_mbps=target_mbps)
@@ -256,7 +251,7 @@ class _Trials:
         work = None if step.timed and not quick else effort * default_work(len(problem.points_deg))
         seed = next(self._seeds) if seed is None else seed
         lattices = Lattices(problem, step, seed=seed, effort=_LATTICE_EFFORT_FACTOR * effort)
-        driver = Driver(problem, step, seed=seed, threads=self._threads)
+        driver = Driver(problem, step, seed=seed)
         layout, assignment = None, None
         if start:
             rows = most_useful_rows(problem, start.layout, start.assignment)

@@ -1,7 +1,7 @@
 """The best plain lattices for a problem: the lattice method's answer, and the search's start."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from geobeam.solvers.auto.start import pins_with_reflectors
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.params import DEFAULT_PARAMS, LatticeParams
 from geobeam.solvers.core.work import default_work
+from geobeam.solvers.lattice.patterns import Lattice
 from geobeam.solvers.lattice.ranking import LatticeRanking, trial_work
 from geobeam.solvers.lattice.selection import plain_layout
 
@@ -64,16 +65,22 @@ class Lattices:
         variants = [replace(problem, pinned=pins)]
         if not problem.pinned.reflectors.all():
             variants.append(problem)  # in which each lattice chooses those reflectors
-        layouts = []
+        layouts: list[Layout] = []
         for variant in variants:
             ranking = LatticeRanking(variant, self._params, target_mbps=target_mbps)
             ranked = ranking.best(np.random.default_rng(self._seed), control, self.work)
-            for lattice in ranked[: self._count]:
-                layouts.append(plain_layout(variant, lattice, target_mbps))
-                if control.should_stop:
-                    break
+            draw = partial(self._draw, variant)
+            drawn = control.map(draw, enumerate(ranked[: self._count]))
+            layouts += [layout for layout in drawn if layout is not None]
         valid = [layout for layout in layouts if not any(antenna_violations(problem, layout))]
-        return sorted(map(self._scored, valid or [pins]), key=self._demerit)
+        return sorted(control.map(self._scored, valid or [pins]), key=self._demerit)
+
+    def _draw(self, problem: Problem, ranked: tuple[int, Lattice]) -> Layout | None:
+        """After a stop, only the best lattice is drawn."""
+        rank, lattice = ranked
+        if rank and self._control.should_stop:
+            return None
+        return plain_layout(problem, lattice, self._target_mbps)
 
     @property
     def meeting_the_rules(self) -> LatticeLayout | None:

@@ -27,7 +27,6 @@ def solve(
     start: Layout | None = None,
     start_assignment: Ints | None = None,
     effort: float = 1.0,
-    threads: int = 2,
     params: Params = DEFAULT_PARAMS,
     log: StepLog | None = None,
 ) -> Solution:
@@ -47,7 +46,7 @@ def solve(
     else:
         searching = control
         work = effort * default_work(len(problem.points_deg))
-    driver = Driver(problem, searching, seed=seed, threads=threads, params=params, log=log)
+    driver = Driver(problem, searching, seed=seed, params=params, log=log)
     lattices = Lattices(problem, searching, seed=seed, effort=effort, params=params.lattice)
     found = driver.run(start, start_assignment, work=work, lattices=lattices)
     return finish(problem, found, control, log, params.polishing)
@@ -57,4 +56,4 @@ def upper_bound(problem: Problem, control: Control) -> float:
     """A bound on the exact problem, from a short run."""
     none_required = replace(problem, required=np.empty(0, np.bool_))
     work = _BOUND_EFFORT * default_work(len(problem.points_deg))
-    return Driver(none_required, control, seed=0, threads=1).run(work=work).upper_bound_mbps
+    return Driver(none_required, control, seed=0).run(work=work).upper_bound_mbps

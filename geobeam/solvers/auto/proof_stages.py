@@ -9,6 +9,7 @@
 """
 
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +19,6 @@ from geobeam.model.tolerances import BOUND_ROUNDING, SUM_ROUNDING
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.bounds.lagrangian import Certificate
 from geobeam.solvers.bounds.max_cover import MaxCover
-from geobeam.solvers.core.beams import Beams
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.paper import centring
 from geobeam.solvers.paper.placement import Placement
@@ -97,19 +97,20 @@ class ProofStages:
         work_limit = master.work + work
         rounds = params.first_rounds
         lowest = lowest_before = np.inf  # the best bound so far, and as it was a certificate ago
+        last_update = master.work
         while True:
-            last_update = master.work
             for _ in range(rounds):
                 with self._log.timing(step):
                     master.advance(with_cuts=with_cuts)
                 if master.work > work_limit or self._control.should_stop:
                     break
                 if master.work > last_update + WORK.between_updates:
-                    yield StepResult(step, promising=self._promising(master))
+                    yield self._hints(step, master, last_update)
                     last_update = master.work
             with self._log.timing(step):
                 certificate = master.certify()
-            yield StepResult(step, bound=certificate.bound, promising=self._promising(master))
+            yield replace(self._hints(step, master, last_update), bound=certificate.bound)
+            last_update = master.work
 
             lowest_two_before, lowest_before = lowest_before, lowest
             lowest = min(lowest, certificate.bound)
@@ -123,8 +124,10 @@ class ProofStages:
                 return certificate
             rounds = min(rounds + params.more_rounds, params.max_rounds)
 
-    def _promising(self, master: ColumnGeneration) -> Beams | None:
-        return master.sample(self._annealer.rng, self._params) if len(master.columns) else None
+    def _hints(self, step: str, master: ColumnGeneration, work_before: float) -> StepResult:
+        """What the master program now suggests to the search."""
+        promising = master.sample(self._annealer.rng, self._params) if len(master.columns) else None
+        return StepResult(step, promising=promising, work=master.work - work_before)
 
     def select_and_place(self, cover: MaxCover, work: float) -> Iterator[StepResult]:
         """Place the best selection. If none of its layouts beats the incumbent, exclude it; repeat.

@@ -1,19 +1,21 @@
-"""Run the search and the proof side by side, as two workers that share an incumbent.
+"""Run the search and the proof side by side, as workers that share an incumbent.
 
-When the proof has no more steps, its worker searches too. Without a deadline the workers take one
-step each and hand in their results in a fixed order, so the outcome depends on neither timing nor
-the number of threads. With a deadline, each runs at its own pace.
+When the proof has no more steps, its worker searches too. A step is made of independent jobs, which
+all threads share.
+
+Without a deadline there are two workers. They take one step each, and hand in their results in a
+fixed order. So the outcome depends on neither timing nor the number of threads.
+With a deadline, more threads add more searching workers, and each runs at its own pace.
 """
 
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from geobeam.solvers.auto.lattices import LATTICE, Lattices
 from geobeam.solvers.auto.proof_stages import ProofStages
-from geobeam.solvers.control import Control, results_of
+from geobeam.solvers.control import Control
 from geobeam.solvers.core.params import Params
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.search.annealing import Annealer
@@ -21,6 +23,8 @@ from geobeam.solvers.search.candidate import Candidate
 from geobeam.solvers.search.incumbent import Incumbent, StepResult
 from geobeam.solvers.search.lns import NEIGHBOURHOODS, Search
 from geobeam.solvers.step_log import StepLog
+
+_SPARE_THREAD_SHARE = 1 / 4  # before a deadline, these help with pricing and with long steps
 
 
 class Scheduler:
@@ -46,48 +50,59 @@ class Scheduler:
         self._proving = True
         self._lock = threading.Lock()
 
-    def run(self, *, seed: int, work: float | None, threads: int) -> float:
-        """Give each worker `work`, or else the time until the deadline. Returns what one spent."""
+    def run(self, *, seed: int, work: float | None) -> float:
+        """Spend `work` for each of two workers, or else the time until the deadline.
+
+        Returns half of the work that was spent.
+        """
         if self._finished:
             return 0.0
-        budget = WORK.per_second * self._control.remaining_s if work is None else work
-        first, second = (
-            Annealer(rng, self._control, self._params)
-            for rng in np.random.default_rng(seed).spawn(2)
+        control = self._control
+        budget = WORK.per_second * control.remaining_s if work is None else work
+        unsynchronised = work is None and control.threads > 1
+        count, jobs = 2, None
+        if unsynchronised:
+            spare = int(_SPARE_THREAD_SHARE * control.threads)
+            count, jobs = control.threads - spare, 1 + spare
+        annealers = Annealer(np.random.default_rng(seed), control, self._params).spawn(count)
+        first, second, *others = (
+            Search(self._incumbent, annealer, self._log, jobs=jobs) for annealer in annealers
         )
-        search = self._search(first, budget)
-        spent = self._update(next(search))  # the proof starts from this layout
-        workers = search, self._prove_then_search(second, budget)
-        with ThreadPoolExecutor(min(threads, len(workers))) as pool:
-            try:
-                if work is None and threads > 1:
-                    running = [pool.submit(self._run_unsynchronised, steps) for steps in workers]
-                    spent += max(results_of(running))
-                while not self._finished and (work is None or spent < work):
-                    # Both steps end before either is handed in.
-                    results = results_of(pool.submit(next, steps) for steps in workers)
-                    spent += max(self._update(result) for result in results)
-            finally:
-                self._control.halt()
+        workers = [
+            self._search(first, budget),
+            self._prove_then_search(annealers[1], second, budget),
+            *(search.steps(budget) for search in others),
+        ]
+        spent = 0.0
+        try:
+            while not (result := next(workers[0])).candidates:  # the proof starts from a layout
+                spent += result.work
+            spent += self._update(result)
+            if unsynchronised:
+                spent += sum(control.map(self._run_unsynchronised, workers))
+            while not self._finished and (work is None or spent < 2 * work):
+                # Both steps end before either is handed in.
+                searched, other = control.map(next, workers)
+                spent += self._update(searched) + self._update(other)
+                first.min_step_work = other.work if self._proving else 0.0
+        finally:
+            control.halt()
         if (
             self._waiting_lattices
             and not self._incumbent.settled
             and not self._run_control.should_stop
         ):
             spent += self._update(self._draw_lattices(self._waiting_lattices))
-        return spent
+        return spent / 2
 
     @property
     def _finished(self) -> bool:
         done = self._incumbent.settled or (self._incumbent.optimal and not self._proving)
         return done or self._control.should_stop
 
-    def _search(self, annealer: Annealer, budget: float) -> Iterator[StepResult]:
+    def _search(self, search: Search, budget: float) -> Iterator[StepResult]:
         """The first worker's steps. Lattices wait, so that an easy mission ends without them."""
-        steps, params = (
-            Search(self._incumbent, annealer, self._log).steps(budget),
-            self._params.lattice,
-        )
+        steps, params = search.steps(budget), self._params.lattice
         if lattices := self._waiting_lattices:
             waiting_work = min(
                 params.waiting_work_factor * lattices.work, params.max_waiting_budget_share * budget
@@ -113,11 +128,13 @@ class Scheduler:
         candidates.sort(key=lambda candidate: -candidate.value)
         return StepResult(LATTICE, candidates[:1], lattices=candidates, work=lattices.work)
 
-    def _prove_then_search(self, annealer: Annealer, budget: float) -> Iterator[StepResult]:
+    def _prove_then_search(
+        self, annealer: Annealer, search: Search, budget: float
+    ) -> Iterator[StepResult]:
         yield from ProofStages(self._incumbent, annealer, self._log, budget).steps()
         self._proving = False
         yield StepResult(NEIGHBOURHOODS)  # an empty step, after which the run may be finished
-        yield from Search(self._incumbent, annealer, self._log).steps(budget)
+        yield from search.steps(budget)
 
     def _run_unsynchronised(self, worker: Iterator[StepResult]) -> float:
         """Take one worker's steps until the run is finished. Returns their work."""

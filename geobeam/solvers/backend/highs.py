@@ -12,7 +12,7 @@ from highspy import HighsModelStatus as Ending
 
 from geobeam.errors import SolverError
 from geobeam.solvers.backend.job import Job, Report
-from geobeam.solvers.control import result_of
+from geobeam.solvers.threads import result_of
 
 BOUND_INTERVAL_S = 0.5
 _STOPPED = (Ending.kTimeLimit, Ending.kInterrupt, Ending.kSolutionLimit, Ending.kIterationLimit)

@@ -11,6 +11,7 @@ That holds for any duals, so only the highest profit has to be proven. Finding i
 """
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -29,6 +30,7 @@ from geobeam.solvers.core.work import WORK
 
 _TILE_SIDE = 0.5001  # of the widest reach: just over half, so that two tiles span it
 _MIN_TILED_REACH_DIVISOR = 10  # a reach under a tenth of the diameter would make too many tiles
+_MIN_TILES_PER_JOB = 64
 _BATCH_GROWTH = 4  # the tiles in the first call of the kernel, and the most that calls then grow by
 
 
@@ -157,18 +159,26 @@ class Pricer:
         total_weight, beam_count = instance.base_weight.sum(), max(1, instance.free_beam_count)
         gap = relative_gap * (duals.beam + self._params.min_gap_profit * total_weight / beam_count)
         half_tile_deg = self._side_deg * (0.5 + TILE_OVERLAP)
-        for size in np.unique(priced["size"]):
-            data, rates = self._pricing_data(duals, size)
-            waiting = np.flatnonzero(priced["size"] == size)
-            count = _BATCH_GROWTH
+
+        def price(data: PricingData, rates: RateTable | None, waiting: Ints) -> int:
+            """Price some of the tiles, a few per call of the kernel. Returns the work."""
+            count, total_work = _BATCH_GROWTH, 0
             while len(waiting) and not self._control.should_stop:
                 rows, waiting = waiting[:count], waiting[count:]
                 batch = priced[rows]
                 work = price_tiles(data, rates, batch, half_tile_deg, duals.beam, gap)
                 priced[rows] = batch
-                self.work += work
+                total_work += work
                 affordable = count * WORK.between_stop_checks / (work + 1)
                 count = int(np.clip(affordable, 1, _BATCH_GROWTH * count))
+            return total_work
+
+        for size in np.unique(priced["size"]):
+            # Each tile is priced alone, so the way that they are shared out changes no result.
+            rows = np.flatnonzero(priced["size"] == size)
+            jobs = min(2 * self._control.threads - 1, 1 + len(rows) // _MIN_TILES_PER_JOB)
+            price_some = partial(price, *self._pricing_data(duals, size))
+            self.work += sum(self._control.map(price_some, np.array_split(rows, jobs)))
         return priced
 
     def certify(self, duals: Duals, relative_gap: float) -> Certificate:

@@ -50,6 +50,8 @@ class SearchParams:
     No one setting suits every mission, so each neighbourhood draws from the tuples at random.
     """
 
+    most_jobs: int = 16
+    """How many neighbourhoods or restarts one worker may anneal at a time."""
     last_temperature: float = 0.002
     last_penalty: float = 10
     """The cost of a clash as deep as the widest keep-out radius."""
@@ -70,7 +72,7 @@ class SearchParams:
     max_restart_time_share: float = 0.4
     """Of the time until a deadline."""
     patience_per_beam: float = 0.15
-    """After this many steps without a gain, the search has stalled: every other step restarts."""
+    """After this many steps without a gain, the search has stalled, and restarts more."""
     stalled_restart_work_per_beam: float = 1e7
 
     lattice_starts: int = 4

@@ -22,7 +22,8 @@ class WorkModel(NamedTuple):
     """A worker hands in its result about this often."""
 
     # An annealing move. It also costs half a unit per station looked at.
-    move: int = 120
+    move: int = 80
+    clash_test: int = 40
     move_per_grid_row: int = 15
     reflector_choice: int = 60
     reflector_choice_per_beam: int = 6

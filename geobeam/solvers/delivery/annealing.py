@@ -23,7 +23,14 @@ from geobeam.solvers.core.beams import (
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.delivery.instance import Coloured, DeliveryInstance, tiny_downlink
 from geobeam.solvers.delivery.params import PARAMS
-from geobeam.solvers.search.annealing import Annealer, Schedule, first_state, problem_data
+from geobeam.solvers.search.annealing import (
+    STAGE_TEMPERATURE,
+    STAGE_WORK,
+    Annealer,
+    Schedule,
+    first_state,
+    problem_data,
+)
 from geobeam.solvers.search.annealing_kernel import Totals, anneal_at
 from geobeam.solvers.search.candidate import count_clashes
 from geobeam.solvers.search.link_kernel import (
@@ -99,16 +106,18 @@ def anneal(
     totals = Totals(0.0, count_clashes(instance, start.beams), -np.inf)
     recomputing_work = problem.recomputing_work(len(start.beams))
     since_recomputing, unit = np.inf, beam_value(problem, start)
-    for step in annealer.steps(instance, schedule):
+    for stage in annealer.stages(instance, schedule):
+        if annealer.control.should_stop:
+            break
         if PARAMS.recomputing_work_share * since_recomputing >= recomputing_work:
             totals, since_recomputing = totals._replace(value=recompute()), 0.0
             targets = _jump_targets(instance, radios, station_odds, annealer.rng)
             data = data._replace(promising=np.concatenate([targets, promising]))
         # Shifts whose effect is far below the temperature would only waste time.
-        least_shift = PARAMS.least_shift_per_temperature * step.temperature / unit
+        least_shift = PARAMS.least_shift_per_temperature * stage[STAGE_TEMPERATURE] / unit
         data = data._replace(shift_log_range=-math.log(np.clip(least_shift, *PARAMS.least_shifts)))
-        totals = anneal_at(data, state, totals, None, radios, annealer.rng, *step)
-        since_recomputing += step.work
+        totals = anneal_at(data, state, totals, None, radios, annealer.rng, stage[np.newaxis])
+        since_recomputing += stage[STAGE_WORK]
     rows = np.flatnonzero(in_use(state.beams))
     clashing = clashing_pairs(instance.rules, instance.layout(state.beams), SEARCH_TOLERANCE_DEG)
     later = rows[clashing[:, 1]]

@@ -84,7 +84,7 @@ def solve_for_coverage(
     effort: float = 1.0,
 ) -> Solution:
     """What a plan without a payload would give."""
-    problem, seed, threads = run.problem, run.seed, run.threads
+    problem, seed = run.problem, run.seed
     layout, assignment = (start.layout, start.assignment) if start else (None, None)
     if problem.areas:
         return areas.solve(
@@ -96,12 +96,11 @@ def solve_for_coverage(
             target_mbps=target_mbps,
             lattice_only=lattice_only,
             effort=effort,
-            threads=threads,
         )
     if lattice_only:
         return lattice_method.solve(problem, control, seed=seed, target_mbps=target_mbps)
     if target_mbps is not None:
-        return fewest_beams(problem, target_mbps, control, seed=seed, start=layout, threads=threads)
+        return fewest_beams(problem, target_mbps, control, seed=seed, start=layout)
     return auto.solve(
         problem,
         control,
@@ -109,7 +108,6 @@ def solve_for_coverage(
         start=layout,
         start_assignment=assignment,
         effort=effort,
-        threads=threads,
     )
 
 
@@ -117,5 +115,5 @@ def _short_run(run: DeliveryRun, start: Solution | None, control: Control) -> So
     if run.problem.areas:
         return solve_for_coverage(run, None, control, lattice_only=True)
     work = PARAMS.short_coverage_effort * default_work(len(run.problem.points_deg))
-    driver = Driver(run.problem, control, seed=run.seed, threads=run.threads)
+    driver = Driver(run.problem, control, seed=run.seed)
     return driver.run(*((start.layout, start.assignment) if start else ()), work=work)

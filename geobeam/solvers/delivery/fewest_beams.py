@@ -4,7 +4,9 @@ No fewer beams deliver the target than cover it, so the search begins with those
 It adds beams until the target is delivered, and then takes away the weakest while it still is.
 """
 
+import itertools
 import math
+import operator
 from dataclasses import replace
 from functools import partial
 
@@ -41,12 +43,11 @@ def fewest_beams(
     *,
     target_mbps: float,
     seed: int = 0,
-    threads: int = 2,
     start: Solution | None = None,
     lattice_only: bool = False,
 ) -> tuple[Solution, Service]:
     """Use at most the problem's number of beams. Among equally few, deliver the most."""
-    run = DeliveryRun(downlink, control, seed=seed, threads=threads)
+    run = DeliveryRun(downlink, control, seed=seed)
     trials, log = _Trials(run, target_mbps, lattice_only), run.log
     run.log = StepLog(downlink.problem.total_mbps, quiet=True)  # the trials' figures would mislead
     with log.timing(FEWEST_BEAMS):
@@ -149,11 +150,11 @@ class _Trials:
         found = scored(run.fine, run.fine.coloured(*kept))
         work = run.work_per_s * control.remaining_s if control.timed else share * run.budget()
         workers = run.workers(control)
-        hot, mild = (
+        restarts = [
             partial(worker.restart, found, work / 2, heat * PARAMS.restart_temperature)
-            for worker, heat in zip(workers, (1, 1 / 3), strict=True)
-        )
-        elite = list(run.side_by_side(hot, mild, control))
+            for worker, heat in zip(workers, itertools.cycle((1, 1 / 3)))
+        ]
+        elite = control.map(operator.call, restarts)
         found = run.search_neighbourhoods(
             workers, best_of(found, *elite), elite, work / 2, self._target_mbps / _NEARLY**0.1
         )

@@ -2,12 +2,14 @@
 
 1. A short run for coverage gives a first layout and a first bound.
    If its links lose little, coverage is what matters, and it gets its whole run.
-2. One worker anneals whole layouts. The other draws lattices and proves the bound.
-3. Both anneal whole layouts again, guided by the bound. The best parts of these are combined,
+2. One worker draws lattices and proves the bound, while the others anneal whole layouts.
+3. All anneal whole layouts again, guided by the bound. The best parts of these are combined,
    and neighbourhoods of the result are annealed.
 4. That layout is refined with all interference in view, and the paper's model finishes it.
 """
 
+import itertools
+import operator
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -46,13 +48,12 @@ def solve(
     control: Control,
     *,
     seed: int = 0,
-    threads: int = 2,
     start: Solution | None = None,
     lattice_only: bool = False,
     effort: float = 1.0,
 ) -> tuple[Solution, Service]:
     """The layout that delivers most, never less than a `start` that obeys the rules."""
-    run = DeliveryRun(downlink, control, seed=seed, threads=threads)
+    run = DeliveryRun(downlink, control, seed=seed)
     if start:
         offer_start(run, start)
     if lattice_only:
@@ -114,26 +115,28 @@ def improve(run: DeliveryRun, effort: float) -> None:
     workers, elite = run.workers(searching), list[Coloured]()
     budget = (1 if searching.timed else effort) * run.budget()
 
-    def restart_both(work: float) -> None:
-        first_job, second_job = (partial(_restarts, run, worker, first, work) for worker in workers)
-        found, more = run.side_by_side(first_job, second_job, searching)
-        keep(found + more)
+    def restart_all(work: float) -> None:
+        keep(searching.map(partial(_restarts, run, start=first, work=work), workers))
 
-    def keep(found: list[Coloured]) -> None:
+    def keep(lists: list[list[Coloured]]) -> None:
+        found = list(itertools.chain(*lists))
         elite.extend(found)
         with run.log.timing(RESTART):
             run.offer(RESTART, run.serve(run.fine, best_of(*found)))
 
-    restart_both(PARAMS.first_restart_share * budget)
+    restart_all(PARAMS.first_restart_share * budget)
     if searching.timed:  # by now, the speed of this machine is known
         budget = run.work_per_s * searching.remaining_s
     if not run.optimal:
-        restarts = partial(_restarts, run, workers[0], first, PARAMS.restart_share * budget)
-        found, lattice = run.side_by_side(
-            restarts, partial(_lattice_and_proof, run, workers[1], budget), searching
-        )
+        *others, prover = workers
+        jobs = [partial(_lattice_and_proof, run, prover, budget)]
+        jobs += [
+            partial(_restarts, run, one, first, PARAMS.restart_share * budget) for one in others
+        ]
+        [lattice], *found = searching.map(operator.call, jobs)
         keep(found)
-        workers[0].promising = workers[1].promising
+        for worker in others:
+            worker.promising = prover.promising
         if run.fine.delivered_mbps(lattice) >= PARAMS.close_lattice_share * run.delivered_mbps:
             with run.log.timing(LATTICE):
                 offer_lattice(run, lattice)
@@ -146,13 +149,13 @@ def improve(run: DeliveryRun, effort: float) -> None:
                 PARAMS.guided_restart_share + PARAMS.recombining_share + PARAMS.neighbourhood_share
             )
             budget = run.work_per_s * searching.remaining_s / shares
-        restart_both(PARAMS.guided_restart_share * budget)
+        restart_all(PARAMS.guided_restart_share * budget)
         with run.log.timing(CROSSOVER):
-            wide, narrow = (
+            crossovers = [
                 partial(worker.recombine, elite, overlap, PARAMS.recombining_share * budget)
-                for worker, overlap in zip(workers, PARAMS.crossover_overlaps, strict=True)
-            )
-            elite += run.side_by_side(wide, narrow, searching)
+                for worker, overlap in zip(workers, itertools.cycle(PARAMS.crossover_overlaps))
+            ]
+            elite += searching.map(operator.call, crossovers)
             run.offer(CROSSOVER, run.serve(run.fine, best_of(*elite)))
 
     best = best_of(run.adopt(run.best), *elite)
@@ -173,11 +176,10 @@ def finish(run: DeliveryRun, found: Coloured, budget: float) -> None:
         with log.timing(REFINING):
             refining = control.within(control.remaining_s / 3)
             work = min(PARAMS.refining_share * budget, run.work_per_s * refining.remaining_s / 2)
-            first, second = (
-                partial(worker.refine, exact, found, work, PARAMS.refining_heat)
-                for worker in run.workers(refining)
+            refine = partial(
+                Search.refine, problem=exact, start=found, work=work, heat=PARAMS.refining_heat
             )
-            found = best_of(*run.side_by_side(first, second, refining))
+            found = best_of(*refining.map(refine, run.workers(refining)))
             run.offer(REFINING, run.serve(exact, found))
         with log.timing(POLISHING):
             work = max(DEFAULT_PARAMS.polishing.min_work, PARAMS.model_share * budget)
@@ -215,13 +217,14 @@ def _restarts(run: DeliveryRun, worker: Search, start: Coloured, work: float) ->
     return found
 
 
-def _lattice_and_proof(run: DeliveryRun, worker: Search, budget: float) -> Coloured:
+def _lattice_and_proof(run: DeliveryRun, worker: Search, budget: float) -> list[Coloured]:
+    """Prove the bound. Returns the best lattice."""
     control = worker.annealer.control
     with run.log.timing(LATTICE):
         drawing = control.within(PARAMS.lattice_time_share * control.remaining_s)
         lattice = best_lattice(run.rough, run.fine, drawing, run.seed)
     worker.promising = prove(run, control, PARAMS.bound_share * budget).promising
-    return lattice
+    return [lattice]
 
 
 def prove(run: DeliveryRun, control: Control, work: float) -> bounds.Proof:

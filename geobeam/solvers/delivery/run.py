@@ -1,10 +1,7 @@
 """One run for delivered traffic: its workers, its best service so far, and its bound."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import TypeVar
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -19,7 +16,7 @@ from geobeam.radio.service import Service
 from geobeam.solvers import jit
 from geobeam.solvers.auto.driver import LOADING
 from geobeam.solvers.bounds import column_generation
-from geobeam.solvers.control import Control, result_of
+from geobeam.solvers.control import Control
 from geobeam.solvers.core.beams import in_use
 from geobeam.solvers.core.work import WORK, default_work
 from geobeam.solvers.delivery import annealing, bounds
@@ -33,23 +30,20 @@ from geobeam.solvers.search.annealing import Annealer
 from geobeam.solvers.search.lns import NEIGHBOURHOODS
 from geobeam.solvers.step_log import StepLog
 
-First = TypeVar("First")
-Second = TypeVar("Second")
-
 
 class DeliveryRun:
     """Only exact services count here. What the search believes of a layout is never reported."""
 
-    def __init__(self, downlink: Downlink, control: Control, *, seed: int, threads: int) -> None:
+    def __init__(self, downlink: Downlink, control: Control, *, seed: int) -> None:
         self.downlink, self.problem = downlink, downlink.problem
-        self.control, self.seed, self.threads = control, seed, threads
+        self.control, self.seed = control, seed
         self.log = StepLog(self.problem.total_mbps, verb="delivers")
         self.best: Service | None = None
         self._best_merit = (-np.inf, 0.0, 0.0)
         self.proof: bounds.Proof | None = None
         self.work_per_s = WORK.per_second / 2
         """What one worker does, as last measured. It only shares out the time before a deadline."""
-        self._rngs = np.random.default_rng(seed).spawn(2)
+        self._rngs = np.random.default_rng(seed).spawn(control.worker_count)
 
     @cached_property
     def rough(self) -> DeliveryInstance:
@@ -151,18 +145,6 @@ class DeliveryRun:
     def workers(self, control: Control) -> list[Search]:
         return [Search(self.rough, self.fine, Annealer(rng, control)) for rng in self._rngs]
 
-    def side_by_side(
-        self, first: Callable[[], First], second: Callable[[], Second], control: Control
-    ) -> tuple[First, Second]:
-        """Run two jobs, which share nothing that they change. An exception halts `control`."""
-        with ThreadPoolExecutor(min(self.threads, 2)) as pool:
-            try:
-                futures = pool.submit(first), pool.submit(second)
-                return result_of(futures[0]), result_of(futures[1])
-            except BaseException:
-                control.halt()
-                raise
-
     def search_neighbourhoods(
         self,
         workers: list[Search],
@@ -171,7 +153,7 @@ class DeliveryRun:
         work: float,
         goal_mbps: float = np.inf,
     ) -> Coloured:
-        """Rounds in which both workers improve the same layout, for this work or to a goal."""
+        """Rounds in which all workers improve the same layout, for this work or to a goal."""
         control, best = workers[0].annealer.control, start
         goal_mbps = min(goal_mbps, self.log.bound_mbps * (1 - SAFE_SHARE * OPTIMAL_GAP))
         round_work = max(PARAMS.round_work, 30 * self.fine.recomputing_work(len(start.beams)))
@@ -180,12 +162,9 @@ class DeliveryRun:
                 work > 0 and not control.should_stop and self.fine.delivered_mbps(best) < goal_mbps
             ):
                 part = min(round_work, work, self.work_per_s * control.remaining_s)
-                first, second = (
-                    partial(worker.neighbourhoods, best, elite, part) for worker in workers
-                )
-                best = best_of(
-                    best, combined(self.fine, best, *self.side_by_side(first, second, control))
-                )
+                search = partial(Search.neighbourhoods, start=best, elite=elite, work=part)
+                found = control.map(search, workers)
+                best = best_of(best, reduce(partial(combined, self.fine, best), found))
                 work -= round_work
                 self.report("searching")
         return best

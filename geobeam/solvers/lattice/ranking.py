@@ -4,7 +4,10 @@ Lattices are ranked by a quick estimate, in which each station counts for its ne
 """
 
 import cmath
+import itertools
+import operator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +24,10 @@ from geobeam.solvers.lattice.tally_kernel import Tally, tally
 
 __all__ = ["LatticeRanking", "station_weights", "trial_work", "warm_up"]
 
+_Ranked = tuple[float, Lattice]  # with its cost
+_COST = operator.itemgetter(0)
+
+_JOBS = 12  # among which the random lattices are shared
 _CAPACITATED_CROWDING = 4  # beams that share a load may be this many times closer than need be
 _NEEDLESS_SITE_COST = 0.2
 _BARELY_NEEDED_SITE_COST = 0.7
@@ -81,25 +88,38 @@ class LatticeRanking:
         if not self._families or not len(self._weights):
             return []
         trials = max(params.min_trials, int(work / trial_work(self._problem)))
-        ranked: list[tuple[float, Lattice]] = []
-        for _ in range(int(params.random_share * trials)):
+        random_trials = int(params.random_share * trials)
+        draw = partial(self._draw, max(1, random_trials // _JOBS), control)
+        ranked = sorted(itertools.chain(*control.map(draw, rng.spawn(_JOBS))), key=_COST)
+        trials_per_round = (trials - random_trials) // len(params.finalists)
+        for finalists in params.finalists:
+            starts = ranked[:finalists]
+            improve = partial(self._improve, trials_per_round // len(starts), control)
+            ranked[:finalists] = control.map(
+                improve, zip(starts, rng.spawn(finalists), strict=False)
+            )
+            ranked.sort(key=_COST)
+        return [lattice for _, lattice in ranked[: params.finalists[0]]]
+
+    def _draw(self, count: int, control: Control, rng: np.random.Generator) -> list[_Ranked]:
+        """At least one random lattice."""
+        ranked: list[_Ranked] = []
+        while len(ranked) < count and not (ranked and control.should_stop):
             lattice = self._random_lattice(rng)
             ranked.append((self._cost(lattice), lattice))
+        return ranked
+
+    def _improve(
+        self, trials: int, control: Control, start: tuple[_Ranked, np.random.Generator]
+    ) -> _Ranked:
+        (cost, lattice), rng = start
+        for _ in range(trials):
             if control.should_stop:
                 break
-        trials_per_round = (trials - len(ranked)) // len(params.finalists)
-        for finalists in params.finalists:
-            ranked.sort(key=lambda entry: entry[0])
-            for trial in range(trials_per_round):
-                if control.should_stop:
-                    break
-                place = trial % min(finalists, len(ranked))
-                cost, lattice = ranked[place]
-                changed = self._changed(lattice, rng)
-                if (changed_cost := self._cost(changed)) <= cost:
-                    ranked[place] = changed_cost, changed
-        ranked.sort(key=lambda entry: entry[0])
-        return [lattice for _, lattice in ranked[: params.finalists[0]]]
+            changed = self._changed(lattice, rng)
+            if (changed_cost := self._cost(changed)) <= cost:
+                cost, lattice = changed_cost, changed
+        return cost, lattice
 
     def _random_lattice(self, rng: np.random.Generator) -> Lattice:
         # Families come widest first, and the wide ones are tried most.

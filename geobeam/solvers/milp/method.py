@@ -19,7 +19,7 @@ from geobeam.solvers import backend
 from geobeam.solvers.auto import method as auto
 from geobeam.solvers.auto.driver import START
 from geobeam.solvers.auto.fewest_beams import fewest_beams
-from geobeam.solvers.control import Control, result_of
+from geobeam.solvers.control import Control
 from geobeam.solvers.core.rounding import granularity, round_down
 from geobeam.solvers.core.solver_weights import unit_for
 from geobeam.solvers.fixed_layout.reflectors import assign_reflectors
@@ -28,6 +28,7 @@ from geobeam.solvers.milp.warm_start import within_polygons
 from geobeam.solvers.paper.published import Formulation
 from geobeam.solvers.solution import NoLayoutError, Solution
 from geobeam.solvers.step_log import StepLog
+from geobeam.solvers.threads import result_of
 
 OnModel = Callable[[ConcreteModel], None]
 

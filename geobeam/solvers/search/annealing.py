@@ -1,11 +1,12 @@
 """Run simulated annealing on an instance: set up the kernel, cool it, and read the result."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Self
 
 import numpy as np
 
+from geobeam.arrays import Floats
 from geobeam.model.tolerances import SEARCH_TOLERANCE_DEG
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.beams import NO_BEAM, NO_BEAMS, Beams
@@ -35,12 +36,27 @@ class Schedule:
     last_penalty: float = 1.0
 
 
-class CoolingStep(NamedTuple):
-    """The last arguments of one call of the kernel."""
+STAGE_WORK, STAGE_TEMPERATURE, _STAGE_PENALTY = range(3)
+"""The columns of the kernel's table of stages."""
 
-    work: float
-    temperature: float
-    penalty_per_deg: float
+
+class Annealing:
+    """A run of annealing that can be paused."""
+
+    def __init__(self, calls: Generator[float, None, Candidate]) -> None:
+        """`calls` yields the work of each call of the kernel."""
+        self._calls = calls
+        self.result: Candidate | None = None
+
+    def advance(self, work: float) -> float:
+        """Go on for about this much work, or to the end. Returns the work done."""
+        done = 0.0
+        while done < work and self.result is None:
+            try:
+                done += next(self._calls)
+            except StopIteration as end:
+                self.result = end.value
+        return done
 
 
 @dataclass(frozen=True)
@@ -51,6 +67,10 @@ class Annealer:
     control: Control
     params: Params = DEFAULT_PARAMS
 
+    def spawn(self, count: int) -> list[Self]:
+        """Annealers with streams of their own, which may run side by side."""
+        return [replace(self, rng=rng) for rng in self.rng.spawn(count)]
+
     def run(
         self, instance: Instance, start: Candidate, schedule: Schedule, promising: Beams = NO_BEAMS
     ) -> Candidate:
@@ -60,6 +80,20 @@ class Annealer:
         `promising` ones. Most of the work goes into an easier problem where there is one: merged
         stations, or a soft capacity. The rest polishes the result on the true problem.
         """
+        annealing = self.begin(instance, start, schedule, promising)
+        annealing.advance(np.inf)
+        assert annealing.result
+        return annealing.result
+
+    def begin(
+        self, instance: Instance, start: Candidate, schedule: Schedule, promising: Beams = NO_BEAMS
+    ) -> Annealing:
+        """As `run`, but the caller decides when it advances."""
+        return Annealing(self._anneal(instance, start, schedule, promising))
+
+    def _anneal(
+        self, instance: Instance, start: Candidate, schedule: Schedule, promising: Beams
+    ) -> Generator[float, None, Candidate]:
         if not len(instance) or not len(start.beams):
             return start
         params = self.params.annealing
@@ -67,12 +101,12 @@ class Annealer:
         easier = replace(schedule, work=params.easier_work_share * schedule.work)
         if merged is not instance:
             start = Candidate.of(merged, start.beams)
-            rough = self._cool(merged, start, easier, promising, hard_capacity=False)
+            rough = yield from self._cool(merged, start, easier, promising, hard_capacity=False)
             start = Candidate.of(instance, rough.beams)
         elif instance.capacitated:
-            start = self._cool(instance, start, easier, promising, hard_capacity=False)
+            start = yield from self._cool(instance, start, easier, promising, hard_capacity=False)
         else:
-            return self._cool(instance, start, schedule, promising, hard_capacity=True)
+            return (yield from self._cool(instance, start, schedule, promising, hard_capacity=True))
         reheated = params.polish_first_temperature * schedule.last_temperature
         polish = Schedule(
             work=params.polish_work_share * schedule.work,
@@ -81,7 +115,7 @@ class Annealer:
             first_penalty=schedule.last_penalty,
             last_penalty=schedule.last_penalty,
         )
-        return self._cool(instance, start, polish, promising, hard_capacity=True)
+        return (yield from self._cool(instance, start, polish, promising, hard_capacity=True))
 
     def _cool(
         self,
@@ -91,7 +125,7 @@ class Annealer:
         promising: Beams,
         *,
         hard_capacity: bool,
-    ) -> Candidate:
+    ) -> Generator[float, None, Candidate]:
         data = problem_data(instance, start.beams, promising)
         state = first_state(instance, data, start.beams, instance.interaction_deg)
         totals = Totals(
@@ -100,26 +134,29 @@ class Annealer:
             best_value=-np.inf,
         )
         loading = _loading(instance, start, hard=hard_capacity) if instance.capacitated else None
-        for step in self.steps(instance, schedule):
-            totals = anneal_at(data, state, totals, loading, None, self.rng, *step)
+        stages = self.stages(instance, schedule)
+        # Each call holds the GIL for a moment, so a short schedule takes few of them.
+        calls = int(np.clip(schedule.work / WORK.between_stop_checks, 1, len(stages)))
+        for some in np.array_split(stages, calls):
+            if self.control.should_stop:
+                break
+            totals = anneal_at(data, state, totals, loading, None, self.rng, some)
+            yield float(some[:, STAGE_WORK].sum())
         if np.isfinite(totals.best_value):
             return Candidate.of(instance, state.best_beams, loading.best_rows if loading else None)
         return Candidate.of(instance, state.beams, loading.beam_rows if loading else None)
 
-    def steps(self, instance: Instance, schedule: Schedule) -> Iterator[CoolingStep]:
-        """The calls of the kernel that make up a schedule, until `control` says stop."""
+    def stages(self, instance: Instance, schedule: Schedule) -> Floats:
+        """(stages, 3): a schedule as the kernel takes it."""
         params = self.params.annealing
-        steps = max(params.min_temperatures, int(schedule.work / WORK.between_stop_checks))
-        temperatures = np.geomspace(schedule.first_temperature, schedule.last_temperature, steps)
-        penalties = np.geomspace(schedule.first_penalty, schedule.last_penalty, steps)
-        penalties_per_deg = penalties / max(instance.keep_out_deg[-1], _MIN_KEEP_OUT_DEG)
-        penalties_per_deg[steps - len(params.final_penalty_factors) :] *= (
-            params.final_penalty_factors
-        )
-        for temperature, penalty in zip(temperatures, penalties_per_deg, strict=True):
-            if self.control.should_stop:
-                return
-            yield CoolingStep(schedule.work / steps, temperature, penalty)
+        count = max(params.min_temperatures, int(schedule.work / WORK.between_stop_checks))
+        first = np.array([1, schedule.first_temperature, schedule.first_penalty])
+        last = np.array([1, schedule.last_temperature, schedule.last_penalty])
+        stages = first * (last / first) ** (np.arange(count)[:, None] / (count - 1))
+        stages[:, STAGE_WORK] = schedule.work / count
+        stages[:, _STAGE_PENALTY] /= max(instance.keep_out_deg[-1], _MIN_KEEP_OUT_DEG)
+        stages[-len(params.final_penalty_factors) :, _STAGE_PENALTY] *= params.final_penalty_factors
+        return stages
 
 
 def first_state(instance: Instance, data: ProblemData, beams: Beams, search_deg: float) -> State:
@@ -130,6 +167,7 @@ def first_state(instance: Instance, data: ProblemData, beams: Beams, search_deg:
         best_beams=beams.copy(),
         unsaved=empty_row_set(len(beams)),
         cover_counts=instance.coverage(beams).sum(axis=0).astype(float),
+        may_clash=np.ones(len(beams), np.bool_),
         overlaps=np.zeros(data.reflector_count),
         chain=empty_row_set(len(beams)),
     )

@@ -114,6 +114,8 @@ class State(NamedTuple):
     """The beams whose entry in `best_beams` may differ."""
     cover_counts: Floats
     """(stations,): how many beams reach each."""
+    may_clash: Bools
+    """(beams,): false only for a beam that is known to have no clash."""
     overlaps: Floats
     """(reflectors,): scratch space."""
     chain: RowSet
@@ -253,6 +255,16 @@ def _least_crowded_reflector(
 
 
 @subroutine()
+def _flag_rivals(data: ProblemData, state: State, beam: int) -> int:
+    """Note that a beam may clash, and so may those near it on its reflector. Returns the work."""
+    beams = state.beams
+    count, work = _find_rivals(data, state, _position(beams, beam))
+    for row in state.beam_index.found[:count]:
+        state.may_clash[row] |= beams[row]["reflector"] == beams[beam]["reflector"]
+    return work
+
+
+@subroutine()
 def _swap_kempe_chain(data: ProblemData, state: State, beam: int, other_reflector: int) -> int:
     """Swap two reflectors over a connected group of close beams, which changes no clash.
 
@@ -347,11 +359,9 @@ def anneal_at(
     loading: Loading | None,
     radios: Radios | None,
     rng: np.random.Generator,
-    budget: float,
-    temperature: float,
-    penalty_per_deg: float,
+    stages: Floats,
 ) -> Totals:
-    """Spend `budget` work at one temperature.
+    """Anneal through (stages, 3): the work, the temperature and the penalty per degree of each.
 
     With `radios` the value is delivered traffic, and no best layout is recorded.
     Otherwise it is covered traffic, and `loading` is None if beams have no capacity.
@@ -361,8 +371,13 @@ def anneal_at(
     # As plain True and False, these would have numba compile `_move_disc` once for each.
     trial, commit = np.bool_(False), np.bool_(True)
     turns = MOVES.turns if len(beams) - data.pin_count > MOVES.many_beams else 1
-    work = beam = turns_left = 0
-    while work < budget:
+    work = beam = turns_left = stage = 0
+    budget, temperature, penalty_per_deg = stages[0, 0], stages[0, 1], stages[0, 2]
+    while work < budget or stage + 1 < len(stages):
+        if work >= budget:
+            stage += 1
+            budget += stages[stage, 0]
+            temperature, penalty_per_deg = stages[stage, 1], stages[stage, 2]
         if not turns_left:
             only_free = data.pin_count < len(beams) and rng.random() < MOVES.free_beam_share
             first = data.pin_count if only_free else data.first_drawn
@@ -386,16 +401,29 @@ def anneal_at(
                 value, work = value + gain, work + trial_work
                 continue
 
-        # Propose a position and a reflector.
+        # Propose a position. By the Metropolis rule, it may lose no more than `max_loss`.
         before, after = _position(beams, beam), _propose(data, state, beam, rng)
         reflector = beams[beam]["reflector"]
+        max_loss = -temperature * math.log(1 - rng.random())
         old_depth, old_clashes = 0.0, 0
-        if clashes:
-            count, _ = _find_rivals(data, state, before)
+        if clashes and state.may_clash[beam]:
+            count, search_work = _find_rivals(data, state, before)
+            work += search_work + WORK.clash_test
             rivals = index.found[:count]
             old_depth, old_clashes = _overlap_on(data, beams, rivals, beam, before, reflector)
+            state.may_clash[beam] = old_clashes > 0
+        old = Disc(before.x, before.y, data.reach[before.size])
+        new = Disc(after.x, after.y, data.reach[after.size])
+        gain = 0.0
+        if loading is None:
+            gain, trial_work = _move_disc(data, cover_counts, old, new, trial)
+            work += trial_work
+            if radios is None and gain + penalty_per_deg * old_depth < -max_loss:
+                continue  # as most moves do: it fails even if it has no clash
+
+        # Choose a reflector.
         count, search_work = _find_rivals(data, state, after)
-        work += search_work
+        work += search_work + WORK.clash_test
         rivals = index.found[:count]
         new_depth, new_clashes = _overlap_on(data, beams, rivals, beam, after, reflector)
         wants_change = new_clashes > 0 or rng.random() < MOVES.reflector_change_share
@@ -404,14 +432,9 @@ def anneal_at(
             new_depth, new_clashes = _overlap_on(data, beams, rivals, beam, after, reflector)
             work += WORK.reflector_choice + WORK.reflector_choice_per_beam * count
 
-        # Try it, by the Metropolis rule.
-        penalty = penalty_per_deg * (new_depth - old_depth)
-        min_gain = penalty + temperature * math.log(1 - rng.random())
-        old = Disc(before.x, before.y, data.reach[before.size])
-        new = Disc(after.x, after.y, data.reach[after.size])
-        if loading is None:
-            gain, trial_work = _move_disc(data, cover_counts, old, new, trial)
-        else:
+        # Try it.
+        min_gain = penalty_per_deg * (new_depth - old_depth) - max_loss
+        if loading is not None:
             _move_beam(state, beam, after)
             gain, trial_work, changes = reassign(
                 data.grid, data.weight, data.reach, beams, index, loading, beam, old, new, rng
@@ -422,7 +445,7 @@ def anneal_at(
             else:
                 for station in loading.changed_stations[:changes]:
                     add_row(loading.unsaved, station)
-        work += trial_work
+            work += trial_work
         if radios is not None:
             colour = links.colours[beam]
             far = max(abs(new.x - old.x), abs(new.y - old.y)) > old.radius
@@ -446,6 +469,8 @@ def anneal_at(
         _move_beam(state, beam, after)
         beams[beam]["reflector"] = reflector
         add_row(state.unsaved, beam)
+        if new_clashes:
+            work += _flag_rivals(data, state, beam)
         value += gain
         clashes += new_clashes - old_clashes
         if radios is None and not clashes and value > best_value:

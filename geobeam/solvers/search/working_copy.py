@@ -68,8 +68,8 @@ class WorkingCopy:
         reaching_rows = np.repeat(rows, np.diff(reached.indptr))
         return reached.indices[self.beam_rows[reached.indices] == reaching_rows]
 
-    def apply_unless_worse(self, move: Move) -> None:
-        """A move can be worse than when it was found, if another has changed the same beams."""
+    def apply_unless_worse(self, move: Move) -> bool:
+        """Says if it was applied. A move can have become worse, if another changed beams nearby."""
         instance, beams, beam_rows = self.instance, self.beams, self.beam_rows
         former_beams, former_changed_rows = beams[move.rows], self._changed_rows
         beams[move.rows] = move.beams
@@ -99,6 +99,7 @@ class WorkingCopy:
         gain = weight[beam_rows[stations] != NO_BEAM].sum() - weight[former_rows != NO_BEAM].sum()
         if gain >= 0 and not count_clashes(instance, beams[rows]):
             self.value += float(gain)
-        else:
-            beams[move.rows], beam_rows[stations] = former_beams, former_rows
-            self._changed_rows = former_changed_rows
+            return True
+        beams[move.rows], beam_rows[stations] = former_beams, former_rows
+        self._changed_rows = former_changed_rows
+        return False
