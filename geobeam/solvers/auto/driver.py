@@ -16,6 +16,7 @@ from geobeam.model.problem import Problem
 from geobeam.model.tolerances import FULL_COVER_ROUNDING
 from geobeam.solvers import jit
 from geobeam.solvers.auto.lattices import Lattices
+from geobeam.solvers.auto.multilevel import Multilevel, merged_for_search
 from geobeam.solvers.auto.scheduler import Scheduler
 from geobeam.solvers.auto.start import pins_with_reflectors, valid_part
 from geobeam.solvers.bounds import column_generation, max_cover
@@ -147,8 +148,12 @@ class Driver:
             log.note_bound(step, incumbent.base_bound)
             control.report(phase, incumbent.base_value, incumbent.base_bound)
 
-        scheduler = Scheduler(incumbent, control, log, self._params, on_update, lattices)
-        self.work_spent += scheduler.run(seed=self._seed, work=work)
+        if goal_mbps is None and (merged := merged_for_search(instance, self._params)):
+            multilevel = Multilevel(incumbent, control, log, self._params, on_update)
+            self.work_spent += multilevel.run(merged, seed=self._seed, work=work)
+        else:
+            scheduler = Scheduler(incumbent, control, log, self._params, on_update, lattices)
+            self.work_spent += scheduler.run(seed=self._seed, work=work)
         best = incumbent.best
         found = instance.layout(best.beams)
         score = score_layout(problem, found, instance.assignment(best.beams, best.beam_rows))

@@ -1,6 +1,6 @@
 """Lower the bound by ever dearer means, until it meets the best layout or the means run out.
 
-1. The Lagrangian bound, at any size.
+1. The Lagrangian bound, at any size. Where it merges stations, it then splits their cells.
 2. The covering program, where the maximal sets can be listed. Its best selection is placed.
    If that is proven impossible and the gap is small, the next best selection takes its turn.
 3. On a tiny problem, the placement model with every station open to every beam.
@@ -15,6 +15,7 @@ import numpy as np
 
 from geobeam.arrays import Ints
 from geobeam.model.layout import Layout
+from geobeam.model.problem import relative_gap
 from geobeam.model.tolerances import BOUND_ROUNDING, SUM_ROUNDING
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.bounds.lagrangian import Certificate
@@ -60,7 +61,17 @@ class ProofStages:
         share = params.lagrangian_budget_share
         if instance.capacitated:
             share = params.capacitated_lagrangian_budget_share
+        if master.merged:
+            share = min(share, params.merged_lagrangian_budget_share)
         certificate = yield from self._generate_columns(master, share * budget, with_cuts=False)
+
+        work_limit = master.work + params.splitting_budget_share * budget
+        for _ in range(params.max_splits):
+            if master.merged and master.work < work_limit and not incumbent.optimal:
+                with self._log.timing(LAGRANGIAN):
+                    master.split_cells()
+                work = work_limit - master.work
+                certificate = yield from self._generate_columns(master, work, with_cuts=False)
 
         cover = None
         if MaxCover.applies(instance, certificate, params):
@@ -75,6 +86,9 @@ class ProofStages:
             yield StepResult(PLACEMENT, bound=bound)
 
         beams_can_clash = rules.kappa > 0 and rules.reflectors < rules.beams
+        if len(instance) >= params.many_stations:
+            gap = relative_gap(incumbent.base_value, incumbent.base_bound)
+            beams_can_clash &= gap > params.min_gap_for_cuts
         if not incumbent.optimal and (beams_can_clash or instance.capacitated):
             work = params.second_lagrangian_budget_share * budget
             yield from self._generate_columns(master, work, with_cuts=beams_can_clash)

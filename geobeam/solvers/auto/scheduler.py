@@ -38,6 +38,8 @@ class Scheduler:
         params: Params,
         on_update: Callable[[str, str], None] | None = None,
         lattices: Lattices | None = None,
+        *,
+        prove: bool = True,
     ) -> None:
         """`on_update` hears of each result: the step's name, and the phase of the run."""
         self._incumbent = incumbent
@@ -47,7 +49,7 @@ class Scheduler:
         self._params = params
         self._on_update = on_update
         self._waiting_lattices = lattices
-        self._proving = True
+        self._proving = prove
         self._lock = threading.Lock()
 
     def run(self, *, seed: int, work: float | None) -> float:
@@ -131,7 +133,8 @@ class Scheduler:
     def _prove_then_search(
         self, annealer: Annealer, search: Search, budget: float
     ) -> Iterator[StepResult]:
-        yield from ProofStages(self._incumbent, annealer, self._log, budget).steps()
+        if self._proving:
+            yield from ProofStages(self._incumbent, annealer, self._log, budget).steps()
         self._proving = False
         yield StepResult(NEIGHBOURHOODS)  # an empty step, after which the run may be finished
         yield from search.steps(budget)

@@ -19,7 +19,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
 
-from geobeam.arrays import Bools
+from geobeam.arrays import Bools, sums_by
 from geobeam.solvers.bounds.cuts import violated_cuts
 from geobeam.solvers.bounds.lagrangian import Certificate, Duals, Pricer
 from geobeam.solvers.bounds.pdhg_kernel import SaddleProblem, run_pdhg
@@ -45,8 +45,8 @@ class ColumnGeneration:
     ) -> None:
         """The beams of `start` are the first columns. A given `pricer` is for `whole`."""
         kept_share = params.column_generation.max_merged_share
-        merging = replace(params.aggregation, max_kept_share=kept_share)
-        self.instance, self._merged_rows = whole.aggregate(merging)
+        self._merging = replace(params.aggregation, max_kept_share=kept_share)
+        self.instance, self._merged_rows = whole.aggregate(self._merging)
         instance = self.instance
         self._control = control
         self._params = params.column_generation
@@ -82,6 +82,25 @@ class ColumnGeneration:
         """All that has been spent so far."""
         return self._master_work + sum(pricer.work for pricer in {self._pricer, self._whole_pricer})
 
+    @property
+    def merged(self) -> bool:
+        return self.instance is not self._whole_pricer.instance
+
+    def split_cells(self) -> None:
+        """Go on from the present solution, with cells half as wide or with the true stations."""
+        whole = self._whole_pricer.instance
+        duals = self._true_duals()
+        finer = 2 * self._merging.cells_per_diameter
+        self._merging = replace(self._merging, cells_per_diameter=finer)
+        self._master_work += self._pricer.work
+        self.instance, self._merged_rows = whole.aggregate(self._merging)
+        self._pricer = self._whole_pricer
+        if self.merged:
+            self._pricer = self._whole_pricer.for_merged(self.instance, self._merged_rows)
+        stations = sums_by(self._merged_rows, duals.stations)
+        self._duals = self._smoothed_duals = replace(self._duals, stations=stations)
+        self._loads = self._pricer.loads(self.columns, stations)
+
     def advance(self, *, with_cuts: bool) -> None:
         """One round: add the columns and cuts that the program lacks, and solve it again."""
         instance, params = self.instance, self._params
@@ -112,14 +131,18 @@ class ColumnGeneration:
 
     def certify(self) -> Certificate:
         """Prove a bound from the present duals. It prices the true stations, not merged ones."""
-        whole, duals = self._whole_pricer.instance, self._smoothed_duals
-        merged = whole is not self.instance
-        if merged:  # a merged station's dual is shared out by weight
-            shares = duals.stations / self.instance.weight
-            duals = replace(duals, stations=whole.weight * shares[self._merged_rows])
-        slow = merged or self._pricer.limits_loads or duals.cut_duals.any()
+        duals = self._true_duals()
+        slow = self.merged or self._pricer.limits_loads or duals.cut_duals.any()
         gap = self._params.rough_certificate_gap if slow else self._params.certificate_gap
         return self._whole_pricer.certify(duals, gap)
+
+    def _true_duals(self) -> Duals:
+        """A merged station's dual is shared out by weight."""
+        whole, duals = self._whole_pricer.instance, self._smoothed_duals
+        if not self.merged:
+            return duals
+        shares = duals.stations / self.instance.weight
+        return replace(duals, stations=whole.weight * shares[self._merged_rows])
 
     def sample(self, rng: np.random.Generator, params: ProofParams) -> Beams:
         """Columns as hints for the search. The most used come up most."""

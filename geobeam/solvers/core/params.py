@@ -59,8 +59,10 @@ class SearchParams:
     restart_share: float = 0.2
     """Of all the search's work, while it still improves."""
     large_layout_beams: int = 200
-    large_restart_share: float = 0.8
+    large_restart_share: float = 0.95
     """With that many free beams, long restarts gain most. This holds until they stop growing."""
+    large_restart_growth: float = 8
+    large_crossover_share: float = 0.35
     restart_temperature_range: tuple[float, float] = (0.04, 0.1)
     restart_first_penalty: float = 6
     """A multiple of the first temperature."""
@@ -93,6 +95,11 @@ class SearchParams:
     capacitated_work_factor: float = 3
     first_temperatures: tuple[float, ...] = (0.005, 0.015, 0.04, 0.1)
     """In beam values of the neighbourhood itself."""
+    weak_beam_quantile: float = 0.05
+    max_weak_beam_values: float = 5
+    capped_share: float = 0.8
+    """A busy neighbourhood can gain little more than a weak beam serves, and heat only melts it.
+    So in this share of them, the beam value is at most `max_weak_beam_values` weak beams'."""
     min_beam_value: float = 0.1
     """A neighbourhood's beam value is at least this share of the whole layout's."""
     min_cooling_ratio: float = 8
@@ -200,7 +207,14 @@ class ProofParams:
 
     lagrangian_budget_share: float = 1 / 4
     capacitated_lagrangian_budget_share: float = 1 / 30
+    merged_lagrangian_budget_share: float = 1 / 10
+    """The first stage's limit where stations are merged, since finer cells follow."""
+    splitting_budget_share: float = 0.3
+    max_splits: int = 3
     second_lagrangian_budget_share: float = 0.7
+    many_stations: int = 20_000
+    min_gap_for_cuts: float = 0.01
+    """With that many stations and a smaller gap, cuts gain less than a second search would."""
     first_rounds: int = 4
     """Rounds of column generation before the first certificate."""
     more_rounds: int = 2
@@ -247,10 +261,37 @@ class ProofParams:
 
 
 @dataclass(frozen=True)
+class MultilevelParams:
+    """Very many stations are merged for the whole search, and its layout is then refined."""
+
+    search_cells: AggregationParams = AggregationParams(
+        min_stations=250_000, cells_per_diameter=32, max_kept_share=0.5
+    )
+    search_share: float = 0.6
+    """Of the budget. In the rest, one worker refines and the other proves the bound."""
+    shown_gain_share: float = 1e-3
+    """After each such gain, the layout is scored on the true stations for the progress report."""
+    refining_cells: AggregationParams = AggregationParams(cells_per_diameter=80)
+    refining_share: float = 0.6
+    """Of the rest of the budget."""
+    first_temperature: float = 1.3e-3
+    last_temperature: float = 1.7e-4
+    proof: ProofParams = ProofParams(
+        lagrangian_budget_share=0.8,
+        merged_lagrangian_budget_share=0.8,
+        splitting_budget_share=0,
+        second_lagrangian_budget_share=0.3,
+        first_rounds=16,
+        max_rounds=16,
+    )
+    """A certificate prices every true station, so there are few."""
+
+
+@dataclass(frozen=True)
 class PolishingParams:
     """How much of a layout the paper's model leaves free. More finds more, and costs more."""
 
-    work_share: float = 0.08
+    work_share: float = 0.04
     """Of the work that the search spent, or of the time until a deadline."""
     min_work: float = 1.5e8
     whole_beams: int = 12
@@ -277,6 +318,7 @@ class Params:
     column_generation: ColumnGenerationParams = ColumnGenerationParams()
     lattice: LatticeParams = LatticeParams()
     proof: ProofParams = ProofParams()
+    multilevel: MultilevelParams = MultilevelParams()
     polishing: PolishingParams = PolishingParams()
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -30,7 +31,14 @@ class Search:
         self._instance = incumbent.instance
         self._annealer = annealer
         self._rng = annealer.rng
-        self._params = annealer.params.search
+        self._params = params = annealer.params.search
+        self._large = self._instance.free_beam_count >= params.large_layout_beams
+        if self._large:
+            self._params = replace(
+                params,
+                restart_growth=params.large_restart_growth,
+                crossover_share=params.large_crossover_share,
+            )
         self._log = log
         self._most_jobs = jobs or self._params.most_jobs
         self._batch_size = 1
@@ -54,8 +62,9 @@ class Search:
             params.first_restart_work_per_beam * beams, max_restart_work
         )
         longest_work = min(params.max_restart_work_per_beam * beams, max_restart_work)
-        large = beams >= params.large_layout_beams
-        restart_share = params.large_restart_share if large else params.restart_share
+        restart_share = params.large_restart_share if self._large else params.restart_share
+        if self._large and incumbent.elite:
+            restart_work = longest_work  # another worker has done the short ones
         stalled_work = min(params.stalled_restart_work_per_beam * beams, max_restart_work)
         most_at_once = min(self._most_jobs, max(1, int(max_restart_work / max(stalled_work, 1))))
         spent = spent_on_restarts = 0.0
@@ -105,7 +114,9 @@ class Search:
             yield StepResult(kind, work=spent)
         best, before = max(found, key=lambda layout: layout.value), self._best_restarts[kind]
         self._best_restarts[kind] = best.value if before == np.inf else max(before, best.value)
-        yield StepResult(kind, [best], elite=best.beams, work=spent)
+        trial = work <= self._params.first_restart_work_per_beam * len(best.beams)
+        elite = None if trial and self._large else best.beams
+        yield StepResult(kind, [best], elite=elite, work=spent)
 
     def _begin(self, kind: str, annealer: Annealer, work: float) -> Annealing:
         """One restart: from the pinned beams alone, or gently from a lattice."""

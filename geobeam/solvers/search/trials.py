@@ -60,6 +60,8 @@ class Trials:
         self._spare = free[~used]
         self._unserved = np.flatnonzero(current.beam_rows == NO_BEAM)
         self._beam_value = incumbent.beam_value
+        weak = np.quantile(self._served, params.weak_beam_quantile) if len(self._served) else np.inf
+        self._capped_beam_value = params.max_weak_beam_values * float(weak)
 
     def draw(self, annealer: Annealer) -> Trial:
         """The beams around a place, and perhaps some others."""
@@ -102,9 +104,10 @@ class Trials:
             self._current, trial.freed, trial.focus_deg, incumbent.promising, params
         )
         served = self._instance.base_weight[self._current.stations_of(trial.freed)].sum()
-        beam_value = max(
-            served / max(1, len(trial.freed)), params.min_beam_value * self._beam_value
-        )
+        beam_value = served / max(1, len(trial.freed))
+        if rng.random() < params.capped_share:
+            beam_value = min(beam_value, self._capped_beam_value)
+        beam_value = max(beam_value, params.min_beam_value * self._beam_value)
         start, temperatures, elite = part.start, params.first_temperatures, incumbent.elite
         if elite and rng.random() < params.crossover_share:
             start, temperatures = part.crossover(_one_of(elite, rng)), params.crossover_temperatures
