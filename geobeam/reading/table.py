@@ -152,11 +152,14 @@ class Table:
     def __len__(self) -> int:
         return len(self.row_numbers)
 
-    def set_records(self, records: Sequence[Mapping[str, Any]]) -> None:
-        """Fill the columns from one mapping per row."""
-        keys = dict.fromkeys(chain.from_iterable(records))
-        limits.check_size(self.origin, len(records), len(keys))
-        self.columns = {key: [record.get(key) for record in records] for key in keys}
+    def add_records(self, records: Sequence[Mapping[str, Any]]) -> None:
+        """Fill the columns of the last rows from one mapping per row."""
+        keys = dict.fromkeys(chain(self.columns, chain.from_iterable(records)))
+        limits.check_size(self.origin, len(self), len(keys))
+        for key in keys:
+            if key not in self.columns:
+                self.columns[key] = [None] * (len(self) - len(records))
+            self.columns[key] += [record.get(key) for record in records]
 
     def append(self, other: "Table") -> None:
         """Add the rows of another layer. Both must have geometry, in the same CRS."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from geobeam.arrays import Floats
 from geobeam.reading.fields.headers import named_column, only_candidate, sample, vocabulary, words
-from geobeam.reading.fields.numbers import read_numbers, values_by_mark
+from geobeam.reading.fields.numbers import plain_numbers, read_numbers, values_by_mark
 from geobeam.reading.table import ColumnName, Table, quote, quote_all, rows_where
 
 MAX_TRAFFIC_MBPS = 1e12  # far above any real demand, and far below where sums overflow
@@ -89,7 +89,8 @@ def read_traffic(table: Table, column: str, as_weights: bool = False) -> tuple[F
     scales = np.full(len(table), scale)
     numbers = list(values)
     units = _unit_column(table)
-    for row, value in enumerate(values):
+    plain = None if units or "," in table.decimal_marks else plain_numbers(values)
+    for row, value in enumerate(values if plain is None else ()):
         if (
             isinstance(value, str)
             and value[-1:].isalpha()
@@ -98,7 +99,7 @@ def read_traffic(table: Table, column: str, as_weights: bool = False) -> tuple[F
             numbers[row], scales[row] = value[: unit.start()], _mbps_per_unit(table, unit)
         elif units and (unit := RATE_UNIT.fullmatch(str(units[row]).strip())):
             scales[row] = _mbps_per_unit(table, unit)
-    amounts = read_numbers(table, column, numbers)
+    amounts = read_numbers(table, column, numbers) if plain is None else plain
     with np.errstate(over="ignore"):
         traffic_mbps = amounts * scales + 0.0  # adding 0 turns -0 into 0
     for row in rows_where((traffic_mbps < 0) | (traffic_mbps > MAX_TRAFFIC_MBPS)):

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
+from itertools import chain, islice
 
 from geobeam.errors import InputError
 from geobeam.reading import limits
@@ -17,6 +17,7 @@ from geobeam.reading.table import Hints, Table
 
 _SEPARATORS = ",;\t| "
 _SAMPLE_CHARACTERS = 1_000_000
+_PIECE_CHARACTERS = 100_000
 
 
 def read_delimited(text: str, origin: str, hints: Hints) -> Table:
@@ -44,8 +45,17 @@ def _long_cells() -> Iterator[None]:
 
 
 def _reader(text: str, separator: str, strict: bool = False) -> Iterator[list[str]]:
-    lines = io.StringIO(text, newline=None)
+    lines = chain.from_iterable(io.StringIO(piece, newline=None) for piece in _pieces(text))
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _pieces(text: str) -> Iterator[str]:
+    """The text, some lines at a time, since a `StringIO` takes four bytes for each character."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + _PIECE_CHARACTERS) + 1 or len(text)
+        yield text[start:stop]
+        start = stop
 
 
 def _separator(head: str, hints: Hints) -> str:
@@ -67,16 +77,16 @@ def _separator(head: str, hints: Hints) -> str:
     return max((mark for mark in _SEPARATORS if mark in head), key=merit, default=",")
 
 
-def _rows(text: str, separator: str, origin: str) -> list[list[str]]:
+def _rows(text: str, separator: str, origin: str) -> list[tuple[str, ...]]:
     try:
         return _split(text, separator, origin, strict=True)
     except csv.Error:
         return _split(text, separator, origin, strict=False)
 
 
-def _split(text: str, separator: str, origin: str, strict: bool) -> list[list[str]]:
+def _split(text: str, separator: str, origin: str, strict: bool) -> list[tuple[str, ...]]:
     """The rows of cells. Unless `strict`, a stray quote passes if it swallows no line break."""
-    rows: list[list[str]] = []
+    rows: list[tuple[str, ...]] = []  # which take less memory than lists
     for row in islice(_reader(text, separator, strict), limits.MAX_STATIONS + 2):
         if len(row) > limits.MAX_COLUMNS:
             limits.check_size(origin, 1, len(row))
@@ -85,6 +95,6 @@ def _split(text: str, separator: str, origin: str, strict: bool) -> list[list[st
                 f"{origin}, row {len(rows) + 1}: a quotation mark is opened and not closed."
                 " Close or remove it."
             )
-        rows.append(list(map(str.strip, row)))
+        rows.append(tuple(map(str.strip, row)))
     limits.check_size(origin, len(rows) - 1)
     return rows

@@ -3,8 +3,11 @@
 import json
 import math
 import re
+import uuid
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import repeat
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 from geobeam.arrays import Floats
@@ -13,6 +16,7 @@ from geobeam.reading import limits
 from geobeam.reading.fields.headers import vocabulary
 from geobeam.reading.fields.json_values import json_value
 from geobeam.reading.fields.numbers import plain_numbers
+from geobeam.reading.formats.json_arrays import read_array
 from geobeam.reading.positions.from_columns import read_degrees
 from geobeam.reading.table import Places, Table, quote
 
@@ -26,8 +30,13 @@ _OPENING = re.compile(
     re.DOTALL,
 )
 _BETWEEN = re.compile(rf"[\s\x1e,;)]*+{_COMMENTS}", re.DOTALL)
-_ESCAPES = re.compile(r"\\\\|\\ud[89ab]..\\ud[c-f]..|(\\ud[89a-f]..)", re.IGNORECASE)
+_ESCAPES = re.compile(r"\\(?i:\\|ud[89ab]..\\ud[c-f]..|(ud[89a-f]..))")
 _KEY_OR_BRACE = re.compile(r'[{}]|("(?:[^"\\]|\\.)*+")(\s*:\s*)?', re.DOTALL)
+_LIST = re.compile(r"\[(?=\s*+\{)")
+_FEATURES = re.compile(rf'"features"\s*+:\s*+{_LIST.pattern}')
+_LONG_CHARACTERS = 1_000_000
+_BATCH_FEATURES = 1_000
+_NOWHERE = [None, None]
 _GEOMETRY_TYPES = vocabulary(
     "point multipoint linestring multilinestring polygon multipolygon geometrycollection"
 )
@@ -40,22 +49,92 @@ def is_json(text: str) -> bool:
 def read_geojson(text: str, origin: str) -> Table:
     limits.check_size(origin, text.count('"Feature"'))
     limits.check_values(origin, max(text.count(","), 2 * (text.count("[") + text.count("{"))))
-    features: list[Any] = []
-    header: dict[str, Any] = {}
-    for document in _documents(text, origin):
-        features += _features(document, origin)
-        limits.check_size(origin, len(features))
-        _gather_header(header, document, origin)
-    table = Table(origin, range(1, len(features) + 1), crs=_crs_name(header.get("crs")))
+    if re.search(r"\\u[dD]", text):  # half a surrogate pair could never be written again
+        text = _ESCAPES.sub(lambda match: r"\ufffd" if match[1] else match[0], text)
+    features, header = _read_long_list(text, origin) or _read_documents(text, origin)
+    table = features.table
+    table.crs = _crs_name(header.get("crs"))
     table.member = json_value(header.get("mission", {}), origin, keep_nan=True)
     if not isinstance(table.member, dict):
         raise InputError(f'{origin}: the mission member must be an object, like {{"beams": 10}}.')
-    _read_features(table, features)
+    table.ids = features.ids if features.ids.count(None) < len(table) else None
+    if table.faults or features.have_geometry:
+        table.geometry = _places(features)
     return table
 
 
-def _documents(text: str, origin: str) -> Iterator[Any]:
-    """Each JSON value in the text, without any JavaScript around it."""
+class _Features:
+    """Features, gathered into columns some at a time. As objects they take ten times the memory."""
+
+    def __init__(self, origin: str) -> None:
+        self.table = Table(origin, range(1, 1))
+        self.ids: list[Any] = []
+        self.xs: list[Any] = []
+        """Each row's first coordinate as it is given, or None if it is no point; likewise `ys`."""
+        self.ys: list[Any] = []
+        self.other_geometries: dict[int, Any] = {}
+        """By row: those that are not points, or that name a CRS."""
+        self.have_geometry = False
+
+    def add(self, features: list[Any]) -> None:
+        table, first = self.table, len(self.table)
+        records, geometries, ids = _unwrap_all(table, features)
+        table.row_numbers = range(1, first + len(features) + 1)
+        table.add_records(records)
+        self.ids += ids
+        if any(geometries) or (not first and features and _kind(features[0]) == "feature"):
+            self.have_geometry = True
+        positions = _plain_positions(geometries)
+        if positions is None:
+            positions = list(map(_position, geometries))
+            for row, geometry in enumerate(geometries):
+                if geometry is not None and (positions[row] is _NOWHERE or "crs" in geometry):
+                    self.other_geometries[first + row] = geometry
+        self.xs += map(itemgetter(0), positions)
+        self.ys += map(itemgetter(1), positions)
+
+
+def _read_long_list(text: str, origin: str) -> tuple[_Features, dict[str, Any]] | None:
+    """As `_read_documents`, in less time and memory, for a text that is mostly one list.
+
+    None for any other text, and for one with an error, which `_read_documents` then words.
+    """
+    if len(text) < _LONG_CHARACTERS:
+        return None
+    opening = _end_of(_OPENING, text, 0)
+    found = _FEATURES.search(text, opening) or _LIST.search(text, opening)
+    if found is None:
+        return None
+    features, start = _Features(origin), found.end() - 1
+    with suppress(InputError, ValueError, RecursionError):
+        end = read_array(text, start, _decoder(text, origin), features.add)
+        # With a stand-in for its items, the rest must be one document whose features they are.
+        stand_in = {uuid.uuid4().hex: 0}
+        [document] = _documents(text[:start] + json.dumps([stand_in]) + text[end:], origin)
+        if _features(document, origin) == [stand_in]:
+            header: dict[str, Any] = {}
+            _gather_header(header, document, origin)
+            return None if [stand_in] in header.values() else (features, header)
+    return None
+
+
+def _read_documents(text: str, origin: str) -> tuple[_Features, dict[str, Any]]:
+    """The features of every document in the text, and their `crs` and `mission` members."""
+    features, waiting = _Features(origin), []
+    header: dict[str, Any] = {}
+    for document in _documents(text, origin):
+        if len(waiting) >= _BATCH_FEATURES:
+            features.add(waiting)
+            waiting = []
+        waiting += _features(document, origin)
+        limits.check_size(origin, len(features.table) + len(waiting))
+        _gather_header(header, document, origin)
+    features.add(waiting)
+    return features, header
+
+
+def _decoder(text: str, origin: str) -> json.JSONDecoder:
+    """One that refuses an object that gives a key two different values."""
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         members = dict(pairs)
@@ -68,9 +147,12 @@ def _documents(text: str, origin: str) -> Iterator[Any]:
                     )
         return members
 
-    if "\\ud" in text or "\\uD" in text:  # half a surrogate pair could never be written again
-        text = _ESCAPES.sub(lambda match: r"\ufffd" if match[1] else match[0], text)
-    decoder = json.JSONDecoder(object_pairs_hook=unique, strict=False)
+    return json.JSONDecoder(object_pairs_hook=unique, strict=False)
+
+
+def _documents(text: str, origin: str) -> Iterator[Any]:
+    """Each JSON value in the text, without any JavaScript around it."""
+    decoder = _decoder(text, origin)
     position = _end_of(_OPENING, text, 0)
     is_script = "=" in text[:position]
     while position < len(text):
@@ -170,17 +252,16 @@ def _crs_name(member: Any) -> str | None:
     return name if isinstance(name, str) else "unnamed"
 
 
-def _read_features(table: Table, features: list[Any]) -> None:
-    records, geometries, ids = [], [], []
-    for row, feature in enumerate(features):
-        record, geometry, identifier = _unwrap(table, row, feature)
-        records.append(record)
-        geometries.append(geometry)
-        ids.append(identifier)
-    table.set_records(records)
-    table.ids = ids if any(identifier is not None for identifier in ids) else None
-    if table.faults or any(_kind(f) == "feature" for f in features[:1]) or any(geometries):
-        table.geometry = _places(table, geometries)
+def _unwrap_all(table: Table, features: list[Any]) -> tuple[list[Any], list[Any], list[Any]]:
+    """`_unwrap` of the features that follow the table's rows, as three lists."""
+    with suppress(TypeError):  # one is not an object
+        records = list(map(dict.get, features, repeat("properties")))
+        if set(map(type, records)) <= {dict}:
+            geometries, ids = (list(map(dict.get, features, repeat(k))) for k in ("geometry", "id"))
+            return records, geometries, ids
+    rows = [_unwrap(table, row, feature) for row, feature in enumerate(features, len(table))]
+    records, geometries, ids = map(list, zip(*rows, strict=True))
+    return records, geometries, ids
 
 
 def _unwrap(table: Table, row: int, feature: Any) -> tuple[dict[str, Any], Any, Any]:
@@ -200,18 +281,29 @@ def _unwrap(table: Table, row: int, feature: Any) -> tuple[dict[str, Any], Any, 
     return record, feature.get("geometry"), feature.get("id")
 
 
-def _places(table: Table, geometries: list[Any]) -> Places:
-    xs: list[Any] = [None] * len(table)
-    ys: list[Any] = [None] * len(table)
+def _position(geometry: Any) -> list[Any]:
+    """A point's two or more coordinates, or else `_NOWHERE`."""
+    position = geometry.get("coordinates") if _kind(geometry) == "point" else None
+    return position if isinstance(position, list) and len(position) >= 2 else _NOWHERE
+
+
+def _plain_positions(geometries: list[Any]) -> list[Any] | None:
+    """`_position` of each, if all are points as the standard spells them, with no other member."""
+    with suppress(TypeError, KeyError):
+        kinds = set(map(itemgetter("type"), geometries))
+        positions = list(map(itemgetter("coordinates"), geometries))
+        are_points = kinds == {"Point"} and set(map(len, geometries)) == {2}
+        if are_points and set(map(type, positions)) == {list} and min(map(len, positions)) >= 2:
+            return positions
+    return None
+
+
+def _places(features: _Features) -> Places:
+    table, xs, ys = features.table, features.xs, features.ys
     shapes = {}
-    for row, geometry in enumerate(geometries):
-        if geometry is None:
-            continue
-        position = geometry.get("coordinates") if _kind(geometry) == "point" else None
-        if isinstance(position, list) and len(position) >= 2:
-            xs[row], ys[row] = position[:2]
-            if "crs" in geometry:
-                _adopt_crs(table, geometry["crs"])
+    for row, geometry in features.other_geometries.items():
+        if _position(geometry) is not _NOWHERE:
+            _adopt_crs(table, geometry["crs"])
             continue
         try:
             shape = _shape(table, row, geometry)

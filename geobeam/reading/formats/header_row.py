@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 from geobeam.errors import InputError, counted, first_few
@@ -147,7 +148,7 @@ def as_table(rows: Sequence[Row], origin: str, hints: Hints, *, ragged_is_fault:
     headers += [""] * (width - len(headers))
     names = unique_headers(header or f"column {index + 1}" for index, header in enumerate(headers))
     for index, name in enumerate(names):
-        values = [row[index] for row in cells]
+        values = list(map(itemgetter(index), cells))
         if headers[index] or values.count("") < len(values):
             table.columns[name] = values
     table.numbered_columns = names

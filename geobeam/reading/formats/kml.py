@@ -188,7 +188,7 @@ def _shape(parts: list[Element]) -> "tuple[Geometry, bool]":
 
 def _table(marks: list[_Placemark], origin: str, links: int) -> Table:
     table = Table(origin, [mark.number for mark in marks], "placemark", all_text=True)
-    table.set_records([mark.record for mark in marks])
+    table.add_records([mark.record for mark in marks])
     table.ids = [mark.id for mark in marks] if any(mark.id for mark in marks) else None
     table.faults = {row: mark.fault for row, mark in enumerate(marks) if mark.fault}
     table.unclosed_rows = {row for row, mark in enumerate(marks) if mark.unclosed}

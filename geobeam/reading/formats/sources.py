@@ -38,6 +38,7 @@ _LESSER_PACKED_SUFFIXES = (
     *(".ods", ".xls", ".xlsb", ".parquet", ".geoparquet"),
 )
 _HEAD_BYTES = 2**16
+_PIPE_BYTES = 2**24  # read at a time, since a pipe does not state its size
 _GXT_SECTION = re.compile(r"(?i)(?:^|[\r\n])[ \t]*\[(?:FormatInfo|GeoMain|COHeader|SAHeader)\]")
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _OTHER_FORMATS = {
@@ -137,12 +138,12 @@ def _read_bytes(path: Path) -> bytes:
             kind = "a folder" if path.is_dir() else "a device"
             raise InputError(f"{path}: this is {kind}. Name a {_FORMATS} file.")
         limits.check_bytes(str(path), status.st_size)
-        data = bytearray()
+        chunks: list[bytes] = []
         with path.open("rb") as file:
-            while chunk := file.read(2**24):  # a pipe does not state its size
-                data += chunk
-                limits.check_bytes(str(path), len(data))
-        return bytes(data)
+            while chunk := file.read(_PIPE_BYTES if chunks else status.st_size or _PIPE_BYTES):
+                chunks.append(chunk)
+                limits.check_bytes(str(path), sum(map(len, chunks)))
+        return b"".join(chunks)  # which does not copy a single one
     except InputError:
         raise
     except FileNotFoundError:

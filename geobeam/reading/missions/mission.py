@@ -1,12 +1,13 @@
 """A station list and its settings, read into a `Mission`."""
 
 import gc
+import marshal
 import math
 import numbers
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from geobeam.reading.missions.border import Border
 
 _FINEST_SPACING_DEG = 1e-6
+_FEWEST_MOVED = 200_000
 
 
 def read_mission(
@@ -108,14 +110,29 @@ def read_mission(
         if area_spacing_deg is not None:
             table.notes.append("`area_spacing_deg` has no effect: areas are measured exactly.")
         give_warnings(table)
+        name = table.sources[0].stem if table.sources else "mission"
+        sources, notes = table.sources + (border.sources if border else ()), tuple(table.notes)
+        del table
+        _move_together([points.names, points.ids, *points.properties.values()])
         return Mission(
-            stations=points,
-            areas=areas,
-            settings=parsed,
-            name=table.sources[0].stem if table.sources else "mission",
-            sources=table.sources + (border.sources if border else ()),
-            notes=tuple(table.notes),
+            stations=points, areas=areas, settings=parsed, name=name, sources=sources, notes=notes
         )
+
+
+def _move_together(columns: list[Sequence[Any] | None]) -> None:
+    """Make the values of long columns anew, side by side, once the table is gone.
+
+    They lie scattered over the memory that parsing took, none of which Python could else give back.
+    """
+    long = [c for c in columns if isinstance(c, list) and len(c) >= _FEWEST_MOVED]
+    try:
+        saved = [marshal.dumps(column, 2) for column in long]  # later versions index every value
+    except ValueError:  # a data frame may hold a subclass of `str`
+        return
+    for column in long:
+        column.clear()
+    for column, values in zip(long, saved, strict=True):
+        column[:] = marshal.loads(values)
 
 
 class _Columns(NamedTuple):

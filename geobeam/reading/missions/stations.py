@@ -197,6 +197,8 @@ def _names(table: Table, source_rows: Ints) -> list[str]:
     """The name of each of these rows. Stations that share a row are numbered: 'Rigs #12'."""
     word = table.row_word.capitalize()
     names = [table.names[row] or f"{word} {table.row_numbers[row]}" for row in source_rows.tolist()]
+    if np.diff(source_rows).all():
+        return names
     first = np.searchsorted(source_rows, source_rows)
     for index in rows_where(np.bincount(source_rows)[source_rows] > 1):
         names[index] += f" #{index - first[index] + 1}"
