@@ -8,7 +8,7 @@ A column that `needs` a payload leaves its name free in every plan without one.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -42,7 +42,9 @@ class Column:
 
 def _with_gaps(values: Floats) -> list[float | None]:
     """The values, with None in place of NaN."""
-    return list(np.where(np.isnan(values), None, values))  # type: ignore[call-overload]
+    cells = values.astype(object)
+    cells[np.isnan(values)] = None
+    return cast(list[float | None], cells.tolist())
 
 
 def _round(values: Floats, decimals: int) -> list[float | None]:

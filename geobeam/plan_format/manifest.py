@@ -18,6 +18,8 @@ STATIONS_FILE = "stations.geojson"
 AREAS_FILE = "areas.geojson"
 KCENTER_FILE = "kcenter.json"
 
+_PIECE_BYTES = 2**18
+
 Summary = dict[str, Any]
 """The JSON object in plan.json, with or without its `files`."""
 
@@ -25,6 +27,15 @@ Summary = dict[str, Any]
 def checksum(content: bytes) -> str:
     """SHA-256, ignoring the line endings that version control may change."""
     return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
+
+
+def file_checksum(path: Path) -> str:
+    """`checksum` of a file's content, which is never in memory whole."""
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while piece := file.read(_PIECE_BYTES) + file.readline():  # so that no line ending is cut
+            digest.update(piece.replace(b"\r\n", b"\n") if b"\r" in piece else piece)
+    return digest.hexdigest()
 
 
 def summary_checksum(summary: Summary) -> str:

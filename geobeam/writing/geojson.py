@@ -1,13 +1,12 @@
 """The GeoJSON files of a plan folder, with one feature per line."""
 
-import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import shapely
 
-from geobeam.plan_format.columns import ColumnValues, compute_columns
+from geobeam.plan_format.columns import compute_columns
 from geobeam.plan_format.layers import AREAS, STATIONS, Layer, standalone_layers
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.properties import (
@@ -16,72 +15,75 @@ from geobeam.plan_format.properties import (
     property_names,
     unique_area_ids,
 )
+from geobeam.writing.json_text import encode, encode_each
 
-_JsonObject = dict[str, Any]
-
-_encode = json.JSONEncoder(
-    ensure_ascii=False, allow_nan=False, check_circular=False, separators=(",", ":")
-).encode
+_BATCH_ROWS = 2_000  # few enough for their texts to stay in the processor's cache
 
 
 def write_geojson(plan: PlanData, folder: Path) -> None:
     """One file per layer. Those of stations and areas hold the settings, so each is a mission."""
     for layer in standalone_layers(plan.contents):
         members = {"mission": plan.mission.settings.as_dict()} if layer.inputs else {}
-        _write(folder / f"{layer.name}.geojson", _layer_features(plan, layer), **members)
+        _write(folder / f"{layer.name}.geojson", _feature_batches(plan, layer), **members)
 
 
-def _layer_features(plan: PlanData, layer: Layer) -> Iterator[_JsonObject]:
-    """With the user's ids and properties, where the layer has any."""
-    columns, geometries = compute_columns(layer.columns, plan), _geometries(plan, layer)
-    if not layer.inputs:
-        return _features(columns, geometries)
-    inputs = layer.inputs(plan.mission)
-    columns |= zip(property_names(inputs, plan.contents), inputs.properties.values(), strict=True)
-    features = _features(columns, geometries)
-    if inputs.ids is None:
-        return features
-    ids = unique_area_ids(plan.mission) if layer is AREAS else inputs.ids
-    return map(_with_id, features, ids, inputs.ids)
+def _feature_batches(plan: PlanData, layer: Layer) -> Iterator[bytes]:
+    """Lines of features, with the user's ids and properties where the layer has any."""
+    columns, ids, given_ids = compute_columns(layer.columns, plan), None, None
+    if layer.inputs:
+        inputs = layer.inputs(plan.mission)
+        names = property_names(inputs, plan.contents)
+        columns |= zip(names, inputs.properties.values(), strict=True)
+        given_ids = inputs.ids
+        ids = unique_area_ids(plan.mission) if layer is AREAS else given_ids
+    stations = plan.mission.stations
+    shapes = None if layer is STATIONS else layer.geometries(plan)  # points bypass shapely
+    count = len(stations if shapes is None else shapes)
+    for start in range(0, count, _BATCH_ROWS):
+        rows = slice(start, start + _BATCH_ROWS)
+        parts: list[bytes | list[bytes]] = []
+        before = b',\n{"type":"Feature","properties":{'
+        for name, values in columns.items():
+            parts += [before + encode(name) + b":", encode_each(values[rows])]
+            before = b","
+        if shapes is None:
+            lon, lat = (encode_each(a[rows].tolist()) for a in (stations.lon_deg, stations.lat_deg))
+            parts += [b'},"geometry":{"type":"Point","coordinates":[', lon, b",", lat, b"]}"]
+        else:
+            parts += [b'},"geometry":', [encode(_geometry(shape)) for shape in shapes[rows]]]
+        if ids is not None and given_ids is not None:
+            parts.append(_id_members(ids[rows], given_ids[rows]))
+        lines = _join_rows([*parts, b"}"], min(_BATCH_ROWS, count - start))
+        yield lines if start else lines.removeprefix(b",")
 
 
-def _geometries(plan: PlanData, layer: Layer) -> Iterator[_JsonObject | None]:
-    if layer is STATIONS:  # its points bypass shapely, for speed
-        stations = plan.mission.stations
-        places = zip(stations.lon_deg.tolist(), stations.lat_deg.tolist(), strict=True)
-        return ({"type": "Point", "coordinates": place} for place in places)
-    return map(_geometry, layer.geometries(plan))
+def _join_rows(parts: Sequence[bytes | list[bytes]], rows: int) -> bytes:
+    """Row after row of the parts. Each is the same text in every row, or has a text for each."""
+    texts = [part if isinstance(part, bytes) else b"" for part in parts] * rows
+    for index, part in enumerate(parts):
+        if isinstance(part, list):
+            texts[index :: len(parts)] = part
+    return b"".join(texts)
 
 
-def _geometry(shape: shapely.Geometry | None) -> _JsonObject | None:
+def _geometry(shape: shapely.Geometry | None) -> dict[str, Any] | None:
     if isinstance(shape, shapely.LineString):  # several times quicker, for thousands of contours
         return {"type": "LineString", "coordinates": shapely.get_coordinates(shape).tolist()}
     return None if shape is None else dict(shape.__geo_interface__)
 
 
-def _with_id(feature: _JsonObject, key: FeatureId, given: FeatureId) -> _JsonObject:
-    if key is not None:
-        feature["id"] = key
-    if key != given:
-        feature[GIVEN_ID_MEMBER] = given
-    return feature
+def _id_members(ids: Sequence[FeatureId], given_ids: Sequence[FeatureId]) -> list[bytes]:
+    """What each feature says of its id, and of the user's if that is another."""
+    members = [b"" if text == b"null" else b',"id":' + text for text in encode_each(ids)]
+    for row, (key, given) in enumerate(zip(ids, given_ids, strict=True)):
+        if key != given:
+            members[row] += b"," + encode(GIVEN_ID_MEMBER) + b":" + encode(given)
+    return members
 
 
-def _features(
-    columns: ColumnValues, geometries: Iterable[_JsonObject | None]
-) -> Iterator[_JsonObject]:
-    for geometry, row in zip(geometries, zip(*columns.values(), strict=True), strict=True):
-        properties = dict(zip(columns, row, strict=False))
-        yield {"type": "Feature", "properties": properties, "geometry": geometry}
-
-
-def _write(path: Path, features: Iterable[_JsonObject], **members: _JsonObject) -> None:
-    opening = _encode({"type": "FeatureCollection", **members, "features": []}).removesuffix("]}")
-    # Half a surrogate pair has no UTF-8 form. Python's backslash escape of it is valid JSON.
-    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
+def _write(path: Path, batches: Iterable[bytes], **members: dict[str, Any]) -> None:
+    opening = encode({"type": "FeatureCollection", **members, "features": []}).removesuffix(b"]}")
+    with path.open("wb") as file:
         file.write(opening)
-        separator = "\n"
-        for feature in features:
-            file.write(separator + _encode(feature))
-            separator = ",\n"
-        file.write("\n]}\n")
+        file.writelines(batches)
+        file.write(b"\n]}\n")

@@ -112,7 +112,7 @@ def save_plan(
         checksums = {SUMMARY_FILE: manifest.summary_checksum(summary)}
         for name in names:
             if name != SUMMARY_FILE:
-                checksums[name] = manifest.checksum((stage / name).read_bytes())
+                checksums[name] = manifest.file_checksum(stage / name)
         if _holds_same_plan(folder, summary, checksums):
             checksums |= leftovers
         else:
@@ -179,6 +179,6 @@ def _untouched_exports(
     touched = {
         export_of(name)
         for name, checksum in checksums.items()
-        if folder / name in read or manifest.checksum((folder / name).read_bytes()) != checksum
+        if folder / name in read or manifest.file_checksum(folder / name) != checksum
     }
     return [name for name in checksums if export_of(name) not in touched]

@@ -22,7 +22,7 @@ from geobeam.plan_format.manifest import (
     BEAMS_FILE,
     STATIONS_FILE,
     SUMMARY_FILE,
-    checksum,
+    file_checksum,
     recorded_files,
 )
 from geobeam.plan_format.plan_data import PlanData
@@ -182,7 +182,7 @@ def plan_folder(source: LayoutSource) -> Path | None:
 def _warn_of_edited_exports(folder: Path) -> None:
     recorded = recorded_files(folder)
     present = [name for name in _BEAM_EXPORTS if name in recorded and (folder / name).is_file()]
-    if edited := [n for n in present if checksum((folder / n).read_bytes()) != recorded[n]]:
+    if edited := [n for n in present if file_checksum(folder / n) != recorded[n]]:
         warn(
             f"{folder}: its {BEAMS_FILE} was read, but {first_few(edited)} changed since the plan"
             " was saved. To use the edits, name that file instead of the folder."
