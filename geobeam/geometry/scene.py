@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -52,7 +53,7 @@ class Scene:
         """The visible stations and areas, and the rules, for the solvers and the evaluator."""
         stations, settings = self.mission.stations, self.mission.settings
         return Problem(
-            points_deg=self.angles_deg[self.visible],
+            points_deg=self.angles_deg.compress(self.visible, axis=0),  # quicker than indexing
             traffic_mbps=stations.traffic_mbps[self.visible],
             required=stations.required[self.visible],
             beams=settings.beams or MAX_BEAMS,
@@ -72,7 +73,7 @@ class Scene:
 
     def visible_names(self) -> list[str]:
         """The names of the problem's stations."""
-        return [self.mission.stations.names[i] for i in np.flatnonzero(self.visible).tolist()]
+        return list(compress(self.mission.stations.names, self.visible.tolist()))
 
     def for_all_stations(self, assignment: Ints) -> Ints:
         """Extend an assignment from (visible stations,) to (stations,), with 0 for the rest."""

@@ -67,7 +67,8 @@ def _label_spots_deg(plan: PlanData) -> Floats:
     radii_deg = plan.layout.diameters_deg[:, None] / 2
     # (beams, candidates, 2)
     spots_deg = plan.layout.centres_deg[:, None] + radii_deg[..., None] * _CANDIDATE_OFFSETS
-    stations = cKDTree(plan.problem.points_deg, balanced_tree=False)
+    # There are few queries, so the tree that is quickest to build is best.
+    stations = cKDTree(plan.problem.points_deg, 1024, compact_nodes=False, balanced_tree=False)
     scores = np.minimum(stations.query(spots_deg)[0] / radii_deg, _ENOUGH_FROM_STATIONS)
     scores -= _OFF_CENTRE_PENALTY * np.hypot(*_CANDIDATE_OFFSETS.T)
     x, y = np.moveaxis(spots_deg, -1, 0)

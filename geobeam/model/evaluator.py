@@ -70,9 +70,9 @@ def score_layout(
         stations, beams = stations[order], beams[order]
     faces = area_faces(problem, layout)
     if not problem.capacitated:
-        assignment = np.zeros(len(problem.points_deg), np.int64)
-        served, nearest = np.unique(stations, return_index=True)
-        assignment[served] = beams[nearest] + 1
+        first_pairs = np.full(len(problem.points_deg), len(stations))
+        np.minimum.at(first_pairs, stations, np.arange(len(stations)))
+        assignment = np.r_[beams + 1, 0][first_pairs]
     else:
         room_mbps = np.full(len(layout), problem.max_load_mbps)
         if faces and problem.areas and problem.areas.required.any():
@@ -141,14 +141,15 @@ def reachable_pairs(problem: Problem, layout: Layout) -> ReachablePairs:
     """Every station with each beam that reaches it, by rising distance over diameter."""
     reach_deg = problem.reach_deg(layout.diameters_deg) + TOLERANCE_DEG
     by_x = np.argsort(problem.points_deg[:, 0], kind="stable")
-    x, y = problem.points_deg[by_x].T
+    x, y = (axis[by_x] for axis in problem.points_deg.T)
     stations, beams = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
     relative_distances = [np.empty(0)]
     for beam, ((cx, cy), reach) in enumerate(zip(layout.centres_deg, reach_deg, strict=True)):
         start, stop = np.searchsorted(x, [cx - reach - TOLERANCE_DEG, cx + reach + TOLERANCE_DEG])
-        distance_deg = np.hypot(x[start:stop] - cx, y[start:stop] - cy)
+        near = start + np.flatnonzero(np.abs(y[start:stop] - cy) <= reach)
+        distance_deg = np.hypot(x[near] - cx, y[near] - cy)
         inside = np.flatnonzero(distance_deg <= reach)
-        stations.append(by_x[start + inside])
+        stations.append(by_x[near[inside]])
         beams.append(np.full(len(inside), beam))
         relative_distances.append(distance_deg[inside] / layout.diameters_deg[beam])
     order = np.argsort(np.concatenate(relative_distances), kind="stable")

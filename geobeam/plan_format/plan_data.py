@@ -172,13 +172,15 @@ class PlanData:
     def footprints(self) -> list[Footprint]:
         """Each beam's footprint, drawn finely enough to leave out the stations that it misses."""
         points_deg = self.problem.points_deg
-        x, y = points_deg[np.argsort(points_deg[:, 0])].T.copy()
+        by_x = np.argsort(points_deg[:, 0])
+        x, y = (axis[by_x] for axis in points_deg.T)
         outlines = []
         for centre, diameter in zip(
             self.layout.centres_deg, self.layout.diameters_deg, strict=True
         ):
             near_deg = _NEAR_DIAMETERS * diameter
-            near = slice(*np.searchsorted(x, [centre[0] - near_deg, centre[0] + near_deg]))
+            start, stop = np.searchsorted(x, [centre[0] - near_deg, centre[0] + near_deg])
+            near = start + np.flatnonzero(np.abs(y[start:stop] - centre[1]) <= near_deg)
             outside_deg = np.hypot(x[near] - centre[0], y[near] - centre[1]) - diameter / 2
             clearance_deg = outside_deg.min(where=outside_deg > TOLERANCE_DEG, initial=np.inf)
             outlines.append(footprint(self.scene.satellite, centre, diameter, clearance_deg))
