@@ -31,6 +31,11 @@ class AreaSamples(NamedTuple):
     shares: Floats
     """(samples,): each one's share of its face."""
 
+    def parts_of(self, amounts: Floats, faces: Faces) -> Floats:
+        """(samples,): each one's part of an (areas,) amount that is spread evenly over its area."""
+        area_shares = faces.shares / np.bincount(faces.areas, faces.shares)[faces.areas]
+        return amounts[faces.areas[self.faces]] * area_shares[self.faces] * self.shares
+
 
 def sample_faces(problem: Problem, layout: Layout, faces: Faces) -> AreaSamples:
     """Samples of the faces that lie in some beam."""

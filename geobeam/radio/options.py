@@ -9,7 +9,7 @@ import numpy as np
 from geobeam.arrays import Bools, Floats, Ints
 from geobeam.model.evaluator import area_faces, reachable_pairs
 from geobeam.model.layout import Layout
-from geobeam.radio.area_samples import sample_faces
+from geobeam.radio.area_samples import AreaSamples, sample_faces
 from geobeam.radio.downlink import Downlink, Terminals
 from geobeam.radio.links import Links, compute_links
 
@@ -51,8 +51,8 @@ class Options:
 
             face_rows, shares = np.r_[face_rows, slivers], np.r_[shares, np.ones(len(slivers))]
             owners = faces.areas[face_rows]
-            area_shares = faces.shares / np.bincount(faces.areas, faces.shares)[faces.areas]
-            traffic_mbps = problem.areas.traffic_mbps[owners] * area_shares[face_rows] * shares
+            samples = AreaSamples(points_deg, face_rows, shares)
+            traffic_mbps = samples.parts_of(problem.areas.traffic_mbps, faces)
             terminals = terminals.join(downlink.area_terminals(points_deg, traffic_mbps, owners))
             areas = np.r_[areas, owners]
         order = np.lexsort((beams, rows))

@@ -66,18 +66,18 @@ def _area_samples(plan: PlanData) -> LinkSamples | None:
         return None
     faces = area_faces(problem, plan.layout)
     assert faces is not None
-    points_deg, face_rows, shares = sample_faces(problem, plan.layout, faces)
-    if not len(points_deg):
+    samples = sample_faces(problem, plan.layout, faces)
+    if not len(samples.faces):
         return None
-    owners = faces.areas[face_rows]
-    shares = shares * faces.shares[face_rows] / np.bincount(faces.areas, faces.shares)[owners]
-    traffic_mbps = problem.areas.traffic_mbps[owners] * shares
+    owners = faces.areas[samples.faces]
+    traffic_mbps = samples.parts_of(problem.areas.traffic_mbps, faces)
+    shares = samples.parts_of(np.ones(len(problem.areas.traffic_mbps)), faces)
     # Equal steps along the running sum pick samples that each stand for the same traffic.
     running = np.cumsum(traffic_mbps if traffic_mbps.any() else shares)
     rows = np.searchsorted(running, running[-1] * (np.arange(_AREA_SAMPLES) + 0.5) / _AREA_SAMPLES)
     g_over_t = g_over_t_db_k(payload, plan.mission.areas)[plan.scene.visible_area_rows][owners]
     weights = np.full(_AREA_SAMPLES, traffic_mbps.sum() / _AREA_SAMPLES)
-    return _best_links(plan, points_deg[rows], g_over_t[rows], weights)
+    return _best_links(plan, samples.points_deg[rows], g_over_t[rows], weights)
 
 
 def _best_links(
