@@ -1,12 +1,13 @@
 """A grid's cells as shaded patches, the same in every picture."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
-from geobeam.arrays import Floats, Ints
+from geobeam.arrays import Floats, Ints, sums_by
 from geobeam.geometry.cell_grid import GridProjection
 from geobeam.geometry.ground import equal_area_km
 from geobeam.maps import captions
@@ -29,11 +30,10 @@ class Density:
     lon_deg: Floats
     """(cells, 4): the corners, within 180° of the station; likewise `lat_deg`."""
     lat_deg: Floats
+    area_km2: Floats
     mbps_per_km2: Floats
-    shades: Ints
-    """(cells,): an index into each row of `SHADES`."""
-    labels: dict[int, str]
-    """The range of density that each shade in use stands for."""
+    breaks: list[float]
+    """The densities between the shades."""
 
     @classmethod
     def of(cls, stations: Stations) -> Self:
@@ -44,11 +44,42 @@ class Density:
         area_km2 = np.abs(x1 * y2 - x2 * y1) / 2
         area_km2[area_km2 == 0] = area_km2.max() or 1
         density = stations.traffic_mbps / area_km2
-        breaks = _breaks(density)
-        shades = np.searchsorted(breaks, density, side="right")
-        texts = [captions.amount(value) for value in breaks]
+        return cls(lon, lat, area_km2, density, _breaks(density))
+
+    @cached_property
+    def shades(self) -> Ints:
+        """(cells,): an index into each row of `SHADES`."""
+        return np.searchsorted(self.breaks, self.mbps_per_km2, side="right")
+
+    @cached_property
+    def labels(self) -> dict[int, str]:
+        """The range of density that each shade in use stands for."""
+        texts = [captions.amount(value) for value in self.breaks]
         ranges = [f"under {texts[0]}", *map(" to ".join, pairwise(texts)), f"over {texts[-1]}"]
-        return cls(lon, lat, density, shades, {k: ranges[k] for k in np.unique(shades).tolist()})
+        return {shade: ranges[shade] for shade in np.unique(self.shades).tolist()}
+
+    def grouped(self, groups: Ints, members: Ints) -> Self:
+        """A patch for each group. Several cells become the box around them, of their mean density.
+
+        `groups` is (cells,), with numbers from 0. `members` is (groups,): a cell of each.
+        """
+        several = np.bincount(groups) > 1
+
+        def corners(values_deg: Floats, sides: list[int]) -> Floats:
+            ends_deg = np.full((2, len(members)), [[np.inf], [-np.inf]])
+            np.minimum.at(ends_deg[0], groups, values_deg.min(axis=1))
+            np.maximum.at(ends_deg[1], groups, values_deg.max(axis=1))
+            return np.where(several[:, None], ends_deg[sides].T, values_deg[members])
+
+        area_km2 = sums_by(groups, self.area_km2)
+        means = sums_by(groups, self.mbps_per_km2 * self.area_km2) / area_km2
+        return replace(
+            self,
+            lon_deg=corners(self.lon_deg, [0, 1, 1, 0]),
+            lat_deg=corners(self.lat_deg, [0, 0, 1, 1]),
+            area_km2=area_km2,
+            mbps_per_km2=np.where(several, means, self.mbps_per_km2[members]),
+        )
 
 
 def _breaks(density: Floats) -> list[float]:

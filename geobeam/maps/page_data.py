@@ -1,5 +1,6 @@
 """A plan as the data that the map's scripts read."""
 
+import json
 from dataclasses import asdict
 from itertools import compress
 from typing import Any, Literal
@@ -7,19 +8,24 @@ from typing import Any, Literal
 import numpy as np
 import shapely
 
-from geobeam.arrays import Bools, Floats, Ints
+from geobeam.arrays import Floats, Ints
 from geobeam.geometry.footprints import elevation_contour, unwrapped_footprint
 from geobeam.geometry.view import Satellite, wrap_longitude
-from geobeam.maps import captions, density
+from geobeam.maps import captions
 from geobeam.maps.area_shapes import rings_on_map
 from geobeam.maps.marks import beam_marks
 from geobeam.maps.outlines import STEPS_PER_DEG, outlines
-from geobeam.maps.packing import pack, station_order
+from geobeam.maps.packing import pack
+from geobeam.maps.stations.data import station_data
+from geobeam.maps.stations.merging import shorten
 from geobeam.maps.tiles import Tiles
-from geobeam.model.evaluator import reachable_pairs
 from geobeam.plan_format.columns import HOLE_COLUMNS, compute_columns
 from geobeam.plan_format.palette import HOLE_COLOURS, darker
 from geobeam.plan_format.plan_data import PlanData
+
+_DATA_BYTES = 14e6  # with Leaflet, the scripts and a payload's tables, a page stays under 15 MB
+_LEAST_STATION_BYTES = 6e6  # even where thousands of beams or areas leave less
+_LONGEST_VIOLATION = 4_000  # characters: one may quote twenty names, of any length
 
 
 def page_data(plan: PlanData, tiles: Tiles) -> dict[str, Any]:
@@ -35,7 +41,7 @@ def page_data(plan: PlanData, tiles: Tiles) -> dict[str, Any]:
     shown = np.vstack([places, *rings, *in_sight])
     if not len(shown):
         shown = np.vstack(area_rings)
-    return {
+    data = {
         "summary": _summary(plan),
         "bounds": [shown.min(axis=0)[::-1].tolist(), shown.max(axis=0)[::-1].tolist()],
         "satellite": {
@@ -46,7 +52,6 @@ def page_data(plan: PlanData, tiles: Tiles) -> dict[str, Any]:
         },
         "capacity": plan.mission.settings.beam_capacity_mbps,
         "beams": _beams(plan, rings),
-        "stations": _stations(plan, places),
         "areas": {
             "list": _areas(plan),
             "rings": _pack_rings(area_rings, owners),
@@ -58,6 +63,8 @@ def page_data(plan: PlanData, tiles: Tiles) -> dict[str, Any]:
         "borders": _outlines("borders"),
         "tiles": asdict(tiles),
     }
+    room_bytes = max(_DATA_BYTES - len(json.dumps(data)), _LEAST_STATION_BYTES)
+    return data | {"stations": station_data(plan, places, room_bytes)}
 
 
 def _summary(plan: PlanData) -> dict[str, Any]:
@@ -71,7 +78,9 @@ def _summary(plan: PlanData) -> dict[str, Any]:
         "boundPart": captions.bound_share(plan),
         "facts": captions.facts(plan),
         "settings": captions.settings(plan),
-        "violations": [text[:1].upper() + text[1:] for text in plan.violations],
+        "violations": [
+            shorten(text[:1].upper() + text[1:], _LONGEST_VIOLATION) for text in plan.violations
+        ],
     }
 
 
@@ -100,42 +109,6 @@ def _beams(plan: PlanData, rings: list[Floats]) -> list[dict[str, Any]]:
         }
         for row, mark in enumerate(beam_marks(plan))
     ]
-
-
-def _stations(plan: PlanData, places: Floats) -> dict[str, Any]:
-    """`places` is (stations, 2): longitude and latitude."""
-    stations = plan.mission.stations
-    order = station_order(stations)
-    columns = {
-        "lon": (places[:, 0], "<f4"),
-        "lat": (places[:, 1], "<f4"),
-        "traffic": (stations.traffic_mbps, "<f8"),
-        "elevation": (plan.scene.elevation_deg, "<f4"),
-        "margin": (plan.margin_deg, "<f4"),
-        "beam": (plan.assignment, "<u4"),
-        "status": (plan.status_codes, "u1"),
-        "required": (stations.required, "u1"),
-        "crowdedOut": (_crowded_out(plan), "u1"),
-    }
-    packed = {key: pack(values[order], dtype) for key, (values, dtype) in columns.items()}
-    if stations.grid:
-        return {"names": [""] * len(order), "cells": _cells(plan, places, order), **packed}
-    return {"names": [stations.names[row] for row in order.tolist()], **packed}
-
-
-def _cells(plan: PlanData, places: Floats, order: Ints) -> dict[str, Any]:
-    """What the stations of a grid need to be painted as density."""
-    cells = density.Density.of(plan.mission.stations)
-    turns_deg = places[:, 0] - plan.mission.stations.lon_deg
-    return {
-        "lon": pack((cells.lon_deg + turns_deg[:, None])[order], "<f4"),
-        "lat": pack(cells.lat_deg[order], "<f4"),
-        "density": pack(cells.mbps_per_km2[order], "<f4"),
-        "shade": pack(cells.shades[order], "u1"),
-        "shades": density.SHADES,
-        "labels": cells.labels,
-        "unit": density.UNIT,
-    }
 
 
 def _areas(plan: PlanData) -> list[dict[str, Any]]:
@@ -180,15 +153,6 @@ def _pack_rings(rings: list[Floats], owners: Ints) -> dict[str, Any]:
         "lengths": [len(ring) for ring in rings],
         "owners": owners.tolist(),
     }
-
-
-def _crowded_out(plan: PlanData) -> Bools:
-    """(stations,): whether a beam reaches each station, but has no capacity left for it."""
-    reached = np.zeros(len(plan.assignment), np.bool_)
-    if plan.mission.settings.beam_capacity_mbps is not None:
-        rows, _ = reachable_pairs(plan.problem, plan.layout)
-        reached[np.flatnonzero(plan.scene.visible)[rows]] = True
-    return reached & (plan.assignment == 0)
 
 
 def _ring(satellite: Satellite, centre_deg: Floats, diameter_deg: float) -> Floats:

@@ -31,7 +31,7 @@ class Labels {
     if (!this.showNames) return;
     const most =
       this.taken.length + this.map.getSize().x * (this.map.getSize().y / PIXELS_PER_NAME);
-    const heaviest = this.stations.inFrame.slice(0, NAMES_TRIED);
+    const heaviest = this.stations.single(this.stations.inFrame.slice(0, NAMES_TRIED));
     const neighbours = Array.from(heaviest, (row) => toCanvas(this.stations.latLng(row)));
     for (const row of heaviest) {
       if (this.taken.length < most) this.paintName(context, row, toCanvas, neighbours);

@@ -87,7 +87,10 @@ function fillLegend(scene) {
 /** Keys for the marks that this plan uses. */
 function markKeys({ beams, stations }) {
   const diamond = canvasSymbol((context, x, y) => paintDiamond(context, x, y, 3.5));
+  const square = canvasSymbol((context, x, y) => paintSymbol(context, x, y, 5, COVERED, "#7b8994", true));
+  const hasSquares = stations.mergedCounts.length > 0 && !stations.isGrid;
   return [
+    hasSquares && plainKey(square, `Merged in squares of ${stations.square}`),
     beams.list.some((beam) => beam.pinned) && plainKey(beamSymbol(PINNED_STYLE), "Pinned beam"),
     beams.list.some((beam) => beam.broken) && plainKey(beamSymbol(BROKEN_STYLE), "Breaks a rule"),
     stations.required.includes(1) && plainKey(diamond, "Required station"),
@@ -121,7 +124,7 @@ function statusKeys({ stations, areas }, refresh) {
       stations.shown[status] = on;
       refresh();
     };
-    const note = grouped(stations.withStatus(status).length);
+    const note = grouped(stations.withStatus(status).reduce((sum, row) => sum + stations.count(row), 0));
     const text = areas.list.length ? `Stations ${name.toLowerCase()}` : name;
     return switchKey(stations.symbol(status), text, toggle, { note });
   });
@@ -129,14 +132,14 @@ function statusKeys({ stations, areas }, refresh) {
 
 /** Three round amounts of traffic, at the sizes that the map draws them now. */
 function fillSizes(stations) {
-  const heaviest = stations.traffic[0];
-  if (heaviest === stations.traffic.at(-1)) return;
+  const { heaviest, traffic, names } = stations;
+  if (!names.length || heaviest === Math.min(traffic[names.length - 1], traffic.at(-1))) return;
   const power = 10 ** Math.floor(Math.log10(heaviest));
   const top = power * ([5, 2].find((digit) => digit * power <= heaviest) ?? 1);
-  const samples = [top / 100, top / 10, top].flatMap((traffic) => {
-    const radius = stations.radius(Math.sqrt(traffic / heaviest));
+  const samples = [top / 100, top / 10, top].flatMap((sample) => {
+    const radius = stations.radius(Math.sqrt(sample / heaviest));
     const paint = (context, x, y) => paintSymbol(context, x, y, radius, COVERED, "#7b8994");
-    return [canvasSymbol(paint, 24), amount(traffic)];
+    return [canvasSymbol(paint, 24), amount(sample)];
   });
   byId("gb-sizes").replaceChildren(...samples, " Mbit/s");
 }

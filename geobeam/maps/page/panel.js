@@ -67,10 +67,11 @@ function fillPanel({ data, beams, stations, areas, pointer }) {
   }
 
   fillFigures(data);
+  Object.assign(byId("gb-merged"), { textContent: data.stations.note, hidden: !data.stations.note });
   fillSection("gb-areas", areas.list, areaRow, 8);
   const largestHoles = areas.holesWith("uncovered").sort((a, b) => b.km2 - a.km2);
   fillSection("gb-holes", largestHoles, holeRow, 5);
-  fillSection("gb-uncovered", stations.withStatus(UNCOVERED), stationRow, 5);
+  fillSection("gb-uncovered", stations.single(stations.withStatus(UNCOVERED)), stationRow, 5);
   if (stations.isGrid) byId("gb-uncovered").firstChild.textContent = "Largest uncovered cells";
   fillSection("gb-beams", beams.list, beamRow, 12);
   if (beams.capacity) byId("gb-beams").firstChild.append(`, of ${mbps(beams.capacity)}`);
@@ -87,7 +88,8 @@ function fillPanel({ data, beams, stations, areas, pointer }) {
     const text = search.value.trim();
     if (!text) return found.replaceChildren();
     const matches = areas.named(text).concat(stations.named(text));
-    const none = element("p", "gb-note", `No ${kind} has that in its name.`);
+    const others = stations.mergedCounts.length ? " Merged stations are only in stations.geojson." : "";
+    const none = element("p", "gb-note", `No ${kind}${others && " here"} has that in its name.${others}`);
     found.replaceChildren(matches.length ? pagedList(matches, foundRow, 6) : none);
   };
   search.onkeydown = ({ key }) => {

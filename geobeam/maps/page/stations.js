@@ -1,25 +1,30 @@
 // Stations: rows of packed columns, heaviest first, painted as one layer.
+// In a large plan, the rows after the named ones are merged marks, which stand for several stations.
 
 const [COVERED, UNCOVERED, NOT_VISIBLE] = [0, 1, 2];
 const STATUS_NAMES = ["Covered", "Uncovered", "Not visible"];
 const STATUS_COLOURS = ["#1d4568", "#b2182b", "#6b7780"];
 
-/** A filled dot, a ring or a cross: the shape tells the status even without colour. */
-function paintSymbol(context, x, y, radius, status, colour = STATUS_COLOURS[status]) {
+/**
+ * A filled dot, a ring or a cross: the shape tells the status even without colour.
+ * A merged mark is square, or has a square around its cross.
+ */
+function paintSymbol(context, x, y, radius, status, colour = STATUS_COLOURS[status], merged) {
   if (radius < 1.5) {
     context.fillStyle = status === COVERED ? colour : `${colour}80`; // too small for a shape: paler
     context.fillRect(x - radius * 0.9, y - radius * 0.9, radius * 1.8, radius * 1.8);
     return;
   }
   context.beginPath();
+  const arm = radius * 0.9;
+  if (merged) context.rect(x - arm, y - arm, 2 * arm, 2 * arm);
   if (status === NOT_VISIBLE) {
-    const arm = radius * 0.9;
     for (const side of [arm, -arm]) {
       context.moveTo(x - arm, y - side);
       context.lineTo(x + arm, y + side);
     }
   } else {
-    context.arc(x, y, radius, 0, 2 * Math.PI);
+    if (!merged) context.arc(x, y, radius, 0, 2 * Math.PI);
     context.fillStyle = status === COVERED ? colour : "#ffffffd9";
     context.fill();
   }
@@ -52,6 +57,8 @@ class Stations {
     this.names = packed.names;
     this.traffic = unpack(Float64Array, packed.traffic);
     this.beam = unpack(Uint32Array, packed.beam);
+    this.mergedCounts = unpack(Uint32Array, packed.mergedCounts);
+    this.square = packed.square;
     for (const key of ["lon", "lat", "elevation", "margin"]) {
       this[key] = unpack(Float32Array, packed[key]);
     }
@@ -60,8 +67,9 @@ class Stations {
     }
     this.x = new Float64Array(this.lon).map(worldX);
     this.y = new Float64Array(this.lat).map((lat) => worldY(lat));
-    this.rows = new Uint32Array(this.names.length).map((_, row) => row);
-    this.size = this.traffic.map((traffic) => Math.sqrt(traffic / (this.traffic[0] || 1)));
+    this.rows = new Uint32Array(this.traffic.length).map((_, row) => row);
+    this.heaviest = Math.max(this.traffic[0], this.traffic[this.names.length] ?? 0);
+    this.size = this.traffic.map((traffic) => Math.sqrt(traffic / (this.heaviest || 1)));
     this.shown = [true, true, true];
     this.inFrame = [];
     this.layer = new CanvasLayer("stations", 410, (context, frame) => this.paint(context, frame));
@@ -71,11 +79,14 @@ class Stations {
   radius = (size) => this.smallest + (this.largest - this.smallest) * size;
   colour = (row) => this.beams.list[this.beam[row] - 1]?.dotColour;
   isSpeck = (row) => this.radius(this.size[row]) < 1.5;
+  isMerged = (row) => row >= this.names.length;
+  count = (row) => (this.isMerged(row) ? this.mergedCounts[row - this.names.length] : 1);
   title = (row) => this.names[row];
   moreFigures = () => [];
   symbol = (status) => stationSymbol(status);
   symbolOf = (row) => stationSymbol(this.status[row], this.colour(row));
   withStatus = (status) => this.rows.filter((row) => this.status[row] === status);
+  single = (rows) => rows.filter((row) => !this.isMerged(row));
 
   paint(context, frame) {
     const { left, top, width, height, scale } = frame;
@@ -109,13 +120,17 @@ class Stations {
     this.largest = Math.max(this.smallest, Math.min(11, 0.15 * Math.sqrt(room / weight)));
   }
 
-  /** Stations that would fall on the same spot are painted once, as the heaviest of them. */
+  /**
+   * Stations that would fall on the same spot are painted once, as the heaviest of them.
+   * Merged marks go under the single ones.
+   */
   paintRows(context, frame, rows) {
-    for (const row of this.onePerCell(rows, frame, 2)) {
+    const painted = this.onePerCell(rows, frame, 2);
+    for (const row of [...painted.filter(this.isMerged), ...this.single(painted)]) {
       const x = this.x[row] * frame.scale - frame.left;
       const y = this.y[row] * frame.scale - frame.top;
       const radius = this.radius(this.size[row]);
-      paintSymbol(context, x, y, radius, this.status[row], this.colour(row));
+      paintSymbol(context, x, y, radius, this.status[row], this.colour(row), this.isMerged(row));
       if (this.required[row]) paintDiamond(context, x, y, radius);
     }
   }
@@ -152,7 +167,18 @@ class Stations {
       this.crowdedOut[row] && "no room in its beam",
       this.required[row] && "required",
     ];
-    return card(this.title(row), notes.filter(Boolean).join(" · "), [
+    const note = notes.filter(Boolean).join(" · ");
+    if (this.isMerged(row)) {
+      const title = `${grouped(this.count(row))} ${this.isGrid ? "cells" : "stations"}, merged`;
+      return card(title, note, [
+        ["Traffic", mbps(this.traffic[row])],
+        ...this.moreFigures(row),
+        ["Reflector", beam?.reflector && `${beam.reflector}`],
+        ["In a square of", `about ${this.square}`],
+        ["The heaviest is at", place(this.latLng(row))],
+      ]);
+    }
+    return card(this.title(row), note, [
       ["Traffic", mbps(this.traffic[row])],
       ...this.moreFigures(row),
       ["Reflector", beam?.reflector && `${beam.reflector}`],

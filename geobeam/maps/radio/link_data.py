@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from geobeam.arrays import Floats
+from geobeam.arrays import Floats, Ints
 from geobeam.geometry import contours
 from geobeam.geometry.downlink import g_over_t_db_k
 from geobeam.geometry.view import ORBIT_RADIUS_M, WGS84, limb_deg, wrap_longitude
 from geobeam.maps import captions
-from geobeam.maps.packing import pack, station_order
+from geobeam.maps.packing import Columns
 from geobeam.maps.radio.pattern_table import pattern_table
 from geobeam.maps.radio.samples import probe_sinr_db
 from geobeam.model.payload import Payload
@@ -63,7 +63,7 @@ def link_data(plan: PlanData) -> dict[str, Any]:
             "delivered": delivery.beam_mbps.tolist(),
             "timeShare": delivery.time_shares.tolist(),
         },
-        "stations": _stations(plan, payload, delivery),
+        "fineStep": _FINE_STEP_DEG,
         "areas": _areas(plan, delivery),
         "sinrClasses": _sinr_classes(plan, payload, delivery),
         "deliveryColours": palette.DELIVERY_COLOURS,
@@ -182,10 +182,13 @@ def _colours(plan: PlanData, payload: Payload) -> list[dict[str, Any]]:
     return colours
 
 
-def _stations(plan: PlanData, payload: Payload, delivery: Delivery) -> dict[str, Any]:
-    stations, order = plan.mission.stations, station_order(plan.mission.stations)
+def station_links(plan: PlanData) -> Columns:
+    """What the page needs of each station's link."""
+    stations = plan.mission.stations
+    payload, delivery = plan.mission.settings.payload, plan.delivery
+    assert payload and delivery
     lon_deg = wrap_longitude(stations.lon_deg, plan.scene.satellite.longitude_deg)
-    columns: dict[str, tuple[Any, str]] = {
+    columns: Columns = {
         "number": (np.arange(len(stations)) + 1, "<u4"),
         "fineLon": (_fine_steps(lon_deg), "i1"),
         "fineLat": (_fine_steps(stations.lat_deg), "i1"),
@@ -200,8 +203,18 @@ def _stations(plan: PlanData, payload: Payload, delivery: Delivery) -> dict[str,
         columns["fade"] = (delivery.fade_db, "<f4")
         columns["fadedSinr"] = (delivery.faded_sinr_db, "<f4")
         columns["fadedModcod"] = (_modcod_rows(payload, delivery.faded_rate_mbps), "u1")
-    packed = {key: pack(values[order], dtype) for key, (values, dtype) in columns.items()}
-    return {"fineStep": _FINE_STEP_DEG, **packed}
+    return columns
+
+
+def link_classes(plan: PlanData, links: Columns) -> Ints:
+    """(stations,): a number that two share only if each scale of `scales.js` colours them alike."""
+    payload, delivery = plan.mission.settings.payload, plan.delivery
+    assert payload and delivery
+    starts_db = [entry["from"] for entry in _sinr_classes(plan, payload, delivery)[2:]]
+    sinr_db, shares = (links[key][0].astype(np.float32) for key in ("sinr", "share"))
+    by_sinr = (links["modcod"][0] > 0) * (1 + np.searchsorted(starts_db, sinr_db, side="right"))
+    steps = [plan.mission.stations.traffic_mbps > 0, shares > 0, shares >= 0.5, shares == 1]
+    return np.asarray(by_sinr * (len(steps) + 1) + np.sum(steps, axis=0))
 
 
 def _fine_steps(values_deg: Floats) -> Floats:

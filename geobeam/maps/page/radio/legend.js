@@ -62,7 +62,7 @@ function addStationChoice(scene) {
 function scaleKeys(stations) {
   const { heading, classes, classOf } = stations.scale;
   const counts = classes.map(() => 0);
-  for (const row of stations.withStatus(COVERED)) counts[classOf(row)]++;
+  for (const row of stations.withStatus(COVERED)) counts[classOf(row)] += stations.count(row);
   const keys = classes.map(({ label, colour }, index) => {
     const symbol = stations.isGrid ? swatch(colour) : stationSymbol(COVERED, colour);
     const count = element("span", "gb-note", grouped(counts[index]));

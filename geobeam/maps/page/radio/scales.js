@@ -1,4 +1,5 @@
 // The ways to colour served stations. A scale has `classes`, and `classOf` gives a station's index.
+// `link_classes` in link_data.py keeps stations of different classes out of one merged mark.
 
 /** The index of the class that holds a SINR. The first class is no link. */
 function sinrClass(classes, sinr) {

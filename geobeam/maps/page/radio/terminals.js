@@ -21,7 +21,7 @@ const withLinks = (Base, downlink, radio) =>
     constructor(packed, beams) {
       super(packed, beams);
       for (const [key, ArrayType] of Object.entries(LINK_COLUMNS)) {
-        if (key in radio.stations) this[key] = unpack(ArrayType, radio.stations[key]);
+        if (key in packed.links) this[key] = unpack(ArrayType, packed.links[key]);
       }
       this.scales = { sinr: sinrScale(radio, this), delivered: deliveryScale(radio, this) };
       this.scale = undefined; // without one, stations are coloured by status
@@ -40,9 +40,14 @@ const withLinks = (Base, downlink, radio) =>
 
     linkFigures(row) {
       if (!this.beam[row]) return [];
+      const delivered = ["Delivered", mbps(this.delivered(row))];
+      if (this.isMerged(row)) {
+        const { heading, classes, classOf } = this.scales.sinr;
+        return [delivered, [heading, classes[classOf(row)].label]];
+      }
       const { name, rate } = downlink.modcods[this.modcod[row]];
       return [
-        ["Delivered", mbps(this.delivered(row))],
+        delivered,
         ["SINR", `${fixed(this.sinr[row], 2)} dB`],
         ["MODCOD", rate ? name : "none works"],
         ["In the fade", rate && this.fadedModcod?.[row] === 0 && "no link"],
@@ -53,13 +58,13 @@ const withLinks = (Base, downlink, radio) =>
     shortOfTraffic() {
       const lacking = this.traffic.map((traffic, row) => traffic - this.delivered(row));
       const rows = this.rows.filter((row) => this.beam[row] && lacking[row] > 0);
-      return rows.sort((a, b) => lacking[b] - lacking[a]);
+      return this.single(rows).sort((a, b) => lacking[b] - lacking[a]);
     }
 
     /** All that a served station's budget needs. */
     linkOf(row) {
-      const lat = this.lat[row] + this.fineLat[row] * radio.stations.fineStep;
-      const lon = this.lon[row] + this.fineLon[row] * radio.stations.fineStep;
+      const lat = this.lat[row] + this.fineLat[row] * radio.fineStep;
+      const lon = this.lon[row] + this.fineLon[row] * radio.fineStep;
       return {
         ...downlink.sight.of(lat, lon),
         beam: this.beams.list[this.beam[row] - 1],
@@ -77,7 +82,7 @@ const withLinks = (Base, downlink, radio) =>
 
     card(row, withBudget) {
       const made = super.card(row);
-      if (!withBudget || !this.beam[row]) return made;
+      if (!withBudget || !this.beam[row] || this.isMerged(row)) return made;
       const link = this.linkOf(row);
       const { band, polarization } = link.beam.frequency;
       const { bands, polarizations } = downlink.payload;

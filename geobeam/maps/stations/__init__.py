@@ -1,0 +1,1 @@
+"""The stations of the web map: what the page holds of them, within its size."""
