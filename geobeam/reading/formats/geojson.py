@@ -120,7 +120,8 @@ def _read_long_list(text: str, origin: str) -> tuple[_Features, dict[str, Any]] 
 
 def _read_documents(text: str, origin: str) -> tuple[_Features, dict[str, Any]]:
     """The features of every document in the text, and their `crs` and `mission` members."""
-    features, waiting = _Features(origin), []
+    features = _Features(origin)
+    waiting: list[Any] = []
     header: dict[str, Any] = {}
     for document in _documents(text, origin):
         if len(waiting) >= _BATCH_FEATURES:
