@@ -28,8 +28,8 @@ ColumnValues = dict[str, Sequence[Any]]
 class Column:
     kind: type
     """bool, int, float or str."""
-    compute: Callable[["PlanData"], Sequence[Any]]
-    """One value per row: of type `kind`, or None."""
+    compute: Callable[["PlanData"], Sequence[Any] | Floats]
+    """One value per row: of type `kind`, or None. In an array of floats, NaN stands for None."""
     _: KW_ONLY
     short_name: str | None = None
     """Its name in a Shapefile, if its own is longer than ten characters."""
@@ -40,22 +40,24 @@ class Column:
     needs: Contents = Contents.BASIC
 
 
-def _with_gaps(values: Floats) -> list[float | None]:
-    """The values, with None in place of NaN."""
+def as_json_values(values: Sequence[Any] | Floats) -> Sequence[Any]:
+    """What a column computes, with an array as a list that has None in place of NaN."""
+    if not isinstance(values, np.ndarray):
+        return values
     cells = values.astype(object)
     cells[np.isnan(values)] = None
     return cast(list[float | None], cells.tolist())
 
 
-def _round(values: Floats, decimals: int) -> list[float | None]:
-    return _with_gaps(np.round(values, decimals) + 0.0)  # adding 0 turns -0.0 into 0.0
+def _round(values: Floats, decimals: int) -> Floats:
+    return np.round(values, decimals) + 0.0  # adding 0 turns -0.0 into 0.0
 
 
 def _load_mbps(plan: "PlanData") -> list[float]:
     return [float(f"{load:.14g}") for load in plan.load_mbps]  # so that 0.1 + 0.2 is 0.3
 
 
-def _load_percent(plan: "PlanData") -> list[float | None]:
+def _load_percent(plan: "PlanData") -> Floats:
     return _round(100 * plan.load_mbps / (plan.mission.settings.beam_capacity_mbps or np.nan), 4)
 
 
@@ -72,7 +74,7 @@ def percentages(shares: Floats) -> list[float]:
 
 def _radio(
     kind: type,
-    compute: Callable[["PlanData"], Sequence[Any]],
+    compute: Callable[["PlanData"], Sequence[Any] | Floats],
     short_name: str | None = None,
     needs: Contents = Contents.PAYLOAD,
 ) -> Column:
@@ -88,7 +90,7 @@ def _link_column(
     name: str, short_name: str | None = None, needs: Contents = Contents.PAYLOAD
 ) -> Column:
     """The column of the field of `Delivery` that has this name."""
-    return _radio(float, lambda plan: _with_gaps(getattr(_delivery(plan), name)), short_name, needs)
+    return _radio(float, lambda plan: getattr(_delivery(plan), name), short_name, needs)
 
 
 LINK_COLUMNS = {
@@ -117,8 +119,8 @@ BEAM_COLUMNS = {
     "theta_y_deg": Column(
         float, lambda plan: plan.layout.centres_deg[:, 1].tolist(), short_name="theta_y"
     ),
-    "center_lon": Column(float, lambda plan: _with_gaps(plan.ground_centres_deg[:, 0])),
-    "center_lat": Column(float, lambda plan: _with_gaps(plan.ground_centres_deg[:, 1])),
+    "center_lon": Column(float, lambda plan: plan.ground_centres_deg[:, 0]),
+    "center_lat": Column(float, lambda plan: plan.ground_centres_deg[:, 1]),
     "stations": Column(int, lambda plan: plan.station_counts.tolist()),
     "traffic_mbps": Column(float, _load_mbps, short_name="traf_mbps"),
     "load_percent": Column(float, _load_percent, short_name="load_pct"),
@@ -136,7 +138,7 @@ STATION_COLUMNS = {
     "name": Column(str, lambda plan: plan.mission.stations.names, is_result=False),
     "traffic_mbps": Column(
         float,
-        lambda plan: plan.mission.stations.traffic_mbps.tolist(),
+        lambda plan: plan.mission.stations.traffic_mbps,
         short_name="traf_mbps",
         is_result=False,
     ),
@@ -206,7 +208,7 @@ CONTOUR_COLUMNS = {
 def compute_columns(columns: Mapping[str, Column], plan: "PlanData") -> ColumnValues:
     """The values of those that the plan has."""
     present = columns_in(columns, plan.contents)
-    return {name: column.compute(plan) for name, column in present.items()}
+    return {name: as_json_values(column.compute(plan)) for name, column in present.items()}
 
 
 def columns_in(

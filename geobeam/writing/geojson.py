@@ -6,7 +6,7 @@ from typing import Any
 
 import shapely
 
-from geobeam.plan_format.columns import compute_columns
+from geobeam.plan_format.columns import columns_in
 from geobeam.plan_format.layers import AREAS, STATIONS, Layer, standalone_layers
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.properties import (
@@ -29,7 +29,9 @@ def write_geojson(plan: PlanData, folder: Path) -> None:
 
 def _feature_batches(plan: PlanData, layer: Layer) -> Iterator[bytes]:
     """Lines of features, with the user's ids and properties where the layer has any."""
-    columns, ids, given_ids = compute_columns(layer.columns, plan), None, None
+    ours = columns_in(layer.columns, plan.contents)
+    columns = {name: column.compute(plan) for name, column in ours.items()}  # arrays stay arrays
+    ids = given_ids = None
     if layer.inputs:
         inputs = layer.inputs(plan.mission)
         names = property_names(inputs, plan.contents)
@@ -47,7 +49,7 @@ def _feature_batches(plan: PlanData, layer: Layer) -> Iterator[bytes]:
             parts += [before + encode(name) + b":", encode_each(values[rows])]
             before = b","
         if shapes is None:
-            lon, lat = (encode_each(a[rows].tolist()) for a in (stations.lon_deg, stations.lat_deg))
+            lon, lat = encode_each(stations.lon_deg[rows]), encode_each(stations.lat_deg[rows])
             parts += [b'},"geometry":{"type":"Point","coordinates":[', lon, b",", lat, b"]}"]
         else:
             parts += [b'},"geometry":', [encode(_geometry(shape)) for shape in shapes[rows]]]

@@ -17,10 +17,11 @@ COLUMNS = {
     "any bits": ANY_FLOATS[np.isfinite(ANY_FLOATS)].tolist(),
     "usual sizes": (RNG.normal(size=20_000) * 10.0 ** RNG.integers(-7, 19, 20_000)).tolist(),
     "edges": [0.0, -0.0, 1e-4, 9.999999999999999e-5, 1e15, 1e16, 2.0**53, 5e-324, None] * 60,
-    "whole": [0, -1, 2**70, True, None, 0.5] * 100,
+    "whole": [0, -1, 2**70, True, None] * 100,
+    "whole or not": [0, 2**70, None, 0.5] * 150,
     "huge": [10**400, 0.5] * 300,
-    "text": [*MARKUP, "", "a\nb\0\x7f", "half \ud83d", "😀"],
-    "text with gaps": ["a\n", None, "\udc00"],
+    "text": [*MARKUP, "", "a\nb\0\x7f", "half \ud83d", "😀"] * 50,
+    "text with gaps": ["a\n", None, "\udc00"] * 200,
     "mixed": [1, "1", [1e-7, {"a": None}], np.float64(1e-5)] * 200,
     "none": [],
 }
@@ -30,6 +31,12 @@ COLUMNS = {
 def test_a_column_is_encoded_as_json_does_it(values):
     texts = (json.dumps(value, ensure_ascii=False, separators=(",", ":")) for value in values)
     assert encode_each(values) == [text.encode(errors="backslashreplace") for text in texts]
+
+
+@pytest.mark.parametrize("repeats", [1, 200])
+def test_nan_in_an_array_is_a_gap(repeats):
+    values = np.tile([2, np.nan, 1e-5], repeats)
+    assert encode_each(values) == [b"2.0", b"null", b"1e-05"] * repeats
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
