@@ -40,6 +40,8 @@ _NARROWEST_BOXED_PT = 36
 _NARROWEST_NUMBERED_PT = 20  # over areas, where numbers in smaller beams would hide the holes
 _SPECK_PT = 1.0
 _MOST_VECTOR_STATIONS = 10_000  # more would make an SVG or PDF slow to open
+_MOST_DOTS = 100_000  # of one kind; beyond that, only the heaviest in each pixel is drawn
+_PIXEL_PT = _POINTS_PER_IN / 150
 
 
 class InlineFigure(Figure):
@@ -205,6 +207,9 @@ def _draw_stations(
     }
     for name, members in groups.items():
         rows = order[members[order]]
+        if len(rows) > _MOST_DOTS:
+            pixels = (scene.angles_deg[rows] * points_per_deg // _PIXEL_PT).astype(np.int64)
+            rows = rows[np.sort(np.unique(pixels @ [1, 2**32], return_index=True)[1])]
         dots = axes.scatter(
             scene.angles_deg[rows, 0],
             scene.angles_deg[rows, 1],

@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 import pytest
 
-from geobeam.maps import page_data
+from geobeam.maps import page_data, view
 from geobeam.maps.stations import data
 from geobeam.maps.tiles import choose_tiles
 from geobeam.maps.web import _script_json
@@ -141,3 +141,11 @@ def test_merged_cells_keep_their_ground_and_their_density(show, cramped):
     assert card["title"].endswith("cells, merged") and card["note"] == "Uncovered"
     cell_km2 = WGS84.polygon_area_perimeter([4, 4.1, 4.1, 4], [3, 3, 3.1, 3.1])[0] / 1e6
     assert float(card["Density"].split()[0]) == pytest.approx(5.52 / cell_km2, rel=0.05)
+
+
+def test_the_view_draws_the_heaviest_station_of_each_crowded_pixel(monkeypatch):
+    monkeypatch.setattr(view, "_MOST_DOTS", 2)
+    places = [("Light", 9.00001, 9, 1), ("Heavy", 9.00002, 9, 5), ("Apart", 9.5, 9, 2)]
+    plan = plan_of(mission_of(places), [0])
+    [dots] = [c for c in plan.view().axes[0].collections if c.get_gid() == "covered"]
+    assert dots.get_offsets().tolist() == plan.scene.angles_deg[1:].tolist()
