@@ -7,14 +7,21 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 
+from geobeam.start_up import tune_process
+
 Child = subprocess.Popen[bytes]
 
 POLL_S = 0.05
 """The longest that the main thread waits at a time. On Windows, Ctrl-C cannot end a wait."""
 
 
+def usable_cores() -> int:
+    """The number of cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def start_child(function: Callable[..., object], *arguments: str, piped: bool = False) -> Child:
-    """Call a module-level function in a new interpreter, which has this one's `sys.path`.
+    """Call a module-level function in a new interpreter, tuned, and with this one's `sys.path`.
 
     The child leads a process group of its own, so it gets no Ctrl-C and can outlive its parent.
     It is silent, unless `piped` connects its standard input and output to the parent.
@@ -22,6 +29,7 @@ def start_child(function: Callable[..., object], *arguments: str, piped: bool = 
     """
     code = (
         "import sys; sys.path[:] = sys.argv[1:];"
+        f" from {tune_process.__module__} import {tune_process.__name__} as tune; tune();"
         f" from {function.__module__} import {function.__name__} as function;"
         f" function(*{arguments!r})"
     )

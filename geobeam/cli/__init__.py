@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 import geobeam
+from geobeam import start_up
 from geobeam.cli import terminal
 from geobeam.cli.options import with_option_groups
 from geobeam.cli.terminal import EXIT_BAD_INPUT, EXIT_FAILED, EXIT_INTERRUPTED
@@ -54,7 +55,12 @@ def build_app() -> typer.Typer:
 
 
 def main(args: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit code. GEOBEAM_DEBUG=1 lets a traceback through."""
+    """Run a command and return its exit code. GEOBEAM_DEBUG=1 lets a traceback through.
+
+    Without `args`, the command is the process's own, and the process is tuned for it.
+    """
+    if args is None:
+        start_up.tune_process()
     debugging = bool(os.environ.get("GEOBEAM_DEBUG"))
     with terminal.plain_streams(library_logs=debugging):
         try:

@@ -18,8 +18,10 @@ from geobeam.cli.options import (
     TargetCoverage,
 )
 from geobeam.cli.reading_options import ReadingOptions
+from geobeam.cli.second_core import drawing_beside
 
 
+@drawing_beside
 def evaluate(
     *,
     stations: StationsFile,

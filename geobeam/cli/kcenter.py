@@ -20,6 +20,7 @@ from geobeam.cli.options import (
     flag,
 )
 from geobeam.cli.reading_options import ReadingOptions
+from geobeam.cli.second_core import drawing_beside
 from geobeam.errors import InputError, counted
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ PointsFile = Annotated[
 ]
 
 
+@drawing_beside
 def kcenter(
     *,
     points: PointsFile,

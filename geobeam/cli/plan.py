@@ -23,11 +23,13 @@ from geobeam.cli.options import (
     flag,
 )
 from geobeam.cli.reading_options import ReadingOptions
+from geobeam.cli.second_core import drawing_beside
 
 _WRITING_S = 1.5
 _WRITING_S_PER_STATION = 2.5e-5
 
 
+@drawing_beside
 def plan(
     *,
     stations: StationsFile,

@@ -121,24 +121,33 @@ def progress(
     `describe` words the figures of the job's own progress value.
     With `verbose`, what geobeam logs meanwhile at INFO or above is printed too.
     """
+    lines = _ProgressLines(describe, first_line)
+    with _show_log(lines.clock) if verbose else nullcontext():
+        if sys.stderr.isatty():
+            with _live_line(lines) as on_progress:
+                yield on_progress
+        else:
+            yield lines.print_if_due
+
+
+@contextmanager
+def _live_line(lines: "_ProgressLines") -> Iterator[Callable[[_RunState], None]]:
     from rich.console import Console
     from rich.live import Live
     from rich.text import Text
 
-    lines = _ProgressLines(describe, first_line)
     console = Console(stderr=True, soft_wrap=True)  # warnings printed meanwhile keep paths whole
 
     def render() -> Text:
         latest = _printable(lines.latest, console.encoding)
         return Text.assemble((lines.clock(), "dim"), latest, no_wrap=True, overflow="crop")
 
-    with _show_log(lines.clock) if verbose else nullcontext():
-        if not sys.stderr.isatty() or console.is_dumb_terminal:
-            yield lines.print_if_due
-            return
-        # It takes over standard error, and prints whatever is written there above its line.
-        with Live(console=console, get_renderable=render, transient=True, redirect_stdout=False):
-            yield lines.update
+    if console.is_dumb_terminal:
+        yield lines.print_if_due
+        return
+    # It takes over standard error, and prints whatever is written there above its line.
+    with Live(console=console, get_renderable=render, transient=True, redirect_stdout=False):
+        yield lines.update
 
 
 class _ProgressLines:

@@ -16,6 +16,7 @@ from geobeam.geometry.footprints import elevation_contour
 from geobeam.maps import captions, globe, view_key
 from geobeam.maps.area_shapes import rings_in_view
 from geobeam.maps.marks import BeamMark, beam_marks
+from geobeam.maps.outlines import outlines
 from geobeam.maps.view_density import draw_density
 from geobeam.maps.view_key import INK, MUTED, STYLES
 from geobeam.plan_format.palette import darker
@@ -83,6 +84,15 @@ def draw_view(plan: PlanData) -> Figure:
     view_key.add_titles(axes, plan, captions.facts(plan))
     view_key.add_legend(axes, plan, marks, station_keys)
     return figure
+
+
+def warm_up() -> None:
+    """Load what the first figure of a process would wait for: outlines, fonts and the renderer."""
+    for kind in ("land", "borders"):
+        outlines(kind)
+    figure = Figure(figsize=(1, 1))
+    figure.add_subplot().set_title("θ", weight="bold")
+    figure.savefig(io.BytesIO(), format="png")
 
 
 def _add_axes(figure: Figure, box_in: _Box) -> Axes:

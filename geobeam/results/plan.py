@@ -10,6 +10,7 @@ from geobeam.paths import as_path
 from geobeam.plan_format.layers import AREAS, BEAMS, CONTOURS, HOLES, STATIONS
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.summary import summarise
+from geobeam.results.figures import begin_drawing
 from geobeam.writing.plans import save_plan
 from geobeam.writing.typed_layers import typed_layer
 
@@ -104,8 +105,15 @@ class Plan(PlanData):
         """
         path = as_path(folder)
         draw_map = partial(self.map, tiles=tiles, attribution=attribution)
+        draws = {"view": self.view} | ({"links": self.link_figure} if self.delivery else {})
+        figures = begin_drawing(draws)
         save_plan(
-            self, path, formats, draw_map=draw_map, draw_view=self.view, draw_links=self.link_figure
+            self,
+            path,
+            formats,
+            draw_map=draw_map,
+            draw_view=lambda: figures["view"],
+            draw_links=lambda: figures["links"],
         )
         return path
 

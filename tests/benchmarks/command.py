@@ -16,6 +16,8 @@ from tests.benchmarks.measure import hardware, markdown, measure
 from tests.benchmarks.missions import RECIPES, path_of
 
 QUICK = ["europe_100", "city_2000"]
+IMPORTS = "import folium, geopandas, highspy, pyomo.environ"
+START_UP_ROUNDS = 7
 GROWTH = {"disc_100000": "disc_10000", "city_8000": "city_2000", "city_32000": "city_8000"}
 
 
@@ -31,10 +33,29 @@ def start_up_rows(name):
     help_s = median(measure(["-m", "geobeam", "--help"]).wall_s for _ in range(5))
     yield "`geobeam --help`", f"{help_s:.2f}"
     with tempfile.TemporaryDirectory() as cache:
-        first, second = (plan(name, {"NUMBA_CACHE_DIR": cache})[0] for _ in range(2))
-    yield f"`geobeam plan` on {name}, first run", first.error or f"{first.wall_s:.1f}"
-    yield "the same, second run", second.error or f"{second.wall_s:.1f}"
-    yield "the difference: compilation", f"{first.wall_s - second.wall_s:.1f}"
+
+        def plan_s(*flags):
+            return checked_s(plan(name, {"NUMBA_CACHE_DIR": cache}, flags)[0])
+
+        yield f"`geobeam plan` on {name}, first run", f"{plan_s():.1f}"
+        # In turns, so that a change in the machine's load reaches all three alike.
+        rounds = [
+            (checked_s(measure(["-c", IMPORTS])), plan_s(), plan_s("--threads", 1))
+            for _ in range(START_UP_ROUNDS)
+        ]
+        imports_s, later_s, alone_s = map(median, zip(*rounds, strict=True))
+        yield "the same, later runs", f"{later_s:.2f}, or {later_s / imports_s:.2f} × the imports"
+        yield "with `--threads 1`", f"{alone_s:.2f}, or {alone_s / imports_s:.2f} × the imports"
+        yield f'the imports: `python -c "{IMPORTS}"`', f"{imports_s:.2f}"
+        payload = ("--payload", "ka", "--beams", 2)
+        yield "then with `--payload ka --beams 2`, first run", f"{plan_s(*payload):.1f}"
+        yield "the same, second run", f"{plan_s(*payload):.2f}"
+
+
+def checked_s(usage):
+    if usage.error:
+        raise SystemExit(f"failed: {usage.error}")
+    return usage.wall_s
 
 
 def print_plans(names, flags):
@@ -80,9 +101,13 @@ def main():
     parser.add_argument("--no-start-up", action="store_true", help="only plan the missions")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS")
     parser.add_argument("--target-coverage", type=float, metavar="PERCENT")
+    parser.add_argument("--only-start-up", action="store_true", help="plan no further missions")
     options = parser.parse_args()
     if not options.no_start_up:
         print(markdown(["Command", "Seconds"], start_up_rows("europe_100")), flush=True)
+    if options.only_start_up:
+        print(f"Hardware: {hardware()}")
+        return
     plan("grid_100")  # fill the usual cache of compiled code
     names = options.missions or (QUICK if options.quick else RECIPES)
     flags = ["--time-limit", options.time_limit] if options.time_limit else []
