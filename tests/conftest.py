@@ -43,7 +43,10 @@ def pytest_sessionstart(session):
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     sys.dont_write_bytecode = False
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    compile_kernels()
+    from geobeam.solvers import jit
+    from geobeam.solvers.control import Control
+
+    jit.ready(every_warm_up(), Control())
 
 
 def pytest_collection_finish(session):
@@ -52,20 +55,24 @@ def pytest_collection_finish(session):
     gc.set_threshold(50_000)
 
 
-def compile_kernels():
-    from geobeam.solvers import jit
+def every_warm_up():
+    """The slowest to compile come first."""
     from geobeam.solvers.areas import ascent
     from geobeam.solvers.bounds import column_generation, max_cover
-    from geobeam.solvers.control import Control
     from geobeam.solvers.delivery import annealing as delivery_annealing
     from geobeam.solvers.delivery import bounds as delivery_bounds
     from geobeam.solvers.kcenter import exact
     from geobeam.solvers.lattice import ranking
     from geobeam.solvers.search import annealing
 
-    modules = [annealing, ascent, column_generation, exact, max_cover, ranking]
-    modules += [delivery_annealing, delivery_bounds]
-    jit.ready([annealing.warm_up_capacitated, *(module.warm_up for module in modules)], Control())
+    slowest = [delivery_annealing.warm_up, annealing.warm_up_capacitated]
+    modules = [annealing, column_generation, exact, ascent, delivery_bounds, ranking, max_cover]
+    return [*slowest, *(module.warm_up for module in modules)]
+
+
+@pytest.fixture
+def warm_ups():
+    return every_warm_up()
 
 
 @dataclass(frozen=True)

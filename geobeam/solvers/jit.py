@@ -4,15 +4,18 @@ Compiling takes seconds and cannot be interrupted. So where numba's cache is col
 processes fill it, side by side, and the run waits for them only as long as it may.
 """
 
+import gc
 import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import cycle
+from pkgutil import resolve_name
 
 from numba.core import event
 
 from geobeam.errors import warn
-from geobeam.processes import POLL_S, Child, start_child
+from geobeam.processes import POLL_S, Child, start_child, usable_cores
 from geobeam.solvers.control import Control
 
 WarmUp = Callable[[], None]
@@ -45,13 +48,25 @@ def ready(
 
 
 def start(warm_ups: Sequence[WarmUp]) -> list[WarmUp]:
-    """Load what is compiled, and begin to compile the rest. Returns the rest."""
+    """Load what is compiled, and begin to compile the rest. Returns the rest.
+
+    List the slowest to compile first, so that the cores get even shares.
+    """
     with _lock:
         cold = [warm_up for warm_up in warm_ups if not _load_from_cache(warm_up)]
-        for warm_up in cold:
-            if warm_up not in _compilers:
-                _start_compiler(warm_up)
+        waiting = [warm_up for warm_up in cold if warm_up not in _compilers]
+        free_cores = usable_cores() - sum(child.poll() is None for child in {*_compilers.values()})
+        for share in _dealt(waiting, max(free_cores, 1)):
+            _start_compiler(share)
     return cold
+
+
+def _dealt(warm_ups: list[WarmUp], processes: int) -> list[list[WarmUp]]:
+    """Deal to and fro, so that the process with the slowest gets the quickest next."""
+    shares: list[list[WarmUp]] = [[] for _ in warm_ups[:processes]]
+    for warm_up, share in zip(warm_ups, cycle([*shares, *reversed(shares)]), strict=False):
+        share.append(warm_up)
+    return shares
 
 
 class _ColdCacheError(Exception):
@@ -88,7 +103,14 @@ def _load_from_cache(warm_up: WarmUp) -> bool:
     return True
 
 
-def _start_compiler(warm_up: WarmUp) -> None:
+def _start_compiler(warm_ups: list[WarmUp]) -> None:
     """The process outlives a run that gives up on it, so the next run finds the cache filled."""
+    names = [f"{warm_up.__module__}:{warm_up.__name__}" for warm_up in warm_ups]
     with suppress(OSError):
-        _compilers[warm_up] = start_child(warm_up)
+        _compilers.update(dict.fromkeys(warm_ups, start_child(_compile, *names)))
+
+
+def _compile(*names: str) -> None:
+    gc.set_threshold(0)  # numba keeps most of what it makes, so a collection would free little
+    for name in names:
+        resolve_name(name)()

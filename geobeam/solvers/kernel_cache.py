@@ -19,6 +19,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.extending import is_jitted
 
@@ -28,9 +29,16 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 def cache_on_disk(kernel: Any) -> None:
     """Keep a jitted function's code in numba's cache folder, if there is one to write in."""
     with suppress(RuntimeError):  # there is none, so each process compiles for itself
-        cache: Any = FunctionCache(kernel.py_func)
+        cache: Any = _KernelCache(kernel.py_func)
         cache._cache_file = _CheckedFiles(Path(cache.cache_path), kernel)
         kernel._cache = cache
+
+
+class _KernelCache(FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Machine code needs only numba's runtime. numba would also set up its whole compiler."""
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
 
 class _CheckedFiles:

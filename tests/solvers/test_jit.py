@@ -15,6 +15,7 @@ import geobeam
 from geobeam.errors import GeobeamWarning
 from geobeam.solvers import jit, kernel_cache
 from geobeam.solvers.control import Control
+from geobeam.solvers.kernels import subroutine
 
 HELPER = """
 from geobeam.solvers.kernels import inline
@@ -164,6 +165,33 @@ def test_without_any_folder_for_a_cache_a_kernel_still_runs(toy, monkeypatch):
 
     monkeypatch.setattr(os, "makedirs", refuse)
     assert result_and_hits() == (2, 0)
+
+
+def test_cached_kernels_run_in_a_process_that_never_sets_up_numbas_compiler(warm_ups):
+    assert jit.ready(warm_ups, Control())
+    names = [f"{warm_up.__module__}:{warm_up.__name__}" for warm_up in warm_ups]
+    code = (
+        "import pkgutil; from numba.core.cpu import CPUContext; calls = [];"
+        " CPUContext.load_additional_registries = lambda *_: calls.append(1);"
+        f" [pkgutil.resolve_name(name)() for name in {names}]; print(len(calls))"
+    )
+    assert output_of(code) == "0\n"
+
+
+def test_a_subroutine_gets_machine_code_only_within_its_caller():
+    doubled = subroutine()(lambda x: 2 * x)
+    caller = numba.njit(lambda x: doubled(x) + 1)
+    assert caller(3) == 7
+    libraries = [function.overloads[(numba.int64,)].library for function in (doubled, caller)]
+    # A module is owned once the engine that makes machine code has been given it.
+    assert [library._final_module._owned for library in libraries] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("processes", "shares"), [(1, ["abcde"]), (2, ["ade", "bc"]), (8, [*"abcde"])]
+)
+def test_warm_ups_are_dealt_to_no_more_processes_than_cores(processes, shares):
+    assert ["".join(share) for share in jit._dealt([*"abcde"], processes)] == shares
 
 
 def test_a_deadline_during_compilation_gives_a_first_guess_and_says_so(tmp_path):
