@@ -1,5 +1,6 @@
 """The documentation's examples run and print what it shows, and its links lead somewhere."""
 
+import json
 import re
 import shlex
 import shutil
@@ -10,13 +11,15 @@ from pathlib import Path
 
 import pytest
 
+import geobeam
 from geobeam.cli import COMMANDS
 from tests.writing.examples import skip_pictures
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
 PAGES = [README, *sorted(ROOT.glob("docs/*.md"))]
-EVERY_PAGE = [*PAGES, *sorted(ROOT.glob("sample_missions/*.md"))]
+NOTEBOOK = ROOT / "docs/example.ipynb"
+EVERY_PAGE = [*PAGES, NOTEBOOK, *sorted(ROOT.glob("sample_missions/*.md"))]
 FENCE = re.compile(r"^```(\w*)[^\n]*\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 FLAG = re.compile(r"--[a-z][a-z-]+")
 FLAG_PAGES = {"kcenter": ["kcenter.md", "mission.md"], "experiment": ["paper.md", "mission.md"]}
@@ -96,6 +99,27 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, cli, 
             assert repeatable_part(printed) == repeatable_part(example.shown)
 
 
+def test_the_notebook_runs_and_its_text_holds(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "sample_missions", tmp_path / "sample_missions")
+    (tmp_path / "docs").mkdir()
+    monkeypatch.chdir(tmp_path / "docs")
+    namespace = {}
+    for cell in notebook_cells("code"):
+        assert cell["outputs"] == [], "stored outputs go stale: clear them"
+        exec(compile("".join(cell["source"]), cell["id"], "exec"), namespace)
+    plan, beams = namespace["plan"], namespace["trials"][10].beams
+    assert plan.status == "optimal"
+    assert plan.delivered_traffic_mbps == pytest.approx(plan.covered_traffic_mbps)
+    assert namespace["by_power"]["delivered_mbps"].is_monotonic_increasing
+    assert 0 < (beams["delivered_mbps"] < beams["traffic_mbps"] - 1).sum() < len(beams)
+    assert geobeam.open_plan("europe_ka").delivered_traffic_mbps == plan.delivered_traffic_mbps
+
+
+def notebook_cells(kind):
+    cells = json.loads(NOTEBOOK.read_text("utf-8"))["cells"]
+    return [cell for cell in cells if cell["cell_type"] == kind]
+
+
 def test_the_readme_shows_output_that_is_checked():
     assert any(example.shown for example in examples(README))
 
@@ -109,6 +133,8 @@ def test_the_error_shown_for_bad_rows(tmp_path, monkeypatch, cli):
 
 
 def prose(page):
+    if page == NOTEBOOK:
+        return "\n".join("".join(cell["source"]) for cell in notebook_cells("markdown"))
     return FENCE.sub("", page.read_text("utf-8"))
 
 
