@@ -12,7 +12,6 @@ from typing import Self
 import numpy as np
 import shapely
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from geobeam.arrays import Bools, Floats, Ints, sums_by
@@ -186,6 +185,8 @@ def _join_at_antimeridian(shapes: np.ndarray, kinds: Ints) -> tuple[np.ndarray, 
     first, second = beyond.query(shapes[eastern], predicate="intersects")
     first, second = eastern[first], western[second]
     alike = kinds[first] == kinds[second]
+    from scipy.sparse.csgraph import connected_components  # a plan without areas never loads it
+
     links = coo_array((alike[alike], (first[alike], second[alike])), (len(shapes), len(shapes)))
     groups = connected_components(links, directed=False)[1].astype(np.int64)
     joined = shapes[np.unique(groups, return_index=True)[1]]

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from geobeam.errors import InputError, first_few, warn
 from geobeam.paths import as_path
@@ -26,11 +26,16 @@ from geobeam.writing.folder import check_output, inputs_among, staged
 
 if TYPE_CHECKING:
     import folium
-    from matplotlib.figure import Figure
 
 _OTHER_SPELLINGS = {"geopackage": "gpkg", "shapefile": "shp"}
 _ALWAYS_WRITTEN = {"geojson", "json", "html", "png", ""}
 _IN_EVERY_VERSION = (SUMMARY_FILE, BEAMS_FILE, STATIONS_FILE, MAP_FILE, VIEW_FILE)
+
+
+class Figure(Protocol):
+    """A figure of matplotlib's, or one that another process has drawn."""
+
+    def savefig(self, path: Path, /, *, dpi: str) -> None: ...
 
 
 def parse_formats(formats: str | Iterable[str]) -> tuple[str, ...]:
@@ -92,8 +97,8 @@ def save_plan(
     formats: str | Iterable[str],
     *,
     draw_map: Callable[[], "folium.Map"],
-    draw_view: Callable[[], "Figure"],
-    draw_links: Callable[[], "Figure"],
+    draw_view: Callable[[], Figure],
+    draw_links: Callable[[], Figure],
 ) -> None:
     """Write the folder. Earlier exports of this same plan are kept; another plan's are removed."""
     formats = parse_formats(formats)
@@ -125,7 +130,7 @@ def save_plan(
         )
 
 
-def _save_figure(figure: "Figure", name: str, paths: Iterable[Path]) -> None:
+def _save_figure(figure: Figure, name: str, paths: Iterable[Path]) -> None:
     """Save the figure to those of the paths that have its name, in any format."""
     for path in paths:
         if path.stem == Path(name).stem:

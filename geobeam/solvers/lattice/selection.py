@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
@@ -50,6 +49,8 @@ def lattice_reflectors(problem: Problem, lattice: Lattice, sites: Ints) -> Refle
     # A blocked site costs its distance from the pinned beam, since one right under it is no loss.
     blocked = np.zeros((pattern.class_count, 1 + problem.reflectors))  # by reflector number
     np.add.at(blocked, (classes[close_sites], pins.reflectors[close_pins]), apart_deg)
+    from scipy.optimize import linear_sum_assignment  # slow to import, and only pins need it
+
     chosen_classes, chosen = linear_sum_assignment(blocked[:, 1:])
     by_class = np.zeros(pattern.class_count, np.int64)
     by_class[chosen_classes] = chosen + 1
