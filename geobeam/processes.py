@@ -16,8 +16,10 @@ POLL_S = 0.05
 
 
 def usable_cores() -> int:
-    """The number of cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The number of cores that this process may use, within its affinity and any CPU quota."""
+    import loky
+
+    return int(loky.cpu_count())
 
 
 def start_child(function: Callable[..., object], *arguments: str, piped: bool = False) -> Child:

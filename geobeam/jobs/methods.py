@@ -9,6 +9,7 @@ from geobeam.jobs import checks
 from geobeam.jobs.model_file import ModelFile
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
+from geobeam.processes import usable_cores
 from geobeam.solvers.control import Control
 from geobeam.solvers.solution import Solution
 
@@ -115,11 +116,9 @@ class Method:
 
 
 def thread_count(threads: int | None) -> int:
-    """By default, the cores that this process may use, within its affinity and any CPU quota."""
+    """By default, one per core."""
     if threads is None:
-        import loky
-
-        return loky.cpu_count()
+        return usable_cores()
     checks.check_whole(threads, "`threads`", 1, MAX_THREADS)
     return int(threads)
 
