@@ -20,3 +20,9 @@ def frozen(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
     array = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False
     return array
+
+
+def distinct(*parts: Ints) -> Ints:
+    """The values of all parts, sorted and each once. `np.unique` hashes, which is far slower."""
+    values = np.sort(np.concatenate(parts))
+    return values[np.diff(values, prepend=values[:1] - 1) != 0]

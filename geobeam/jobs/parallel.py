@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import loky  # unlike the standard pools, it does not run the user's script again
 
-from geobeam.processes import POLL_S
+from geobeam.processes import POLL_S, usable_cores
 
 Key = TypeVar("Key")
 Result = TypeVar("Result")
@@ -26,7 +26,7 @@ def run_locally(
     If a worker dies, its call's future raises `BrokenProcessPool`, and the other calls go on.
     Closing the generator abandons the calls that remain.
     """
-    count = min(workers or loky.cpu_count(), len(calls))
+    count = min(workers or usable_cores(), len(calls))
     if count <= 1:
         for key, arguments in calls.items():
             future: Future[Result] = Future()

@@ -4,6 +4,7 @@ import json
 import random
 import tracemalloc
 
+import numpy as np
 import pytest
 
 from geobeam.errors import InputError
@@ -101,3 +102,10 @@ def test_a_long_list_is_never_in_memory_as_objects(shape):
         tracemalloc.stop()
     assert table.columns["traffic_mbps"] == [k / 7 for k in range(8_000)]
     assert peak_bytes < 500 * len(features)  # as objects, each takes 1,000
+
+
+def test_a_long_column_keeps_numpys_scalars(monkeypatch):
+    as_if_long(monkeypatch, 50)
+    columns = [[np.float64(1.5), np.str_("b")]]
+    mission._move_together(columns)
+    assert columns == [[1.5, "b"]]

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _FINEST_SPACING_DEG = 1e-6
 _FEWEST_MOVED = 200_000
+_PLAIN_TYPES = {str, int, float, bool, type(None)}
 
 
 def read_mission(
@@ -125,10 +126,9 @@ def _move_together(columns: list[Sequence[Any] | None]) -> None:
     They lie scattered over the memory that parsing took, none of which Python could else give back.
     """
     long = [c for c in columns if isinstance(c, list) and len(c) >= _FEWEST_MOVED]
-    try:
-        saved = [marshal.dumps(column, 2) for column in long]  # later versions index every value
-    except ValueError:  # a data frame may hold a subclass of `str`
-        return
+    # A data frame may hold other types. marshal would turn numpy's scalars into bytes.
+    long = [column for column in long if set(map(type, column)) <= _PLAIN_TYPES]
+    saved = [marshal.dumps(column, 2) for column in long]  # later versions index every value
     for column in long:
         column.clear()
     for column, values in zip(long, saved, strict=True):

@@ -183,7 +183,7 @@ class ProofStages:
         chosen["x"], chosen["y"] = cover.centres_deg[sets].T
         chosen["size"] = len(instance.reach_deg) - 1
         start = Candidate.of(instance, beams)
-        result = StepResult(SELECTION_ANNEALING, elite=beams)
+        result = StepResult(SELECTION_ANNEALING, elite=(beams,))
         for temperature in incumbent.beam_value * np.array(params.selection_temperatures):
             schedule = Schedule(
                 work=params.selection_work_per_beam * len(beams),

@@ -58,11 +58,6 @@ class SearchParams:
 
     restart_share: float = 0.2
     """Of all the search's work, while it still improves."""
-    large_layout_beams: int = 200
-    large_restart_share: float = 0.95
-    """With that many free beams, long restarts gain most. This holds until they stop growing."""
-    large_restart_growth: float = 8
-    large_crossover_share: float = 0.35
     restart_temperature_range: tuple[float, float] = (0.04, 0.1)
     restart_first_penalty: float = 6
     """A multiple of the first temperature."""
@@ -124,6 +119,15 @@ class SearchParams:
     crossover_share: float = 0.2
     """How often a neighbourhood starts from an elite layout's beams."""
     crossover_temperatures: tuple[float, ...] = (0.005, 0.015)
+
+    large_layout_beams: int = 200
+    large_elite_size: int = 4
+    """With that many free beams the search begins with this many restarts, and the values below
+    replace their namesakes."""
+    large_max_restart_work_per_beam: float = 1e7
+    large_max_restart_budget_share: float = 1 / 7
+    large_work_per_beam: tuple[float, ...] = (1e6, 3e6, 3e6)
+    large_crossover_share: float = 0.35
 
 
 @dataclass(frozen=True)

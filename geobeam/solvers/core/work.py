@@ -94,4 +94,4 @@ WORK = WorkModel()
 def default_work(station_count: int) -> float:
     """A worker's budget: about 8 s for 300 stations, 25 s for 5,000, and slowly more from there."""
     stations = max(1, station_count)
-    return 6.5e9 * (min(stations, 5000) / 300) ** 0.4 * max(1, stations / 5000) ** 0.15
+    return 6.5e9 * (min(stations, 5000) / 300) ** 0.4 * max(1, stations / 5000) ** 0.05

@@ -36,8 +36,8 @@ class DeliveryParams:
     effort: float = 0.5
     """A worker's budget, as a share of that for coverage."""
     effort_grows_from: int = 5000
-    effort_growth_power: float = 0.23
-    """Beyond that many stations the share grows as this power, and is 1 at 100,000."""
+    effort_growth_power: float = 0.3
+    """Beyond that many stations the share grows as this power."""
     most_work_per_beam: float = 3e8
     most_work_per_link: float = 4e6
     """Per beam and station. With the limit per beam, it keeps small missions quick."""

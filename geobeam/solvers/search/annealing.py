@@ -130,7 +130,7 @@ class Annealer:
         state = first_state(instance, data, start.beams, instance.interaction_deg)
         totals = Totals(
             value=float(instance.weight[start.beam_rows != NO_BEAM].sum()),
-            clashes=count_clashes(instance, start.beams),
+            clashes=0 if np.isfinite(start.value) else count_clashes(instance, start.beams),
             best_value=-np.inf,
         )
         loading = _loading(instance, start, hard=hard_capacity) if instance.capacitated else None

@@ -29,12 +29,14 @@ class Candidate:
         Without a capacity, every station in reach is served. With one, a station is served only
         by the beam that `proposed_rows` gives it, and only if it is in reach and fits.
         """
-        coverage = instance.coverage(beams).tocoo()
+        coverage = instance.coverage(beams)
+        reached = coverage.indices
+        reaching_rows = np.repeat(np.arange(len(beams)), np.diff(coverage.indptr))
         beam_rows = np.full(len(instance), NO_BEAM)
         if not instance.capacitated:
-            beam_rows[coverage.col] = coverage.row
+            beam_rows[reached] = reaching_rows
         elif proposed_rows is not None:
-            served = stations_that_fit(instance, coverage.col, coverage.row, proposed_rows)
+            served = stations_that_fit(instance, reached, reaching_rows, proposed_rows)
             beam_rows[served] = proposed_rows[served]
         if count_clashes(instance, beams):
             return cls(beams, beam_rows, -np.inf)

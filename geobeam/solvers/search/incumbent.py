@@ -31,7 +31,7 @@ class StepResult:
     """Changes to parts of the best layout."""
     bound: float = np.inf
     promising: Beams | None = None
-    elite: Beams | None = None
+    elite: tuple[Beams, ...] = ()
     lattices: list[Candidate] | None = None
     work: float = 0.0
     """What it counts against the budget."""
@@ -78,8 +78,7 @@ class Incumbent:
         self.bound = min(self.bound, self.instance.bound_without_bonus(result.bound) + self._bonus)
         if result.promising is not None:
             self.promising = result.promising
-        if result.elite is not None:
-            self.elite = (result.elite, *self.elite)[: self._elite_size]
+        self.elite = (*result.elite, *self.elite)[: self._elite_size]
 
     @property
     def base_value(self) -> float:

@@ -36,7 +36,9 @@ class Search:
         if self._large:
             self._params = replace(
                 params,
-                restart_growth=params.large_restart_growth,
+                max_restart_work_per_beam=params.large_max_restart_work_per_beam,
+                max_restart_budget_share=params.large_max_restart_budget_share,
+                work_per_beam=params.large_work_per_beam,
                 crossover_share=params.large_crossover_share,
             )
         self._log = log
@@ -62,12 +64,12 @@ class Search:
             params.first_restart_work_per_beam * beams, max_restart_work
         )
         longest_work = min(params.max_restart_work_per_beam * beams, max_restart_work)
-        restart_share = params.large_restart_share if self._large else params.restart_share
-        if self._large and incumbent.elite:
-            restart_work = longest_work  # another worker has done the short ones
         stalled_work = min(params.stalled_restart_work_per_beam * beams, max_restart_work)
         most_at_once = min(self._most_jobs, max(1, int(max_restart_work / max(stalled_work, 1))))
         spent = spent_on_restarts = 0.0
+        if self._large:
+            restart_work, spent_on_restarts = longest_work, longest_work
+            yield from self._fill_elite(first_work, longest_work)
         last_value = incumbent.best.value
         steps_without_gain = stalls = next_stalled_step = 0
         for step in itertools.count():
@@ -78,15 +80,13 @@ class Search:
                 count = min(stalls, most_at_once)
                 yield from self._restart(self._choose_restart(), stalled_work, count)
                 next_stalled_step = step + count + 1
-            elif spent_on_restarts <= restart_share * spent:
+            elif spent_on_restarts <= params.restart_share * spent:
                 kind, work = self._choose_restart(), restart_work
-                if incumbent.lattices and not self._has_done_best(kind):
+                if trial := bool(incumbent.lattices) and not self._has_done_best(kind):
                     work = first_work  # a long restart is too dear for a trial
-                elif restart_work < longest_work:
-                    restart_work = min(params.restart_growth * restart_work, longest_work)
                 else:
-                    restart_share = params.restart_share
-                yield from self._restart(kind, work)
+                    restart_work = min(params.restart_growth * restart_work, longest_work)
+                yield from self._restart(kind, work, trial=trial and self._large)
                 spent += work
                 spent_on_restarts += work
             else:
@@ -95,8 +95,23 @@ class Search:
                 spent += result.work
                 yield result
 
-    def _restart(self, kind: str, work: float, count: int = 1) -> Iterator[StepResult]:
-        """Anneal this many whole layouts side by side, for `work` each. It may take many steps."""
+    def _fill_elite(self, trial_work: float, work: float) -> Iterator[StepResult]:
+        """A large layout gains most by combining the regions of several, so those come first."""
+        while (lacking := self._params.large_elite_size - len(self._incumbent.elite)) > 0:
+            best_kind = max(self._best_restarts, key=self._best_restarts.__getitem__)
+            kind = best_kind if self._incumbent.lattices else RESTART
+            if self._best_restarts[kind] == np.inf:
+                yield from self._restart(kind, trial_work, trial=True)
+            else:
+                yield from self._restart(kind, work, min(lacking, self._most_jobs))
+
+    def _restart(
+        self, kind: str, work: float, count: int = 1, *, trial: bool = False
+    ) -> Iterator[StepResult]:
+        """Anneal this many whole layouts side by side, for `work` each. It may take many steps.
+
+        A `trial` only finds out how well its kind does. It is too short to join the elite.
+        """
         control = self._annealer.control
         # One that the deadline cuts short is wasted.
         time_work = self._params.max_restart_time_share * WORK.per_second * control.remaining_s
@@ -114,8 +129,7 @@ class Search:
             yield StepResult(kind, work=spent)
         best, before = max(found, key=lambda layout: layout.value), self._best_restarts[kind]
         self._best_restarts[kind] = best.value if before == np.inf else max(before, best.value)
-        trial = work <= self._params.first_restart_work_per_beam * len(best.beams)
-        elite = None if trial and self._large else best.beams
+        elite = () if trial else tuple(layout.beams for layout in found)
         yield StepResult(kind, [best], elite=elite, work=spent)
 
     def _begin(self, kind: str, annealer: Annealer, work: float) -> Annealing:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.spatial import cKDTree
 
-from geobeam.arrays import Floats, Ints
+from geobeam.arrays import Floats, Ints, distinct
 from geobeam.solvers.core.beams import NO_BEAM, Beams, centres_of, in_use
 from geobeam.solvers.core.grid_index import incidence
 from geobeam.solvers.core.instance import Instance
@@ -56,13 +56,13 @@ class Neighbourhood:
         pins = replace(pins, reflectors=np.where(fixed, pins.reflectors, 0))
 
         radii_deg = np.full(len(focus_deg), params.station_diameters * widest_deg)
-        near = incidence(whole.grid, focus_deg, radii_deg).indices
+        near = distinct(incidence(whole.grid, focus_deg, radii_deg).indices)
         if whole.capacitated:
             # A neighbour comes with all its stations, or its load would be wrong.
             unserved = near[current.beam_rows[near] == NO_BEAM]
-            stations = np.union1d(current.stations_of(rows), unserved)
+            stations = distinct(current.stations_of(rows), unserved)
         else:
-            stations = np.setdiff1d(near, whole.coverage(beams[neighbours]).indices)
+            stations = near[~np.isin(near, whole.coverage(beams[neighbours]).indices, kind="table")]
         instance = whole.subset(stations, replace(whole.bare_rules, pinned=pins, beams=len(rows)))
         stations = stations[instance.source_rows]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from geobeam.arrays import Floats, Ints
+from geobeam.arrays import Floats, Ints, distinct
 from geobeam.solvers.core.beams import NO_BEAM, Beams, centres_of, in_use
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.search.candidate import Candidate, count_clashes, stations_that_fit
@@ -59,7 +59,7 @@ class WorkingCopy:
 
     def _in_use_among(self, rows: Ints) -> Ints:
         """Those of these rows and the changed ones whose beams are in use, sorted."""
-        rows = np.union1d(rows, self._changed_rows)
+        rows = distinct(rows, self._changed_rows)
         return rows[in_use(self.beams[rows])]
 
     def stations_of(self, rows: Ints) -> Ints:
@@ -84,7 +84,7 @@ class WorkingCopy:
         reached = instance.coverage(beams[rows]).tocoo()
         reaching_rows = rows[reached.row]
         left_behind = instance.coverage(former_beams).indices
-        stations = np.unique(np.concatenate([reached.col, left_behind, move.stations]))
+        stations = distinct(reached.col, left_behind, move.stations)
         former_rows = beam_rows[stations]
         if instance.capacitated:
             beam_rows[move.stations] = move.beam_rows
