@@ -121,11 +121,11 @@ class SearchParams:
     crossover_temperatures: tuple[float, ...] = (0.005, 0.015)
 
     large_layout_beams: int = 200
-    large_elite_size: int = 4
+    large_elite_size: int = 3
     """With that many free beams the search begins with this many restarts, and the values below
     replace their namesakes."""
-    large_max_restart_work_per_beam: float = 1e7
-    large_max_restart_budget_share: float = 1 / 7
+    large_max_restart_work_per_beam: float = 2e7
+    large_max_restart_budget_share: float = 1 / 4
     large_work_per_beam: tuple[float, ...] = (1e6, 3e6, 3e6)
     large_crossover_share: float = 0.35
 
