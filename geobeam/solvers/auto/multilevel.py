@@ -51,11 +51,8 @@ class Multilevel:
 
     def run(self, merged: Instance, *, seed: int, work: float | None) -> float:
         """As `Scheduler.run`."""
-        incumbent, control, share = (
-            self._incumbent,
-            self._control,
-            self._params.multilevel.search_share,
-        )
+        incumbent, control, params = self._incumbent, self._control, self._params.multilevel
+        share, work = params.search_share, work and params.effort * work
         with self._log.timing(ON_MERGED):
             searching = control.within(share * control.remaining_s)
             found, spent = self._search(merged, searching, seed, work and share * work)

@@ -271,6 +271,8 @@ class MultilevelParams:
     search_cells: AggregationParams = AggregationParams(
         min_stations=250_000, cells_per_diameter=32, max_kept_share=0.5
     )
+    effort: float = 1.8
+    """It multiplies the budget, since reading and writing so many stations take long anyway."""
     search_share: float = 0.6
     """Of the budget. In the rest, one worker refines and the other proves the bound."""
     shown_gain_share: float = 1e-3
