@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from geobeam.arrays import Ints
 from geobeam.errors import InputError, warn
 from geobeam.jobs import checks
 from geobeam.jobs.model_file import ModelFile
-from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.processes import usable_cores
 from geobeam.solvers.control import Control
+from geobeam.solvers.dispatch import solve_coverage
 from geobeam.solvers.solution import Solution
 
 if TYPE_CHECKING:
@@ -53,7 +52,6 @@ class Method:
         model_file: ModelFile | None,
     ) -> Solution:
         """Methods are imported here, since numba and Pyomo are slow to load."""
-        layout, assignment = (start.layout, start.assignment) if start else (None, None)
         if self.name == "milp":
             from geobeam.solvers.milp import method as milp
             from geobeam.solvers.milp import on_areas
@@ -66,53 +64,21 @@ class Method:
                 solver=self.solver,
                 aids=self.aids,
                 on_model=model_file.write if model_file else None,
-                start=layout,
-                start_assignment=assignment,
+                start=start.layout if start else None,
+                start_assignment=start.assignment if start else None,
                 target_mbps=target_mbps,
             )
-        if problem.areas:
-            from geobeam.solvers.areas import method as areas
-
-            found = areas.solve(
-                problem,
-                control,
-                seed=int(self.seed),
-                start=layout,
-                start_assignment=assignment,
-                target_mbps=target_mbps,
-                lattice_only=self.name == "lattice",
-            )
-        else:
-            found = self._run_on_stations(problem, control, target_mbps, layout, assignment)
+        found = solve_coverage(
+            problem,
+            control,
+            seed=int(self.seed),
+            start=start,
+            target_mbps=target_mbps,
+            lattice_only=self.name == "lattice",
+        )
         if model_file:
             model_file.write(finishing_model(problem, found))
         return found
-
-    def _run_on_stations(
-        self,
-        problem: Problem,
-        control: Control,
-        target_mbps: float | None,
-        start: Layout | None,
-        assignment: Ints | None,
-    ) -> Solution:
-        from geobeam.solvers.auto import fewest_beams
-        from geobeam.solvers.auto import method as auto
-
-        seed = int(self.seed)
-        if self.name == "lattice":
-            from geobeam.solvers.auto.lattice_method import solve as draw_lattice
-
-            return draw_lattice(problem, control, seed=seed, target_mbps=target_mbps)
-        if target_mbps is None:
-            return auto.solve(
-                problem,
-                control,
-                seed=seed,
-                start=start,
-                start_assignment=assignment,
-            )
-        return fewest_beams.fewest_beams(problem, target_mbps, control, seed=seed, start=start)
 
 
 def thread_count(threads: int | None) -> int:

@@ -29,7 +29,7 @@ def run(path, method, seed, time_limit_s):
         if state.covered_traffic_mbps > (trace[-1][1] if trace else 0):
             trace.append((state.elapsed_s, state.covered_traffic_mbps))
 
-    control = Control(time_limit_s, record)
+    control = Control(time_limit_s, record, threads=method.cores)
     found = method.solve(problem, control, seed)
     wall_s = control.elapsed_s
     score = score_layout(method.rules(problem), found.layout, found.assignment)

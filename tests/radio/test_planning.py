@@ -209,7 +209,7 @@ def test_the_search_goes_on_where_coverage_finds_no_layout(monkeypatch):
         raise NoLayoutError("none was found")
 
     monkeypatch.setattr(coverage, "_short_run", fail)
-    monkeypatch.setattr(coverage, "solve_for_coverage", fail)
+    monkeypatch.setattr(coverage, "solve_coverage", fail)
     mission = mission_of([(0, 0), (1, 0), (2, 0)], [10, 20, 30], required=[0])
     assert plan_of(mission).delivered_traffic_mbps == 40
 

@@ -4,17 +4,14 @@ from geobeam.arrays import Ints
 from geobeam.model.layout import Layout
 from geobeam.radio.options import Options
 from geobeam.radio.service import Service
-from geobeam.solvers.areas import method as areas
-from geobeam.solvers.auto import lattice_method
-from geobeam.solvers.auto import method as auto
 from geobeam.solvers.auto.driver import Driver
-from geobeam.solvers.auto.fewest_beams import fewest_beams
 from geobeam.solvers.auto.lattices import LATTICE
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.work import default_work
 from geobeam.solvers.delivery.assignment import serve
 from geobeam.solvers.delivery.params import PARAMS
 from geobeam.solvers.delivery.run import DeliveryRun
+from geobeam.solvers.dispatch import solve_coverage
 from geobeam.solvers.solution import NoLayoutError, Solution
 
 COVERAGE = "coverage layout"
@@ -43,7 +40,7 @@ def plan_coverage(run: DeliveryRun, start: Solution | None, effort: float) -> bo
                 return False
         whole = control.within(PARAMS.coverage_time_share * control.remaining_s)
         try:
-            found = solve_for_coverage(run, start, whole, effort=effort)
+            found = solve_coverage(run.problem, whole, seed=run.seed, start=start, effort=effort)
         except NoLayoutError as failure:
             if failure.proven:
                 raise
@@ -69,51 +66,14 @@ def draw_lattice(run: DeliveryRun) -> None:
     """Offer the lattice that covers most, and note the bound on coverage."""
     with run.log.timing(LATTICE):
         control = run.control.within(PARAMS.coverage_time_share * run.control.remaining_s)
-        found = solve_for_coverage(run, None, control, lattice_only=True)
+        found = solve_coverage(run.problem, control, seed=run.seed, lattice_only=True)
         run.log.note_bound(COVERAGE_BOUND, found.upper_bound_mbps)
         run.offer(LATTICE, run.colour(found.layout, found.assignment))
 
 
-def solve_for_coverage(
-    run: DeliveryRun,
-    start: Solution | None,
-    control: Control,
-    *,
-    target_mbps: float | None = None,
-    lattice_only: bool = False,
-    effort: float = 1.0,
-) -> Solution:
-    """What a plan without a payload would give."""
-    problem, seed = run.problem, run.seed
-    layout, assignment = (start.layout, start.assignment) if start else (None, None)
-    if problem.areas:
-        return areas.solve(
-            problem,
-            control,
-            seed=seed,
-            start=layout,
-            start_assignment=assignment,
-            target_mbps=target_mbps,
-            lattice_only=lattice_only,
-            effort=effort,
-        )
-    if lattice_only:
-        return lattice_method.solve(problem, control, seed=seed, target_mbps=target_mbps)
-    if target_mbps is not None:
-        return fewest_beams(problem, target_mbps, control, seed=seed, start=layout)
-    return auto.solve(
-        problem,
-        control,
-        seed=seed,
-        start=layout,
-        start_assignment=assignment,
-        effort=effort,
-    )
-
-
 def _short_run(run: DeliveryRun, start: Solution | None, control: Control) -> Solution:
     if run.problem.areas:
-        return solve_for_coverage(run, None, control, lattice_only=True)
+        return solve_coverage(run.problem, control, seed=run.seed, lattice_only=True)
     work = PARAMS.short_coverage_effort * default_work(len(run.problem.points_deg))
     driver = Driver(run.problem, control, seed=run.seed)
     return driver.run(*((start.layout, start.assignment) if start else ()), work=work)

@@ -24,6 +24,7 @@ from geobeam.solvers.delivery.lattices import best_lattice
 from geobeam.solvers.delivery.params import PARAMS
 from geobeam.solvers.delivery.run import DeliveryRun
 from geobeam.solvers.delivery.search import best_of
+from geobeam.solvers.dispatch import solve_coverage
 from geobeam.solvers.solution import NoLayoutError, Solution
 from geobeam.solvers.step_log import StepLog
 
@@ -87,8 +88,13 @@ class _Trials:
         run = self._run
         self._refuse_if_hopeless()
         control = run.control.within(_COVERAGE_TIME_SHARE * self._time_s)
-        found = coverage.solve_for_coverage(
-            run, start, control, target_mbps=self._target_mbps, lattice_only=self._lattice_only
+        found = solve_coverage(
+            run.problem,
+            control,
+            seed=run.seed,
+            start=start,
+            target_mbps=self._target_mbps,
+            lattice_only=self._lattice_only,
         )
         self.fewest = max(self.fewest, found.beams_lower_bound or 0)
         self.covering_beams = count = len(found.layout)

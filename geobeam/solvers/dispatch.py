@@ -1,0 +1,45 @@
+"""Plan for covered traffic: which solver suits a problem. Each is imported only when it is used."""
+
+from geobeam.model.problem import Problem
+from geobeam.solvers.control import Control
+from geobeam.solvers.solution import Solution
+
+
+def solve_coverage(
+    problem: Problem,
+    control: Control,
+    *,
+    seed: int,
+    start: Solution | None = None,
+    target_mbps: float | None = None,
+    lattice_only: bool = False,
+    effort: float = 1.0,
+) -> Solution:
+    """Cover the most, or reach `target_mbps` with the fewest beams."""
+    layout, assignment = (start.layout, start.assignment) if start else (None, None)
+    if problem.areas:
+        from geobeam.solvers.areas import method as areas
+
+        return areas.solve(
+            problem,
+            control,
+            seed=seed,
+            start=layout,
+            start_assignment=assignment,
+            target_mbps=target_mbps,
+            lattice_only=lattice_only,
+            effort=effort,
+        )
+    if lattice_only:
+        from geobeam.solvers.auto import lattice_method
+
+        return lattice_method.solve(problem, control, seed=seed, target_mbps=target_mbps)
+    if target_mbps is not None:
+        from geobeam.solvers.auto.fewest_beams import fewest_beams
+
+        return fewest_beams(problem, target_mbps, control, seed=seed, start=layout)
+    from geobeam.solvers.auto import method as auto
+
+    return auto.solve(
+        problem, control, seed=seed, start=layout, start_assignment=assignment, effort=effort
+    )
