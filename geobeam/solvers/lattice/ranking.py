@@ -6,8 +6,10 @@ Lattices are ranked by a quick estimate, in which each station counts for its ne
 import cmath
 import itertools
 import operator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +29,7 @@ __all__ = ["LatticeRanking", "station_weights", "trial_work", "warm_up"]
 _Ranked = tuple[float, Lattice]  # with its cost
 _COST = operator.itemgetter(0)
 
+_MIN_STATIONS_FOR_THREADS = 8000
 _JOBS = 12  # among which the random lattices are shared
 _CAPACITATED_CROWDING = 4  # beams that share a load may be this many times closer than need be
 _NEEDLESS_SITE_COST = 0.2
@@ -88,16 +91,18 @@ class LatticeRanking:
         if not self._families or not len(self._weights):
             return []
         trials = max(params.min_trials, int(work / trial_work(self._problem)))
+        # With few stations a trial is mostly Python, and threads would only wait for each other.
+        each: Callable[..., Iterable[Any]] = map
+        if len(self._weights) >= _MIN_STATIONS_FOR_THREADS:
+            each = control.map
         random_trials = int(params.random_share * trials)
         draw = partial(self._draw, max(1, random_trials // _JOBS), control)
-        ranked = sorted(itertools.chain(*control.map(draw, rng.spawn(_JOBS))), key=_COST)
+        ranked = sorted(itertools.chain(*each(draw, rng.spawn(_JOBS))), key=_COST)
         trials_per_round = (trials - random_trials) // len(params.finalists)
         for finalists in params.finalists:
             starts = ranked[:finalists]
             improve = partial(self._improve, trials_per_round // len(starts), control)
-            ranked[:finalists] = control.map(
-                improve, zip(starts, rng.spawn(finalists), strict=False)
-            )
+            ranked[:finalists] = each(improve, zip(starts, rng.spawn(finalists), strict=False))
             ranked.sort(key=_COST)
         return [lattice for _, lattice in ranked[: params.finalists[0]]]
 
