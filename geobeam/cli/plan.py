@@ -26,7 +26,7 @@ from geobeam.cli.reading_options import ReadingOptions
 from geobeam.cli.second_core import drawing_beside
 
 _WRITING_S = 1.5
-_WRITING_S_PER_STATION = 2.5e-5
+_WRITING_S_PER_STATION = 1.5e-5
 
 
 @drawing_beside

@@ -52,7 +52,7 @@ class Solver:
         self.solve, self.calls, self.poor, self.errors = auto.solve, [], set(), {}
 
     def __call__(self, problem, control, *, start=None, **options):
-        assert options["threads"] == 1
+        assert control.threads == 1
         self.calls.append(problem.beams)
         if problem.beams in self.errors:
             raise self.errors[problem.beams]
