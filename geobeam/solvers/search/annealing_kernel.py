@@ -22,7 +22,14 @@ from geobeam.solvers.core.grid_index import (
 )
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.kernels import inline, kernel, subroutine
-from geobeam.solvers.search.assignment_kernel import PADDING_DEG, Loading, reassign, undo
+from geobeam.solvers.search.assignment_kernel import (
+    PADDING_DEG,
+    Loading,
+    exchange,
+    most_gain,
+    reassign,
+    settle,
+)
 from geobeam.solvers.search.beam_index import BeamIndex, find_beams, relist
 from geobeam.solvers.search.colour_kernel import quietest_colour, recolour
 from geobeam.solvers.search.delivery_kernel import (
@@ -52,6 +59,10 @@ class MoveParams(NamedTuple):
     """A longer chain is given up, so that its cost does not grow with the layout."""
     reflector_change_share: float = 0.02
     """How often a beam without a clash looks for another reflector."""
+    exchange_share: float = 0.25
+    """With a hard capacity: how often a beam stays in place, and exchanges stations instead."""
+    idle_reassignment_share: float = 0.2
+    """With a capacity: how often a beam that still reaches the same stations reassigns them."""
 
     jump_below: float = 0.1
     remove_below: float = 0.105
@@ -401,10 +412,23 @@ def anneal_at(
                 value, work = value + gain, work + trial_work
                 continue
 
-        # Propose a position. By the Metropolis rule, it may lose no more than `max_loss`.
+        # By the Metropolis rule, a move may lose no more than this.
+        max_loss = -temperature * math.log(1 - rng.random())
+        if loading is not None and loading.hard and rng.random() < MOVES.exchange_share:
+            gain, trial_work, changes = exchange(
+                data.grid, data.weight, data.reach, beams, index, loading, beam, rng
+            )
+            work += trial_work
+            if settle(loading, changes, gain >= -max_loss):
+                value += gain
+                if not clashes and value > best_value:
+                    best_value = value + _VALUE_DRIFT * abs(value)
+                    _save_as_best(state, loading)
+            continue
+
+        # Propose a position.
         before, after = _position(beams, beam), _propose(data, state, beam, rng)
         reflector = beams[beam]["reflector"]
-        max_loss = -temperature * math.log(1 - rng.random())
         old_depth, old_clashes = 0.0, 0
         if clashes and state.may_clash[beam]:
             count, search_work = _find_rivals(data, state, before)
@@ -414,12 +438,17 @@ def anneal_at(
             state.may_clash[beam] = old_clashes > 0
         old = Disc(before.x, before.y, data.reach[before.size])
         new = Disc(after.x, after.y, data.reach[after.size])
-        gain = 0.0
         if loading is None:
             gain, trial_work = _move_disc(data, cover_counts, old, new, trial)
-            work += trial_work
-            if radios is None and gain + penalty_per_deg * old_depth < -max_loss:
-                continue  # as most moves do: it fails even if it has no clash
+        else:
+            gain, reassigns, trial_work = most_gain(
+                data.grid, data.weight, cover_counts, loading, beam, old, new
+            )
+            reassigns = reassigns or rng.random() < MOVES.idle_reassignment_share
+            gain *= reassigns
+        work += trial_work
+        if radios is None and gain + penalty_per_deg * old_depth < -max_loss:
+            continue  # as most moves do: it fails even if it has no clash
 
         # Choose a reflector.
         count, search_work = _find_rivals(data, state, after)
@@ -434,17 +463,13 @@ def anneal_at(
 
         # Try it.
         min_gain = penalty_per_deg * (new_depth - old_depth) - max_loss
-        if loading is not None:
+        if loading is not None and reassigns and gain >= min_gain:
             _move_beam(state, beam, after)
             gain, trial_work, changes = reassign(
                 data.grid, data.weight, data.reach, beams, index, loading, beam, old, new, rng
             )
-            if gain < min_gain:
-                undo(loading, changes)
+            if not settle(loading, changes, gain >= min_gain):
                 _move_beam(state, beam, before)
-            else:
-                for station in loading.changed_stations[:changes]:
-                    add_row(loading.unsaved, station)
             work += trial_work
         if radios is not None:
             colour = links.colours[beam]
