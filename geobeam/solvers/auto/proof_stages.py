@@ -6,6 +6,7 @@
 3. On a tiny problem, the placement model with every station open to every beam.
 4. The Lagrangian bound again, with cuts if the reflector rule can bind.
 5. Stage 2 again, with more work and a better layout to beat.
+6. Branch and price from stage 4, where the beams are few, for as long as it pays.
 """
 
 from collections.abc import Generator, Iterator
@@ -17,7 +18,8 @@ from geobeam.arrays import Ints
 from geobeam.model.layout import Layout
 from geobeam.model.problem import relative_gap
 from geobeam.model.tolerances import BOUND_ROUNDING, SUM_ROUNDING
-from geobeam.solvers.bounds.column_generation import ColumnGeneration
+from geobeam.solvers.bounds.branching import BranchAndPrice
+from geobeam.solvers.bounds.column_generation import ColumnGeneration, master_for
 from geobeam.solvers.bounds.lagrangian import Certificate
 from geobeam.solvers.bounds.max_cover import MaxCover
 from geobeam.solvers.core.work import WORK
@@ -30,6 +32,7 @@ from geobeam.solvers.step_log import StepLog
 
 LAGRANGIAN = "Lagrangian bound"
 LAGRANGIAN_WITH_CUTS = "Lagrangian bound with cuts"
+BRANCHING = "branch and price"
 COVERING = "covering program"
 SELECTION_ANNEALING = "annealing from a cover"
 PLACEMENT = "placement"
@@ -55,7 +58,7 @@ class ProofStages:
         incumbent, instance, params = self._incumbent, self._instance, self._params
         rules, budget = instance.rules, self._budget
         with self._log.timing(LAGRANGIAN):
-            master = ColumnGeneration(
+            master = master_for(
                 instance, incumbent.best.beams, self._control, self._annealer.params
             )
         share = params.lagrangian_budget_share
@@ -91,10 +94,13 @@ class ProofStages:
             beams_can_clash &= gap > params.min_gap_for_cuts
         if not incumbent.optimal and (beams_can_clash or instance.capacitated):
             work = params.second_lagrangian_budget_share * budget
-            yield from self._generate_columns(master, work, with_cuts=beams_can_clash)
+            certificate = yield from self._generate_columns(master, work, with_cuts=beams_can_clash)
 
         if cover and not incumbent.optimal:
             yield from self.select_and_place(cover, params.second_cover_budget_share * budget)
+
+        if self._can_branch(master):
+            yield from self.branch(master, certificate.bound, with_cuts=beams_can_clash)
 
     @property
     def _cutoff(self) -> float:
@@ -109,7 +115,9 @@ class ProofStages:
         params, incumbent = self._params, self._incumbent
         step = LAGRANGIAN_WITH_CUTS if with_cuts else LAGRANGIAN
         work_limit = master.work + work
-        rounds = params.first_rounds
+        rounds, stalled_gap_share = params.first_rounds, params.stalled_gap_share
+        if with_cuts and self._can_branch(master):
+            stalled_gap_share = self._annealer.params.branching.stalled_gap_share
         lowest = lowest_before = np.inf  # the best bound so far, and as it was a certificate ago
         last_update = master.work
         while True:
@@ -129,7 +137,7 @@ class ProofStages:
             lowest_two_before, lowest_before = lowest_before, lowest
             lowest = min(lowest, certificate.bound)
             gap = min(lowest, incumbent.bound) - incumbent.best.value
-            stalled = lowest_two_before - lowest < params.stalled_gap_share * gap
+            stalled = lowest_two_before - lowest < stalled_gap_share * gap
             # New cuts can lower the program's value, so with them, meeting it means little.
             converged = (
                 not with_cuts and lowest - master.objective < params.converged_gap_share * gap
@@ -137,6 +145,31 @@ class ProofStages:
             if stalled or converged or master.work > work_limit:
                 return certificate
             rounds = min(rounds + params.more_rounds, params.max_rounds)
+
+    def _can_branch(self, master: ColumnGeneration) -> bool:
+        most_beams = self._annealer.params.branching.max_beams
+        return not master.merged and 0 < self._instance.free_beam_count <= most_beams
+
+    def branch(
+        self, root: ColumnGeneration, bound: float, *, with_cuts: bool
+    ) -> Iterator[StepResult]:
+        """Grow a tree from a master program and its bound, until that closes too little."""
+        incumbent, params = self._incumbent, self._annealer.params.branching
+        tree = BranchAndPrice(root, bound, self._control, params)
+        patience = params.patience_budget_share * self._budget
+        last_gain_work, last_bound = 0.0, bound
+        while tree.work < last_gain_work + patience and not (tree.full or incumbent.optimal):
+            work_before = tree.work
+            with self._log.timing(BRANCHING):
+                tree.advance(incumbent.cutoff, with_cuts=with_cuts)
+            hints = self._hints(BRANCHING, tree.highest, tree.highest.work)
+            yield replace(hints, bound=tree.bound, work=tree.work - work_before)
+            if incumbent.settled or self._control.should_stop:
+                return
+            if last_bound - tree.bound > params.min_closed_gap_share * (
+                tree.bound - incumbent.best.value
+            ):
+                last_gain_work, last_bound = tree.work, tree.bound
 
     def _hints(self, step: str, master: ColumnGeneration, work_before: float) -> StepResult:
         """What the master program now suggests to the search."""

@@ -7,6 +7,9 @@ less ν times its coefficient in each cut. Then no layout weighs more than
     Σ (w - λ)  +  Σ ν × the cut's right-hand side  +  the λ of the pinned beams' best loads
                +  free beams × the highest profit of any beam, anywhere.
 
+A branch of the tree in branching.py also has *limits* on the free beams in some places. Each has a
+dual too: a beam pays it where it counts, and the sum gains it times the limit, as for a cut.
+
 That holds for any duals, so only the highest profit has to be proven. Finding it is *pricing*.
 """
 
@@ -14,15 +17,18 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
+from scipy.spatial import cKDTree
 
 from geobeam.arrays import Floats, Ints, sums_by
 from geobeam.model.tolerances import BOUND_TOLERANCE_DEG, SUM_ROUNDING, TILE_OVERLAP
 from geobeam.solvers.bounds.beam_time_kernel import RateTable
 from geobeam.solvers.bounds.cuts import Cuts, cut_radii_deg
+from geobeam.solvers.bounds.knapsack_kernel import Knapsack
 from geobeam.solvers.bounds.pricing_kernel import PRICED_BEAM, PricedBeams, PricingData, price_tiles
 from geobeam.solvers.control import Control
-from geobeam.solvers.core.beams import Beams
+from geobeam.solvers.core.beams import Beams, centres_of
 from geobeam.solvers.core.grid_index import distinct_cells, index_points
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import DEFAULT_PARAMS, ColumnGenerationParams
@@ -32,6 +38,18 @@ _TILE_SIDE = 0.5001  # of the widest reach: just over half, so that two tiles sp
 _MIN_TILED_REACH_DIVISOR = 10  # a reach under a tenth of the diameter would make too many tiles
 _MIN_TILES_PER_JOB = 64
 _BATCH_GROWTH = 4  # the tiles in the first call of the kernel, and the most that calls then grow by
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """A row of a branch: the coefficients of the free beams' places add up to no more than `most`.
+
+    A beam's *place* is its size, and the tile of the pricing that holds its centre.
+    """
+
+    coefficients: NDArray[np.int8]
+    """(sizes, tiles)"""
+    most: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +63,12 @@ class Duals:
     cuts: Cuts = field(default_factory=Cuts)
     cut_duals: Floats = field(default_factory=lambda: np.empty(0))
     """(cuts,): ν."""
+    limits: tuple[Limit, ...] = ()
+    limit_duals: Floats = field(default_factory=lambda: np.empty(0))
+    """(limits,)"""
 
     def blend(self, other: "Duals", share: float, min_cut_share: float) -> "Duals":
-        """These duals, moved by `share` towards the other's.
+        """These duals, moved by `share` towards the other's, which has the same limits.
 
         Cuts are dropped whose dual is below `min_cut_share` of the largest.
         """
@@ -64,6 +85,8 @@ class Duals:
             beam=self.beam + share * (other.beam - self.beam),
             cuts=cuts.take(kept),
             cut_duals=cut_duals[kept],
+            limits=self.limits,
+            limit_duals=self.limit_duals + share * (other.limit_duals - self.limit_duals),
         )
 
 
@@ -77,14 +100,20 @@ class Certificate:
 
 def best_loads(instance: Instance, beams: Beams, station_duals: Floats) -> csr_array:
     """(beams, stations): the share of each station in each beam's most profitable load."""
-    loads = instance.coverage(beams, BOUND_TOLERANCE_DEG)
     if not instance.capacitated:
-        return loads
+        return instance.coverage(beams, BOUND_TOLERANCE_DEG)
     # A fractional knapsack for each beam: take its stations by rank until it is full.
-    rows = np.repeat(np.arange(len(beams)), np.diff(loads.indptr))
-    ranks = _ranks(station_duals, instance.traffic_mbps)
-    loads.indices = loads.indices[np.argsort(rows * len(instance) + ranks[loads.indices])]
+    loads = ranked_reach(instance, beams, station_duals)
     return fill_loads(loads, instance.traffic_mbps[loads.indices], instance.bound_capacity_mbps)
+
+
+def ranked_reach(instance: Instance, beams: Beams, station_duals: Floats) -> csr_array:
+    """(beams, stations): 1 where a beam reaches a station, each row by falling dual per traffic."""
+    reach = instance.coverage(beams, BOUND_TOLERANCE_DEG)
+    rows = np.repeat(np.arange(len(beams)), np.diff(reach.indptr))
+    ranks = _ranks(station_duals, instance.traffic_mbps)
+    reach.indices = reach.indices[np.argsort(rows * len(instance) + ranks[reach.indices])]
+    return reach
 
 
 def fill_loads(loads: csr_array, sizes: Floats, limit: float) -> csr_array:
@@ -128,7 +157,7 @@ class Pricer:
         reach_deg = instance.reach_deg[-1] + BOUND_TOLERANCE_DEG
         min_reach_deg = instance.rules.diameters_deg[-1] / _MIN_TILED_REACH_DIVISOR
         self._side_deg = _TILE_SIDE * max(reach_deg, min_reach_deg)
-        self._centres_deg = _tiles_near(instance.points_deg, reach_deg, self._side_deg)
+        self.tile_centres_deg = _tiles_near(instance.points_deg, reach_deg, self._side_deg)
 
     @property
     def limits_loads(self) -> bool:
@@ -142,6 +171,18 @@ class Pricer:
     def loads(self, beams: Beams, station_duals: Floats) -> csr_array:
         """As `best_loads`."""
         return best_loads(self.instance, beams, station_duals)
+
+    def tiles_of(self, beams: Beams) -> Ints:
+        """(beams,): the tile that holds each one's centre, or else the nearest."""
+        return np.asarray(cKDTree(self.tile_centres_deg).query(centres_of(beams))[1])
+
+    def _most_earned(self, beams: Beams, station_duals: Floats) -> float:
+        """No loads of these beams earn more in all."""
+        return float(np.sum(self.loads(beams, station_duals) @ station_duals))
+
+    def _knapsack(self) -> Knapsack | None:
+        """Scratch space for the kernel. Without any, it may divide stations."""
+        return None
 
     def _rate_table(self, size: int, stations: Ints) -> RateTable | None:
         """None unless a beam's time limits its load."""
@@ -157,16 +198,18 @@ class Pricer:
         instance = self.instance
         priced = self._tiles(duals) if tiles is None else tiles.copy()
         total_weight, beam_count = instance.base_weight.sum(), max(1, instance.free_beam_count)
-        gap = relative_gap * (duals.beam + self._params.min_gap_profit * total_weight / beam_count)
+        params = self._params
+        least = params.min_gap_profit_with_cuts if duals.cut_duals.any() else params.min_gap_profit
+        gap = relative_gap * (duals.beam + least * total_weight / beam_count)
         half_tile_deg = self._side_deg * (0.5 + TILE_OVERLAP)
 
         def price(data: PricingData, rates: RateTable | None, waiting: Ints) -> int:
             """Price some of the tiles, a few per call of the kernel. Returns the work."""
-            count, total_work = _BATCH_GROWTH, 0
+            count, total_work, knapsack = _BATCH_GROWTH, 0, self._knapsack()
             while len(waiting) and not self._control.should_stop:
                 rows, waiting = waiting[:count], waiting[count:]
                 batch = priced[rows]
-                work = price_tiles(data, rates, batch, half_tile_deg, duals.beam, gap)
+                work = price_tiles(data, rates, knapsack, batch, half_tile_deg, duals.beam, gap)
                 priced[rows] = batch
                 total_work += work
                 affordable = count * WORK.between_stop_checks / (work + 1)
@@ -203,14 +246,16 @@ class Pricer:
         return best
 
     def _tiles(self, duals: Duals) -> PricedBeams:
-        """Every tile with every size, not yet priced. Without cuts or rates, the widest is best."""
+        """Every tile with every size, not yet priced. With nothing to pay, the widest is best."""
         usable = np.flatnonzero(self.instance.reach_deg + BOUND_TOLERANCE_DEG >= 0)
         has_rates = self._rate_table(-1, usable[:0]) is not None
-        sizes = usable if duals.cut_duals.any() or has_rates else usable[-1:]
-        tiles = np.empty((len(sizes), len(self._centres_deg)), PRICED_BEAM)
-        tiles["x"], tiles["y"] = self._centres_deg.T
+        sizes = usable if duals.cut_duals.any() or duals.limits or has_rates else usable[-1:]
+        tiles = np.empty((len(sizes), len(self.tile_centres_deg)), PRICED_BEAM)
+        tiles["x"], tiles["y"] = self.tile_centres_deg.T
         tiles["size"] = sizes[:, None]
-        tiles["profit"], tiles["bound"] = -np.inf, np.inf
+        tiles["charge"], tiles["profit"], tiles["bound"] = 0, -np.inf, np.inf
+        for limit, dual in zip(duals.limits, duals.limit_duals, strict=True):
+            tiles["charge"] += dual * limit.coefficients[sizes]
         return tiles.ravel()
 
     def _pricing_data(self, duals: Duals, size: int) -> tuple[PricingData, RateTable | None]:
@@ -263,13 +308,13 @@ class Pricer:
         """The sum at the top of this module."""
         instance = self.instance
         max_profit = float(priced["bound"].max(initial=0))
-        pinned_loads = self.loads(instance.pinned_beams, duals.stations)
         bound = (
             np.sum(instance.weight - duals.stations)
             + duals.cut_duals @ duals.cuts.right_hand_sides(instance)
-            + np.sum(pinned_loads @ duals.stations)
+            + duals.limit_duals @ np.array([limit.most for limit in duals.limits])
+            + self._most_earned(instance.pinned_beams, duals.stations)
         )
         if instance.free_beam_count:  # else an infinite profit would give 0 × ∞
             bound += instance.free_beam_count * max_profit
-        bound += SUM_ROUNDING * instance.weight.sum()
+        bound += SUM_ROUNDING * (instance.weight.sum() + len(instance) * duals.limit_duals.sum())
         return Certificate(float(bound), replace(duals, beam=max_profit))

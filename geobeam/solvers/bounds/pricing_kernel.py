@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from geobeam.arrays import Floats, Ints
 from geobeam.model.tolerances import HALF_DIAGONAL
 from geobeam.solvers.bounds.beam_time_kernel import RateTable, best_use_of_time
+from geobeam.solvers.bounds.knapsack_kernel import Knapsack, pack
 from geobeam.solvers.core.grid_index import GridIndex, find_within
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.kernels import inline, kernel, subroutine
@@ -23,6 +24,7 @@ PRICED_BEAM = np.dtype(
         ("x", np.float64),
         ("y", np.float64),
         ("size", np.int64),
+        ("charge", np.float64),  # what any beam of this size pays for being centred in this tile
         ("profit", np.float64),
         ("bound", np.float64),  # on the profit of any beam of this size centred in the same tile
     ]
@@ -172,6 +174,19 @@ def _knapsack(data: PricingData, ranked: Ints, x: float, y: float, half_side: fl
 
 
 @subroutine()
+def _list_items(
+    data: PricingData, ranked: Ints, x: float, y: float, half_side: float, knapsack: Knapsack
+) -> int:
+    """Make items of the stations that are in reach from some of a box. Returns how many."""
+    count = 0
+    for station in ranked:
+        dx, dy = data.grid.x[station] - x, data.grid.y[station] - y
+        knapsack.values[count], knapsack.sizes[count] = data.duals[station], data.traffic[station]
+        count += _within(dx, dy, half_side, data.reach)[0]
+    return count
+
+
+@subroutine()
 def _sort_by_rank(stations: Ints, ranks: Ints, ranked: Ints) -> None:
     """Shell sort into `ranked`: numba takes seconds to compile its own sorts."""
     for slot in range(len(stations)):
@@ -191,6 +206,7 @@ def _sort_by_rank(stations: Ints, ranks: Ints, ranked: Ints) -> None:
 def price_tiles(
     data: PricingData,
     rates: RateTable | None,
+    knapsack: Knapsack | None,
     tiles: PricedBeams,
     half_tile: float,
     cutoff: float,
@@ -199,7 +215,8 @@ def price_tiles(
     """Replace each square tile's centre by its best beam, with its profit and the tile's bound.
 
     A box is split until its bound is below `cutoff`, or within `gap` of the tile's best profit,
-    or the box is tiny. With `rates`, a beam's time limits its load. Returns the work done.
+    or the box is tiny. With `rates`, a beam's time limits its load.
+    With a `knapsack` that has room for all stations, none is divided. Returns the work done.
     """
     stations = np.empty(len(data.duals) + 1, np.int64)
     ranked = np.empty(len(stations), np.int64)
@@ -224,7 +241,7 @@ def price_tiles(
         root = stack[0]
         root["x"], root["y"], root["half_side"] = tile["x"], tile["y"], half_tile
         root["station_count"], root["cut_count"] = near, near_cuts
-        root["earned"] = root["load"] = root["paid"] = 0.0
+        root["earned"], root["load"], root["paid"] = 0.0, 0.0, tile["charge"]
         stacked, visited = 1, 0
         best_profit = tile_bound = -np.inf
         min_half_side = _MIN_HALF_SIDE
@@ -273,7 +290,21 @@ def price_tiles(
                     most = _knapsack(data, ranked[:near], x, y, half_side)
                     bound = most - paid - payments.undecided_at_least
                     work += WORK.knapsack_per_station * near
-                if bound > max(cutoff, best_profit + gap):
+                if knapsack is not None and len(knapsack.values):
+                    for half in (half_side, 0.0):  # the box's bound, and if it matters the profit
+                        if bound <= max(cutoff, best_profit + gap):
+                            break
+                        pays = payments.undecided_at_least if half else payments.undecided_at_centre
+                        to_beat = max(cutoff, best_profit)
+                        floor = to_beat + paid + pays
+                        count = _list_items(data, ranked[:near], x, y, half, knapsack)
+                        most, steps = pack(knapsack, count, data.capacity, floor)
+                        if half:
+                            bound = min(bound, to_beat + (most - floor))
+                        elif most > floor:
+                            profit = to_beat + (most - floor)
+                        work += WORK.knapsack_per_station * near + WORK.packing_step * steps
+                elif bound > max(cutoff, best_profit + gap):
                     at_centre = _knapsack(data, ranked[:near], x, y, 0.0)
                     profit = at_centre - paid - payments.undecided_at_centre
                     work += WORK.knapsack_per_station * near

@@ -165,9 +165,11 @@ class ColumnGenerationParams:
     """Between two restarts of the first-order method."""
     pdhg_restarts: int = 2
     """Per round of column generation."""
+    primal_weight: float = 1
+    """It lengthens the duals' steps, and shortens those of x."""
     cut_dual_scale: float = 12
     """The step size of the cuts' duals, relative to that of the beams' dual."""
-    smoothing: float = 0.2
+    smoothing: float = 0.4
     """The weight of the newest duals in their running mean."""
     min_smoothed_cut_dual: float = 1e-4
     """A cut leaves the running mean below this share of the largest dual."""
@@ -177,13 +179,15 @@ class ColumnGenerationParams:
     """A round adds at most `new_columns`, and this many more per free beam."""
     min_reduced_profit: float = 1e-6
     """A new column must beat the beams' dual by this share."""
+    max_whole_load_stations: float = 16
+    """With a capacity of fewer average stations than this, the bound divides no station."""
     reloads: int = 4
-    """With a capacity: how often per round the beams in use get a new load, without pricing."""
+    """For beam time and for areas: how often per round the beams in use get a new load."""
     min_reloaded_value: float = 1e-4
     min_active_value: float = 2e-4
     """A column is idle while its value in the master program is no more than this."""
     max_idle_solves: int = 3
-    """A column or a cut is dropped once it has been idle in this many solves in a row."""
+    """A column is dropped once idle in this many solves in a row, and a cut in as many rounds."""
 
     pricing_gap: float = 2e-3
     """The relative gap to which pricing is solved when it looks for columns."""
@@ -193,6 +197,8 @@ class ColumnGenerationParams:
     """The same with cuts, a capacity or merged stations, where pricing is slower."""
     min_gap_profit: float = 1e-3
     """The gaps are shares of the beams' dual plus this share of the total weight per beam."""
+    min_gap_profit_with_cuts: float = 0.1
+    """The same share with cuts, which can bring the beams' dual down to 0."""
     dual_repairs: int = 12
     """How often a certificate may lower the duals under the beams that profit too much."""
 
@@ -203,6 +209,50 @@ class ColumnGenerationParams:
     """Columns of less value are ignored in the search for violated cuts."""
     min_violation: float = 0.005
     """A cut is added only above this violation, over the root of its limit per reflector."""
+
+
+@dataclass(frozen=True)
+class BranchingParams:
+    """Branch and price. Judge them by the bound at equal work."""
+
+    max_beams: int = 60
+    """With more free beams, each branch closes too little of the gap."""
+    stalled_gap_share: float = 0.015
+    """Where branching can follow, this replaces the proof's own for the stage with cuts."""
+    patience_budget_share: float = 0.2
+    min_closed_gap_share: float = 0.02
+    """Branching makes way for the search once that share of the budget closes less than this."""
+    max_entries: float = 1e7
+    """Of the leaves' programs together. Each takes some 30 bytes."""
+    converged_share: float = 0.06
+    """A leaf is split only if its bound is within this share of the gap of its program's value."""
+    rounds: int = 3
+    """Of column generation, before each certificate of a leaf."""
+    cut_trials: int = 10
+    cuts_per_trial: int = 8
+    """The first of those rounds tries `cut_trials` cuts, and one more per this many in hand."""
+    primal_weight: float = 2
+    """In a branch, this replaces that of the column generation."""
+    gap_factor: float = 0.4
+    """Scales the gaps of the pricing, which would hide a branch's small gain."""
+
+    trials: int = 4
+    """How many regions are tried before one is chosen."""
+    fresh_trials: int = 2
+    remembered_trials: int = 60
+    """That many of them are new, and the others did best among this many recent trials."""
+    min_gain_share: float = 1e-5
+    """A case of a trial counts as gaining at least this share of all the weight."""
+    min_tile_beams: float = 0.01
+    """A tile with fewer beams in the master program belongs to no cluster."""
+    margin_diameters: float = 0.6
+    """A region takes in the tiles within this many widest diameters of its cluster."""
+    min_fraction: float = 0.05
+    """A number of beams about this near a whole one is not branched on."""
+    one_size_promise: float = 0.5
+    """Scales the promise of a region for one size."""
+    min_difference_beams: float = 0.25
+    """Regions that differ by fewer beams count as the same."""
 
 
 @dataclass(frozen=True)
@@ -322,6 +372,7 @@ class Params:
     annealing: AnnealingParams = AnnealingParams()
     search: SearchParams = SearchParams()
     column_generation: ColumnGenerationParams = ColumnGenerationParams()
+    branching: BranchingParams = BranchingParams()
     lattice: LatticeParams = LatticeParams()
     proof: ProofParams = ProofParams()
     multilevel: MultilevelParams = MultilevelParams()

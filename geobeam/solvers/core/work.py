@@ -64,6 +64,7 @@ class WorkModel(NamedTuple):
     box_per_cut: int = 20
     sorting_per_station: int = 60
     knapsack_per_station: int = 2
+    packing_step: int = 3
     beam_time_per_station: int = 8
     dual_repair_per_beam: float = 5e3
     dual_repair_per_entry: float = 20
@@ -71,7 +72,10 @@ class WorkModel(NamedTuple):
     # The master program. An entry is a nonzero of its matrix.
     adding_columns: float = 1e6
     adding_columns_per_entry: float = 60
+    master_setup: float = 1.5e6
     pdhg_iteration_per_entry: float = 1.2
+    pdhg_iteration_per_flow: float = 3
+    choosing_regions: float = 5e6
 
     # Separating a cut. A trial also costs half a unit per beam nearby.
     separation_trial: int = 40
