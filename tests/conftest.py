@@ -66,6 +66,7 @@ def every_warm_up():
     from geobeam.solvers.search import annealing
 
     slowest = [delivery_annealing.warm_up, annealing.warm_up_capacitated]
+    slowest.append(column_generation.warm_up_capacitated)
     modules = [annealing, column_generation, exact, ascent, delivery_bounds, ranking, max_cover]
     return [*slowest, *(module.warm_up for module in modules)]
 

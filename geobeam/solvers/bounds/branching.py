@@ -119,7 +119,7 @@ class BranchAndPrice:
         def unseen(regions: Iterable[Region]) -> Iterator[Region]:
             for region in regions:
                 places = region.places[in_use]
-                beams = usage[in_use] @ places
+                beams = float(usage[in_use] @ places)
                 differences = (np.reshape(seen, (-1, len(places))) != places) @ usage[in_use]
                 distinct = differences.min(initial=np.inf) > params.min_difference_beams
                 if distinct and params.min_fraction < beams % 1 < 1 - params.min_fraction:
