@@ -9,6 +9,8 @@ The evaluator accepts a layout that obeys the rules to within `TOLERANCE_DEG` an
    evaluator accepts.
 2. Duals. The Lagrangian bound holds for any duals, so their accuracy affects only its strength.
    What must be right is the pricing, whose boxes cover the plane, and one final sum.
+   In a branch, a centre counts in just one tile, and each tile is priced up to and beyond its edge.
+   A knapsack's sums err by far less than the `BOUND_ROUNDING` that its capacity is raised by.
 3. Sums. numpy adds pairwise, so a sum of n positive terms errs by about 1e-16 × log2(n) of itself.
    A bound is raised by `SUM_ROUNDING` of the total weight. A running sum can err by 1e-16 × n,
    so wherever a bound decides a step, such as rounding down, it gets `BOUND_ROUNDING` first.

@@ -121,6 +121,8 @@ class ProofStages:
         lowest = lowest_before = np.inf  # the best bound so far, and as it was a certificate ago
         last_update = master.work
         while True:
+            if with_cuts and self._can_branch(master):
+                master.sharpen(relative_gap(incumbent.base_value, incumbent.base_bound))
             for _ in range(rounds):
                 with self._log.timing(step):
                     master.advance(with_cuts=with_cuts)
@@ -147,8 +149,9 @@ class ProofStages:
             rounds = min(rounds + params.more_rounds, params.max_rounds)
 
     def _can_branch(self, master: ColumnGeneration) -> bool:
-        most_beams = self._annealer.params.branching.max_beams
-        return not master.merged and 0 < self._instance.free_beam_count <= most_beams
+        instance, params = self._instance, self._annealer.params.branching
+        few_stations = len(instance) <= params.max_stations and not master.merged
+        return few_stations and 0 < instance.free_beam_count <= params.max_beams
 
     def branch(
         self, root: ColumnGeneration, bound: float, *, with_cuts: bool
@@ -160,15 +163,15 @@ class ProofStages:
         last_gain_work, last_bound = 0.0, bound
         while tree.work < last_gain_work + patience and not (tree.full or incumbent.optimal):
             work_before = tree.work
+            tree.highest.sharpen(relative_gap(incumbent.base_value, incumbent.base_bound))
             with self._log.timing(BRANCHING):
                 tree.advance(incumbent.cutoff, with_cuts=with_cuts)
             hints = self._hints(BRANCHING, tree.highest, tree.highest.work)
             yield replace(hints, bound=tree.bound, work=tree.work - work_before)
             if incumbent.settled or self._control.should_stop:
                 return
-            if last_bound - tree.bound > params.min_closed_gap_share * (
-                tree.bound - incumbent.best.value
-            ):
+            gap = tree.bound - incumbent.best.value
+            if last_bound - tree.bound > params.min_closed_gap_share * gap:
                 last_gain_work, last_bound = tree.work, tree.bound
 
     def _hints(self, step: str, master: ColumnGeneration, work_before: float) -> StepResult:

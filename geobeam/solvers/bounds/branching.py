@@ -19,7 +19,7 @@ from scipy.cluster.hierarchy import linkage
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from geobeam.arrays import Bools, Floats
+from geobeam.arrays import Bools, Floats, sums_by
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.params import BranchingParams
@@ -120,7 +120,7 @@ class BranchAndPrice:
             for region in regions:
                 places = region.places[in_use]
                 beams = float(usage[in_use] @ places)
-                differences = (np.reshape(seen, (-1, len(places))) != places) @ usage[in_use]
+                differences = (np.reshape(seen, (len(seen), len(places))) != places) @ usage[in_use]
                 distinct = differences.min(initial=np.inf) > params.min_difference_beams
                 if distinct and params.min_fraction < beams % 1 < 1 - params.min_fraction:
                     seen.append(places)
@@ -141,20 +141,18 @@ def promising_regions(
     regions = []
     for chosen in [sizes >= 0, *(sizes == size for size in sizes if len(sizes) > 1)]:
         beams = chosen @ usage
-        tiles, promise = _clusters(beams, centres_deg, width_deg, params)
-        promise *= 1 if chosen.all() else params.one_size_promise
+        factor = 1 if chosen.all() else params.one_size_promise
         regions += [
-            Region(promise[row], np.outer(chosen, tiles[row]), beams @ tiles[row])
-            for row in np.argsort(-promise, kind="stable")[: params.remembered_trials]
-            if promise[row] > 0
+            Region(factor * promise, np.outer(chosen, tiles), beams @ tiles)
+            for promise, tiles in _clusters(beams, centres_deg, width_deg, params)
         ]
     return sorted(regions, key=lambda region: -region.promise)
 
 
 def _clusters(
     beams: Floats, centres_deg: Floats, width_deg: float, params: BranchingParams
-) -> tuple[Bools, Floats]:
-    """(clusters, tiles): the tiles around each cluster of the tiles in use; and its promise.
+) -> list[tuple[float, Bools]]:
+    """The best clusters of the tiles in use: each one's promise, and the tiles around it.
 
     `beams` has one entry per tile. A cluster promises much if its number of beams is far from
     whole, and few lie near its border, where they could slip across at little cost.
@@ -162,16 +160,17 @@ def _clusters(
     used = np.flatnonzero(beams > params.min_tile_beams)
     members = list(np.eye(len(used), len(used) + 1, dtype=np.bool_))  # last: far from them all
     if len(used) < 2:
-        return np.empty((0, len(beams)), np.bool_), np.empty(0)
+        return []
     for first, second in linkage(centres_deg[used], "average")[:, :2].astype(int):
         members.append(members[first] | members[second])
     margin_deg = params.margin_diameters * width_deg
     _, nearest = cKDTree(centres_deg[used]).query(centres_deg, distance_upper_bound=margin_deg)
-    tiles = np.array(members)[:, nearest]
-    inside = tiles[:, used] * beams[used]
+    inside = np.array(members)[:, :-1] * beams[used]
     closeness = np.exp(-((cdist(centres_deg[used], centres_deg[used]) / margin_deg) ** 2))
     at_border = np.sum((inside @ closeness) * (beams[used] - inside), axis=1)
-    fraction = (tiles @ beams) % 1
+    fraction = (np.array(members) @ sums_by(nearest, beams, len(used) + 1)) % 1
     spread = fraction * (1 - fraction)
     promise = spread / np.sqrt(params.min_fraction + at_border)
-    return tiles, np.where(spread > params.min_fraction, promise, 0)
+    rows = np.flatnonzero(spread > params.min_fraction)
+    rows = rows[np.argsort(-promise[rows], kind="stable")[: params.remembered_trials]]
+    return [(promise[row], members[row][nearest]) for row in rows]

@@ -59,7 +59,7 @@ class ColumnGeneration:
         instance = self.instance
         self._control = control
         self._params = params.column_generation
-        self._root_params = params
+        self._branching = params.branching
         self._rng = np.random.default_rng(0)
         self._master_work = 0.0
         self._pricer = self._whole_pricer = pricer or Pricer(whole, control, self._params)
@@ -104,8 +104,9 @@ class ColumnGeneration:
     @property
     def entry_count(self) -> int:
         """A measure of the memory that it takes."""
-        cut_points = len(self._duals.cuts.points_deg)
-        return self._loads.nnz + self._flows.shares.nnz + len(self.instance) + cut_points
+        in_cuts = 0 if self._in_cut is None else self._in_cut.nnz
+        tiles = len(self._pricer.tile_centres_deg)
+        return self._loads.nnz + self._flows.shares.nnz + in_cuts + len(self.instance) + tiles
 
     def split_cells(self) -> None:
         """Go on from the present solution, with cells half as wide or with the true stations."""
@@ -121,6 +122,14 @@ class ColumnGeneration:
         stations = sums_by(self._merged_rows, duals.stations)
         self._duals = self._smoothed_duals = replace(self._duals, stations=stations)
         self._loads, self._flows = self._loads_of(self.columns)
+
+    def sharpen(self, open_gap: float) -> None:
+        """Price exactly enough to close some of this relative gap of the run."""
+        params = self._params
+        gap = max(params.open_gap_share * open_gap, params.certificate_gap)
+        if (factor := gap / params.rough_certificate_gap) < 1:
+            pricing_gap = factor * params.pricing_gap
+            self._params = replace(params, pricing_gap=pricing_gap, rough_certificate_gap=gap)
 
     def advance(self, *, with_cuts: bool) -> None:
         """One round: add the columns and cuts that the program lacks, and solve it again."""
@@ -185,11 +194,9 @@ class ColumnGeneration:
         """A copy with one more `Limit`, solved roughly. The stations must not be merged."""
         branch, duals = copy(self), self._duals
         branch._pricer = branch._whole_pricer = copy(self._pricer)
-        params, branching = self._root_params.column_generation, self._root_params.branching
+        branching = self._branching
         branch._params = replace(
-            params,
-            pricing_gap=branching.gap_factor * params.pricing_gap,
-            rough_certificate_gap=branching.gap_factor * params.rough_certificate_gap,
+            self._params,
             cut_trials=branching.cut_trials + len(duals.cuts) // branching.cuts_per_trial,
             cut_trials_per_beam=0,
             primal_weight=branching.primal_weight,

@@ -14,7 +14,7 @@ That holds for any duals, so only the highest profit has to be proven. Finding i
 """
 
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -174,7 +174,11 @@ class Pricer:
 
     def tiles_of(self, beams: Beams) -> Ints:
         """(beams,): the tile that holds each one's centre, or else the nearest."""
-        return np.asarray(cKDTree(self.tile_centres_deg).query(centres_of(beams))[1])
+        return np.asarray(self._tile_tree.query(centres_of(beams))[1])
+
+    @cached_property
+    def _tile_tree(self) -> cKDTree:
+        return cKDTree(self.tile_centres_deg)
 
     def _most_earned(self, beams: Beams, station_duals: Floats) -> float:
         """No loads of these beams earn more in all."""

@@ -195,6 +195,8 @@ class ColumnGenerationParams:
     """The same when it proves a bound. The bound is weaker by about this share."""
     rough_certificate_gap: float = 1e-3
     """The same with cuts, a capacity or merged stations, where pricing is slower."""
+    open_gap_share: float = 0.05
+    """With few beams, these gaps shrink until the last is this share of the run's own gap."""
     min_gap_profit: float = 1e-3
     """The gaps are shares of the beams' dual plus this share of the total weight per beam."""
     min_gap_profit_with_cuts: float = 0.1
@@ -216,14 +218,15 @@ class BranchingParams:
     """Branch and price. Judge them by the bound at equal work."""
 
     max_beams: int = 60
-    """With more free beams, each branch closes too little of the gap."""
+    max_stations: int = 5000
+    """With more free beams each branch closes too little, and with more stations it is too slow."""
     stalled_gap_share: float = 0.015
     """Where branching can follow, this replaces the proof's own for the stage with cuts."""
     patience_budget_share: float = 0.2
     min_closed_gap_share: float = 0.02
     """Branching makes way for the search once that share of the budget closes less than this."""
     max_entries: float = 1e7
-    """Of the leaves' programs together. Each takes some 30 bytes."""
+    """Of the leaves' programs together. Each takes some 16 bytes."""
     converged_share: float = 0.06
     """A leaf is split only if its bound is within this share of the gap of its program's value."""
     rounds: int = 3
@@ -233,8 +236,6 @@ class BranchingParams:
     """The first of those rounds tries `cut_trials` cuts, and one more per this many in hand."""
     primal_weight: float = 2
     """In a branch, this replaces that of the column generation."""
-    gap_factor: float = 0.4
-    """Scales the gaps of the pricing, which would hide a branch's small gain."""
 
     trials: int = 4
     """How many regions are tried before one is chosen."""
