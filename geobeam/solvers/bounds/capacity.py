@@ -1,8 +1,8 @@
 """Beams with a capacity, in the pricing and in the master program.
 
 Where a beam holds few stations, dividing one of them would hide much of the loss. So loads are
-whole there, and each is a column of its own. Where it holds many, its loads are too many to list.
-So they are divisible there, and a column chooses its own load by *flows* to its stations.
+whole there, and each is a column of its own. Where it holds many, or the mission is large, the
+loads are too many to list. So they are divisible, and a column chooses its own by *flows*.
 """
 
 from dataclasses import dataclass, replace
@@ -28,10 +28,11 @@ class CapacityPricer(Pricer):
 
     @property
     def whole_loads(self) -> bool:
-        """Whether a beam holds so few stations that none is to be divided."""
-        instance = self.instance
-        most_mbps = self._params.max_whole_load_stations * instance.traffic_mbps.sum()
-        return bool(instance.bound_capacity_mbps * len(instance) < most_mbps)
+        """Whether a beam and the mission hold so few stations that none is to be divided."""
+        instance, params = self.instance, self._params
+        most_mbps = params.max_whole_load_stations * instance.traffic_mbps.sum()
+        few_per_beam = instance.bound_capacity_mbps * len(instance) < most_mbps
+        return bool(few_per_beam) and len(instance) <= params.max_whole_mission_stations
 
     def for_merged(self, merged: Instance, merged_rows: Ints) -> Pricer:
         return CapacityPricer(

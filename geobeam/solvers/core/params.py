@@ -181,6 +181,8 @@ class ColumnGenerationParams:
     """A new column must beat the beams' dual by this share."""
     max_whole_load_stations: float = 16
     """With a capacity of fewer average stations than this, the bound divides no station."""
+    max_whole_mission_stations: int = 600
+    """In a larger mission it does all the same, since whole loads converge too slowly."""
     reloads: int = 4
     """For beam time and for areas: how often per round the beams in use get a new load."""
     min_reloaded_value: float = 1e-4
