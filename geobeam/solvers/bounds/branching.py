@@ -143,7 +143,7 @@ def promising_regions(
         beams = chosen @ usage
         factor = 1 if chosen.all() else params.one_size_promise
         regions += [
-            Region(factor * promise, np.outer(chosen, tiles), beams @ tiles)
+            Region(factor * promise, np.outer(chosen, tiles), float(beams @ tiles))
             for promise, tiles in _clusters(beams, centres_deg, width_deg, params)
         ]
     return sorted(regions, key=lambda region: -region.promise)
