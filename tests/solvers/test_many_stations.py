@@ -77,7 +77,7 @@ def test_splitting_cells_lowers_the_bound_to_that_of_the_true_stations():
 
 @pytest.mark.parametrize("time_limit_s", [None, 1.5])
 def test_the_search_for_large_layouts_runs_on_five_threads(time_limit_s):
-    problem = scattered(4, 900, 3.5, beams=30)
+    problem = scattered(4, 900, 3.5, beams=30, reflectors=2)
     params = Params(search=SearchParams(large_layout_beams=1))
     found = auto.solve(problem, Control(time_limit_s, threads=5), effort=0.05, params=params)
     assert oracle.obeys_rules(problem, found.layout, found.assignment)

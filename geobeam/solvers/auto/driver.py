@@ -42,7 +42,7 @@ def wait_for_kernels(
 ) -> bool:
     """Load the default method's kernels, compiled if need be. False if `control` stops first."""
     if capacitated:
-        warm_ups = [annealing.warm_up_capacitated, column_generation.warm_up]
+        warm_ups = [annealing.warm_up_capacitated, column_generation.warm_up_capacitated]
     else:
         warm_ups = [annealing.warm_up, column_generation.warm_up, max_cover.warm_up]
     return jit.ready([*warm_ups, ranking.warm_up], control, on_wait)
