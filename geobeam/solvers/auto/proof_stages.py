@@ -89,7 +89,7 @@ class ProofStages:
             yield StepResult(PLACEMENT, bound=bound)
 
         beams_can_clash = rules.kappa > 0 and rules.reflectors < rules.beams
-        if len(instance) >= params.many_stations:
+        if len(instance) >= params.many_stations and not instance.capacitated:
             gap = relative_gap(incumbent.base_value, incumbent.base_bound)
             beams_can_clash &= gap > params.min_gap_for_cuts
         if not incumbent.optimal and (beams_can_clash or instance.capacitated):

@@ -12,7 +12,7 @@ import numpy as np
 
 from geobeam.model.problem import Problem
 from geobeam.model.tolerances import BOUND_ROUNDING
-from geobeam.solvers.bounds.column_generation import ColumnGeneration
+from geobeam.solvers.bounds.column_generation import master_for
 from geobeam.solvers.control import Control
 from geobeam.solvers.core.beams import NO_BEAMS
 from geobeam.solvers.core.instance import Instance
@@ -31,9 +31,7 @@ def fewest_possible_beams(
     columns = NO_BEAMS
     while len(stations) and fewest < problem.beams and work > 0 and not control.should_stop:
         instance = replace(stations, rules=replace(relaxed, beams=max(fewest, pins + 1)))
-        master = ColumnGeneration(
-            instance, np.concatenate([instance.pinned_beams, columns]), control
-        )
+        master = master_for(instance, np.concatenate([instance.pinned_beams, columns]), control)
         for _ in range(_ROUNDS_PER_CERTIFICATE):
             if master.work < work:
                 master.advance(with_cuts=False)

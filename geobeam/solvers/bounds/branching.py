@@ -15,7 +15,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import linkage
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
@@ -157,6 +156,8 @@ def _clusters(
     `beams` has one entry per tile. A cluster promises much if its number of beams is far from
     whole, and few lie near its border, where they could slip across at little cost.
     """
+    from scipy.cluster.hierarchy import linkage  # most small plans are proven without it
+
     used = np.flatnonzero(beams > params.min_tile_beams)
     members = list(np.eye(len(used), len(used) + 1, dtype=np.bool_))  # last: far from them all
     if len(used) < 2:

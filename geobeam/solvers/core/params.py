@@ -269,9 +269,9 @@ class ProofParams:
     splitting_budget_share: float = 0.3
     max_splits: int = 3
     second_lagrangian_budget_share: float = 0.7
-    many_stations: int = 20_000
+    many_stations: int = 4000
     min_gap_for_cuts: float = 0.01
-    """With that many stations and a smaller gap, cuts gain less than a second search would."""
+    """With that many stations, no capacity and a smaller gap, a second search gains more."""
     first_rounds: int = 4
     """Rounds of column generation before the first certificate."""
     more_rounds: int = 2
