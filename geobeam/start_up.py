@@ -1,4 +1,4 @@
-"""Make a Python process start and end sooner.
+"""Make a Python process start, run and end sooner.
 
 These settings hold for a whole process, so only the command and its child processes take them.
 A program that imports geobeam is left as it is.
@@ -35,6 +35,8 @@ def tune_process() -> None:
     sys.meta_path.insert(0, _DeferringFinder())
     # Each of OpenBLAS's threads would spin for a tenth of a second before it first sleeps.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
+    # A thread that returns from a kernel would wait up to 5 ms for one that runs Python.
+    sys.setswitchinterval(5e-4)
     _pause_collector()
 
 

@@ -86,7 +86,7 @@ class Scheduler:
                 # Both steps end before either is handed in.
                 searched, other = control.map(next, workers)
                 spent += self._update(searched) + self._update(other)
-                first.min_step_work = other.work if self._proving else 0.0
+                first.rival_step_work = other.work if self._proving else 0.0
         finally:
             control.halt()
         if (

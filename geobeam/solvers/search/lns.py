@@ -1,6 +1,7 @@
 """Large neighbourhood search: anneal a few beams at a time, and now and then restart them all."""
 
 import itertools
+import operator
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -18,6 +19,9 @@ from geobeam.solvers.step_log import StepLog
 RESTART = "annealing"
 FROM_LATTICE = "annealing from a lattice"
 NEIGHBOURHOODS = "neighbourhood search"
+
+_FILLING_SHARE = 0.6
+_LEAD = 1.5  # a step of many jobs outlasts its rival, whose thread then helps instead of waiting
 
 
 class Search:
@@ -44,8 +48,8 @@ class Search:
         self._log = log
         self._most_jobs = jobs or self._params.most_jobs
         self._batch_size = 1
-        self.min_step_work = 0.0
-        """Raise it to keep pace with a worker whose steps are longer."""
+        self.rival_step_work = 0.0
+        """The length of the steps that run beside this worker's. It keeps pace with them."""
         self._lattice_turns = 0
         self._best_restarts = dict.fromkeys([FROM_LATTICE, RESTART], np.inf)
         """The most that each kind of restart has served. Infinite until it has had a turn."""
@@ -91,7 +95,7 @@ class Search:
                 spent_on_restarts += work
             else:
                 work = min(params.step_work_per_beam * beams * step, max_step_work)
-                result = self._search_neighbourhoods(max(work, self.min_step_work))
+                result = self._search_neighbourhoods(max(work, _LEAD * self.rival_step_work))
                 spent += result.work
                 yield result
 
@@ -119,18 +123,30 @@ class Search:
         with self._log.timing(kind):
             runs = [self._begin(kind, annealer, work) for annealer in self._annealer.spawn(count)]
         while True:
-            share = max(WORK.between_updates, self.min_step_work) / count
-            with self._log.timing(kind):
-                spent = sum(control.map(partial(Annealing.advance, work=share), runs))
-                if control.should_stop:  # they then end at once, with what they have
-                    control.map(partial(Annealing.advance, work=np.inf), runs)
+            step_work = max(WORK.between_updates, self.rival_step_work)
+            jobs = [partial(self._advance, kind, run, step_work / count) for run in runs]
+            if (
+                self._most_jobs > 1
+                and self._incumbent.elite
+                and count * work > WORK.between_updates
+            ):
+                # Runs seldom pause together, so short jobs keep the threads busy meanwhile.
+                jobs.append(partial(self._search_neighbourhoods, _FILLING_SHARE * step_work))
+            *others, result = control.map(operator.call, jobs)
+            result.work += sum(other.work for other in others)
             if len(found := [run.result for run in runs if run.result]) == count:
                 break
-            yield StepResult(kind, work=spent)
+            yield result
         best, before = max(found, key=lambda layout: layout.value), self._best_restarts[kind]
         self._best_restarts[kind] = best.value if before == np.inf else max(before, best.value)
         elite = () if trial else tuple(layout.beams for layout in found)
-        yield StepResult(kind, [best], elite=elite, work=spent)
+        yield replace(result, step=kind, candidates=[best], elite=elite)
+
+    def _advance(self, kind: str, run: Annealing, work: float) -> StepResult:
+        with self._log.timing(kind):
+            # After a stop, it ends at once with what it has.
+            stopped = self._annealer.control.should_stop
+            return StepResult(kind, work=run.advance(np.inf if stopped else work))
 
     def _begin(self, kind: str, annealer: Annealer, work: float) -> Annealing:
         """One restart: from the pinned beams alone, or gently from a lattice."""
