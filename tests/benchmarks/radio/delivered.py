@@ -16,10 +16,8 @@ CAPACITIES_MBPS = (1200, 1400, 1600)
 BASELINE_S = 20
 PAYLOADS = {
     "one colour": {"bands": 1, "polarizations": 1},
-    "three colours": {"bands": 3, "polarizations": 1},
     "eight colours": {"bands": 4},
     "5 W": {"beam_power_w": 5},
-    "tapered": {"pattern": "tapered"},
 }
 OUTPUT = FOLDER / "delivered"
 COVERED = "--objective", "covered"
@@ -70,10 +68,9 @@ def baselines_row(name):
 
 
 def large_row(name):
-    plain, _ = plan(name, "plain")
     usage, summary = plan(name, "default", "--payload", "ka")
-    seconds = f"{usage.wall_s:.0f}", f"{plain.wall_s:.0f}"
-    return name, delivered(summary), f"{summary['gap']:.1%}", *seconds, f"{usage.peak_mib:,.0f}"
+    seconds = f"{usage.wall_s:.0f}"
+    return name, delivered(summary), f"{summary['gap']:.1%}", seconds, f"{usage.peak_mib:,.0f}"
 
 
 def payload_row(name, label):
@@ -108,7 +105,7 @@ def main():
         )
         show(header, map(baselines_row, options.missions))
     if "large" in options.tables:
-        header = "Mission|Delivered|Gap|Seconds|Without a payload|Peak, MiB"
+        header = "Mission|Delivered|Gap|Seconds|Peak, MiB"
         show(header, map(large_row, LARGE_MISSIONS))
     if "payloads" in options.tables:
         rows = (payload_row("usa_2000", label) for label in PAYLOADS)
