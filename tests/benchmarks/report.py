@@ -125,7 +125,7 @@ def plot(runs, path, most_missions=6):
         by_mission[mission] += group
     shown = sorted(by_mission, key=lambda m: -len({run["method"] for run in by_mission[m]}))
     shown = shown[:most_missions]
-    columns = max(1, min(3, len(shown)))
+    columns = 2 if len(shown) == 4 else max(1, min(3, len(shown)))
     rows = max(1, math.ceil(len(shown) / columns))
     figure, legend = Figure((max(8, 4 * columns), 3 * rows + 0.8), layout="constrained"), {}
     for place, mission in enumerate(shown, 1):
