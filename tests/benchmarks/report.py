@@ -142,5 +142,6 @@ def plot(runs, path, most_missions=6):
         axes.set(xlabel="seconds", ylabel="covered Mbit/s")
         axes.update_datalim([(1, 0)], updatex=False)
         axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(legend.values(), legend, loc="outside lower center", ncols=4, frameon=False)
+    across = 4 if columns == 3 else 2  # more would not fit a narrow figure
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=across, frameon=False)
     figure.savefig(path, dpi=120)
