@@ -9,11 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geobeam.arrays import Floats
+from geobeam.arrays import Floats, Floats32
 from geobeam.solvers.bounds.pdhg_kernel import SaddleProblem
 from geobeam.solvers.kernels import kernel
-
-Floats32 = NDArray[np.float32]
 
 _NEGLIGIBLE = 1e-9  # a column of less value is skipped
 _NEWTON_STEPS = 8

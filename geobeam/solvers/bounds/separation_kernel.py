@@ -7,14 +7,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from geobeam.arrays import Floats, Ints
+from geobeam.arrays import Floats, Floats32, Ints
 from geobeam.solvers.core.grid_index import GridIndex, find_within
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.kernels import inline, kernel
-
-Floats32 = NDArray[np.float32]
 
 _TRIALS_PER_POINT = 400
 _STEP_LOG_RANGE = 4  # steps are log-uniform, from the longest down to exp(-4) of it
