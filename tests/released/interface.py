@@ -14,7 +14,7 @@ from geobeam.cli import build_app
 
 PUBLIC_METHODS = {
     "Mission": ["with_settings"],
-    "Plan": ["map", "save", "summary", "view"],
+    "Plan": ["link", "link_figure", "map", "save", "summary", "view"],
     "linearization.Directions": ["__init__", "for_error", "spread", "threshold"],
     "InfeasibleError": ["__init__"],
 }

@@ -1,4 +1,4 @@
-"""A program written against release 0.1.0 keeps working. Never edit the recorded interface."""
+"""A program written against any release keeps working. Never edit a recorded interface."""
 
 import json
 from pathlib import Path
@@ -8,30 +8,38 @@ import pytest
 import geobeam
 from tests.released.interface import describe
 
-RELEASED = json.loads(Path(__file__).with_name("interface_0.1.0.json").read_text("utf-8"))
+RELEASES = {
+    path.stem.removeprefix("interface_"): json.loads(path.read_text("utf-8"))
+    for path in sorted(Path(__file__).parent.glob("interface_*.json"))
+}
 TODAY = describe()
 # The default was two threads, and is now one per core. A seed's layout does not depend on it.
-RELEASED["functions"]["plan"]["threads"] = "KEYWORD_ONLY = None"
-RELEASED["commands"]["plan"]["--threads"] = "None"
+RELEASES["0.1.0"]["functions"]["plan"]["threads"] = "KEYWORD_ONLY = None"
+RELEASES["0.1.0"]["commands"]["plan"]["--threads"] = "None"
 
 
-@pytest.mark.parametrize("name", RELEASED["functions"])
-def test_a_function_takes_the_same_arguments(name):
-    released, today = RELEASED["functions"][name], TODAY["functions"][name]
+def for_each_released(kind):
+    names = [(release, name) for release in RELEASES for name in RELEASES[release][kind]]
+    return pytest.mark.parametrize(("release", "name"), names)
+
+
+@for_each_released("functions")
+def test_a_function_takes_the_same_arguments(release, name):
+    released, today = RELEASES[release]["functions"][name], TODAY["functions"][name]
     assert released.items() <= today.items()
     positional = [key for key, kind in released.items() if kind.startswith("POSITIONAL")]
     assert list(today)[: len(positional)] == positional
     assert all(" = " in today[added] for added in today.keys() - released.keys())
 
 
-@pytest.mark.parametrize("name", RELEASED["classes"])
-def test_a_class_keeps_its_bases(name):
-    assert set(RELEASED["classes"][name]) <= set(TODAY["classes"][name])
+@for_each_released("classes")
+def test_a_class_keeps_its_bases(release, name):
+    assert set(RELEASES[release]["classes"][name]) <= set(TODAY["classes"][name])
 
 
-@pytest.mark.parametrize("name", RELEASED["commands"])
-def test_a_command_takes_the_same_flags(name):
-    released, today = RELEASED["commands"][name], TODAY["commands"][name]
+@for_each_released("commands")
+def test_a_command_takes_the_same_flags(release, name):
+    released, today = RELEASES[release]["commands"][name], TODAY["commands"][name]
     assert released.items() <= today.items()
     assert all(today[added] != "required" for added in today.keys() - released.keys())
 
@@ -64,3 +72,11 @@ def test_results_keep_their_members(make_mission):
         " diameter_deg summary save",
     )
     assert isinstance(circles.plan, geobeam.Plan) and circles.plan.method == "kcenter"
+
+
+def test_results_with_a_payload_keep_their_members(make_mission):
+    mission, heard = make_mission([(0, 5), (2, 5)], [10, 5], beams=1, payload="ka"), []
+    plan = geobeam.plan(mission, on_progress=heard.append)
+    assert not missing(plan, "areas holes contours delivered_traffic_mbps")
+    assert (heard[-1].objective, heard[-1].covered_traffic_mbps) == ("delivered", 10)
+    assert not missing(plan.link("S1").lines[0], "label value unit note")
