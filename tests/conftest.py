@@ -3,6 +3,7 @@
 import gc
 import json
 import os
+import signal
 import sys
 from dataclasses import dataclass
 
@@ -47,6 +48,14 @@ def pytest_sessionstart(session):
     from geobeam.solvers.control import Control
 
     jit.ready(every_warm_up(), Control())
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_raises():
+    """A shell's background job starts with SIGINT ignored, and its children would inherit that."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
 
 
 def pytest_collection_finish(session):

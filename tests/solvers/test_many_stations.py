@@ -82,6 +82,15 @@ def test_the_search_for_large_layouts_runs_on_five_threads(time_limit_s):
     found = auto.solve(problem, Control(time_limit_s, threads=5), effort=0.05, params=params)
     assert oracle.obeys_rules(problem, found.layout, found.assignment)
     assert problem.covered_mbps(found.assignment) <= found.upper_bound_mbps
-    if time_limit_s is None:
-        gains_mbps = {step.name: step.traffic_gain_mbps for step in found.record.steps}
-        assert gains_mbps["neighbourhood search"] > 0
+
+
+def test_its_neighbourhoods_improve_a_layout_on_five_threads():
+    """Restarts get next to no work here, so they leave the neighbourhoods much to gain."""
+    problem = scattered(4, 900, 3.5, beams=30, reflectors=2)
+    search = SearchParams(
+        large_layout_beams=1, large_max_restart_work_per_beam=1e3, first_restart_work_per_beam=1e3
+    )
+    found = auto.solve(problem, Control(threads=5), effort=0.05, params=Params(search=search))
+    assert oracle.obeys_rules(problem, found.layout, found.assignment)
+    gains_mbps = {step.name: step.traffic_gain_mbps for step in found.record.steps}
+    assert gains_mbps["neighbourhood search"] > 0.01 * problem.covered_mbps(found.assignment)
