@@ -45,9 +45,9 @@ def pytest_sessionstart(session):
     sys.dont_write_bytecode = False
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from geobeam.solvers import jit
-    from geobeam.solvers.control import Control
+    from geobeam.solvers.budget import Budget
 
-    jit.ready(every_warm_up(), Control())
+    jit.ready(every_warm_up(), Budget())
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 
@@ -21,7 +21,7 @@ LAYOUT = Layout([(0.06, 0), (0.3, 0)], [0.5, 0.3], [1, 2])
 
 
 def test_a_station_counts_once_for_the_beam_that_is_nearest_relative_to_its_radius():
-    score = score_layout(PROBLEM, LAYOUT)  # the second station: 0.14 / 0.25 against 0.10 / 0.15
+    score = measure_coverage(PROBLEM, LAYOUT)  # the second station: 0.14 / 0.25 against 0.10 / 0.15
     assert score.assignment.tolist() == [1, 1, 2, 0]
     assert (score.covered_mbps, score.violations) == (10 + 20 + 40, ())
 
@@ -30,27 +30,29 @@ def test_a_station_counts_once_for_the_beam_that_is_nearest_relative_to_its_radi
 def test_coverage_holds_to_a_millionth_of_a_degree(beyond_deg, served):
     for error_deg in (0, 0.1):
         beam = Layout([(2, 2.25 - error_deg + beyond_deg)], [0.5], [1])
-        score = score_layout(replace(PROBLEM, pointing_error_deg=error_deg), beam)
+        score = measure_coverage(replace(PROBLEM, pointing_error_deg=error_deg), beam)
         assert score.covered_mbps == 80 * served
 
 
 @pytest.mark.parametrize(("short_deg", "valid"), [(0, True), (0.9e-6, True), (1.1e-6, False)])
 def test_separation_holds_to_a_millionth_of_a_degree(short_deg, valid):
     layout = Layout([(0, 0), (1.5 * (0.5 + 0.3) / 2 - short_deg, 0)], [0.5, 0.3], [1, 1])
-    assert (not score_layout(PROBLEM, layout).violations) == valid
+    assert (not measure_coverage(PROBLEM, layout).violations) == valid
 
 
 def test_a_false_or_overloading_claim_is_not_believed():
     problem = replace(PROBLEM, capacity_mbps=45)
-    score = score_layout(problem, LAYOUT, proposed=np.array([2, 2, 2, 1]))
+    score = measure_coverage(problem, LAYOUT, proposed=np.array([2, 2, 2, 1]))
     assert score.assignment.tolist() == [1, 1, 2, 0]
-    assert score_layout(replace(problem, capacity_mbps=25), LAYOUT).covered_mbps == 20
+    assert measure_coverage(replace(problem, capacity_mbps=25), LAYOUT).covered_mbps == 20
 
 
 def test_a_beam_that_serves_nothing_is_dropped_unless_it_is_pinned():
     layout = Layout([(5, 5), (7, 7), (2, 2)], [0.5, 0.5, 0.5], [1, 1, 1])
     problem = replace(PROBLEM, beams=3, pinned=layout.take(np.array([0])))
-    kept, assignment = problem.without_empty_beams(layout, score_layout(problem, layout).assignment)
+    kept, assignment = problem.without_empty_beams(
+        layout, measure_coverage(problem, layout).assignment
+    )
     assert kept.centres_deg.tolist() == [[5, 5], [2, 2]]
     assert assignment.tolist() == [0, 0, 0, 2]
 
@@ -58,7 +60,9 @@ def test_a_beam_that_serves_nothing_is_dropped_unless_it_is_pinned():
 def test_every_broken_rule_is_named():
     required, pin = np.array([False, False, False, True]), Layout([(5, 5)], [0.5], [0])
     layout = Layout([(0, 0), (0.1, 0), (9, 9)], [0.5, 0.4, 0.3], [1, 1, 3])
-    score = score_layout(replace(PROBLEM, required=required, pinned=pin), layout, names=[*"abcd"])
+    score = measure_coverage(
+        replace(PROBLEM, required=required, pinned=pin), layout, names=[*"abcd"]
+    )
     assert score.violations == (
         "there are 3 beams, but the mission allows 2",
         "beam 2 is 0.4° across, but the mission allows 0.3°, 0.5°",

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from tests import oracle
@@ -55,6 +55,6 @@ def test_scip_agrees_with_enumeration_where_reflectors_do_not_bind(seed):
 def test_the_evaluator_accepts_the_oracles_layouts(seed):
     problem = oracle.random_problem(seed)
     truth = oracle.solve(problem)
-    score = score_layout(problem, truth.layout, truth.assignment)
+    score = measure_coverage(problem, truth.layout, truth.assignment)
     assert not score.violations
     assert score.covered_mbps == truth.covered_mbps == truth.upper_mbps

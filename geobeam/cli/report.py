@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from geobeam.errors import counted
 
 if TYPE_CHECKING:
-    from geobeam.radio.delivery import Delivery
+    from geobeam.radio.delivery import DeliveryFigures
     from geobeam.results.plan import Plan
 
 _MOST_AREAS_LISTED = 5
@@ -56,12 +56,12 @@ def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
         yield "Broken", violation
 
 
-def _delivered(plan: "Plan", delivery: "Delivery") -> str:
+def _delivered(plan: "Plan", delivery: "DeliveryFigures") -> str:
     share = _share(delivery.total_mbps, plan.visible_traffic_mbps, "traffic")
     return f"{delivery.total_mbps:,.1f} Mbit/s{share}"
 
 
-def _links(plan: "Plan", delivery: "Delivery") -> str:
+def _links(plan: "Plan", delivery: "DeliveryFigures") -> str:
     colours = set(zip(plan.layout.bands, plan.layout.polarizations, strict=True))
     text = f"{counted(len(colours), 'colour')}; beams without spare time: {delivery.full_beams:,}"
     if sinr_db := [value for value in delivery.sinr_db.tolist() if not math.isnan(value)]:
@@ -70,7 +70,7 @@ def _links(plan: "Plan", delivery: "Delivery") -> str:
     return text
 
 
-def _limit(delivery: "Delivery") -> str:
+def _limit(delivery: "DeliveryFigures") -> str:
     if not (limit := delivery.limit()):
         return "none in the radio: all covered traffic is delivered"
     time_mbps, interference_mbps, noise_mbps = delivery.shortfall
@@ -147,7 +147,7 @@ def _beams(plan: "Plan") -> str:
 
 def _target(plan: "Plan") -> str:
     text = f"{plan.mission.settings.target_coverage_percent:g}% of visible traffic"
-    text += f" {plan.maximised}" if plan.delivery else ""
+    text += f" {plan.objective}" if plan.delivery else ""
     if plan.beams_lower_bound is None:
         return text
     beams = counted(len(plan.layout), "beam")
@@ -164,7 +164,7 @@ def _status(plan: "Plan") -> str:
     text = plan.status
     if plan.beams_lower_bound is not None:  # the bound says nothing about fewer beams
         text += f" (in traffic, for {counted(len(plan.layout), 'beam')})"
-    measure = f" {plan.maximised}" if plan.delivery else ""
+    measure = f" {plan.objective}" if plan.delivery else ""
     text += f": bound {plan.upper_bound_mbps:,.1f} Mbit/s{measure}, gap {plan.gap:.2%}"
     if plan.method == "evaluate":
         return text

@@ -16,7 +16,7 @@ from geobeam.cli.flag_names import with_flags
 from geobeam.errors import GeobeamWarning
 
 if TYPE_CHECKING:
-    from geobeam.solvers.control import Progress
+    from geobeam.solvers.budget import Progress
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2

@@ -9,15 +9,15 @@ from geobeam.arrays import Ints
 from geobeam.errors import SolverError, first_few
 from geobeam.geometry.scene import Scene, aim_beams
 from geobeam.jobs import checks, radio_checks
-from geobeam.model.evaluator import Score, score_layout
+from geobeam.model.evaluator import Coverage, measure_coverage
 from geobeam.model.layout import Layout, renumbered
 from geobeam.model.mission import Mission
+from geobeam.model.objective import COVERED, DELIVERED
 from geobeam.model.problem import Problem
 from geobeam.model.tolerances import FALSE_BOUND, OPTIMAL_GAP, TOLERANCE_DEG
-from geobeam.plan_format.objective import COVERED, DELIVERED
 from geobeam.reading.layouts.layout import GivenLayout, LayoutSource, read_layout
 from geobeam.results.plan import Plan
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.solution import NoLayoutError
 
 
@@ -32,13 +32,13 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
     `objective` is then as for `plan`: it says which traffic the bound and a target refer to.
     """
     checks.check_mission(mission)
-    maximised = radio_checks.choose_objective(mission, objective)
-    control, given = Control(), read_layout(beams)
+    objective = radio_checks.choose_objective(mission, objective)
+    budget, given = Budget(), read_layout(beams)
     scene = Scene.of(given.read_for(mission))
     problem = scene.problem()
     checks.check_stations(scene)
     checks.check_pins(problem)
-    layout, score = score_given(scene, problem, given, control, bool(mission.settings.payload))
+    layout, score = score_given(scene, problem, given, budget, bool(mission.settings.payload))
     violations = (*score.violations, *_hidden_required(scene))
     if mission.settings.target_coverage_percent is not None:  # bound it as a plan would be
         problem = replace(problem, beams=max(len(layout), len(problem.pinned), 1))
@@ -49,20 +49,20 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
         from geobeam.jobs import radio
 
         downlink = radio.checked_downlink(scene, planning=False)
-        covered = assignment > 0 if maximised == COVERED else None
-        service = radio.serve_layout(downlink, layout, assignment, control, keep_covered=covered)
-        layout, assignment = service.options.layout, service.assignment
-        violations = (*violations, *radio_checks.short_required(scene, service))
-        delivery = radio.delivery_of(scene, service)
-    bound_mbps = _upper_bound(problem, control, score)
-    if delivery and maximised == DELIVERED:
+        covered = assignment > 0 if objective == COVERED else None
+        sharing = radio.serve_layout(downlink, layout, assignment, budget, keep_covered=covered)
+        layout, assignment = sharing.offered.layout, sharing.assignment
+        violations = (*violations, *radio_checks.short_required(scene, sharing))
+        delivery = radio.delivery_of(scene, sharing)
+    bound_mbps = _upper_bound(problem, budget, score)
+    if delivery and objective == DELIVERED:
         from geobeam.solvers.delivery.bounds import prove
 
         traffic_mbps = delivery.total_mbps
         if traffic_mbps < bound_mbps * (1 - OPTIMAL_GAP):
-            proof = prove(replace(downlink, problem=problem), control, layout)
+            proof = prove(replace(downlink, problem=problem), budget, layout)
             bound_mbps = min(bound_mbps, proof.bound_mbps)
-    violations = (*violations, *missed_target(scene, traffic_mbps, maximised))
+    violations = (*violations, *missed_target(scene, traffic_mbps, objective))
     if not violations:
         bound_mbps = checked_bound(problem, bound_mbps, traffic_mbps)
     return Plan(
@@ -72,10 +72,10 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
         upper_bound_mbps=bound_mbps,
         method="evaluate",
         seed=0,
-        elapsed_s=control.elapsed_s,
+        elapsed_s=budget.elapsed_s,
         violations=violations,
         delivery=delivery,
-        maximised=maximised,
+        objective=objective,
     )
 
 
@@ -83,9 +83,9 @@ def score_given(
     scene: Scene,
     problem: Problem,
     given: GivenLayout,
-    control: Control,
+    budget: Budget,
     keep_assignment: bool = False,
-) -> tuple[Layout, Score]:
+) -> tuple[Layout, Coverage]:
     """A user's layout, in the user's order and with every reflector chosen, and its score.
 
     With `keep_assignment`, stations stay with the beams of an earlier plan, if that breaks no rule.
@@ -101,14 +101,14 @@ def score_given(
     if not layout.reflectors.all():
         from geobeam.solvers.fixed_layout.reflectors import assign_reflectors
 
-        layout = assign_reflectors(unpinned, layout, control)
+        layout = assign_reflectors(unpinned, layout, budget)
     scores = [
-        score_layout(unpinned, layout, proposed, scene.visible_names())
-        for proposed in _assignments(scene, unpinned, layout, given, control)
+        measure_coverage(unpinned, layout, proposed, scene.visible_names())
+        for proposed in _assignments(scene, unpinned, layout, given, budget)
     ]
     best = min(scores, key=lambda score: (len(score.violations), -score.covered_mbps))
     if keep_assignment and (earlier := given.assignment(scene.mission.stations)) is not None:
-        kept = score_layout(unpinned, layout, earlier[scene.visible], keep_proposed=True)
+        kept = measure_coverage(unpinned, layout, earlier[scene.visible], keep_proposed=True)
         best = best if kept.violations else kept
     lost = [pin + 1 for pin in range(len(problem.pinned)) if pin not in pin_rows]
     violations = (*best.violations, *(f"pinned beam {number} is not kept" for number in lost))
@@ -121,12 +121,12 @@ def with_pins_first(problem: Problem, layout: Layout, assignment: Ints) -> tuple
     return renumbered(layout, assignment, np.r_[first, np.setdiff1d(np.arange(len(layout)), first)])
 
 
-def missed_target(scene: Scene, traffic_mbps: float, maximised: str) -> Iterator[str]:
+def missed_target(scene: Scene, traffic_mbps: float, objective: str) -> Iterator[str]:
     """The broken rule, if a layout falls short of the mission's coverage target."""
     target_mbps = checks.target_mbps(scene)
     if target_mbps is not None and traffic_mbps < target_mbps:
         yield (
-            f"{traffic_mbps:,.1f} Mbit/s are {maximised}, but the target of"
+            f"{traffic_mbps:,.1f} Mbit/s are {objective}, but the target of"
             f" {scene.mission.settings.target_coverage_percent:g}% asks for {target_mbps:,.1f}:"
             f" {target_mbps - traffic_mbps:,.6g} more"
         )
@@ -158,7 +158,7 @@ def _pin_rows(pins: Layout, layout: Layout) -> dict[int, int]:
 
 
 def _assignments(
-    scene: Scene, problem: Problem, layout: Layout, given: GivenLayout, control: Control
+    scene: Scene, problem: Problem, layout: Layout, given: GivenLayout, budget: Budget
 ) -> Iterator[Ints | None]:
     """Ways to fill the beams. An earlier plan's may beat what a short search finds again."""
     if not problem.capacitated or not len(layout) or not len(problem.points_deg):
@@ -168,7 +168,7 @@ def _assignments(
 
     if (earlier := given.assignment(scene.mission.stations)) is not None:
         yield earlier[scene.visible]
-    yield best_assignment(problem.without_areas(), layout, control.within(control.remaining_s / 4))
+    yield best_assignment(problem.without_areas(), layout, budget.within(budget.remaining_s / 4))
 
 
 def _hidden_required(scene: Scene) -> Iterator[str]:
@@ -178,17 +178,15 @@ def _hidden_required(scene: Scene) -> Iterator[str]:
         yield f"required but not visible: {first_few(names, 20)}"
 
 
-def _upper_bound(problem: Problem, control: Control, score: Score) -> float:
+def _upper_bound(problem: Problem, budget: Budget, score: Coverage) -> float:
     def bound(problem: Problem) -> float:
         if problem.areas:
             from geobeam.solvers.areas import method as areas
 
-            return areas.upper_bound(
-                problem, control, 0 if score.violations else score.covered_mbps
-            )
+            return areas.upper_bound(problem, budget, 0 if score.violations else score.covered_mbps)
         from geobeam.solvers.auto import method as auto
 
-        return auto.upper_bound(problem, control)
+        return auto.upper_bound(problem, budget)
 
     try:
         return bound(problem)

@@ -13,14 +13,14 @@ from geobeam.arrays import Floats, frozen
 from geobeam.errors import InputError, SolverError, warn
 from geobeam.geometry.scene import Scene
 from geobeam.jobs import checks
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission
 from geobeam.model.settings import MAX_BEAMS, MIN_DIAMETER_DEG
 from geobeam.paths import as_path
 from geobeam.reading.table import Source
 from geobeam.results.k_center import KCenter
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.kcenter.bounds import KCenterProgress, RadiusBounds, nearest
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def kcenter(
     checks.check_whole(centers, "`centers`", 1, MAX_BEAMS)
     if method not in ("auto", "milp"):
         raise InputError(f"`method` is {method!r}: choose auto or milp")
-    control = Control(time_limit_s)
+    budget = Budget(time_limit_s)
     if isinstance(points, Mission):
         scene = _scene(points)
         coordinates = scene.angles_deg[scene.visible]
@@ -69,8 +69,8 @@ def kcenter(
         sources = (as_path(points),) if isinstance(points, str | os.PathLike) else ()
 
     areas = scene.areas.visible if scene and scene.areas else None
-    run = _Run(method, directions, solver, seed, control, on_progress)
-    with control.halting_on_interrupt():
+    run = _Run(method, directions, solver, seed, budget, on_progress)
+    with budget.halting_on_interrupt():
         if areas:
             cover = run.cover_areas(areas, coordinates, int(centers))
         else:
@@ -88,8 +88,8 @@ def kcenter(
         assignment=frozen(scene.for_all_stations(rows + 1) if scene else rows + 1, np.int64),
         method=method,
         seed=int(seed),
-        elapsed_s=control.elapsed_s,
-        interrupted=control.halted,
+        elapsed_s=budget.elapsed_s,
+        interrupted=budget.halted,
         _sources=sources,
     )
     return replace(result, plan=_as_plan(scene, result)) if scene else result
@@ -109,7 +109,7 @@ class _Run:
     directions: int
     solver: str
     seed: int
-    control: Control
+    budget: Budget
     on_progress: Callable[[KCenterProgress], None] | None
 
     def cover_points(self, points: Floats, centre_count: int) -> _Cover:
@@ -142,7 +142,7 @@ class _Run:
         return self._finish(solve, RegionBounds(region, centre_count, rng, self.on_progress))
 
     def _finish(self, solve: Callable[..., None], bounds: RadiusBounds) -> _Cover:
-        solve(bounds, self.control, seed=self.seed)
+        solve(bounds, self.budget, seed=self.seed)
         bounds.reseed_empty_clusters()
         return _Cover(bounds.centres, bounds.radius, bounds.lower_bound)
 
@@ -208,7 +208,7 @@ def _as_plan(scene: Scene, result: KCenter) -> "Plan":
     )
     scene = replace(scene, mission=mission)
     layout = Layout(result.centers, np.full(count, diameter_deg), np.ones(count, np.int64))
-    score = score_layout(scene.problem(), layout)
+    score = measure_coverage(scene.problem(), layout)
     has_holes = score.areas is not None and score.areas.shares.min() < 1
     if score.violations or has_holes or not score.assignment.all():
         raise SolverError("the beams of the k-center solution do not cover all that is visible")

@@ -8,7 +8,7 @@ from geobeam.jobs import checks
 from geobeam.jobs.model_file import ModelFile
 from geobeam.model.problem import Problem
 from geobeam.processes import usable_cores
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.dispatch import solve_coverage
 from geobeam.solvers.solution import Solution
 
@@ -46,7 +46,7 @@ class Method:
     def run(
         self,
         problem: Problem,
-        control: Control,
+        budget: Budget,
         target_mbps: float | None,
         start: Solution | None,
         model_file: ModelFile | None,
@@ -58,7 +58,7 @@ class Method:
 
             return (on_areas.solve if problem.areas else milp.solve)(
                 problem,
-                control,
+                budget,
                 seed=int(self.seed),
                 directions=self.directions,
                 solver=self.solver,
@@ -70,7 +70,7 @@ class Method:
             )
         found = solve_coverage(
             problem,
-            control,
+            budget,
             seed=int(self.seed),
             start=start,
             target_mbps=target_mbps,

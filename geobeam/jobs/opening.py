@@ -29,7 +29,7 @@ from geobeam.plan_format.summary import plan_fields
 from geobeam.results.plan import Plan
 
 if TYPE_CHECKING:
-    from geobeam.radio.delivery import Delivery
+    from geobeam.radio.delivery import DeliveryFigures
 
 _Features = list[dict[str, Any]]
 
@@ -145,17 +145,17 @@ def _rebuild(
 
 def _delivery(
     summary: Summary, beams: _Features, stations: _Features, areas: _Features, contents: Contents
-) -> "Delivery":
+) -> "DeliveryFigures":
     """As it was saved, so that opening needs neither a solver nor the rain model."""
-    from geobeam.radio.delivery import Delivery
-    from geobeam.radio.service import Shortfall
+    from geobeam.radio.delivery import DeliveryFigures
+    from geobeam.radio.time_sharing import Shortfall
 
     saved = columns_in(LINK_COLUMNS, contents)
     links: dict[str, Any] = {
         name: _column(stations, name) if name in saved else [None] * len(stations)
         for name in LINK_COLUMNS
     }
-    return Delivery(
+    return DeliveryFigures(
         modcod=links.pop("modcod"),
         **{name: np.array(values, float) for name, values in links.items()},
         area_mbps=np.array(_column(areas, "delivered_mbps"), float),

@@ -12,19 +12,19 @@ from geobeam.jobs import checks, evaluation, radio_checks
 from geobeam.jobs.methods import Method, thread_count
 from geobeam.jobs.model_file import ModelFile
 from geobeam.jobs.solving import solve_for_coverage, solve_with_payload
-from geobeam.model.evaluator import only_busy_beams, score_layout
+from geobeam.model.evaluator import measure_coverage, only_busy_beams
 from geobeam.model.mission import Mission
+from geobeam.model.objective import DELIVERED
 from geobeam.model.problem import Problem
 from geobeam.model.steps import StepRecord
 from geobeam.paths import as_path
-from geobeam.plan_format.objective import DELIVERED
 from geobeam.reading.layouts.layout import LayoutSource, read_layout
 from geobeam.results.plan import Plan
-from geobeam.solvers.control import Control, Progress
+from geobeam.solvers.budget import Budget, Progress
 from geobeam.solvers.solution import NoLayoutError, Solution
 
 if TYPE_CHECKING:
-    from geobeam.radio.service import Service
+    from geobeam.radio.time_sharing import TimeSharing
 
 logger = logging.getLogger(__name__)
 
@@ -72,11 +72,11 @@ def plan(
     checks.check_mission(mission)
     checks.check_effort(time_limit_s, seed)
     how = Method(method, seed, directions, solver, aids)
-    maximised = radio_checks.choose_objective(mission, objective, method)
+    objective = radio_checks.choose_objective(mission, objective, method)
     model_file = None if model_path is None else ModelFile(as_path(model_path))
     if method == "lattice" and start is not None:
         raise InputError("`method='lattice'` draws a lattice anew, and improves on no start")
-    control = Control(time_limit_s, on_progress, threads=thread_count(threads))
+    budget = Budget(time_limit_s, on_progress, threads=thread_count(threads))
     if pin is not None:
         mission = read_layout(pin).pinned_in(mission)
     given = None if start is None else read_layout(start)
@@ -88,28 +88,26 @@ def plan(
     checks.check_required(scene)
     checks.check_pins(problem)
     checks.check_target(scene)
-    with control.halting_on_interrupt(), _explaining_failure(scene, control):
-        service = None
+    with budget.halting_on_interrupt(), _explaining_failure(scene, budget):
+        sharing = None
         if scene.mission.settings.payload:
-            solution, service = solve_with_payload(
-                scene, control, how, given, model_file, maximised
-            )
+            solution, sharing = solve_with_payload(scene, budget, how, given, model_file, objective)
         else:
-            solution = solve_for_coverage(scene, problem, control, how, given, model_file)
-    if control.halted:
+            solution = solve_for_coverage(scene, problem, budget, how, given, model_file)
+    if budget.halted:
         warn("interrupted: this is the best layout so far")
     _log_steps(solution.record)
     if model_file and not model_file.written:
         warn(f"{model_file.path} was not written: the run ended before the model was built")
-    return _checked_plan(scene, problem, solution, service, maximised, control, how)
+    return _checked_plan(scene, problem, solution, sharing, objective, budget, how)
 
 
 @contextmanager
-def _explaining_failure(scene: Scene, control: Control) -> Iterator[None]:
+def _explaining_failure(scene: Scene, budget: Budget) -> Iterator[None]:
     try:
         yield
     except NoLayoutError as failure:
-        if control.halted and not failure.proven:
+        if budget.halted and not failure.proven:
             raise KeyboardInterrupt from None
         raise checks.explain(failure, scene) from None
 
@@ -118,25 +116,27 @@ def _checked_plan(
     scene: Scene,
     problem: Problem,
     solution: Solution,
-    service: "Service | None",
-    maximised: str,
-    control: Control,
+    sharing: "TimeSharing | None",
+    objective: str,
+    budget: Budget,
     how: Method,
 ) -> Plan:
     """The plan of a solution that the evaluator accepts, less the beams that serve nothing."""
     layout, names = solution.layout, scene.visible_names()
-    score = score_layout(problem, layout, solution.assignment, names, keep_proposed=bool(service))
+    score = measure_coverage(
+        problem, layout, solution.assignment, names, keep_proposed=bool(sharing)
+    )
     faults, traffic_mbps, delivery = list(score.violations), score.covered_mbps, None
-    if service:
+    if sharing:
         from geobeam.jobs.radio import delivery_of
 
-        delivery = delivery_of(scene, service)
-        faults += radio_checks.short_required(scene, service)
-        traffic_mbps = delivery.total_mbps if maximised == DELIVERED else traffic_mbps
-    if faults := [*faults, *evaluation.missed_target(scene, traffic_mbps, maximised)]:
+        delivery = delivery_of(scene, sharing)
+        faults += radio_checks.short_required(scene, sharing)
+        traffic_mbps = delivery.total_mbps if objective == DELIVERED else traffic_mbps
+    if faults := [*faults, *evaluation.missed_target(scene, traffic_mbps, objective)]:
         raise SolverError(f"the solver's layout breaks the rules: {'; '.join(faults)}")
     assignment = solution.assignment
-    if not service:  # with one, the links are those of exactly these beams
+    if not sharing:  # with one, the links are those of exactly these beams
         layout, assignment = only_busy_beams(problem, layout, score)
     return Plan(
         scene=scene,
@@ -147,11 +147,11 @@ def _checked_plan(
         beams_lower_bound=solution.beams_lower_bound,
         method=how.name,
         seed=how.seed,
-        elapsed_s=control.elapsed_s,
-        interrupted=control.halted,
+        elapsed_s=budget.elapsed_s,
+        interrupted=budget.halted,
         record=solution.record,
         delivery=delivery,
-        maximised=maximised,
+        objective=objective,
     )
 
 

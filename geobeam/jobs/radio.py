@@ -9,14 +9,14 @@ from geobeam.errors import InfeasibleError
 from geobeam.geometry.downlink import downlink_of
 from geobeam.geometry.scene import Scene
 from geobeam.jobs import radio_checks
-from geobeam.model.evaluator import only_busy_beams, score_layout
+from geobeam.model.evaluator import measure_coverage, only_busy_beams
 from geobeam.model.layout import Layout
 from geobeam.model.steps import Step
-from geobeam.radio.delivery import Delivery
+from geobeam.radio.delivery import DeliveryFigures
 from geobeam.radio.downlink import Downlink
-from geobeam.radio.service import Service
+from geobeam.radio.time_sharing import TimeSharing
 from geobeam.solvers import jit
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.delivery.annealing import warm_up
 from geobeam.solvers.delivery.colouring import COLOURING, colouring_work, serve_layout
@@ -36,8 +36,8 @@ def checked_downlink(scene: Scene, *, planning: bool) -> Downlink:
     return downlink
 
 
-def before_colouring(downlink: Downlink, control: Control) -> Control:
-    """The control of a coverage solve, which leaves time to colour its layout."""
+def before_colouring(downlink: Downlink, budget: Budget) -> Budget:
+    """The budget of a coverage solve, which leaves time to colour its layout."""
     jit.start([warm_up])
     problem = downlink.problem
     beams = (
@@ -46,27 +46,27 @@ def before_colouring(downlink: Downlink, control: Control) -> Control:
     needed_s = colouring_work(beams) / WORK.per_second + _S_PER_LINK * beams * len(
         downlink.stations
     )
-    reserve_s = min(needed_s, _MOST_COLOURING_TIME_SHARE * control.remaining_s)
-    return control.within(control.remaining_s - reserve_s)
+    reserve_s = min(needed_s, _MOST_COLOURING_TIME_SHARE * budget.remaining_s)
+    return budget.within(budget.remaining_s - reserve_s)
 
 
 def serve_covering_layout(
     scene: Scene,
     downlink: Downlink,
     found: Solution,
-    control: Control,
+    budget: Budget,
     *,
     seed: int,
     start: Layout | None = None,
-) -> tuple[Solution, Service]:
+) -> tuple[Solution, TimeSharing]:
     """The links of a layout that was planned for coverage. It covers no less afterwards.
 
     Pinned beams keep the colours that they state, and so do the beams that are left of a `start`.
     """
-    began_s, problem = control.elapsed_s, downlink.problem
-    score = score_layout(problem, found.layout, found.assignment)
+    began_s, problem = budget.elapsed_s, downlink.problem
+    score = measure_coverage(problem, found.layout, found.assignment)
     layout, assignment = only_busy_beams(problem, found.layout, score)
-    control.report("colouring", score.covered_mbps, found.upper_bound_mbps)
+    budget.report("colouring", score.covered_mbps, found.upper_bound_mbps)
     stated = np.zeros((2, len(layout)), np.int64)
     if start is not None and len(start) and len(layout):
         apart_deg, nearest = cKDTree(layout.centres_deg).query(start.centres_deg)
@@ -76,20 +76,22 @@ def serve_covering_layout(
     layout = replace(layout, bands=stated[0], polarizations=stated[1]).with_colours_of(
         problem.pinned
     )
-    service = serve_layout(
-        downlink, layout, assignment, control, seed=seed, keep_covered=assignment > 0
+    sharing = serve_layout(
+        downlink, layout, assignment, budget, seed=seed, keep_covered=assignment > 0
     )
-    for fault in radio_checks.short_required(scene, service):
+    for fault in radio_checks.short_required(scene, sharing):
         raise InfeasibleError(
             f"the layout that covers the most has a broken rule: {fault}."
             " Plan for the links instead, with `objective='delivered'` and `method='auto'`."
         )
-    step = Step(COLOURING, elapsed_s=control.elapsed_s - began_s)
+    step = Step(COLOURING, elapsed_s=budget.elapsed_s - began_s)
     record = replace(found.record, steps=(*found.record.steps, step))
     return replace(
-        found, layout=service.options.layout, assignment=service.assignment, record=record
-    ), service
+        found, layout=sharing.offered.layout, assignment=sharing.assignment, record=record
+    ), sharing
 
 
-def delivery_of(scene: Scene, service: Service) -> Delivery:
-    return Delivery.of(service, scene.visible, scene.visible_area_rows, len(scene.mission.areas))
+def delivery_of(scene: Scene, sharing: TimeSharing) -> DeliveryFigures:
+    return DeliveryFigures.of(
+        sharing, scene.visible, scene.visible_area_rows, len(scene.mission.areas)
+    )

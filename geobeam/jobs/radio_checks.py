@@ -10,12 +10,12 @@ from geobeam.geometry.scene import Scene
 from geobeam.jobs import checks
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission
+from geobeam.model.objective import COVERED, DELIVERED
 from geobeam.model.payload import Payload
-from geobeam.plan_format.objective import COVERED, DELIVERED
 
 if TYPE_CHECKING:  # a mission without a payload never loads the radio
     from geobeam.radio.downlink import Downlink
-    from geobeam.radio.service import Service
+    from geobeam.radio.time_sharing import TimeSharing
 
 
 def choose_objective(mission: Mission, objective: str | None, method: str = "auto") -> str:
@@ -98,18 +98,18 @@ def _check_area_links(downlink: "Downlink", *, strict: bool) -> None:
         warn(f"{dark.sum():,} of {len(areas):,} areas {fault}")
 
 
-def short_required(scene: Scene, service: "Service") -> Iterator[str]:
+def short_required(scene: Scene, sharing: "TimeSharing") -> Iterator[str]:
     """The broken rule, if a required area, or such a station with a beam, gets too little."""
-    problem, names = service.options.downlink.problem, scene.visible_names()
+    problem, names = sharing.offered.downlink.problem, scene.visible_names()
     labels = [
-        f"{names[i]} ({service.station_mbps[i]:,.1f} of {problem.traffic_mbps[i]:,g} Mbit/s)"
-        for i in service.short_required_stations.tolist()
-        if service.assignment[i]
+        f"{names[i]} ({sharing.station_mbps[i]:,.1f} of {problem.traffic_mbps[i]:,g} Mbit/s)"
+        for i in sharing.short_required_stations.tolist()
+        if sharing.assignment[i]
     ]
     if areas := problem.areas:
         labels += [
-            f"{areas.names[i]} ({service.area_mbps[i]:,.1f} of {areas.traffic_mbps[i]:,g} Mbit/s)"
-            for i in service.short_required_areas.tolist()
+            f"{areas.names[i]} ({sharing.area_mbps[i]:,.1f} of {areas.traffic_mbps[i]:,g} Mbit/s)"
+            for i in sharing.short_required_areas.tolist()
         ]
     if labels:
         yield f"required but not delivered in full: {first_few(labels, 20)}"

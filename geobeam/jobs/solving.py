@@ -11,32 +11,32 @@ from geobeam.geometry.scene import Scene, aim_beams
 from geobeam.jobs import checks, evaluation
 from geobeam.jobs.methods import Method, finishing_model
 from geobeam.jobs.model_file import ModelFile
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
+from geobeam.model.objective import DELIVERED
 from geobeam.model.problem import Problem
-from geobeam.plan_format.objective import DELIVERED
 from geobeam.reading.layouts.layout import GivenLayout
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.solution import Solution
 
 if TYPE_CHECKING:
-    from geobeam.radio.service import Service
+    from geobeam.radio.time_sharing import TimeSharing
 
 
 def solve_for_coverage(
     scene: Scene,
     problem: Problem,
-    control: Control,
+    budget: Budget,
     how: Method,
     given: GivenLayout | None,
     model_file: ModelFile | None,
 ) -> Solution:
     """Run the method. Whichever it is, a start that obeys the rules is never worsened."""
     target_mbps = checks.target_mbps(scene)
-    start, usable = _start(scene, problem, control, given) if given else (None, False)
-    found = how.run(problem, control, target_mbps, start, model_file)
+    start, usable = _start(scene, problem, budget, given) if given else (None, False)
+    found = how.run(problem, budget, target_mbps, start, model_file)
 
     def merit(solution: Solution) -> tuple[float, float]:
-        covered_mbps = score_layout(problem, solution.layout, solution.assignment).covered_mbps
+        covered_mbps = measure_coverage(problem, solution.layout, solution.assignment).covered_mbps
         if target_mbps is None:
             return 0, covered_mbps
         return (-len(solution.layout) if covered_mbps >= target_mbps else -np.inf), covered_mbps
@@ -49,55 +49,55 @@ def solve_for_coverage(
 
 def solve_with_payload(
     scene: Scene,
-    control: Control,
+    budget: Budget,
     how: Method,
     given: GivenLayout | None,
     model_file: ModelFile | None,
-    maximised: str,
-) -> tuple[Solution, "Service"]:
+    objective: str,
+) -> tuple[Solution, "TimeSharing"]:
     from geobeam.jobs import radio
 
     downlink = radio.checked_downlink(scene, planning=True)
     problem, seed = downlink.problem, int(how.seed)
-    if maximised == DELIVERED:
+    if objective == DELIVERED:
         from geobeam.solvers.delivery import method as delivery
 
-        start = _start(scene, problem, control, given, keep_assignment=True)[0] if given else None
+        start = _start(scene, problem, budget, given, keep_assignment=True)[0] if given else None
         target_mbps, lattice_only = checks.target_mbps(scene), how.name == "lattice"
         solve = delivery.solve
         if target_mbps is not None:
             from geobeam.solvers.delivery.fewest_beams import fewest_beams
 
             solve = partial(fewest_beams, target_mbps=target_mbps)
-        found, service = solve(
+        found, sharing = solve(
             downlink,
-            control,
+            budget,
             seed=seed,
             start=start,
             lattice_only=lattice_only,
         )
         if model_file:
             model_file.write(finishing_model(problem, found))
-        return found, service
+        return found, sharing
     found = solve_for_coverage(
-        scene, problem, radio.before_colouring(downlink, control), how, given, model_file
+        scene, problem, radio.before_colouring(downlink, budget), how, given, model_file
     )
     stated = None
     if given:
         stated = aim_beams(scene.satellite, given.beams_for(scene.mission.settings, quiet=True))
-    return radio.serve_covering_layout(scene, downlink, found, control, seed=seed, start=stated)
+    return radio.serve_covering_layout(scene, downlink, found, budget, seed=seed, start=stated)
 
 
 def _start(
     scene: Scene,
     problem: Problem,
-    control: Control,
+    budget: Budget,
     given: GivenLayout,
     *,
     keep_assignment: bool = False,
 ) -> tuple[Solution, bool]:
     """The layout to improve on, and whether it obeys the rules. See `score_given`."""
-    layout, score = evaluation.score_given(scene, problem, given, control, keep_assignment)
+    layout, score = evaluation.score_given(scene, problem, given, budget, keep_assignment)
     if score.violations:
         warn(
             f"{given.origin} breaks the mission's rules, so only part of it may be kept, and"

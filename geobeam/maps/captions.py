@@ -3,7 +3,7 @@
 import numpy as np
 
 from geobeam.errors import counted
-from geobeam.plan_format.objective import DELIVERED
+from geobeam.model.objective import DELIVERED
 from geobeam.plan_format.plan_data import PlanData
 
 Rows = list[tuple[str, str]]
@@ -17,7 +17,7 @@ def subtitle(plan: PlanData) -> str:
     longitude_deg = plan.scene.satellite.longitude_deg
     side = "" if longitude_deg % 180 == 0 else "W" if longitude_deg < 0 else "E"
     parts = [f"Satellite at {abs(longitude_deg):g}°{side}", counted(len(plan.layout), "beam")]
-    if plan.objective.has_antenna_rules and len(plan.layout):
+    if plan.kind.has_antenna_rules and len(plan.layout):
         parts.append(counted(len(np.unique(plan.layout.reflectors)), "reflector"))
     return " · ".join(parts)
 
@@ -50,7 +50,7 @@ def headline(plan: PlanData) -> str:
 
 def bound_share(plan: PlanData) -> float:
     """The upper bound as a share of the visible traffic; 0 if there is no bound to show."""
-    if plan.objective.bounds_traffic and plan.visible_traffic_mbps > 0:
+    if plan.kind.bounds_traffic and plan.visible_traffic_mbps > 0:
         return plan.upper_bound_mbps / plan.visible_traffic_mbps
     return 0
 
@@ -70,15 +70,15 @@ def facts(plan: PlanData) -> Rows:
         rows.append(
             ("Areas", f"{plan.covered_areas:,} of {len(plan.mission.areas):,} covered whole")
         )
-    if not plan.objective.bounds_traffic:
+    if not plan.kind.bounds_traffic:
         return [*rows, ("Beam diameter", f"{plan.layout.diameters_deg.max(initial=0):.4f}°")]
-    bounded = f" {plan.maximised}" if plan.delivery else ""
+    bounded = f" {plan.objective}" if plan.delivery else ""
     rows.append(("Upper bound", f"{amount(plan.upper_bound_mbps)} Mbit/s{bounded}"))
     # The bound holds only for layouts that obey the rules, so no other has a gap.
     broken = len(plan.violations)
     rows.append(("Broken rules", f"{broken:,}") if broken else _gap(plan))
     if (target := plan.mission.settings.target_coverage_percent) is not None:
-        kind = "Delivery" if plan.maximised == DELIVERED else "Coverage"
+        kind = "Delivery" if plan.objective == DELIVERED else "Coverage"
         rows.append((f"{kind} target", f"{target:g}%"))
     if plan.beams_lower_bound is not None:
         rows.append(("Beams", _beam_count(len(plan.layout), plan.beams_lower_bound)))
@@ -130,7 +130,7 @@ def settings(plan: PlanData) -> Rows:
     """The mission's rules, without those that are not in use."""
     rules = plan.mission.settings
     elevation = ("Minimum elevation", f"{rules.min_elevation_deg:g}°")
-    if not plan.objective.has_antenna_rules:
+    if not plan.kind.has_antenna_rules:
         return [elevation]
     rows = [
         ("Beams allowed", rules.beams and f"{rules.beams:,}"),

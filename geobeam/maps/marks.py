@@ -36,7 +36,7 @@ class BeamMark:
 
 def beam_marks(plan: PlanData) -> list[BeamMark]:
     """One mark per beam. Where colours repeat, its label names the reflector too."""
-    reflectors = plan.layout.reflectors.tolist() if plan.objective.has_antenna_rules else None
+    reflectors = plan.layout.reflectors.tolist() if plan.kind.has_antenna_rules else None
     repeats = max(reflectors or [1]) > len(REFLECTOR_COLOURS)
     broken = _beams_named_in(plan.violations)
     marks = []

@@ -14,12 +14,12 @@ from geobeam.model.problem import Problem
 from geobeam.model.tolerances import TOLERANCE_DEG
 
 if TYPE_CHECKING:
-    from geobeam.model.area_service import AreaService
+    from geobeam.model.area_coverage import AreaCoverage
     from geobeam.model.faces import Faces
 
 
 @dataclass(frozen=True, eq=False)
-class Score:
+class Coverage:
     """What a layout achieves, and the rules that it breaks."""
 
     assignment: Ints
@@ -27,7 +27,7 @@ class Score:
     covered_mbps: float
     """Of stations and areas together."""
     violations: tuple[str, ...]
-    areas: "AreaService | None" = None
+    areas: "AreaCoverage | None" = None
     faces: "Faces | None" = None
 
 
@@ -47,14 +47,14 @@ class ClosePairs(NamedTuple):
     needed_deg: Floats
 
 
-def score_layout(
+def measure_coverage(
     problem: Problem,
     layout: Layout,
     proposed: Ints | None = None,
     names: Sequence[str] | None = None,
     *,
     keep_proposed: bool = False,
-) -> Score:
+) -> Coverage:
     """Assign stations to beams and check every rule.
 
     A station goes to the beam whose centre is nearest relative to its radius, capacity
@@ -83,16 +83,16 @@ def score_layout(
         labels = (names[i] if names else f"station {i + 1}" for i in missed.tolist())
         violations.append(f"required but not served: {first_few(labels, 20)}")
     if not (faces and problem.areas):
-        return Score(assignment, problem.covered_mbps(assignment), tuple(violations))
-    service = area_service(problem, layout, assignment, faces)
+        return Coverage(assignment, problem.covered_mbps(assignment), tuple(violations))
+    service = area_coverage(problem, layout, assignment, faces)
     if len(missed := np.flatnonzero(problem.areas.required & (service.shares < 1))):
         labels = (problem.areas.names[i] for i in missed.tolist())
         violations.append(f"required but not wholly covered: {first_few(labels, 20)}")
     covered_mbps = problem.covered_mbps(assignment) + service.covered_mbps
-    return Score(assignment, covered_mbps, tuple(violations), service, faces)
+    return Coverage(assignment, covered_mbps, tuple(violations), service, faces)
 
 
-def busy_beams(problem: Problem, layout: Layout, score: Score) -> Ints:
+def busy_beams(problem: Problem, layout: Layout, score: Coverage) -> Ints:
     """The rows of the beams that are pinned, serve a station or hold some land."""
     rows = np.arange(len(layout))
     busy = (rows < len(problem.pinned)) | np.isin(rows + 1, score.assignment)
@@ -101,7 +101,7 @@ def busy_beams(problem: Problem, layout: Layout, score: Score) -> Ints:
     return rows[busy]
 
 
-def only_busy_beams(problem: Problem, layout: Layout, score: Score) -> tuple[Layout, Ints]:
+def only_busy_beams(problem: Problem, layout: Layout, score: Coverage) -> tuple[Layout, Ints]:
     """The layout of `busy_beams`, and each station's new beam number."""
     return renumbered(layout, score.assignment, busy_beams(problem, layout, score))
 
@@ -116,25 +116,25 @@ def area_faces(problem: Problem, layout: Layout) -> "Faces | None":
     return cut_into_faces(problem.areas, layout.centres_deg, reach_deg)
 
 
-def area_service(
+def area_coverage(
     problem: Problem, layout: Layout, assignment: Ints, faces: "Faces", only_required: bool = False
-) -> "AreaService":
+) -> "AreaCoverage":
     """What the beams serve of the areas, in the room that these stations leave them."""
-    from geobeam.model.area_service import serve_areas
+    from geobeam.model.area_coverage import cover_areas
 
     assert problem.areas
     room_mbps = problem.capacity_mbps - problem.loads_mbps(layout, assignment)
     only = problem.areas.required if only_required else None
-    return serve_areas(problem.areas, faces, room_mbps if problem.capacitated else None, only)
+    return cover_areas(problem.areas, faces, room_mbps if problem.capacitated else None, only)
 
 
 def _reserved_mbps(
     problem: Problem, layout: Layout, faces: "Faces", proposed: Ints | None
 ) -> Floats:
     """(beams,): the room that required areas need, and that other stations must leave them."""
-    assignment = score_layout(problem.without_areas(), layout, proposed).assignment
+    assignment = measure_coverage(problem.without_areas(), layout, proposed).assignment
     required = assignment * problem.required
-    return area_service(problem, layout, required, faces, only_required=True).loads_mbps
+    return area_coverage(problem, layout, required, faces, only_required=True).loads_mbps
 
 
 def reachable_pairs(problem: Problem, layout: Layout) -> ReachablePairs:

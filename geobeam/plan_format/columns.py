@@ -18,7 +18,7 @@ from geobeam.plan_format.manifest import RADIO_VERSION
 
 if TYPE_CHECKING:  # reading a plain file must not load shapely
     from geobeam.plan_format.plan_data import PlanData
-    from geobeam.radio.delivery import Delivery
+    from geobeam.radio.delivery import DeliveryFigures
 
 ColumnValues = dict[str, Sequence[Any]]
 """Columns of equal length, by name. They hold JSON values, with None for a gap."""
@@ -81,7 +81,7 @@ def _radio(
     return Column(kind, compute, short_name=short_name, since_version=RADIO_VERSION, needs=needs)
 
 
-def _delivery(plan: "PlanData") -> "Delivery":
+def _delivery(plan: "PlanData") -> "DeliveryFigures":
     assert plan.delivery
     return plan.delivery
 
@@ -89,7 +89,7 @@ def _delivery(plan: "PlanData") -> "Delivery":
 def _link_column(
     name: str, short_name: str | None = None, needs: Contents = Contents.PAYLOAD
 ) -> Column:
-    """The column of the field of `Delivery` that has this name."""
+    """The column of the field of `DeliveryFigures` that has this name."""
     return _radio(float, lambda plan: getattr(_delivery(plan), name), short_name, needs)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from geobeam.errors import InputError, first_few
 from geobeam.geometry.downlink import g_over_t_db_k
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.radio.budget import Line, Link
+from geobeam.radio.link_budget import Line, Link
 
 
 @dataclass(frozen=True, repr=False)

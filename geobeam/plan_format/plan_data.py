@@ -10,20 +10,21 @@ from geobeam.arrays import Bools, Floats, Ints
 from geobeam.geometry.contours import Contours
 from geobeam.geometry.footprints import Footprint, area_km2, footprint
 from geobeam.geometry.scene import Scene
-from geobeam.model.evaluator import area_faces, area_service, keeps_pin
+from geobeam.model.evaluator import area_coverage, area_faces, keeps_pin
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission
+from geobeam.model.objective import COVERED, DELIVERED
 from geobeam.model.problem import Problem, relative_gap
 from geobeam.model.steps import StepRecord
 from geobeam.model.tolerances import OPTIMAL_GAP, TOLERANCE_DEG
 from geobeam.plan_format.contents import Contents
-from geobeam.plan_format.objective import COVERED, DELIVERED, Objective, objective_of
+from geobeam.plan_format.kind import PlanKind, kind_of
 
 if TYPE_CHECKING:  # missions of points without a payload never load these
     from geobeam.geometry.holes import Holes
-    from geobeam.model.area_service import AreaService
+    from geobeam.model.area_coverage import AreaCoverage
     from geobeam.model.faces import Faces
-    from geobeam.radio.delivery import Delivery
+    from geobeam.radio.delivery import DeliveryFigures
 
 STATION_STATUSES = ("covered", "uncovered", "not_visible")
 """In the order of their codes, which the map's scripts use too."""
@@ -44,7 +45,7 @@ class PlanData:
     assignment: Ints
     """(stations,): the number of the beam that serves each station, or 0."""
     upper_bound_mbps: float
-    """No layout that obeys the mission's rules has more of the `maximised` traffic."""
+    """No layout that obeys the mission's rules has more of the objective's traffic."""
     method: str
     """`auto`, `lattice`, `milp`, `evaluate` or `kcenter`."""
     seed: int
@@ -58,9 +59,9 @@ class PlanData:
     """The rules that an evaluated layout breaks. A planned one breaks none."""
     record: StepRecord = field(default_factory=StepRecord)
     """What each step of the solve cost and gained."""
-    delivery: "Delivery | None" = None
+    delivery: "DeliveryFigures | None" = None
     """What the links give. None if the mission has no payload."""
-    maximised: str = COVERED
+    objective: str = COVERED
     """`covered` or `delivered`: the traffic to which the bound, the gap and a target refer."""
 
     @property
@@ -76,8 +77,8 @@ class PlanData:
         return Contents.of(self.mission)
 
     @property
-    def objective(self) -> Objective:
-        return objective_of(self.method)
+    def kind(self) -> PlanKind:
+        return kind_of(self.method)
 
     @cached_property
     def problem(self) -> Problem:
@@ -95,8 +96,8 @@ class PlanData:
         return self.delivery.total_mbps if self.delivery else None
 
     @property
-    def maximised_mbps(self) -> float:
-        delivery = self.delivery if self.maximised == DELIVERED else None
+    def objective_mbps(self) -> float:
+        delivery = self.delivery if self.objective == DELIVERED else None
         return delivery.total_mbps if delivery else self.covered_traffic_mbps
 
     @property
@@ -120,7 +121,7 @@ class PlanData:
     @property
     def gap(self) -> float:
         """(bound - traffic) / bound."""
-        return relative_gap(self.maximised_mbps, self.upper_bound_mbps)
+        return relative_gap(self.objective_mbps, self.upper_bound_mbps)
 
     @property
     def status(self) -> str:
@@ -284,9 +285,9 @@ class PlanData:
         return area_faces(self.problem, self.layout)
 
     @cached_property
-    def _area_service(self) -> "AreaService | None":
+    def _area_service(self) -> "AreaCoverage | None":
         """None if no area is visible."""
         if self._faces is None:
             return None
         assignment = self.assignment[self.scene.visible]
-        return area_service(self.problem, self.layout, assignment, self._faces)
+        return area_coverage(self.problem, self.layout, assignment, self._faces)

@@ -3,11 +3,11 @@
 from dataclasses import asdict
 from typing import Any
 
+from geobeam.model.objective import COVERED
 from geobeam.model.steps import Step, StepRecord
 from geobeam.plan_format import manifest
 from geobeam.plan_format.columns import STATION_COLUMNS, columns_in, percentages
 from geobeam.plan_format.manifest import Summary
-from geobeam.plan_format.objective import COVERED
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.properties import Inputs, property_names
 
@@ -59,7 +59,7 @@ def plan_fields(summary: Summary) -> dict[str, Any]:
     )
     return {
         "upper_bound_mbps": summary["upper_bound_mbps"],
-        "maximised": summary.get("objective", COVERED),
+        "objective": summary.get("objective", COVERED),
         "method": summary["method"],
         "seed": summary["seed"],
         "elapsed_s": summary["elapsed_s"],
@@ -89,7 +89,7 @@ def _delivery_summary(plan: PlanData) -> Summary:
         "delivered_stations": counts._asdict(),
         "limited_by": delivery.limit(),
         "undelivered": delivery.shortfall._asdict(),
-        "objective": plan.maximised,
+        "objective": plan.objective,
     }
 
 

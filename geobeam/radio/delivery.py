@@ -8,7 +8,7 @@ import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints
 from geobeam.radio.patterns import decibels
-from geobeam.radio.service import SHARE_ROUNDING, Service, Shortfall
+from geobeam.radio.time_sharing import SHARE_ROUNDING, Shortfall, TimeSharing
 
 _DECIMALS = 4
 
@@ -22,7 +22,7 @@ class StationCounts(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Delivery:
+class DeliveryFigures:
     """The first fields are stations.geojson's columns of the same names, with NaN for null.
 
     They have one entry per station of the mission, visible or not.
@@ -47,11 +47,11 @@ class Delivery:
     shortfall: Shortfall
 
     @classmethod
-    def of(cls, service: Service, visible: Bools, area_rows: Ints, area_count: int) -> Self:
+    def of(cls, sharing: TimeSharing, visible: Bools, area_rows: Ints, area_count: int) -> Self:
         """`visible` and `area_rows` pick the problem's stations and areas from the mission's."""
-        options, station_rows = service.options, np.flatnonzero(visible)
-        links = options.links.take(options.taken_by(service.assignment))
-        steps, served = options.downlink.steps, station_rows[links.terminals]
+        offered, station_rows = sharing.offered, np.flatnonzero(visible)
+        links = offered.links.take(offered.taken_by(sharing.assignment))
+        modcods, served = offered.downlink.modcods, station_rows[links.terminals]
 
         def column(values: Floats, rows: Ints = served) -> Floats:
             filled = np.full(len(visible), np.nan)
@@ -60,30 +60,30 @@ class Delivery:
 
         def rates(sinr_db: Floats) -> Floats:
             filled = np.full(len(visible), np.nan)
-            filled[served] = steps.rate_mbps(sinr_db)
+            filled[served] = modcods.rate_mbps(sinr_db)
             return filled
 
-        step_rows, delivered_mbps = np.zeros(len(visible), np.int64), np.zeros(len(visible))
-        step_rows[served], delivered_mbps[visible] = (
-            steps.step_at(links.sinr_db),
-            service.station_mbps,
+        modcod_rows, delivered_mbps = np.zeros(len(visible), np.int64), np.zeros(len(visible))
+        modcod_rows[served], delivered_mbps[visible] = (
+            modcods.modcod_at(links.sinr_db),
+            sharing.station_mbps,
         )
         area_mbps = np.zeros(area_count)
-        area_mbps[area_rows] = service.area_mbps
+        area_mbps[area_rows] = sharing.area_mbps
         return cls(
             c_over_n_db=column(decibels(links.carrier_w / links.noise_w)),
             c_over_i_db=column(decibels(links.carrier_w) - decibels(links.interference_w)),
             sinr_db=column(links.sinr_db),
-            modcod=[steps.names[step] for step in step_rows.tolist()],
+            modcod=[modcods.names[row] for row in modcod_rows.tolist()],
             rate_mbps=rates(links.sinr_db),
             delivered_mbps=delivered_mbps,
-            fade_db=column(options.downlink.stations.fade_db, station_rows),
+            fade_db=column(offered.downlink.stations.fade_db, station_rows),
             faded_sinr_db=column(links.faded_sinr_db),
             faded_rate_mbps=rates(links.faded_sinr_db),
             area_mbps=area_mbps,
-            beam_mbps=np.array([float(f"{mbps:.12g}") for mbps in service.beam_mbps]),
-            time_shares=np.round(service.time_shares, 8),
-            shortfall=service.shortfall(),
+            beam_mbps=np.array([float(f"{mbps:.12g}") for mbps in sharing.beam_mbps]),
+            time_shares=np.round(sharing.time_shares, 8),
+            shortfall=sharing.shortfall(),
         )
 
     @property

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from geobeam.arrays import Bools, Floats, Ints
 from geobeam.model.payload import Payload
 from geobeam.model.problem import Problem
-from geobeam.radio.modcods import RateSteps, rate_steps
-from geobeam.radio.patterns import Pattern, decibels, from_decibels, pattern_of
+from geobeam.radio.modcods import ModcodTable, modcod_table
+from geobeam.radio.patterns import AntennaPattern, decibels, from_decibels, pattern_of
 from geobeam.radio.rain import Fades
 
 BOLTZMANN_DBW_PER_K_HZ = -228.599
@@ -83,20 +83,20 @@ class Downlink:
     """From (points, 2) view angles."""
 
     @property
-    def pattern(self) -> Pattern:
+    def pattern(self) -> AntennaPattern:
         return pattern_of(self.payload)
 
     @property
-    def steps(self) -> RateSteps:
-        return rate_steps(self.payload)
+    def modcods(self) -> ModcodTable:
+        return modcod_table(self.payload)
 
     def best_rates_mbps(self, terminals: Terminals | None = None) -> Floats:
         """Per terminal, by default the stations: no beam gives more, even without interference."""
         peak_gain = self.pattern.peak_gain(np.array(self.problem.diameters_deg)).max()
         eirp_w = self.payload.beam_power_w * peak_gain
         stations = self.stations if terminals is None else terminals
-        works = self.steps.step_at(decibels(eirp_w / stations.faded_noise_w)) > 0
-        return self.steps.rate_mbps(decibels(eirp_w / stations.noise_w)) * works
+        works = self.modcods.modcod_at(decibels(eirp_w / stations.faded_noise_w)) > 0
+        return self.modcods.rate_mbps(decibels(eirp_w / stations.noise_w)) * works
 
     def area_terminals(self, points_deg: Floats, traffic_mbps: Floats, areas: Ints) -> Terminals:
         """Terminals at (points, 2), each in the problem's area of the given row."""

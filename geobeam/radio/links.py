@@ -10,7 +10,7 @@ from geobeam.arrays import Bools, Floats, Ints
 from geobeam.model.layout import Layout
 from geobeam.model.payload import Payload
 from geobeam.radio.downlink import Terminals
-from geobeam.radio.modcods import rate_steps
+from geobeam.radio.modcods import modcod_table
 from geobeam.radio.patterns import decibels, from_decibels, pattern_of
 
 _GAINS_AT_ONCE = 2**15  # so that the arrays stay in the processor's cache
@@ -46,8 +46,8 @@ class Links:
 
     def usable_rate_mbps(self, payload: Payload) -> Floats:
         """The clear-sky rate, or 0 where the link would have no MODCOD in its fade."""
-        steps = rate_steps(payload)
-        return steps.rate_mbps(self.sinr_db) * (steps.step_at(self.faded_sinr_db) > 0)
+        modcods = modcod_table(payload)
+        return modcods.rate_mbps(self.sinr_db) * (modcods.modcod_at(self.faded_sinr_db) > 0)
 
 
 def compute_links(

@@ -17,32 +17,32 @@ from geobeam.model.payload import Modcod, Payload
 
 
 @dataclass(frozen=True, eq=False)
-class RateSteps:
-    """The MODCODs that are the best at some SINR, by rising rate. Step 0 is no link."""
+class ModcodTable:
+    """The MODCODs that are the best at some SINR, by rising rate. Row 0 is no link."""
 
     names: tuple[str | None, ...]
-    """(steps,)"""
+    """(modcods,)"""
     needed_db: Floats
-    """(steps,): the least SINR of each, the margin included. That of step 0 is minus infinity."""
+    """(modcods,): the least SINR of each, the margin included. That of row 0 is minus infinity."""
     rates_mbps: Floats
-    """(steps,): what a terminal gets with the beam to itself."""
+    """(modcods,): what a terminal gets with the beam to itself."""
 
-    def step_at(self, sinr_db: ArrayLike) -> Ints:
+    def modcod_at(self, sinr_db: ArrayLike) -> Ints:
         return np.asarray(np.searchsorted(self.needed_db, sinr_db, side="right") - 1)
 
     def rate_mbps(self, sinr_db: ArrayLike) -> Floats:
-        return self.rates_mbps[self.step_at(sinr_db)]
+        return self.rates_mbps[self.modcod_at(sinr_db)]
 
 
 @cache
-def rate_steps(payload: Payload) -> RateSteps:
+def modcod_table(payload: Payload) -> ModcodTable:
     table = payload.modcods
     listed = _standard_modcods(table) if isinstance(table, str) else table
     useful: list[Modcod] = []
     for modcod in sorted(listed, key=lambda row: (row.es_n0_db, -row.bits_per_symbol)):
         if not useful or modcod.bits_per_symbol > useful[-1].bits_per_symbol:
             useful.append(modcod)
-    return RateSteps(
+    return ModcodTable(
         names=(None, *(row.modcod for row in useful)),
         needed_db=np.array([-np.inf, *(row.es_n0_db + payload.margin_db for row in useful)]),
         rates_mbps=payload.symbol_rate_mbaud * np.array([0, *(r.bits_per_symbol for r in useful)]),

@@ -26,7 +26,7 @@ def from_decibels(level_db: ArrayLike) -> Floats:
     return np.asarray(10 ** (np.asarray(level_db, np.float64) / 10))
 
 
-class Pattern(ABC):
+class AntennaPattern(ABC):
     """Gains are ratios to an isotropic antenna. Angles and diameters broadcast together."""
 
     def __init__(self, payload: Payload) -> None:
@@ -65,7 +65,7 @@ def _tapered_field(x: Floats) -> Floats:
     return np.where(x < _SERIES_BELOW_X, near_axis, first / (2 * x) + 36 * third / (square * x))
 
 
-class _Aperture(Pattern):
+class _Aperture(AntennaPattern):
     """A pattern whose field is a function of x = (πD/λ) sin θ."""
 
     def __init__(self, payload: Payload, field: Callable[[Floats], Floats], null_x: float) -> None:
@@ -91,7 +91,7 @@ class _Aperture(Pattern):
         return math.degrees(math.asin(sine)) if sine < 1 else None
 
 
-class _Envelope(Pattern):
+class _Envelope(AntennaPattern):
     """A pattern given in dB against ψ: the angle over half of the 3 dB width."""
 
     _edge_psi: float
@@ -166,7 +166,7 @@ class _Table(_Envelope):
 
 
 @cache
-def pattern_of(payload: Payload) -> Pattern:
+def pattern_of(payload: Payload) -> AntennaPattern:
     if not isinstance(payload.pattern, str):
         return _Table(payload, payload.pattern)
     if payload.pattern == "bessel":

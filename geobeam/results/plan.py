@@ -118,7 +118,7 @@ class Plan(PlanData):
         return path
 
     def __repr__(self) -> str:
-        if self.objective.bounds_traffic:
+        if self.kind.bounds_traffic:
             result = f"{self.status}, gap {self.gap:.2%}"
         else:
             result = f"diameter {self.layout.diameters_deg.max(initial=0):.4f}°"

@@ -1,13 +1,13 @@
 """Plan for covered traffic: which solver suits a problem. Each is imported only when it is used."""
 
 from geobeam.model.problem import Problem
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.solution import Solution
 
 
 def solve_coverage(
     problem: Problem,
-    control: Control,
+    budget: Budget,
     *,
     seed: int,
     start: Solution | None = None,
@@ -22,7 +22,7 @@ def solve_coverage(
 
         return areas.solve(
             problem,
-            control,
+            budget,
             seed=seed,
             start=layout,
             start_assignment=assignment,
@@ -33,13 +33,13 @@ def solve_coverage(
     if lattice_only:
         from geobeam.solvers.auto import lattice_method
 
-        return lattice_method.solve(problem, control, seed=seed, target_mbps=target_mbps)
+        return lattice_method.solve(problem, budget, seed=seed, target_mbps=target_mbps)
     if target_mbps is not None:
         from geobeam.solvers.auto.fewest_beams import fewest_beams
 
-        return fewest_beams(problem, target_mbps, control, seed=seed, start=layout)
+        return fewest_beams(problem, target_mbps, budget, seed=seed, start=layout)
     from geobeam.solvers.auto import method as auto
 
     return auto.solve(
-        problem, control, seed=seed, start=layout, start_assignment=assignment, effort=effort
+        problem, budget, seed=seed, start=layout, start_assignment=assignment, effort=effort
     )

@@ -16,7 +16,7 @@ from numba.core import event
 
 from geobeam.errors import warn
 from geobeam.processes import POLL_S, Child, start_child, usable_cores
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 
 WarmUp = Callable[[], None]
 """A module-level function that calls some kernels on a tiny problem, with the real types."""
@@ -27,14 +27,14 @@ _compilers: dict[WarmUp, Child] = {}
 
 
 def ready(
-    warm_ups: Sequence[WarmUp], control: Control, on_wait: Callable[[], None] | None = None
+    warm_ups: Sequence[WarmUp], budget: Budget, on_wait: Callable[[], None] | None = None
 ) -> bool:
-    """Load the kernels that the warm-ups call. False, with a warning, if `control` stops first."""
+    """Load the kernels that the warm-ups call. False, with a warning, if `budget` stops first."""
     cold = start(warm_ups)
     while any(_compilers[warm_up].poll() is None for warm_up in cold if warm_up in _compilers):
         if on_wait:
             on_wait()
-        if control.should_stop:
+        if budget.should_stop:
             warn(
                 "the solver was still being compiled, as it is once after installing, so this is"
                 " only a first guess. Run the command again."

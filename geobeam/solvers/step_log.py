@@ -14,9 +14,9 @@ logger = logging.getLogger(__name__)
 
 
 class StepLog:
-    """Follows the covered traffic up from 0, and the upper bound down from the total traffic.
+    """Follows the layout's traffic up from 0, and the upper bound down from the total traffic.
 
-    So the steps' gains sum to the covered traffic, and their drops to the total less the bound.
+    So the steps' gains sum to the layout's traffic, and their drops to the total less the bound.
     Several threads may use it at once.
     """
 
@@ -26,7 +26,7 @@ class StepLog:
         A log of delivered traffic has the `verb` "delivers".
         """
         self._verb = verb
-        self.covered_mbps = 0.0
+        self.traffic_mbps = 0.0
         self.bound_mbps = float(total_mbps)
         self._rounding_mbps = BOUND_ROUNDING * total_mbps
         self._quiet = quiet
@@ -50,7 +50,7 @@ class StepLog:
             with self._lock:
                 self._add(step, elapsed_s=time.monotonic() - started)
 
-    def note_layout(self, step: str, covered_mbps: float, *, new_layout: bool = False) -> None:
+    def note_layout(self, step: str, traffic_mbps: float, *, new_layout: bool = False) -> None:
         """The step's layout is now the one in hand. If it covers less, its gain is negative.
 
         With `new_layout`, the layout is credited to the step even if it covers no more.
@@ -58,14 +58,14 @@ class StepLog:
         with self._lock:
             if new_layout:
                 self._layout_from = step
-            gain_mbps = float(covered_mbps) - self.covered_mbps
+            gain_mbps = float(traffic_mbps) - self.traffic_mbps
             if abs(gain_mbps) <= self._rounding_mbps:
                 return
-            self.covered_mbps = float(covered_mbps)
+            self.traffic_mbps = float(traffic_mbps)
             self._add(step, gain_mbps=gain_mbps)
             if gain_mbps > 0:
                 self._layout_from = step
-                self._tell(f"{step}: {self._verb} {covered_mbps:,.1f} Mbit/s (+{gain_mbps:,.1f})")
+                self._tell(f"{step}: {self._verb} {traffic_mbps:,.1f} Mbit/s (+{gain_mbps:,.1f})")
 
     def note_bound(self, step: str, bound_mbps: float) -> None:
         """The step has proven this upper bound. It counts only if it is the lowest so far."""

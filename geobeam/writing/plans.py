@@ -11,6 +11,7 @@ from geobeam.paths import as_path
 from geobeam.plan_format import files, manifest
 from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.files import GEOPACKAGE_FILE, GXT_FOLDER, LINKS_FILE, MAP_FILE, VIEW_FILE
+from geobeam.plan_format.kind import kind_of
 from geobeam.plan_format.manifest import (
     AREAS_FILE,
     BEAMS_FILE,
@@ -18,7 +19,6 @@ from geobeam.plan_format.manifest import (
     SUMMARY_FILE,
     Summary,
 )
-from geobeam.plan_format.objective import objective_of
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.summary import summarise
 from geobeam.writing.exports import write_layers
@@ -155,8 +155,8 @@ def _gxt_files_in(folder: Path) -> list[str]:
 
 def _stale_companions(folder: Path, plan: PlanData) -> list[str]:
     """The files, such as kcenter.json, that came with an earlier plan of another objective."""
-    earlier = objective_of(manifest.recorded_summary(folder).get("method"))
-    if earlier == plan.objective:
+    earlier = kind_of(manifest.recorded_summary(folder).get("method"))
+    if earlier == plan.kind:
         return []
     return [name for name in earlier.companion_files if (folder / name).is_file()]
 

@@ -10,7 +10,7 @@ from geobeam.solvers.areas.cells import cut_into_cells
 from geobeam.solvers.areas.coverage_kernel import covered_weight
 from geobeam.solvers.areas.instance import AreaInstance
 from geobeam.solvers.areas.land import index_land
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from tests.solvers.problems import area_problem, covered_by_shapely, random_shape
 
 
@@ -37,7 +37,7 @@ def test_beams_spread_over_a_strip_until_the_reflector_rule_and_a_station_stop_t
     problem = area_problem([shapely.box(0, 0, 1.2, 0.6)], points=[(1.3, 0.3)], reflectors=1)
     instance = AreaInstance.of(problem)
     start = instance.score(Layout([(-0.05, 0.2), (1.2, 0.4)], [0.5, 0.5], [1, 1]), 2)
-    layout = Ascent(instance, Control()).climb(
+    layout = Ascent(instance, Budget()).climb(
         start.layout, np.ones(2, bool), start.score.assignment
     )
     end = instance.score(layout, 2)

@@ -10,7 +10,7 @@ import shapely
 from geobeam.geometry.areas_in_view import AreasInView, surface_km2
 from geobeam.geometry.ground import EARTH
 from geobeam.geometry.view import WGS84, Satellite
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.mission import ServiceAreas
 from tests.solvers.problems import area_problem, covered_by_shapely, random_shape
@@ -22,12 +22,12 @@ def beams(centres, diameters=0.5):
 
 
 def shares(problem, layout):
-    return score_layout(problem, layout).areas.shares.tolist()
+    return measure_coverage(problem, layout).areas.shares.tolist()
 
 
 def test_two_overlapping_discs_cover_their_union_and_share_its_load():
     problem = area_problem([shapely.box(-1, -1, 1, 1)], [400])
-    score = score_layout(problem, beams([(0, 0), (0.25, 0)]))
+    score = measure_coverage(problem, beams([(0, 0), (0.25, 0)]))
     lens = 0.25**2 * (2 * math.pi / 3 - math.sqrt(3) / 2)
     expected_mbps = 100 * (2 * math.pi * 0.25**2 - lens)
     assert score.covered_mbps == pytest.approx(expected_mbps, rel=2e-5)
@@ -42,7 +42,7 @@ def test_random_layouts_cover_what_shapely_measures(seed):
     problem = replace(problem, pointing_error_deg=rng.choice([0, 0.03, 0.16]))
     centres = rng.uniform(-0.7, 0.7, (9, 2))[[*range(9), 0, 1, 1]]
     layout = beams(centres, rng.choice([0.3, 0.5], 12))
-    score = score_layout(problem, layout)
+    score = measure_coverage(problem, layout)
     assert score.covered_mbps == pytest.approx(covered_by_shapely(problem, layout), abs=2e-3)
     assert score.areas.loads_mbps.sum() == pytest.approx(score.covered_mbps, abs=1e-5)
 
@@ -53,7 +53,7 @@ def test_all_of_an_area_means_no_hole_beyond_the_tolerance(stretch, whole):
     turns = np.radians([90, 210, 330])
     layout = beams(0.25 * stretch * np.c_[np.cos(turns), np.sin(turns)])
     problem = area_problem([shapely.box(-0.05, -0.05, 0.05, 0.05)], required=[True])
-    score = score_layout(replace(problem, beams=3), layout)
+    score = measure_coverage(replace(problem, beams=3), layout)
     assert (score.covered_mbps == 1) == whole and score.covered_mbps > 1 - 1e-8
     assert score.violations == (() if whole else ("required but not wholly covered: A1",))
 
@@ -70,7 +70,7 @@ def test_with_a_capacity_overlapping_beams_share_an_area_after_their_stations():
     """Each half of the strip has 50 Mbit/s. One beam holds the western half, and one holds all."""
     strip = shapely.box(-0.1, -1e-4, 0.1, 1e-4)
     problem = area_problem([strip], [100], points=[(0.2, 0)], traffic=[35], capacity_mbps=60)
-    score = score_layout(problem, beams([(-0.25, 0), (0, 0)]))
+    score = measure_coverage(problem, beams([(-0.25, 0), (0, 0)]))
     assert score.assignment.tolist() == [2]
     assert score.areas.loads_mbps == pytest.approx([50, 60 - 35], rel=1e-4)
     assert score.covered_mbps == pytest.approx(35 + 50 + 25, rel=1e-4)
@@ -80,7 +80,7 @@ def test_a_required_area_takes_its_room_before_other_areas_and_stations():
     shapes = [shapely.box(0, 0, 0.1, 0.1), shapely.box(-0.1, 0, 0, 0.1)]
     rules = {"points": [(0, 0)], "traffic": [30], "capacity_mbps": 60}
     problem = area_problem(shapes, [80, 40], required=[False, True], **rules)
-    score = score_layout(problem, beams([(0, 0)]))
+    score = measure_coverage(problem, beams([(0, 0)]))
     assert not score.violations and not score.assignment.any()
     assert score.areas.shares == pytest.approx([20 / 80, 1])
 
@@ -95,7 +95,7 @@ def test_light_areas_beside_heavy_ones_are_served_up_to_the_least_cut(seed):
     ]
     traffic = np.where(required, 10 ** rng.uniform(-6, 5, 9), 10 ** rng.uniform(-6, 12, 9))
     problem = area_problem(islands, list(traffic), list(required), capacity_mbps=1e6)
-    service = score_layout(problem, beams([(0.1, 0), (0.3, 0)])).areas
+    service = measure_coverage(problem, beams([(0.1, 0), (0.3, 0)])).areas
     west, both, east = np.bincount(places, traffic)
     most_mbps = min(2e6, min(west, 1e6) + both + min(east, 1e6))  # the least cut
     assert service.covered_mbps == pytest.approx(most_mbps, rel=1e-8)
@@ -105,7 +105,7 @@ def test_light_areas_beside_heavy_ones_are_served_up_to_the_least_cut(seed):
 
 def test_a_beam_that_carries_a_trillionth_of_an_area_gets_credit_for_just_that():
     problem = area_problem([shapely.box(0, 0, 0.1, 0.1)], [1e12], capacity_mbps=0.7)
-    assert score_layout(problem, beams([(0, 0)])).covered_mbps == pytest.approx(0.7, rel=1e-9)
+    assert measure_coverage(problem, beams([(0, 0)])).covered_mbps == pytest.approx(0.7, rel=1e-9)
 
 
 @pytest.mark.parametrize("box", [(-10, 35, 20, 60), (60, -20, 82, 5), (8, 70, 10, 78)])

@@ -8,11 +8,11 @@ import pytest
 import shapely
 from scipy.spatial.distance import cdist
 
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.solvers.areas import bounds, method, search
 from geobeam.solvers.areas.instance import AreaInstance
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.solution import NoLayoutError
 from tests.solvers.problems import area_problem, covered_by_shapely, random_shape
 
@@ -27,8 +27,8 @@ def brief_lattice_searches(monkeypatch):
 
 def solved(problem, effort=0.05, threads=1, **options):
     """The solution and its score, once the rules and shapely's measure have passed it."""
-    solution = method.solve(problem, Control(threads=threads), effort=effort, **options)
-    score = score_layout(problem, solution.layout, solution.assignment)
+    solution = method.solve(problem, Budget(threads=threads), effort=effort, **options)
+    score = measure_coverage(problem, solution.layout, solution.assignment)
     assert not score.violations and score.covered_mbps <= solution.upper_bound_mbps * (1 + 1e-14)
     if not problem.capacitated:
         measured_mbps = covered_by_shapely(problem, solution.layout)
@@ -112,7 +112,7 @@ def best_on_a_grid(problem):
         [0.5] * 2,
         [1, problem.reflectors],
     )
-    score = score_layout(problem, best)
+    score = measure_coverage(problem, best)
     assert not score.violations
     return score.covered_mbps
 
@@ -136,7 +136,7 @@ def test_the_layout_and_each_bound_against_brute_force(seed):
     assert score.covered_mbps >= 0.995 * brute_mbps
     most_mbps = max(brute_mbps, score.covered_mbps)
     assert most_mbps <= bounds.densest_land_bound(instance, 2) * (1 + 1e-9)
-    touched_mbps = bounds.touched_cells_bound(instance, 2, solution.layout, Control(), 2e8)
+    touched_mbps = bounds.touched_cells_bound(instance, 2, solution.layout, Budget(), 2e8)
     assert most_mbps <= touched_mbps < 1.5 * most_mbps
 
 
@@ -188,11 +188,11 @@ def test_a_stop_at_any_report_leaves_a_valid_layout(reports):
     def listen(progress):
         heard.append(progress)
         if len(heard) == reports:
-            control.halt()
+            budget.halt()
 
-    problem, control = area_problem([square(1.5)], beams=9), Control(600, listen)
-    solution = method.solve(problem, control)
-    score = score_layout(problem, solution.layout)
+    problem, budget = area_problem([square(1.5)], beams=9), Budget(600, listen)
+    solution = method.solve(problem, budget)
+    score = measure_coverage(problem, solution.layout)
     assert not score.violations and 0.3 < score.covered_mbps <= solution.upper_bound_mbps
 
 

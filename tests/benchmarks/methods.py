@@ -1,4 +1,4 @@
-"""The default method and its peers. Each takes a problem, a control and a seed."""
+"""The default method and its peers. Each takes a problem, a budget and a seed."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.tolerances import TOLERANCE_DEG
 
@@ -24,30 +24,30 @@ class Found:
     model_bound_mbps: float | None = None
 
 
-def default(problem, control, seed):
+def default(problem, budget, seed):
     from geobeam.solvers.auto import method as auto
 
-    solution = auto.solve(problem, control, seed=seed)
+    solution = auto.solve(problem, budget, seed=seed)
     return Found(solution.layout, solution.assignment, solution.upper_bound_mbps)
 
 
-def own_lattice(problem, control, seed):
+def own_lattice(problem, budget, seed):
     """Its bound would be the default method's work, so only the layout is made."""
-    from geobeam.solvers.auto.lattices import Lattices
+    from geobeam.solvers.auto.lattices import StationLattices
 
-    best = Lattices(problem, control, seed=seed).best[0]
+    best = StationLattices(problem, budget, seed=seed).best[0]
     return Found(best.layout, best.assignment)
 
 
-def paper_model(problem, control, seed, *, aids):
+def paper_model(problem, budget, seed, *, aids):
     """Its exact bound would be the default method's work, so only the model's own is kept."""
     from geobeam.solvers.milp import method as milp
 
-    solution = milp.solve(problem, control, seed=seed, aids=aids)
+    solution = milp.solve(problem, budget, seed=seed, aids=aids)
     return Found(solution.layout, solution.assignment, model_bound_mbps=solution.model_bound_mbps)
 
 
-def lattice(problem, control, seed):
+def lattice(problem, budget, seed):
     """The best cells of a gapless hexagonal lattice, over random offsets and turns."""
     rng, spacing_deg = np.random.default_rng(seed), math.sqrt(3) / 2 * problem.diameters_deg[-1]
     regular = problem.reflectors >= 4 and problem.kappa <= math.sqrt(3)
@@ -61,10 +61,10 @@ def lattice(problem, control, seed):
         reflectors = (1 + cells.real % 2 + cells.imag % 2 * 2).astype(int) if regular else None
         return _pick_beams(problem, (np.c_[cells.real, cells.imag] + offset) @ basis, reflectors)
 
-    return _best_of(LATTICE_TRIES, layout, problem, control)
+    return _best_of(LATTICE_TRIES, layout, problem, budget)
 
 
-def kmeans(problem, control, seed):
+def kmeans(problem, budget, seed):
     """A beam on each traffic-weighted mean, over random starts."""
     from sklearn.cluster import KMeans
 
@@ -74,17 +74,17 @@ def kmeans(problem, control, seed):
         clustering.fit(problem.points_deg, sample_weight=problem.traffic_mbps)
         return _pick_beams(problem, clustering.cluster_centers_)
 
-    return _best_of(KMEANS_TRIES, layout, problem, control)
+    return _best_of(KMEANS_TRIES, layout, problem, budget)
 
 
-def _best_of(tries, make_layout, problem, control):
+def _best_of(tries, make_layout, problem, budget):
     best, best_mbps = Layout.empty(), 0.0
     for _ in range(tries):
         layout = make_layout()
-        if (covered_mbps := score_layout(problem, layout).covered_mbps) > best_mbps:
+        if (covered_mbps := measure_coverage(problem, layout).covered_mbps) > best_mbps:
             best, best_mbps = layout, covered_mbps
-            control.report("searching", best_mbps, math.inf)
-        if control.should_stop:
+            budget.report("searching", best_mbps, math.inf)
+        if budget.should_stop:
             break
     return Found(best)
 
@@ -114,38 +114,38 @@ def _pick_beams(problem, sites_deg, reflectors=None):
     return layout
 
 
-def mclp(problem, control, seed):
+def mclp(problem, budget, seed):
     """spopt's maximal covering model, with the stations as sites. It knows no reflector rule."""
     import pulp
     from scipy.spatial.distance import cdist
     from spopt.locate import MCLP
 
-    points, widest_deg, limit_s = problem.points_deg, problem.diameters_deg[-1], control.remaining_s
+    points, widest_deg, limit_s = problem.points_deg, problem.diameters_deg[-1], budget.remaining_s
     model = MCLP.from_cost_matrix(
         cdist(points, points), problem.traffic_mbps, problem.reach_deg(widest_deg), problem.beams
     )
     # Building can take all the time, and the peer should still give an answer.
-    limit_s = max(control.remaining_s, limit_s / 2, 1)
+    limit_s = max(budget.remaining_s, limit_s / 2, 1)
     model.solve(pulp.HiGHS(msg=False, timeLimit=limit_s, threads=1, random_seed=seed), False)
     sites = points[[variable.value() > 0.5 for variable in model.fac_vars]]
     return Found(Layout(sites, np.full(len(sites), widest_deg), np.ones(len(sites))))
 
 
-def scip(problem, control, seed):
+def scip(problem, budget, seed):
     """The exact quadratic model. With default settings or symmetry breaking it finds far less."""
     from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING
 
     from tests.quadratic_model import QuadraticModel
 
     def improved(solver, _):
-        control.report("scip", solver.getSolObjVal(solver.getBestSol()), math.inf)
+        budget.report("scip", solver.getSolObjVal(solver.getBestSol()), math.inf)
 
     model = QuadraticModel(problem)
     model.scip.attachEventHandlerCallback(improved, [SCIP_EVENTTYPE.BESTSOLFOUND])
     model.scip.setHeuristics(SCIP_PARAMSETTING.AGGRESSIVE)
     model.scip.setParam("nlp/disable", True)
     model.scip.setParam("randomization/randomseedshift", seed)
-    model.scip.setParam("limits/time", control.remaining_s)
+    model.scip.setParam("limits/time", budget.remaining_s)
     model.scip.optimize()
     bound_mbps = min(model.scip.getDualbound(), problem.traffic_mbps.sum())
     layout, assignment = model.read() if model.scip.getNSols() else (Layout.empty(), None)

@@ -12,7 +12,7 @@ import numpy as np
 
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import NO_BEAMS
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import SearchParams
@@ -68,7 +68,7 @@ def move_ns(instance, start):
         return after
 
     with patch.object(annealing, "anneal_at", timed):
-        annealing.Annealer(np.random.default_rng(0), Control()).run(instance, start, SCHEDULE)
+        annealing.Annealer(np.random.default_rng(0), Budget()).run(instance, start, SCHEDULE)
     return 1e9 * seconds / moves
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import geobeam
 from geobeam.geometry.scene import Scene
-from geobeam.model.evaluator import score_layout
-from geobeam.solvers.control import Control
+from geobeam.model.evaluator import measure_coverage
+from geobeam.solvers.budget import Budget
 from tests.benchmarks.methods import METHODS
 
 
@@ -16,7 +16,7 @@ def warm_up(method, problem):
     """Import, and load compiled code, before the clock starts: alike for every method."""
     few = {name: getattr(problem, name)[:8] for name in ("points_deg", "traffic_mbps", "required")}
     for _ in range(2):  # imports can use up the first
-        method.solve(replace(problem, beams=2, **few), Control(0.3), 0)
+        method.solve(replace(problem, beams=2, **few), Budget(0.3), 0)
 
 
 def run(path, method, seed, time_limit_s):
@@ -29,10 +29,10 @@ def run(path, method, seed, time_limit_s):
         if state.covered_traffic_mbps > (trace[-1][1] if trace else 0):
             trace.append((state.elapsed_s, state.covered_traffic_mbps))
 
-    control = Control(time_limit_s, record, threads=method.cores)
-    found = method.solve(problem, control, seed)
-    wall_s = control.elapsed_s
-    score = score_layout(method.rules(problem), found.layout, found.assignment)
+    budget = Budget(time_limit_s, record, threads=method.cores)
+    found = method.solve(problem, budget, seed)
+    wall_s = budget.elapsed_s
+    score = measure_coverage(method.rules(problem), found.layout, found.assignment)
     if score.violations:
         raise ValueError(f"the layout breaks a rule: {score.violations[0]}")
     return {

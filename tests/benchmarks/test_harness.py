@@ -6,7 +6,7 @@ import numpy as np
 
 import geobeam
 from geobeam.geometry.scene import Scene
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from tests.benchmarks import missions, report
 from tests.benchmarks.__main__ import main
 
@@ -47,6 +47,6 @@ def test_a_planted_mission_is_covered_whole_by_a_valid_layout(tmp_path):
     recipe, path = missions.RECIPES["planted_300"], tmp_path / "planted.geojson"
     path.write_text(json.dumps(missions.document(recipe)))
     problem = Scene.of(geobeam.read_mission(path)).problem()
-    score = score_layout(problem, missions.planted_layout(recipe))
+    score = measure_coverage(problem, missions.planted_layout(recipe))
     assert not score.violations
     assert np.count_nonzero(score.assignment) == recipe.stations

@@ -19,7 +19,7 @@ from geobeam.linearization import (
     add_sum_at_most,
 )
 from geobeam.solvers import backend
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 
 COUNTS = {2: 7, 3: 7, 4: 9, 5: 11}
 
@@ -35,7 +35,7 @@ def point_model(dimension=2, bounds=(-3, 3)):
 def optimum(model, goal, sense=pyo.minimize):
     model.del_component("goal")
     model.goal = pyo.Objective(expr=goal, sense=sense)
-    outcome = backend.solve(model, Control())
+    outcome = backend.solve(model, Budget())
     assert outcome.status == "optimal"
     return outcome.objective
 

@@ -8,13 +8,13 @@ import shapely
 
 from geobeam.geometry.downlink import downlink_of
 from geobeam.geometry.scene import Scene
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.mission import CellGrid, Mission, Stations, merge
 from geobeam.model.settings import Settings
-from geobeam.radio.delivery import Delivery
-from geobeam.radio.options import Options
-from geobeam.radio.service import Service
+from geobeam.radio.delivery import DeliveryFigures
+from geobeam.radio.offered_links import OfferedLinks
+from geobeam.radio.time_sharing import TimeSharing
 from geobeam.results.plan import Plan
 from tests.writing.examples import area_plan, beams_at, pacific_plan
 
@@ -60,7 +60,7 @@ def plan_of(mission, over=(0, 2), *, reflectors=None, layout=None, **fields):
         reflectors = np.arange(len(over)) + 1 if reflectors is None else reflectors
         diameters = [mission.settings.diameters_deg[-1]] * len(over)
         layout = Layout(scene.angles_deg[list(over)], diameters, reflectors)
-    score = score_layout(scene.problem(), layout, names=scene.visible_names())
+    score = measure_coverage(scene.problem(), layout, names=scene.visible_names())
     plan = Plan(
         scene=scene,
         layout=layout,
@@ -84,13 +84,15 @@ def with_payload(plan, colours=None, **keys):
     colours = np.arange(len(plan.layout)) if colours is None else np.asarray(colours)
     bands, polarizations = np.divmod(colours % payload.colour_count, payload.polarizations)
     layout = replace(plan.layout, bands=bands + 1, polarizations=polarizations + 1)
-    options = Options.of(downlink_of(scene), layout)
+    options = OfferedLinks.of(downlink_of(scene), layout)
     portions = options.taken_by(plan.assignment[scene.visible]).astype(float)
     best_first = np.argsort(-options.links.sinr_db)
     best = best_first[np.unique(options.links.terminals[best_first], return_index=True)[1]]
     portions[best[~options.is_station[best]]] = 1
-    service = Service(options, portions)
-    delivery = Delivery.of(service, scene.visible, scene.visible_area_rows, len(plan.mission.areas))
+    sharing = TimeSharing(options, portions)
+    delivery = DeliveryFigures.of(
+        sharing, scene.visible, scene.visible_area_rows, len(plan.mission.areas)
+    )
     return replace(plan, scene=scene, layout=layout, delivery=delivery)
 
 

@@ -13,7 +13,7 @@ from geobeam.model.evaluator import reachable_pairs
 from geobeam.model.layout import Layout
 from geobeam.plan_format.palette import DELIVERY_COLOURS, REFLECTOR_COLOURS
 from geobeam.radio import rain
-from geobeam.radio.budget import Link
+from geobeam.radio.link_budget import Link
 from tests.maps.plans import (
     MARKUP,
     ODD_PLANS,
@@ -139,7 +139,7 @@ def test_a_tap_on_a_phone_opens_a_budget_that_fits_the_screen(show):
 
 
 def test_the_panel_and_the_cards_say_what_is_delivered(show):
-    plan = replace(congested(), maximised="delivered", upper_bound_mbps=2000)
+    plan = replace(congested(), objective="delivered", upper_bound_mbps=2000)
     paris_mbps = plan.delivery.rate_mbps[0]
     total_mbps = paris_mbps + 150
     tab = show(plan)

@@ -8,7 +8,7 @@ import shapely
 
 from geobeam.cli.report import describe
 from geobeam.geometry.view import WGS84, Satellite
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from tests.writing.examples import area_plan, beams_at, honeycomb, pacific_plan, small_plan
 
@@ -88,7 +88,7 @@ def test_random_layouts_over_overlapping_areas(seed):
     centres_deg = np.random.default_rng(seed).uniform(-0.6, 0.6, (9, 2))[[*range(9), 0]]
     shapes = [SQUARE - shapely.box(8, -1, 9, 1), shapely.box(10, 0, 14, 2)]
     plan = area_plan(shapes, beams_at(centres_deg), points=[(9, 0)], pointing_error_deg=0.02)
-    assert plan.covered_traffic_mbps == score_layout(plan.problem, plan.layout).covered_mbps
+    assert plan.covered_traffic_mbps == measure_coverage(plan.problem, plan.layout).covered_mbps
     assert_sound(plan)
 
 

@@ -27,7 +27,7 @@ def pin(x, y, diameter_deg=0.5, reflector=None):
 
 
 def solver_returns(monkeypatch, centres, bound_mbps=1e9, reflectors=None):
-    def solve(problem, control, **_):
+    def solve(problem, budget, **_):
         layout = Layout(centres, [0.5] * len(centres), reflectors or [1] * len(centres))
         return Solution(layout, np.zeros(len(problem.points_deg), np.int64), bound_mbps)
 
@@ -235,10 +235,10 @@ def test_a_start_may_hold_the_pins_in_any_order(make_mission):
 def test_ctrl_c_returns_the_best_so_far(make_mission, monkeypatch):
     solve = auto.solve
 
-    def interrupted(problem, control, **options):
-        found = solve(problem, control, **options)
+    def interrupted(problem, budget, **options):
+        found = solve(problem, budget, **options)
         os.kill(os.getpid(), signal.SIGINT)
-        assert control.should_stop
+        assert budget.should_stop
         return replace(found, upper_bound_mbps=np.inf)
 
     monkeypatch.setattr(auto, "solve", interrupted)

@@ -140,5 +140,5 @@ def check_plan(plan):
     if not plan.violations:
         required = stations.required
         np.testing.assert_allclose(delivered_mbps[required], stations.traffic_mbps[required], 1e-6)
-        assert plan.maximised_mbps <= plan.upper_bound_mbps
+        assert plan.objective_mbps <= plan.upper_bound_mbps
     return plan

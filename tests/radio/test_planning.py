@@ -9,7 +9,7 @@ import pytest
 import geobeam
 from geobeam import InfeasibleError
 from geobeam.solvers.delivery import colouring, coverage, method
-from geobeam.solvers.delivery.search import Search
+from geobeam.solvers.delivery.search import DeliverySearch
 from geobeam.solvers.solution import NoLayoutError
 from tests.radio.link_oracle import check_plan
 from tests.radio.missions import beam_table, mission_of, scattered, with_areas
@@ -199,7 +199,7 @@ def test_a_layout_that_breaks_the_rules_still_has_links():
 
 @pytest.mark.parametrize("objective", ["covered", "delivered"])
 def test_a_deadline_that_has_passed_leaves_a_plan_and_starts_no_search(objective, monkeypatch):
-    monkeypatch.setattr(Search, "restart", lambda *_: pytest.fail("it searched on"))
+    monkeypatch.setattr(DeliverySearch, "restart", lambda *_: pytest.fail("it searched on"))
     plan = plan_of(BUSY, objective=objective, time_limit_s=1e-6)
     assert plan.delivered_traffic_mbps > 0 and not plan.interrupted
 

@@ -9,7 +9,7 @@ from geobeam.model.layout import Layout
 from geobeam.model.payload import Payload
 from geobeam.radio.downlink import Paths, Terminals, free_space_loss_db, noise_w
 from geobeam.radio.links import compute_links
-from geobeam.radio.modcods import rate_steps
+from geobeam.radio.modcods import modcod_table
 from geobeam.radio.patterns import decibels, pattern_of
 from tests.radio import link_oracle
 
@@ -150,8 +150,8 @@ def test_a_table_by_hand():
     ],
 )
 def test_the_modcod_at_a_sinr(standard, sinr_db, name):
-    steps = rate_steps(Payload(modcods=standard))
-    assert steps.names[steps.step_at(sinr_db)] == name
+    steps = modcod_table(Payload(modcods=standard))
+    assert steps.names[steps.modcod_at(sinr_db)] == name
 
 
 @pytest.mark.parametrize("standard", ["dvb-s2x", "dvb-s2"])
@@ -159,11 +159,11 @@ def test_the_rate_is_the_most_of_any_modcod_that_works(standard):
     payload = Payload(modcods=standard, margin_db=0.7, bands=3, roll_off=0.2)
     sinr_db = np.arange(-5, 25, 0.01) + 0.005
     expected_mbps = link_oracle.rate_mbps(payload, sinr_db)
-    assert rate_steps(payload).rate_mbps(sinr_db) == pytest.approx(expected_mbps)
+    assert modcod_table(payload).rate_mbps(sinr_db) == pytest.approx(expected_mbps)
 
 
 def test_a_table_of_modcods_may_come_in_any_order():
     rows = [("fast", 3, 10), ("worse", 2, 11), ("slow", 1, 0), ("tied", 2.5, 10)]
     table = [{"modcod": name, "bits_per_symbol": bits, "es_n0_db": db} for name, bits, db in rows]
-    steps = rate_steps(Payload(modcods=table, bandwidth_mhz=220, margin_db=0))
+    steps = modcod_table(Payload(modcods=table, bandwidth_mhz=220, margin_db=0))
     assert steps.rate_mbps([-0.1, 0, 9.9, 10, 12]) == pytest.approx([0, 100, 100, 300, 300])

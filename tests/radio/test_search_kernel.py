@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geobeam.radio.options import Options
+from geobeam.radio.offered_links import OfferedLinks
 from geobeam.solvers import jit
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.delivery import annealing
 from geobeam.solvers.delivery import instance as instances
 from geobeam.solvers.delivery.assignment import serve
@@ -40,18 +40,18 @@ def test_the_running_value_is_the_fresh_one(case, monkeypatch):
     # Far interference is held fixed on purpose, so here every beam counts as near.
     monkeypatch.setattr(instances, "_MOST_NEAR_DIAMETERS", 100)
     problem = instances.DeliveryInstance.of(downlink, downlink.problem, Detail(1000, near_db=200))
-    assert jit.ready([annealing.warm_up], Control())
+    assert jit.ready([annealing.warm_up], Budget())
     anneal_at, values = annealing.anneal_at, []
 
-    def compared(data, state, totals, loading, radios, *rest):
-        totals = anneal_at(data, state, totals, loading, radios, *rest)
-        running = radios.state.links.copy()
+    def compared(data, state, totals, loading, tracked, *rest):
+        totals = anneal_at(data, state, totals, loading, tracked, *rest)
+        running = tracked.state.links.copy()
         # With a finite capacity, a station that the moves left without a beam is not given one.
-        radio = radios.radio._replace(capacity=min(radios.radio.capacity, 1e300))
-        fresh = radios._replace(radio=radio, state=deepcopy(radios.state))
+        model = tracked.model._replace(capacity=min(tracked.model.capacity, 1e300))
+        fresh = tracked._replace(model=model, state=deepcopy(tracked.state))
         value = recompute_links(fresh, state.beams, data.reach, running["beam"].astype(np.int64))
         served = running["beam"] >= 0
-        for name in ("beam", "step", "carrier", "disturbance"):
+        for name in ("beam", "modcod", "carrier", "disturbance"):
             assert running[name][served] == pytest.approx(fresh.state.links[name][served], rel=1e-6)
         assert totals.value == pytest.approx(value, rel=1e-9)
         values.append(value)
@@ -65,8 +65,8 @@ def test_the_running_value_is_the_fresh_one(case, monkeypatch):
     schedule = Schedule(
         work=4e7, first_temperature=200, last_temperature=5, first_penalty=100, last_penalty=5000
     )
-    found = annealing.anneal(Annealer(rng, Control()), problem, start, schedule)
+    found = annealing.anneal(Annealer(rng, Budget()), problem, start, schedule)
     assert len(set(values)) > 3
 
-    exact = serve(Options.of(downlink, problem.layout(found)), problem.assignment(found))
+    exact = serve(OfferedLinks.of(downlink, problem.layout(found)), problem.assignment(found))
     assert problem.delivered_mbps(found) == pytest.approx(exact.delivered_mbps, rel=0.005)

@@ -10,10 +10,10 @@ from scipy.optimize import linprog
 from scipy.sparse import csr_array, vstack
 
 from geobeam.geometry.view import Satellite
-from geobeam.radio.options import Options
-from geobeam.radio.service import share_time
-from geobeam.solvers.control import Control
-from geobeam.solvers.delivery.assignment import best_service
+from geobeam.radio.offered_links import OfferedLinks
+from geobeam.radio.time_sharing import share_time
+from geobeam.solvers.budget import Budget
+from geobeam.solvers.delivery.assignment import best_sharing
 from geobeam.solvers.delivery.colouring import serve_layout
 from tests.radio import link_oracle
 from tests.radio.missions import downlink_for, layout_of, mission_of, scattered, with_areas
@@ -88,11 +88,11 @@ RULES = [
 def test_the_assignment_equals_enumeration(rules, seed):
     downlink = downlink_for(scattered(seed, 7, 0.35, 600, beams=3, **rules))
     layout = layout_of([(-0.1, -0.05), (0.1, -0.05), (0, 0.1)], 0.5, [1, 2, 1], [1, 1, 2])
-    service = best_service(Options.of(downlink, layout), [None], Control())
+    sharing = best_sharing(OfferedLinks.of(downlink, layout), [None], Budget())
     best_mbps = best_by_enumeration(downlink, layout)
-    found_mbps = -np.inf if service.missed_required_mbps else service.delivered_mbps
+    found_mbps = -np.inf if sharing.missed_required_mbps else sharing.delivered_mbps
     assert found_mbps == pytest.approx(best_mbps, rel=1e-5)
-    assert downlink.problem.loads_mbps(layout, service.assignment).max() <= (
+    assert downlink.problem.loads_mbps(layout, sharing.assignment).max() <= (
         downlink.problem.max_load_mbps
     )
 
@@ -117,9 +117,7 @@ def test_the_colours_equal_enumeration(payload, seed):
         best_by_enumeration(downlink, coloured(colours))
         for colours in product(range(downlink.payload.colour_count), repeat=3)
     )
-    assert serve_layout(downlink, layout, None, Control()).delivered_mbps == pytest.approx(
-        best_mbps
-    )
+    assert serve_layout(downlink, layout, None, Budget()).delivered_mbps == pytest.approx(best_mbps)
 
 
 def area_mbps_on_a_grid(mission, layout, side):
@@ -169,6 +167,6 @@ def test_an_areas_traffic_against_a_fine_grid(traffic_mbps, settings):
     layout = layout_of(
         [(-0.2, 0), (0.15, 0.1), (0.3, -0.2), (0, 0.4)], 0.5, [1, 2, 1, 1], [1, 1, 1, 2]
     )
-    service = best_service(Options.of(downlink_for(mission), layout), [None], Control())
+    sharing = best_sharing(OfferedLinks.of(downlink_for(mission), layout), [None], Budget())
     expected_mbps = area_mbps_on_a_grid(mission, layout, 120)
-    assert service.delivered_mbps == pytest.approx(expected_mbps, rel=0.01)
+    assert sharing.delivered_mbps == pytest.approx(expected_mbps, rel=0.01)

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.solvers.auto import method as auto
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import AggregationParams, Params, ProofParams
 from geobeam.solvers.solution import NoLayoutError
@@ -21,7 +21,7 @@ SLOW_FOR_THE_ORACLE = {32, 45, 59}
 
 def solved(problem, effort=0.1, threads=1, **options):
     """The solution and what it covers, once the oracle's own checker has passed it."""
-    solution = auto.solve(problem, Control(threads=threads), effort=effort, **options)
+    solution = auto.solve(problem, Budget(threads=threads), effort=effort, **options)
     assert oracle.obeys_rules(problem, solution.layout, solution.assignment)
     return solution, problem.traffic_mbps[solution.assignment > 0].sum()
 
@@ -49,7 +49,7 @@ def test_the_bound_of_a_short_run_holds_in_any_unit(seed):
     scale = math.pi * [1e-7, 1, 1e7][seed % 3]  # any unit, and no common step to round to
     traffic_mbps, capacity_mbps = problem.traffic_mbps * scale, problem.capacity_mbps * scale
     problem = replace(problem, traffic_mbps=traffic_mbps, capacity_mbps=capacity_mbps)
-    assert auto.upper_bound(problem, Control()) >= best_mbps * scale * (1 - 1e-12)
+    assert auto.upper_bound(problem, Budget()) >= best_mbps * scale * (1 - 1e-12)
 
 
 def test_five_stations_and_two_beams_worked_by_hand():
@@ -113,11 +113,11 @@ def test_a_stop_at_any_report_leaves_a_valid_layout_and_bound():
         def listen(progress, heard=heard, reports=reports):
             heard.append(progress)
             if len(heard) == reports:
-                control.halt()  # noqa: B023
+                budget.halt()  # noqa: B023
 
-        control = Control(600, listen)
-        solution = auto.solve(problem, control)
-        assert len(solution.layout) and not score_layout(problem, solution.layout).violations
+        budget = Budget(600, listen)
+        solution = auto.solve(problem, budget)
+        assert len(solution.layout) and not measure_coverage(problem, solution.layout).violations
         assert solution.upper_bound_mbps >= best_mbps
 
 
@@ -125,8 +125,8 @@ def test_a_stop_at_any_report_leaves_a_valid_layout_and_bound():
 def test_a_dense_city_is_aggregated_and_still_bounded(rules):
     rng = np.random.default_rng(4)
     problem = problem_of(rng.normal(0, 0.15, (4000, 2)), rng.integers(10, 50, 4000), **rules)
-    solution = auto.solve(problem, Control(), effort=0.02)
-    covered_mbps = score_layout(problem, solution.layout, solution.assignment).covered_mbps
+    solution = auto.solve(problem, Budget(), effort=0.02)
+    covered_mbps = measure_coverage(problem, solution.layout, solution.assignment).covered_mbps
     assert 0.9 * solution.upper_bound_mbps <= covered_mbps <= solution.upper_bound_mbps
     assert solution.upper_bound_mbps < problem.traffic_mbps.sum()
 

@@ -11,7 +11,7 @@ import pytest
 
 from geobeam.errors import InputError, SolverError
 from geobeam.solvers import backend
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 
 
 @pytest.fixture(params=["here", "isolated"])
@@ -56,49 +56,49 @@ def market_split(exact=False):
 
 def test_an_optimum_is_loaded(place):
     model = knapsack()
-    assert backend.solve(model, Control()) == backend.Outcome("optimal", 122, pytest.approx(122))
+    assert backend.solve(model, Budget()) == backend.Outcome("optimal", 122, pytest.approx(122))
     assert model.take.extract_values() == {0: 0, 1: 1, 2: 1}
 
 
 def test_another_solver_by_name():
     model = knapsack()
     model.take.set_values({0: 1, 1: 0, 2: 0})
-    outcome = backend.solve(model, Control(60), solver="scip_direct", warm_start=True)
+    outcome = backend.solve(model, Budget(60), solver="scip_direct", warm_start=True)
     assert outcome == backend.Outcome("optimal", 122, pytest.approx(122))
     assert model.take.extract_values() == {0: 0, 1: 1, 2: 1}
 
 
 def test_another_solver_stopped_without_a_solution():
-    outcome = backend.solve(market_split(True), Control(), solver="scip_direct", node_limit=1)
+    outcome = backend.solve(market_split(True), Budget(), solver="scip_direct", node_limit=1)
     assert outcome.status == "unknown"
 
 
 @pytest.mark.parametrize(("name", "fault"), [("nonesuch", "unknown"), ("baron", "not installed")])
 def test_a_missing_solver_is_explained(name, fault, capfd):
     with pytest.raises(InputError, match=f"'{name}' is {fault}.*one of: highs"):
-        backend.solve(knapsack(), Control(), solver=name)
+        backend.solve(knapsack(), Budget(), solver=name)
     assert capfd.readouterr() == ("", "")
 
 
 def test_a_linear_program_sees_rows_added_between_solves():
     model = knapsack()
     model.take.domain = pyo.UnitInterval
-    assert backend.solve(model, Control()).bound == pytest.approx(124)
+    assert backend.solve(model, Budget()).bound == pytest.approx(124)
     model.cut = pyo.Constraint(expr=sum(model.take.values()) <= 2)
-    assert backend.solve(model, Control()).objective == pytest.approx(122)
+    assert backend.solve(model, Budget()).objective == pytest.approx(122)
 
 
 def test_infeasible_is_a_status(place):
     model = knapsack()
     model.everything = pyo.Constraint(expr=sum(model.take.values()) >= 3)
-    assert backend.solve(model, Control()).status == "infeasible"
+    assert backend.solve(model, Budget()).status == "infeasible"
 
 
 @pytest.mark.parametrize(("value", "status"), [(0, "optimal"), (1, "infeasible")])
 def test_a_model_whose_variables_are_all_fixed(value, status):
     model = knapsack()
     model.take.fix(value)
-    assert backend.solve(model, Control()).status == status
+    assert backend.solve(model, Budget()).status == status
 
 
 def test_an_error_is_not_called_infeasible(place):
@@ -106,20 +106,20 @@ def test_an_error_is_not_called_infeasible(place):
     model.free = pyo.Var()
     model.worth.expr += model.free
     with pytest.raises(SolverError, match=r"(?i)unbounded"):
-        backend.solve(model, Control())
+        backend.solve(model, Budget())
 
 
 def test_a_wrong_option_or_a_nonlinear_row_is_an_error():
     model = knapsack()
     with pytest.raises(SolverError, match="refused the option"):
-        backend.solve(model, Control(), options={"no_such_option": 1})
+        backend.solve(model, Budget(), options={"no_such_option": 1})
     model.square = pyo.Constraint(expr=model.take[0] * model.take[1] <= 0)
     with pytest.raises(SolverError, match="square is not linear"):
-        backend.solve(model, Control())
+        backend.solve(model, Budget())
 
 
 def test_no_incumbent_is_a_status():
-    outcome = backend.solve(market_split(exact=True), Control(), node_limit=1)
+    outcome = backend.solve(market_split(exact=True), Budget(), node_limit=1)
     assert (outcome.status, outcome.objective) == ("unknown", None)
 
 
@@ -127,14 +127,14 @@ def test_no_incumbent_is_a_status():
 def test_a_deadline_ends_the_solve_with_a_valid_bound(place, limit_s):
     model = market_split()
     model.goal.expr -= 1000  # so that a bound left at 0 would be wrong
-    outcome = backend.solve(model, Control(limit_s))
+    outcome = backend.solve(model, Budget(limit_s))
     assert outcome.status in ("unknown", "feasible")
     assert outcome.bound is None or outcome.bound <= -999 + 1e-6
 
 
 def test_a_halt_keeps_the_incumbent(place):
-    model, control = market_split(), Control()
-    outcome = backend.solve(model, control, on_progress=lambda o: o.has_solution and control.halt())
+    model, budget = market_split(), Budget()
+    outcome = backend.solve(model, budget, on_progress=lambda o: o.has_solution and budget.halt())
     assert outcome.status == "feasible"
     assert outcome.objective == pytest.approx(pyo.value(model.goal))
 
@@ -144,20 +144,20 @@ def test_no_process_outlives_a_second_interrupt(children):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        backend.solve(market_split(), Control(), on_progress=interrupt)
+        backend.solve(market_split(), Budget(), on_progress=interrupt)
     assert children[0].returncode is not None
 
 
 def test_a_solver_that_dies_is_an_error(children):
     with pytest.raises(SolverError, match="died"):
-        backend.solve(market_split(), Control(), on_progress=lambda _: children[0].kill())
+        backend.solve(market_split(), Budget(), on_progress=lambda _: children[0].kill())
 
 
 def test_the_first_incumbent_is_the_warm_start():
     model, heard = knapsack(), []
     model.take.set_values({0: 1, 1: 1, 2: 0})
     options = {"presolve": "off"}
-    backend.solve(model, Control(), warm_start=True, options=options, on_progress=heard.append)
+    backend.solve(model, Budget(), warm_start=True, options=options, on_progress=heard.append)
     assert (heard[0].objective, heard[-1].objective) == (116, 122)
     assert all(outcome.bound is None or outcome.bound >= 122 - 1e-6 for outcome in heard)
 
@@ -165,7 +165,7 @@ def test_the_first_incumbent_is_the_warm_start():
 def test_a_step_limit_repeats_its_result_in_threads_at_once():
     def solve(_):
         model = market_split()
-        return backend.solve(model, Control(), step_limit=40), model.x.extract_values()
+        return backend.solve(model, Budget(), check_limit=40), model.x.extract_values()
 
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(solve, range(2))
@@ -187,7 +187,7 @@ def test_highs_still_runs_after_the_caller_used_it_with_more_threads():
         model = pyo.ConcreteModel()
         model.x = pyo.Var(bounds=(0, 4))
         model.most = pyo.Objective(expr=model.x, sense=pyo.maximize)
-        return backend.solve(model, Control())
+        return backend.solve(model, Budget())
 
     with ThreadPoolExecutor(1) as fresh_thread:
         assert fresh_thread.submit(solve_after_the_caller).result().objective == 4
@@ -195,7 +195,7 @@ def test_highs_still_runs_after_the_caller_used_it_with_more_threads():
 
 def test_the_caller_can_use_highs_with_more_threads_afterwards():
     def solve_before_the_caller():
-        backend.solve(knapsack(), Control())
+        backend.solve(knapsack(), Budget())
         return callers_own_solve(threads=2)
 
     with ThreadPoolExecutor(1) as fresh_thread:
@@ -211,7 +211,7 @@ def test_an_exception_in_a_callback_ends_the_solve_and_is_raised_itself(error):
         raise error
 
     with pytest.raises(type(error)) as caught:
-        backend.solve(market_split(), Control(), on_progress=fail)
+        backend.solve(market_split(), Budget(), on_progress=fail)
     assert caught.value is error and len(heard) == 1
 
 
@@ -220,6 +220,6 @@ def test_ctrl_c_inside_highs_is_raised_itself():
     with pytest.raises(KeyboardInterrupt):
         backend.solve(
             market_split(),
-            Control(),
+            Budget(),
             on_progress=lambda _: next(first, False) and _thread.interrupt_main(),
         )

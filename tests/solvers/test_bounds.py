@@ -12,7 +12,7 @@ from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.bounds.cuts import Cuts
 from geobeam.solvers.bounds.lagrangian import Duals, Pricer
 from geobeam.solvers.bounds.max_cover import MaxCover
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import DEFAULT_PARAMS, AggregationParams, Params, ProofParams
 from geobeam.solvers.core.rounding import granularity, round_down
@@ -63,7 +63,7 @@ def test_no_beam_profits_more_than_the_bound_and_the_best_comes_close(seed, capa
     rng = np.random.default_rng(seed)
     instance = Instance.for_problem(scattered(seed, 40, 1.0, capacity_mbps=capacity_mbps))
     duals = Duals(instance.weight * rng.random(40), 0.0, random_cuts(rng, 6), 40 * rng.random(6))
-    priced = Pricer(instance, Control()).best_beams(duals, 1e-6)
+    priced = Pricer(instance, Budget()).best_beams(duals, 1e-6)
     bound, beam = priced["bound"].max(), priced[priced["profit"].argmax()]
     for diameter_deg in (0.3, 0.5):
         for centre in rng.uniform(-0.2, 1.2, (1500, 2)):
@@ -85,7 +85,7 @@ def test_no_valid_layout_exceeds_a_cut(seed):
 
 def certificate_after(rounds, instance, params=DEFAULT_PARAMS, *, with_cuts=False):
     start = greedy.complete(instance.rules, instance.rules.pinned)[0]
-    master = ColumnGeneration(instance, instance.table(start), Control(), params)
+    master = ColumnGeneration(instance, instance.table(start), Budget(), params)
     for _ in range(rounds):
         master.advance(with_cuts=with_cuts)
     return master.certify()
@@ -93,7 +93,7 @@ def certificate_after(rounds, instance, params=DEFAULT_PARAMS, *, with_cuts=Fals
 
 def test_cuts_tighten_the_bound_where_reflectors_bind():
     problem = scattered(0, 60, 1.5, beams=10, reflectors=1)
-    instance, solution = Instance.for_problem(problem), auto.solve(problem, Control(), effort=0.1)
+    instance, solution = Instance.for_problem(problem), auto.solve(problem, Budget(), effort=0.1)
     covered_mbps = problem.traffic_mbps[solution.assignment > 0].sum()
     bound = certificate_after(25, instance, with_cuts=True).bound
     assert covered_mbps <= bound < 0.8 * certificate_after(8, instance).bound
@@ -111,7 +111,7 @@ def test_every_stage_bounds_the_true_optimum(seed):
     every_station = [np.arange(len(instance))] * instance.free_beam_count
     placement = Placement(instance, every_station, floor=1)
     for _ in range(2):
-        assert best_mbps * (1 - 1e-6) <= placement.solve(300, Control()).bound < np.inf
+        assert best_mbps * (1 - 1e-6) <= placement.solve(300, Budget()).bound < np.inf
 
 
 @pytest.mark.parametrize("seed", [*range(12), *WITH_REQUIRED_STATIONS])
@@ -134,18 +134,18 @@ def test_the_covering_program_is_exact_without_reflectors(seed):
     assert not truth.infeasible
     optimum = truth.covered_mbps + instance.total_bonus
     cover = MaxCover(instance, certificate_after(4, instance))
-    selection = cover.select(optimum - 20, 1e9, Control())
+    selection = cover.select(optimum - 20, 1e9, Budget())
     assert selection.proven_best
     assert selection.value == pytest.approx(optimum)
     assert optimum <= selection.bound < optimum + 1e-3
-    assert cover.select(optimum + 1, 1e9, Control()).bound == optimum + 1
+    assert cover.select(optimum + 1, 1e9, Budget()).bound == optimum + 1
 
 
 def test_excluded_selections_make_way_for_the_next_best_and_keep_their_own_bounds():
     instance = Instance.for_problem(problem_of([(0, 0), (2, 0), (4, 0)], [50, 30, 10]))
     cover = MaxCover(instance, certificate_after(4, instance))
     for value, bound, bound_within in [(50 + 30, 80, 55), (50 + 10, 60, 52), (50, 55, 50)]:
-        selection = cover.select(1, 1e9, Control())
+        selection = cover.select(1, 1e9, Budget())
         assert (selection.value, selection.bound) == pytest.approx((value, bound))
         cover.exclude(selection.sets, bound_within)
 
@@ -160,8 +160,8 @@ def test_refuting_selections_lowers_the_bound_to_the_true_optimum(seed):
     incumbent = Incumbent(instance, Candidate.of(instance, instance.table(problem.pinned)))
     cover = MaxCover(instance, certificate_after(4, instance))
     params = Params(proof=ProofParams(refutation_gap_stations=100))
-    annealer = Annealer(np.random.default_rng(0), Control(), params)
-    stages = ProofStages(incumbent, annealer, StepLog(problem.traffic_mbps.sum()), budget=1e10)
+    annealer = Annealer(np.random.default_rng(0), Budget(), params)
+    stages = ProofStages(incumbent, annealer, StepLog(problem.traffic_mbps.sum()), total_work=1e10)
     for result in stages.select_and_place(cover, work=1e10):
         incumbent.update(result)
         assert incumbent.base_bound >= truth.covered_mbps

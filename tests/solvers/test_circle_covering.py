@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.problem import Problem
 from geobeam.solvers.auto import method as auto
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.milp import method as milp
 
 
@@ -50,9 +50,11 @@ def as_beam_layout(points, discs):
 def test_the_default_method_covers_with_enough_discs_and_proves_that_fewer_fail(name):
     points, fewest, _ = CASES[name]
     problem = as_beam_layout(points, fewest)
-    assert score_layout(problem, auto.solve(problem, Control()).layout).covered_mbps == len(points)
+    assert measure_coverage(problem, auto.solve(problem, Budget()).layout).covered_mbps == len(
+        points
+    )
     if fewest > 1:
-        too_few = auto.solve(as_beam_layout(points, fewest - 1), Control())
+        too_few = auto.solve(as_beam_layout(points, fewest - 1), Budget())
         assert too_few.upper_bound_mbps < len(points)
 
 
@@ -61,6 +63,6 @@ def test_the_published_model_gives_the_same_answers(name):
     points, fewest, _ = CASES[name]
     for discs in (fewest - 1, fewest):
         problem = as_beam_layout(points, discs)
-        solution = milp.solve(problem, Control(), directions=24, aids=False)
-        everyone = score_layout(problem, solution.layout).covered_mbps == len(points)
+        solution = milp.solve(problem, Budget(), directions=24, aids=False)
+        everyone = measure_coverage(problem, solution.layout).covered_mbps == len(points)
         assert everyone == (solution.model_bound_mbps > len(points) - 0.5) == (discs == fewest)

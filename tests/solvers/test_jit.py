@@ -14,7 +14,7 @@ from numba.extending import is_jitted
 import geobeam
 from geobeam.errors import GeobeamWarning
 from geobeam.solvers import jit, kernel_cache
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.kernels import subroutine
 
 HELPER = """
@@ -40,20 +40,20 @@ def warm_up():
 
 HURRIED_PLAN = """
 import json, warnings, psutil
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.solvers.auto import method as auto
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from tests.solvers.problems import scattered
 
 problem = scattered(0, 50, 3.0)
 with warnings.catch_warnings(record=True) as heard:
-    solution = auto.solve(problem, Control(0.1))
+    solution = auto.solve(problem, Budget(0.1))
 for compiler in psutil.Process().children():
     compiler.kill()
 print(json.dumps({
     "warnings": " ".join(str(warning.message) for warning in heard),
     "beams": len(solution.layout),
-    "violations": score_layout(problem, solution.layout).violations,
+    "violations": measure_coverage(problem, solution.layout).violations,
     "bound_share": solution.upper_bound_mbps / problem.traffic_mbps.sum(),
 }))
 """
@@ -96,11 +96,11 @@ def output_of(code, **environment):
 def test_a_cold_kernel_is_compiled_by_another_process_and_a_deadline_does_not_wait(toy):
     main = importlib.import_module("toy.main")
     with pytest.warns(GeobeamWarning, match="first guess"):
-        assert not jit.ready([main.warm_up], Control(0))
+        assert not jit.ready([main.warm_up], Budget(0))
     assert not main.shifted.signatures
-    assert jit.ready([main.warm_up], Control())
+    assert jit.ready([main.warm_up], Budget())
     assert main.shifted.stats.cache_hits.total() == 1
-    assert jit.ready([main.warm_up], Control(0))
+    assert jit.ready([main.warm_up], Budget(0))
 
 
 def test_a_kernel_is_cached_until_a_file_that_it_imports_changes(toy):
@@ -168,7 +168,7 @@ def test_without_any_folder_for_a_cache_a_kernel_still_runs(toy, monkeypatch):
 
 
 def test_cached_kernels_run_in_a_process_that_never_sets_up_numbas_compiler(warm_ups):
-    assert jit.ready(warm_ups, Control())
+    assert jit.ready(warm_ups, Budget())
     names = [f"{warm_up.__module__}:{warm_up.__name__}" for warm_up in warm_ups]
     code = (
         "import pkgutil; from numba.core.cpu import CPUContext; calls = [];"

@@ -8,7 +8,7 @@ import pytest
 from geobeam.solvers.auto import method as auto
 from geobeam.solvers.auto.multilevel import ON_MERGED
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import NO_BEAMS
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import AggregationParams, MultilevelParams, Params, SearchParams
@@ -36,7 +36,7 @@ def uncapacitated(seed):
 @pytest.mark.parametrize("seed", sorted(set(range(3, 16)) - oracle.INFEASIBLE_SEEDS))
 def test_a_search_on_merged_stations_obeys_the_rules_and_its_bound_holds(seed):
     problem = with_each_station_split(small := uncapacitated(seed), 4)
-    found = auto.solve(problem, Control(), effort=0.03, params=MULTILEVEL)
+    found = auto.solve(problem, Budget(), effort=0.03, params=MULTILEVEL)
     assert oracle.obeys_rules(problem, found.layout, found.assignment)
     assert found.upper_bound_mbps >= oracle.attained_mbps(small, node_limit=500) - 1e-9
 
@@ -46,12 +46,12 @@ def test_it_comes_close_to_the_plain_search_on_any_number_of_threads():
     cells = replace(COARSE, cells_per_diameter=8)
     params = Params(multilevel=MultilevelParams(search_cells=cells))
     one, three = (
-        auto.solve(problem, Control(threads=n), effort=0.02, params=params) for n in (1, 3)
+        auto.solve(problem, Budget(threads=n), effort=0.02, params=params) for n in (1, 3)
     )
     assert ON_MERGED in {step.name for step in one.record.steps}
     assert np.array_equal(one.layout.centres_deg, three.layout.centres_deg)
     assert one.upper_bound_mbps == three.upper_bound_mbps
-    plain = auto.solve(problem, Control(), effort=0.02)
+    plain = auto.solve(problem, Budget(), effort=0.02)
     covered_mbps, plain_mbps = (problem.covered_mbps(found.assignment) for found in (one, plain))
     assert 0.97 * plain_mbps < covered_mbps < plain.upper_bound_mbps
     assert one.upper_bound_mbps > plain_mbps
@@ -65,8 +65,8 @@ def test_splitting_cells_lowers_the_bound_to_that_of_the_true_stations():
             master.advance(with_cuts=False)
         return master.certify().bound
 
-    true_bound = bound(ColumnGeneration(instance, NO_BEAMS, Control()))
-    master = ColumnGeneration(instance, NO_BEAMS, Control(), Params(aggregation=COARSE))
+    true_bound = bound(ColumnGeneration(instance, NO_BEAMS, Budget()))
+    master = ColumnGeneration(instance, NO_BEAMS, Budget(), Params(aggregation=COARSE))
     bounds = [bound(master)]
     while master.merged:
         master.split_cells()
@@ -79,7 +79,7 @@ def test_splitting_cells_lowers_the_bound_to_that_of_the_true_stations():
 def test_the_search_for_large_layouts_runs_on_five_threads(time_limit_s):
     problem = scattered(4, 900, 3.5, beams=30, reflectors=2)
     params = Params(search=SearchParams(large_layout_beams=1))
-    found = auto.solve(problem, Control(time_limit_s, threads=5), effort=0.05, params=params)
+    found = auto.solve(problem, Budget(time_limit_s, threads=5), effort=0.05, params=params)
     assert oracle.obeys_rules(problem, found.layout, found.assignment)
     assert problem.covered_mbps(found.assignment) <= found.upper_bound_mbps
 
@@ -90,7 +90,7 @@ def test_its_neighbourhoods_improve_a_layout_on_five_threads():
     search = SearchParams(
         large_layout_beams=1, large_max_restart_work_per_beam=1e3, first_restart_work_per_beam=1e3
     )
-    found = auto.solve(problem, Control(threads=5), effort=0.05, params=Params(search=search))
+    found = auto.solve(problem, Budget(threads=5), effort=0.05, params=Params(search=search))
     assert oracle.obeys_rules(problem, found.layout, found.assignment)
     gains_mbps = {step.name: step.traffic_gain_mbps for step in found.record.steps}
     assert gains_mbps["neighbourhood search"] > 0.01 * problem.covered_mbps(found.assignment)

@@ -11,12 +11,12 @@ import pytest
 from geobeam.errors import GeobeamWarning, InputError
 from geobeam.jobs.model_file import ModelFile
 from geobeam.linearization import Directions
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.solvers import backend
 from geobeam.solvers.auto import method as auto
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.milp import method as milp
 from geobeam.solvers.milp.run import BestLayout, run_model
 from geobeam.solvers.milp.warm_start import load_layout, within_polygons
@@ -49,7 +49,7 @@ def model_alone(problem, aids, directions=12):
     """The model's optimum and its layout, with no warm start to hide behind."""
     form = Formulation(problem=problem, directions=Directions.spread(directions), aids=aids)
     best = BestLayout(problem)
-    return run_model(form, Control(60), best), best
+    return run_model(form, Budget(60), best), best
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -91,7 +91,7 @@ def test_each_rule_on_a_line(rules, expected_mbps, aids):
     problem = on_a_line([0, 0.4, 1.5, 3], [50, 40, 60, 5], **rules)
     outcome, best = model_alone(problem, aids)
     assert outcome.objective == best.covered_mbps == expected_mbps
-    solution = milp.solve(problem, Control(), aids=aids)
+    solution = milp.solve(problem, Budget(), aids=aids)
     assert covered(problem, solution) == expected_mbps <= solution.upper_bound_mbps
 
 
@@ -104,7 +104,7 @@ def test_idle_beams_find_room_and_are_dropped(aids):
 
 def test_only_the_exact_bound_allows_for_what_the_polygons_miss():
     problem = on_a_line([0, 0.49], [3, 4])  # a square's sides are 0.35° apart
-    solution = milp.solve(problem, Control(), directions=4, aids=False)
+    solution = milp.solve(problem, Budget(), directions=4, aids=False)
     assert solution.model_bound_mbps == pytest.approx(4)
     assert solution.upper_bound_mbps >= 7
 
@@ -112,15 +112,15 @@ def test_only_the_exact_bound_allows_for_what_the_polygons_miss():
 def test_a_model_without_a_solution_proves_nothing():
     problem = on_a_line([0, 0.49], [3, 4], required=[True, True])
     with pytest.raises(NoLayoutError, match="no solution with 4 directions") as caught:
-        milp.solve(problem, Control(), directions=4, aids=False)
+        milp.solve(problem, Budget(), directions=4, aids=False)
     assert not caught.value.proven
-    assert covered(problem, milp.solve(problem, Control(), directions=4)) == 7
+    assert covered(problem, milp.solve(problem, Budget(), directions=4)) == 7
 
 
 @both_ways
 def test_a_start_is_never_worsened(aids):
     problem, start = on_a_line([0, 0.49], [3, 4]), Layout([0.245, 0], [0.5], [3])
-    solution = milp.solve(problem, Control(), directions=4, aids=aids, start=start)
+    solution = milp.solve(problem, Budget(), directions=4, aids=aids, start=start)
     assert covered(problem, solution) == 7
 
 
@@ -128,7 +128,7 @@ def test_a_start_is_never_worsened(aids):
 @pytest.mark.parametrize(("target_mbps", "beams"), [(90, 1), (91, 2), (155, 3)])
 def test_a_target_takes_the_fewest_beams(target_mbps, beams, aids):
     problem = on_a_line([0, 0.4, 1.5, 3], [50, 40, 60, 5], beams=10_000)
-    solution = milp.solve(problem, Control(), aids=aids, target_mbps=target_mbps)
+    solution = milp.solve(problem, Budget(), aids=aids, target_mbps=target_mbps)
     assert len(solution.layout) == solution.beams_lower_bound == beams
     assert target_mbps <= covered(problem, solution) <= solution.upper_bound_mbps
 
@@ -136,13 +136,13 @@ def test_a_target_takes_the_fewest_beams(target_mbps, beams, aids):
 def test_a_target_beyond_the_polygons_falls_back_with_a_warning():
     problem = on_a_line([0, 0.49], [3, 4])
     with pytest.warns(GeobeamWarning, match="the default method's"):
-        solution = milp.solve(problem, Control(), directions=4, aids=False, target_mbps=7)
+        solution = milp.solve(problem, Budget(), directions=4, aids=False, target_mbps=7)
     assert covered(problem, solution) == 7
 
 
 def test_a_target_out_of_reach():
     with pytest.raises(NoLayoutError):
-        milp.solve(on_a_line([0, 1, 2], [1, 1, 1], beams=2), Control(), target_mbps=3)
+        milp.solve(on_a_line([0, 1, 2], [1, 1, 1], beams=2), Budget(), target_mbps=3)
 
 
 @pytest.mark.parametrize(
@@ -157,12 +157,12 @@ def test_a_target_out_of_reach():
 def test_highs_accepts_the_whole_warm_start(directions, rules):
     problem = scattered(25, 6, **rules)
     form = Formulation(problem=problem, directions=Directions.spread(directions), aids=True)
-    quick = auto.solve(within_polygons(form), Control(), effort=milp.WARM_START_EFFORT)
+    quick = auto.solve(within_polygons(form), Budget(), effort=milp.WARM_START_EFFORT)
     model, heard = declare(form), []
     load_layout(model, form, quick.layout, quick.assignment)
     list(constrain(model, form))
     assert min(row.slack() for row in model.pyomo.component_data_objects(pyo.Constraint)) > -1e-9
-    backend.solve(model.pyomo, Control(), warm_start=True, step_limit=1, on_progress=heard.append)
+    backend.solve(model.pyomo, Budget(), warm_start=True, check_limit=1, on_progress=heard.append)
     first = next(outcome for outcome in heard if outcome.has_solution)
     assert first.objective == covered(problem, quick) > 0
 
@@ -170,25 +170,25 @@ def test_highs_accepts_the_whole_warm_start(directions, rules):
 def test_the_bare_model_reports_its_own_incumbents(monkeypatch):
     monkeypatch.setattr(auto, "solve", None)
     problem, heard = scattered(12, 2), []
-    solution = milp.solve(problem, Control(on_progress=heard.append), directions=6, aids=False)
+    solution = milp.solve(problem, Budget(on_progress=heard.append), directions=6, aids=False)
     history = [progress.covered_traffic_mbps for progress in heard]
     assert history == sorted(history)
     assert (history[0], history[-1]) == (0, covered(problem, solution))
 
 
 def test_a_halted_run_still_has_a_layout():
-    problem, control = scattered(30, 4, pinned=Layout([1, 5], [0.5], [0])), Control()
-    control.halt()
+    problem, budget = scattered(30, 4, pinned=Layout([1, 5], [0.5], [0])), Budget()
+    budget.halt()
     with pytest.warns(GeobeamWarning, match="stopped before"):
-        solution = milp.solve(problem, control, aids=False)
+        solution = milp.solve(problem, budget, aids=False)
     assert len(solution.layout) == 1
-    assert not score_layout(problem, solution.layout).violations
+    assert not measure_coverage(problem, solution.layout).violations
 
 
 @pytest.mark.parametrize("name", ["model.lp", "folder/model.MPS"])
 def test_a_written_model_has_the_same_optimum(tmp_path, name):
     problem = on_a_line([0, 0.4, 1.5, 3], [50, 40, 60, 5], beams=2)
-    milp.solve(problem, Control(), on_model=ModelFile(tmp_path / name).write)
+    milp.solve(problem, Budget(), on_model=ModelFile(tmp_path / name).write)
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
@@ -216,10 +216,10 @@ def test_the_size_is_known_without_building():
 def test_refusals_come_before_any_work(arguments, message, monkeypatch):
     monkeypatch.setattr(milp, "auto", None)
     with pytest.raises(InputError, match=message):
-        milp.solve(scattered(2000, 40), Control(), **arguments)
+        milp.solve(scattered(2000, 40), Budget(), **arguments)
 
 
 def test_a_target_that_needs_too_many_beams_is_refused():
     problem = on_a_line(range(400), np.ones(400), beams=10_000)
     with pytest.raises(InputError, match="too large"):
-        milp.solve(problem, Control(), target_mbps=390)
+        milp.solve(problem, Budget(), target_mbps=390)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from geobeam.model.evaluator import score_layout
-from geobeam.solvers.control import Control
+from geobeam.model.evaluator import measure_coverage
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.paper.centring import repair
 from geobeam.solvers.paper.placement import Placement
@@ -19,12 +19,12 @@ def place(problem, floor_mbps, allowed=None):
     allowed = allowed or [np.arange(len(instance))] * instance.free_beam_count
     placement = Placement(instance, allowed, floor_mbps)
     for _ in range(40):
-        placed = placement.solve(100_000, Control())
+        placed = placement.solve(100_000, Budget())
         if placed.solution is None:
             return placed.bound, None
-        layout = repair(problem, *placed.solution, Control())
+        layout = repair(problem, *placed.solution, Budget())
         if oracle.obeys_rules(problem, layout, placed.solution[1]):
-            return placed.bound, score_layout(problem, layout, placed.solution[1]).covered_mbps
+            return placed.bound, measure_coverage(problem, layout, placed.solution[1]).covered_mbps
     raise AssertionError("the polygons never closed in")
 
 

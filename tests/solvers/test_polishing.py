@@ -6,10 +6,10 @@ import numpy as np
 import pyomo.core as pyo
 import pytest
 
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.solvers.auto.polish import polish, whole_model
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.search import greedy
 from tests import oracle
 from tests.solvers.problems import problem_of, scattered
@@ -17,8 +17,8 @@ from tests.solvers.problems import problem_of, scattered
 
 def polished(problem, layout, work=np.inf):
     """The polished layout and what it covers, once the oracle's own checker has passed it."""
-    assignment = score_layout(problem, layout).assignment
-    layout, assignment = polish(problem, layout, assignment, Control(), work=work)
+    assignment = measure_coverage(problem, layout).assignment
+    layout, assignment = polish(problem, layout, assignment, Budget(), work=work)
     assert oracle.obeys_rules(problem, layout, assignment)
     return layout, problem.covered_mbps(assignment)
 
@@ -40,7 +40,7 @@ def test_a_damaged_layout_is_repaired(shape):
     shifts_deg = np.random.default_rng(1).uniform(-0.06, 0.06, (len(layout), 2))
     diameters_deg = np.r_[0.3, layout.diameters_deg[1:]]
     damaged = Layout(layout.centres_deg + shifts_deg, diameters_deg, layout.reflectors)
-    score = score_layout(problem, damaged)
+    score = measure_coverage(problem, damaged)
     assert not score.violations and score.covered_mbps < 0.93 * problem.traffic_mbps.sum()
     assert polished(problem, damaged)[1] == problem.traffic_mbps.sum()
 
@@ -79,4 +79,4 @@ def test_under_any_rule_it_starts_from_the_layout_and_never_loses_traffic(seed):
     model = whole_model(problem, start, assignment)
     assert min(row.slack() for row in model.component_data_objects(pyo.Constraint)) > -1e-12
     assert pyo.value(model.eq25) == problem.covered_mbps(assignment)
-    assert polished(problem, start, work=1)[1] >= score_layout(problem, start).covered_mbps
+    assert polished(problem, start, work=1)[1] >= measure_coverage(problem, start).covered_mbps

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geobeam.model.evaluator import antenna_violations, score_layout
+from geobeam.model.evaluator import antenna_violations, measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.solvers.auto.fewest_beams import fewest_beams
 from geobeam.solvers.auto.finish import finish
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import UNUSED, beam_table
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.fixed_layout.assignment import best_assignment
@@ -27,8 +27,8 @@ from tests.solvers.problems import problem_of, scattered
 def finished(problem, layout):
     """The layout after the last steps, and its assignment."""
     total_mbps = problem.traffic_mbps.sum()
-    found = Solution(layout, score_layout(problem, layout).assignment, total_mbps)
-    last = finish(problem, found, Control(), StepLog(total_mbps))
+    found = Solution(layout, measure_coverage(problem, layout).assignment, total_mbps)
+    last = finish(problem, found, Budget(), StepLog(total_mbps))
     return last.layout, last.assignment
 
 
@@ -56,7 +56,7 @@ def test_finishing_loses_no_traffic_and_leaves_no_idle_beam(seed):
     start = greedy.complete(problem, problem.pinned)[0]
     layout, after = finished(problem, start)
     assert oracle.obeys_rules(problem, layout, after)
-    assert problem.covered_mbps(after) >= score_layout(problem, start).covered_mbps
+    assert problem.covered_mbps(after) >= measure_coverage(problem, start).covered_mbps
     assert set(after) - {0} == set(range(1, len(layout) + 1))
     assert layout.diameters_deg.sum() < start.diameters_deg.sum()
 
@@ -67,15 +67,15 @@ def test_the_fewest_beams_match_brute_force(seed):
     best_mbps = [oracle.solve(replace(problem, beams=n)).covered_mbps for n in range(1, 5)]
     target_mbps = 0.9 * best_mbps[-1]
     fewest = 1 + int(np.searchsorted(best_mbps, target_mbps))
-    solution = fewest_beams(problem, target_mbps, Control())
+    solution = fewest_beams(problem, target_mbps, Budget())
     assert len(solution.layout) == solution.beams_lower_bound == fewest
-    assert score_layout(problem, solution.layout).covered_mbps == best_mbps[fewest - 1]
+    assert measure_coverage(problem, solution.layout).covered_mbps == best_mbps[fewest - 1]
 
 
 def test_a_target_out_of_reach_is_proven_so_and_names_what_is_left():
     problem = problem_of([(0, 0), (2, 0), (4, 0)], [5, 3, 1])
     with pytest.raises(NoLayoutError, match="With 2 beams") as failure:
-        fewest_beams(problem, 8.5, Control())
+        fewest_beams(problem, 8.5, Budget())
     assert failure.value.proven and failure.value.stations.tolist() == [2]
 
 
@@ -89,7 +89,7 @@ def test_reflectors_are_found_exactly_when_enumeration_finds_them(seed):
         len(list(antenna_violations(problem, replace(layout, reflectors=[2, *choice]))))
         for choice in choices
     )
-    chosen, clash_proven = choose_reflectors(problem, layout, Control())
+    chosen, clash_proven = choose_reflectors(problem, layout, Budget())
     assert len(list(antenna_violations(problem, chosen))) == fewest
     assert clash_proven == (fewest > 0) and chosen.reflectors[0] == 2
 
@@ -103,13 +103,13 @@ def test_the_best_assignment_matches_enumeration(seed):
         assignment for assignment in options if oracle.obeys_rules(problem, layout, assignment)
     )
     best_mbps = max(problem.traffic_mbps[assignment > 0].sum() for assignment in valid)
-    assignment = best_assignment(problem, layout, Control())
-    assert score_layout(problem, layout, assignment).covered_mbps == best_mbps
+    assignment = best_assignment(problem, layout, Budget())
+    assert measure_coverage(problem, layout, assignment).covered_mbps == best_mbps
 
 
 def test_a_target_of_nothing_keeps_the_pins():
     pins = Layout([(0, 0), (3, 0)], [0.5, 0.5], [1, 1])
-    solution = fewest_beams(problem_of([(0, 0)], [0], pinned=pins), 0, Control())
+    solution = fewest_beams(problem_of([(0, 0)], [0], pinned=pins), 0, Budget())
     assert len(solution.layout) == solution.beams_lower_bound == 2
 
 
@@ -117,5 +117,5 @@ def test_a_neighbourhood_with_fewer_beams_than_reflectors_keeps_their_reflectors
     instance = Instance.for_problem(problem_of([(0, 0), (0.6, 0)], reflectors=40))
     unused = beam_table(np.zeros((2, 2)), UNUSED, reflectors=[39, 38])
     schedule = Schedule(work=1e6, first_temperature=0.1, last_temperature=0.01, last_penalty=10)
-    annealer = Annealer(np.random.default_rng(0), Control())
+    annealer = Annealer(np.random.default_rng(0), Budget())
     assert annealer.run(instance, Candidate.of(instance, unused), schedule).value == 2

@@ -6,12 +6,12 @@ import weakref
 
 import pytest
 
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
 def test_nested_jobs_keep_their_order_and_to_the_number_of_threads(threads):
-    control, used = Control(threads=threads), set()
+    budget, used = Budget(threads=threads), set()
 
     def square(number):
         used.add(threading.current_thread())
@@ -19,22 +19,22 @@ def test_nested_jobs_keep_their_order_and_to_the_number_of_threads(threads):
         return number**2
 
     def squares(count):
-        return control.within().map(square, range(count))
+        return budget.within().map(square, range(count))
 
-    assert control.map(squares, range(9)) == [[n**2 for n in range(count)] for count in range(9)]
+    assert budget.map(squares, range(9)) == [[n**2 for n in range(count)] for count in range(9)]
     assert len(used) <= threads
 
 
 def test_idle_threads_join_the_jobs_that_a_job_starts():
-    control, all_there = Control(threads=4), threading.Barrier(4, timeout=60)
-    arrivals, _ = control.map(
-        lambda count: control.map(lambda _: all_there.wait(), range(count)), [4, 0]
+    budget, all_there = Budget(threads=4), threading.Barrier(4, timeout=60)
+    arrivals, _ = budget.map(
+        lambda count: budget.map(lambda _: all_there.wait(), range(count)), [4, 0]
     )
     assert sorted(arrivals) == [0, 1, 2, 3]
 
 
 def test_a_failure_stops_the_other_jobs_and_reaches_the_caller():
-    run, begun = Control(threads=2), []
+    run, begun = Budget(threads=2), []
     step = run.within()
 
     def job(number):
@@ -50,7 +50,7 @@ def test_a_failure_stops_the_other_jobs_and_reaches_the_caller():
 
 
 def test_finished_jobs_are_let_go_while_every_thread_stays_busy():
-    control, checked = Control(threads=2), threading.Event()
+    budget, checked = Budget(threads=2), threading.Event()
 
     class Item:
         pass
@@ -60,9 +60,9 @@ def test_finished_jobs_are_let_go_while_every_thread_stays_busy():
             return checked.wait(60)
         items = [Item(), Item()]
         watched = weakref.ref(items[0])
-        control.map(lambda item: item, items)
+        budget.map(lambda item: item, items)
         del items
         checked.set()
         return watched() is None
 
-    assert control.map(worker, [False, True]) == [True, True]
+    assert budget.map(worker, [False, True]) == [True, True]

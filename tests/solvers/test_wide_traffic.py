@@ -9,7 +9,7 @@ from geobeam.solvers.auto import method as auto
 from geobeam.solvers.auto.fewest_beams import fewest_beams
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.bounds.max_cover import MaxCover
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.milp import method as milp
 from geobeam.solvers.paper.placement import Placement
@@ -55,17 +55,17 @@ def feasible(problem):
 def test_each_stage_bounds_the_optimum_from_any_floor(seed, capacity):
     problem, best_mbps = feasible(wide_problem(seed, capacity=capacity))
     instance, least_mbps = Instance.for_problem(problem), best_mbps * (1 - ROUNDING)
-    master = ColumnGeneration(instance, instance.table(problem.pinned), Control())
+    master = ColumnGeneration(instance, instance.table(problem.pinned), Budget())
     master.advance(with_cuts=False)
     certificate = master.certify()
     assert instance.bound_without_bonus(certificate.bound) >= least_mbps
     every_station = [np.arange(len(instance))] * instance.free_beam_count
     for floor_mbps in best_mbps * np.array([0, 0.5, 1 - 1e-12]):
-        placed = Placement(instance, every_station, floor_mbps).solve(300, Control())
+        placed = Placement(instance, every_station, floor_mbps).solve(300, Budget())
         assert placed.solution and least_mbps <= placed.bound
         if not capacity:
             cover = MaxCover(instance, certificate)
-            selection = cover.select(floor_mbps + instance.total_bonus, 1e9, Control())
+            selection = cover.select(floor_mbps + instance.total_bonus, 1e9, Budget())
             assert instance.bound_without_bonus(selection.bound) >= least_mbps
             allowance_mbps = 1e-5 * best_mbps + 1e-15 * instance.total_bonus
             assert selection.bound - instance.total_bonus <= best_mbps + allowance_mbps
@@ -78,9 +78,9 @@ def test_a_run_brackets_the_optimum_and_refuses_only_what_is_impossible(seed, ca
     truth = oracle.solve_without_reflectors(problem)
     if truth.infeasible:
         with pytest.raises(NoLayoutError):
-            auto.solve(problem, Control(), effort=0.01)
+            auto.solve(problem, Budget(), effort=0.01)
         return
-    solution = auto.solve(problem, Control(), effort=0.01)
+    solution = auto.solve(problem, Budget(), effort=0.01)
     assert oracle.obeys_rules(problem, solution.layout, solution.assignment)
     assert solution.upper_bound_mbps >= truth.covered_mbps * (1 - ROUNDING)
 
@@ -92,7 +92,7 @@ def test_the_bound_holds_where_reflectors_bind(seed):
     ranks = np.random.default_rng(seed).permutation(len(problem.points_deg))
     served = oracle.solve(replace(problem, traffic_mbps=2.0**ranks), node_limit=500).assignment > 0
     problem = replace(problem, traffic_mbps=np.pi * 10 ** (12 * ranks / ranks.max() - 6))
-    bound_mbps = auto.solve(problem, Control(), effort=0.02).upper_bound_mbps
+    bound_mbps = auto.solve(problem, Budget(), effort=0.02).upper_bound_mbps
     assert bound_mbps >= problem.traffic_mbps[served].sum() * (1 - ROUNDING)
 
 
@@ -100,14 +100,14 @@ def test_the_bound_holds_where_reflectors_bind(seed):
 def test_a_number_of_beams_that_just_reaches_the_target_is_never_refuted(seed):
     problem, best_mbps = feasible(wide_problem(seed))
     target_mbps = best_mbps * (1 - 1e-12)
-    assert fewest_beams(replace(problem, beams=4), target_mbps, Control()).beams_lower_bound <= 2
+    assert fewest_beams(replace(problem, beams=4), target_mbps, Budget()).beams_lower_bound <= 2
 
 
 def test_one_light_station_is_proven_to_need_a_beam_of_its_own():
     """Three beams each cover two corners of a triangle, so only a whole number of them shows it."""
     points = [(0, 0), (0.48, 0), (0.24, 0.42), (3, 0)]
     problem = problem_of(points, [np.pi * 1e6] * 3 + [1e-3], beams=5)
-    solution = fewest_beams(problem, problem.total_mbps * (1 - 1e-12), Control())
+    solution = fewest_beams(problem, problem.total_mbps * (1 - 1e-12), Budget())
     assert solution.beams_lower_bound == len(solution.layout) == 3
 
 
@@ -116,7 +116,7 @@ def test_heavy_stations_out_of_reach_cost_neither_the_optimum_nor_its_proof(heav
     problem = wide_problem(0)
     traffic_mbps = np.r_[0.048, 0.004, 0.059, 0.035, 0.026, np.full(6, heavy_mbps)]
     problem, best_mbps = feasible(replace(problem, traffic_mbps=traffic_mbps))
-    solution = auto.solve(problem, Control(), effort=0.1)
+    solution = auto.solve(problem, Budget(), effort=0.1)
     assert problem.covered_mbps(solution.assignment) == best_mbps < 1
     assert solution.upper_bound_mbps == pytest.approx(best_mbps, rel=1e-12)
 
@@ -124,14 +124,14 @@ def test_heavy_stations_out_of_reach_cost_neither_the_optimum_nor_its_proof(heav
 def test_a_light_required_station_is_not_rounded_away_by_its_bonus():
     required = np.array([True, False])
     problem = problem_of([(0, 0), (3, 0)], [1e-6, 1e12], beams=1, required=required)
-    assert auto.solve(problem, Control(), effort=0.01).upper_bound_mbps >= 1e-6
+    assert auto.solve(problem, Budget(), effort=0.01).upper_bound_mbps >= 1e-6
 
 
 @pytest.mark.parametrize("unit_mbps", [1e-9, 1e9])
 def test_the_papers_model_and_its_bound_hold_in_any_unit(unit_mbps):
     traffic_mbps = unit_mbps * np.pi * np.array([10, 20, 30, 45, 1e-9])
     problem = problem_of([(0, 0), (0.4, 0), (0.8, 0), (3, 0), (3.1, 0)], traffic_mbps)
-    solution, best_mbps = milp.solve(problem, Control(), aids=False), traffic_mbps[1:].sum()
+    solution, best_mbps = milp.solve(problem, Budget(), aids=False), traffic_mbps[1:].sum()
     assert problem.covered_mbps(solution.assignment) >= best_mbps * (1 - 1e-6)
     for bound_mbps in (solution.model_bound_mbps, solution.upper_bound_mbps):
         assert best_mbps * (1 - ROUNDING) <= bound_mbps <= best_mbps * (1 + 1e-4)

@@ -36,7 +36,7 @@ def solved(monkeypatch):
         if start:
             return start
         layout = beams_at([(1, 5)] if payload.beam_power_w == 100 else [(0.1, 5), (1, 5)])
-        return with_payload(plan_of(mission, layout, maximised=objective), **dict(payload))
+        return with_payload(plan_of(mission, layout, objective=objective), **dict(payload))
 
     class Blank:
         def savefig(self, path):
@@ -62,7 +62,7 @@ def test_the_command_varies_keys_of_the_payload(cli, mission, mission_file, tmp_
         plan = geobeam.open_plan(tmp_path / row.folder)
         payload = plan.mission.settings.payload
         assert (payload.beam_power_w, payload.bands) == (row.beam_power_w, row.bands)
-        assert (payload.frequency_ghz, row.objective, plan.maximised) == (12, *["delivered"] * 2)
+        assert (payload.frequency_ghz, row.objective, plan.objective) == (12, *["delivered"] * 2)
         assert row.delivered_traffic_mbps == pytest.approx(plan.delivered_traffic_mbps)
         assert row.delivered_traffic_mbps < row.covered_traffic_mbps == 3090
 

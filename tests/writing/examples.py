@@ -8,13 +8,13 @@ import shapely
 from geobeam.geometry.downlink import downlink_of
 from geobeam.geometry.scene import Scene
 from geobeam.geometry.view import Satellite
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission, ServiceAreas, Stations
 from geobeam.model.settings import Settings
-from geobeam.radio.delivery import Delivery
-from geobeam.radio.options import Options
-from geobeam.radio.service import Service
+from geobeam.radio.delivery import DeliveryFigures
+from geobeam.radio.offered_links import OfferedLinks
+from geobeam.radio.time_sharing import TimeSharing
 from geobeam.results.plan import Plan
 
 AWKWARD_NAMES = [
@@ -30,7 +30,7 @@ AWKWARD_NAMES = [
 
 def plan_of(mission, layout, **fields):
     scene = Scene.of(mission)
-    score = score_layout(scene.problem(), layout)
+    score = measure_coverage(scene.problem(), layout)
     defaults = {"method": "evaluate", "seed": 0, "elapsed_s": 0.25}
     return Plan(
         scene=scene,
@@ -68,11 +68,13 @@ def with_payload(plan, **keys):
     scene, payload, turn = Scene.of(mission), mission.settings.payload, np.arange(len(plan.layout))
     polarizations = turn // payload.bands % payload.polarizations + 1
     layout = replace(plan.layout, bands=turn % payload.bands + 1, polarizations=polarizations)
-    options = Options.of(downlink_of(scene), layout)
+    options = OfferedLinks.of(downlink_of(scene), layout)
     equally = 1 / np.bincount(options.links.terminals)[options.links.terminals]
     taken = options.taken_by(plan.assignment[scene.visible])
-    service = Service(options, np.where(options.is_station, taken, equally))
-    delivery = Delivery.of(service, scene.visible, scene.visible_area_rows, len(mission.areas))
+    sharing = TimeSharing(options, np.where(options.is_station, taken, equally))
+    delivery = DeliveryFigures.of(
+        sharing, scene.visible, scene.visible_area_rows, len(mission.areas)
+    )
     return replace(plan, scene=scene, layout=layout, delivery=delivery)
 
 

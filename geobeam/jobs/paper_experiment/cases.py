@@ -9,7 +9,7 @@ import numpy as np
 
 from geobeam.linearization import Directions
 from geobeam.model.problem import Problem, relative_gap
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.milp.run import BestLayout, run_model
 from geobeam.solvers.paper.published import Formulation
 
@@ -91,9 +91,9 @@ def campaign(
 def solve_case(case: Case, upper_bound_mbps: float) -> Result:
     """Solve the model as published. The time limit includes building it."""
     form = case.formulation()
-    control = Control(case.time_limit_s)
+    budget = Budget(case.time_limit_s)
     best = BestLayout(form.problem)
-    outcome = run_model(form, control, best, solver=case.solver)
+    outcome = run_model(form, budget, best, solver=case.solver)
     model_mbps = outcome.objective or 0.0
     total_mbps = float(form.problem.traffic_mbps.sum())
     model_bound_mbps = total_mbps if outcome.bound is None else min(outcome.bound, total_mbps)
@@ -107,5 +107,5 @@ def solve_case(case: Case, upper_bound_mbps: float) -> Result:
         covered_traffic_mbps=best.covered_mbps,
         upper_bound_mbps=upper_bound_mbps,
         gap=round(relative_gap(best.covered_mbps, upper_bound_mbps), 6),
-        elapsed_s=round(control.elapsed_s, 2),
+        elapsed_s=round(budget.elapsed_s, 2),
     )

@@ -84,7 +84,7 @@ def sweep(
         mission = mission.with_settings(payload=payload)
     elif payload is not None and not mission.settings.payload:
         mission = mission.with_settings(payload={})
-    maximised = radio_checks.choose_objective(mission, objective, method)
+    objective = radio_checks.choose_objective(mission, objective, method)
     pins = None if pin is None else read_layout(pin)
     mission = pins.read_for(mission) if pins else mission
     cases = list_cases(mission.settings, axes, payload_axes, pins)
@@ -96,7 +96,7 @@ def sweep(
         mission,
         cases,
         [key for key in NUMERIC_KEYS if key in payload_axes],
-        Effort(time_limit_s, int(seed), method, maximised if mission.settings.payload else None),
+        Effort(time_limit_s, int(seed), method, objective if mission.settings.payload else None),
         as_path(folder),
         SaveOptions(formats=parse_formats(formats), tiles=tiles, attribution=attribution),
         on_case,

@@ -20,10 +20,10 @@ from geobeam.model.settings import Settings
 from geobeam.model.steps import StepRecord
 from geobeam.reading.layouts.layout import GivenLayout
 from geobeam.results.plan import Plan
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 
 if TYPE_CHECKING:
-    from geobeam.radio.delivery import Delivery
+    from geobeam.radio.delivery import DeliveryFigures
 
 AXES = ("satellite_longitude_deg", "beams", "reflectors", "kappa", "beam_capacity_mbps")
 METHODS = ("auto", "lattice")
@@ -59,8 +59,8 @@ class CaseResult:
     beams_lower_bound: int | None
     elapsed_s: float
     record: StepRecord
-    delivery: "Delivery | None"
-    maximised: str
+    delivery: "DeliveryFigures | None"
+    objective: str
 
     @classmethod
     def of(cls, plan: Plan) -> "CaseResult":
@@ -213,7 +213,7 @@ def solve_case(mission: Mission, task: Task) -> TaskOutcome:
             result = replace(
                 result,
                 upper_bound_mbps=checked_bound(
-                    plan.problem, earlier.upper_bound_mbps, plan.maximised_mbps
+                    plan.problem, earlier.upper_bound_mbps, plan.objective_mbps
                 ),
                 record=replace(result.record, bound_from=earlier.record.bound_from),
             )
@@ -227,18 +227,18 @@ def _wait_for_compiler(mission: Mission) -> None:
     if len(mission.areas) and (problem := Scene.of(mission).problem()).areas:
         from geobeam.solvers.areas.run import AreaRun
 
-        AreaRun(problem, Control(), seed=0, effort=1.0).kernels_ready()
+        AreaRun(problem, Budget(), seed=0, effort=1.0).kernels_ready()
     else:
         from geobeam.solvers.auto.driver import wait_for_kernels
 
-        wait_for_kernels(Control(), capacitated=mission.settings.beam_capacity_mbps is not None)
+        wait_for_kernels(Budget(), capacitated=mission.settings.beam_capacity_mbps is not None)
     if mission.settings.payload:
         from geobeam.geometry.downlink import downlink_of
         from geobeam.solvers.delivery.run import DeliveryRun
 
         downlink = downlink_of(Scene.of(mission))  # this also loads the rain model, if it is needed
         assert downlink
-        DeliveryRun(downlink, Control(), seed=0).kernels_ready()
+        DeliveryRun(downlink, Budget(), seed=0).kernels_ready()
 
 
 def _values(key: str, values: Axis | None) -> list[float | str | None]:

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from geobeam.jobs.sweep.cases import AXES
 from geobeam.jobs.sweep.payloads import NUMERIC_KEYS
-from geobeam.plan_format.objective import COVERED
+from geobeam.model.objective import COVERED
 from geobeam.plan_format.palette import reflector_colour
 
 _AXIS_LABELS = {

@@ -29,19 +29,19 @@ from geobeam.jobs.sweep.cases import (
 from geobeam.jobs.sweep.records import CaseStore, SaveOptions
 from geobeam.jobs.sweep.workers import TaskRunner
 from geobeam.maps.tiles import choose_tiles
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.mission import Mission
+from geobeam.model.objective import COVERED, DELIVERED
 from geobeam.model.settings import Settings
 from geobeam.model.steps import StepRecord
 from geobeam.plan_format.contents import Contents
-from geobeam.plan_format.objective import COVERED, DELIVERED
 from geobeam.results.plan import Plan
 from geobeam.writing.folder import check_output, staged
 from geobeam.writing.plans import check_plan_output
 from geobeam.writing.tables import write_csv
 
 if TYPE_CHECKING:
-    from geobeam.radio.delivery import Delivery
+    from geobeam.radio.delivery import DeliveryFigures
 
 TABLE_FILE, PLOT_FILE, CASES_FOLDER = "sweep.csv", "sweep.png", "cases"
 
@@ -170,8 +170,8 @@ class Study:
             if earlier is None:
                 self._failures[case] = result
         else:
-            found_mbps = self._plan_of(case, result).maximised_mbps
-            if earlier is None or found_mbps >= self._maximised_mbps(case) - self._rounding_mbps:
+            found_mbps = self._plan_of(case, result).objective_mbps
+            if earlier is None or found_mbps >= self._objective_mbps(case) - self._rounding_mbps:
                 self._keep(case, result, layout_copied=False)
         for other in list(self._results):
             if self._is_behind(case, tighter=other):
@@ -191,23 +191,23 @@ class Study:
             return False
         if case not in self._results:
             return case in self._failures and self._failures[case].status == "not_found"
-        return self._maximised_mbps(case) < self._maximised_mbps(tighter) - self._rounding_mbps
+        return self._objective_mbps(case) < self._objective_mbps(tighter) - self._rounding_mbps
 
     def _copy_layout(self, case: Settings, tighter: Settings) -> None:
         """Give `case` the tighter case's layout, but not its bound, which does not hold here."""
         scene = Scene.of(replace(self._mission, settings=case))
         problem = scene.problem()
         source = self._results[tighter]
-        score = score_layout(problem, source.layout, source.assignment[scene.visible])
+        score = measure_coverage(problem, source.layout, source.assignment[scene.visible])
         if score.violations:
             raise SolverError(f"{self._name(tighter)} breaks the rules: {score.violations[0]}")
         assignment, delivery, traffic_mbps = score.assignment, None, score.covered_mbps
         if case.payload:
             assignment, delivery = _serve_again(scene, source)
-            if source.maximised == DELIVERED:
+            if source.objective == DELIVERED:
                 traffic_mbps = delivery.total_mbps
             # A linear program shares out the areas. Its rounding must not cause endless copies.
-            own_mbps = self._maximised_mbps(case) if case in self._results else -math.inf
+            own_mbps = self._objective_mbps(case) if case in self._results else -math.inf
             if traffic_mbps <= own_mbps + self._rounding_mbps:
                 return
         own = self._results.get(case) or replace(
@@ -240,7 +240,7 @@ class Study:
     def _plan_of(self, case: Settings, result: CaseResult) -> Plan:
         return result.plan(replace(self._mission, settings=case), self._effort)
 
-    def _maximised_mbps(self, case: Settings) -> float:
+    def _objective_mbps(self, case: Settings) -> float:
         return float(self._summaries[case][f"{self._effort.objective or COVERED}_traffic_mbps"])
 
     def _announce(self, case: Settings, *, reused: bool) -> None:
@@ -280,14 +280,14 @@ class Study:
         return case_name(case, self._payload_keys)
 
 
-def _serve_again(scene: Scene, source: CaseResult) -> tuple[Ints, "Delivery"]:
+def _serve_again(scene: Scene, source: CaseResult) -> tuple[Ints, "DeliveryFigures"]:
     """The visible stations' beams, and what they get, when another case's layout is used here."""
     from geobeam.geometry.downlink import downlink_of
     from geobeam.jobs.radio import delivery_of
-    from geobeam.radio.options import Options
+    from geobeam.radio.offered_links import OfferedLinks
     from geobeam.solvers.delivery.assignment import serve
 
     downlink = downlink_of(scene)
     assert downlink
-    service = serve(Options.of(downlink, source.layout), source.assignment[scene.visible])
-    return service.assignment, delivery_of(scene, service)
+    sharing = serve(OfferedLinks.of(downlink, source.layout), source.assignment[scene.visible])
+    return sharing.assignment, delivery_of(scene, sharing)

@@ -19,12 +19,12 @@ from geobeam.maps.radio.samples import probe_sinr_db
 from geobeam.model.payload import Payload
 from geobeam.plan_format import palette
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.radio.budget import MOST_INTERFERERS
-from geobeam.radio.delivery import Delivery
+from geobeam.radio.delivery import DeliveryFigures
 from geobeam.radio.downlink import BOLTZMANN_DBW_PER_K_HZ, free_space_loss_db
-from geobeam.radio.modcods import rate_steps
+from geobeam.radio.link_budget import MOST_INTERFERERS
+from geobeam.radio.modcods import modcod_table
 from geobeam.radio.patterns import decibels, pattern_of
-from geobeam.radio.service import SHARE_ROUNDING
+from geobeam.radio.time_sharing import SHARE_ROUNDING
 
 _FINE_STEP_DEG = 2.0**-22  # a byte of these spans what a 32-bit longitude leaves out
 _SINR_STEPS_DB = (0.5, 1, 2, 3, 5, 10, 20, 50)
@@ -70,7 +70,7 @@ def link_data(plan: PlanData) -> dict[str, Any]:
     }
 
 
-def _losses(plan: PlanData, delivery: Delivery) -> captions.Rows:
+def _losses(plan: PlanData, delivery: DeliveryFigures) -> captions.Rows:
     """Where the visible traffic that is not delivered goes."""
     causes = ("Not served", "Beam time", "Interference", "Noise")
     unserved_mbps = plan.visible_traffic_mbps - delivery.total_mbps - sum(delivery.shortfall)
@@ -130,15 +130,15 @@ def _budget_terms(payload: Payload, pointing_error_deg: float) -> dict[str, Any]
 
 def _modcods(payload: Payload) -> list[dict[str, Any]]:
     """By rising rate. The first is no link, and names the MODCOD that it falls short of."""
-    steps = rate_steps(payload)
+    modcods = modcod_table(payload)
     return [
         {
-            "name": steps.names[max(step, 1)],
-            "neededDb": steps.needed_db[max(step, 1)],
+            "name": modcods.names[max(row, 1)],
+            "neededDb": modcods.needed_db[max(row, 1)],
             "rate": rate_mbps,
             "bits": f"{rate_mbps / payload.symbol_rate_mbaud:.4g}",
         }
-        for step, rate_mbps in enumerate(steps.rates_mbps.tolist())
+        for row, rate_mbps in enumerate(modcods.rates_mbps.tolist())
     ]
 
 
@@ -224,7 +224,7 @@ def _fine_steps(values_deg: Floats) -> Floats:
 
 def _modcod_rows(payload: Payload, rates_mbps: Floats) -> Floats:
     """The row of `_modcods` with each rate, which may have been rounded. NaN gives no link."""
-    known_mbps = rate_steps(payload).rates_mbps
+    known_mbps = modcod_table(payload).rates_mbps
     return np.round(np.interp(np.nan_to_num(rates_mbps), known_mbps, np.arange(len(known_mbps))))
 
 
@@ -234,7 +234,7 @@ def _shares(delivered_mbps: Floats, traffic_mbps: Floats) -> Floats:
     return np.where(shares >= 1 - SHARE_ROUNDING, 1.0, shares)
 
 
-def _areas(plan: PlanData, delivery: Delivery) -> list[dict[str, Any]]:
+def _areas(plan: PlanData, delivery: DeliveryFigures) -> list[dict[str, Any]]:
     shares = _shares(delivery.area_mbps, plan.mission.areas.traffic_mbps)
     return [
         {"delivered": mbps, "deliveredPart": share, "deliveredShare": captions.percent(share)}
@@ -242,9 +242,11 @@ def _areas(plan: PlanData, delivery: Delivery) -> list[dict[str, Any]]:
     ]
 
 
-def _sinr_classes(plan: PlanData, payload: Payload, delivery: Delivery) -> list[dict[str, Any]]:
+def _sinr_classes(
+    plan: PlanData, payload: Payload, delivery: DeliveryFigures
+) -> list[dict[str, Any]]:
     """Rising ranges of SINR, for stations and the heat layer alike. The first is no link."""
-    least_db = float(rate_steps(payload).needed_db[1])
+    least_db = float(modcod_table(payload).needed_db[1])
     groups = (delivery.sinr_db, probe_sinr_db(plan))
     working = [sinr_db[sinr_db >= least_db] for sinr_db in groups]
     ends_db = [np.percentile(sinr_db, [2, 98]) for sinr_db in working if len(sinr_db)]

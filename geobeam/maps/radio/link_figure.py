@@ -18,9 +18,9 @@ from geobeam.maps.view import InlineFigure
 from geobeam.maps.view_key import INK, MUTED, add_titles
 from geobeam.plan_format.palette import DELIVERY_COLOURS, NO_LINK_COLOUR
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.radio.delivery import Delivery
-from geobeam.radio.modcods import RateSteps, rate_steps
-from geobeam.radio.service import SHARE_ROUNDING
+from geobeam.radio.delivery import DeliveryFigures
+from geobeam.radio.modcods import ModcodTable, modcod_table
+from geobeam.radio.time_sharing import SHARE_ROUNDING
 
 _CURVES: dict[str, dict[str, Any]] = {
     "SINR": {"color": INK, "linewidth": 2, "zorder": 3},
@@ -47,14 +47,16 @@ def draw_links(plan: PlanData) -> Figure:
     figure = InlineFigure(figsize=(11, 7.5), dpi=150, facecolor="white")
     upper = figure.add_axes((0.08, 0.495, 0.7, 0.305))
     lower = figure.add_axes((0.08, 0.08, 0.7, 0.305))
-    _draw_distributions(upper, plan, delivery, rate_steps(payload))
+    _draw_distributions(upper, plan, delivery, modcod_table(payload))
     _draw_beams(lower, plan, delivery)
     facts = [*captions.traffic_facts(plan), *captions.delivery_facts(plan)]
     add_titles(upper, plan, facts, raised_pt=38)
     return figure
 
 
-def _draw_distributions(axes: Axes, plan: PlanData, delivery: Delivery, steps: RateSteps) -> None:
+def _draw_distributions(
+    axes: Axes, plan: PlanData, delivery: DeliveryFigures, modcods: ModcodTable
+) -> None:
     samples = traffic_samples(plan)
     whole = "traffic" if plan.covered_traffic_mbps > 0 else "places"
     sampled = ", with each sample of an area on its best beam" if plan.has_areas else ""
@@ -83,12 +85,12 @@ def _draw_distributions(axes: Axes, plan: PlanData, delivery: Delivery, steps: R
         of_stations = ", of stations" * (plan.has_areas and name == "SINR in the fade")
         label = f"{name}{of_stations}{', off the scale' * bool(curve[0] > right_db)}"
         keys += axes.plot(curve, 100 * _SHARES, label=label, gid=name, **_CURVES[name])
-    if left_db < steps.needed_db[1]:
+    if left_db < modcods.needed_db[1]:
         style: dict[str, Any] = {"color": NO_LINK_COLOUR, "alpha": 0.12, "linewidth": 0}
-        keys.append(axes.axvspan(left_db, steps.needed_db[1], label="No MODCOD works", **style))
+        keys.append(axes.axvspan(left_db, modcods.needed_db[1], label="No MODCOD works", **style))
     percentiles = [f"{share}%: {curves['SINR'][10 * share]:.1f} dB" for share in (5, 50, 95)]
     _legend(axes, keys, [" ", "SINR percentiles", *percentiles])
-    _add_rates(axes, steps)
+    _add_rates(axes, modcods)
 
 
 def _quantiles(values: Floats, weights: Floats) -> Floats:
@@ -100,12 +102,12 @@ def _quantiles(values: Floats, weights: Floats) -> Floats:
     return values[order][np.searchsorted(running / running[-1], _SHARES)]
 
 
-def _add_rates(axes: Axes, steps: RateSteps) -> None:
+def _add_rates(axes: Axes, modcods: ModcodTable) -> None:
     """Along the top, the rate that the SINR of each tick gives."""
     left_db, right_db = axes.get_xlim()
     ticks_db = [tick for tick in axes.get_xticks() if left_db <= tick <= right_db]
     top = axes.secondary_xaxis("top")
-    top.set_xticks(ticks_db, [captions.amount(_rounded(r)) for r in steps.rate_mbps(ticks_db)])
+    top.set_xticks(ticks_db, [captions.amount(_rounded(r)) for r in modcods.rate_mbps(ticks_db)])
     top.set_xlabel("A beam's rate at that SINR (Mbit/s)", color=MUTED, fontsize=8.5)
     top.tick_params(colors=MUTED, labelsize=8.5, length=3, width=0.6)
     top.spines[:].set_visible(False)
@@ -115,7 +117,7 @@ def _rounded(mbps: float) -> float:
     return round(mbps) if mbps >= 100 else mbps
 
 
-def _draw_beams(axes: Axes, plan: PlanData, delivery: Delivery) -> None:
+def _draw_beams(axes: Axes, plan: PlanData, delivery: DeliveryFigures) -> None:
     count, order = len(plan.layout), np.argsort(-plan.load_mbps, kind="stable")
     numbered = count <= _MOST_NUMBERED_BEAMS
     _frame(axes, f"Beam {'number' if numbered else 'rank'}, by falling demand", "Traffic (Mbit/s)")
@@ -160,7 +162,7 @@ def _bars(heights: Floats, members: Bools, **style: Any) -> PolyCollection:
     return PolyCollection(list(np.dstack([x, y])), linewidth=0, antialiased=spaced, **style)
 
 
-def _shortest_beams(plan: PlanData, delivery: Delivery) -> list[str]:
+def _shortest_beams(plan: PlanData, delivery: DeliveryFigures) -> list[str]:
     """Lines that name the beams which leave most of their demand undelivered."""
     short_mbps = plan.load_mbps - delivery.beam_mbps
     lines = [

@@ -11,7 +11,7 @@ import numpy as np
 from geobeam.arrays import Floats
 from geobeam.maps.packing import pack
 from geobeam.model.payload import Payload
-from geobeam.radio.patterns import Pattern, decibels, pattern_of
+from geobeam.radio.patterns import AntennaPattern, decibels, pattern_of
 
 _APERTURES = ("bessel", "tapered")
 _STEP_X = 0.4  # a side lobe is π wide
@@ -39,7 +39,9 @@ def pattern_table(payload: Payload, narrowest_deg: float, farthest_deg: float) -
     }
 
 
-def _even_table(pattern: Pattern, narrowest_deg: float, farthest_deg: float) -> dict[str, Any]:
+def _even_table(
+    pattern: AntennaPattern, narrowest_deg: float, farthest_deg: float
+) -> dict[str, Any]:
     """An aperture's pattern is smooth, nulls included, so a few points to a lobe are enough."""
     circumference = pattern.circumference_wavelengths(np.asarray(narrowest_deg))
     last_x = circumference * np.sin(np.radians(min(farthest_deg, 90)))
@@ -50,7 +52,9 @@ def _even_table(pattern: Pattern, narrowest_deg: float, farthest_deg: float) -> 
     return {"step": _STEP_X, "points": _POINTS, "levels": pack(levels, "<f4")}
 
 
-def _refined_angles_deg(pattern: Pattern, diameter_deg: float, farthest_deg: float) -> Floats:
+def _refined_angles_deg(
+    pattern: AntennaPattern, diameter_deg: float, farthest_deg: float
+) -> Floats:
     """Angles between which the pattern is a straight line in dB."""
     angles_deg = np.r_[0, np.geomspace(diameter_deg / 8, max(farthest_deg, diameter_deg), 200)]
     for _ in range(_MOST_HALVINGS):
@@ -62,5 +66,5 @@ def _refined_angles_deg(pattern: Pattern, diameter_deg: float, farthest_deg: flo
     return angles_deg
 
 
-def _levels(pattern: Pattern, off_axis_deg: Floats, diameter_deg: float) -> Floats:
+def _levels(pattern: AntennaPattern, off_axis_deg: Floats, diameter_deg: float) -> Floats:
     return pattern.gain(off_axis_deg, diameter_deg) / pattern.peak_gain(diameter_deg)

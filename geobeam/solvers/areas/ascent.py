@@ -20,7 +20,7 @@ from geobeam.model.tolerances import HALF_DIAGONAL, TOLERANCE_DEG
 from geobeam.solvers.areas.coverage_kernel import EDGE, Discs, Land, covered_weight
 from geobeam.solvers.areas.instance import AreaInstance
 from geobeam.solvers.areas.params import Stage
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.paper.centring import hull_corners
 
 # The work of one evaluation.
@@ -30,8 +30,8 @@ _WORK, _WORK_PER_DISC, _WORK_PER_VISIT = 1.2e5, 2500, 5
 class Ascent:
     """Improves the centres of one layout after another. Diameters and reflectors stay."""
 
-    def __init__(self, instance: AreaInstance, control: Control) -> None:
-        self._instance, self._control = instance, control
+    def __init__(self, instance: AreaInstance, budget: Budget) -> None:
+        self._instance, self._budget = instance, budget
         self._problem, self._params = instance.problem, instance.params
         self._reach_deg = instance.problem.widest_reach_deg
         self.work = 0.0
@@ -93,7 +93,7 @@ class Ascent:
     ) -> Layout:
         problem, params, unit_deg = self._problem, self._params, self._reach_deg
         stiffness, margin = stage
-        drift_deg = 2 * HALF_DIAGONAL * params.step_limit * unit_deg
+        drift_deg = 2 * HALF_DIAGONAL * params.check_limit * unit_deg
         radii_deg = np.maximum(problem.reach_deg(layout.diameters_deg), 0)
         held_within = radii_deg[anchors.beams] / unit_deg - margin
         radii_deg *= 1 - params.closing_margin * closing * movable
@@ -135,7 +135,7 @@ class Ascent:
             return penalty - gain, gradient[movable].view(float)
 
         def stop_if_told(intermediate_result: OptimizeResult) -> None:
-            if self._control.should_stop:
+            if self._budget.should_stop:
                 raise StopIteration
 
         start = centres[movable].view(float)
@@ -144,7 +144,7 @@ class Ascent:
             start,
             jac=True,
             method="L-BFGS-B",
-            bounds=Bounds(start - params.step_limit, start + params.step_limit),
+            bounds=Bounds(start - params.check_limit, start + params.check_limit),
             callback=stop_if_told,
             options={"maxiter": params.iterations, "ftol": 1e-7, "gtol": 1e-4},
         )

@@ -14,13 +14,13 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from geobeam.arrays import Bools, Floats
-from geobeam.model.evaluator import clashing_pairs, score_layout
+from geobeam.model.evaluator import clashing_pairs, measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.tolerances import TOLERANCE_DEG
 from geobeam.solvers.areas.ascent import Ascent
 from geobeam.solvers.areas.instance import AreaInstance, Scored
 from geobeam.solvers.areas.lattices import what_beams_hold
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.search.annealing import Annealer, Schedule
 from geobeam.solvers.search.candidate import Candidate
@@ -35,16 +35,16 @@ _SETUP_WORK = 5e6
 class BorderSearch:
     """One worker's attempts to cover as much with fewer beams."""
 
-    def __init__(self, instance: AreaInstance, rng: np.random.Generator, control: Control) -> None:
+    def __init__(self, instance: AreaInstance, rng: np.random.Generator, budget: Budget) -> None:
         self._instance, self._problem = instance, instance.problem
-        self._rng, self._control = rng, control
-        self._ascent = Ascent(instance, control)
+        self._rng, self._budget = rng, budget
+        self._ascent = Ascent(instance, budget)
 
     def with_fewer_beams(self, whole: Scored, work: float) -> Scored:
         """A layout that covers as much as `whole`, less as many beams as `work` can take out."""
         instance, ascent, pins = self._instance, self._ascent, len(self._problem.pinned)
         odds, work = self._odds(whole.layout), ascent.work + work
-        while len(odds) > 1 and ascent.work < work and not self._control.should_stop:
+        while len(odds) > 1 and ascent.work < work and not self._budget.should_stop:
             for fewer in self._covers(whole.layout, pins + self._rng.choice(len(odds), p=odds)):
                 ascent.work += instance.score_work(len(fewer))
                 scored = instance.score(fewer, len(fewer))
@@ -87,7 +87,7 @@ class BorderSearch:
                 return
             after, moved = self._put_back(annealed, before, len(fixed))
             temperature = min(params.border_temperatures) / 2
-            assignment = score_layout(problem.without_areas(), after).assignment
+            assignment = measure_coverage(problem.without_areas(), after).assignment
             closed = self._ascent.climb(after, moved, assignment, closing=True)
             if closed and self._ascent.covered_weight(closed) >= needed:
                 yield closed.join(layout.take(others[~near]))
@@ -139,7 +139,7 @@ class BorderSearch:
             points.table(before)[: len(before)],
             Candidate.of(points, points.table(start)),
         )
-        found = Annealer(self._rng, self._control).run(points, first, schedule, sites)
+        found = Annealer(self._rng, self._budget).run(points, first, schedule, sites)
         return points.layout(found.beams) if found.value >= count - 1 else None
 
     def _put_back(self, layout: Layout, before: Layout, fixed: int) -> tuple[Layout, Bools]:

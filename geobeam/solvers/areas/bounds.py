@@ -11,7 +11,7 @@ from geobeam.model.problem import Problem
 from geobeam.model.tolerances import AREA_ROUNDING, BOUND_TOLERANCE_DEG, FLOW_ROUNDING
 from geobeam.solvers.areas.instance import AreaInstance, Points
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import DEFAULT_PARAMS
 
@@ -96,7 +96,7 @@ class _DivisibleInstance(Instance):
 
 
 def touched_cells_bound(
-    instance: AreaInstance, beams: int, start: Layout, control: Control, work: float
+    instance: AreaInstance, beams: int, start: Layout, budget: Budget, work: float
 ) -> float:
     """The Lagrangian bound, where a cell counts in full as soon as a beam touches it.
 
@@ -115,13 +115,13 @@ def touched_cells_bound(
         return 0.0
     points = _DivisibleInstance.for_rows(touching, rows, touching.traffic_mbps[rows])
     start = start.take(np.arange(min(len(start), beams)))
-    master = ColumnGeneration(points, points.table(start), control, DEFAULT_PARAMS)
+    master = ColumnGeneration(points, points.table(start), budget, DEFAULT_PARAMS)
     with_cuts = problem.reflectors < problem.kappa**2 or problem.capacitated
     bound_mbps = np.inf
-    while master.work < work and not control.should_stop:
+    while master.work < work and not budget.should_stop:
         for _ in range(instance.params.bound_rounds):
             master.advance(with_cuts=with_cuts and problem.kappa > 0)
-            if master.work >= work or control.should_stop:
+            if master.work >= work or budget.should_stop:
                 break
         before_mbps, bound_mbps = bound_mbps, min(bound_mbps, master.certify().bound)
         if bound_mbps > (1 - _STALLED_SHARE) * before_mbps:

@@ -109,7 +109,7 @@ class FewestBeams:
             beams = max(self.lower_bound, had - step)
             start = trim(instance, self._best.layout, beams, None)
             unrecorded = StepLog(instance.problem.total_mbps, quiet=True)
-            search = AreaSearch(instance, beams, run.control, unrecorded, start)
+            search = AreaSearch(instance, beams, run.budget, unrecorded, start)
             rounds = search.rounds(run.rng, run.round_work(beams), [start])
             while len(self._best.layout) == had:
                 with run.log.timing(FEWEST_BEAMS):
@@ -126,7 +126,7 @@ class FewestBeams:
 
         def thin(whole: Scored, rng: np.random.Generator, work: float) -> list[Proposal]:
             with run.log.timing(BORDER):
-                border = BorderSearch(self._instance, rng, run.control)
+                border = BorderSearch(self._instance, rng, run.budget)
                 return [(BORDER, border.with_fewer_beams(whole, work))]
 
         def thin_a_new_lattice() -> list[Proposal]:
@@ -140,7 +140,7 @@ class FewestBeams:
             return [(LATTICE, fewest), *thin(fewest, second_rng, work)]
 
         workers = [lambda: thin(best, first_rng, 2 * work), thin_a_new_lattice]
-        for step, scored in side_by_side(workers, run.control):
+        for step, scored in side_by_side(workers, run.budget):
             self._offer(step, scored)
 
     def _refute(self) -> None:

@@ -13,22 +13,22 @@ from geobeam.model.problem import Problem
 from geobeam.solvers.areas.instance import AreaInstance, Scored
 from geobeam.solvers.areas.lattices import trim
 from geobeam.solvers.auto import polish
-from geobeam.solvers.auto.finish import CENTRING, POLISHING, centring_control, polishing_control
-from geobeam.solvers.control import Control
+from geobeam.solvers.auto.finish import CENTRING, POLISHING, centring_budget, polishing_budget
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import DEFAULT_PARAMS
 from geobeam.solvers.paper.centring import narrow_and_centre
 from geobeam.solvers.step_log import StepLog
 
 
 def finish(
-    instance: AreaInstance, best: Scored, control: Control, log: StepLog, work: float
+    instance: AreaInstance, best: Scored, budget: Budget, log: StepLog, work: float
 ) -> Scored:
     """Narrow and centre the beams that have room to spare. It never covers less than `best`."""
     beams, params = len(best.layout), DEFAULT_PARAMS.polishing
     with log.timing(POLISHING):
         best = _no_worse(best, trim(instance, best.layout, beams, None))
         problem, layout, assignment, held = _as_stations(instance, best)
-        polishing = polishing_control(problem, control)
+        polishing = polishing_budget(problem, budget)
         work = max(params.min_work, params.work_share * work)
         layout, assignment = polish.polish(
             problem, layout, assignment, polishing, work=work, held=held
@@ -36,7 +36,7 @@ def finish(
     with log.timing(CENTRING):
         if len(layout) > len(problem.pinned):
             layout = narrow_and_centre(
-                problem, layout, assignment, centring_control(problem, control), held
+                problem, layout, assignment, centring_budget(problem, budget), held
             )
         best = _no_worse(best, instance.score(layout, beams, assignment))
     log.note_layout(POLISHING, best.covered_mbps)

@@ -9,7 +9,7 @@ import shapely
 
 from geobeam.arrays import Bools, Floats, Ints, sums_by
 from geobeam.model.areas import Areas
-from geobeam.model.evaluator import Score, score_layout
+from geobeam.model.evaluator import Coverage, measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.solvers.areas.cells import Cells, cut_into_cells
@@ -39,7 +39,7 @@ class Scored(NamedTuple):
     """A layout with the evaluator's exact score."""
 
     layout: Layout
-    score: Score
+    score: Coverage
 
     @property
     def valid(self) -> bool:
@@ -91,7 +91,7 @@ class AreaInstance:
         """`proposed` may assign the samples too, which follow the stations."""
         problem = replace(self.problem, beams=beams)
         proposed = None if proposed is None else proposed[: len(problem.points_deg)]
-        return Scored(layout, score_layout(problem, layout, proposed))
+        return Scored(layout, measure_coverage(problem, layout, proposed))
 
     def score_work(self, beams: int) -> float:
         edges = len(self.areas.edges.owners)

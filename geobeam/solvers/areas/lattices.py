@@ -13,7 +13,7 @@ from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem, required_bonus
 from geobeam.solvers.areas.bounds import densest_land_bound
 from geobeam.solvers.areas.instance import AreaInstance, Scored
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import DEFAULT_PARAMS
 from geobeam.solvers.lattice.patterns import Lattice
 from geobeam.solvers.lattice.ranking import LatticeRanking, station_weights
@@ -22,13 +22,13 @@ from geobeam.solvers.lattice.selection import beams_near, most_useful_beams
 _SPARE_SITES = 30  # beyond twice the beams, that are kept for the exact choice
 
 
-class Lattices:
+class AreaLattices:
     """Finds lattices of at most `beams` beams: for the most traffic, or the fewest for a target."""
 
     def __init__(
-        self, instance: AreaInstance, beams: int, target_mbps: float | None, control: Control
+        self, instance: AreaInstance, beams: int, target_mbps: float | None, budget: Budget
     ) -> None:
-        self._instance, self._beams, self._control = instance, beams, control
+        self._instance, self._beams, self._budget = instance, beams, budget
         self._target_mbps = target_mbps
         self.work = 0.0
 
@@ -74,12 +74,12 @@ class Lattices:
             without_holes=without_holes,
         )
         found = []
-        lattices = ranking.best(rng, self._control, work)[: self._instance.params.exact_lattices]
+        lattices = ranking.best(rng, self._budget, work)[: self._instance.params.exact_lattices]
         self.work += work * bool(lattices)
         for lattice in lattices:
             found.append(trim(self._instance, self._sites(lattice), self._beams, self._target_mbps))
             self.work += 2 * self._instance.score_work(len(found[-1].layout))
-            if self._control.should_stop:
+            if self._budget.should_stop:
                 break
         return found
 

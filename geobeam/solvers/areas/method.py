@@ -8,13 +8,13 @@ from geobeam.model.problem import Problem
 from geobeam.solvers.areas.fewest_beams import FewestBeams
 from geobeam.solvers.areas.finish import finish
 from geobeam.solvers.areas.run import AreaRun
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.solution import Solution
 
 
 def solve(
     problem: Problem,
-    control: Control,
+    budget: Budget,
     *,
     seed: int = 0,
     start: Layout | None = None,
@@ -27,7 +27,7 @@ def solve(
 
     With `lattice_only`, the result is the best plain lattice, from which the search would start.
     """
-    run = AreaRun(problem, control, seed=seed, effort=effort)
+    run = AreaRun(problem, budget, seed=seed, effort=effort)
     first = run.first_layout(start, start_assignment, greedy_beams=not lattice_only)
     fewest = None
     # On L-BFGS's tiny matrices, BLAS's own threads only spin, and make it many times slower.
@@ -38,9 +38,9 @@ def solve(
             trials = FewestBeams(run, target_mbps)
             best, fewest = trials.solve(first, lattice_only=lattice_only), trials.lower_bound
     if not lattice_only:
-        best = finish(run.instance, best, control, run.log, run.work_spent)
+        best = finish(run.instance, best, budget, run.log, run.work_spent)
     bound_mbps = run.log.bound_mbps
-    control.report("finishing", best.covered_mbps, bound_mbps)
+    budget.report("finishing", best.covered_mbps, bound_mbps)
     return Solution(
         best.layout,
         best.score.assignment,
@@ -50,9 +50,9 @@ def solve(
     )
 
 
-def upper_bound(problem: Problem, control: Control, covered_mbps: float = 0.0) -> float:
+def upper_bound(problem: Problem, budget: Budget, covered_mbps: float = 0.0) -> float:
     """A bound on the exact problem. Given what some layout covers, it may spare itself work."""
-    run = AreaRun(problem, control, seed=0, effort=1.0)
+    run = AreaRun(problem, budget, seed=0, effort=1.0)
     first = run.first_layout(None, None, greedy_beams=True)
     run.note_bounds(problem.beams, first.layout, max(covered_mbps, first.covered_mbps))
     return run.log.bound_mbps

@@ -52,7 +52,7 @@ class AreaParams:
     rescue_stages: tuple[Stage, ...] = (Stage(2e4, 1e-3), Stage(1e6, 2e-3))
     """Further stages, for as long as a rule is still broken."""
     iterations: int = 150
-    step_limit: float = 0.55
+    check_limit: float = 0.55
     """How far a centre may move in one stage, along each axis."""
     closing_margin: float = 5e-3
     """To close holes, moving beams count as this much smaller than they are."""

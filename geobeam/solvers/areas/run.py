@@ -12,14 +12,14 @@ from geobeam.model.tolerances import OPTIMAL_GAP, SAFE_SHARE
 from geobeam.solvers import jit
 from geobeam.solvers.areas import ascent, bounds
 from geobeam.solvers.areas.instance import AreaInstance, Scored
-from geobeam.solvers.areas.lattices import Lattices
+from geobeam.solvers.areas.lattices import AreaLattices
 from geobeam.solvers.areas.search import LATTICE, AreaSearch
 from geobeam.solvers.auto.driver import GREEDY, LOADING, START
 from geobeam.solvers.auto.finish import finishing_s
 from geobeam.solvers.auto.proof_stages import LAGRANGIAN
 from geobeam.solvers.auto.start import valid_part
 from geobeam.solvers.bounds import column_generation
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import DEFAULT_PARAMS
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.lattice import ranking
@@ -36,20 +36,20 @@ _SCORING_S = 0.5  # kept back from a deadline for the last exact scores
 
 
 class AreaRun:
-    def __init__(self, problem: Problem, control: Control, *, seed: int, effort: float) -> None:
+    def __init__(self, problem: Problem, budget: Budget, *, seed: int, effort: float) -> None:
         self.log = StepLog(problem.total_mbps)
         self.rng = np.random.default_rng(seed)
         self.work_spent = 0.0
         with self.log.timing(CELLS):
             self.instance = AreaInstance.of(problem)
-        self.control, self._effort = control, effort
-        if control.timed:
-            left_s = control.remaining_s
+        self.budget, self._effort = budget, effort
+        if budget.timed:
+            left_s = budget.remaining_s
             samples = self.instance.samples
             useful = replace(samples, beams=min(problem.beams, len(samples.points_deg) // 100))
-            reserve_s = finishing_s(useful, control, DEFAULT_PARAMS.polishing) + _SCORING_S
-            self.control = control.within(max(left_s - reserve_s, left_s / 2))
-        self._most_round_work = _ROUND_TIME_SHARE * self.control.remaining_s * WORK.per_second
+            reserve_s = finishing_s(useful, budget, DEFAULT_PARAMS.polishing) + _SCORING_S
+            self.budget = budget.within(max(left_s - reserve_s, left_s / 2))
+        self._most_round_work = _ROUND_TIME_SHARE * self.budget.remaining_s * WORK.per_second
         self._loaded: bool | None = None
 
     def effort(self, beams: int) -> float:
@@ -68,7 +68,7 @@ class AreaRun:
 
     def goes_on(self, beams: int, rounds: int) -> bool:
         """Whether another round is due after so many."""
-        return not self.control.should_stop and (self.control.timed or rounds < self._rounds(beams))
+        return not self.budget.should_stop and (self.budget.timed or rounds < self._rounds(beams))
 
     def kernels_ready(self) -> bool:
         """Load the kernels, compiled if need be. False if the run must stop first."""
@@ -80,19 +80,19 @@ class AreaRun:
                 _warm_up,
             ]
             with self.log.timing(LOADING):
-                self._loaded = jit.ready(warm_ups, self.control, lambda: self.report("compiling"))
+                self._loaded = jit.ready(warm_ups, self.budget, lambda: self.report("compiling"))
         return self._loaded
 
     def report(self, phase: str) -> None:
-        self.control.report(phase, self.log.covered_mbps, self.log.bound_mbps)
+        self.budget.report(phase, self.log.traffic_mbps, self.log.bound_mbps)
 
     def lattices(
         self, beams: int, target_mbps: float | None, rng: np.random.Generator, effort: float
     ) -> list[Scored]:
         """One search of lattices."""
-        control = self.control.within(_LATTICE_TIME_SHARE * self.control.remaining_s)
+        budget = self.budget.within(_LATTICE_TIME_SHARE * self.budget.remaining_s)
         with self.log.timing(LATTICE):
-            return Lattices(self.instance, beams, target_mbps, control).best(rng, effort)
+            return AreaLattices(self.instance, beams, target_mbps, budget).best(rng, effort)
 
     def first_layout(
         self, start: Layout | None, assignment: Ints | None, *, greedy_beams: bool
@@ -100,9 +100,7 @@ class AreaRun:
         """The pinned beams and the valid part of a start. It needs no compiled code."""
         problem, log = self.instance.problem, self.log
         with log.timing(START):
-            layout, assignment = valid_part(
-                problem.without_areas(), start, assignment, self.control
-            )
+            layout, assignment = valid_part(problem.without_areas(), start, assignment, self.budget)
             first = self.instance.score(layout, problem.beams, assignment)
         if first.valid:
             log.note_layout(START, first.covered_mbps)
@@ -127,7 +125,7 @@ class AreaRun:
         self.report("searching")
         if self._is_enough(first, goal_mbps) or not self.kernels_ready():
             return self._valid(first, lattice_only)
-        search = AreaSearch(instance, beams, self.control, log, first)
+        search = AreaSearch(instance, beams, self.budget, log, first)
         lattices = self.lattices(beams, None, self.rng, self.effort(beams))
         for lattice in lattices:
             search.offer(LATTICE, lattice)
@@ -164,13 +162,13 @@ class AreaRun:
             log.note_bound(LAGRANGIAN, self.lagrangian_bound(beams, layout))
 
     def lagrangian_bound(self, beams: int, layout: Layout) -> float:
-        if self.control.should_stop or not self.kernels_ready():
+        if self.budget.should_stop or not self.kernels_ready():
             return np.inf
         params = self.instance.params
         work = params.bound_work_share * params.work * self.effort(beams)
-        control = self.control.within(params.bound_work_share * self.control.remaining_s)
+        budget = self.budget.within(params.bound_work_share * self.budget.remaining_s)
         with self.log.timing(LAGRANGIAN):
-            return bounds.touched_cells_bound(self.instance, beams, layout, control, work)
+            return bounds.touched_cells_bound(self.instance, beams, layout, budget, work)
 
     def _valid(self, best: Scored, lattice_only: bool) -> Scored:
         if best.valid:

@@ -17,13 +17,13 @@ import numpy as np
 from geobeam.arrays import Bools
 from geobeam.solvers.areas.ascent import Ascent
 from geobeam.solvers.areas.instance import AreaInstance, Scored
-from geobeam.solvers.areas.lattices import Lattices
-from geobeam.solvers.control import Control
+from geobeam.solvers.areas.lattices import AreaLattices
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.search.annealing import Annealer
 from geobeam.solvers.search.candidate import Candidate
 from geobeam.solvers.search.incumbent import Incumbent
-from geobeam.solvers.search.lns import Search
+from geobeam.solvers.search.lns import CoverageSearch
 from geobeam.solvers.step_log import StepLog
 
 LATTICE = "lattice"
@@ -37,20 +37,18 @@ Proposal = tuple[str, Scored]
 """A layout, and the step that gave it."""
 
 
-def side_by_side(
-    workers: Sequence[Callable[[], list[Proposal]]], control: Control
-) -> list[Proposal]:
+def side_by_side(workers: Sequence[Callable[[], list[Proposal]]], budget: Budget) -> list[Proposal]:
     """The workers' proposals in a fixed order, so that the number of threads changes nothing."""
-    return list(itertools.chain(*control.map(operator.call, workers)))
+    return list(itertools.chain(*budget.map(operator.call, workers)))
 
 
 class AreaSearch:
     """The best layout of at most `beams` beams so far, and the means to improve it."""
 
     def __init__(
-        self, instance: AreaInstance, beams: int, control: Control, log: StepLog, start: Scored
+        self, instance: AreaInstance, beams: int, budget: Budget, log: StepLog, start: Scored
     ) -> None:
-        self.instance, self.beams, self.control, self._log = instance, beams, control, log
+        self.instance, self.beams, self.budget, self._log = instance, beams, budget, log
         self.best = start
         """It breaks no rule, unless every layout so far misses something that is required."""
         self._samples = Instance.for_problem(replace(instance.samples, beams=beams))
@@ -72,28 +70,28 @@ class AreaSearch:
         self, rng: np.random.Generator, work: float, lattices: Iterable[Scored] = ()
     ) -> Iterator[None]:
         """Endless rounds, in each of which a worker spends `work`. The first climbs `lattices`."""
-        annealing_rng, lattice_rng, *more_rngs = rng.spawn(self.control.worker_count)
+        annealing_rng, lattice_rng, *more_rngs = rng.spawn(self.budget.worker_count)
         waiting = sorted(lattices, key=self._merit)
         workers: list[Callable[[], list[Proposal]]] = [
             lambda: self._anneal(self.best, annealing_rng, work),
             lambda: self._climb_lattices(waiting, lattice_rng, work),
             *(partial(self._climb_lattices, [], more, work) for more in more_rngs),
         ]
-        while not self.control.should_stop:
-            for step, scored in side_by_side(workers, self.control):
+        while not self.budget.should_stop:
+            for step, scored in side_by_side(workers, self.budget):
                 self.offer(step, scored)
             yield
 
     def _anneal(self, start: Scored, rng: np.random.Generator, work: float) -> list[Proposal]:
-        samples, ascent = self._samples, Ascent(self.instance, self.control)
+        samples, ascent = self._samples, Ascent(self.instance, self.budget)
         if not len(samples):
             return []
         with self._log.timing(ANNEALING):
             incumbent = Incumbent(samples, Candidate.of(samples, samples.table(start.layout)))
             unrecorded = StepLog(samples.weight.sum(), quiet=True)
-            steps = Search(incumbent, Annealer(rng, self.control), unrecorded).steps(work)
+            steps = CoverageSearch(incumbent, Annealer(rng, self.budget), unrecorded).turns(work)
             spent = 0.0
-            while spent < 0.8 * work and not (incumbent.settled or self.control.should_stop):
+            while spent < 0.8 * work and not (incumbent.settled or self.budget.should_stop):
                 incumbent.update(result := next(steps))
                 spent += max(result.work, 0.01 * work)
             beams, beam_rows = incumbent.best.beams, incumbent.best.beam_rows
@@ -105,11 +103,11 @@ class AreaSearch:
         self, waiting: list[Scored], rng: np.random.Generator, work: float
     ) -> list[Proposal]:
         """Climb from the next lattices. Then anneal the best of them, if the samples are fine."""
-        instance, ascent = self.instance, Ascent(self.instance, self.control)
-        lattices, proposals = Lattices(instance, self.beams, None, self.control), []
+        instance, ascent = self.instance, Ascent(self.instance, self.budget)
+        lattices, proposals = AreaLattices(instance, self.beams, None, self.budget), []
         fine = len(self._samples) >= instance.params.annealed_cells_per_beam * self.beams
         climbing_work = work / 4 if fine else work
-        while ascent.work + lattices.work < climbing_work and not self.control.should_stop:
+        while ascent.work + lattices.work < climbing_work and not self.budget.should_stop:
             if not waiting:
                 with self._log.timing(LATTICE):
                     waiting += reversed(lattices.best(rng, _NEW_LATTICE_EFFORT))
@@ -127,7 +125,7 @@ class AreaSearch:
         instance, layout, assignment = self.instance, scored.layout, scored.score.assignment
         problem, any_required = instance.problem, bool(instance.areas.required.any())
         ascent.work += instance.score_work(len(layout))
-        if self.control.should_stop or not len(layout):
+        if self.budget.should_stop or not len(layout):
             return []
         assert scored.score.areas
         loads_mbps = problem.loads_mbps(layout, assignment) + scored.score.areas.loads_mbps

@@ -10,17 +10,17 @@ import numpy as np
 
 from geobeam.arrays import Ints
 from geobeam.errors import counted
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.model.tolerances import FULL_COVER_ROUNDING
 from geobeam.solvers import jit
-from geobeam.solvers.auto.lattices import Lattices
+from geobeam.solvers.auto.lattices import StationLattices
 from geobeam.solvers.auto.multilevel import Multilevel, merged_for_search
 from geobeam.solvers.auto.scheduler import Scheduler
 from geobeam.solvers.auto.start import pins_with_reflectors, valid_part
 from geobeam.solvers.bounds import column_generation, max_cover
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
 from geobeam.solvers.lattice import ranking
@@ -38,14 +38,14 @@ REQUIRED = "required stations"
 
 
 def wait_for_kernels(
-    control: Control, *, capacitated: bool, on_wait: Callable[[], None] | None = None
+    budget: Budget, *, capacitated: bool, on_wait: Callable[[], None] | None = None
 ) -> bool:
-    """Load the default method's kernels, compiled if need be. False if `control` stops first."""
+    """Load the default method's kernels, compiled if need be. False if `budget` stops first."""
     if capacitated:
         warm_ups = [annealing.warm_up_capacitated, column_generation.warm_up_capacitated]
     else:
         warm_ups = [annealing.warm_up, column_generation.warm_up, max_cover.warm_up]
-    return jit.ready([*warm_ups, ranking.warm_up], control, on_wait)
+    return jit.ready([*warm_ups, ranking.warm_up], budget, on_wait)
 
 
 def required_left_out(problem: Problem, missed: Ints, *, proven: bool) -> NoLayoutError:
@@ -66,7 +66,7 @@ class Driver:
     def __init__(
         self,
         problem: Problem,
-        control: Control,
+        budget: Budget,
         *,
         seed: int,
         params: Params = DEFAULT_PARAMS,
@@ -74,7 +74,7 @@ class Driver:
     ) -> None:
         """Without a `log`, the steps are recorded but no message is written."""
         self._problem = problem
-        self._control = control
+        self._budget = budget
         self._seed = seed
         self._params = params
         self._log = log or StepLog(problem.traffic_mbps.sum(), quiet=True)
@@ -87,16 +87,18 @@ class Driver:
         *,
         work: float | None,
         goal_mbps: float | None = None,
-        lattices: Lattices | None = None,
+        lattices: StationLattices | None = None,
     ) -> Solution:
         """Spend `work`, or else the time until the deadline. Stop once a goal is met or refuted.
 
         The result is no worse than the best of the `lattices`, which the search also starts from.
         """
-        problem, control, log = self._problem, self._control, self._log
+        problem, budget, log = self._problem, self._budget, self._log
         with log.timing(START):
-            start, proposed = valid_part(problem, start, start_assignment, control)
-            start_mbps = score_layout(problem, start, proposed).covered_mbps if len(start) else 0.0
+            start, proposed = valid_part(problem, start, start_assignment, budget)
+            start_mbps = (
+                measure_coverage(problem, start, proposed).covered_mbps if len(start) else 0.0
+            )
         with log.timing(GREEDY):
             layout, assignment = greedy.complete(problem, start, proposed)
         covered_mbps = problem.covered_mbps(assignment)
@@ -106,15 +108,15 @@ class Driver:
         if not len(missed):
             log.note_layout(START, start_mbps)
             log.note_layout(GREEDY, covered_mbps)
-            control.report("searching", covered_mbps, bound_mbps)
+            budget.report("searching", covered_mbps, bound_mbps)
             if covered_mbps >= bound_mbps:
                 return self._solution(layout, assignment, bound_mbps)
 
         with log.timing(LOADING):
             loaded = wait_for_kernels(
-                control,
+                budget,
                 capacitated=problem.capacitated,
-                on_wait=lambda: control.report("compiling", covered_mbps, bound_mbps),
+                on_wait=lambda: budget.report("compiling", covered_mbps, bound_mbps),
             )
         if not loaded:
             if len(missed):
@@ -136,27 +138,27 @@ class Driver:
         assignment: Ints,
         work: float | None,
         goal_mbps: float | None,
-        lattices: Lattices | None,
+        lattices: StationLattices | None,
     ) -> Solution:
-        problem, control, log = self._problem, self._control, self._log
+        problem, budget, log = self._problem, self._budget, self._log
         instance = Instance.for_problem(problem)
         start = Candidate.of(instance, instance.table(layout), instance.beam_rows(assignment))
         incumbent = Incumbent(instance, start, goal_mbps, self._params)
 
         def on_update(step: str, phase: str) -> None:
-            log.note_layout(step, max(log.covered_mbps, incumbent.base_value))
+            log.note_layout(step, max(log.traffic_mbps, incumbent.base_value))
             log.note_bound(step, incumbent.base_bound)
-            control.report(phase, incumbent.base_value, incumbent.base_bound)
+            budget.report(phase, incumbent.base_value, incumbent.base_bound)
 
         if goal_mbps is None and (merged := merged_for_search(instance, self._params)):
-            multilevel = Multilevel(incumbent, control, log, self._params, on_update)
+            multilevel = Multilevel(incumbent, budget, log, self._params, on_update)
             self.work_spent += multilevel.run(merged, seed=self._seed, work=work)
         else:
-            scheduler = Scheduler(incumbent, control, log, self._params, on_update, lattices)
+            scheduler = Scheduler(incumbent, budget, log, self._params, on_update, lattices)
             self.work_spent += scheduler.run(seed=self._seed, work=work)
         best = incumbent.best
         found = instance.layout(best.beams)
-        score = score_layout(problem, found, instance.assignment(best.beams, best.beam_rows))
+        score = measure_coverage(problem, found, instance.assignment(best.beams, best.beam_rows))
         # The search keeps just inside the rules' tolerances, which the start may use to the full.
         if not score.violations and score.covered_mbps >= problem.covered_mbps(assignment):
             layout, assignment = found, score.assignment
@@ -169,7 +171,9 @@ class Driver:
             layout, assignment, bound_mbps, record=self._log.record, work=self.work_spent
         )
 
-    def _serve_required(self, work: float | None, lattices: Lattices | None) -> tuple[Layout, Ints]:
+    def _serve_required(
+        self, work: float | None, lattices: StationLattices | None
+    ) -> tuple[Layout, Ints]:
         """A layout that serves every required station, sought with the other stations left out."""
         problem = self._problem
         rows = np.flatnonzero(problem.required)
@@ -179,11 +183,11 @@ class Driver:
             traffic = problem.traffic_mbps[rows]
             weight = traffic + (traffic.max() or 1)
         instance = Instance.for_rows(problem, rows, weight)
-        start = Candidate.of(instance, instance.table(pins_with_reflectors(problem, self._control)))
+        start = Candidate.of(instance, instance.table(pins_with_reflectors(problem, self._budget)))
         goal = weight.sum() * (1 - FULL_COVER_ROUNDING)
         incumbent = Incumbent(instance, start, goal, self._params)
         unrecorded = StepLog(weight.sum(), quiet=True)
-        scheduler = Scheduler(incumbent, self._control, unrecorded, self._params, lattices=lattices)
+        scheduler = Scheduler(incumbent, self._budget, unrecorded, self._params, lattices=lattices)
         self.work_spent += scheduler.run(seed=self._seed, work=work)
         best = incumbent.best
         assignment = instance.assignment(best.beams, best.beam_rows)

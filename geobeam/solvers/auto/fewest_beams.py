@@ -9,17 +9,17 @@ import numpy as np
 
 from geobeam.arrays import Ints
 from geobeam.errors import counted
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout, renumbered
 from geobeam.model.problem import Problem
 from geobeam.model.tolerances import BOUND_ROUNDING
 from geobeam.solvers.auto import method as auto
 from geobeam.solvers.auto.driver import Driver, required_left_out, wait_for_kernels
 from geobeam.solvers.auto.finish import finishing_s
-from geobeam.solvers.auto.lattices import Lattices
+from geobeam.solvers.auto.lattices import StationLattices
 from geobeam.solvers.auto.start import valid_part
 from geobeam.solvers.bounds.beam_count import fewest_possible_beams
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import DEFAULT_PARAMS
 from geobeam.solvers.core.work import default_work
 from geobeam.solvers.lattice.selection import most_useful_rows
@@ -52,7 +52,7 @@ _FIRST_STEP_SHARE = 0.01  # of the beams, which the first thorough trial takes a
 def fewest_beams(
     problem: Problem,
     target_mbps: float,
-    control: Control,
+    budget: Budget,
     *,
     seed: int = 0,
     start: Layout | None = None,
@@ -60,13 +60,13 @@ def fewest_beams(
 ) -> Solution:
     """Use at most `problem.beams` beams. Among equally few, cover the most traffic."""
     log = log or StepLog(problem.traffic_mbps.sum())
-    trials = _Trials(problem, target_mbps, control, seed)
+    trials = _Trials(problem, target_mbps, budget, seed)
     with log.timing(FEWEST_BEAMS):
         enough = trials.shrink(trials.first_success(start))
     log.note_layout(FEWEST_BEAMS, problem.covered_mbps(enough.assignment))
     final = auto.solve(
         replace(problem, beams=max(1, len(enough.layout))),
-        control,
+        budget,
         seed=seed,
         start=enough.layout,
         start_assignment=enough.assignment,
@@ -79,13 +79,13 @@ def fewest_beams(
     )
 
 
-def beams_lower_bound(problem: Problem, target_mbps: float, control: Control) -> int:
+def beams_lower_bound(problem: Problem, target_mbps: float, budget: Budget) -> int:
     """No layout of fewer beams reaches the target. It is at most `problem.beams`."""
-    if not wait_for_kernels(control, capacitated=problem.capacitated):
+    if not wait_for_kernels(budget, capacitated=problem.capacitated):
         return len(problem.pinned)
-    control = control.within(_LOWER_BOUND_TIME_SHARE * control.remaining_s)
+    budget = budget.within(_LOWER_BOUND_TIME_SHARE * budget.remaining_s)
     work = _LOWER_BOUND_EFFORT * default_work(len(problem.points_deg))
-    return fewest_possible_beams(problem, target_mbps, control, work)
+    return fewest_possible_beams(problem, target_mbps, budget, work)
 
 
 def describe_shortfall(
@@ -115,14 +115,14 @@ class _Trials:
     neither.
     """
 
-    def __init__(self, problem: Problem, target_mbps: float, control: Control, seed: int) -> None:
+    def __init__(self, problem: Problem, target_mbps: float, budget: Budget, seed: int) -> None:
         self._problem = problem
         self._target_mbps = target_mbps
-        self._control = control
+        self._budget = budget
         self._seed = seed
-        self._time_s = control.remaining_s
+        self._time_s = budget.remaining_s
         self._seeds = itertools.count(seed + 1)
-        self._lattices = Lattices(problem, control, seed=seed, target_mbps=target_mbps)
+        self._lattices = StationLattices(problem, budget, seed=seed, target_mbps=target_mbps)
         self._most = min(problem.beams, len(problem.pinned) + len(problem.points_deg))
         """More beams than these are not allowed, or are of no use."""
         self._bound_mbps = float(problem.traffic_mbps.sum())
@@ -138,9 +138,9 @@ class _Trials:
     def first_success(self, start: Layout | None) -> Solution:
         """A layout that reaches the target: the greedy one, a lattice, or else a trial's."""
         problem = self._problem
-        layout, assignment = valid_part(problem, start, None, self._control)
+        layout, assignment = valid_part(problem, start, None, self._budget)
         layout, assignment = greedy.complete(problem, layout, assignment)
-        if not wait_for_kernels(self._control, capacitated=problem.capacitated):
+        if not wait_for_kernels(self._budget, capacitated=problem.capacitated):
             greedy_only = Solution(layout, assignment, self._bound_mbps)
             if self._reaches_target(greedy_only):
                 return greedy_only
@@ -149,7 +149,7 @@ class _Trials:
         if not found or len(found.layout) >= DEFAULT_PARAMS.lattice.at_once_beams:
             found = self._or_lattice(found)
         limit = replace(problem, beams=len(found.layout) if found else self._most)
-        fewest = beams_lower_bound(limit, self._target_mbps, self._control)
+        fewest = beams_lower_bound(limit, self._target_mbps, self._budget)
         self.refuted = max(self.refuted, fewest - 1)
         if found := found or self._grow() or self._insist():
             return found
@@ -158,7 +158,7 @@ class _Trials:
     def _grow(self) -> Solution | None:
         """Quick trials with ever more beams, each from the best so far, and lastly with all."""
         count = self.refuted + 1
-        while count < self._most and not self._control.should_stop:
+        while count < self._most and not self._budget.should_stop:
             if found := self._try(count, self._near_miss, _QUICK_EFFORT):
                 return found
             if self._near_miss and count > _GROWTH * len(self._near_miss.layout):
@@ -172,7 +172,7 @@ class _Trials:
         Many spare beams get in each other's way. With a deadline, the trials repeat until then.
         """
         seed = self._seed
-        while self.refuted < self._most and not self._control.should_stop:
+        while self.refuted < self._most and not self._budget.should_stop:
             used = len(self._near_miss.layout) if self._near_miss else self._most
             counts = {min(math.ceil(factor * used), self._most) for factor in _SPARE_BEAM_FACTORS}
             for count in sorted(count for count in counts if count > self.refuted):
@@ -180,20 +180,20 @@ class _Trials:
                     return found
             if self.refuted < self._most:
                 found = self._try(self._problem.beams, None, _FULL_EFFORT, seed)
-                if found or not self._control.timed:
+                if found or not self._budget.timed:
                     return found
             seed = next(self._seeds)
         return None
 
     def shrink(self, enough: Solution) -> Solution:
         """From a layout that reaches the target, the one with the fewest beams that is found."""
-        if self._control.timed:
-            self._control = self._control.within(self._shrinking_s(enough))
-        control = self._control
+        if self._budget.timed:
+            self._budget = self._budget.within(self._shrinking_s(enough))
+        budget = self._budget
 
         # Bisect with quick trials. A failure proves nothing, but moves the search up.
         failed = self.refuted
-        while len(enough.layout) - failed > 1 and not control.should_stop:
+        while len(enough.layout) - failed > 1 and not budget.should_stop:
             count = (failed + len(enough.layout)) // 2
             if found := self._try(count, enough, _QUICK_EFFORT):
                 enough = found
@@ -215,7 +215,7 @@ class _Trials:
             resumed = self._near_miss and len(self._near_miss.layout) == count
             if found := self._try(count, self._near_miss if resumed else enough, _THOROUGH_EFFORT):
                 enough = found
-            elif step == 1 and not control.timed:
+            elif step == 1 and not budget.timed:
                 break
             else:
                 step = max(1, step // 2)
@@ -223,15 +223,15 @@ class _Trials:
 
     def _shrinking_s(self, enough: Solution) -> float:
         """The time that is left, less what the last run and its finishing need."""
-        problem, control = replace(self._problem, beams=len(enough.layout)), self._control
-        reserve_s = finishing_s(problem, control, DEFAULT_PARAMS.polishing)
+        problem, budget = replace(self._problem, beams=len(enough.layout)), self._budget
+        reserve_s = finishing_s(problem, budget, DEFAULT_PARAMS.polishing)
         if self._target_mbps < problem.traffic_mbps.sum() * (1 - BOUND_ROUNDING):
             reserve_s += _LAST_RUN_TIME_SHARE * self._time_s
-        return max(control.remaining_s - reserve_s, control.remaining_s / 2)
+        return max(budget.remaining_s - reserve_s, budget.remaining_s / 2)
 
     def _is_open(self, enough: Solution) -> bool:
         """Whether fewer beams might do, and there is time to ask."""
-        return len(enough.layout) - 1 > self.refuted and not self._control.should_stop
+        return len(enough.layout) - 1 > self.refuted and not self._budget.should_stop
 
     def _or_lattice(self, enough: Solution | None) -> Solution | None:
         """The best lattice, if it reaches the target with fewer beams, or else `enough`."""
@@ -243,14 +243,14 @@ class _Trials:
         self, count: int, start: Solution | None, effort: float, seed: int | None = None
     ) -> Solution | None:
         """A layout of at most `count` beams that reaches the target, if one is found."""
-        if self._control.should_stop:
+        if self._budget.should_stop:
             return None
         problem, quick = replace(self._problem, beams=count), effort <= _QUICK_EFFORT
         time_share = _QUICK_TIME_SHARE if quick else _THOROUGH_TIME_SHARE
-        step = self._control.within(time_share * self._time_s, quiet=True)
+        step = self._budget.within(time_share * self._time_s, quiet=True)
         work = None if step.timed and not quick else effort * default_work(len(problem.points_deg))
         seed = next(self._seeds) if seed is None else seed
-        lattices = Lattices(problem, step, seed=seed, effort=_LATTICE_EFFORT_FACTOR * effort)
+        lattices = StationLattices(problem, step, seed=seed, effort=_LATTICE_EFFORT_FACTOR * effort)
         driver = Driver(problem, step, seed=seed)
         layout, assignment = None, None
         if start:
@@ -270,7 +270,7 @@ class _Trials:
             self.work += driver.work_spent
         covered_mbps, bound_mbps = problem.covered_mbps(found.assignment), found.upper_bound_mbps
         beams = counted(count, "beam")
-        self._control.report(f"trying {beams}", covered_mbps, bound_mbps)
+        self._budget.report(f"trying {beams}", covered_mbps, bound_mbps)
         logger.info(
             f"{FEWEST_BEAMS}: with {beams}, covers {covered_mbps:,.1f} Mbit/s"
             f" of at most {bound_mbps:,.1f}"
@@ -286,7 +286,7 @@ class _Trials:
         problem, whole = self._problem, Solution(layout, assignment, np.inf)
         rows = most_useful_rows(problem, layout, assignment, target_mbps=self._target_mbps)
         layout, assignment = renumbered(layout, assignment, rows)
-        trimmed = Solution(layout, score_layout(problem, layout, assignment).assignment, np.inf)
+        trimmed = Solution(layout, measure_coverage(problem, layout, assignment).assignment, np.inf)
         if found := next(filter(self._reaches_target, (trimmed, whole)), None):
             self._near_miss = None
         elif trimmed.assignment[problem.required].all():

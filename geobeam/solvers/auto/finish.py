@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from geobeam.arrays import Ints
-from geobeam.model.evaluator import reachable_pairs, score_layout
+from geobeam.model.evaluator import measure_coverage, reachable_pairs
 from geobeam.model.layout import Layout, renumbered
 from geobeam.model.problem import Problem, relative_gap
 from geobeam.model.tolerances import BOUND_ROUNDING
 from geobeam.solvers.auto.polish import polish
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import DEFAULT_PARAMS, PolishingParams
 from geobeam.solvers.paper.centring import narrow_and_centre
 from geobeam.solvers.search import greedy
@@ -24,21 +24,21 @@ _POLISHING_S_PER_BEAM = 0.05  # about what it takes to give every beam a turn
 _MIN_CENTRING_S = 0.5  # even after the deadline or Ctrl-C
 
 
-def finishing_s(problem: Problem, control: Control, params: PolishingParams) -> float:
+def finishing_s(problem: Problem, budget: Budget, params: PolishingParams) -> float:
     """The time to keep back from a deadline."""
     polishing_s = _POLISHING_S_PER_BEAM * min(problem.beams, len(problem.points_deg))
-    return min(polishing_s, params.work_share * control.remaining_s) + _centring_s(problem)
+    return min(polishing_s, params.work_share * budget.remaining_s) + _centring_s(problem)
 
 
-def polishing_control(problem: Problem, control: Control) -> Control:
+def polishing_budget(problem: Problem, budget: Budget) -> Budget:
     """It ends in time for centring."""
-    return control.within(max(0.0, control.remaining_s - _centring_s(problem)))
+    return budget.within(max(0.0, budget.remaining_s - _centring_s(problem)))
 
 
-def centring_control(problem: Problem, control: Control) -> Control:
+def centring_budget(problem: Problem, budget: Budget) -> Budget:
     """It may outlast a deadline or Ctrl-C by a moment."""
-    hurried = control.timed or control.halted
-    return Control(max(_MIN_CENTRING_S, _centring_s(problem))) if hurried else control
+    hurried = budget.timed or budget.halted
+    return Budget(max(_MIN_CENTRING_S, _centring_s(problem))) if hurried else budget
 
 
 def _centring_s(problem: Problem) -> float:
@@ -49,7 +49,7 @@ def _centring_s(problem: Problem) -> float:
 def finish(
     problem: Problem,
     found: Solution,
-    control: Control,
+    budget: Budget,
     log: StepLog,
     params: PolishingParams = DEFAULT_PARAMS.polishing,
 ) -> Solution:
@@ -60,13 +60,13 @@ def finish(
         layout, assignment = without_idle_beams(
             problem, *greedy.complete(problem, layout, assignment)
         )
-        control.report("finishing", problem.covered_mbps(assignment), found.upper_bound_mbps)
+        budget.report("finishing", problem.covered_mbps(assignment), found.upper_bound_mbps)
         gap = relative_gap(problem.covered_mbps(assignment), found.upper_bound_mbps)
         layout, assignment = polish(
             problem,
             layout,
             assignment,
-            polishing_control(problem, control),
+            polishing_budget(problem, budget),
             work=max(params.min_work, params.work_share * found.work),
             traffic_is_optimal=gap <= BOUND_ROUNDING,
             params=params,
@@ -75,21 +75,19 @@ def finish(
     log.note_layout(POLISHING, problem.covered_mbps(assignment))
 
     with log.timing(CENTRING):
-        layout, assignment = _centre(
-            problem, layout, assignment, centring_control(problem, control)
-        )
+        layout, assignment = _centre(problem, layout, assignment, centring_budget(problem, budget))
     log.note_layout(CENTRING, problem.covered_mbps(assignment))
     layout, assignment = renumbered(layout, assignment, problem.heaviest_first(layout, assignment))
-    control.report("finishing", problem.covered_mbps(assignment), found.upper_bound_mbps)
+    budget.report("finishing", problem.covered_mbps(assignment), found.upper_bound_mbps)
     return replace(found, layout=layout, assignment=assignment, record=log.record)
 
 
 def _centre(
-    problem: Problem, layout: Layout, assignment: Ints, control: Control
+    problem: Problem, layout: Layout, assignment: Ints, budget: Budget
 ) -> tuple[Layout, Ints]:
     if len(layout) > len(problem.pinned):
-        centred = narrow_and_centre(problem, layout, assignment, control)
-        score = score_layout(problem, centred, assignment)
+        centred = narrow_and_centre(problem, layout, assignment, budget)
+        score = measure_coverage(problem, centred, assignment)
         if not score.violations and score.assignment[assignment > 0].all():
             return without_idle_beams(problem, centred, score.assignment)
     return layout, assignment
@@ -97,7 +95,7 @@ def _centre(
 
 def without_idle_beams(problem: Problem, layout: Layout, assignment: Ints) -> tuple[Layout, Ints]:
     """Drop each free beam whose stations the others can take over, lightest first."""
-    assignment = score_layout(problem, layout, assignment).assignment
+    assignment = measure_coverage(problem, layout, assignment).assignment
     stations, beams = reachable_pairs(problem, layout)
     load = problem.loads_mbps(layout, assignment)
     shared = np.bincount(stations, minlength=len(assignment)) > 1

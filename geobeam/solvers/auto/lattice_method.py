@@ -8,9 +8,9 @@ from geobeam.errors import counted
 from geobeam.model.layout import renumbered
 from geobeam.model.problem import Problem
 from geobeam.solvers.auto.fewest_beams import beams_lower_bound, describe_shortfall, left_out
-from geobeam.solvers.auto.lattices import LATTICE, LatticeLayout, Lattices
+from geobeam.solvers.auto.lattices import LATTICE, LatticeLayout, StationLattices
 from geobeam.solvers.auto.method import upper_bound
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.solution import NoLayoutError, Solution
 from geobeam.solvers.step_log import StepLog
 
@@ -18,29 +18,29 @@ UPPER_BOUND = "upper bound"
 
 
 def solve(
-    problem: Problem, control: Control, *, seed: int, target_mbps: float | None = None
+    problem: Problem, budget: Budget, *, seed: int, target_mbps: float | None = None
 ) -> Solution:
     """The lattice that covers most or, for a target, that reaches it with the fewest beams.
 
     The bounds hold for any layout, not just for lattices.
     """
     log = StepLog(problem.traffic_mbps.sum())
-    lattices = Lattices(problem, control, seed=seed, target_mbps=target_mbps)
+    lattices = StationLattices(problem, budget, seed=seed, target_mbps=target_mbps)
     with log.timing(LATTICE):
         found = lattices.meeting_the_rules
     if found is None:
         raise _no_lattice(problem, lattices.best[0], target_mbps)
     log.note_layout(LATTICE, found.covered_mbps)
-    control.report("proving", found.covered_mbps, log.bound_mbps)
+    budget.report("proving", found.covered_mbps, log.bound_mbps)
 
     layout, assignment = problem.without_empty_beams(found.layout, found.assignment)
     fewest = None
     with log.timing(UPPER_BOUND):
         if target_mbps is not None:
             problem = replace(problem, beams=len(layout))
-            fewest = beams_lower_bound(problem, target_mbps, control)
+            fewest = beams_lower_bound(problem, target_mbps, budget)
         if found.covered_mbps < log.bound_mbps:
-            log.note_bound(UPPER_BOUND, upper_bound(problem, control.within(quiet=True)))
+            log.note_bound(UPPER_BOUND, upper_bound(problem, budget.within(quiet=True)))
     layout, assignment = renumbered(layout, assignment, problem.heaviest_first(layout, assignment))
     return Solution(
         layout,

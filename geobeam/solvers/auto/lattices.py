@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from geobeam.arrays import Ints
-from geobeam.model.evaluator import antenna_violations, score_layout
+from geobeam.model.evaluator import antenna_violations, measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.solvers.auto.start import pins_with_reflectors
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import DEFAULT_PARAMS, LatticeParams
 from geobeam.solvers.core.work import default_work
 from geobeam.solvers.lattice.patterns import Lattice
@@ -30,16 +30,16 @@ class LatticeLayout(NamedTuple):
     missed_required: int
 
 
-class Lattices:
+class StationLattices:
     """One search of lattices, which runs when its result is first read.
 
-    Unless `control` stops it, the result depends only on the problem and the arguments.
+    Unless `budget` stops it, the result depends only on the problem and the arguments.
     """
 
     def __init__(
         self,
         problem: Problem,
-        control: Control,
+        budget: Budget,
         *,
         seed: int,
         target_mbps: float | None = None,
@@ -48,7 +48,7 @@ class Lattices:
     ) -> None:
         """An `effort` below 1 shortens the search."""
         self._problem = problem
-        self._control = control
+        self._budget = budget
         self._seed = seed
         self._target_mbps = target_mbps
         self._params = params
@@ -60,25 +60,25 @@ class Lattices:
     @cached_property
     def best(self) -> list[LatticeLayout]:
         """At least one layout, best first. For a target, those that reach it with fewest beams."""
-        problem, control, target_mbps = self._problem, self._control, self._target_mbps
-        pins = pins_with_reflectors(problem, control)
+        problem, budget, target_mbps = self._problem, self._budget, self._target_mbps
+        pins = pins_with_reflectors(problem, budget)
         variants = [replace(problem, pinned=pins)]
         if not problem.pinned.reflectors.all():
             variants.append(problem)  # in which each lattice chooses those reflectors
         layouts: list[Layout] = []
         for variant in variants:
             ranking = LatticeRanking(variant, self._params, target_mbps=target_mbps)
-            ranked = ranking.best(np.random.default_rng(self._seed), control, self.work)
+            ranked = ranking.best(np.random.default_rng(self._seed), budget, self.work)
             draw = partial(self._draw, variant)
-            drawn = control.map(draw, enumerate(ranked[: self._count]))
+            drawn = budget.map(draw, enumerate(ranked[: self._count]))
             layouts += [layout for layout in drawn if layout is not None]
         valid = [layout for layout in layouts if not any(antenna_violations(problem, layout))]
-        return sorted(control.map(self._scored, valid or [pins]), key=self._demerit)
+        return sorted(budget.map(self._scored, valid or [pins]), key=self._demerit)
 
     def _draw(self, problem: Problem, ranked: tuple[int, Lattice]) -> Layout | None:
         """After a stop, only the best lattice is drawn."""
         rank, lattice = ranked
-        if rank and self._control.should_stop:
+        if rank and self._budget.should_stop:
             return None
         return plain_layout(problem, lattice, self._target_mbps)
 
@@ -90,7 +90,7 @@ class Lattices:
         return best if reached and not best.missed_required else None
 
     def _scored(self, layout: Layout) -> LatticeLayout:
-        score = score_layout(self._problem, layout)
+        score = measure_coverage(self._problem, layout)
         missed = int(np.sum(self._problem.required & (score.assignment == 0)))
         return LatticeLayout(layout, score.assignment, score.covered_mbps, missed)
 

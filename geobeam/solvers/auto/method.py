@@ -9,8 +9,8 @@ from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.solvers.auto.driver import Driver
 from geobeam.solvers.auto.finish import finish, finishing_s
-from geobeam.solvers.auto.lattices import Lattices
-from geobeam.solvers.control import Control
+from geobeam.solvers.auto.lattices import StationLattices
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
 from geobeam.solvers.core.work import default_work
 from geobeam.solvers.solution import Solution
@@ -21,7 +21,7 @@ _BOUND_EFFORT = 0.1
 
 def solve(
     problem: Problem,
-    control: Control,
+    budget: Budget,
     *,
     seed: int = 0,
     start: Layout | None = None,
@@ -36,24 +36,24 @@ def solve(
     A caller with steps of its own passes the `log` that they share.
     """
     log = log or StepLog(problem.traffic_mbps.sum())
-    if control.timed:
+    if budget.timed:
         remaining_s, reserve_s = (
-            control.remaining_s,
-            finishing_s(problem, control, params.polishing),
+            budget.remaining_s,
+            finishing_s(problem, budget, params.polishing),
         )
-        searching = control.within(max(remaining_s - reserve_s, remaining_s / 2))
+        searching = budget.within(max(remaining_s - reserve_s, remaining_s / 2))
         work = None
     else:
-        searching = control
+        searching = budget
         work = effort * default_work(len(problem.points_deg))
     driver = Driver(problem, searching, seed=seed, params=params, log=log)
-    lattices = Lattices(problem, searching, seed=seed, effort=effort, params=params.lattice)
+    lattices = StationLattices(problem, searching, seed=seed, effort=effort, params=params.lattice)
     found = driver.run(start, start_assignment, work=work, lattices=lattices)
-    return finish(problem, found, control, log, params.polishing)
+    return finish(problem, found, budget, log, params.polishing)
 
 
-def upper_bound(problem: Problem, control: Control) -> float:
+def upper_bound(problem: Problem, budget: Budget) -> float:
     """A bound on the exact problem, from a short run."""
     none_required = replace(problem, required=np.empty(0, np.bool_))
     work = _BOUND_EFFORT * default_work(len(problem.points_deg))
-    return Driver(none_required, control, seed=0).run(work=work).upper_bound_mbps
+    return Driver(none_required, budget, seed=0).run(work=work).upper_bound_mbps

@@ -11,16 +11,16 @@ from functools import partial
 
 import numpy as np
 
-from geobeam.solvers.auto.lattices import Lattices
+from geobeam.solvers.auto.lattices import StationLattices
 from geobeam.solvers.auto.proof_stages import ProofStages
 from geobeam.solvers.auto.scheduler import Scheduler
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import Params
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.search.annealing import Annealer, Schedule
 from geobeam.solvers.search.candidate import Candidate
-from geobeam.solvers.search.incumbent import Incumbent, StepResult
+from geobeam.solvers.search.incumbent import Incumbent, TurnResult
 from geobeam.solvers.step_log import StepLog
 
 ON_MERGED = "search on merged stations"
@@ -41,35 +41,35 @@ class Multilevel:
     def __init__(
         self,
         incumbent: Incumbent,
-        control: Control,
+        budget: Budget,
         log: StepLog,
         params: Params,
         on_update: Callable[[str, str], None],
     ) -> None:
-        self._incumbent, self._control, self._log = incumbent, control, log
+        self._incumbent, self._budget, self._log = incumbent, budget, log
         self._params, self._on_update = params, on_update
 
     def run(self, merged: Instance, *, seed: int, work: float | None) -> float:
         """As `Scheduler.run`."""
-        incumbent, control, params = self._incumbent, self._control, self._params.multilevel
+        incumbent, budget, params = self._incumbent, self._budget, self._params.multilevel
         share, work = params.search_share, work and params.effort * work
         with self._log.timing(ON_MERGED):
-            searching = control.within(share * control.remaining_s)
+            searching = budget.within(share * budget.remaining_s)
             found, spent = self._search(merged, searching, seed, work and share * work)
-        if incumbent.settled or control.should_stop:
+        if incumbent.settled or budget.should_stop:
             return spent
-        rest = WORK.per_second * control.remaining_s if work is None else (1 - share) * work
+        rest = WORK.per_second * budget.remaining_s if work is None else (1 - share) * work
         refiner, prover = Annealer(
-            np.random.default_rng(seed), control.within(), self._params
+            np.random.default_rng(seed), budget.within(), self._params
         ).spawn(2)
         jobs = partial(self._refine, refiner, found, rest), partial(self._prove, prover, rest)
-        for result in refiner.control.map(operator.call, jobs):
+        for result in refiner.budget.map(operator.call, jobs):
             incumbent.update(result)
             self._on_update(result.step, "proving")
         return spent + rest
 
     def _search(
-        self, merged: Instance, control: Control, seed: int, work: float | None
+        self, merged: Instance, budget: Budget, seed: int, work: float | None
     ) -> tuple[Candidate, float]:
         """The best layout for the merged stations, valued on the true ones, and the work spent."""
         whole, params = self._incumbent.instance, self._params
@@ -78,7 +78,7 @@ class Multilevel:
 
         def hand_in() -> Candidate:
             found = Candidate.of(whole, whole.table(merged.layout(rough.best.beams)))
-            self._incumbent.update(StepResult(ON_MERGED, [found]))
+            self._incumbent.update(TurnResult(ON_MERGED, [found]))
             self._on_update(ON_MERGED, "searching")
             return found
 
@@ -88,13 +88,13 @@ class Multilevel:
                 shown_value = rough.best.value
                 hand_in()
 
-        lattices = Lattices(merged.as_problem(), control, seed=seed, params=params.lattice)
+        lattices = StationLattices(merged.as_problem(), budget, seed=seed, params=params.lattice)
         unrecorded = StepLog(merged.weight.sum(), quiet=True)
-        scheduler = Scheduler(rough, control, unrecorded, params, on_update, lattices, prove=False)
+        scheduler = Scheduler(rough, budget, unrecorded, params, on_update, lattices, prove=False)
         spent = scheduler.run(seed=seed, work=work)
         return hand_in(), spent
 
-    def _refine(self, annealer: Annealer, start: Candidate, work: float) -> StepResult:
+    def _refine(self, annealer: Annealer, start: Candidate, work: float) -> TurnResult:
         params, beam_value = self._params.multilevel, self._incumbent.beam_value
         penalty = self._params.search.last_penalty * beam_value
         schedule = Schedule(
@@ -108,18 +108,18 @@ class Multilevel:
             annealer, params=replace(self._params, aggregation=params.refining_cells)
         )
         with self._log.timing(REFINING):
-            return StepResult(REFINING, [annealer.run(self._incumbent.instance, start, schedule)])
+            return TurnResult(REFINING, [annealer.run(self._incumbent.instance, start, schedule)])
 
-    def _prove(self, annealer: Annealer, work: float) -> StepResult:
+    def _prove(self, annealer: Annealer, work: float) -> TurnResult:
         """The lowest bound, and the step that proved it."""
-        own, lowest = copy(self._incumbent), StepResult(REFINING)
+        own, lowest = copy(self._incumbent), TurnResult(REFINING)
         annealer = replace(
             annealer, params=replace(self._params, proof=self._params.multilevel.proof)
         )
-        for result in ProofStages(own, annealer, self._log, work).steps():
+        for result in ProofStages(own, annealer, self._log, work).turns():
             own.update(result)
             if result.bound < lowest.bound:
-                lowest = StepResult(result.step, bound=result.bound)
-            if own.settled or annealer.control.should_stop:
+                lowest = TurnResult(result.step, bound=result.bound)
+            if own.settled or annealer.budget.should_stop:
                 break
         return lowest

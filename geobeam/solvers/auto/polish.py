@@ -11,7 +11,7 @@ from geobeam.arrays import Floats, Ints
 from geobeam.model.layout import Layout, renumbered
 from geobeam.model.problem import Problem
 from geobeam.model.tolerances import TOLERANCE_DEG
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import DEFAULT_PARAMS, PolishingParams
 from geobeam.solvers.paper.centring import Held
 from geobeam.solvers.paper.polishing import Polishing, influence_deg
@@ -21,7 +21,7 @@ def polish(
     problem: Problem,
     layout: Layout,
     assignment: Ints,
-    control: Control,
+    budget: Budget,
     *,
     work: float,
     traffic_is_optimal: bool = False,
@@ -39,16 +39,16 @@ def polish(
     free = np.arange(len(problem.pinned), len(layout))
     count = len(free) if len(free) <= params.whole_beams else params.neighbourhood_beams
     waiting = _most_promising_first(problem, layout, assignment, traffic_is_optimal)
-    while len(waiting) and work > 0 and not control.should_stop:
+    while len(waiting) and work > 0 and not budget.should_stop:
         apart_deg = np.hypot(*(layout.centres_deg[free] - layout.centres_deg[waiting[0]]).T)
         own = free[np.argsort(apart_deg, kind="stable")[:count]]
         part = _Neighbourhood.around(problem, layout, own, assignment, params)
         part_held = held and [held[row] for row in part.beams]
         polishing = Polishing(part.problem, *part.of(layout, assignment), params, part_held)
-        if not (better := polishing.maximise_traffic(control)):
+        if not (better := polishing.maximise_traffic(budget)):
             # After a gain in traffic the beams stay in the queue, since they may now move on.
             waiting = waiting[~np.isin(waiting, own)]
-            better = polishing.minimise_diameters(control)
+            better = polishing.minimise_diameters(budget)
         if better:
             changed = part.put_back(layout, assignment, *better)
             if accept is None or accept(*changed):

@@ -27,7 +27,7 @@ from geobeam.solvers.paper import centring
 from geobeam.solvers.paper.placement import Placement
 from geobeam.solvers.search.annealing import Annealer, Schedule
 from geobeam.solvers.search.candidate import Candidate
-from geobeam.solvers.search.incumbent import Incumbent, StepResult
+from geobeam.solvers.search.incumbent import Incumbent, TurnResult
 from geobeam.solvers.step_log import StepLog
 
 LAGRANGIAN = "Lagrangian bound"
@@ -39,36 +39,34 @@ PLACEMENT = "placement"
 
 
 class ProofStages:
-    """One worker's proof. Each step reads the incumbent, and leaves updating it to the caller."""
+    """One worker's proof. Each turn reads the incumbent, and leaves updating it to the caller."""
 
     def __init__(
-        self, incumbent: Incumbent, annealer: Annealer, log: StepLog, budget: float
+        self, incumbent: Incumbent, annealer: Annealer, log: StepLog, total_work: float
     ) -> None:
-        """`budget` is roughly how much work it may spend."""
+        """`total_work` is roughly how much work it may spend."""
         self._incumbent = incumbent
         self._instance = incumbent.instance
         self._annealer = annealer
-        self._control = annealer.control
+        self._budget = annealer.budget
         self._params = annealer.params.proof
         self._log = log
-        self._budget = budget
+        self._total_work = total_work
 
-    def steps(self) -> Iterator[StepResult]:
-        """The stages at the top of this module, in steps."""
+    def turns(self) -> Iterator[TurnResult]:
+        """The stages at the top of this module, in turns."""
         incumbent, instance, params = self._incumbent, self._instance, self._params
-        rules, budget = instance.rules, self._budget
+        rules, total_work = instance.rules, self._total_work
         with self._log.timing(LAGRANGIAN):
-            master = master_for(
-                instance, incumbent.best.beams, self._control, self._annealer.params
-            )
+            master = master_for(instance, incumbent.best.beams, self._budget, self._annealer.params)
         share = params.lagrangian_budget_share
         if instance.capacitated:
             share = params.capacitated_lagrangian_budget_share
         if master.merged:
             share = min(share, params.merged_lagrangian_budget_share)
-        certificate = yield from self._generate_columns(master, share * budget, with_cuts=False)
+        certificate = yield from self._generate_columns(master, share * total_work, with_cuts=False)
 
-        work_limit = master.work + params.splitting_budget_share * budget
+        work_limit = master.work + params.splitting_budget_share * total_work
         for _ in range(params.max_splits):
             if master.merged and master.work < work_limit and not incumbent.optimal:
                 with self._log.timing(LAGRANGIAN):
@@ -80,24 +78,24 @@ class ProofStages:
         if MaxCover.applies(instance, certificate, params):
             with self._log.timing(COVERING):
                 cover = MaxCover(instance, certificate, params)
-            work = min(params.first_cover_budget_share * budget, params.max_first_cover_work)
+            work = min(params.first_cover_budget_share * total_work, params.max_first_cover_work)
             yield from self.select_and_place(cover, work)
 
         if len(instance) * max(1, instance.free_beam_count) <= params.max_whole_placement_pairs:
             every_station = [np.arange(len(instance))] * instance.free_beam_count
             bound = yield from self._place(every_station, min_value=-np.inf)
-            yield StepResult(PLACEMENT, bound=bound)
+            yield TurnResult(PLACEMENT, bound=bound)
 
         beams_can_clash = rules.kappa > 0 and rules.reflectors < rules.beams
         if len(instance) >= params.many_stations and not instance.capacitated:
             gap = relative_gap(incumbent.base_value, incumbent.base_bound)
             beams_can_clash &= gap > params.min_gap_for_cuts
         if not incumbent.optimal and (beams_can_clash or instance.capacitated):
-            work = params.second_lagrangian_budget_share * budget
+            work = params.second_lagrangian_budget_share * total_work
             certificate = yield from self._generate_columns(master, work, with_cuts=beams_can_clash)
 
         if cover and not incumbent.optimal:
-            yield from self.select_and_place(cover, params.second_cover_budget_share * budget)
+            yield from self.select_and_place(cover, params.second_cover_budget_share * total_work)
 
         if self._can_branch(master):
             yield from self.branch(master, certificate.bound, with_cuts=beams_can_clash)
@@ -110,7 +108,7 @@ class ProofStages:
 
     def _generate_columns(
         self, master: ColumnGeneration, work: float, *, with_cuts: bool
-    ) -> Generator[StepResult, None, Certificate]:
+    ) -> Generator[TurnResult, None, Certificate]:
         """Certify every few rounds, until the bound stops falling. Returns the last certificate."""
         params, incumbent = self._params, self._incumbent
         step = LAGRANGIAN_WITH_CUTS if with_cuts else LAGRANGIAN
@@ -126,7 +124,7 @@ class ProofStages:
             for _ in range(rounds):
                 with self._log.timing(step):
                     master.advance(with_cuts=with_cuts)
-                if master.work > work_limit or self._control.should_stop:
+                if master.work > work_limit or self._budget.should_stop:
                     break
                 if master.work > last_update + WORK.between_updates:
                     yield self._hints(step, master, last_update)
@@ -155,11 +153,11 @@ class ProofStages:
 
     def branch(
         self, root: ColumnGeneration, bound: float, *, with_cuts: bool
-    ) -> Iterator[StepResult]:
+    ) -> Iterator[TurnResult]:
         """Grow a tree from a master program and its bound, until that closes too little."""
         incumbent, params = self._incumbent, self._annealer.params.branching
-        tree = BranchAndPrice(root, bound, self._control, params)
-        patience = params.patience_budget_share * self._budget
+        tree = BranchAndPrice(root, bound, self._budget, params)
+        patience = params.patience_budget_share * self._total_work
         last_gain_work, last_bound = 0.0, bound
         while tree.work < last_gain_work + patience and not (tree.full or incumbent.optimal):
             work_before = tree.work
@@ -168,18 +166,18 @@ class ProofStages:
                 tree.advance(incumbent.cutoff, with_cuts=with_cuts)
             hints = self._hints(BRANCHING, tree.highest, tree.highest.work)
             yield replace(hints, bound=tree.bound, work=tree.work - work_before)
-            if incumbent.settled or self._control.should_stop:
+            if incumbent.settled or self._budget.should_stop:
                 return
             gap = tree.bound - incumbent.best.value
             if last_bound - tree.bound > params.min_closed_gap_share * gap:
                 last_gain_work, last_bound = tree.work, tree.bound
 
-    def _hints(self, step: str, master: ColumnGeneration, work_before: float) -> StepResult:
+    def _hints(self, step: str, master: ColumnGeneration, work_before: float) -> TurnResult:
         """What the master program now suggests to the search."""
         promising = master.sample(self._annealer.rng, self._params) if len(master.columns) else None
-        return StepResult(step, promising=promising, work=master.work - work_before)
+        return TurnResult(step, promising=promising, work=master.work - work_before)
 
-    def select_and_place(self, cover: MaxCover, work: float) -> Iterator[StepResult]:
+    def select_and_place(self, cover: MaxCover, work: float) -> Iterator[TurnResult]:
         """Place the best selection. If none of its layouts beats the incumbent, exclude it; repeat.
 
         Each exclusion can lower the covering program's bound, which ignores the reflectors.
@@ -188,9 +186,9 @@ class ProofStages:
         refutable_gap = params.refutation_gap_stations * float(instance.base_weight.mean())
         for _ in range(1 + int(work / params.work_per_selection)):
             with self._log.timing(COVERING):
-                selection = cover.select(self._cutoff, work, self._control)
+                selection = cover.select(self._cutoff, work, self._budget)
             spent = 0 if selection.proven_best else work
-            yield StepResult(COVERING, bound=selection.bound, work=spent)
+            yield TurnResult(COVERING, bound=selection.bound, work=spent)
             if selection.sets is None or selection.value < incumbent.cutoff:
                 return
             if selection.value > incumbent.bound * (1 + BOUND_ROUNDING):
@@ -211,7 +209,7 @@ class ProofStages:
                 return
             cover.exclude(selection.sets, bound)
 
-    def _anneal_selection(self, cover: MaxCover, sets: Ints, value: float) -> StepResult:
+    def _anneal_selection(self, cover: MaxCover, sets: Ints, value: float) -> TurnResult:
         """Try to place a selection by annealing, which is quicker than the model when it works."""
         incumbent, instance, params = self._incumbent, self._instance, self._params
         beams = instance.with_pins_only(incumbent.best.beams)
@@ -219,7 +217,7 @@ class ProofStages:
         chosen["x"], chosen["y"] = cover.centres_deg[sets].T
         chosen["size"] = len(instance.reach_deg) - 1
         start = Candidate.of(instance, beams)
-        result = StepResult(SELECTION_ANNEALING, elite=(beams,))
+        result = TurnResult(SELECTION_ANNEALING, elite=(beams,))
         for temperature in incumbent.beam_value * np.array(params.selection_temperatures):
             schedule = Schedule(
                 work=params.selection_work_per_beam * len(beams),
@@ -234,13 +232,13 @@ class ProofStages:
                 break
         return result
 
-    def _place(self, allowed: list[Ints], min_value: float) -> Generator[StepResult, None, float]:
+    def _place(self, allowed: list[Ints], min_value: float) -> Generator[TurnResult, None, float]:
         """Offer the layouts of the placement model, in which free beam b serves only `allowed[b]`.
 
         Returns a bound on all such layouts. It is never below `min_value` or `_cutoff`.
         """
         incumbent, params, bonus = self._incumbent, self._params, self._instance.total_bonus
-        steps = int(params.min_placement_steps + self._budget / WORK.placement_step)
+        checks = int(params.min_placement_checks + self._total_work / WORK.placement_check)
         with self._log.timing(PLACEMENT):
             placement = Placement(self._instance, allowed, max(min_value, self._cutoff) - bonus)
         lowest = np.inf
@@ -248,13 +246,13 @@ class ProofStages:
             with self._log.timing(PLACEMENT):
                 floor = max(min_value, self._cutoff)
                 placement.floor = floor - bonus
-                placed = placement.solve(steps, self._control)
+                placed = placement.solve(checks, self._budget)
                 refuted = placed.bound <= placement.floor
                 lowest = min(lowest, floor if refuted else placed.bound + bonus)
                 if placed.solution is None:
                     break
                 repaired = self._repair(*placed.solution)
-            yield StepResult(PLACEMENT, [repaired])
+            yield TurnResult(PLACEMENT, [repaired])
             if not placed.solved or lowest <= max(min_value, incumbent.cutoff):
                 break
         return lowest
@@ -262,5 +260,5 @@ class ProofStages:
     def _repair(self, layout: Layout, assignment: Ints) -> Candidate:
         """Shift the model's beams, which may bend the rules slightly, so that they obey them."""
         instance = self._instance
-        layout = centring.repair(instance.as_problem(), layout, assignment, self._control)
+        layout = centring.repair(instance.as_problem(), layout, assignment, self._budget)
         return Candidate.of(instance, instance.table(layout), assignment - 1)

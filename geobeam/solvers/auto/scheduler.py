@@ -1,9 +1,9 @@
 """Run the search and the proof side by side, as workers that share an incumbent.
 
-When the proof has no more steps, its worker searches too. A step is made of independent jobs, which
+When the proof has no more turns, its worker searches too. A turn is made of independent jobs, which
 all threads share.
 
-Without a deadline there are two workers. They take one step each, and hand in their results in a
+Without a deadline there are two workers. They take one turn each, and hand in their results in a
 fixed order. So the outcome depends on neither timing nor the number of threads.
 With a deadline, more threads add more searching workers, and each runs at its own pace.
 """
@@ -13,38 +13,38 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from geobeam.solvers.auto.lattices import LATTICE, Lattices
+from geobeam.solvers.auto.lattices import LATTICE, StationLattices
 from geobeam.solvers.auto.proof_stages import ProofStages
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import Params
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.search.annealing import Annealer
 from geobeam.solvers.search.candidate import Candidate
-from geobeam.solvers.search.incumbent import Incumbent, StepResult
-from geobeam.solvers.search.lns import NEIGHBOURHOODS, Search
+from geobeam.solvers.search.incumbent import Incumbent, TurnResult
+from geobeam.solvers.search.lns import NEIGHBOURHOODS, CoverageSearch
 from geobeam.solvers.step_log import StepLog
 
-_SPARE_THREAD_SHARE = 1 / 4  # before a deadline, these help with pricing and with long steps
+_SPARE_THREAD_SHARE = 1 / 4  # before a deadline, these help with pricing and with long turns
 
 
 class Scheduler:
-    """Improves an incumbent until it is settled, the work is done, or `control` says stop."""
+    """Improves an incumbent until it is settled, the work is done, or `budget` says stop."""
 
     def __init__(
         self,
         incumbent: Incumbent,
-        control: Control,
+        budget: Budget,
         log: StepLog,
         params: Params,
         on_update: Callable[[str, str], None] | None = None,
-        lattices: Lattices | None = None,
+        lattices: StationLattices | None = None,
         *,
         prove: bool = True,
     ) -> None:
-        """`on_update` hears of each result: the step's name, and the phase of the run."""
+        """`on_update` hears of each result: the turn's name, and the phase of the run."""
         self._incumbent = incumbent
-        self._run_control = control
-        self._control = control.within()
+        self._run_budget = budget
+        self._budget = budget.within()
         self._log = log
         self._params = params
         self._on_update = on_update
@@ -59,21 +59,22 @@ class Scheduler:
         """
         if self._finished:
             return 0.0
-        control = self._control
-        budget = WORK.per_second * control.remaining_s if work is None else work
-        unsynchronised = work is None and control.threads > 1
+        budget = self._budget
+        total_work = WORK.per_second * budget.remaining_s if work is None else work
+        unsynchronised = work is None and budget.threads > 1
         count, jobs = 2, None
         if unsynchronised:
-            spare = int(_SPARE_THREAD_SHARE * control.threads)
-            count, jobs = control.threads - spare, 1 + spare
-        annealers = Annealer(np.random.default_rng(seed), control, self._params).spawn(count)
+            spare = int(_SPARE_THREAD_SHARE * budget.threads)
+            count, jobs = budget.threads - spare, 1 + spare
+        annealers = Annealer(np.random.default_rng(seed), budget, self._params).spawn(count)
         first, second, *others = (
-            Search(self._incumbent, annealer, self._log, jobs=jobs) for annealer in annealers
+            CoverageSearch(self._incumbent, annealer, self._log, jobs=jobs)
+            for annealer in annealers
         )
         workers = [
-            self._search(first, budget),
-            self._prove_then_search(annealers[1], second, budget),
-            *(search.steps(budget) for search in others),
+            self._search(first, total_work),
+            self._prove_then_search(annealers[1], second, total_work),
+            *(search.turns(total_work) for search in others),
         ]
         spent = 0.0
         try:
@@ -81,18 +82,18 @@ class Scheduler:
                 spent += result.work
             spent += self._update(result)
             if unsynchronised:
-                spent += sum(control.map(self._run_unsynchronised, workers))
+                spent += sum(budget.map(self._run_unsynchronised, workers))
             while not self._finished and (work is None or spent < 2 * work):
-                # Both steps end before either is handed in.
-                searched, other = control.map(next, workers)
+                # Both turns end before either is handed in.
+                searched, other = budget.map(next, workers)
                 spent += self._update(searched) + self._update(other)
-                first.rival_step_work = other.work if self._proving else 0.0
+                first.rival_turn_work = other.work if self._proving else 0.0
         finally:
-            control.halt()
+            budget.halt()
         if (
             self._waiting_lattices
             and not self._incumbent.settled
-            and not self._run_control.should_stop
+            and not self._run_budget.should_stop
         ):
             spent += self._update(self._draw_lattices(self._waiting_lattices))
         return spent / 2
@@ -100,25 +101,26 @@ class Scheduler:
     @property
     def _finished(self) -> bool:
         done = self._incumbent.settled or (self._incumbent.optimal and not self._proving)
-        return done or self._control.should_stop
+        return done or self._budget.should_stop
 
-    def _search(self, search: Search, budget: float) -> Iterator[StepResult]:
-        """The first worker's steps. Lattices wait, so that an easy mission ends without them."""
-        steps, params = search.steps(budget), self._params.lattice
+    def _search(self, search: CoverageSearch, total_work: float) -> Iterator[TurnResult]:
+        """The first worker's turns. Lattices wait, so that an easy mission ends without them."""
+        turns, params = search.turns(total_work), self._params.lattice
         if lattices := self._waiting_lattices:
             waiting_work = min(
-                params.waiting_work_factor * lattices.work, params.max_waiting_budget_share * budget
+                params.waiting_work_factor * lattices.work,
+                params.max_waiting_budget_share * total_work,
             )
             while (
                 waiting_work > 0 and self._incumbent.instance.free_beam_count < params.at_once_beams
             ):
-                result = next(steps)
+                result = next(turns)
                 waiting_work -= result.work
                 yield result
             yield self._draw_lattices(lattices)
-        yield from steps
+        yield from turns
 
-    def _draw_lattices(self, lattices: Lattices) -> StepResult:
+    def _draw_lattices(self, lattices: StationLattices) -> TurnResult:
         instance, self._waiting_lattices = self._incumbent.instance, None
         with self._log.timing(LATTICE):
             candidates = [
@@ -128,28 +130,28 @@ class Scheduler:
                 for found in lattices.best[: self._params.search.lattice_starts]
             ]
         candidates.sort(key=lambda candidate: -candidate.value)
-        return StepResult(LATTICE, candidates[:1], lattices=candidates, work=lattices.work)
+        return TurnResult(LATTICE, candidates[:1], lattices=candidates, work=lattices.work)
 
     def _prove_then_search(
-        self, annealer: Annealer, search: Search, budget: float
-    ) -> Iterator[StepResult]:
+        self, annealer: Annealer, search: CoverageSearch, total_work: float
+    ) -> Iterator[TurnResult]:
         if self._proving:
-            yield from ProofStages(self._incumbent, annealer, self._log, budget).steps()
+            yield from ProofStages(self._incumbent, annealer, self._log, total_work).turns()
         self._proving = False
-        yield StepResult(NEIGHBOURHOODS)  # an empty step, after which the run may be finished
-        yield from search.steps(budget)
+        yield TurnResult(NEIGHBOURHOODS)  # an empty turn, after which the run may be finished
+        yield from search.turns(total_work)
 
-    def _run_unsynchronised(self, worker: Iterator[StepResult]) -> float:
-        """Take one worker's steps until the run is finished. Returns their work."""
+    def _run_unsynchronised(self, worker: Iterator[TurnResult]) -> float:
+        """Take one worker's turns until the run is finished. Returns their work."""
         spent = 0.0
         try:
             while not self._finished:
                 spent += self._update(next(worker))
         finally:
-            self._control.halt()
+            self._budget.halt()
         return spent
 
-    def _update(self, result: StepResult) -> float:
+    def _update(self, result: TurnResult) -> float:
         """Hand in a result. Returns its work."""
         with self._lock:
             self._incumbent.update(result)

@@ -13,7 +13,7 @@ import numpy as np
 
 from geobeam.solvers.backend import highs, process
 from geobeam.solvers.backend.job import HIGHS, Job, Report, Status
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 
 if TYPE_CHECKING:
     from pyomo.core import Block
@@ -51,23 +51,23 @@ def check_solver(name: str) -> None:
 
 def solve(
     model: "Block",
-    control: Control,
+    budget: Budget,
     *,
     solver: str = HIGHS,
     warm_start: bool = False,
     node_limit: int | None = None,
-    step_limit: int | None = None,
+    check_limit: int | None = None,
     relative_gap: float = 1e-6,
     objective_unit: float = 1.0,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
     on_progress: Callable[[Outcome], None] | None = None,
 ) -> Outcome:
-    """Solve a linear or mixed-integer model until it is done or `control` says stop.
+    """Solve a linear or mixed-integer model until it is done or `budget` says stop.
 
     `warm_start` offers the variables' present values, and `options` are the solver's own.
-    `node_limit` and `step_limit` end a solve at the same place on any machine. Only HiGHS has
-    steps: its checks for an interrupt, which also come between the rounds of cuts in a node.
+    `node_limit` and `check_limit` end a solve at the same place on any machine. A *check* is
+    a moment at which HiGHS asks whether to stop: at each node, and between its rounds of cuts.
     The solver, whose tolerances are absolute, gets the objective divided by `objective_unit`.
     `on_progress` gets each better solution, which the variables then hold, and at times the bound.
     A failure raises `SolverError`. Several threads may solve at once, each its own model.
@@ -75,7 +75,7 @@ def solve(
     from geobeam.solvers.backend.transfer import transfer  # Pyomo is slow to import
 
     check_solver(solver)
-    if (transferred := transfer(model, control)) is None:
+    if (transferred := transfer(model, budget)) is None:
         return Outcome("unknown")
     matrix, variables, sign = transferred.matrix, transferred.variables, transferred.sign
     if matrix.contradictory:
@@ -88,9 +88,9 @@ def solve(
         ),
         solver=solver,
         start=np.array([v.value for v in variables], np.float64) if warm_start else None,
-        time_limit_s=control.remaining_s,
+        time_limit_s=budget.remaining_s,
         node_limit=node_limit,
-        step_limit=step_limit,
+        check_limit=check_limit,
         relative_gap=relative_gap,
         seed=seed % 2**31,  # HiGHS takes a signed 32-bit integer
         options=dict(options or {}),
@@ -113,7 +113,7 @@ def solve(
             on_progress(outcome)
 
     if solver != HIGHS or (len(matrix.row_lower) > ISOLATED_ROWS and matrix.integer.any()):
-        process.run(job, load_report, control)
+        process.run(job, load_report, budget)
     else:
-        highs.run(job, load_report, lambda: control.should_stop)
+        highs.run(job, load_report, lambda: budget.should_stop)
     return outcome

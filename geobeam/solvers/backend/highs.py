@@ -26,7 +26,7 @@ def run(job: Job, on_report: Callable[[Report], None], should_stop: Callable[[],
     its callbacks. And it fixes its thread count for each thread that calls it, at the first call.
     """
     highs = _load(job)
-    steps = itertools.count()
+    checks = itertools.count()
     reported_s = time.monotonic()
     errors: list[BaseException] = []
 
@@ -40,19 +40,19 @@ def run(job: Job, on_report: Callable[[Report], None], should_stop: Callable[[],
     def stop_if_asked(event: highspy.HighsCallbackEvent) -> None:
         event.interrupt(bool(errors) or should_stop())
 
-    def on_step(event: highspy.HighsCallbackEvent) -> None:
+    def on_check(event: highspy.HighsCallbackEvent) -> None:
         nonlocal reported_s
         if time.monotonic() > reported_s + BOUND_INTERVAL_S:
             reported_s = time.monotonic()
             report(Report(bound=event.data_out.mip_dual_bound))
-        out_of_steps = job.step_limit is not None and next(steps) >= job.step_limit
-        event.interrupt(out_of_steps or bool(errors) or should_stop())
+        out_of_checks = job.check_limit is not None and next(checks) >= job.check_limit
+        event.interrupt(out_of_checks or bool(errors) or should_stop())
 
     def on_solution(event: highspy.HighsCallbackEvent) -> None:
         report(Report(np.array(event.data_out.mip_solution), event.data_out.mip_dual_bound))
 
     if job.matrix.integer.any():
-        highs.cbMipInterrupt.subscribe(on_step)
+        highs.cbMipInterrupt.subscribe(on_check)
         highs.cbMipImprovingSolution.subscribe(on_solution)
     else:
         highs.cbSimplexInterrupt.subscribe(stop_if_asked)

@@ -58,7 +58,7 @@ class Job:
     """NaN where a variable has no value."""
     time_limit_s: float
     node_limit: int | None
-    step_limit: int | None
+    check_limit: int | None
     relative_gap: float
     seed: int
     options: dict[str, Any]

@@ -17,7 +17,7 @@ from geobeam import processes
 from geobeam.errors import SolverError
 from geobeam.solvers.backend import highs
 from geobeam.solvers.backend.job import HIGHS, Job, Report
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 
 GRACE_S = 2.0
 """After a stop, for a solver other than HiGHS: it reports its best solution only when it ends."""
@@ -26,15 +26,15 @@ Message = Report | SolverError | None
 """The child sends reports, and lastly an error, or None for success."""
 
 
-def run(job: Job, on_report: Callable[[Report], None], control: Control) -> None:
-    """Pass on the solver's reports until it ends or `control` says stop."""
+def run(job: Job, on_report: Callable[[Report], None], budget: Budget) -> None:
+    """Pass on the solver's reports until it ends or `budget` says stop."""
     child = processes.start_child(serve, piped=True)
     messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
     # Pipes block, so a thread of its own uses them while this one watches the clock.
     reader = threading.Thread(target=_send_and_read, args=(child, job, messages), daemon=True)
     reader.start()
     try:
-        ended = _forward_reports(messages, on_report, lambda: control.should_stop)
+        ended = _forward_reports(messages, on_report, lambda: budget.should_stop)
         if not ended and job.solver != HIGHS:
             processes.interrupt_group(child)
             deadline_s = time.monotonic() + GRACE_S

@@ -16,7 +16,7 @@ from pyomo.repn import StandardRepn, generate_standard_repn
 
 from geobeam.errors import SolverError
 from geobeam.solvers.backend.job import Matrix
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 
 _ROWS_PER_STOP_CHECK = 256
 _CONSTANT_ROW_TOLERANCE = 1e-9
@@ -33,8 +33,8 @@ class TransferredModel:
     """The model's objective is the matrix's times this: -1 if the model maximises."""
 
 
-def transfer(model: Block, control: Control) -> TransferredModel | None:
-    """The active constraints, in order, and the objective. None if `control` says stop first."""
+def transfer(model: Block, budget: Budget) -> TransferredModel | None:
+    """The active constraints, in order, and the objective. None if `budget` says stop first."""
     variables: list[VarData] = []
     column_by_id: dict[int, int] = {}  # variables cannot be keys: their == builds an expression
 
@@ -52,7 +52,7 @@ def transfer(model: Block, control: Control) -> TransferredModel | None:
     row_upper: list[float] = []
     contradictory = False
     for number, row in enumerate(model.component_data_objects(Constraint, active=True)):
-        if number % _ROWS_PER_STOP_CHECK == 0 and control.should_stop:
+        if number % _ROWS_PER_STOP_CHECK == 0 and budget.should_stop:
             return None
         low, body, high = row.to_bounded_expression(evaluate_bounds=True)
         form = _linear_form(body, owner=row)

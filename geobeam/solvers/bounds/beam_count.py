@@ -13,7 +13,7 @@ import numpy as np
 from geobeam.model.problem import Problem
 from geobeam.model.tolerances import BOUND_ROUNDING
 from geobeam.solvers.bounds.column_generation import master_for
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import NO_BEAMS
 from geobeam.solvers.core.instance import Instance
 
@@ -21,17 +21,15 @@ _ROUNDS_PER_CERTIFICATE = 5
 _MIN_KEPT_VALUE = 0.05  # of a column that the next program starts with
 
 
-def fewest_possible_beams(
-    problem: Problem, target_mbps: float, control: Control, work: float
-) -> int:
+def fewest_possible_beams(problem: Problem, target_mbps: float, budget: Budget, work: float) -> int:
     """No layout of fewer beams reaches the target. It looks no further than `problem.beams`."""
     relaxed = replace(problem, required=np.empty(0, np.bool_))
     stations = Instance.for_problem(relaxed)
     fewest = pins = len(problem.pinned)
     columns = NO_BEAMS
-    while len(stations) and fewest < problem.beams and work > 0 and not control.should_stop:
+    while len(stations) and fewest < problem.beams and work > 0 and not budget.should_stop:
         instance = replace(stations, rules=replace(relaxed, beams=max(fewest, pins + 1)))
-        master = master_for(instance, np.concatenate([instance.pinned_beams, columns]), control)
+        master = master_for(instance, np.concatenate([instance.pinned_beams, columns]), budget)
         for _ in range(_ROUNDS_PER_CERTIFICATE):
             if master.work < work:
                 master.advance(with_cuts=False)

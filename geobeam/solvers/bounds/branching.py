@@ -20,12 +20,12 @@ from scipy.spatial.distance import cdist
 
 from geobeam.arrays import Bools, Floats, sums_by
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import BranchingParams
 from geobeam.solvers.core.work import WORK
 
 
-class Region(NamedTuple):
+class BranchRegion(NamedTuple):
     promise: float
     """A guess at how much branching on it gains."""
     places: Bools
@@ -46,14 +46,14 @@ class BranchAndPrice:
     """A tree that grows at its leaf with the highest bound."""
 
     def __init__(
-        self, root: ColumnGeneration, bound: float, control: Control, params: BranchingParams
+        self, root: ColumnGeneration, bound: float, budget: Budget, params: BranchingParams
     ) -> None:
         """`bound` holds for all layouts."""
-        self._control = control
+        self._budget = budget
         self._params = params
         self._numbers = itertools.count()
         self._leaves = [_Leaf(-bound, next(self._numbers), root)]
-        self._tried: deque[Region] = deque(maxlen=params.remembered_trials)
+        self._tried: deque[BranchRegion] = deque(maxlen=params.remembered_trials)
         self.work = 0.0
 
     @property
@@ -77,7 +77,7 @@ class BranchAndPrice:
         parts = self._split(master) if converged else []
         parts = parts or [master]
         self.work -= sum(part.work for part in parts)
-        bounds = self._control.map(partial(self._prove, with_cuts=with_cuts), parts)
+        bounds = self._budget.map(partial(self._prove, with_cuts=with_cuts), parts)
         self.work += sum(part.work for part in parts)
         heapq.heappop(self._leaves)
         for part, own_bound in zip(parts, bounds, strict=True):
@@ -91,7 +91,7 @@ class BranchAndPrice:
     def _split(self, master: ColumnGeneration) -> list[ColumnGeneration]:
         """Strong branching: both cases of the region whose trial lowers them most, if any."""
 
-        def trial(region: Region) -> list[ColumnGeneration]:
+        def trial(region: BranchRegion) -> list[ColumnGeneration]:
             at_most = master.with_limit(region.places.astype(np.int8), np.floor(region.beams))
             at_least = master.with_limit(-region.places.astype(np.int8), -np.ceil(region.beams))
             return [at_most, at_least]
@@ -101,21 +101,21 @@ class BranchAndPrice:
             return float(np.prod([max(master.estimate - case.estimate, least) for case in cases]))
 
         regions = self._regions_to_try(master)
-        trials = self._control.map(trial, regions)
+        trials = self._budget.map(trial, regions)
         for region, cases in zip(regions, trials, strict=True):
             self._tried.appendleft(region._replace(promise=gain(cases)))
         self.work += WORK.choosing_regions
         self.work += sum(case.work - master.work for cases in trials for case in cases)
         return max(trials, key=gain, default=[])
 
-    def _regions_to_try(self, master: ColumnGeneration) -> list[Region]:
+    def _regions_to_try(self, master: ColumnGeneration) -> list[BranchRegion]:
         """Those that did best in recent trials, and the most promising that have had none."""
         params = self._params
         usage, centres_deg = master.usage()
         in_use = usage > 0
         seen: list[Bools] = []
 
-        def unseen(regions: Iterable[Region]) -> Iterator[Region]:
+        def unseen(regions: Iterable[BranchRegion]) -> Iterator[BranchRegion]:
             for region in regions:
                 places = region.places[in_use]
                 beams = float(usage[in_use] @ places)
@@ -134,7 +134,7 @@ class BranchAndPrice:
 
 def promising_regions(
     usage: Floats, centres_deg: Floats, width_deg: float, params: BranchingParams
-) -> list[Region]:
+) -> list[BranchRegion]:
     """For all sizes or for one, the best first. `usage` is (sizes, tiles), in beams."""
     sizes = np.arange(len(usage))
     regions = []
@@ -142,7 +142,7 @@ def promising_regions(
         beams = chosen @ usage
         factor = 1 if chosen.all() else params.one_size_promise
         regions += [
-            Region(factor * promise, np.outer(chosen, tiles), float(beams @ tiles))
+            BranchRegion(factor * promise, np.outer(chosen, tiles), float(beams @ tiles))
             for promise, tiles in _clusters(beams, centres_deg, width_deg, params)
         ]
     return sorted(regions, key=lambda region: -region.promise)

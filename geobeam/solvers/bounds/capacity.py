@@ -36,7 +36,7 @@ class CapacityPricer(Pricer):
 
     def for_merged(self, merged: Instance, merged_rows: Ints) -> Pricer:
         return CapacityPricer(
-            merged, self._control, replace(self._params, max_whole_load_stations=0)
+            merged, self._budget, replace(self._params, max_whole_load_stations=0)
         )
 
     def loads(self, beams: Beams, station_duals: Floats) -> csr_array:

@@ -32,7 +32,7 @@ from geobeam.solvers.bounds.cuts import violated_cuts
 from geobeam.solvers.bounds.flow_kernel import run_pdhg_with_flows
 from geobeam.solvers.bounds.lagrangian import Certificate, Duals, Limit, Pricer
 from geobeam.solvers.bounds.pdhg_kernel import SaddleProblem, run_pdhg
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import NO_BEAMS, Beams, beam_table, centres_of, in_use
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import DEFAULT_PARAMS, Params, ProofParams
@@ -48,7 +48,7 @@ class ColumnGeneration:
         self,
         whole: Instance,
         start: Beams,
-        control: Control,
+        budget: Budget,
         params: Params = DEFAULT_PARAMS,
         pricer: Pricer | None = None,
     ) -> None:
@@ -57,12 +57,12 @@ class ColumnGeneration:
         self._merging = replace(params.aggregation, max_kept_share=kept_share)
         self.instance, self._merged_rows = whole.aggregate(self._merging)
         instance = self.instance
-        self._control = control
+        self._budget = budget
         self._params = params.column_generation
         self._branching = params.branching
         self._rng = np.random.default_rng(0)
         self._master_work = 0.0
-        self._pricer = self._whole_pricer = pricer or Pricer(whole, control, self._params)
+        self._pricer = self._whole_pricer = pricer or Pricer(whole, budget, self._params)
         if instance is not whole:
             self._pricer = self._whole_pricer.for_merged(instance, self._merged_rows)
 
@@ -271,7 +271,7 @@ class ColumnGeneration:
             iterate = partial(run_pdhg_with_flows, problem, flows)
         self._master_work += WORK.master_setup
         for _ in range(restarts):
-            if not self._control.should_stop:
+            if not self._budget.should_stop:
                 iterate(self.values, duals, params.pdhg_iterations)
                 self._master_work += params.pdhg_iterations * work
         ends = np.cumsum([len(instance), len(self._group_duals), len(before.cuts)])
@@ -342,18 +342,18 @@ class ColumnGeneration:
 
 
 def master_for(
-    instance: Instance, start: Beams, control: Control, params: Params = DEFAULT_PARAMS
+    instance: Instance, start: Beams, budget: Budget, params: Params = DEFAULT_PARAMS
 ) -> ColumnGeneration:
     """The master program for stations, each of which is served in full or not at all."""
     kind = CapacityPricer if instance.capacitated else Pricer
-    pricer = kind(instance, control, params.column_generation)
-    return ColumnGeneration(instance, start, control, params, pricer)
+    pricer = kind(instance, budget, params.column_generation)
+    return ColumnGeneration(instance, start, budget, params, pricer)
 
 
 def warm_up(capacity_mbps: float = np.inf) -> None:
     """Call the kernels of the master program, the pricing and the cuts, for `jit.ready`."""
     start = beam_table(np.zeros((1, 2)), sizes=0)
-    master_for(Instance.tiny(capacity_mbps), start, Control()).advance(with_cuts=True)
+    master_for(Instance.tiny(capacity_mbps), start, Budget()).advance(with_cuts=True)
 
 
 def warm_up_capacitated() -> None:

@@ -27,7 +27,7 @@ from geobeam.solvers.bounds.beam_time_kernel import RateTable
 from geobeam.solvers.bounds.cuts import Cuts, cut_radii_deg
 from geobeam.solvers.bounds.knapsack_kernel import Knapsack
 from geobeam.solvers.bounds.pricing_kernel import PRICED_BEAM, PricedBeams, PricingData, price_tiles
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import Beams, centres_of
 from geobeam.solvers.core.grid_index import distinct_cells, index_points
 from geobeam.solvers.core.instance import Instance
@@ -147,12 +147,12 @@ class Pricer:
     def __init__(
         self,
         instance: Instance,
-        control: Control,
+        budget: Budget,
         params: ColumnGenerationParams = DEFAULT_PARAMS.column_generation,
     ) -> None:
         self.instance = instance
         self.work = 0.0
-        self._control = control
+        self._budget = budget
         self._params = params
         reach_deg = instance.reach_deg[-1] + BOUND_TOLERANCE_DEG
         min_reach_deg = instance.rules.diameters_deg[-1] / _MIN_TILED_REACH_DIVISOR
@@ -166,7 +166,7 @@ class Pricer:
 
     def for_merged(self, merged: Instance, merged_rows: Ints) -> "Pricer":
         """The like of this pricer for the result of `Instance.aggregate`."""
-        return Pricer(merged, self._control, self._params)
+        return Pricer(merged, self._budget, self._params)
 
     def loads(self, beams: Beams, station_duals: Floats) -> csr_array:
         """As `best_loads`."""
@@ -210,7 +210,7 @@ class Pricer:
         def price(data: PricingData, rates: RateTable | None, waiting: Ints) -> int:
             """Price some of the tiles, a few per call of the kernel. Returns the work."""
             count, total_work, knapsack = _BATCH_GROWTH, 0, self._knapsack()
-            while len(waiting) and not self._control.should_stop:
+            while len(waiting) and not self._budget.should_stop:
                 rows, waiting = waiting[:count], waiting[count:]
                 batch = priced[rows]
                 work = price_tiles(data, rates, knapsack, batch, half_tile_deg, duals.beam, gap)
@@ -223,9 +223,9 @@ class Pricer:
         for size in np.unique(priced["size"]):
             # Each tile is priced alone, so the way that they are shared out changes no result.
             rows = np.flatnonzero(priced["size"] == size)
-            jobs = min(2 * self._control.threads - 1, 1 + len(rows) // _MIN_TILES_PER_JOB)
+            jobs = min(2 * self._budget.threads - 1, 1 + len(rows) // _MIN_TILES_PER_JOB)
             price_some = partial(price, *self._pricing_data(duals, size))
-            self.work += sum(self._control.map(price_some, np.array_split(rows, jobs)))
+            self.work += sum(self._budget.map(price_some, np.array_split(rows, jobs)))
         return priced
 
     def certify(self, duals: Duals, relative_gap: float) -> Certificate:
@@ -239,7 +239,7 @@ class Pricer:
         best = self._certificate(duals, priced)
         for _ in range(self._params.dual_repairs):
             excessive = priced["profit"] > duals.beam * (1 + relative_gap)
-            if not excessive.any() or self._control.should_stop:
+            if not excessive.any() or self._budget.should_stop:
                 break
             duals = replace(duals, stations=self._repair(duals, priced[excessive]))
             # Lower duals lower every profit, so the earlier bounds still hold.

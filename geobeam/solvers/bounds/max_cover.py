@@ -16,7 +16,7 @@ from geobeam.model.tolerances import BOUND_ROUNDING, BOUND_TOLERANCE_DEG, SOLVER
 from geobeam.solvers.backend import highs
 from geobeam.solvers.backend.job import HIGHS, Job, Matrix, Report
 from geobeam.solvers.bounds.lagrangian import Certificate
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import DEFAULT_PARAMS, ProofParams
 from geobeam.solvers.core.solver_weights import SolverWeights
@@ -98,23 +98,26 @@ class MaxCover:
         self.excluded.append(sets)
         self._excluded_bound = max(self._excluded_bound, bound)
 
-    def select(self, cutoff: float, work: float, control: Control) -> Selection:
+    def select(self, cutoff: float, work: float, budget: Budget) -> Selection:
         """The best selection that reaches `cutoff`, among as many sets as `work` allows.
 
         The bound is never below `cutoff`, and allows for the sets left out and those excluded.
         """
         instance = self._instance
         entries = np.cumsum(np.diff(self.members.indptr)[self._best_first])
-        affordable = entries * WORK.cover_step_per_entry * self._params.min_cover_steps <= work
+        affordable = entries * WORK.cover_check_per_entry * self._params.min_cover_checks <= work
         count = int(np.sum(affordable & (self._set_bounds >= cutoff)))
         left_out_bound = self._set_bounds[count:].max(initial=cutoff)
         if not count:
             return Selection(max(left_out_bound, self._excluded_bound))
 
         sets = self._best_first[:count]
-        step_entries = entries[count - 1] + WORK.cover_step_overhead_entries
-        steps, bonus = int(work / (WORK.cover_step_per_entry * step_entries)), instance.total_bonus
-        best = self._best_of(sets, cutoff - bonus, steps, control)
+        check_entries = entries[count - 1] + WORK.cover_check_overhead_entries
+        checks, bonus = (
+            int(work / (WORK.cover_check_per_entry * check_entries)),
+            instance.total_bonus,
+        )
+        best = self._best_of(sets, cutoff - bonus, checks, budget)
         return Selection(
             bound=max(left_out_bound, self._excluded_bound, best.bound + bonus),
             sets=best.sets,
@@ -122,7 +125,7 @@ class MaxCover:
             proven_best=best.proven_best and best.value + bonus >= left_out_bound,
         )
 
-    def _best_of(self, sets: Ints, floor: float, steps: int, control: Control) -> Selection:
+    def _best_of(self, sets: Ints, floor: float, checks: int, budget: Budget) -> Selection:
         """The best selection of these sets that reaches `floor`. Values are without the bonus."""
         instance = self._instance
         weight = instance.base_weight * self._covered(sets)
@@ -135,15 +138,15 @@ class MaxCover:
             matrix=self._matrix(sets, weights.scaled, must_cover),
             solver=HIGHS,
             start=None,
-            time_limit_s=control.remaining_s,
+            time_limit_s=budget.remaining_s,
             node_limit=None,
-            step_limit=steps,
+            check_limit=checks,
             relative_gap=SOLVER_GAP,
             seed=0,
             options={"objective_bound": -weights.scaled_floor(floor), **_HIGHS_OPTIONS},
         )
         reports = [Report()]
-        highs.run(job, reports.append, lambda: control.should_stop)
+        highs.run(job, reports.append, lambda: budget.should_stop)
         last = reports[-1]
         bound = -np.inf if last.proven == "infeasible" else weights.true_bound(-last.bound)
         if last.values is None:
@@ -152,7 +155,7 @@ class MaxCover:
         value = float(weight[self._covered(chosen)].sum())
         if not weights.capped_too_low(value):
             return Selection(bound, chosen, value, last.proven == "optimal")
-        better = self._best_of(sets, value, steps, control)
+        better = self._best_of(sets, value, checks, budget)
         bound = max(value, better.bound)
         return (
             replace(better, bound=bound)

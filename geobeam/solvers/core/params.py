@@ -69,7 +69,7 @@ class SearchParams:
     max_restart_time_share: float = 0.4
     """Of the time until a deadline."""
     patience_per_beam: float = 0.15
-    """After this many steps without a gain, the search has stalled, and restarts more."""
+    """After this many turns without a gain, the search has stalled, and restarts more."""
     stalled_restart_work_per_beam: float = 1e7
 
     lattice_starts: int = 4
@@ -81,9 +81,9 @@ class SearchParams:
     worse_restart_share: float = 0.2
     """How often a restart is of the kind, from a lattice or from nothing, that has done worse."""
 
-    step_work_per_beam: float = 1e6
-    """The n-th step gets n times this for its neighbourhoods, so an easy mission ends early."""
-    max_step_budget_share: float = 1 / 8
+    turn_work_per_beam: float = 1e6
+    """The n-th turn gets n times this for its neighbourhoods, so an easy mission ends early."""
+    max_turn_budget_share: float = 1 / 8
     beam_counts: tuple[int, ...] = (5, 8, 12, 16, 24)
     """How many beams a neighbourhood frees."""
     work_per_beam: tuple[float, ...] = (3e5, 1e6, 1e6, 3e6)
@@ -289,8 +289,8 @@ class ProofParams:
     max_cover_stations: int = 5000
     max_cover_listing: float = 8e6
     """Memberships that listing the maximal sets may test: about half a second's worth."""
-    min_cover_steps: int = 60
-    """The covering program takes in only as many sets as leave HiGHS this many steps."""
+    min_cover_checks: int = 60
+    """The covering program takes in only as many sets as leave HiGHS this many checks."""
     first_cover_budget_share: float = 1 / 5
     max_first_cover_work: float = 2e9
     """A covering program that is not solved this soon makes way for the cuts and the search."""
@@ -310,7 +310,7 @@ class ProofParams:
     """The placement model is built only up to this many pairs of a station and a beam."""
     max_whole_placement_pairs: int = 60
     """Up to this many, it is also built with every station open to every beam."""
-    min_placement_steps: int = 200
+    min_placement_checks: int = 200
     max_refinements: int = 25
     """How often the placement model may be solved again with tighter polygons."""
     refutation_gap_stations: float = 1
@@ -363,8 +363,8 @@ class PolishingParams:
     """This many of a beam's stations, the furthest from its centre, are left free."""
     unserved_per_beam: int = 5
     """This many unserved stations, the nearest to a beam's centre, are left free."""
-    solver_steps: int = 40
-    """The most steps of HiGHS in one solve."""
+    solver_checks: int = 40
+    """The most checks of HiGHS in one solve."""
 
 
 @dataclass(frozen=True)

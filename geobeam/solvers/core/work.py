@@ -81,10 +81,10 @@ class WorkModel(NamedTuple):
     separation_trial: int = 40
     separation_per_point_and_beam: int = 3
 
-    # One step of HiGHS, as the backend's `step_limit` counts them.
-    cover_step_per_entry: float = 500
-    cover_step_overhead_entries: int = 1000
-    placement_step: float = 3e6
+    # One check of HiGHS, as the backend's `check_limit` counts them.
+    cover_check_per_entry: float = 500
+    cover_check_overhead_entries: int = 1000
+    placement_check: float = 3e6
 
     # A model of the polishing step.
     model_building_per_row: float = 6e4

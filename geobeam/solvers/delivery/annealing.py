@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from geobeam.arrays import Floats, Ints, sums_by
 from geobeam.model.evaluator import clashing_pairs
 from geobeam.model.tolerances import SEARCH_TOLERANCE_DEG
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import (
     NO_BEAM,
     NO_BEAMS,
@@ -37,9 +37,9 @@ from geobeam.solvers.search.link_kernel import (
     CHANGE,
     LINK,
     LOAD,
+    LinkModel,
     LinkState,
-    Radio,
-    Radios,
+    TrackedLinks,
     recompute_links,
 )
 from geobeam.solvers.search.row_set import empty_row_set
@@ -75,7 +75,7 @@ def anneal(
     order = np.arange(len(start.beams))
     # A layout that is only being coloured may break the reflector rule.
     fixed = instance.pin_count == len(order) and instance.rules.pinned.reflectors.all()
-    data, radio = problem_data(instance, start.beams, NO_BEAMS), problem.radio(len(order))
+    data, model = problem_data(instance, start.beams, NO_BEAMS), problem.link_model(len(order))
     station_odds = np.ones(len(instance))
     if window:  # the kernel takes the first beams for pins
         held = np.setdiff1d(order, np.r_[window.free, window.ring])
@@ -85,9 +85,9 @@ def anneal(
             first_drawn=len(held),
             fixed_reflector=data.fixed_reflector[order] | np.isin(order, held),
         )
-        start, radio = (
+        start, model = (
             start.take(order),
-            radio._replace(allowed_colours=radio.allowed_colours[order]),
+            model._replace(allowed_colours=model.allowed_colours[order]),
         )
         station_odds = _odds_near(instance, start.beams[data.pin_count :], instance.points_deg)
         if len(promising):
@@ -95,28 +95,28 @@ def anneal(
             promising = promising[
                 annealer.rng.choice(len(odds), _JUMP_TARGETS, p=odds / odds.sum())
             ]
-    radios = Radios(radio, _link_state(problem, radio, start))
-    search_deg = max(instance.interaction_deg, radio.search_radius + instance.reach_deg[-1])
-    state, links = first_state(instance, data, start.beams, search_deg), radios.state.links
+    tracked = TrackedLinks(model, _link_state(problem, model, start))
+    search_deg = max(instance.interaction_deg, model.search_radius + instance.reach_deg[-1])
+    state, links = first_state(instance, data, start.beams, search_deg), tracked.state.links
     links["beam"] = start.beam_rows
 
     def recompute() -> float:
-        return recompute_links(radios, state.beams, data.reach, links["beam"].astype(np.int64))
+        return recompute_links(tracked, state.beams, data.reach, links["beam"].astype(np.int64))
 
     totals = Totals(0.0, count_clashes(instance, start.beams), -np.inf)
     recomputing_work = problem.recomputing_work(len(start.beams))
     since_recomputing, unit = np.inf, beam_value(problem, start)
     for stage in annealer.stages(instance, schedule):
-        if annealer.control.should_stop:
+        if annealer.budget.should_stop:
             break
         if PARAMS.recomputing_work_share * since_recomputing >= recomputing_work:
             totals, since_recomputing = totals._replace(value=recompute()), 0.0
-            targets = _jump_targets(instance, radios, station_odds, annealer.rng)
+            targets = _jump_targets(instance, tracked, station_odds, annealer.rng)
             data = data._replace(promising=np.concatenate([targets, promising]))
         # Shifts whose effect is far below the temperature would only waste time.
         least_shift = PARAMS.least_shift_per_temperature * stage[STAGE_TEMPERATURE] / unit
         data = data._replace(shift_log_range=-math.log(np.clip(least_shift, *PARAMS.least_shifts)))
-        totals = anneal_at(data, state, totals, None, radios, annealer.rng, stage[np.newaxis])
+        totals = anneal_at(data, state, totals, None, tracked, annealer.rng, stage[np.newaxis])
         since_recomputing += stage[STAGE_WORK]
     rows = np.flatnonzero(in_use(state.beams))
     clashing = clashing_pairs(instance.rules, instance.layout(state.beams), SEARCH_TOLERANCE_DEG)
@@ -125,20 +125,20 @@ def anneal(
     value = recompute()
     if np.any(later < data.pin_count) and not fixed:
         value = -np.inf
-    beam_rows, values = links["beam"].astype(np.int64), radios.state.loads["value"]
-    found = Coloured(state.beams, radios.state.colours, beam_rows, value, values)
+    beam_rows, values = links["beam"].astype(np.int64), tracked.state.loads["value"]
+    found = Coloured(state.beams, tracked.state.colours, beam_rows, value, values)
     return found.take(np.argsort(order))
 
 
 def scored(problem: DeliveryInstance, found: Coloured) -> Coloured:
     """The same beams, with their value on this instance."""
     idle = Schedule(work=1, first_temperature=1, last_temperature=1)
-    return anneal(Annealer(np.random.default_rng(0), Control(0)), problem, found, idle)
+    return anneal(Annealer(np.random.default_rng(0), Budget(0)), problem, found, idle)
 
 
 def beam_value(problem: DeliveryInstance, found: Coloured) -> float:
     """About the traffic that a beam delivers: the unit of temperatures."""
-    weight, top_mbps = problem.instance.base_weight, problem.downlink.steps.rates_mbps[-1]
+    weight, top_mbps = problem.instance.base_weight, problem.downlink.modcods.rates_mbps[-1]
     served = found.beam_rows != NO_BEAM
     loads = np.minimum(sums_by(found.beam_rows[served], weight[served]), top_mbps).sum()
     if not problem.instance.bonus and found.value > 0:
@@ -147,7 +147,7 @@ def beam_value(problem: DeliveryInstance, found: Coloured) -> float:
     return float(mean or min(weight.mean() if len(weight) else 0, top_mbps)) or 1.0
 
 
-def _link_state(problem: DeliveryInstance, radio: Radio, start: Coloured) -> LinkState:
+def _link_state(problem: DeliveryInstance, model: LinkModel, start: Coloured) -> LinkState:
     terminals, beam_count = problem.terminals, len(start.beams)
     links = np.zeros(len(terminals), LINK)
     links["x"], links["y"] = terminals.points_deg.T
@@ -157,7 +157,7 @@ def _link_state(problem: DeliveryInstance, radio: Radio, start: Coloured) -> Lin
         colours=start.colours.copy(),
         links=links,
         loads=np.zeros(beam_count, LOAD),
-        step_traffic=np.zeros((beam_count, len(radio.rates))),
+        modcod_traffic=np.zeros((beam_count, len(model.rates))),
         far=np.zeros((len(terminals), problem.colour_count), np.float32),
         changes=np.empty(_CHANGES_PER_STATION * len(terminals), CHANGE),
         change_count=np.zeros(1, np.int64),
@@ -177,13 +177,13 @@ def _odds_near(instance: Instance, free: Beams, points_deg: Floats) -> Floats:
 
 
 def _jump_targets(
-    instance: Instance, radios: Radios, station_odds: Floats, rng: np.random.Generator
+    instance: Instance, tracked: TrackedLinks, station_odds: Floats, rng: np.random.Generator
 ) -> Beams:
     """Beams near the stations that get no time, or get it last, drawn by their weight."""
-    radio, links = radios.radio, radios.state.links
-    prices = radios.state.loads["price"][links["beam"]]
-    waiting = (links["beam"] == NO_BEAM) | (radio.rates[links["step"]] <= prices)
-    odds: Floats = station_odds * waiting * np.minimum(instance.weight, radio.rates[-1])
+    model, links = tracked.model, tracked.state.links
+    prices = tracked.state.loads["price"][links["beam"]]
+    waiting = (links["beam"] == NO_BEAM) | (model.rates[links["modcod"]] <= prices)
+    odds: Floats = station_odds * waiting * np.minimum(instance.weight, model.rates[-1])
     if not odds.any():
         return NO_BEAMS
     rows = rng.choice(len(odds), _JUMP_TARGETS, p=odds / odds.sum())
@@ -200,5 +200,5 @@ def warm_up() -> None:
     rules = downlink.problem
     problem = DeliveryInstance.of(downlink, rules, PARAMS.rough)
     schedule = Schedule(work=1e3, first_temperature=1, last_temperature=1)
-    annealer = Annealer(np.random.default_rng(0), Control())
+    annealer = Annealer(np.random.default_rng(0), Budget())
     anneal(annealer, problem, problem.coloured(rules.pinned), schedule)

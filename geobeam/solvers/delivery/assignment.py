@@ -18,97 +18,99 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from geobeam.arrays import Bools, Floats, Ints, sums_by
-from geobeam.model.evaluator import score_layout
-from geobeam.radio.options import NO_AREA, Options
-from geobeam.radio.service import SHARE_ROUNDING, Service
+from geobeam.model.evaluator import measure_coverage
+from geobeam.radio.offered_links import NO_AREA, OfferedLinks
+from geobeam.radio.time_sharing import SHARE_ROUNDING, TimeSharing
 from geobeam.solvers.backend import highs
 from geobeam.solvers.backend.job import HIGHS, Job, Matrix, Report
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.delivery.params import PARAMS
 
 _REQUIRED_WEIGHT = 1e3  # far above what a unit of required traffic can displace
 _MOST_UNITS = 1e9  # keeps a group's traffic within HiGHS's range
 _MIP_GAP = 1e-6
-_STEPS_TIMES_COLUMNS = 30_000  # a small program may take more steps, since each is quick
+_CHECKS_TIMES_COLUMNS = 30_000  # a small program may take more modcods, since each is quick
 
 
-def best_service(
-    options: Options,
+def best_sharing(
+    offered: OfferedLinks,
     proposals: Iterable[Ints | None],
-    control: Control,
+    budget: Budget,
     *,
     keep_covered: Bools | None = None,
     thorough: bool = True,
-) -> Service:
+) -> TimeSharing:
     """The best of the proposed assignments and, if `thorough`, of the programs' own.
 
     The stations flagged in `keep_covered` must keep a beam. Some proposal must give them one.
     """
-    problem = options.downlink.problem
+    problem = offered.downlink.problem
     covered = problem.required if keep_covered is None else keep_covered | problem.required
 
-    def merit(service: Service) -> tuple[float, float, float]:
-        uncovered = np.sum(covered & (service.assignment == 0))
-        return -uncovered, -service.missed_required_mbps, service.delivered_mbps
+    def merit(sharing: TimeSharing) -> tuple[float, float, float]:
+        uncovered = np.sum(covered & (sharing.assignment == 0))
+        return -uncovered, -sharing.missed_required_mbps, sharing.delivered_mbps
 
-    best = max((serve(options, proposed) for proposed in proposals), key=merit)
-    if not thorough or not len(options.links) or control.should_stop:
+    best = max((serve(offered, proposed) for proposed in proposals), key=merit)
+    if not thorough or not len(offered.links) or budget.should_stop:
         return best
     if _is_full(best) and not best.missed_required_mbps:
         return best
-    relaxed = _Program(options, covered).solve(control)
+    relaxed = _Program(offered, covered).solve(budget)
     if relaxed is None:
         return best
-    best = max(best, serve(options, _rounded(options, relaxed)), key=merit)
-    bound_mbps = Service(options, relaxed.portions).delivered_mbps
-    open_links = _open_links(options)
+    best = max(best, serve(offered, _rounded(offered, relaxed)), key=merit)
+    bound_mbps = TimeSharing(offered, relaxed.portions).delivered_mbps
+    open_links = _open_links(offered)
     worth_it = best.missed_required_mbps or best.delivered_mbps < bound_mbps * (1 - _MIP_GAP)
     if worth_it and open_links.sum() <= PARAMS.max_integer_links:
-        exact = _Program(options, covered, whole=open_links).solve(control, start=best)
+        exact = _Program(offered, covered, whole=open_links).solve(budget, start=best)
         if exact is not None:
-            best = max(best, serve(options, options.assignment(exact.portions)), key=merit)
+            best = max(best, serve(offered, offered.assignment(exact.portions)), key=merit)
     return best
 
 
-def serve(options: Options, proposed: Ints | None) -> Service:
-    """The service under the valid part of an assignment, completed as the evaluator does.
+def serve(offered: OfferedLinks, proposed: Ints | None) -> TimeSharing:
+    """The sharing under the valid part of an assignment, completed as the evaluator does.
 
     The areas' traffic is then split among the beams for the most in all.
     """
-    problem = options.downlink.problem
+    problem = offered.downlink.problem
     stations_only = problem if problem.capacitated else problem.without_areas()
-    assignment = score_layout(
-        stations_only, options.layout, proposed, keep_proposed=True
+    assignment = measure_coverage(
+        stations_only, offered.layout, proposed, keep_proposed=True
     ).assignment
-    taken = options.taken_by(assignment)
-    if options.is_station.all():
-        return Service(options, taken.astype(float))
+    taken = offered.taken_by(assignment)
+    if offered.is_station.all():
+        return TimeSharing(offered, taken.astype(float))
     # As a rule the beams have time to spare, and each sample simply takes its best rate.
-    rows = options.links.terminals
-    order = np.lexsort((-options.rates_mbps, rows))
+    rows = offered.links.terminals
+    order = np.lexsort((-offered.rates_mbps, rows))
     fastest = np.zeros(len(rows), np.bool_)
     fastest[order[np.diff(rows[order], prepend=-1) > 0]] = True
-    service = Service(options, np.where(options.is_station, taken, fastest).astype(float))
-    loads_mbps = sums_by(options.links.beams, service.portions * options.traffic_mbps)
-    if _is_full(service) and loads_mbps.max() <= problem.max_load_mbps:
-        return service
-    split = _Program(options, assignment > 0, usable=taken | ~options.is_station).solve(Control())
-    return Service(options, np.where(options.is_station, taken, split.portions if split else 0.0))
+    sharing = TimeSharing(offered, np.where(offered.is_station, taken, fastest).astype(float))
+    loads_mbps = sums_by(offered.links.beams, sharing.portions * offered.traffic_mbps)
+    if _is_full(sharing) and loads_mbps.max() <= problem.max_load_mbps:
+        return sharing
+    split = _Program(offered, assignment > 0, usable=taken | ~offered.is_station).solve(Budget())
+    return TimeSharing(
+        offered, np.where(offered.is_station, taken, split.portions if split else 0.0)
+    )
 
 
-def _is_full(service: Service) -> bool:
+def _is_full(sharing: TimeSharing) -> bool:
     """Whether every terminal that has a link gets all its traffic."""
-    options = service.options
-    linked = np.unique(options.links.terminals[options.rates_mbps > 0])
-    wanted_mbps = options.terminals.traffic_mbps[linked].sum()
-    return bool(service.delivered_mbps >= wanted_mbps * (1 - SHARE_ROUNDING / 10))
+    offered = sharing.offered
+    linked = np.unique(offered.links.terminals[offered.rates_mbps > 0])
+    wanted_mbps = offered.terminals.traffic_mbps[linked].sum()
+    return bool(sharing.delivered_mbps >= wanted_mbps * (1 - SHARE_ROUNDING / 10))
 
 
-def _open_links(options: Options) -> Bools:
+def _open_links(offered: OfferedLinks) -> Bools:
     """(links,): those of the stations for which there is a choice to make."""
-    rows = options.links.terminals
+    rows = offered.links.terminals
     several = np.bincount(rows)[rows] > 1
-    return options.is_station & (several | options.downlink.problem.capacitated)
+    return offered.is_station & (several | offered.downlink.problem.capacitated)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,18 +126,18 @@ class _Program:
 
     def __init__(
         self,
-        options: Options,
+        offered: OfferedLinks,
         covered: Bools,
         *,
         usable: Bools | None = None,
         whole: Bools | None = None,
     ) -> None:
         """The stations of the links flagged `whole` are groups of one, and may not be split."""
-        self._options = options
-        terminals, links = options.terminals, options.links
+        self._offered = offered
+        terminals, links = offered.terminals, offered.links
         self._usable = np.flatnonzero(np.ones(len(links), np.bool_) if usable is None else usable)
         rows, beams = links.terminals[self._usable], links.beams[self._usable]
-        rates_mbps = options.rates_mbps[self._usable]
+        rates_mbps = offered.rates_mbps[self._usable]
         stays = np.r_[covered, np.zeros(len(terminals) - len(covered), np.bool_)]
         alone = np.zeros(len(terminals), np.bool_)
         alone[links.terminals[np.zeros(len(links), np.bool_) if whole is None else whole]] = True
@@ -143,14 +145,14 @@ class _Program:
         # A group is known by the sum of random 64-bit numbers, one per beam and rate.
         kinds = np.unique(beams + 1j * rates_mbps, return_inverse=True)[1]
         codes = np.random.default_rng(0).integers(2**64, size=len(rows), dtype=np.uint64)
-        flags = terminals.required + 2 * stays + 4 * (options.areas == NO_AREA)
+        flags = terminals.required + 2 * stays + 4 * (offered.areas == NO_AREA)
         keys = (flags + 8 * alone * (1 + np.arange(len(terminals)))).astype(np.uint64)
         np.add.at(keys, rows, codes[kinds])
         _, members, self._groups = np.unique(keys, return_index=True, return_inverse=True)
-        pairs = self._groups[rows] * len(options.layout) + beams
+        pairs = self._groups[rows] * len(offered.layout) + beams
         _, first, self._columns = np.unique(pairs, return_index=True, return_inverse=True)
 
-        self._unit_mbps = float(options.downlink.steps.rates_mbps[-1])
+        self._unit_mbps = float(offered.downlink.modcods.rates_mbps[-1])
         traffic = sums_by(self._groups, terminals.traffic_mbps) / self._unit_mbps
         self._traffic = np.minimum(traffic, _MOST_UNITS)
         self._group, self._beam = self._groups[rows[first]], beams[first]
@@ -160,7 +162,7 @@ class _Program:
         # The y of a whole station is 0 or 1. Any other y is traffic.
         self._y_unit = np.where(self._whole, self._traffic[self._group], 1.0)
 
-    def solve(self, control: Control, start: Service | None = None) -> _Flows | None:
+    def solve(self, budget: Budget, start: TimeSharing | None = None) -> _Flows | None:
         """None if it was stopped before any solution, or has none."""
         reports: list[Report] = []
         matrix = self._matrix()
@@ -168,27 +170,27 @@ class _Program:
             matrix=matrix,
             solver=HIGHS,
             start=None if start is None else self._values_of(start),
-            time_limit_s=control.remaining_s,
+            time_limit_s=budget.remaining_s,
             node_limit=None,
-            step_limit=max(PARAMS.assignment_steps, _STEPS_TIMES_COLUMNS // len(matrix.cost)),
+            check_limit=max(PARAMS.assignment_checks, _CHECKS_TIMES_COLUMNS // len(matrix.cost)),
             relative_gap=_MIP_GAP,
             seed=0,
             options={"mip_abs_gap": 0.0, "primal_feasibility_tolerance": 1e-9},
         )
-        highs.run(job, reports.append, lambda: control.should_stop)
+        highs.run(job, reports.append, lambda: budget.should_stop)
         values = next((r.values for r in reversed(reports) if r.values is not None), None)
         if values is None:
             return None
         x, y = np.split(values.clip(0), 2)
         traffic = self._traffic[self._group]
         shares = np.where(self._whole, y.round(), y / np.where(traffic > 0, traffic, 1))
-        if not self._options.downlink.problem.capacitated:
+        if not self._offered.downlink.problem.capacitated:
             shares = self._with_the_rest(
                 np.where(
                     self._whole, shares, np.minimum(shares, x / np.where(traffic > 0, traffic, 1))
                 )
             )
-        portions = np.zeros(len(self._options.links))
+        portions = np.zeros(len(self._offered.links))
         portions[self._usable] = (
             shares / np.maximum(sums_by(self._group, shares), 1)[self._group]
         )[self._columns]
@@ -202,7 +204,7 @@ class _Program:
         return shares
 
     def _matrix(self) -> Matrix:
-        problem, beam_count = self._options.downlink.problem, len(self._options.layout)
+        problem, beam_count = self._offered.downlink.problem, len(self._offered.layout)
         count, traffic, whole = len(self._group), self._traffic[self._group], self._whole
         columns, linked = np.arange(count), self._rate > 0
 
@@ -241,18 +243,18 @@ class _Program:
             contradictory=False,
         )
 
-    def _values_of(self, service: Service) -> Floats:
+    def _values_of(self, sharing: TimeSharing) -> Floats:
         def per_column(values: Floats) -> Floats:
             return sums_by(self._columns, values[self._usable], len(self._group))
 
-        assigned = per_column(service.portions * self._options.traffic_mbps) / self._unit_mbps
-        y = np.where(self._whole, per_column(service.portions), assigned)
-        return np.r_[per_column(service.link_mbps) / self._unit_mbps, y]
+        assigned = per_column(sharing.portions * self._offered.traffic_mbps) / self._unit_mbps
+        y = np.where(self._whole, per_column(sharing.portions), assigned)
+        return np.r_[per_column(sharing.link_mbps) / self._unit_mbps, y]
 
 
-def _rounded(options: Options, flows: _Flows) -> Ints:
+def _rounded(offered: OfferedLinks, flows: _Flows) -> Ints:
     """An assignment in which each group's stations fill its beams' shares one after another."""
-    rows, traffic_mbps = options.links.terminals, options.terminals.traffic_mbps
+    rows, traffic_mbps = offered.links.terminals, offered.terminals.traffic_mbps
     order = np.lexsort((-traffic_mbps, flows.groups))
     groups = flows.groups[order]
     totals_mbps = sums_by(groups, traffic_mbps[order])[groups]
@@ -266,4 +268,4 @@ def _rounded(options: Options, flows: _Flows) -> Ints:
     ends = np.cumsum(flows.portions)
     ends -= (ends - flows.portions)[np.searchsorted(rows, rows)]
     taken = (ends - flows.portions <= middles[rows]) & (middles[rows] < ends)
-    return options.assignment(taken.astype(float))
+    return offered.assignment(taken.astype(float))

@@ -23,13 +23,13 @@ from geobeam.model.tolerances import (
 )
 from geobeam.radio.downlink import Downlink, Terminals
 from geobeam.radio.patterns import decibels
-from geobeam.radio.service import SHARE_ROUNDING
+from geobeam.radio.time_sharing import SHARE_ROUNDING
 from geobeam.solvers import jit
 from geobeam.solvers.areas.cells import cut_into_cells
 from geobeam.solvers.bounds.beam_time_kernel import RateTable
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.bounds.lagrangian import Certificate, Pricer, fill_loads
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import NO_BEAMS, Beams, centres_of
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.work import WORK, default_work
@@ -48,9 +48,9 @@ _LEAST_TIME_SHARE = 0.15  # of the time until a deadline, if that is less
 class TimePricer(Pricer):
     """Prices beams whose load is limited by their time."""
 
-    def __init__(self, instance: Instance, control: Control, rates: Floats, classes: Ints) -> None:
+    def __init__(self, instance: Instance, budget: Budget, rates: Floats, classes: Ints) -> None:
         """`rates` is (sizes, classes, rings), and `classes` has one entry per station."""
-        super().__init__(instance, control, PARAMS.bound_for(len(instance)).column_generation)
+        super().__init__(instance, budget, PARAMS.bound_for(len(instance)).column_generation)
         self._rates, self._classes = rates, classes
 
     @property
@@ -60,7 +60,7 @@ class TimePricer(Pricer):
     def for_merged(self, merged: Instance, merged_rows: Ints) -> Pricer:
         classes = np.zeros(len(merged), np.int64)
         classes[merged_rows] = self._classes
-        return TimePricer(merged, self._control, self._rates, classes)
+        return TimePricer(merged, self._budget, self._rates, classes)
 
     def loads(self, beams: Beams, station_duals: Floats) -> csr_array:
         instance = self.instance
@@ -99,7 +99,7 @@ class Proof(NamedTuple):
 
 def prove(
     downlink: Downlink,
-    control: Control,
+    budget: Budget,
     start: Layout,
     *,
     work: float = 0.0,
@@ -112,25 +112,21 @@ def prove(
     rates, classes = _rate_tables(downlink, instance, terminals, slack_deg)
     bound_mbps = _with_rounding(min(instance.weight.sum(), problem.beams * rates.max(initial=0)))
     enough_mbps *= 1 + OPTIMAL_GAP / 2
-    if (
-        bound_mbps <= max(enough_mbps, 0)
-        or control.should_stop
-        or not jit.ready([warm_up], control)
-    ):
+    if bound_mbps <= max(enough_mbps, 0) or budget.should_stop or not jit.ready([warm_up], budget):
         return Proof(bound_mbps)
 
-    affordable = _LEAST_TIME_SHARE * control.remaining_s * WORK.per_second
+    affordable = _LEAST_TIME_SHARE * budget.remaining_s * WORK.per_second
     work = max(work, min(_LEAST_EFFORT * default_work(len(instance)), affordable))
-    pricer, params = TimePricer(instance, control, rates, classes), PARAMS.bound_for(len(instance))
+    pricer, params = TimePricer(instance, budget, rates, classes), PARAMS.bound_for(len(instance))
     offered = np.isin(start.diameters_deg, problem.diameters_deg)
     first_beams = instance.table(problem.pinned.join(start.take(offered)))
-    master = ColumnGeneration(instance, first_beams, control, params, pricer)
+    master = ColumnGeneration(instance, first_beams, budget, params, pricer)
     beams_can_clash = problem.kappa > 0 and problem.reflectors < problem.beams
     certifying_work, history, best = 0.0, [np.inf, np.inf], None
-    while not control.should_stop:
+    while not budget.should_stop:
         for _ in range(PARAMS.rounds_per_certificate):
             master.advance(with_cuts=beams_can_clash)
-            if master.work + certifying_work > work or control.should_stop:
+            if master.work + certifying_work > work or budget.should_stop:
                 break
         before = master.work
         certificate = master.certify()
@@ -191,7 +187,7 @@ def _rate_tables(
             break
         step_db *= 2
 
-    problem, steps = downlink.problem, downlink.steps
+    problem, modcods = downlink.problem, downlink.modcods
     reach_deg = np.maximum(instance.reach_deg + BOUND_TOLERANCE_DEG, 0)[:, np.newaxis]
     inner_deg = np.maximum(reach_deg * np.sqrt(np.arange(_RINGS) / _RINGS) - slack_deg, 0)
     gains = downlink.pattern.most_gain_beyond(
@@ -201,7 +197,7 @@ def _rate_tables(
     clear_db, faded_db = (
         eirp_dbw - step_db * levels[:, np.newaxis] for levels in (distinct.real, distinct.imag)
     )
-    rates = steps.rate_mbps(clear_db) * (steps.step_at(faded_db) > 0)
+    rates = modcods.rate_mbps(clear_db) * (modcods.modcod_at(faded_db) > 0)
     # Either a beam's time or its capacity makes a valid limit. A capacity is one rate for all.
     for of_size in rates if len(classes) else ():
         if problem.max_load_mbps < np.median(of_size[classes, _RINGS // 3]):
@@ -211,8 +207,8 @@ def _rate_tables(
 
 def warm_up() -> None:
     """Call the pricing kernel with rates, for `jit.ready`."""
-    downlink, control = tiny_downlink(), Control()
+    downlink, budget = tiny_downlink(), Budget()
     instance, terminals, slack_deg = _relaxation(downlink)
-    pricer = TimePricer(instance, control, *_rate_tables(downlink, instance, terminals, slack_deg))
+    pricer = TimePricer(instance, budget, *_rate_tables(downlink, instance, terminals, slack_deg))
     start = instance.table(Layout(instance.points_deg[:1], np.ones(1), np.ones(1, np.int64)))
-    ColumnGeneration(instance, start, control, pricer=pricer).advance(with_cuts=True)
+    ColumnGeneration(instance, start, budget, pricer=pricer).advance(with_cuts=True)

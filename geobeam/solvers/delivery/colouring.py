@@ -7,13 +7,13 @@ import numpy as np
 from geobeam.arrays import Bools, Ints
 from geobeam.model.layout import Layout
 from geobeam.radio.downlink import Downlink
-from geobeam.radio.options import Options
-from geobeam.radio.service import Service
+from geobeam.radio.offered_links import OfferedLinks
+from geobeam.radio.time_sharing import TimeSharing
 from geobeam.solvers import jit
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.delivery import annealing
-from geobeam.solvers.delivery.assignment import best_service
+from geobeam.solvers.delivery.assignment import best_sharing
 from geobeam.solvers.delivery.instance import Coloured, DeliveryInstance
 from geobeam.solvers.delivery.params import PARAMS
 from geobeam.solvers.search.annealing import Annealer, Schedule
@@ -29,14 +29,14 @@ def serve_layout(
     downlink: Downlink,
     layout: Layout,
     assignment: Ints | None,
-    control: Control,
+    budget: Budget,
     *,
     seed: int = 0,
     keep_covered: Bools | None = None,
-) -> Service:
-    """The best service found for these beams. Bands and polarizations that they state are kept.
+) -> TimeSharing:
+    """The best sharing found for these beams. Bands and polarizations that they state are kept.
 
-    `assignment` is a proposal. `keep_covered` is as for `best_service`.
+    `assignment` is a proposal. `keep_covered` is as for `best_sharing`.
     """
     sizes_deg = tuple(np.unique(layout.diameters_deg).tolist()) or downlink.problem.diameters_deg
     fixed = replace(layout, reflectors=np.maximum(layout.reflectors, 1))
@@ -45,21 +45,21 @@ def serve_layout(
     )
     rough = DeliveryInstance.of(downlink, rules, PARAMS.rough)
     problem, found = rough, rough.coloured(layout, assignment)
-    if len(layout) and not control.should_stop and jit.ready([annealing.warm_up], control):
+    if len(layout) and not budget.should_stop and jit.ready([annealing.warm_up], budget):
         work = min(
-            colouring_work(len(layout)), _SEARCH_TIME_SHARE * WORK.per_second * control.remaining_s
+            colouring_work(len(layout)), _SEARCH_TIME_SHARE * WORK.per_second * budget.remaining_s
         )
-        annealer = Annealer(np.random.default_rng(seed), control)
+        annealer = Annealer(np.random.default_rng(seed), budget)
         found = recolour(annealer, rough, found, _ROUGH_WORK_SHARE * work)
         problem = DeliveryInstance.of(downlink, rules, PARAMS.fine)
         found = problem.coloured(rough.layout(found), rough.assignment(found))
         found = recolour(annealer, problem, found, (1 - _ROUGH_WORK_SHARE) * work, _REHEATING)
     chosen = problem.layout(found)
-    options = Options.of(
+    offered = OfferedLinks.of(
         downlink, replace(layout, bands=chosen.bands, polarizations=chosen.polarizations)
     )
     proposals = [problem.assignment(found), assignment]
-    return best_service(options, proposals, control, keep_covered=keep_covered)
+    return best_sharing(offered, proposals, budget, keep_covered=keep_covered)
 
 
 def colouring_work(beam_count: int) -> float:

@@ -2,11 +2,11 @@
 
 from geobeam.arrays import Ints
 from geobeam.model.layout import Layout
-from geobeam.radio.options import Options
-from geobeam.radio.service import Service
+from geobeam.radio.offered_links import OfferedLinks
+from geobeam.radio.time_sharing import TimeSharing
 from geobeam.solvers.auto.driver import Driver
 from geobeam.solvers.auto.lattices import LATTICE
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.work import default_work
 from geobeam.solvers.delivery.assignment import serve
 from geobeam.solvers.delivery.params import PARAMS
@@ -20,25 +20,25 @@ COVERAGE_BOUND = "coverage bound"
 
 def plan_coverage(run: DeliveryRun, start: Solution | None, effort: float) -> bool:
     """Offer a coverage layout, and note its bound. Says whether it got its whole run."""
-    control, log = run.control, run.log
+    budget, log = run.budget, run.log
     run.start_compiling()
     with log.timing(COVERAGE):
         try:
             found = _short_run(
-                run, start, control.within(PARAMS.short_coverage_time_share * control.remaining_s)
+                run, start, budget.within(PARAMS.short_coverage_time_share * budget.remaining_s)
             )
         except NoLayoutError as failure:
             if failure.proven:
                 raise
         else:
             log.note_bound(COVERAGE_BOUND, found.upper_bound_mbps)
-            service = _guessed_service(run, found.layout, found.assignment)
-            run.offer(COVERAGE, service)
-            assigned_mbps = float(service.portions @ service.options.traffic_mbps)
-            small = PARAMS.timed_small_loss_share if control.timed else PARAMS.small_loss_share
-            if service.delivered_mbps < (1 - small) * assigned_mbps or control.should_stop:
+            sharing = _guessed_service(run, found.layout, found.assignment)
+            run.offer(COVERAGE, sharing)
+            assigned_mbps = float(sharing.portions @ sharing.offered.traffic_mbps)
+            small = PARAMS.timed_small_loss_share if budget.timed else PARAMS.small_loss_share
+            if sharing.delivered_mbps < (1 - small) * assigned_mbps or budget.should_stop:
                 return False
-        whole = control.within(PARAMS.coverage_time_share * control.remaining_s)
+        whole = budget.within(PARAMS.coverage_time_share * budget.remaining_s)
         try:
             found = solve_coverage(run.problem, whole, seed=run.seed, start=start, effort=effort)
         except NoLayoutError as failure:
@@ -56,24 +56,24 @@ def plan_coverage(run: DeliveryRun, start: Solution | None, effort: float) -> bo
     return True
 
 
-def _guessed_service(run: DeliveryRun, layout: Layout, assignment: Ints | None) -> Service:
+def _guessed_service(run: DeliveryRun, layout: Layout, assignment: Ints | None) -> TimeSharing:
     """With colours that are guessed, not searched for."""
     coloured = run.rough.layout(run.rough.coloured(layout))
-    return serve(Options.of(run.downlink, coloured), assignment)
+    return serve(OfferedLinks.of(run.downlink, coloured), assignment)
 
 
 def draw_lattice(run: DeliveryRun) -> None:
     """Offer the lattice that covers most, and note the bound on coverage."""
     with run.log.timing(LATTICE):
-        control = run.control.within(PARAMS.coverage_time_share * run.control.remaining_s)
-        found = solve_coverage(run.problem, control, seed=run.seed, lattice_only=True)
+        budget = run.budget.within(PARAMS.coverage_time_share * run.budget.remaining_s)
+        found = solve_coverage(run.problem, budget, seed=run.seed, lattice_only=True)
         run.log.note_bound(COVERAGE_BOUND, found.upper_bound_mbps)
         run.offer(LATTICE, run.colour(found.layout, found.assignment))
 
 
-def _short_run(run: DeliveryRun, start: Solution | None, control: Control) -> Solution:
+def _short_run(run: DeliveryRun, start: Solution | None, budget: Budget) -> Solution:
     if run.problem.areas:
-        return solve_coverage(run.problem, control, seed=run.seed, lattice_only=True)
+        return solve_coverage(run.problem, budget, seed=run.seed, lattice_only=True)
     work = PARAMS.short_coverage_effort * default_work(len(run.problem.points_deg))
-    driver = Driver(run.problem, control, seed=run.seed)
+    driver = Driver(run.problem, budget, seed=run.seed)
     return driver.run(*((start.layout, start.assignment) if start else ()), work=work)

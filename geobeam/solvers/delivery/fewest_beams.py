@@ -15,9 +15,9 @@ import numpy as np
 from geobeam.errors import counted
 from geobeam.model.layout import renumbered
 from geobeam.radio.downlink import Downlink
-from geobeam.radio.service import Service
+from geobeam.radio.time_sharing import TimeSharing
 from geobeam.solvers.auto.fewest_beams import FEWEST_BEAMS
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.delivery import bounds, coverage, method
 from geobeam.solvers.delivery.annealing import scored
 from geobeam.solvers.delivery.lattices import best_lattice
@@ -40,35 +40,35 @@ _NEARLY = 0.99  # a layout that promises this share of the target gets the exact
 
 def fewest_beams(
     downlink: Downlink,
-    control: Control,
+    budget: Budget,
     *,
     target_mbps: float,
     seed: int = 0,
     start: Solution | None = None,
     lattice_only: bool = False,
-) -> tuple[Solution, Service]:
+) -> tuple[Solution, TimeSharing]:
     """Use at most the problem's number of beams. Among equally few, deliver the most."""
-    run = DeliveryRun(downlink, control, seed=seed)
+    run = DeliveryRun(downlink, budget, seed=seed)
     trials, log = _Trials(run, target_mbps, lattice_only), run.log
     run.log = StepLog(downlink.problem.total_mbps, quiet=True)  # the trials' figures would mislead
     with log.timing(FEWEST_BEAMS):
         enough = trials.first_success(start)
         # Before a deadline, coverage had only a part of the time to find its fewest.
-        if control.timed or len(enough.options.layout) > trials.covering_beams:
+        if budget.timed or len(enough.offered.layout) > trials.covering_beams:
             enough = trials.shrink(enough)
 
-    count = len(enough.options.layout)
+    count = len(enough.offered.layout)
     run.limit_beams(max(count, 1))
     run.log = log
     run.log.note_bound(coverage.COVERAGE_BOUND, trials.coverage_bounds_mbps.get(count, np.inf))
     run.offer(FEWEST_BEAMS, enough)
     if lattice_only:
-        method.prove(run, control, _LAST_EFFORT * PARAMS.bound_share * run.budget())
+        method.prove(run, budget, _LAST_EFFORT * PARAMS.bound_share * run.total_work())
     else:
         method.improve(run, _LAST_EFFORT)
-    found, service = method.result(run, "layout so far")
+    found, sharing = method.result(run, "layout so far")
     fewest = max(trials.fewest, run.proof.fewest_beams(target_mbps) if run.proof else 0)
-    return replace(found, beams_lower_bound=min(fewest, len(found.layout))), service
+    return replace(found, beams_lower_bound=min(fewest, len(found.layout))), sharing
 
 
 class _Trials:
@@ -76,21 +76,21 @@ class _Trials:
 
     def __init__(self, run: DeliveryRun, target_mbps: float, lattice_only: bool) -> None:
         self._run, self._target_mbps, self._lattice_only = run, target_mbps, lattice_only
-        self._most, self._time_s = run.problem.beams, run.control.remaining_s
-        self._control = run.control.within((1 - _LAST_TIME_SHARE) * self._time_s)
-        self.fewest = math.ceil(target_mbps / run.downlink.steps.rates_mbps[-1] / (1 + 1e-6))
+        self._most, self._time_s = run.problem.beams, run.budget.remaining_s
+        self._budget = run.budget.within((1 - _LAST_TIME_SHARE) * self._time_s)
+        self.fewest = math.ceil(target_mbps / run.downlink.modcods.rates_mbps[-1] / (1 + 1e-6))
         """No fewer beams deliver the target."""
         self.covering_beams = 0
         """The fewest that were found to cover it."""
         self.coverage_bounds_mbps: dict[int, float] = {}
 
-    def first_success(self, start: Solution | None) -> Service:
+    def first_success(self, start: Solution | None) -> TimeSharing:
         run = self._run
         self._refuse_if_hopeless()
-        control = run.control.within(_COVERAGE_TIME_SHARE * self._time_s)
+        budget = run.budget.within(_COVERAGE_TIME_SHARE * self._time_s)
         found = solve_coverage(
             run.problem,
-            control,
+            budget,
             seed=run.seed,
             start=start,
             target_mbps=self._target_mbps,
@@ -107,7 +107,7 @@ class _Trials:
         while run.delivered_mbps < self._target_mbps:
             if count >= self._most and stalls == 0:
                 stalls = 1  # one thorough trial with all the beams is left
-            elif stalls >= 2 or self._control.should_stop or not run.kernels_ready():
+            elif stalls >= 2 or self._budget.should_stop or not run.kernels_ready():
                 raise self._failure(best)
             needed = count * self._target_mbps / max(best.delivered_mbps, 1e-9 * self._target_mbps)
             count = min(
@@ -123,12 +123,12 @@ class _Trials:
         assert run.best
         return run.best
 
-    def shrink(self, enough: Service) -> Service:
+    def shrink(self, enough: TimeSharing) -> TimeSharing:
         """Bisect with quick trials, then take one beam at a time with thorough ones."""
         failed, thorough = max(self.fewest, len(self._run.problem.pinned), 1) - 1, False
         least = failed + 1
-        while len(enough.options.layout) > least and not self._control.should_stop:
-            count = len(enough.options.layout)
+        while len(enough.offered.layout) > least and not self._budget.should_stop:
+            count = len(enough.offered.layout)
             thorough = thorough or count - failed <= 1
             count = count - 1 if thorough else (failed + count) // 2
             if self._try(count, enough, thorough=thorough):
@@ -136,31 +136,31 @@ class _Trials:
                 enough = self._run.best
             elif not thorough:
                 failed = count
-            elif self._refutes(count, enough) or self._lattice_only or not self._control.timed:
+            elif self._refutes(count, enough) or self._lattice_only or not self._budget.timed:
                 break
         return enough
 
-    def _try(self, count: int, start: Service, *, thorough: bool) -> bool:
-        """Whether this many beams were found to be enough. The run's best is then their service."""
+    def _try(self, count: int, start: TimeSharing, *, thorough: bool) -> bool:
+        """Whether this many beams were found to be enough. The run's best is then their sharing."""
         run, share = self._run, _THOROUGH_SHARE if thorough else _TRIAL_SHARE
         run.limit_beams(count)
-        control = self._control.within(share * self._time_s)
+        budget = self._budget.within(share * self._time_s)
         if self._lattice_only:
-            method.offer_lattice(run, best_lattice(run.rough, run.fine, control, run.seed))
+            method.offer_lattice(run, best_lattice(run.rough, run.fine, budget, run.seed))
             return run.delivered_mbps >= self._target_mbps
         values = start.beam_mbps
         values[: len(run.problem.pinned)] = np.inf
         kept = renumbered(
-            start.options.layout, start.assignment, np.argsort(-values, kind="stable")[:count]
+            start.offered.layout, start.assignment, np.argsort(-values, kind="stable")[:count]
         )
         found = scored(run.fine, run.fine.coloured(*kept))
-        work = run.work_per_s * control.remaining_s if control.timed else share * run.budget()
-        workers = run.workers(control)
+        work = run.work_per_s * budget.remaining_s if budget.timed else share * run.total_work()
+        workers = run.workers(budget)
         restarts = [
             partial(worker.restart, found, work / 2, heat * PARAMS.restart_temperature)
             for worker, heat in zip(workers, itertools.cycle((1, 1 / 3)))
         ]
-        elite = control.map(operator.call, restarts)
+        elite = budget.map(operator.call, restarts)
         found = run.search_neighbourhoods(
             workers, best_of(found, *elite), elite, work / 2, self._target_mbps / _NEARLY**0.1
         )
@@ -169,13 +169,13 @@ class _Trials:
         run.report(f"trying {counted(count, 'beam')}")
         return run.delivered_mbps >= self._target_mbps
 
-    def _refutes(self, count: int, service: Service) -> bool:
+    def _refutes(self, count: int, sharing: TimeSharing) -> bool:
         """Whether the bound proves this many beams too few."""
         run = self._run
         proof = bounds.prove(
             replace(run.downlink, problem=replace(run.problem, beams=count)),
-            self._control.within(_TRIAL_SHARE * self._time_s),
-            service.options.layout,
+            self._budget.within(_TRIAL_SHARE * self._time_s),
+            sharing.offered.layout,
             enough_mbps=_NEARLY * self._target_mbps,
         )
         self.fewest = max(self.fewest, proof.fewest_beams(self._target_mbps))
@@ -185,7 +185,7 @@ class _Trials:
 
     def _refuse_if_hopeless(self) -> None:
         """By the bound that needs no search: each station's best link, and a beam's top rate."""
-        run, stopped = self._run, Control(0)
+        run, stopped = self._run, Budget(0)
         most_mbps = bounds.prove(run.downlink, stopped, run.problem.pinned).bound_mbps
         if most_mbps < self._target_mbps:
             raise NoLayoutError(
@@ -194,8 +194,8 @@ class _Trials:
                 proven=True,
             )
 
-    def _failure(self, best: Service) -> NoLayoutError:
-        beams, total_mbps = len(best.options.layout), self._run.problem.total_mbps
+    def _failure(self, best: TimeSharing) -> NoLayoutError:
+        beams, total_mbps = len(best.offered.layout), self._run.problem.total_mbps
         percent = math.floor(1e4 * best.delivered_mbps / total_mbps) / 100
         short = ", and not all that is required" * bool(best.missed_required_mbps)
         kind = "lattice" if self._lattice_only else "layout"

@@ -7,7 +7,7 @@ import numpy as np
 from geobeam.arrays import Ints
 from geobeam.model.layout import Layout
 from geobeam.solvers.auto.polish import polish
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import DEFAULT_PARAMS
 from geobeam.solvers.delivery.annealing import scored
 from geobeam.solvers.delivery.instance import Coloured, DeliveryInstance
@@ -15,7 +15,7 @@ from geobeam.solvers.delivery.params import PARAMS
 
 
 def solve_layout_model(
-    problem: DeliveryInstance, found: Coloured, control: Control, work: float
+    problem: DeliveryInstance, found: Coloured, budget: Budget, work: float
 ) -> Coloured:
     """The model wins stations near an edge and narrows beams. The links judge each change."""
     start = problem.layout(found)
@@ -36,7 +36,7 @@ def solve_layout_model(
         stations,
         start,
         best.beam_rows + 1,
-        control,
+        budget,
         work=work,
         params=params,
         accept=delivers_no_less,

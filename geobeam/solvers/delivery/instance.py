@@ -19,7 +19,7 @@ from geobeam.solvers.core.beams import NO_BEAM, Beams, in_use
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.delivery.params import PARAMS, Detail
-from geobeam.solvers.search.link_kernel import TIME_CHARGE, Radio
+from geobeam.solvers.search.link_kernel import TIME_CHARGE, LinkModel
 
 _ENTRIES_PER_DIAMETER = 256  # interpolation then errs by under 0.001 dB in the main lobe
 _MOST_ENTRIES = 2**21  # of all sizes together. Further out, the last one holds
@@ -72,7 +72,7 @@ class DeliveryInstance:
         )
         side_deg = rules.diameters_deg[0] / detail.cells_per_diameter
         most_mbps = PARAMS.max_merged_share * min(
-            downlink.steps.rates_mbps[-1], rules.capacity_mbps
+            downlink.modcods.rates_mbps[-1], rules.capacity_mbps
         )
         terminals, groups = _merged(stations.take(rows), side_deg, most_mbps)
         if len(terminals) > detail.max_kept_share * len(rows):
@@ -118,11 +118,11 @@ class DeliveryInstance:
         in_band = (stated_bands == self.bands[band_rows]) | ~np.isin(stated_bands, self.bands)
         return in_band & ((stated == 0) | (stated == polarizations + 1))
 
-    def radio(self, beam_count: int) -> Radio:
+    def link_model(self, beam_count: int) -> LinkModel:
         """The kernel's data for a table of this many beams."""
         allowed = np.ones((beam_count, self.colour_count), np.bool_)
         allowed[: self.instance.pin_count] = self.allowed_colours(self.instance.rules.pinned)
-        return self._radio._replace(allowed_colours=allowed)
+        return self._link_model._replace(allowed_colours=allowed)
 
     def coloured(
         self, layout: Layout, assignment: Ints | None = None, beam_rows: Ints | None = None
@@ -149,7 +149,9 @@ class DeliveryInstance:
 
     def delivered_mbps(self, found: Coloured) -> float:
         """The traffic in a layout's value. It is negative if something required is missed."""
-        charged_mbps = TIME_CHARGE * self.downlink.steps.rates_mbps[-1] * in_use(found.beams).sum()
+        charged_mbps = (
+            TIME_CHARGE * self.downlink.modcods.rates_mbps[-1] * in_use(found.beams).sum()
+        )
         return float(found.value - self.instance.total_bonus + charged_mbps)
 
     def recomputing_work(self, beam_count: int) -> float:
@@ -173,9 +175,9 @@ class DeliveryInstance:
         return np.divmod(colours, self.downlink.payload.polarizations)
 
     @cached_property
-    def _radio(self) -> Radio:
+    def _link_model(self) -> LinkModel:
         downlink, instance = self.downlink, self.instance
-        payload, steps, rules = downlink.payload, downlink.steps, instance.rules
+        payload, modcods, rules = downlink.payload, downlink.modcods, instance.rules
         diameters_deg = np.array(rules.diameters_deg)[:, np.newaxis]
         extent_deg = 2 * np.hypot(*instance.points_deg.T).max(initial=0) + 4 * diameters_deg.max()
         wanted = _ENTRIES_PER_DIAMETER * max(extent_deg / diameters_deg.min(), _MOST_NEAR_DIAMETERS)
@@ -192,16 +194,16 @@ class DeliveryInstance:
         near_deg[:, 0] = np.maximum(
             near_deg[:, 0], diameters_deg[:, 0]
         )  # its own stations are near
-        return Radio(
+        return LinkModel(
             powers=powers_w,
             entries_per_deg=_ENTRIES_PER_DIAMETER / diameters_deg[:, 0],
             pointing_error=float(rules.pointing_error_deg),
             couplings=couplings,
             near=np.ascontiguousarray(np.vstack([near_deg, np.zeros(len(couplings))])),
             search_radius=float(near_deg.max() + diameters_deg.max() / 2),
-            needed=from_decibels(np.r_[steps.needed_db + _SINR_ALLOWANCE_DB, np.inf]),
-            rates=steps.rates_mbps,
-            times=np.r_[0, 1 / steps.rates_mbps[1:]],
+            needed=from_decibels(np.r_[modcods.needed_db + _SINR_ALLOWANCE_DB, np.inf]),
+            rates=modcods.rates_mbps,
+            times=np.r_[0, 1 / modcods.rates_mbps[1:]],
             noise=self.terminals.noise_w,
             required=instance.required,
             bonus=float(instance.bonus),

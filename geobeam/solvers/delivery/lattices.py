@@ -8,8 +8,8 @@ import numpy as np
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.radio.patterns import decibels, from_decibels
-from geobeam.solvers.auto.lattices import Lattices
-from geobeam.solvers.control import Control
+from geobeam.solvers.auto.lattices import StationLattices
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.delivery.annealing import scored
 from geobeam.solvers.delivery.instance import Coloured, DeliveryInstance
 from geobeam.solvers.delivery.params import PARAMS
@@ -21,15 +21,15 @@ _LEAST_REACH_SHARE = 0.25
 
 
 def best_lattice(
-    rough: DeliveryInstance, fine: DeliveryInstance, control: Control, seed: int
+    rough: DeliveryInstance, fine: DeliveryInstance, budget: Budget, seed: int
 ) -> Coloured:
     """Lattices are ranked as if each beam had a capacity, and then scored by their links."""
     problems = list(_with_capacities(rough))
     layouts: list[Layout] = [
         found.layout
         for problem in problems
-        for found in Lattices(
-            problem, control, seed=seed, effort=PARAMS.lattice_effort / len(problems)
+        for found in StationLattices(
+            problem, budget, seed=seed, effort=PARAMS.lattice_effort / len(problems)
         ).best
     ]
     return max(
@@ -46,7 +46,7 @@ def _with_capacities(rough: DeliveryInstance) -> Iterator[Problem]:
         eirp_w = downlink.payload.beam_power_w * downlink.pattern.peak_gain(usable[row])
         carrier_w = eirp_w * from_decibels(-_TYPICAL_ROLL_OFF_DB)
         sinr_db = decibels(carrier_w / (noise_w + carrier_w * from_decibels(-_TYPICAL_C_OVER_I_DB)))
-        rate_mbps = max(float(downlink.steps.rate_mbps(sinr_db)), downlink.steps.rates_mbps[1])
+        rate_mbps = max(float(downlink.modcods.rate_mbps(sinr_db)), downlink.modcods.rates_mbps[1])
         capacity_mbps = min(rate_mbps, problem.capacity_mbps)
         # Pinned beams keep their diameters on offer, and the lattice may then choose those too.
         offered_deg = tuple(sorted({usable[row], *problem.pinned.diameters_deg.tolist()}))
@@ -67,4 +67,4 @@ def _linked_reach_deg(rough: DeliveryInstance, diameter_deg: float) -> float:
     sinr_db = decibels(
         downlink.payload.beam_power_w * gains / np.median(rough.terminals.faded_noise_w)
     )
-    return float(reaches_deg[downlink.steps.step_at(sinr_db) > 0].max(initial=reaches_deg[0]))
+    return float(reaches_deg[downlink.modcods.modcod_at(sinr_db) > 0].max(initial=reaches_deg[0]))

@@ -20,21 +20,21 @@ import numpy as np
 from geobeam.errors import counted, first_few
 from geobeam.model.evaluator import antenna_violations
 from geobeam.radio.downlink import Downlink
-from geobeam.radio.service import Service
+from geobeam.radio.time_sharing import TimeSharing
 from geobeam.solvers.auto.driver import START
 from geobeam.solvers.auto.finish import POLISHING
 from geobeam.solvers.auto.lattices import LATTICE
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import DEFAULT_PARAMS
 from geobeam.solvers.delivery import bounds, coverage
 from geobeam.solvers.delivery.annealing import scored
-from geobeam.solvers.delivery.assignment import best_service
+from geobeam.solvers.delivery.assignment import best_sharing
 from geobeam.solvers.delivery.finish import solve_layout_model
 from geobeam.solvers.delivery.instance import Coloured
 from geobeam.solvers.delivery.lattices import best_lattice
 from geobeam.solvers.delivery.params import PARAMS
 from geobeam.solvers.delivery.run import DeliveryRun
-from geobeam.solvers.delivery.search import Search, best_of
+from geobeam.solvers.delivery.search import DeliverySearch, best_of
 from geobeam.solvers.search.lns import NEIGHBOURHOODS, RESTART
 from geobeam.solvers.solution import NoLayoutError, Solution
 
@@ -45,15 +45,15 @@ ASSIGNMENT = "assignment"
 
 def solve(
     downlink: Downlink,
-    control: Control,
+    budget: Budget,
     *,
     seed: int = 0,
     start: Solution | None = None,
     lattice_only: bool = False,
     effort: float = 1.0,
-) -> tuple[Solution, Service]:
+) -> tuple[Solution, TimeSharing]:
     """The layout that delivers most, never less than a `start` that obeys the rules."""
-    run = DeliveryRun(downlink, control, seed=seed)
+    run = DeliveryRun(downlink, budget, seed=seed)
     if start:
         offer_start(run, start)
     if lattice_only:
@@ -71,14 +71,14 @@ def offer_start(run: DeliveryRun, start: Solution) -> None:
             run.offer(START, run.colour(start.layout, start.assignment))
 
 
-def result(run: DeliveryRun, what: str) -> tuple[Solution, Service]:
-    """Raises `NoLayoutError` if the best service misses what is required."""
+def result(run: DeliveryRun, what: str) -> tuple[Solution, TimeSharing]:
+    """Raises `NoLayoutError` if the best sharing misses what is required."""
     best, problem = run.best, run.problem
     assert best
     if not run.valid:
         uncovered = np.flatnonzero(problem.required & (best.assignment == 0))
         stations = np.union1d(uncovered, best.short_required_stations)
-        reason = f"the best {what}, with {counted(len(best.options.layout), 'beam')}, falls short"
+        reason = f"the best {what}, with {counted(len(best.offered.layout), 'beam')}, falls short"
         if len(stations) or not problem.areas:
             raise NoLayoutError(f"{reason} of these required stations' traffic", stations)
         short = (
@@ -91,7 +91,7 @@ def result(run: DeliveryRun, what: str) -> tuple[Solution, Service]:
         )
     run.report("finishing")
     bound_mbps = run.log.bound_mbps
-    return Solution(best.options.layout, best.assignment, bound_mbps, record=run.log.record), best
+    return Solution(best.offered.layout, best.assignment, bound_mbps, record=run.log.record), best
 
 
 def draw_lattice(run: DeliveryRun, effort: float) -> None:
@@ -99,13 +99,13 @@ def draw_lattice(run: DeliveryRun, effort: float) -> None:
     coverage.draw_lattice(run)
     if run.kernels_ready() and len(run.fine.instance):
         with run.log.timing(LATTICE):
-            offer_lattice(run, best_lattice(run.rough, run.fine, run.control, run.seed))
-        prove(run, run.control, effort * PARAMS.bound_share * run.budget())
+            offer_lattice(run, best_lattice(run.rough, run.fine, run.budget, run.seed))
+        prove(run, run.budget, effort * PARAMS.bound_share * run.total_work())
 
 
 def improve(run: DeliveryRun, effort: float) -> None:
-    """Steps 2 to 4, from the run's best service."""
-    if run.optimal or run.control.should_stop or not run.kernels_ready():
+    """Steps 2 to 4, from the run's best sharing."""
+    if run.optimal or run.budget.should_stop or not run.kernels_ready():
         return
     assert run.best
     first = run.adopt(run.best)
@@ -113,7 +113,7 @@ def improve(run: DeliveryRun, effort: float) -> None:
         return
     searching = _before_finishing(run)
     workers, elite = run.workers(searching), list[Coloured]()
-    budget = (1 if searching.timed else effort) * run.budget()
+    total_work = (1 if searching.timed else effort) * run.total_work()
 
     def restart_all(work: float) -> None:
         keep(searching.map(partial(_restarts, run, start=first, work=work), workers))
@@ -124,14 +124,14 @@ def improve(run: DeliveryRun, effort: float) -> None:
         with run.log.timing(RESTART):
             run.offer(RESTART, run.serve(run.fine, best_of(*found)))
 
-    restart_all(PARAMS.first_restart_share * budget)
+    restart_all(PARAMS.first_restart_share * total_work)
     if searching.timed:  # by now, the speed of this machine is known
-        budget = run.work_per_s * searching.remaining_s
+        total_work = run.work_per_s * searching.remaining_s
     if not run.optimal:
         *others, prover = workers
-        jobs = [partial(_lattice_and_proof, run, prover, budget)]
+        jobs = [partial(_lattice_and_proof, run, prover, total_work)]
         jobs += [
-            partial(_restarts, run, one, first, PARAMS.restart_share * budget) for one in others
+            partial(_restarts, run, one, first, PARAMS.restart_share * total_work) for one in others
         ]
         [lattice], *found = searching.map(operator.call, jobs)
         keep(found)
@@ -148,62 +148,68 @@ def improve(run: DeliveryRun, effort: float) -> None:
             shares = (
                 PARAMS.guided_restart_share + PARAMS.recombining_share + PARAMS.neighbourhood_share
             )
-            budget = run.work_per_s * searching.remaining_s / shares
-        restart_all(PARAMS.guided_restart_share * budget)
+            total_work = run.work_per_s * searching.remaining_s / shares
+        restart_all(PARAMS.guided_restart_share * total_work)
         with run.log.timing(CROSSOVER):
             crossovers = [
-                partial(worker.recombine, elite, overlap, PARAMS.recombining_share * budget)
+                partial(worker.recombine, elite, overlap, PARAMS.recombining_share * total_work)
                 for worker, overlap in zip(workers, itertools.cycle(PARAMS.crossover_overlaps))
             ]
             elite += searching.map(operator.call, crossovers)
             run.offer(CROSSOVER, run.serve(run.fine, best_of(*elite)))
 
     best = best_of(run.adopt(run.best), *elite)
-    work = np.inf if searching.timed else PARAMS.neighbourhood_share * budget
-    finish(run, run.search_neighbourhoods(workers, best, elite, work), budget)
+    work = np.inf if searching.timed else PARAMS.neighbourhood_share * total_work
+    finish(run, run.search_neighbourhoods(workers, best, elite, work), total_work)
 
 
-def finish(run: DeliveryRun, found: Coloured, budget: float) -> None:
+def finish(run: DeliveryRun, found: Coloured, total_work: float) -> None:
     """Step 4, and the exact assignment."""
-    control, log = run.control, run.log
+    budget, log = run.budget, run.log
     with log.timing(NEIGHBOURHOODS):
         run.offer(NEIGHBOURHOODS, run.serve(run.fine, found))
-    if not control.should_stop:
+    if not budget.should_stop:
         exact = run.fine  # finer cells of an area would be slow to cut, and no truer
         if not run.problem.areas:
             exact = run.instance(PARAMS.exact)
             found = scored(exact, exact.adopt(run.fine, found))
         with log.timing(REFINING):
-            refining = control.within(control.remaining_s / 3)
-            work = min(PARAMS.refining_share * budget, run.work_per_s * refining.remaining_s / 2)
+            refining = budget.within(budget.remaining_s / 3)
+            work = min(
+                PARAMS.refining_share * total_work, run.work_per_s * refining.remaining_s / 2
+            )
             refine = partial(
-                Search.refine, problem=exact, start=found, work=work, heat=PARAMS.refining_heat
+                DeliverySearch.refine,
+                problem=exact,
+                start=found,
+                work=work,
+                heat=PARAMS.refining_heat,
             )
             found = best_of(*refining.map(refine, run.workers(refining)))
             run.offer(REFINING, run.serve(exact, found))
         with log.timing(POLISHING):
-            work = max(DEFAULT_PARAMS.polishing.min_work, PARAMS.model_share * budget)
-            finished = solve_layout_model(
-                exact, found, control.within(control.remaining_s / 3), work
-            )
+            work = max(DEFAULT_PARAMS.polishing.min_work, PARAMS.model_share * total_work)
+            finished = solve_layout_model(exact, found, budget.within(budget.remaining_s / 3), work)
             if finished.value > found.value:
                 run.offer(POLISHING, run.serve(exact, finished))
     assert run.best
     with log.timing(ASSIGNMENT):
-        run.offer(ASSIGNMENT, best_service(run.best.options, [run.best.assignment], control))
+        run.offer(ASSIGNMENT, best_sharing(run.best.offered, [run.best.assignment], budget))
 
 
-def _before_finishing(run: DeliveryRun) -> Control:
-    """The control of the search, which keeps time back from a deadline."""
-    links = len(run.downlink.stations) * len(run.best.options.layout if run.best else ())
+def _before_finishing(run: DeliveryRun) -> Budget:
+    """The budget of the search, which keeps time back from a deadline."""
+    links = len(run.downlink.stations) * len(run.best.offered.layout if run.best else ())
     exact_s = PARAMS.exact_s_per_link * links + PARAMS.exact_s_for_areas * bool(run.problem.areas)
-    left_s = run.control.remaining_s
-    return run.control.within(
+    left_s = run.budget.remaining_s
+    return run.budget.within(
         max((1 - PARAMS.finishing_time_share) * left_s - 4 * exact_s, left_s / 2)
     )
 
 
-def _restarts(run: DeliveryRun, worker: Search, start: Coloured, work: float) -> list[Coloured]:
+def _restarts(
+    run: DeliveryRun, worker: DeliverySearch, start: Coloured, work: float
+) -> list[Coloured]:
     """As many as the work allows, each long enough for the number of beams."""
     enough = max(PARAMS.restart_work, PARAMS.restart_work_per_beam * len(start.beams))
     count = int(np.clip(round(work / enough), 1, PARAMS.most_restarts))
@@ -212,22 +218,24 @@ def _restarts(run: DeliveryRun, worker: Search, start: Coloured, work: float) ->
         found = [
             worker.restart(start, work / count, PARAMS.restart_temperature) for _ in range(count)
         ]
-    if not worker.annealer.control.should_stop:
+    if not worker.annealer.budget.should_stop:
         run.work_per_s = work / max(time.monotonic() - began_s, 1e-3)
     return found
 
 
-def _lattice_and_proof(run: DeliveryRun, worker: Search, budget: float) -> list[Coloured]:
+def _lattice_and_proof(
+    run: DeliveryRun, worker: DeliverySearch, total_work: float
+) -> list[Coloured]:
     """Prove the bound. Returns the best lattice."""
-    control = worker.annealer.control
+    budget = worker.annealer.budget
     with run.log.timing(LATTICE):
-        drawing = control.within(PARAMS.lattice_time_share * control.remaining_s)
+        drawing = budget.within(PARAMS.lattice_time_share * budget.remaining_s)
         lattice = best_lattice(run.rough, run.fine, drawing, run.seed)
-    worker.promising = prove(run, control, PARAMS.bound_share * budget).promising
+    worker.promising = prove(run, budget, PARAMS.bound_share * total_work).promising
     return [lattice]
 
 
-def prove(run: DeliveryRun, control: Control, work: float) -> bounds.Proof:
+def prove(run: DeliveryRun, budget: Budget, work: float) -> bounds.Proof:
     def on_bound(bound_mbps: float) -> None:
         run.log.note_bound(bounds.BEAM_TIME_BOUND, bound_mbps)
         run.report("proving")
@@ -236,8 +244,8 @@ def prove(run: DeliveryRun, control: Control, work: float) -> bounds.Proof:
     with run.log.timing(bounds.BEAM_TIME_BOUND):
         proof = bounds.prove(
             replace(run.downlink, problem=run.problem),
-            control,
-            run.best.options.layout,
+            budget,
+            run.best.offered.layout,
             work=work,
             enough_mbps=run.delivered_mbps,
             on_bound=on_bound,

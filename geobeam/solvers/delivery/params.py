@@ -115,7 +115,7 @@ class DeliveryParams:
     finishing_time_share: float = 0.07
     exact_s_per_link: float = 4e-8
     exact_s_for_areas: float = 0.4
-    """With the time per station and beam, about what one exact service takes."""
+    """With the time per station and beam, about what one exact sharing takes."""
 
     colouring_work_per_beam: float = 1.5e7
     min_colouring_work: float = 5e7
@@ -124,8 +124,8 @@ class DeliveryParams:
 
     max_integer_links: int = 4000
     """The integer program for the assignment is solved only up to this many open links."""
-    assignment_steps: int = 60
-    """The most steps of HiGHS in it."""
+    assignment_checks: int = 60
+    """The most checks of HiGHS in it."""
 
     rounds_per_certificate: int = 6
     stalled_bound_share: float = 5e-4

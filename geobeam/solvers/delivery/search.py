@@ -20,7 +20,7 @@ from geobeam.solvers.search.candidate import count_clashes
 
 
 @dataclass
-class Search:
+class DeliverySearch:
     """One worker. Its results are layouts of the `fine` instance, with their values."""
 
     rough: DeliveryInstance
@@ -64,7 +64,7 @@ class Search:
         """Anneal one neighbourhood after another, and keep each result that is better."""
         best, rng, params = start, self.annealer.rng, PARAMS
         overhead = WORK.neighbourhood + 3 * self.fine.recomputing_work(len(start.beams))
-        while work > overhead and not self.annealer.control.should_stop:
+        while work > overhead and not self.annealer.budget.should_stop:
             # Where setting up is dear, neighbourhoods are larger to make up for it.
             per_beam = rng.choice(params.work_per_beam)
             count = max(
@@ -93,7 +93,7 @@ class Search:
         centres_deg = centres_of(layout.beams[in_use(layout.beams)])
         if len(centres_deg) and not (len(unserved) and rng.random() < PARAMS.unserved_focus_share):
             # A busy beam has more to gain: its neighbours and it share the traffic around them.
-            top_mbps = self.fine.downlink.steps.rates_mbps[-1]
+            top_mbps = self.fine.downlink.modcods.rates_mbps[-1]
             odds = (
                 1e-9
                 + (layout.beam_values[in_use(layout.beams)] / top_mbps).clip(0, 1)

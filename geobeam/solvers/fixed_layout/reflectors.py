@@ -11,10 +11,10 @@ from geobeam.model.evaluator import close_pairs
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.solvers import backend
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 
-_NO_CLASH_STEPS = 2000
-_FEWEST_CLASHES_STEPS = 200
+_NO_CLASH_CHECKS = 2000
+_FEWEST_CLASHES_CHECKS = 200
 
 
 class ReflectorChoice(NamedTuple):
@@ -23,12 +23,12 @@ class ReflectorChoice(NamedTuple):
     """Whether every choice is proven to clash, beyond the pairs whose reflectors were given."""
 
 
-def assign_reflectors(problem: Problem, layout: Layout, control: Control) -> Layout:
+def assign_reflectors(problem: Problem, layout: Layout, budget: Budget) -> Layout:
     """Give a reflector to each beam that has none, with as few clashes as can be found."""
-    return choose_reflectors(problem, layout, control).layout
+    return choose_reflectors(problem, layout, budget).layout
 
 
-def choose_reflectors(problem: Problem, layout: Layout, control: Control) -> ReflectorChoice:
+def choose_reflectors(problem: Problem, layout: Layout, budget: Budget) -> ReflectorChoice:
     """As `assign_reflectors`: greedily, and by an integer program if that leaves a clash."""
     pairs = close_pairs(problem, layout).rows
     reflectors = _most_constrained_first(problem, layout, pairs)
@@ -37,10 +37,10 @@ def choose_reflectors(problem: Problem, layout: Layout, control: Control) -> Ref
         return ReflectorChoice(replace(layout, reflectors=reflectors), clash_proven=False)
     m = _model(problem, layout, pairs, reflectors)
     m.clash.fix(0)  # a choice without a clash is found or refuted far sooner than the best one
-    outcome = backend.solve(m, control, step_limit=_NO_CLASH_STEPS)
+    outcome = backend.solve(m, budget, check_limit=_NO_CLASH_CHECKS)
     if not outcome.has_solution:
         m = _model(problem, layout, pairs, reflectors)
-        backend.solve(m, control, warm_start=True, step_limit=_FEWEST_CLASHES_STEPS)
+        backend.solve(m, budget, warm_start=True, check_limit=_FEWEST_CLASHES_CHECKS)
     for (beam, reflector), chosen in m.rho.items():
         if chosen.value and not layout.reflectors[beam]:
             reflectors[beam] = reflector

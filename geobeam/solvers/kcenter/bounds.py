@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from geobeam.arrays import Floats, Ints
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 
 _DISTANCE_ROUNDING = 1e-12
 """Taken off the first lower bound. It is far above the relative error of one distance."""
@@ -85,8 +85,8 @@ class RadiusBounds:
             centres[empty] = self.points[np.argsort(-distances)[: len(empty)]]
         self.centres, self.radius = centres, float(distances.max())
 
-    def report(self, phase: str, control: Control) -> None:
+    def report(self, phase: str, budget: Budget) -> None:
         """Pass both bounds to `on_progress`."""
         if self._on_progress:
-            progress = KCenterProgress(phase, self.radius, self.lower_bound, control.elapsed_s)
+            progress = KCenterProgress(phase, self.radius, self.lower_bound, budget.elapsed_s)
             self._on_progress(progress)

@@ -13,7 +13,7 @@ import numpy as np
 
 from geobeam.arrays import Floats, Ints
 from geobeam.solvers import jit
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.covering.circles import enclosing_centres, listing_size, maximal_circles
 from geobeam.solvers.covering.set_family import Sets
 from geobeam.solvers.kcenter.bounds import RadiusBounds, nearest
@@ -31,21 +31,21 @@ MAX_LISTING = 1e8
 """The search ends where listing the subset's circles would take a gigabyte or so."""
 
 
-def solve(bounds: RadiusBounds, control: Control, *, seed: int = 0) -> None:
+def solve(bounds: RadiusBounds, budget: Budget, *, seed: int = 0) -> None:
     """Improve both bounds until they meet, or the time or the work is spent."""
-    if jit.ready([warm_up], control, lambda: bounds.report("compiling", control)):
-        _search(bounds, control, seed)
+    if jit.ready([warm_up], budget, lambda: bounds.report("compiling", budget)):
+        _search(bounds, budget, seed)
 
 
 def warm_up() -> None:
     """Call the kernels of the search, for `jit.ready`."""
     points = np.random.default_rng(0).random((200, 2))  # enough to need branch and bound
-    _search(RadiusBounds(points, centre_count=12), Control(), seed=0)
+    _search(RadiusBounds(points, centre_count=12), Budget(), seed=0)
 
 
-def _search(bounds: RadiusBounds, control: Control, seed: int) -> None:
+def _search(bounds: RadiusBounds, budget: Budget, seed: int) -> None:
     """As `solve`, but it compiles whatever is not ready, however long that takes."""
-    RadiusSearch(bounds, seed).run(control, DEFAULT_WORK)
+    RadiusSearch(bounds, seed).run(budget, DEFAULT_WORK)
     # Circles that do not set the radius are centred on their points too, which widens none.
     bounds.centres = _centre_on_clusters(bounds.points, bounds.centres)
 
@@ -82,17 +82,17 @@ class RadiusSearch:
     def ended(self) -> bool:
         return self.too_large or self.bounds.lower_bound >= self.largest_trial
 
-    def run(self, control: Control, default_work: float) -> None:
+    def run(self, budget: Budget, default_work: float) -> None:
         """Let the two searches take turns. Without a time limit, they spend `default_work`."""
         descent, ascent = self.lower_radius(), self.raise_bound()
         descent_work = ascent_work = 0.0
-        work_limit = math.inf if control.timed else default_work
-        while not (self.ended or control.should_stop or descent_work + ascent_work > work_limit):
+        work_limit = math.inf if budget.timed else default_work
+        while not (self.ended or budget.should_stop or descent_work + ascent_work > work_limit):
             if ascent_work / self.ascent_work_ratio < descent_work:
                 ascent_work += next(ascent, 0.0)
             else:
                 descent_work += next(descent, 0.0)
-            self.bounds.report("searching", control)
+            self.bounds.report("searching", budget)
 
     def lower_radius(self) -> Iterator[float]:
         """Try smaller radii by local search. A failure shortens the step and adds swaps."""

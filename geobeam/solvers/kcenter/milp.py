@@ -13,7 +13,7 @@ from geobeam.errors import InputError
 from geobeam.linearization import Directions, add_proximity
 from geobeam.model.tolerances import OPTIMAL_GAP, SOLVER_TOLERANCE
 from geobeam.solvers import backend
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.kcenter.bounds import RadiusBounds
 from geobeam.solvers.kcenter.parameters import AREAS
 
@@ -26,7 +26,7 @@ _BOUND_ALLOWANCE = 3 * SOLVER_TOLERANCE
 
 
 def build_model(
-    points: Floats, count: int, directions: Directions, control: Control
+    points: Floats, count: int, directions: Directions, budget: Budget
 ) -> ConcreteModel | None:
     """The model as published, but for tighter big-M values. None if the run stops first.
 
@@ -44,7 +44,7 @@ def build_model(
         cities, rule=lambda m, c: sum(m.alpha[c, k] for k in centres) == 1
     )
     for c, (x, y) in enumerate(points.tolist()):
-        if control.should_stop:
+        if budget.should_stop:
             return None
         for k in centres:  # (21)
             offset = [model.x[k] - x, model.y[k] - y]
@@ -55,23 +55,23 @@ def build_model(
 
 
 def solve(
-    bounds: RadiusBounds, control: Control, *, directions: Directions, solver: str, seed: int = 0
+    bounds: RadiusBounds, budget: Budget, *, directions: Directions, solver: str, seed: int = 0
 ) -> None:
     """Improve the bounds with each of the model's solutions, and with the model's own bound."""
-    run = partial(backend.solve, control=control, solver=solver, seed=seed)
-    _solve_model(bounds, bounds.points, directions, control, run)
+    run = partial(backend.solve, budget=budget, solver=solver, seed=seed)
+    _solve_model(bounds, bounds.points, directions, budget, run)
 
 
 def solve_region(
-    bounds: "RegionBounds", control: Control, *, directions: Directions, solver: str, seed: int = 0
+    bounds: "RegionBounds", budget: Budget, *, directions: Directions, solver: str, seed: int = 0
 ) -> None:
     """Solve the model on a few points of the region, add those that it misses, and repeat."""
-    step_limit = None if control.timed else AREAS.milp_steps
-    run = partial(backend.solve, control=control, solver=solver, seed=seed, step_limit=step_limit)
+    check_limit = None if budget.timed else AREAS.milp_checks
+    run = partial(backend.solve, budget=budget, solver=solver, seed=seed, check_limit=check_limit)
     points = bounds.points[bounds.farthest_first]
-    for _ in itertools.count() if control.timed else range(AREAS.milp_rounds):
-        solved = _solve_model(bounds, points, directions, control, run)
-        if solved is None or control.should_stop:
+    for _ in itertools.count() if budget.timed else range(AREAS.milp_rounds):
+        solved = _solve_model(bounds, points, directions, budget, run)
+        if solved is None or budget.should_stop:
             return
         centres, radius = solved
         critical = bounds.region.critical_points(centres)
@@ -85,7 +85,7 @@ def _solve_model(
     bounds: RadiusBounds,
     points: Floats,
     directions: Directions,
-    control: Control,
+    budget: Budget,
     run: Callable[..., backend.Outcome],
 ) -> tuple[Floats, float] | None:
     """Cover these points. Returns the model's (k, 2) centres and its λ, if those are optimal."""
@@ -93,7 +93,7 @@ def _solve_model(
     # Solvers' tolerances are absolute, so the model is posed in the unit square.
     origin = points.min(axis=0)
     scale = float(np.ptp(points, axis=0).max())
-    model = build_model((points - origin) / scale, count, directions, control)
+    model = build_model((points - origin) / scale, count, directions, budget)
     if model is None:
         return None
 
@@ -108,7 +108,7 @@ def _solve_model(
             # The inner polygon of radius r / cos θmax holds the circle of radius r.
             lower = (outcome.bound - _BOUND_ALLOWANCE) * scale * directions.threshold("inner")
             bounds.lower_bound = max(bounds.lower_bound, lower)
-        bounds.report("milp", control)
+        bounds.report("milp", budget)
 
     outcome = run(model, on_progress=update_bounds)
     update_bounds(outcome)

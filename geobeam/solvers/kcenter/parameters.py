@@ -134,7 +134,7 @@ class AreaSearch:
     """A descent ends when it expects to gain less than this share of the radius."""
     milp_rounds: int = 30
     """Without a time limit, the paper's model is solved at most so often."""
-    milp_steps: int = 20_000
+    milp_checks: int = 20_000
     """Likewise, the checks for an interrupt after which HiGHS leaves one of those solves."""
 
 

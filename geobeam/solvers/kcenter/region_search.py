@@ -12,7 +12,7 @@ import numpy as np
 from geobeam.arrays import Floats, Ints
 from geobeam.model.tolerances import OPTIMAL_GAP
 from geobeam.solvers import jit
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.covering.circles import ROUNDING
 from geobeam.solvers.kcenter.exact import RadiusSearch, warm_up
 from geobeam.solvers.kcenter.parameters import AREAS, ASCENT, SUBSET
@@ -20,13 +20,13 @@ from geobeam.solvers.kcenter.region import RegionBounds
 from geobeam.solvers.kcenter.region_descent import RegionDescent
 
 
-def solve(bounds: RegionBounds, control: Control, *, seed: int = 0) -> None:
+def solve(bounds: RegionBounds, budget: Budget, *, seed: int = 0) -> None:
     """Improve both bounds until they meet, or the time or the work is spent."""
-    if jit.ready([warm_up], control, lambda: bounds.report("compiling", control)):
+    if jit.ready([warm_up], budget, lambda: bounds.report("compiling", budget)):
         search = _RegionSearch(bounds, seed)
-        search.run(control, AREAS.default_work)
+        search.run(budget, AREAS.default_work)
         for _ in search.descent.descend(bounds.centres):  # the search may end within a descent
-            if control.should_stop:
+            if budget.should_stop:
                 break
 
 

@@ -12,7 +12,7 @@ _MOST_CLASSES = 49  # beams on one reflector are then 7 pitches apart
 
 
 @dataclass(frozen=True)
-class Pattern:
+class ReflectorPattern:
     """A lattice of pitch 1, whose site (i, j) lies at the complex number i + j × `step`.
 
     Sites that differ by a sum of (`period`, 0) and (`shear`, `rows`) are of one class.
@@ -42,7 +42,7 @@ class Pattern:
         return abs(1 - self.step) / (2 * abs(self.step.imag))
 
     @property
-    def mirrored(self) -> "Pattern":
+    def mirrored(self) -> "ReflectorPattern":
         """Its mirror image. With seven reflectors, for one, no turn gives the same."""
         return replace(self, step=self.step.conjugate())
 
@@ -52,15 +52,15 @@ class Pattern:
         return j % self.rows * self.period + (i - self.shear * (j // self.rows)) % self.period
 
 
-HEXAGONAL = Pattern(complex(0.5, math.sqrt(3) / 2))
-SQUARE = Pattern(1j)
+HEXAGONAL = ReflectorPattern(complex(0.5, math.sqrt(3) / 2))
+SQUARE = ReflectorPattern(1j)
 
 
 @dataclass(frozen=True)
 class Lattice:
     """A pattern laid out in view angles, with beams of one diameter."""
 
-    pattern: Pattern
+    pattern: ReflectorPattern
     diameter_deg: float
     origin_deg: complex
     """Site (0, 0), as θx + iθy."""
@@ -83,7 +83,7 @@ class Lattice:
         return offsets_deg @ np.linalg.inv(self.basis_deg)
 
 
-def useful_patterns(reflectors: int, kappa: float) -> list[Pattern]:
+def useful_patterns(reflectors: int, kappa: float) -> list[ReflectorPattern]:
     """The hexagonal pattern with the widest spacing, and others where that must leave holes."""
     classes = min(reflectors, _MOST_CLASSES)
     best = _widest_spacing(HEXAGONAL, classes)
@@ -96,7 +96,7 @@ def useful_patterns(reflectors: int, kappa: float) -> list[Pattern]:
 
 
 @cache
-def _widest_spacing(shape: Pattern, most_classes: int) -> Pattern:
+def _widest_spacing(shape: ReflectorPattern, most_classes: int) -> ReflectorPattern:
     """Of all ways to repeat so many classes or fewer, the one that keeps each furthest apart."""
     patterns = [
         replace(shape, period=period, shear=shear, rows=rows)

@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.problem import Problem, required_bonus
 from geobeam.model.tolerances import FULL_COVER_ROUNDING, SEARCH_TOLERANCE_DEG
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.grid_index import index_points
 from geobeam.solvers.core.params import LatticeParams
 from geobeam.solvers.core.work import WORK
-from geobeam.solvers.lattice.patterns import HEXAGONAL, Lattice, Pattern, useful_patterns
+from geobeam.solvers.lattice.patterns import HEXAGONAL, Lattice, ReflectorPattern, useful_patterns
 from geobeam.solvers.lattice.selection import lattice_reflectors, spare_mbps, station_weights
 from geobeam.solvers.lattice.tally_kernel import Tally, tally
 
@@ -40,7 +40,7 @@ _BARELY_NEEDED_SITE_COST = 0.7
 class _Family:
     """The lattices of one pattern and diameter."""
 
-    pattern: Pattern
+    pattern: ReflectorPattern
     diameter_deg: float
     closest_pitch_deg: float
     """The reflector rule allows none closer."""
@@ -70,7 +70,7 @@ class LatticeRanking:
         """`without_holes` admits only lattices that cover the whole plane."""
         self._problem, self._params = problem, params
         weights = station_weights(problem)
-        by_pins = score_layout(problem.without_areas(), problem.pinned).assignment
+        by_pins = measure_coverage(problem.without_areas(), problem.pinned).assignment
         waiting = np.flatnonzero((by_pins == 0) & (weights > 0))
         # The tally is faster if neighbouring stations follow each other.
         waiting = waiting[
@@ -85,7 +85,7 @@ class LatticeRanking:
         self._extent_deg = float(np.hypot(*(self._high_deg - self._low_deg)))
         self._total = float(self._weights.sum())
 
-    def best(self, rng: np.random.Generator, control: Control, work: float) -> list[Lattice]:
+    def best(self, rng: np.random.Generator, budget: Budget, work: float) -> list[Lattice]:
         """The best few, best first: random lattices, each then improved by random small changes."""
         params = self._params
         if not self._families or not len(self._weights):
@@ -94,32 +94,32 @@ class LatticeRanking:
         # With few stations a trial is mostly Python, and threads would only wait for each other.
         each: Callable[..., Iterable[Any]] = map
         if len(self._weights) >= _MIN_STATIONS_FOR_THREADS:
-            each = control.map
+            each = budget.map
         random_trials = int(params.random_share * trials)
-        draw = partial(self._draw, max(1, random_trials // _JOBS), control)
+        draw = partial(self._draw, max(1, random_trials // _JOBS), budget)
         ranked = sorted(itertools.chain(*each(draw, rng.spawn(_JOBS))), key=_COST)
         trials_per_round = (trials - random_trials) // len(params.finalists)
         for finalists in params.finalists:
             starts = ranked[:finalists]
-            improve = partial(self._improve, trials_per_round // len(starts), control)
+            improve = partial(self._improve, trials_per_round // len(starts), budget)
             ranked[:finalists] = each(improve, zip(starts, rng.spawn(finalists), strict=False))
             ranked.sort(key=_COST)
         return [lattice for _, lattice in ranked[: params.finalists[0]]]
 
-    def _draw(self, count: int, control: Control, rng: np.random.Generator) -> list[_Ranked]:
+    def _draw(self, count: int, budget: Budget, rng: np.random.Generator) -> list[_Ranked]:
         """At least one random lattice."""
         ranked: list[_Ranked] = []
-        while len(ranked) < count and not (ranked and control.should_stop):
+        while len(ranked) < count and not (ranked and budget.should_stop):
             lattice = self._random_lattice(rng)
             ranked.append((self._cost(lattice), lattice))
         return ranked
 
     def _improve(
-        self, trials: int, control: Control, start: tuple[_Ranked, np.random.Generator]
+        self, trials: int, budget: Budget, start: tuple[_Ranked, np.random.Generator]
     ) -> _Ranked:
         (cost, lattice), rng = start
         for _ in range(trials):
-            if control.should_stop:
+            if budget.should_stop:
                 break
             changed = self._changed(lattice, rng)
             if (changed_cost := self._cost(changed)) <= cost:

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
 from geobeam.arrays import Bools, Floats, Ints
-from geobeam.model.evaluator import clashing_pairs, score_layout
+from geobeam.model.evaluator import clashing_pairs, measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem, required_bonus
 from geobeam.model.tolerances import SEARCH_TOLERANCE_DEG
@@ -104,7 +104,7 @@ def most_useful_rows(
 def _held_stations(problem: Problem, layout: Layout, proposed: Ints | None) -> csr_array:
     """(beams, stations): 1 where a beam reaches a station or, with a capacity, carries it."""
     if problem.capacitated:
-        assignment = score_layout(problem, layout, proposed).assignment
+        assignment = measure_coverage(problem, layout, proposed).assignment
         stations = np.flatnonzero(assignment)
         places = assignment[stations] - 1, stations
         return csr_array((np.ones(len(stations)), places), (len(layout), len(assignment)))

@@ -19,7 +19,7 @@ from geobeam.solvers import backend
 from geobeam.solvers.auto import method as auto
 from geobeam.solvers.auto.driver import START
 from geobeam.solvers.auto.fewest_beams import fewest_beams
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.rounding import granularity, round_down
 from geobeam.solvers.core.solver_weights import unit_for
 from geobeam.solvers.fixed_layout.reflectors import assign_reflectors
@@ -48,7 +48,7 @@ AID_TIME_S = 3.0
 
 def solve(
     problem: Problem,
-    control: Control,
+    budget: Budget,
     *,
     seed: int = 0,
     directions: int = 12,
@@ -69,9 +69,9 @@ def solve(
         aids=aids,
         target_mbps=target_mbps,
     )
-    _refuse_if_too_large(form, control)
+    _refuse_if_too_large(form, budget)
     backend.check_solver(solver)
-    run = _Run(form, control, seed=seed, solver=solver, on_model=on_model)
+    run = _Run(form, budget, seed=seed, solver=solver, on_model=on_model)
     if start is not None:
         run.best.offer(start, start_assignment)
         run.log.note_layout(START, run.best.covered_mbps)
@@ -84,21 +84,21 @@ class _Run:
     def __init__(
         self,
         form: Formulation,
-        control: Control,
+        budget: Budget,
         *,
         seed: int,
         solver: str,
         on_model: OnModel | None,
     ) -> None:
-        self._form, self._problem, self._control = form, form.problem, control
+        self._form, self._problem, self._budget = form, form.problem, budget
         self._seed, self._solver, self._on_model = seed, solver, on_model
         self._total_mbps = float(form.problem.traffic_mbps.sum())
         self.best = BestLayout(form.problem, form.target_mbps)
         self.log = StepLog(self._total_mbps)
 
     def cover_most(self) -> Solution:
-        form, problem, control, best = self._form, self._problem, self._control, self.best
-        solving, bounding = control.within(), control.within(quiet=True)
+        form, problem, budget, best = self._form, self._problem, self._budget, self.best
+        solving, bounding = budget.within(), budget.within(quiet=True)
         warm_start = self._quick_layout() if form.aids else None
 
         def bound() -> float:
@@ -107,7 +107,7 @@ class _Run:
 
         def report() -> None:
             bound_mbps = exact_bound.result() if exact_bound.done() else self._total_mbps
-            control.report("milp", best.covered_mbps, bound_mbps)
+            budget.report("milp", best.covered_mbps, bound_mbps)
             gap = relative_gap(best.covered_mbps, bound_mbps)
             if form.aids and best.layout is not None and gap <= OPTIMAL_GAP:
                 solving.halt()
@@ -116,16 +116,16 @@ class _Run:
         with ThreadPoolExecutor(1) as beside:
             exact_bound = beside.submit(bound)
             try:
-                if form.aids and not control.timed:
+                if form.aids and not budget.timed:
                     result_of(exact_bound)  # where the solve stops must not depend on a race
-                control.report("milp", best.covered_mbps, self._total_mbps)
+                budget.report("milp", best.covered_mbps, self._total_mbps)
                 outcome = self._solve_model(form, solving, warm_start, report)
                 bound_mbps = result_of(exact_bound)
             except BaseException:
                 bounding.halt()
                 raise
         if best.layout is None:
-            best.offer(assign_reflectors(problem, problem.pinned, control))
+            best.offer(assign_reflectors(problem, problem.pinned, budget))
             self.log.note_layout(START, best.covered_mbps)
         layout = _layout_found(form, best, outcome)
         if self._total_mbps and not best.covered_mbps and outcome.status != "optimal":
@@ -138,16 +138,16 @@ class _Run:
 
     def reach_target(self, target_mbps: float) -> Solution:
         """The model needs a number of beams to choose from, which the default method supplies."""
-        form, problem, control, best = self._form, self._problem, self._control, self.best
+        form, problem, budget, best = self._form, self._problem, self._budget, self.best
         enough = self._quick_layout()
         if enough is not None:
             form = replace(form, problem=replace(problem, beams=max(1, len(enough.layout))))
         _check_size(form)
         outcome = self._solve_model(
             form,
-            _share_of(control, 1 - AID_TIME_SHARE),
+            _share_of(budget, 1 - AID_TIME_SHARE),
             enough if form.aids else None,
-            lambda: control.report("milp", best.covered_mbps, self._total_mbps),
+            lambda: budget.report("milp", best.covered_mbps, self._total_mbps),
         )
         if best.layout is None and enough is not None:
             best.offer(enough.layout, enough.assignment)
@@ -157,22 +157,22 @@ class _Run:
         counts = range(len(problem.pinned), len(layout))
         with self.log.timing(BOUND):
             fewest = counts.start + bisect.bisect_left(
-                counts, True, key=lambda beams: _may_reach(problem, beams, target_mbps, control)
+                counts, True, key=lambda beams: _may_reach(problem, beams, target_mbps, budget)
             )
-            bound_mbps = _bound_for(problem, len(layout), control)
+            bound_mbps = _bound_for(problem, len(layout), budget)
         return replace(self._solution(layout, bound_mbps), beams_lower_bound=fewest)
 
     def _solve_model(
         self,
         form: Formulation,
-        control: Control,
+        budget: Budget,
         warm_start: Solution | None,
         on_progress: Callable[[], None],
     ) -> backend.Outcome:
         with self.log.timing(WHOLE_MODEL):
             outcome = run_model(
                 form,
-                control,
+                budget,
                 self.best,
                 seed=self._seed,
                 solver=self._solver,
@@ -189,15 +189,15 @@ class _Run:
 
     def _quick_layout(self) -> Solution | None:
         """A layout from the default method that suits the polygons. With aids, it is offered."""
-        form, control, found = self._form, self._control, None
-        control.report("preparing", self.best.covered_mbps, math.inf)
+        form, budget, found = self._form, self._budget, None
+        budget.report("preparing", self.best.covered_mbps, math.inf)
         with self.log.timing(WARM_START):
             with suppress(NoLayoutError):
-                step = _share_of(control, AID_TIME_SHARE, AID_TIME_S)
+                step = _share_of(budget, AID_TIME_SHARE, AID_TIME_S)
                 found = self._search(within_polygons(form), step)
             try:
                 # Pins, required stations or a target may leave no slack for the polygons.
-                found = found or self._search(form.problem, _share_of(control, AID_TIME_SHARE))
+                found = found or self._search(form.problem, _share_of(budget, AID_TIME_SHARE))
             except NoLayoutError as error:
                 if error.proven or form.target_mbps is not None:
                     raise
@@ -207,20 +207,18 @@ class _Run:
             self.log.note_layout(WARM_START, self.best.covered_mbps)
         return found
 
-    def _search(self, problem: Problem, control: Control) -> Solution:
+    def _search(self, problem: Problem, budget: Budget) -> Solution:
         start, target_mbps = self.best.layout, self._form.target_mbps
         log = StepLog(self._total_mbps, quiet=True)
         if target_mbps is None:
             effort = WARM_START_EFFORT
-            return auto.solve(
-                problem, control, seed=self._seed, start=start, effort=effort, log=log
-            )
-        return fewest_beams(problem, target_mbps, control, seed=self._seed, start=start, log=log)
+            return auto.solve(problem, budget, seed=self._seed, start=start, effort=effort, log=log)
+        return fewest_beams(problem, target_mbps, budget, seed=self._seed, start=start, log=log)
 
 
-def _share_of(control: Control, share: float, most_s: float = math.inf) -> Control:
-    limit_s = min(share * control.remaining_s, most_s) if control.timed else None
-    return control.within(limit_s, quiet=True)
+def _share_of(budget: Budget, share: float, most_s: float = math.inf) -> Budget:
+    limit_s = min(share * budget.remaining_s, most_s) if budget.timed else None
+    return budget.within(limit_s, quiet=True)
 
 
 def _model_bound(problem: Problem, solver_bound_mbps: float) -> float:
@@ -232,14 +230,14 @@ def _model_bound(problem: Problem, solver_bound_mbps: float) -> float:
     return round_down(solver_bound_mbps + float(hidden_mbps), granularity(traffic_mbps))
 
 
-def _bound_for(problem: Problem, beams: int, control: Control) -> float:
+def _bound_for(problem: Problem, beams: int, budget: Budget) -> float:
     if beams == 0:
         return 0.0
-    return auto.upper_bound(replace(problem, beams=beams), _share_of(control, AID_TIME_SHARE))
+    return auto.upper_bound(replace(problem, beams=beams), _share_of(budget, AID_TIME_SHARE))
 
 
-def _may_reach(problem: Problem, beams: int, target_mbps: float, control: Control) -> bool:
-    return _bound_for(problem, beams, control) >= target_mbps
+def _may_reach(problem: Problem, beams: int, target_mbps: float, budget: Budget) -> bool:
+    return _bound_for(problem, beams, budget) >= target_mbps
 
 
 def _layout_found(form: Formulation, best: BestLayout, outcome: backend.Outcome) -> Layout:
@@ -255,7 +253,7 @@ def _layout_found(form: Formulation, best: BestLayout, outcome: backend.Outcome)
     raise NoLayoutError(reason + (". Required stations" if len(required) else ""), required)
 
 
-def _refuse_if_too_large(form: Formulation, control: Control) -> None:
+def _refuse_if_too_large(form: Formulation, budget: Budget) -> None:
     """With a target, the mission is too large if no number of beams that fits can reach it."""
     if form.target_mbps is not None:
         problem = form.problem
@@ -267,7 +265,7 @@ def _refuse_if_too_large(form: Formulation, control: Control) -> None:
         fitting = bisect.bisect_right(counts, MAX_ROWS, key=lambda beams: with_beams(beams).rows)
         if fitting == len(counts):
             return
-        if fitting and _may_reach(problem, counts[fitting - 1], form.target_mbps, control):
+        if fitting and _may_reach(problem, counts[fitting - 1], form.target_mbps, budget):
             return
         form = with_beams(counts[fitting])
     _check_size(form)

@@ -14,7 +14,7 @@ from geobeam.solvers.areas.bounds import fewest_beams_bound
 from geobeam.solvers.areas.cells import cut_into_cells
 from geobeam.solvers.areas.instance import AreaInstance
 from geobeam.solvers.areas.lattices import reaches
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.milp import method as milp
 from geobeam.solvers.solution import Solution
 from geobeam.solvers.step_log import StepLog
@@ -25,7 +25,7 @@ _MODEL_TIME_SHARE = 0.7
 
 def solve(
     problem: Problem,
-    control: Control,
+    budget: Budget,
     *,
     seed: int,
     directions: int,
@@ -45,7 +45,7 @@ def solve(
     with log.timing(milp.WHOLE_MODEL):
         found = milp.solve(
             samples,
-            control.within(_MODEL_TIME_SHARE * control.remaining_s, quiet=True),
+            budget.within(_MODEL_TIME_SHARE * budget.remaining_s, quiet=True),
             seed=seed,
             directions=directions,
             solver=solver,
@@ -60,11 +60,11 @@ def solve(
             "the paper's model left holes between its samples, and so missed the target or a"
             " required area: this layout is the default method's"
         )
-        return areas.solve(problem, control, seed=seed, start=found.layout, target_mbps=target_mbps)
+        return areas.solve(problem, budget, seed=seed, start=found.layout, target_mbps=target_mbps)
     log.note_layout(milp.WHOLE_MODEL, scored.covered_mbps)
     bounded = problem if target_mbps is None else replace(problem, beams=max(1, len(found.layout)))
     with log.timing(milp.BOUND):
-        bound_mbps = areas.upper_bound(bounded, control.within(quiet=True), scored.covered_mbps)
+        bound_mbps = areas.upper_bound(bounded, budget.within(quiet=True), scored.covered_mbps)
     log.note_bound(milp.BOUND, bound_mbps)
     fewest = None if target_mbps is None else fewest_beams_bound(instance, target_mbps)
     return Solution(

@@ -7,20 +7,20 @@ import numpy as np
 from pyomo.core import ConcreteModel
 
 from geobeam.arrays import Ints
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.solvers import backend
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.solver_weights import unit_for
 from geobeam.solvers.milp.warm_start import load_layout
 from geobeam.solvers.paper.published import Formulation, constrain, declare
 from geobeam.solvers.solution import Solution
 
 WORK_LIMIT = 4_000_000
-"""Without a time limit: the solver's steps times the model's rows, since a step visits them all."""
-_STEP_COST_ROWS = 200
-"""What a step costs even in a tiny model."""
+"""Without a time limit: HiGHS's checks times the model's rows, since each visits them all."""
+_CHECK_COST_ROWS = 200
+"""What a check costs even in a tiny model."""
 
 
 class BestLayout:
@@ -36,9 +36,9 @@ class BestLayout:
     def offer(self, layout: Layout, assignment: Ints | None = None) -> None:
         """Keep a layout, less its idle beams, if it is better."""
         problem = self._problem
-        assignment = score_layout(problem, layout, assignment).assignment
+        assignment = measure_coverage(problem, layout, assignment).assignment
         layout, assignment = problem.without_empty_beams(layout, assignment)
-        score = score_layout(problem, layout, assignment)
+        score = measure_coverage(problem, layout, assignment)
         merit = (score.covered_mbps, -float(len(layout)))
         if self._target_mbps is not None:
             if score.covered_mbps < self._target_mbps:
@@ -51,7 +51,7 @@ class BestLayout:
 
 def run_model(
     form: Formulation,
-    control: Control,
+    budget: Budget,
     best: BestLayout,
     *,
     seed: int = 0,
@@ -64,7 +64,7 @@ def run_model(
     model = declare(form)
     if warm_start:
         load_layout(model, form, warm_start.layout, warm_start.assignment)
-    if any(control.should_stop for _ in constrain(model, form)):
+    if any(budget.should_stop for _ in constrain(model, form)):
         return backend.Outcome("unknown")
     if on_model:
         on_model(model.pyomo)
@@ -79,14 +79,14 @@ def run_model(
             best.offer(*model.solution())
         on_progress()
 
-    steps = None if control.timed else max(1, WORK_LIMIT // (form.rows + _STEP_COST_ROWS))
+    checks = None if budget.timed else max(1, WORK_LIMIT // (form.rows + _CHECK_COST_ROWS))
     return backend.solve(
         model.pyomo,
-        control,
+        budget,
         solver=solver,
         warm_start=warm_start is not None,
-        node_limit=steps,
-        step_limit=steps,
+        node_limit=checks,
+        check_limit=checks,
         objective_unit=unit_for(form.problem.traffic_mbps) if form.target_mbps is None else 1.0,
         seed=seed,
         on_progress=on_outcome,

@@ -18,7 +18,7 @@ from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.model.tolerances import TOLERANCE_DEG
 from geobeam.solvers import backend
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.paper.equations import BeamDomain, LayoutModel, box_corners
 from geobeam.solvers.paper.polygons import Polygon, bearing_rad
 
@@ -38,7 +38,7 @@ _COMFORTABLE_SHARE = 0.05
 
 
 def narrow_and_centre(
-    problem: Problem, layout: Layout, assignment: Ints, control: Control, held: Held = None
+    problem: Problem, layout: Layout, assignment: Ints, budget: Budget, held: Held = None
 ) -> Layout:
     """The layout centred, with each beam as narrow as its stations and its neighbours allow."""
     hulls, pins = _hulls_or_centres(problem, layout, assignment, held), len(problem.pinned)
@@ -52,20 +52,20 @@ def narrow_and_centre(
         program = _Centring(problem, replace(layout, diameters_deg=diameters_deg[sizes]), hulls)
         program.protect(sizes == widest)
         program.separate(allow_as_now=True)
-        trial, margins_deg = program.solve(control)
+        trial, margins_deg = program.solve(budget)
         too_narrow = (margins_deg < -TOLERANCE_DEG / 2) & (sizes < widest)
         if not too_narrow.any():
             return trial
-        sizes = widest if control.should_stop else sizes + too_narrow
+        sizes = widest if budget.should_stop else sizes + too_narrow
 
 
-def repair(problem: Problem, layout: Layout, assignment: Ints, control: Control) -> Layout:
+def repair(problem: Problem, layout: Layout, assignment: Ints, budget: Budget) -> Layout:
     """A layout that nearly obeys the rules, moved so that it obeys them if it can."""
     hulls = _hulls_or_centres(problem, layout, assignment)
     for _ in range(_REPAIR_PASSES):
         program = _Centring(problem, layout, hulls)
         program.separate(allow_as_now=False)
-        layout, margins_deg = program.solve(control)
+        layout, margins_deg = program.solve(budget)
         if margins_deg.min(initial=0) >= -TOLERANCE_DEG:
             break
     return layout
@@ -124,11 +124,11 @@ class _Centring:
                 margin_deg = min(0.0, slack_deg) if allow_as_now else 0.0
                 self._model.eq30_to_32_separation(b, c, tangent, margin_deg=margin_deg)
 
-    def solve(self, control: Control) -> tuple[Layout, Floats]:
+    def solve(self, budget: Budget) -> tuple[Layout, Floats]:
         """The centred layout and its true margins; the layout as it was if the solver stops."""
         m, centres_deg = self._model.pyomo, self._layout.centres_deg.copy()
         for _ in range(_MOST_CUT_ROUNDS if self._free else 0):
-            if backend.solve(m, control, options=_PRECISE).status != "optimal":
+            if backend.solve(m, budget, options=_PRECISE).status != "optimal":
                 return self._layout, self._margins_deg(self._layout.centres_deg)
             centres_deg[self._free] = [(m.x[b].value, m.y[b].value) for b in self._free]
             true_deg = self._margins_deg(centres_deg)

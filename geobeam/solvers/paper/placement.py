@@ -19,7 +19,7 @@ from geobeam.model.evaluator import close_pairs, reachable_pairs
 from geobeam.model.layout import Layout
 from geobeam.model.tolerances import BOUND_TOLERANCE_DEG, SOLVER_GAP, SOLVER_TOLERANCE, SUM_ROUNDING
 from geobeam.solvers import backend
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.solver_weights import SolverWeights
 from geobeam.solvers.paper.equations import BeamDomain, LayoutModel, box_corners
@@ -73,16 +73,16 @@ class Placement:
         self._corners_rad: dict[tuple[int, int], Floats] = defaultdict(_FIRST_CORNERS_RAD.copy)
         """Per pair of beams: the corners of the polygon that separates them."""
 
-    def solve(self, steps: int, control: Control) -> Placed:
+    def solve(self, checks: int, budget: Budget) -> Placed:
         """Solve once, and tighten the polygons where the solution slipped through."""
         if self._infeasible:
             return Placed(self.floor)
-        return self._solve_above(self.floor, steps, control)
+        return self._solve_above(self.floor, checks, budget)
 
-    def _solve_above(self, floor: float, steps: int, control: Control) -> Placed:
+    def _solve_above(self, floor: float, checks: int, budget: Budget) -> Placed:
         weights = SolverWeights(self._weights, floor)
         model = self._model(weights.scaled, weights.scaled_floor(floor))
-        outcome = backend.solve(model.pyomo, control, step_limit=steps, relative_gap=SOLVER_GAP)
+        outcome = backend.solve(model.pyomo, budget, check_limit=checks, relative_gap=SOLVER_GAP)
         if outcome.status == "infeasible":
             return Placed(floor)
         bound = np.inf if outcome.bound is None else max(floor, weights.true_bound(outcome.bound))
@@ -90,7 +90,7 @@ class Placement:
             return Placed(bound)
         layout, assignment = model.solution()
         if weights.capped_too_low(value := float(self._weights[assignment > 0].sum())):
-            better = self._solve_above(value, steps, control)
+            better = self._solve_above(value, checks, budget)
             if better.solution:
                 return better
         self._refine(layout, assignment, [b for b, used in model.pyomo.used.items() if used.value])

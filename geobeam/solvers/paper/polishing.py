@@ -17,12 +17,12 @@ from scipy.spatial.distance import cdist
 
 from geobeam.arrays import Bools, Floats, Ints
 from geobeam.linearization.affine import Linear
-from geobeam.model.evaluator import reachable_pairs, score_layout
+from geobeam.model.evaluator import measure_coverage, reachable_pairs
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.model.tolerances import HALF_DIAGONAL, TOLERANCE_DEG
 from geobeam.solvers import backend
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import PolishingParams
 from geobeam.solvers.core.solver_weights import unit_for
 from geobeam.solvers.core.work import WORK
@@ -78,14 +78,14 @@ class Polishing:
         self._rows = self.model.pyomo.nconstraints()
         self.work = WORK.model_building_per_row * self._rows
 
-    def maximise_traffic(self, control: Control) -> tuple[Layout, Ints] | None:
+    def maximise_traffic(self, budget: Budget) -> tuple[Layout, Ints] | None:
         """Solve for objective (25), unless no unserved station is within reach."""
         if all(self._assignment[s] for s in self.model.pyomo.S):
             return None
         traffic_mbps = self._problem.traffic_mbps[list(self.model.pyomo.S)]
-        return self._solve(control, unit_for(traffic_mbps))
+        return self._solve(budget, unit_for(traffic_mbps))
 
-    def minimise_diameters(self, control: Control) -> tuple[Layout, Ints] | None:
+    def minimise_diameters(self, budget: Budget) -> tuple[Layout, Ints] | None:
         """Solve for the least sum of diameters that serves the same stations."""
         model, m = self.model, self.model.pyomo
         sizes = [(b, model.domains[b].sizes[0]) for b in self._free_beams]
@@ -95,16 +95,16 @@ class Polishing:
         m.still_served = pyo.Constraint(served, rule=lambda m, s: m.served[s] >= 1)
         m.eq25.deactivate()
         m.diameters = pyo.Objective(expr=sum(model.diameter_deg(b, w) for b, w in sizes))
-        return self._solve(control)
+        return self._solve(budget)
 
-    def _solve(self, control: Control, objective_unit: float = 1.0) -> tuple[Layout, Ints] | None:
+    def _solve(self, budget: Budget, objective_unit: float = 1.0) -> tuple[Layout, Ints] | None:
         """The model's solution, if the evaluator finds it valid and better."""
-        problem, steps = self._problem, self._params.solver_steps
+        problem, checks = self._problem, self._params.solver_checks
         outcome = backend.solve(
             self.model.pyomo,
-            control,
+            budget,
             warm_start=True,
-            step_limit=steps,
+            check_limit=checks,
             objective_unit=objective_unit,
             options=_HIGHS_OPTIONS,
         )
@@ -113,7 +113,7 @@ class Polishing:
         if not outcome.has_solution:
             return None
         layout, proposed = self.model.solution()
-        score = score_layout(problem, layout, proposed + self._kept)
+        score = measure_coverage(problem, layout, proposed + self._kept)
         served = score.assignment > 0
         gain_mbps = problem.traffic_mbps @ (served.astype(int) - (self._assignment > 0))
         narrowing_deg = np.sum(self._layout.diameters_deg - layout.diameters_deg)

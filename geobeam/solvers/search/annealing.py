@@ -8,7 +8,7 @@ import numpy as np
 
 from geobeam.arrays import Floats
 from geobeam.model.tolerances import SEARCH_TOLERANCE_DEG
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import NO_BEAM, NO_BEAMS, Beams
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import DEFAULT_PARAMS, Params
@@ -64,7 +64,7 @@ class Annealer:
     """Anneals one instance after another, from one stream of random numbers."""
 
     rng: np.random.Generator
-    control: Control
+    budget: Budget
     params: Params = DEFAULT_PARAMS
 
     def spawn(self, count: int) -> list[Self]:
@@ -138,7 +138,7 @@ class Annealer:
         # Each call holds the GIL for a moment, so a short schedule takes few of them.
         calls = int(np.clip(schedule.work / WORK.between_stop_checks, 1, len(stages)))
         for some in np.array_split(stages, calls):
-            if self.control.should_stop:
+            if self.budget.should_stop:
                 break
             totals = anneal_at(data, state, totals, loading, None, self.rng, some)
             yield float(some[:, STAGE_WORK].sum())
@@ -214,7 +214,7 @@ def warm_up(capacity_mbps: float = np.inf) -> None:
     instance = Instance.tiny(capacity_mbps)
     start = Candidate.of(instance, instance.table(instance.rules.pinned))
     schedule = Schedule(work=1e3, first_temperature=1, last_temperature=1)
-    Annealer(np.random.default_rng(0), Control()).run(instance, start, schedule)
+    Annealer(np.random.default_rng(0), Budget()).run(instance, start, schedule)
 
 
 def warm_up_capacitated() -> None:

@@ -38,7 +38,7 @@ from geobeam.solvers.search.delivery_kernel import (
     hand_over,
     try_move,
 )
-from geobeam.solvers.search.link_kernel import Radios, clear_log, undo_all
+from geobeam.solvers.search.link_kernel import TrackedLinks, clear_log, undo_all
 from geobeam.solvers.search.row_set import RowSet, add_row, clear_rows
 
 
@@ -368,13 +368,13 @@ def anneal_at(
     state: State,
     totals: Totals,
     loading: Loading | None,
-    radios: Radios | None,
+    tracked: TrackedLinks | None,
     rng: np.random.Generator,
     stages: Floats,
 ) -> Totals:
     """Anneal through (stages, 3): the work, the temperature and the penalty per degree of each.
 
-    With `radios` the value is delivered traffic, and no best layout is recorded.
+    With `tracked` the value is delivered traffic, and no best layout is recorded.
     Otherwise it is covered traffic, and `loading` is None if beams have no capacity.
     """
     beams, index, cover_counts = state.beams, state.beam_index, state.cover_counts
@@ -383,11 +383,11 @@ def anneal_at(
     trial, commit = np.bool_(False), np.bool_(True)
     turns = MOVES.turns if len(beams) - data.pin_count > MOVES.many_beams else 1
     work = beam = turns_left = stage = 0
-    budget, temperature, penalty_per_deg = stages[0, 0], stages[0, 1], stages[0, 2]
-    while work < budget or stage + 1 < len(stages):
-        if work >= budget:
+    stage_end, temperature, penalty_per_deg = stages[0, 0], stages[0, 1], stages[0, 2]
+    while work < stage_end or stage + 1 < len(stages):
+        if work >= stage_end:
             stage += 1
-            budget += stages[stage, 0]
+            stage_end += stages[stage, 0]
             temperature, penalty_per_deg = stages[stage, 1], stages[stage, 2]
         if not turns_left:
             only_free = data.pin_count < len(beams) and rng.random() < MOVES.free_beam_share
@@ -399,16 +399,16 @@ def anneal_at(
         if rng.random() < MOVES.kempe_chain_share:
             work += _swap_kempe_chain(data, state, beam, _draw(rng, data.reflector_count))
             continue
-        if radios is not None:
-            radio, links = radios
+        if tracked is not None:
+            model, links = tracked
             around = Surroundings(data.grid, data.reach, beams, index)
-            kind, only_radio = rng.random(), beam < data.pin_count and data.fixed_reflector[beam]
+            kind, cannot_move = rng.random(), beam < data.pin_count and data.fixed_reflector[beam]
             share = RADIO_MOVES.handover_share + RADIO_MOVES.recolour_share
-            if only_radio or kind < share:
-                if kind * (share if only_radio else 1) < RADIO_MOVES.handover_share:
-                    gain, trial_work = hand_over(radio, links, around, beam, temperature, rng)
+            if cannot_move or kind < share:
+                if kind * (share if cannot_move else 1) < RADIO_MOVES.handover_share:
+                    gain, trial_work = hand_over(model, links, around, beam, temperature, rng)
                 else:
-                    gain, trial_work = recolour(radio, links, around, beam, temperature, rng)
+                    gain, trial_work = recolour(model, links, around, beam, temperature, rng)
                 value, work = value + gain, work + trial_work
                 continue
 
@@ -447,7 +447,7 @@ def anneal_at(
             reassigns = reassigns or rng.random() < MOVES.idle_reassignment_share
             gain *= reassigns
         work += trial_work
-        if radios is None and gain + penalty_per_deg * old_depth < -max_loss:
+        if tracked is None and gain + penalty_per_deg * old_depth < -max_loss:
             continue  # as most moves do: it fails even if it has no clash
 
         # Choose a reflector.
@@ -471,20 +471,20 @@ def anneal_at(
             if not settle(loading, changes, gain >= min_gain):
                 _move_beam(state, beam, before)
             work += trial_work
-        if radios is not None:
+        if tracked is not None:
             colour = links.colours[beam]
             far = max(abs(new.x - old.x), abs(new.y - old.y)) > old.radius
             if after.size != UNUSED and (far or reflector != beams[beam]["reflector"]):
-                colour = quietest_colour(radio, links, around, beam, after, rng)
+                colour = quietest_colour(model, links, around, beam, after, rng)
             clear_log(links)
             gain, trial_work = try_move(
-                radio, links, around, beam, after, colour, min_gain, gain, rng
+                model, links, around, beam, after, colour, min_gain, gain, rng
             )
             work += trial_work
             if gain >= min_gain:
                 links.colours[beam] = colour
             elif links.revalued.size[0]:
-                undo_all(radio, links)
+                undo_all(model, links)
         if gain < min_gain:
             continue
 
@@ -498,7 +498,7 @@ def anneal_at(
             work += _flag_rivals(data, state, beam)
         value += gain
         clashes += new_clashes - old_clashes
-        if radios is None and not clashes and value > best_value:
+        if tracked is None and not clashes and value > best_value:
             best_value = value + _VALUE_DRIFT * abs(value)
             _save_as_best(state, loading)
     return Totals(value, clashes, best_value, moves)

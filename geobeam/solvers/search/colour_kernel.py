@@ -8,12 +8,12 @@ from geobeam.solvers.core.beams import NO_BEAM, UNUSED, Position
 from geobeam.solvers.kernels import subroutine
 from geobeam.solvers.search.beam_index import find_beams
 from geobeam.solvers.search.delivery_kernel import RADIO_MOVES, Surroundings, try_move
-from geobeam.solvers.search.link_kernel import LinkState, Radio, clear_log, undo_all
+from geobeam.solvers.search.link_kernel import LinkModel, LinkState, clear_log, undo_all
 
 
 @subroutine()
 def quietest_colour(
-    radio: Radio,
+    model: LinkModel,
     state: LinkState,
     around: Surroundings,
     beam: int,
@@ -24,7 +24,7 @@ def quietest_colour(
     crowding, beams = state.by_colour, around.beams
     for colour in range(len(crowding)):
         crowding[colour] = 0.0
-    count, _ = find_beams(around.beam_index, beams, at.x, at.y, radio.search_radius)
+    count, _ = find_beams(around.beam_index, beams, at.x, at.y, model.search_radius)
     for slot in range(count):
         row = around.beam_index.found[slot]
         if row != beam and beams[row]["size"] != UNUSED:
@@ -35,23 +35,23 @@ def quietest_colour(
     best, least = state.colours[beam], np.inf
     for colour in range(len(crowding)):
         noisy = (crowding[colour] + 1e-30) * (1 + rng.random())
-        if noisy < least and radio.allowed_colours[beam, colour]:
+        if noisy < least and model.allowed_colours[beam, colour]:
             best, least = colour, noisy
     return best
 
 
 @subroutine()
 def _nearest_of_colour(
-    radio: Radio, state: LinkState, around: Surroundings, beam: int, colour: int
+    model: LinkModel, state: LinkState, around: Surroundings, beam: int, colour: int
 ) -> int:
     """The nearest beam around this one that has a colour and may take this one's; or NO_BEAM."""
     beams, nearest, least = around.beams, NO_BEAM, np.inf
     x, y = beams[beam]["x"], beams[beam]["y"]
-    count, _ = find_beams(around.beam_index, beams, x, y, radio.search_radius)
+    count, _ = find_beams(around.beam_index, beams, x, y, model.search_radius)
     for slot in range(count):
         row = around.beam_index.found[slot]
         square = (beams[row]["x"] - x) ** 2 + (beams[row]["y"] - y) ** 2
-        usable = beams[row]["size"] != UNUSED and radio.allowed_colours[row, state.colours[beam]]
+        usable = beams[row]["size"] != UNUSED and model.allowed_colours[row, state.colours[beam]]
         if usable and state.colours[row] == colour and square < least:
             nearest, least = row, square
     return nearest
@@ -59,7 +59,7 @@ def _nearest_of_colour(
 
 @subroutine()
 def recolour(
-    radio: Radio,
+    model: LinkModel,
     state: LinkState,
     around: Surroundings,
     beam: int,
@@ -69,21 +69,21 @@ def recolour(
     """Try another colour, or a swap of colours, by the Metropolis rule. Returns gain and work."""
     colours, beams = state.colours, around.beams
     former, colour = colours[beam], int(rng.random() * len(state.by_colour))
-    if colour == former or beams[beam]["size"] == UNUSED or not radio.allowed_colours[beam, colour]:
+    if colour == former or beams[beam]["size"] == UNUSED or not model.allowed_colours[beam, colour]:
         return 0.0, 0
     partner = NO_BEAM
     if rng.random() < RADIO_MOVES.colour_swap_share:
-        partner = _nearest_of_colour(radio, state, around, beam, colour)
+        partner = _nearest_of_colour(model, state, around, beam, colour)
     clear_log(state)
     gain, work = 0.0, 0
     for row, new_colour in ((beam, colour), (partner, former)):
         if row != NO_BEAM:
             at = Position(beams[row]["x"], beams[row]["y"], beams[row]["size"])
-            part, part_work = try_move(radio, state, around, row, at, new_colour, -np.inf, 0.0, rng)
+            part, part_work = try_move(model, state, around, row, at, new_colour, -np.inf, 0.0, rng)
             gain, work, colours[row] = gain + part, work + part_work, new_colour
     if gain >= temperature * math.log(1 - rng.random()):
         return gain, work
-    undo_all(radio, state)
+    undo_all(model, state)
     colours[beam] = former
     if partner != NO_BEAM:
         colours[partner] = colour

@@ -18,13 +18,13 @@ from geobeam.solvers.search.beam_index import BeamIndex, find_beams
 from geobeam.solvers.search.link_kernel import (
     NO_STATION,
     TIME_CHARGE,
+    LinkModel,
     LinkState,
-    Radio,
     clear_log,
     distance,
     disturbance_at,
+    modcod_of,
     power,
-    rate_step,
     revalue,
     set_link,
     undo_all,
@@ -73,13 +73,13 @@ class Surroundings(NamedTuple):
 
 @subroutine()
 def _gather(
-    radio: Radio, state: LinkState, around: Surroundings, at: Position, margin: float
+    model: LinkModel, state: LinkState, around: Surroundings, at: Position, margin: float
 ) -> int:
     """Add the beams around a position, and `margin` further, to `state.nearby`. Returns work."""
     if at.size == UNUSED:
         return 0
     count, work = find_beams(
-        around.beam_index, around.beams, at.x, at.y, radio.search_radius + margin
+        around.beam_index, around.beams, at.x, at.y, model.search_radius + margin
     )
     for slot in range(count):
         row = around.beam_index.found[slot]
@@ -89,21 +89,21 @@ def _gather(
 
 
 @subroutine(forceinline=True)
-def _fits(radio: Radio, state: LinkState, station: int, beam: int) -> bool:
-    return state.loads[beam]["assigned"] + state.links[station]["traffic"] <= radio.capacity
+def _fits(model: LinkModel, state: LinkState, station: int, beam: int) -> bool:
+    return state.loads[beam]["assigned"] + state.links[station]["traffic"] <= model.capacity
 
 
 @subroutine(forceinline=True)
-def _cost(radio: Radio, state: LinkState, beam: int, step: int) -> float:
-    """The traffic that one more Mbit/s at this step would displace; 1 if it would get no time."""
-    if beam == NO_BEAM or step == 0:
+def _cost(model: LinkModel, state: LinkState, beam: int, modcod: int) -> float:
+    """The traffic that one more Mbit/s at this MODCOD would displace; 1 if it would get no time."""
+    if beam == NO_BEAM or modcod == 0:
         return 1.0
-    return min(1.0, state.loads[beam]["price"] * radio.times[step])
+    return min(1.0, state.loads[beam]["price"] * model.times[modcod])
 
 
 @subroutine(forceinline=True)
 def _release(
-    radio: Radio, state: LinkState, around: Surroundings, station: int, most_cost: float
+    model: LinkModel, state: LinkState, around: Surroundings, station: int, most_cost: float
 ) -> tuple[int, float, float, int]:
     """The cheapest other beam for a station, below `most_cost`; or NO_BEAM.
 
@@ -120,16 +120,16 @@ def _release(
         if (
             square > reach * abs(reach)
             or row == link["beam"]
-            or not _fits(radio, state, station, row)
+            or not _fits(model, state, station, row)
         ):
             continue
-        carrier = power(radio, beam["size"], math.sqrt(square) + radio.pointing_error)
-        disturbance = disturbance_at(radio, state, around.beams, station, state.colours[row], row)
-        step = rate_step(radio, link, carrier, disturbance, link["step"])
+        carrier = power(model, beam["size"], math.sqrt(square) + model.pointing_error)
+        disturbance = disturbance_at(model, state, around.beams, station, state.colours[row], row)
+        modcod = modcod_of(model, link, carrier, disturbance, link["modcod"])
         work += WORK.new_link
         # Among beams with time to spare, the one that is left with most is the cheapest.
-        time = state.loads[row]["time"] + link["traffic"] * radio.times[step]
-        cost = _cost(radio, state, row, step) + RADIO_MOVES.levelling * min(time, 2.0)
+        time = state.loads[row]["time"] + link["traffic"] * model.times[modcod]
+        cost = _cost(model, state, row, modcod) + RADIO_MOVES.levelling * min(time, 2.0)
         if cost < most_cost:
             best, best_carrier, best_disturbance, most_cost = row, carrier, disturbance, cost
     return best, best_carrier, best_disturbance, work
@@ -137,21 +137,26 @@ def _release(
 
 @subroutine(forceinline=True)
 def _hand_over_if_better(
-    radio: Radio, state: LinkState, station: int, beam: int, carrier: float, disturbance: float
+    model: LinkModel, state: LinkState, station: int, beam: int, carrier: float, disturbance: float
 ) -> float:
     """Returns the value gained."""
     former, kept_changes = widened(state.links[station]["beam"]), state.change_count[0]
-    set_link(radio, state, station, beam, carrier, disturbance)
-    gain = revalue(radio, state, former) + revalue(radio, state, beam)
+    set_link(model, state, station, beam, carrier, disturbance)
+    gain = revalue(model, state, former) + revalue(model, state, beam)
     if gain < 0:
-        undo_to(radio, state, kept_changes)
-        gain += revalue(radio, state, former) + revalue(radio, state, beam)
+        undo_to(model, state, kept_changes)
+        gain += revalue(model, state, former) + revalue(model, state, beam)
     return gain
 
 
 @subroutine()
 def _move_own_stations(
-    radio: Radio, state: LinkState, around: Surroundings, beam: int, after: Position, colour: int
+    model: LinkModel,
+    state: LinkState,
+    around: Surroundings,
+    beam: int,
+    after: Position,
+    colour: int,
 ) -> tuple[float, int]:
     """Give a moved beam's stations their new links. Those out of reach go to other beams."""
     gain, work, station = 0.0, 0, state.loads[beam]["first"]
@@ -161,25 +166,25 @@ def _move_own_stations(
         if off_axis <= around.reach[after.size]:
             disturbance = link["disturbance"]
             if colour != state.colours[beam]:
-                disturbance = disturbance_at(radio, state, around.beams, station, colour, beam)
+                disturbance = disturbance_at(model, state, around.beams, station, colour, beam)
                 work += WORK.new_link
-            carrier = power(radio, after.size, off_axis + radio.pointing_error)
-            set_link(radio, state, station, beam, carrier, disturbance)
+            carrier = power(model, after.size, off_axis + model.pointing_error)
+            set_link(model, state, station, beam, carrier, disturbance)
             work += WORK.link_update
         else:
             other, carrier, disturbance, choice_work = _release(
-                radio, state, around, station, np.inf
+                model, state, around, station, np.inf
             )
-            set_link(radio, state, station, other, carrier, disturbance)
-            gain += revalue(radio, state, other)
+            set_link(model, state, station, other, carrier, disturbance)
+            gain += revalue(model, state, other)
             work += choice_work + WORK.handover
         station = following
-    return gain + revalue(radio, state, beam), work
+    return gain + revalue(model, state, beam), work
 
 
 @subroutine()
 def _take_stations(
-    radio: Radio,
+    model: LinkModel,
     state: LinkState,
     around: Surroundings,
     beam: int,
@@ -198,37 +203,37 @@ def _take_stations(
         station = state.stations[slot]
         link = state.links[np.uint64(station)]
         former = widened(link["beam"])
-        if former == beam or not _fits(radio, state, station, beam):
+        if former == beam or not _fits(model, state, station, beam):
             continue
-        present_cost = _cost(radio, state, former, link["step"])
+        present_cost = _cost(model, state, former, link["modcod"])
         if present_cost == 0:
             continue
-        carrier = power(radio, after.size, distance(link, after.x, after.y) + radio.pointing_error)
-        if former != NO_BEAM and link["step"] > 0:
+        carrier = power(model, after.size, distance(link, after.x, after.y) + model.pointing_error)
+        if former != NO_BEAM and link["modcod"] > 0:
             hoped = RADIO_MOVES.hopeful_disturbance * link["disturbance"]
-            step = rate_step(radio, link, carrier, hoped, link["step"])
+            modcod = modcod_of(model, link, carrier, hoped, link["modcod"])
             work += WORK.link_update
-            if _cost(radio, state, beam, step) >= present_cost:
+            if _cost(model, state, beam, modcod) >= present_cost:
                 continue
-        disturbance = disturbance_at(radio, state, around.beams, station, colour, beam)
-        gain += _hand_over_if_better(radio, state, station, beam, carrier, disturbance)
+        disturbance = disturbance_at(model, state, around.beams, station, colour, beam)
+        gain += _hand_over_if_better(model, state, station, beam, carrier, disturbance)
         work += WORK.new_link + WORK.handover
     return gain, work
 
 
 @subroutine()
 def _shed_stations(
-    radio: Radio, state: LinkState, around: Surroundings, beam: int
+    model: LinkModel, state: LinkState, around: Surroundings, beam: int
 ) -> tuple[float, int]:
     """While a beam is full, hand its stations to neighbours whose time is cheaper."""
     gain, work, station = 0.0, 0, state.loads[beam]["first"]
     while station != NO_STATION and state.loads[beam]["price"] > 0:
         link = state.links[np.uint64(station)]
-        following, cost = widened(link["following"]), _cost(radio, state, beam, link["step"])
-        other, carrier, disturbance, choice_work = _release(radio, state, around, station, cost)
+        following, cost = widened(link["following"]), _cost(model, state, beam, link["modcod"])
+        other, carrier, disturbance, choice_work = _release(model, state, around, station, cost)
         work += choice_work
         if other != NO_BEAM:
-            gain += _hand_over_if_better(radio, state, station, other, carrier, disturbance)
+            gain += _hand_over_if_better(model, state, station, other, carrier, disturbance)
             work += WORK.handover
         station = following
     return gain, work
@@ -236,19 +241,19 @@ def _shed_stations(
 
 @subroutine(forceinline=True)
 def _near_range(
-    radio: Radio, around: Surroundings, source: Position, relation: int, victim: int
+    model: LinkModel, around: Surroundings, source: Position, relation: int, victim: int
 ) -> float:
     """How far a source's near interference goes, or 0 if it reaches no station of this beam."""
-    if relation >= len(radio.couplings):
+    if relation >= len(model.couplings):
         return 0.0
-    beam, near = around.beams[victim], radio.near[source.size, relation]
+    beam, near = around.beams[victim], model.near[source.size, relation]
     square = (beam["x"] - source.x) ** 2 + (beam["y"] - source.y) ** 2
     return near if near > 0 and square < (near + around.reach[beam["size"]]) ** 2 else 0.0
 
 
 @subroutine()
 def _move_interference(
-    radio: Radio,
+    model: LinkModel,
     state: LinkState,
     around: Surroundings,
     beam: int,
@@ -262,35 +267,35 @@ def _move_interference(
         victim = state.nearby.rows[slot]
         old_relation = state.colours[victim] ^ state.colours[beam]
         new_relation = state.colours[victim] ^ colour
-        old_range = _near_range(radio, around, before, old_relation, victim)
-        new_range = _near_range(radio, around, after, new_relation, victim)
+        old_range = _near_range(model, around, before, old_relation, victim)
+        new_range = _near_range(model, around, after, new_relation, victim)
         if victim == beam or old_range + new_range == 0:
             continue
-        old_coupling = radio.couplings[old_relation] if old_range else 0.0
-        new_coupling = radio.couplings[new_relation] if new_range else 0.0
+        old_coupling = model.couplings[old_relation] if old_range else 0.0
+        new_coupling = model.couplings[new_relation] if new_range else 0.0
         changed, station = False, state.loads[victim]["first"]
         while station != NO_STATION:
             link = state.links[np.uint64(station)]
             disturbance = link["disturbance"]
             off_axis = distance(link, before.x, before.y)
             if off_axis < old_range:
-                disturbance -= old_coupling * power(radio, before.size, off_axis)
+                disturbance -= old_coupling * power(model, before.size, off_axis)
             off_axis = distance(link, after.x, after.y)
             if off_axis < new_range:
-                disturbance += new_coupling * power(radio, after.size, off_axis)
-            disturbance = max(disturbance, radio.noise[np.uint64(station)])  # against rounding
-            changed |= set_link(radio, state, station, victim, link["carrier"], disturbance)
+                disturbance += new_coupling * power(model, after.size, off_axis)
+            disturbance = max(disturbance, model.noise[np.uint64(station)])  # against rounding
+            changed |= set_link(model, state, station, victim, link["carrier"], disturbance)
             station = widened(link["following"])
             work += WORK.link_update
         if changed:
-            gain += revalue(radio, state, victim)
+            gain += revalue(model, state, victim)
             work += WORK.handover
     return gain, work
 
 
 @subroutine()
 def _slack(
-    radio: Radio,
+    model: LinkModel,
     state: LinkState,
     around: Surroundings,
     beam: int,
@@ -315,15 +320,15 @@ def _slack(
             ):
                 by_serving += load["unserved"]
             relation = state.colours[row] ^ state.colours[beam]
-            if row != beam and _near_range(radio, around, before, relation, row):
-                most = RADIO_MOVES.relief * math.sqrt(change) * max(load["value"], radio.rates[1])
+            if row != beam and _near_range(model, around, before, relation, row):
+                most = RADIO_MOVES.relief * math.sqrt(change) * max(load["value"], model.rates[1])
                 by_relief += min(load["unserved"], most)
-    return by_serving, by_relief + TIME_CHARGE * radio.rates[-1] * change
+    return by_serving, by_relief + TIME_CHARGE * model.rates[-1] * change
 
 
 @subroutine()
 def try_move(
-    radio: Radio,
+    model: LinkModel,
     state: LinkState,
     around: Surroundings,
     beam: int,
@@ -348,57 +353,57 @@ def try_move(
     clear_rows(state.nearby)
     if change < _LARGEST_CHANGE:  # one search finds the beams around both positions
         middle = Position((before.x + after.x) / 2, (before.y + after.y) / 2, after.size)
-        work = _gather(radio, state, around, middle, change * around.reach[after.size] / 2)
+        work = _gather(model, state, around, middle, change * around.reach[after.size] / 2)
     else:
-        work = _gather(radio, state, around, before, 0.0) + _gather(
-            radio, state, around, after, 0.0
+        work = _gather(model, state, around, before, 0.0) + _gather(
+            model, state, around, after, 0.0
         )
-    by_serving, by_relief = _slack(radio, state, around, beam, before, after, change)
-    if covered_gain + by_serving + by_relief < min_gain and radio.capacity == np.inf:
+    by_serving, by_relief = _slack(model, state, around, beam, before, after, change)
+    if covered_gain + by_serving + by_relief < min_gain and model.capacity == np.inf:
         return -np.inf, work
 
-    gain, own_work = _move_own_stations(radio, state, around, beam, after, colour)
-    taken, taking_work = _take_stations(radio, state, around, beam, after, colour, rng)
+    gain, own_work = _move_own_stations(model, state, around, beam, after, colour)
+    taken, taking_work = _take_stations(model, state, around, beam, after, colour, rng)
     gain, work = gain + taken, work + own_work + taking_work
     if change > RADIO_MOVES.shedding_change:
-        shed, shedding_work = _shed_stations(radio, state, around, beam)
+        shed, shedding_work = _shed_stations(model, state, around, beam)
         gain, work = gain + shed, work + shedding_work
     if gain + by_relief < min_gain:
         return -np.inf, work
-    others, others_work = _move_interference(radio, state, around, beam, before, after, colour)
+    others, others_work = _move_interference(model, state, around, beam, before, after, colour)
     return gain + others, work + others_work
 
 
 @subroutine(forceinline=True)
 def _transfer(
-    radio: Radio, state: LinkState, around: Surroundings, station: int, beam: int
+    model: LinkModel, state: LinkState, around: Surroundings, station: int, beam: int
 ) -> bool:
     """Link a station to a beam if that reaches it, whatever the capacity. Says whether it did."""
     if beam == NO_BEAM:
-        set_link(radio, state, station, beam, 0.0, 0.0)
+        set_link(model, state, station, beam, 0.0, 0.0)
         return True
     row = around.beams[beam]
     off_axis = distance(state.links[station], row["x"], row["y"])
     if off_axis > around.reach[row["size"]]:
         return False
-    carrier = power(radio, row["size"], off_axis + radio.pointing_error)
-    disturbance = disturbance_at(radio, state, around.beams, station, state.colours[beam], beam)
-    set_link(radio, state, station, beam, carrier, disturbance)
+    carrier = power(model, row["size"], off_axis + model.pointing_error)
+    disturbance = disturbance_at(model, state, around.beams, station, state.colours[beam], beam)
+    set_link(model, state, station, beam, carrier, disturbance)
     return True
 
 
 @subroutine(forceinline=True)
-def _levelling_charge(radio: Radio, state: LinkState, first: int, second: int) -> float:
+def _levelling_charge(model: LinkModel, state: LinkState, first: int, second: int) -> float:
     charge = 0.0
     for beam in (first, second):
         if beam != NO_BEAM:
             charge += min(state.loads[beam]["time"] + state.loads[beam]["required_time"], 2.0) ** 2
-    return RADIO_MOVES.levelling * radio.rates[-1] * charge
+    return RADIO_MOVES.levelling * model.rates[-1] * charge
 
 
 @subroutine()
 def hand_over(
-    radio: Radio,
+    model: LinkModel,
     state: LinkState,
     around: Surroundings,
     beam: int,
@@ -412,7 +417,7 @@ def hand_over(
     row = around.beams[beam]
     at = Position(row["x"], row["y"], row["size"])
     clear_rows(state.nearby)
-    work = _gather(radio, state, around, at, 0.0)
+    work = _gather(model, state, around, at, 0.0)
     stations, links = state.stations, state.links
     count = find_within(around.grid, at.x, at.y, around.reach[at.size], stations)
     work += WORK.reassignment + WORK.reassignment_per_station * count
@@ -429,22 +434,22 @@ def hand_over(
         if former == beam:
             continue
         clear_log(state)
-        charge = _levelling_charge(radio, state, beam, former)
-        _transfer(radio, state, around, station, beam)
+        charge = _levelling_charge(model, state, beam, former)
+        _transfer(model, state, around, station, beam)
         work += WORK.new_link + 2 * WORK.handover
-        overloaded = state.loads[beam]["assigned"] > radio.capacity
+        overloaded = state.loads[beam]["assigned"] > model.capacity
         if own_count and (overloaded or rng.random() < RADIO_MOVES.exchange_share):
             leaving = stations[int(rng.random() * own_count)]
             if links[leaving]["beam"] == beam:
-                fits = former == NO_BEAM or _fits(radio, state, leaving, former)
-                if not (fits and _transfer(radio, state, around, leaving, former)) and overloaded:
-                    _transfer(radio, state, around, leaving, widened(NO_BEAM))
+                fits = former == NO_BEAM or _fits(model, state, leaving, former)
+                if not (fits and _transfer(model, state, around, leaving, former)) and overloaded:
+                    _transfer(model, state, around, leaving, widened(NO_BEAM))
                 work += WORK.new_link
-        gain = revalue(radio, state, beam) + revalue(radio, state, former)
-        charge -= _levelling_charge(radio, state, beam, former)
+        gain = revalue(model, state, beam) + revalue(model, state, former)
+        charge -= _levelling_charge(model, state, beam, former)
         min_gain = RADIO_MOVES.handover_temperature * temperature * math.log(1 - rng.random())
-        if gain + charge >= min_gain and state.loads[beam]["assigned"] <= radio.capacity:
+        if gain + charge >= min_gain and state.loads[beam]["assigned"] <= model.capacity:
             total += gain
         else:
-            undo_all(radio, state)
+            undo_all(model, state)
     return total, work

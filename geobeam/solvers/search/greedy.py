@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from geobeam.arrays import Floats, Ints
-from geobeam.model.evaluator import score_layout
+from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem, required_bonus
 from geobeam.solvers.core.grid_index import distinct_cells
@@ -21,7 +21,7 @@ def complete(
     problem: Problem, layout: Layout, assignment: Ints | None = None
 ) -> tuple[Layout, Ints]:
     """Add beams on the heaviest unserved places while any are left. Also gives the assignment."""
-    assignment = score_layout(problem, layout, assignment).assignment
+    assignment = measure_coverage(problem, layout, assignment).assignment
     waiting = np.flatnonzero((assignment == 0) & problem.fits_capacity)
     if len(layout) >= problem.beams or not len(waiting):
         return layout, assignment
@@ -41,7 +41,7 @@ def complete(
             near = near[np.lexsort((-priority[near], near != unserved[0]))]
             numbers[near[np.cumsum(traffic[near]) <= problem.max_load_mbps]] = len(placed)
     layout, assignment[waiting] = placed.layout(), numbers
-    return layout, score_layout(problem, layout, assignment).assignment
+    return layout, measure_coverage(problem, layout, assignment).assignment
 
 
 def _heaviest_cells(points_deg: Floats, priority: Floats, side_deg: float) -> list[Ints]:

@@ -20,11 +20,11 @@ from geobeam.solvers.search.working_copy import Move, WorkingCopy
 
 
 @dataclass(eq=False)
-class StepResult:
-    """What a worker hands in after one step."""
+class TurnResult:
+    """What a worker hands in after one turn."""
 
     step: str
-    """Its name in the `StepLog`, which also has its time."""
+    """The name of its step in the `StepLog`, which also has its time."""
     candidates: list[Candidate] = field(default_factory=list)
     """Whole layouts."""
     moves: list[Move] = field(default_factory=list)
@@ -63,7 +63,7 @@ class Incumbent:
         self._goal = None if goal is None else goal + self._bonus
         self._granularity = granularity(instance.base_weight)
 
-    def update(self, result: StepResult) -> None:
+    def update(self, result: TurnResult) -> None:
         candidates = list(result.candidates)
         if result.moves:
             working = WorkingCopy(self.instance, self.best)

@@ -30,7 +30,7 @@ LINK = np.dtype(
         ("rain_noise", np.float64),  # what the fade adds to that
         ("traffic", np.float64),
         ("beam", np.int32),
-        ("step", np.int32),  # of the rates; 0 without a link
+        ("modcod", np.int32),  # a row of the rates; 0 without a link
         ("following", np.int32),  # a beam's stations are a doubly linked list
         ("preceding", np.int32),
     ]
@@ -55,7 +55,7 @@ CHANGE = np.dtype(
     [
         ("station", np.int32),
         ("beam", np.int32),
-        ("step", np.int32),
+        ("modcod", np.int32),
         ("carrier", np.float64),
         ("disturbance", np.float64),
     ],
@@ -63,7 +63,7 @@ CHANGE = np.dtype(
 )
 
 
-class Radio(NamedTuple):
+class LinkModel(NamedTuple):
     """What annealing may not change. Colour c is polarization c % `polarizations` of a band."""
 
     powers: Floats
@@ -78,11 +78,11 @@ class Radio(NamedTuple):
     search_radius: float
     """Beams further apart than this neither share a station nor interfere as near ones."""
     needed: Floats
-    """(steps + 1,): the least SINR of each step, as a ratio. The last is infinite."""
+    """(modcods + 1,): the least SINR of each MODCOD, as a ratio. The last is infinite."""
     rates: Floats
-    """(steps,)"""
+    """(modcods,)"""
     times: Floats
-    """(steps,): per Mbit/s."""
+    """(modcods,): per Mbit/s."""
     noise: Floats
     """(stations,)"""
     required: Bools
@@ -101,8 +101,8 @@ class LinkState(NamedTuple):
     """(stations,): records of `LINK`."""
     loads: NDArray[np.void]
     """(beams,): records of `LOAD`."""
-    step_traffic: Floats
-    """(beams, steps): the part of each load's `traffic` that is at each step."""
+    modcod_traffic: Floats
+    """(beams, modcods): the part of each load's `traffic` that is at each MODCOD."""
     far: NDArray[np.float32]
     """(stations, colours): the interference from far beams."""
     changes: NDArray[np.void]
@@ -119,10 +119,10 @@ class LinkState(NamedTuple):
     """(colours,): scratch space."""
 
 
-class Radios(NamedTuple):
+class TrackedLinks(NamedTuple):
     """All that the annealing kernel needs to maximise delivered traffic."""
 
-    radio: Radio
+    model: LinkModel
     state: LinkState
 
 
@@ -138,73 +138,75 @@ def distance(link: np.void, x: float, y: float) -> float:
 
 
 @subroutine(forceinline=True)
-def power(radio: Radio, size: int, off_axis: float) -> float:
-    place = min(off_axis * radio.entries_per_deg[size], radio.powers.shape[1] - 2.0)
+def power(model: LinkModel, size: int, off_axis: float) -> float:
+    place = min(off_axis * model.entries_per_deg[size], model.powers.shape[1] - 2.0)
     whole = int(place)
     entry = np.uint64(whole)
     low, high = (
-        radio.powers[np.uint64(size), entry],
-        radio.powers[np.uint64(size), entry + np.uint64(1)],
+        model.powers[np.uint64(size), entry],
+        model.powers[np.uint64(size), entry + np.uint64(1)],
     )
     return low + (place - whole) * (high - low)
 
 
 @subroutine(forceinline=True)
-def rate_step(radio: Radio, link: np.void, carrier: float, disturbance: float, guess: int) -> int:
-    """The step of rates that a link gets. It is quickest if that is near `guess`."""
-    if carrier < radio.needed[1] * (disturbance + link["rain_noise"]):
+def modcod_of(
+    model: LinkModel, link: np.void, carrier: float, disturbance: float, guess: int
+) -> int:
+    """The MODCOD that a link gets. It is quickest if that is near `guess`."""
+    if carrier < model.needed[1] * (disturbance + link["rain_noise"]):
         return 0
-    step = guess
-    while carrier >= radio.needed[np.uint64(step + 1)] * disturbance:
-        step += 1
-    while step > 1 and carrier < radio.needed[np.uint64(step)] * disturbance:
-        step -= 1
-    return step
+    modcod = guess
+    while carrier >= model.needed[np.uint64(modcod + 1)] * disturbance:
+        modcod += 1
+    while modcod > 1 and carrier < model.needed[np.uint64(modcod)] * disturbance:
+        modcod -= 1
+    return modcod
 
 
 @subroutine(forceinline=True)
 def disturbance_at(
-    radio: Radio, state: LinkState, beams: Beams, station: int, colour: int, serving: int
+    model: LinkModel, state: LinkState, beams: Beams, station: int, colour: int, serving: int
 ) -> float:
     """A station's noise and interference on a colour, given the beams in `state.nearby`."""
-    link, total = state.links[station], radio.noise[station] + state.far[station, colour]
+    link, total = state.links[station], model.noise[station] + state.far[station, colour]
     for slot in range(state.nearby.size[0]):
         row = np.uint64(state.nearby.rows[slot])
         relation = state.colours[row] ^ colour  # 0 for the same colour, 1 for the same band
-        if (relation < len(radio.couplings)) & (row != np.uint64(serving)):
+        if (relation < len(model.couplings)) & (row != np.uint64(serving)):
             beam = beams[row]
             off_axis = distance(link, beam["x"], beam["y"])
-            if off_axis < radio.near[beam["size"], relation]:
-                total += radio.couplings[relation] * power(radio, beam["size"], off_axis)
+            if off_axis < model.near[beam["size"], relation]:
+                total += model.couplings[relation] * power(model, beam["size"], off_axis)
     return total
 
 
 @subroutine(forceinline=True)
-def _count(radio: Radio, state: LinkState, station: int, sign: float) -> None:
+def _count(model: LinkModel, state: LinkState, station: int, sign: float) -> None:
     """Add a station to its beam's sums, or with a sign of -1 take it out."""
     link = state.links[station]
-    load, traffic, step = state.loads[link["beam"]], sign * link["traffic"], link["step"]
+    load, traffic, modcod = state.loads[link["beam"]], sign * link["traffic"], link["modcod"]
     load["assigned"] += traffic
     load["weight"] += traffic
-    if radio.required[station]:
-        load["weight"] += sign * radio.bonus
-        if step > 0 or traffic == 0:
-            load["required_value"] += traffic + sign * radio.bonus
-            load["required_time"] += traffic * radio.times[step]
-    elif step > 0:
-        state.step_traffic[link["beam"], step] += traffic
+    if model.required[station]:
+        load["weight"] += sign * model.bonus
+        if modcod > 0 or traffic == 0:
+            load["required_value"] += traffic + sign * model.bonus
+            load["required_time"] += traffic * model.times[modcod]
+    elif modcod > 0:
+        state.modcod_traffic[link["beam"], modcod] += traffic
         load["traffic"] += traffic
-        load["time"] += traffic * radio.times[step]
+        load["time"] += traffic * model.times[modcod]
 
 
 @subroutine(forceinline=True)
-def _place(radio: Radio, state: LinkState, station: int, beam: int, step: int) -> None:
-    """Give a station another beam or another step."""
+def _place(model: LinkModel, state: LinkState, station: int, beam: int, modcod: int) -> None:
+    """Give a station another beam or another MODCOD."""
     links, loads = state.links, state.loads
     link = links[station]
     former = link["beam"]
     if former != NO_BEAM:
-        _count(radio, state, station, -1.0)
+        _count(model, state, station, -1.0)
     if former != beam:
         if former != NO_BEAM:
             if link["preceding"] == NO_STATION:
@@ -218,33 +220,33 @@ def _place(radio: Radio, state: LinkState, station: int, beam: int, step: int) -
             if link["following"] != NO_STATION:
                 links[link["following"]]["preceding"] = station
             loads[beam]["first"] = station
-    link["beam"], link["step"] = beam, step
+    link["beam"], link["modcod"] = beam, modcod
     if beam != NO_BEAM:
-        _count(radio, state, station, 1.0)
+        _count(model, state, station, 1.0)
 
 
 @subroutine(forceinline=True)
 def set_link(
-    radio: Radio, state: LinkState, station: int, beam: int, carrier: float, disturbance: float
+    model: LinkModel, state: LinkState, station: int, beam: int, carrier: float, disturbance: float
 ) -> bool:
-    """Change a station's link, in the undo log. Says whether its beam or its step changed.
+    """Change a station's link, in the undo log. Says whether its beam or its MODCOD changed.
 
     If so, the caller must `revalue` the beams concerned.
     """
     link, change = state.links[station], state.changes[np.uint64(state.change_count[0])]
     state.change_count[0] += 1
-    change["station"], change["beam"], change["step"] = station, link["beam"], link["step"]
+    change["station"], change["beam"], change["modcod"] = station, link["beam"], link["modcod"]
     change["carrier"], change["disturbance"] = link["carrier"], link["disturbance"]
     link["carrier"], link["disturbance"] = carrier, disturbance
-    step = 0 if beam == NO_BEAM else rate_step(radio, link, carrier, disturbance, link["step"])
-    changed = (beam != link["beam"]) | (step != link["step"])
+    modcod = 0 if beam == NO_BEAM else modcod_of(model, link, carrier, disturbance, link["modcod"])
+    changed = (beam != link["beam"]) | (modcod != link["modcod"])
     if changed:
-        _place(radio, state, station, beam, step)
+        _place(model, state, station, beam, modcod)
     return changed
 
 
 @subroutine(forceinline=True)
-def revalue(radio: Radio, state: LinkState, beam: int) -> float:
+def revalue(model: LinkModel, state: LinkState, beam: int) -> float:
     """Share out a beam's time again, from the highest rate down. Returns the value gained."""
     if beam == NO_BEAM:
         return 0.0
@@ -252,20 +254,20 @@ def revalue(radio: Radio, state: LinkState, beam: int) -> float:
     room = 1 - load["required_time"]
     value, price = load["required_value"] + load["traffic"], 0.0
     if room < 0:  # the penalty grows with the excess, so that the search finds its way out
-        value = load["required_value"] - radio.bonus * (0.5 - room)
-        price = radio.rates[-1]
+        value = load["required_value"] - model.bonus * (0.5 - room)
+        price = model.rates[-1]
     elif load["time"] > room:
-        excess, traffic = load["time"] - room, state.step_traffic[beam]
-        for step in range(1, len(radio.rates)):
-            time = traffic[step] * radio.times[step]
-            price = radio.rates[step]
+        excess, traffic = load["time"] - room, state.modcod_traffic[beam]
+        for modcod in range(1, len(model.rates)):
+            time = traffic[modcod] * model.times[modcod]
+            price = model.rates[modcod]
             if time >= excess:
                 value -= excess * price
                 break
-            value -= traffic[step]
+            value -= traffic[modcod]
             excess -= time
     load["unserved"] = load["weight"] - value
-    value -= TIME_CHARGE * radio.rates[-1] * min(load["time"] + load["required_time"], 1.0)
+    value -= TIME_CHARGE * model.rates[-1] * min(load["time"] + load["required_time"], 1.0)
     gain = value - load["value"]
     load["value"], load["price"] = value, price
     add_row(state.revalued, beam)
@@ -279,46 +281,46 @@ def clear_log(state: LinkState) -> None:
 
 
 @subroutine()
-def undo_to(radio: Radio, state: LinkState, kept_changes: int) -> None:
+def undo_to(model: LinkModel, state: LinkState, kept_changes: int) -> None:
     """Take back all but the first changes of the log. The caller must `revalue` their beams."""
     for entry in range(state.change_count[0] - 1, kept_changes - 1, -1):
         change = state.changes[np.uint64(entry)]
         link = state.links[np.uint64(change["station"])]
         link["carrier"], link["disturbance"] = change["carrier"], change["disturbance"]
-        if (link["beam"] != change["beam"]) | (link["step"] != change["step"]):
+        if (link["beam"] != change["beam"]) | (link["modcod"] != change["modcod"]):
             _place(
-                radio,
+                model,
                 state,
                 widened(change["station"]),
                 widened(change["beam"]),
-                widened(change["step"]),
+                widened(change["modcod"]),
             )
     state.change_count[0] = kept_changes
 
 
 @subroutine()
-def undo_all(radio: Radio, state: LinkState) -> None:
-    undo_to(radio, state, widened(0))
+def undo_all(model: LinkModel, state: LinkState) -> None:
+    undo_to(model, state, widened(0))
     for slot in range(state.revalued.size[0]):
-        revalue(radio, state, state.revalued.rows[slot])
+        revalue(model, state, state.revalued.rows[slot])
 
 
 @kernel(allocates=False)
-def recompute_links(radios: Radios, beams: Beams, reach: Floats, beam_rows: Ints) -> float:
+def recompute_links(tracked: TrackedLinks, beams: Beams, reach: Floats, beam_rows: Ints) -> float:
     """Compute every link afresh, the far interference included. Returns the layout's value.
 
     A station keeps its entry of `beam_rows` if it is in reach and fits. Without a capacity, any
     other goes to the beam in reach with the strongest carrier.
     """
-    radio, state = radios
-    polarizations = len(radio.couplings)
+    model, state = tracked
+    polarizations = len(model.couplings)
     for row in range(len(beams)):
         load = state.loads[row]
         load["first"] = NO_STATION
         load["assigned"] = load["traffic"] = load["time"] = load["value"] = 0.0
         load["required_value"] = load["required_time"] = load["weight"] = 0.0
-        for step in range(len(radio.rates)):
-            state.step_traffic[row, step] = 0.0
+        for modcod in range(len(model.rates)):
+            state.modcod_traffic[row, modcod] = 0.0
 
     for station in range(len(state.links)):
         link, near, far = state.links[station], state.by_colour, state.far[station]
@@ -330,30 +332,30 @@ def recompute_links(radios: Radios, beams: Beams, reach: Floats, beam_rows: Ints
             if size == UNUSED:
                 continue
             off_axis = distance(link, beams[row]["x"], beams[row]["y"])
-            received = power(radio, size, off_axis)
+            received = power(model, size, off_axis)
             for relation in range(polarizations):
-                if off_axis < radio.near[size, relation]:
-                    near[colour ^ relation] += radio.couplings[relation] * received
+                if off_axis < model.near[size, relation]:
+                    near[colour ^ relation] += model.couplings[relation] * received
                 else:
-                    far[colour ^ relation] += radio.couplings[relation] * received
+                    far[colour ^ relation] += model.couplings[relation] * received
             if off_axis <= reach[size]:
                 if row == beam_rows[station]:
-                    if state.loads[row]["assigned"] + link["traffic"] <= radio.capacity:
+                    if state.loads[row]["assigned"] + link["traffic"] <= model.capacity:
                         serving, strongest = row, np.inf
-                elif received > strongest and radio.capacity == np.inf:
+                elif received > strongest and model.capacity == np.inf:
                     serving, strongest = row, received
 
-        link["beam"], link["step"] = NO_BEAM, 0
+        link["beam"], link["modcod"] = NO_BEAM, 0
         if serving != NO_BEAM:
             size, colour = beams[serving]["size"], state.colours[serving]
             off_axis = distance(link, beams[serving]["x"], beams[serving]["y"])
-            interference = max(near[colour] - power(radio, size, off_axis), 0.0) + far[colour]
-            carrier = power(radio, size, off_axis + radio.pointing_error)
+            interference = max(near[colour] - power(model, size, off_axis), 0.0) + far[colour]
+            carrier = power(model, size, off_axis + model.pointing_error)
             state.change_count[0] = 0
-            set_link(radio, state, station, serving, carrier, radio.noise[station] + interference)
+            set_link(model, state, station, serving, carrier, model.noise[station] + interference)
 
     value = 0.0
     for row in range(len(beams)):
-        value += revalue(radio, state, row)
+        value += revalue(model, state, row)
     clear_log(state)
     return value

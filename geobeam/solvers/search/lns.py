@@ -11,8 +11,8 @@ import numpy as np
 from geobeam.solvers.core.work import WORK
 from geobeam.solvers.search.annealing import Annealer, Annealing, Schedule
 from geobeam.solvers.search.candidate import Candidate
-from geobeam.solvers.search.incumbent import Incumbent, StepResult
-from geobeam.solvers.search.trials import Trial, Trials
+from geobeam.solvers.search.incumbent import Incumbent, TurnResult
+from geobeam.solvers.search.neighbourhood_draws import NeighbourhoodDraw, NeighbourhoodDraws
 from geobeam.solvers.search.working_copy import WorkingCopy
 from geobeam.solvers.step_log import StepLog
 
@@ -21,11 +21,11 @@ FROM_LATTICE = "annealing from a lattice"
 NEIGHBOURHOODS = "neighbourhood search"
 
 _FILLING_SHARE = 0.6
-_LEAD = 1.5  # a step of many jobs outlasts its rival, whose thread then helps instead of waiting
+_LEAD = 1.5  # a turn of many jobs outlasts its rival, whose thread then helps instead of waiting
 
 
-class Search:
-    """One worker's search. Each step reads the incumbent, and leaves updating it to the caller."""
+class CoverageSearch:
+    """One worker's search. Each turn reads the incumbent, and leaves updating it to the caller."""
 
     def __init__(
         self, incumbent: Incumbent, annealer: Annealer, log: StepLog, *, jobs: int | None = None
@@ -48,22 +48,22 @@ class Search:
         self._log = log
         self._most_jobs = jobs or self._params.most_jobs
         self._batch_size = 1
-        self.rival_step_work = 0.0
-        """The length of the steps that run beside this worker's. It keeps pace with them."""
+        self.rival_turn_work = 0.0
+        """The length of the turns that run beside this worker's. It keeps pace with them."""
         self._lattice_turns = 0
         self._best_restarts = dict.fromkeys([FROM_LATTICE, RESTART], np.inf)
         """The most that each kind of restart has served. Infinite until it has had a turn."""
 
-    def steps(self, budget: float) -> Iterator[StepResult]:
-        """Endless steps. They are short at first, and none takes much of `budget`.
+    def turns(self, total_work: float) -> Iterator[TurnResult]:
+        """Endless turns. They are short at first, and none takes much of `total_work`.
 
         A layout that neighbourhoods no longer improve may have the wrong pattern of reflectors,
-        which only a restart changes. So once the search stalls, restarts and steps take turns.
+        which only a restart changes. So once the search stalls, restarts and turns take turns.
         """
         params, incumbent = self._params, self._incumbent
         beams = max(1, self._instance.free_beam_count)
-        max_restart_work = params.max_restart_budget_share * budget
-        max_step_work = min(WORK.between_updates, params.max_step_budget_share * budget)
+        max_restart_work = params.max_restart_budget_share * total_work
+        max_turn_work = min(WORK.between_updates, params.max_turn_budget_share * total_work)
         restart_work = first_work = min(
             params.first_restart_work_per_beam * beams, max_restart_work
         )
@@ -75,15 +75,15 @@ class Search:
             restart_work, spent_on_restarts = longest_work, longest_work
             yield from self._fill_elite(first_work, longest_work)
         last_value = incumbent.best.value
-        steps_without_gain = stalls = next_stalled_step = 0
-        for step in itertools.count():
-            steps_without_gain = 0 if incumbent.best.value > last_value else steps_without_gain + 1
+        turns_without_gain = stalls = next_stalled_turn = 0
+        for turn in itertools.count():
+            turns_without_gain = 0 if incumbent.best.value > last_value else turns_without_gain + 1
             last_value = incumbent.best.value
-            if steps_without_gain > params.patience_per_beam * beams and step >= next_stalled_step:
+            if turns_without_gain > params.patience_per_beam * beams and turn >= next_stalled_turn:
                 stalls += 1
                 count = min(stalls, most_at_once)
                 yield from self._restart(self._choose_restart(), stalled_work, count)
-                next_stalled_step = step + count + 1
+                next_stalled_turn = turn + count + 1
             elif spent_on_restarts <= params.restart_share * spent:
                 kind, work = self._choose_restart(), restart_work
                 if trial := bool(incumbent.lattices) and not self._has_done_best(kind):
@@ -94,12 +94,12 @@ class Search:
                 spent += work
                 spent_on_restarts += work
             else:
-                work = min(params.step_work_per_beam * beams * step, max_step_work)
-                result = self._search_neighbourhoods(max(work, _LEAD * self.rival_step_work))
+                work = min(params.turn_work_per_beam * beams * turn, max_turn_work)
+                result = self._search_neighbourhoods(max(work, _LEAD * self.rival_turn_work))
                 spent += result.work
                 yield result
 
-    def _fill_elite(self, trial_work: float, work: float) -> Iterator[StepResult]:
+    def _fill_elite(self, trial_work: float, work: float) -> Iterator[TurnResult]:
         """A large layout gains most by combining the regions of several, so those come first."""
         while (lacking := self._params.large_elite_size - len(self._incumbent.elite)) > 0:
             best_kind = max(self._best_restarts, key=self._best_restarts.__getitem__)
@@ -111,28 +111,28 @@ class Search:
 
     def _restart(
         self, kind: str, work: float, count: int = 1, *, trial: bool = False
-    ) -> Iterator[StepResult]:
-        """Anneal this many whole layouts side by side, for `work` each. It may take many steps.
+    ) -> Iterator[TurnResult]:
+        """Anneal this many whole layouts side by side, for `work` each. It may take many turns.
 
         A `trial` only finds out how well its kind does. It is too short to join the elite.
         """
-        control = self._annealer.control
+        budget = self._annealer.budget
         # One that the deadline cuts short is wasted.
-        time_work = self._params.max_restart_time_share * WORK.per_second * control.remaining_s
+        time_work = self._params.max_restart_time_share * WORK.per_second * budget.remaining_s
         work = min(work, time_work / count)
         with self._log.timing(kind):
             runs = [self._begin(kind, annealer, work) for annealer in self._annealer.spawn(count)]
         while True:
-            step_work = max(WORK.between_updates, self.rival_step_work)
-            jobs = [partial(self._advance, kind, run, step_work / count) for run in runs]
+            turn_work = max(WORK.between_updates, self.rival_turn_work)
+            jobs = [partial(self._advance, kind, run, turn_work / count) for run in runs]
             if (
                 self._most_jobs > 1
                 and self._incumbent.elite
                 and count * work > WORK.between_updates
             ):
                 # Runs seldom pause together, so short jobs keep the threads busy meanwhile.
-                jobs.append(partial(self._search_neighbourhoods, _FILLING_SHARE * step_work))
-            *others, result = control.map(operator.call, jobs)
+                jobs.append(partial(self._search_neighbourhoods, _FILLING_SHARE * turn_work))
+            *others, result = budget.map(operator.call, jobs)
             result.work += sum(other.work for other in others)
             if len(found := [run.result for run in runs if run.result]) == count:
                 break
@@ -142,11 +142,11 @@ class Search:
         elite = () if trial else tuple(layout.beams for layout in found)
         yield replace(result, step=kind, candidates=[best], elite=elite)
 
-    def _advance(self, kind: str, run: Annealing, work: float) -> StepResult:
+    def _advance(self, kind: str, run: Annealing, work: float) -> TurnResult:
         with self._log.timing(kind):
             # After a stop, it ends at once with what it has.
-            stopped = self._annealer.control.should_stop
-            return StepResult(kind, work=run.advance(np.inf if stopped else work))
+            stopped = self._annealer.budget.should_stop
+            return TurnResult(kind, work=run.advance(np.inf if stopped else work))
 
     def _begin(self, kind: str, annealer: Annealer, work: float) -> Annealing:
         """One restart: from the pinned beams alone, or gently from a lattice."""
@@ -184,26 +184,24 @@ class Search:
         untried = self._best_restarts[better] == np.inf
         return better if untried or self._rng.random() > self._params.worse_restart_share else worse
 
-    def _search_neighbourhoods(self, work: float) -> StepResult:
+    def _search_neighbourhoods(self, work: float) -> TurnResult:
         """Anneal batches of neighbourhoods, and keep each result that is no worse.
 
         Those of one batch start from the same layout, so one's gain can spoil another's.
         Batches shrink when that happens, and grow while it does not.
         """
-        incumbent, control = self._incumbent, self._annealer.control
-        result = StepResult(NEIGHBOURHOODS)
+        incumbent, budget = self._incumbent, self._annealer.budget
+        result = TurnResult(NEIGHBOURHOODS)
         with self._log.timing(NEIGHBOURHOODS):
             current = WorkingCopy(self._instance, incumbent.best)
-            trials = Trials(incumbent, current, self._params, max_work=work)
-            while (
-                result.work < work and current.value < incumbent.bound and not control.should_stop
-            ):
-                batch: list[Trial] = []
+            draws = NeighbourhoodDraws(incumbent, current, self._params, max_work=work)
+            while result.work < work and current.value < incumbent.bound and not budget.should_stop:
+                batch: list[NeighbourhoodDraw] = []
                 while result.work < work and len(batch) < self._batch_size:
-                    batch.append(trials.draw(*self._annealer.spawn(1)))
+                    batch.append(draws.draw(*self._annealer.spawn(1)))
                     result.work += batch[-1].work
-                batch.sort(key=lambda trial: -trial.work)  # so that the threads end together
-                outcomes = sorted(control.map(trials.anneal, batch), key=lambda end: -end.gain)
+                batch.sort(key=lambda draw: -draw.work)  # so that the threads end together
+                outcomes = sorted(budget.map(draws.anneal, batch), key=lambda end: -end.gain)
                 spoiled = False
                 for gain, move, setup_work in outcomes:
                     result.work += setup_work

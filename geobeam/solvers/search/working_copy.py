@@ -22,7 +22,7 @@ class Move:
 
 
 class WorkingCopy:
-    """A working copy of a candidate, for the few moves of one step."""
+    """A working copy of a candidate, for the few moves of one turn."""
 
     def __init__(self, instance: Instance, start: Candidate) -> None:
         self.instance = instance

@@ -7,7 +7,7 @@ import pytest
 
 from geobeam.solvers.bounds.branching import BranchAndPrice
 from geobeam.solvers.bounds.column_generation import master_for
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import BranchingParams
 from tests import oracle
@@ -16,9 +16,9 @@ from tests.solvers.problems import problem_of
 AT_ONCE = BranchingParams(converged_share=np.inf)
 
 
-def solved_master(problem, control, rounds=8):
+def solved_master(problem, budget, rounds=8):
     instance = Instance.for_problem(problem)
-    master = master_for(instance, instance.table(problem.pinned), control)
+    master = master_for(instance, instance.table(problem.pinned), budget)
     for _ in range(rounds):
         master.advance(with_cuts=False)
     return master
@@ -31,9 +31,9 @@ def two_rings(**rules):
     return problem_of(np.r_[ring, ring + 3], np.full(10, 10), beams=5, reflectors=5, **rules)
 
 
-def bounds_of_tree(problem, steps, control, params=AT_ONCE):
-    master = solved_master(problem, control)
-    tree = BranchAndPrice(master, master.certify().bound, control, params)
+def bounds_of_tree(problem, steps, budget, params=AT_ONCE):
+    master = solved_master(problem, budget)
+    tree = BranchAndPrice(master, master.certify().bound, budget, params)
     bounds = [tree.bound]
     for _ in range(steps):
         tree.advance(0, with_cuts=True)
@@ -43,21 +43,21 @@ def bounds_of_tree(problem, steps, control, params=AT_ONCE):
 
 @pytest.mark.parametrize("capacity_mbps", [np.inf, 25, 1000])
 def test_branching_refutes_half_beams(capacity_mbps):
-    bounds = bounds_of_tree(two_rings(capacity_mbps=capacity_mbps), 6, Control())
+    bounds = bounds_of_tree(two_rings(capacity_mbps=capacity_mbps), 6, Budget())
     assert bounds[0] >= 100
     assert 90 <= bounds[-1] < 95
 
 
 def test_the_tree_is_the_same_on_any_number_of_threads():
-    alone, shared = (bounds_of_tree(two_rings(), 3, Control(threads=count)) for count in (1, 3))
+    alone, shared = (bounds_of_tree(two_rings(), 3, Budget(threads=count)) for count in (1, 3))
     assert alone.tolist() == shared.tolist()
 
 
 def test_a_stop_leaves_the_bound_as_it_was():
-    control = Control()
-    master = solved_master(two_rings(), control)
-    tree = BranchAndPrice(master, 100.5, control, AT_ONCE)
-    control.halt()
+    budget = Budget()
+    master = solved_master(two_rings(), budget)
+    tree = BranchAndPrice(master, 100.5, budget, AT_ONCE)
+    budget.halt()
     tree.advance(0, with_cuts=True)
     assert tree.bound == 100.5
 
@@ -69,10 +69,10 @@ def test_no_branch_that_holds_the_best_layout_has_a_lower_bound(seed):
     truth = oracle.solve(problem, node_limit=2000)
     least_mbps = truth.covered_mbps * (1 - 1e-12)
     assert least_mbps > 0
-    assert least_mbps <= bounds_of_tree(problem, 3, Control())[-1] < np.inf
+    assert least_mbps <= bounds_of_tree(problem, 3, Budget())[-1] < np.inf
 
     # Limits on random regions, which the best layout only just meets.
-    master = solved_master(problem, Control(), rounds=2)
+    master = solved_master(problem, Budget(), rounds=2)
     instance, (usage, centres_deg) = master.instance, master.usage()
     layout, _ = problem.without_empty_beams(truth.layout, truth.assignment)
     free = instance.table(layout)[instance.pin_count : len(layout)]
@@ -87,7 +87,7 @@ def test_no_branch_that_holds_the_best_layout_has_a_lower_bound(seed):
 
 
 def test_an_impossible_branch_is_refuted():
-    master = solved_master(replace(two_rings(), beams=4), Control())
+    master = solved_master(replace(two_rings(), beams=4), Budget())
     everywhere = np.ones(master.usage()[0].shape, np.int8)
     branch = master.with_limit(-everywhere, -5)
     for _ in range(4):

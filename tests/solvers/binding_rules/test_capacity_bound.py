@@ -12,7 +12,7 @@ from geobeam.solvers.bounds.capacity import CapacityPricer
 from geobeam.solvers.bounds.column_generation import master_for
 from geobeam.solvers.bounds.knapsack_kernel import MAX_STEPS, Knapsack, pack_each
 from geobeam.solvers.bounds.lagrangian import Duals
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import AggregationParams, ColumnGenerationParams, Params
 from tests import oracle
@@ -34,7 +34,7 @@ def packed(values, sizes, capacity):
 
 def bound_after(rounds, problem, params, *, with_cuts=False):
     instance = Instance.for_problem(problem)
-    master = master_for(instance, instance.table(problem.pinned), Control(), params)
+    master = master_for(instance, instance.table(problem.pinned), Budget(), params)
     for _ in range(rounds):
         master.advance(with_cuts=with_cuts)
     return master.certify().bound - instance.total_bonus
@@ -70,7 +70,7 @@ def test_no_whole_load_profits_more_than_the_bound_and_the_best_reaches_it(seed)
         near = np.hypot(*(instance.points_deg - centre).T) <= 0.25 + 1.002e-6
         return best_by_enumeration(duals[near], instance.traffic_mbps[near], 250)
 
-    priced = CapacityPricer(instance, Control()).best_beams(Duals(duals), 1e-6)
+    priced = CapacityPricer(instance, Budget()).best_beams(Duals(duals), 1e-6)
     bound, beam = priced["bound"].max(), priced[priced["profit"].argmax()]
     assert max(map(profit, rng.uniform(0, 1, (300, 2)))) <= bound + 1e-6
     assert profit((beam["x"], beam["y"])) == pytest.approx(bound, rel=1e-5)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from geobeam.model.layout import Layout
-from geobeam.solvers.control import Control
+from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.search.annealing import Annealer, Schedule
 from geobeam.solvers.search.candidate import Candidate
@@ -23,5 +23,5 @@ def test_stations_are_packed_into_beams_that_they_fill_exactly(seed):
     instance = Instance.for_problem(problem)
     start = Candidate.of(instance, instance.table(pins))
     schedule = Schedule(work=1e8, first_temperature=10, last_temperature=3)
-    found = Annealer(rng, Control()).run(instance, start, schedule)
+    found = Annealer(rng, Budget()).run(instance, start, schedule)
     assert np.bincount(found.beam_rows, instance.traffic_mbps).tolist() == [300] * 4

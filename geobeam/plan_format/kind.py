@@ -1,15 +1,12 @@
-"""What a plan was optimised for, which decides what may be said about it."""
+"""The two kinds of plan, for traffic and for k-center. The kind decides what is said of a plan."""
 
 from dataclasses import dataclass
 
 from geobeam.plan_format.manifest import KCENTER_FILE
 
-COVERED, DELIVERED = "covered", "delivered"
-"""The traffic that a plan can maximise: all that lies in its beams, or what their links carry."""
-
 
 @dataclass(frozen=True, kw_only=True)
-class Objective:
+class PlanKind:
     bounds_traffic: bool
     """Whether the plan's bound, gap and status say how good it is.
 
@@ -21,12 +18,12 @@ class Objective:
     """The files that its job writes beside the plan's own."""
 
 
-MOST_TRAFFIC = Objective(bounds_traffic=True, has_antenna_rules=True)
-LEAST_DIAMETER = Objective(
+MOST_TRAFFIC = PlanKind(bounds_traffic=True, has_antenna_rules=True)
+LEAST_DIAMETER = PlanKind(
     bounds_traffic=False, has_antenna_rules=False, companion_files=(KCENTER_FILE,)
 )
 
 
-def objective_of(method: object) -> Objective:
-    """The objective of a plan's `method`."""
+def kind_of(method: object) -> PlanKind:
+    """The kind of plan that a `method` makes."""
     return LEAST_DIAMETER if method == "kcenter" else MOST_TRAFFIC

@@ -19,10 +19,10 @@ Choice = TypeVar("Choice")
 _EXTRAS = ("nothing", "second place", "weak beams")
 """What a neighbourhood frees besides the beams around one place, so beams can change region."""
 
-_PLACE_DRAWS = 8  # since a step's earlier neighbourhoods may have served the first ones
+_PLACE_DRAWS = 8  # since a turn's earlier neighbourhoods may have served the first ones
 
 
-class Trial(NamedTuple):
+class NeighbourhoodDraw(NamedTuple):
     """A neighbourhood that is still to be cut out and annealed."""
 
     annealer: Annealer
@@ -34,20 +34,20 @@ class Trial(NamedTuple):
     """For annealing."""
 
 
-class Outcome(NamedTuple):
+class NeighbourhoodResult(NamedTuple):
     gain: float
     move: Move | None
     """None if the result is worse than the start."""
     setup_work: float
 
 
-class Trials:
-    """The neighbourhoods of one step. Annealing one only reads the layout."""
+class NeighbourhoodDraws:
+    """The neighbourhoods of one turn. Annealing one only reads the layout."""
 
     def __init__(
         self, incumbent: Incumbent, current: WorkingCopy, params: SearchParams, max_work: float
     ) -> None:
-        """It surveys the whole layout once, to choose by. No trial gets more than `max_work`."""
+        """It ranks the beams once, for all draws. No neighbourhood gets more than `max_work`."""
         self._incumbent, self._current, self._params = incumbent, current, params
         self._instance = instance = incumbent.instance
         self._max_work = max_work
@@ -63,7 +63,7 @@ class Trials:
         weak = np.quantile(self._served, params.weak_beam_quantile) if len(self._served) else np.inf
         self._capped_beam_value = params.max_weak_beam_values * float(weak)
 
-    def draw(self, annealer: Annealer) -> Trial:
+    def draw(self, annealer: Annealer) -> NeighbourhoodDraw:
         """The beams around a place, and perhaps some others."""
         params, rng, current = self._params, annealer.rng, self._current
         count = _one_of(params.beam_counts, rng)
@@ -85,7 +85,7 @@ class Trials:
         work = _one_of(params.work_per_beam, rng) * max(1, len(freed))
         if self._instance.capacitated:
             work *= params.capacitated_work_factor
-        return Trial(annealer, freed, focus_deg, min(work, self._max_work))
+        return NeighbourhoodDraw(annealer, freed, focus_deg, min(work, self._max_work))
 
     def _choose_place(self, rng: np.random.Generator) -> Floats:
         """An unserved station, or the centre of a promising beam."""
@@ -97,14 +97,14 @@ class Trials:
         still_unserved = self._current.beam_rows[drawn] == NO_BEAM
         return self._instance.points_deg[drawn[still_unserved.argmax()]]
 
-    def anneal(self, trial: Trial) -> Outcome:
+    def anneal(self, draw: NeighbourhoodDraw) -> NeighbourhoodResult:
         """From the beams as they are, or at times from an elite layout's."""
-        params, rng, incumbent = self._params, trial.annealer.rng, self._incumbent
+        params, rng, incumbent = self._params, draw.annealer.rng, self._incumbent
         part = Neighbourhood.around(
-            self._current, trial.freed, trial.focus_deg, incumbent.promising, params
+            self._current, draw.freed, draw.focus_deg, incumbent.promising, params
         )
-        served = self._instance.base_weight[self._current.stations_of(trial.freed)].sum()
-        beam_value = served / max(1, len(trial.freed))
+        served = self._instance.base_weight[self._current.stations_of(draw.freed)].sum()
+        beam_value = served / max(1, len(draw.freed))
         if rng.random() < params.capped_share:
             beam_value = min(beam_value, self._capped_beam_value)
         beam_value = max(beam_value, params.min_beam_value * self._beam_value)
@@ -113,7 +113,7 @@ class Trials:
             start, temperatures = part.crossover(_one_of(elite, rng)), params.crossover_temperatures
         temperature = _one_of(temperatures, rng) * beam_value
         schedule = Schedule(
-            work=trial.work,
+            work=draw.work,
             first_temperature=temperature,
             last_temperature=min(
                 temperature / params.min_cooling_ratio, params.last_temperature * beam_value
@@ -121,10 +121,10 @@ class Trials:
             first_penalty=_one_of(params.first_penalties, rng) * temperature,
             last_penalty=params.last_penalty * beam_value,
         )
-        found = trial.annealer.run(part.instance, start, schedule, part.promising)
+        found = draw.annealer.run(part.instance, start, schedule, part.promising)
         gain = found.value - part.start.value
         setup_work = WORK.neighbourhood + WORK.neighbourhood_per_station * len(part.instance)
-        return Outcome(gain, part.move_to(found) if gain >= 0 else None, setup_work)
+        return NeighbourhoodResult(gain, part.move_to(found) if gain >= 0 else None, setup_work)
 
 
 def _one_of(choices: Sequence[Choice], rng: np.random.Generator) -> Choice:

@@ -17,7 +17,7 @@ NO_AREA = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Options:
+class OfferedLinks:
     """The terminals are the problem's stations, and then samples of its areas.
 
     A station takes one of its links. A sample stands for many terminals, and may take several.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints, sums_by
-from geobeam.radio.options import NO_AREA, Options
+from geobeam.radio.offered_links import NO_AREA, OfferedLinks
 
 SHARE_ROUNDING = 1e-7
 """A terminal this share short of its traffic gets all, and a beam this short of time is full."""
@@ -25,17 +25,17 @@ class Shortfall(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Service:
+class TimeSharing:
     """What a layout delivers, once each terminal has its beam. This is the exact figure."""
 
-    options: Options
+    offered: OfferedLinks
     portions: Floats
     """(links,): the share of its terminal's traffic that each link takes; 0 or 1 for a station."""
 
     @cached_property
     def link_mbps(self) -> Floats:
         """(links,)"""
-        return self._delivered_at(self.options.rates_mbps)
+        return self._delivered_at(self.offered.rates_mbps)
 
     @property
     def delivered_mbps(self) -> float:
@@ -44,52 +44,52 @@ class Service:
     @cached_property
     def assignment(self) -> Ints:
         """(stations,): each one's beam number, or 0."""
-        return self.options.assignment(self.portions)
+        return self.offered.assignment(self.portions)
 
     @cached_property
     def terminal_mbps(self) -> Floats:
         """(terminals,)"""
-        return sums_by(self.options.links.terminals, self.link_mbps, len(self.options.terminals))
+        return sums_by(self.offered.links.terminals, self.link_mbps, len(self.offered.terminals))
 
     @property
     def station_mbps(self) -> Floats:
         """(stations,)"""
-        return self.terminal_mbps[self.options.areas == NO_AREA]
+        return self.terminal_mbps[self.offered.areas == NO_AREA]
 
     @property
     def area_mbps(self) -> Floats:
         """(areas,)"""
-        areas, rows = self.options.downlink.problem.areas, self.options.areas
+        areas, rows = self.offered.downlink.problem.areas, self.offered.areas
         return sums_by(rows + 1, self.terminal_mbps, 1 + len(areas or ()))[1:]
 
     @property
     def beam_mbps(self) -> Floats:
         """(beams,)"""
-        return sums_by(self.options.links.beams, self.link_mbps, len(self.options.layout))
+        return sums_by(self.offered.links.beams, self.link_mbps, len(self.offered.layout))
 
     @property
     def time_shares(self) -> Floats:
         """(beams,): the share of its time for which each beam transmits traffic."""
-        times = _time(self.link_mbps, self.options.rates_mbps)
-        return np.minimum(sums_by(self.options.links.beams, times, len(self.options.layout)), 1)
+        times = _time(self.link_mbps, self.offered.rates_mbps)
+        return np.minimum(sums_by(self.offered.links.beams, times, len(self.offered.layout)), 1)
 
     @property
     def short_required_stations(self) -> Ints:
         """The rows of the required stations that get less than their traffic."""
-        stations = self.options.downlink.stations
+        stations = self.offered.downlink.stations
         return np.flatnonzero(stations.required & _short(self.station_mbps, stations.traffic_mbps))
 
     @property
     def short_required_areas(self) -> Ints:
         """The same for the areas."""
-        if not (areas := self.options.downlink.problem.areas):
+        if not (areas := self.offered.downlink.problem.areas):
             return np.empty(0, np.int64)
         return np.flatnonzero(areas.required & _short(self.area_mbps, areas.traffic_mbps))
 
     @property
     def missed_required_mbps(self) -> float:
         """What those stations and areas lack in all. It is 0 only if there are none."""
-        problem, rows = self.options.downlink.problem, self.short_required_stations
+        problem, rows = self.offered.downlink.problem, self.short_required_stations
         missed_mbps = np.sum(problem.traffic_mbps[rows] - self.station_mbps[rows])
         if problem.areas:
             rows = self.short_required_areas
@@ -101,28 +101,28 @@ class Service:
 
         Interference and noise share the rest, in proportion to the gain from removing each alone.
         """
-        links, payload = self.options.links, self.options.downlink.payload
+        links, payload = self.offered.links, self.offered.downlink.payload
         nothing, delivered_mbps = np.zeros(len(links)), self.delivered_mbps
 
         def gain_mbps(rates_mbps: Floats) -> float:
             return max(float(self._delivered_at(rates_mbps).sum()) - delivered_mbps, 0.0)
 
-        good_mbps = WEAK_LINK_SHARE * self.options.downlink.steps.rates_mbps[-1]
-        ideal_mbps = gain_mbps(np.maximum(self.options.rates_mbps, good_mbps))
+        good_mbps = WEAK_LINK_SHARE * self.offered.downlink.modcods.rates_mbps[-1]
+        ideal_mbps = gain_mbps(np.maximum(self.offered.rates_mbps, good_mbps))
         quiet = replace(links, interference_w=nothing)
         noiseless = replace(links, noise_w=nothing, faded_noise_w=nothing)
         with np.errstate(divide="ignore"):
             rates = [changed.usable_rate_mbps(payload) for changed in (quiet, noiseless)]
         alone_mbps = np.array([gain_mbps(rates_mbps) for rates_mbps in rates])
         shares = alone_mbps / alone_mbps.sum() if alone_mbps.any() else np.array([0.0, 1.0])
-        assigned_mbps = float(self.portions @ self.options.traffic_mbps)
+        assigned_mbps = float(self.portions @ self.offered.traffic_mbps)
         beam_time_mbps = max(assigned_mbps - delivered_mbps - ideal_mbps, 0.0)
         return Shortfall(beam_time_mbps, *(ideal_mbps * shares).tolist())
 
     def _delivered_at(self, rates_mbps: Floats) -> Floats:
-        options = self.options
-        wanted_mbps = self.portions * options.traffic_mbps
-        return share_time(options.links.beams, wanted_mbps, rates_mbps, options.required)
+        offered = self.offered
+        wanted_mbps = self.portions * offered.traffic_mbps
+        return share_time(offered.links.beams, wanted_mbps, rates_mbps, offered.required)
 
 
 def share_time(beams: Ints, wanted_mbps: Floats, rates_mbps: Floats, required: Bools) -> Floats:

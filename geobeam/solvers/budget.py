@@ -28,7 +28,7 @@ class Progress:
         return relative_gap(self.covered_traffic_mbps, self.upper_bound_mbps)
 
 
-class Control:
+class Budget:
     """A run's stopping criterion: a deadline, and a flag that Ctrl-C sets. Solvers poll it.
 
     Without a time limit, solvers stop after a fixed amount of work. Work is deterministic time:
@@ -39,7 +39,7 @@ class Control:
         self,
         time_limit_s: float | None = None,
         on_progress: Callable[[Progress], None] | None = None,
-        parent: "Control | None" = None,
+        parent: "Budget | None" = None,
         *,
         threads: int = 1,
     ) -> None:
@@ -51,12 +51,12 @@ class Control:
         self._parent = parent
         self._halted = False
 
-    def within(self, time_limit_s: float | None = None, *, quiet: bool = False) -> "Control":
-        """The control of one step, which can end sooner than the run but never later.
+    def within(self, time_limit_s: float | None = None, *, quiet: bool = False) -> "Budget":
+        """The budget of one step, which can end sooner than the run but never later.
 
         A `quiet` step reports no progress.
         """
-        return Control(time_limit_s, None if quiet else self._on_progress, self)
+        return Budget(time_limit_s, None if quiet else self._on_progress, self)
 
     @property
     def elapsed_s(self) -> float:

@@ -17,7 +17,7 @@ _FINER_UNIT = 1e-7  # of the unit before: a thousand times what that tolerance h
 
 
 @dataclass(frozen=True, eq=False)
-class AreaService:
+class AreaCoverage:
     """An area's traffic is divisible: overlapping beams may share it."""
 
     shares: Floats
@@ -27,9 +27,9 @@ class AreaService:
     covered_mbps: float
 
 
-def serve_areas(
+def cover_areas(
     areas: Areas, faces: Faces, room_mbps: Floats | None = None, only: Bools | None = None
-) -> AreaService:
+) -> AreaCoverage:
     """Serve all that lies in a beam, or the most that fits if each beam has only this much room.
 
     Without a limit, beams share their overlaps equally. With one, required areas come first.
@@ -50,7 +50,7 @@ def serve_areas(
         served = np.where((carried < 1 - FLOW_ROUNDING) & (demand_mbps > 0), carried, served)
     shares = sums_by(faces.areas, faces.shares * served, len(areas))
     shares /= sums_by(faces.areas, faces.shares, len(areas))
-    return AreaService(shares, loads_mbps(), float(np.sum(shares * areas.traffic_mbps * wanted)))
+    return AreaCoverage(shares, loads_mbps(), float(np.sum(shares * areas.traffic_mbps * wanted)))
 
 
 def _most_flow(faces: Faces, demand_mbps: Floats, room_mbps: Floats, first: Bools) -> Floats:

@@ -10,7 +10,7 @@ from geobeam.model.layout import Layout
 from geobeam.model.payload import Payload
 from geobeam.radio.downlink import BOLTZMANN_DBW_PER_K_HZ, free_space_loss_db
 from geobeam.radio.links import coupling
-from geobeam.radio.modcods import rate_steps
+from geobeam.radio.modcods import modcod_table
 from geobeam.radio.patterns import decibels, pattern_of
 
 MOST_INTERFERERS = 5
@@ -66,7 +66,7 @@ class Link:
 
     def lines(self) -> list[Line]:
         """From the beam's power to the station's rate, under a clear sky."""
-        payload, steps = self.payload, rate_steps(self.payload)
+        payload, modcods = self.payload, modcod_table(self.payload)
         eirp = _with_sum(self._transmitter(), "EIRP towards the station", "dBW")
         density = _with_sum([eirp[-1], *self._path()], "C/N0", "dBHz")
         baud = f"{payload.symbol_rate_mbaud:,.5g} MBd"
@@ -81,9 +81,9 @@ class Link:
         sinr_db = -float(decibels(10 ** (-c_over_n_db / 10) + 10 ** (-c_over_i_db / 10)))
         count = len(interferers.beams)
         others = f"{count or 'no'} other beam{'' if count == 1 else 's'} in the band"
-        step = int(steps.step_at(sinr_db))
-        needed_db, name = steps.needed_db[max(step, 1)], steps.names[max(step, 1)]
-        bits = steps.rates_mbps[step] / payload.symbol_rate_mbaud
+        modcod = int(modcods.modcod_at(sinr_db))
+        needed_db, name = modcods.needed_db[max(modcod, 1)], modcods.names[max(modcod, 1)]
+        bits = modcods.rates_mbps[modcod] / payload.symbol_rate_mbaud
         return [
             *eirp,
             *density[1:],
@@ -93,8 +93,8 @@ class Link:
             Line("SINR", sinr_db, "dB", "C/(N+I)", is_result=True),
             Line("Margin", -payload.margin_db, "dB"),
             Line("MODCOD threshold", payload.margin_db - needed_db, "dB", f"{name}"),
-            Line("To spare", sinr_db - needed_db, "dB", "" if step else "no MODCOD works", True),
-            Line("Rate", steps.rates_mbps[step], "Mbit/s", f"{bits:.4g} bits per symbol", True),
+            Line("To spare", sinr_db - needed_db, "dB", "" if modcod else "no MODCOD works", True),
+            Line("Rate", modcods.rates_mbps[modcod], "Mbit/s", f"{bits:.4g} bits per symbol", True),
         ]
 
     def _transmitter(self) -> list[Line]:
