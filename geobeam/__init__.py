@@ -6,6 +6,7 @@
 The names listed here and `geobeam.linearization` are public. All else is internal.
 """
 
+import time
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from geobeam.results.plan import Plan
 
     __version__: str
+
+_IMPORTED_S = time.time()  # a source file that is newer may differ from the code in memory
 
 __all__ = [
     "GeobeamError",

@@ -66,10 +66,10 @@ def pytest_collection_finish(session):
 
 def every_warm_up():
     """The slowest to compile come first."""
-    from geobeam.solvers.areas import ascent
     from geobeam.solvers.bounds import column_generation, max_cover
-    from geobeam.solvers.delivery import annealing as delivery_annealing
-    from geobeam.solvers.delivery import bounds as delivery_bounds
+    from geobeam.solvers.goals.areas import ascent
+    from geobeam.solvers.goals.delivery import annealing as delivery_annealing
+    from geobeam.solvers.goals.delivery import bounds as delivery_bounds
     from geobeam.solvers.kcenter import exact
     from geobeam.solvers.lattice import ranking
     from geobeam.solvers.search import annealing

@@ -103,7 +103,7 @@ class _RunState(Protocol):
 
 def describe_coverage(state: "Progress") -> str:
     """The figures of a progress line, as far as they are known."""
-    covered = f"{state.objective} {state.covered_traffic_mbps:,.1f} Mbit/s"
+    covered = f"{state.objective} {state.traffic_mbps:,.1f} Mbit/s"
     if not 0 < state.upper_bound_mbps < math.inf:
         return covered
     return f"{covered}, bound {state.upper_bound_mbps:,.1f}, gap {state.gap:.2%}"

@@ -10,6 +10,7 @@ from geobeam.geometry.scene import Scene
 from geobeam.geometry.view import Satellite, limb_deg
 from geobeam.model.mission import ServiceAreas, Stations
 from geobeam.model.payload import G_OVER_T_RANGE_DB_K, Payload
+from geobeam.model.problem import Problem
 from geobeam.radio import rain
 from geobeam.radio.downlink import Downlink, Paths, Terminals
 
@@ -17,13 +18,15 @@ G_OVER_T_COLUMN = "g_over_t_db_k"
 
 _SPELLINGS = (G_OVER_T_COLUMN, G_OVER_T_COLUMN[:10])  # a Shapefile cuts names short
 _INSIDE_LIMB = 1 - 1e-9
+_FADE_SITES = 20_000  # about this many stand for the inside of all areas
+_FADE_GRID_POINTS = 1_000_000  # at most this many are tested, over the areas' bounding box
+_FINEST_FADE_SPACING_DEG = 0.004  # 2.5 km at nadir, which is finer than the ITU's maps
 
 
-def downlink_of(scene: Scene) -> Downlink | None:
-    """None if the mission has no payload."""
-    mission, visible = scene.mission, scene.visible
-    if not (payload := mission.settings.payload):
-        return None
+def downlink_of(scene: Scene) -> Downlink:
+    """The mission must have a payload."""
+    mission, visible, payload = scene.mission, scene.visible, scene.mission.settings.payload
+    assert payload
     if payload.availability_percent:
         rain.check_installed()
     problem, stations = scene.problem(), mission.stations
@@ -40,7 +43,8 @@ def downlink_of(scene: Scene) -> Downlink | None:
         payload=payload,
         stations=terminals,
         area_g_over_t_db_k=g_over_t_db_k(payload, mission.areas)[scene.visible_area_rows],
-        paths_to=partial(_paths_along, payload, scene.satellite),
+        range_km_to=partial(_range_km_along, scene.satellite),
+        area_fades=_area_fades(payload, scene.satellite, problem),
     )
 
 
@@ -72,9 +76,37 @@ def _paths(payload: Payload, satellite: Satellite, lon_deg: Floats, lat_deg: Flo
     return Paths(satellite.range_km(**places), fades)
 
 
-def _paths_along(payload: Payload, satellite: Satellite, angles_deg: Floats) -> Paths:
-    """The paths to where (points, 2) view angles meet the Earth, or else its limb."""
+def _range_km_along(satellite: Satellite, angles_deg: Floats) -> Floats:
+    lon_deg, lat_deg = _ground_or_limb(satellite, angles_deg)
+    return satellite.range_km(lon_deg=lon_deg, lat_deg=lat_deg)
+
+
+def _area_fades(payload: Payload, satellite: Satellite, problem: Problem) -> rain.FadeMap | None:
+    """The fades on a grid over the areas, and along their outlines."""
+    if not (problem.areas and payload.availability_percent):
+        return None
+    import shapely
+
+    outlines = problem.areas.outlines
+    low_deg, high_deg = shapely.total_bounds(outlines).reshape(2, 2)
+    spacing_deg = max(
+        _FINEST_FADE_SPACING_DEG,
+        np.sqrt(shapely.area(outlines).sum() / _FADE_SITES),
+        np.sqrt(np.prod(high_deg - low_deg) / _FADE_GRID_POINTS),
+    )
+    axes_deg = (np.arange(*ends, spacing_deg) for ends in zip(low_deg, high_deg, strict=True))
+    grid_deg = np.stack(np.meshgrid(*axes_deg), -1).reshape(-1, 2)
+    coast_deg = shapely.get_coordinates(shapely.segmentize(outlines, spacing_deg))
+    sites_deg = np.r_[grid_deg[problem.areas.containing(grid_deg)[1]], coast_deg]
+    cells = np.round((sites_deg - low_deg) / spacing_deg) @ np.array([1, 1j])
+    sites_deg = sites_deg[np.unique(cells, return_index=True)[1]]
+    fades = _paths(payload, satellite, *_ground_or_limb(satellite, sites_deg)).fades
+    assert fades
+    return rain.FadeMap(sites_deg, fades)
+
+
+def _ground_or_limb(satellite: Satellite, angles_deg: Floats) -> tuple[Floats, Floats]:
+    """The longitudes and latitudes where (points, 2) view angles meet the Earth, or its limb."""
     theta_deg = np.maximum(np.hypot(*angles_deg.T), 1e-12)
     most_deg = _INSIDE_LIMB * limb_deg(np.arctan2(angles_deg[:, 1], angles_deg[:, 0]))
-    on_earth_deg = angles_deg * np.minimum(1, most_deg / theta_deg)[:, np.newaxis]
-    return _paths(payload, satellite, *satellite.ground_points(on_earth_deg))
+    return satellite.ground_points(angles_deg * np.minimum(1, most_deg / theta_deg)[:, np.newaxis])

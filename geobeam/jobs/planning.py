@@ -4,27 +4,25 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from geobeam.errors import InputError, SolverError, warn
+from geobeam.errors import InfeasibleError, InputError, SolverError, warn
 from geobeam.geometry.scene import Scene
 from geobeam.jobs import checks, evaluation, radio_checks
-from geobeam.jobs.methods import Method, thread_count
+from geobeam.jobs.methods import checked_method, thread_count
 from geobeam.jobs.model_file import ModelFile
-from geobeam.jobs.solving import solve_for_coverage, solve_with_payload
-from geobeam.model.evaluator import measure_coverage, only_busy_beams
+from geobeam.jobs.scoring import delivery_of, place_given, scorer_of, with_pins_first
+from geobeam.model.evaluator import only_busy_beams
 from geobeam.model.mission import Mission
-from geobeam.model.objective import DELIVERED
-from geobeam.model.problem import Problem
+from geobeam.model.objective import COVERED, DELIVERED
 from geobeam.model.steps import StepRecord
 from geobeam.paths import as_path
-from geobeam.reading.layouts.layout import LayoutSource, read_layout
+from geobeam.reading.layouts.layout import GivenLayout, LayoutSource, read_layout
 from geobeam.results.plan import Plan
+from geobeam.solvers import solve
 from geobeam.solvers.budget import Budget, Progress
-from geobeam.solvers.solution import NoLayoutError, Solution
-
-if TYPE_CHECKING:
-    from geobeam.radio.time_sharing import TimeSharing
+from geobeam.solvers.scoring.scorer import Scorer
+from geobeam.solvers.solution import NoLayoutError, Solution, Start
+from geobeam.solvers.solve import Method
 
 logger = logging.getLogger(__name__)
 
@@ -71,7 +69,7 @@ def plan(
     """
     checks.check_mission(mission)
     checks.check_effort(time_limit_s, seed)
-    how = Method(method, seed, directions, solver, aids)
+    how = checked_method(method, seed, directions, solver, aids)
     objective = radio_checks.choose_objective(mission, objective, method)
     model_file = None if model_path is None else ModelFile(as_path(model_path))
     if method == "lattice" and start is not None:
@@ -81,25 +79,31 @@ def plan(
         mission = read_layout(pin).pinned_in(mission)
     given = None if start is None else read_layout(start)
     scene = Scene.of(given.read_for(mission) if given else mission)
-    problem = scene.problem()
     if model_file:
         model_file.check(scene.mission.sources)
     checks.check_stations(scene)
     checks.check_required(scene)
-    checks.check_pins(problem)
+    checks.check_pins(scene.problem())
     checks.check_target(scene)
     with budget.halting_on_interrupt(), _explaining_failure(scene, budget):
-        sharing = None
-        if scene.mission.settings.payload:
-            solution, sharing = solve_with_payload(scene, budget, how, given, model_file, objective)
-        else:
-            solution = solve_for_coverage(scene, problem, budget, how, given, model_file)
+        scorer = scorer_of(scene)
+        if scorer.downlink:
+            radio_checks.check_before_solving(scene, scorer.downlink, planning=True)
+        solution = solve.solve(
+            scorer,
+            budget,
+            how,
+            objective=objective,
+            start=_start(scene, scorer, given, budget, objective) if given else None,
+            target_mbps=checks.target_mbps(scene),
+            on_model=model_file.write if model_file else None,
+        )
     if budget.halted:
         warn("interrupted: this is the best layout so far")
     _log_steps(solution.record)
     if model_file and not model_file.written:
         warn(f"{model_file.path} was not written: the run ended before the model was built")
-    return _checked_plan(scene, problem, solution, sharing, objective, budget, how)
+    return _checked_plan(scene, scorer, solution, objective, budget, how)
 
 
 @contextmanager
@@ -112,32 +116,41 @@ def _explaining_failure(scene: Scene, budget: Budget) -> Iterator[None]:
         raise checks.explain(failure, scene) from None
 
 
-def _checked_plan(
-    scene: Scene,
-    problem: Problem,
-    solution: Solution,
-    sharing: "TimeSharing | None",
-    objective: str,
-    budget: Budget,
-    how: Method,
-) -> Plan:
-    """The plan of a solution that the evaluator accepts, less the beams that serve nothing."""
-    layout, names = solution.layout, scene.visible_names()
-    score = measure_coverage(
-        problem, layout, solution.assignment, names, keep_proposed=bool(sharing)
-    )
-    faults, traffic_mbps, delivery = list(score.violations), score.covered_mbps, None
-    if sharing:
-        from geobeam.jobs.radio import delivery_of
+def _start(
+    scene: Scene, scorer: Scorer, given: GivenLayout, budget: Budget, objective: str
+) -> Start:
+    placed, violations = place_given(scene, scorer, given, budget, objective == DELIVERED)
+    if violations:
+        warn(
+            f"{given.origin} breaks the mission's rules, so only part of it may be kept, and"
+            f" the plan may cover less: {checks.some_of(violations)}"
+        )
+    return with_pins_first(scorer.problem, placed)
 
-        delivery = delivery_of(scene, sharing)
-        faults += radio_checks.short_required(scene, sharing)
-        traffic_mbps = delivery.total_mbps if objective == DELIVERED else traffic_mbps
-    if faults := [*faults, *evaluation.missed_target(scene, traffic_mbps, objective)]:
+
+def _checked_plan(
+    scene: Scene, scorer: Scorer, solution: Solution, objective: str, budget: Budget, how: Method
+) -> Plan:
+    """The plan of a solution that obeys every rule, less the beams that serve nothing."""
+    problem, sharing, delivery = scorer.problem, solution.sharing, None
+    layout, assignment = solution.layout, solution.assignment
+    if sharing:  # the links are those of exactly these beams, so none is dropped
+        coverage, delivery = scorer.coverage_under(layout, assignment), delivery_of(scene, sharing)
+        faults = list(radio_checks.short_required(scene, sharing))
+        if faults and objective == COVERED:
+            raise InfeasibleError(
+                f"the layout that covers the most has a broken rule: {faults[0]}."
+                " Plan for the links instead, with `objective='delivered'` and `method='auto'`."
+            )
+    else:
+        coverage, faults = scorer.score(layout, assignment).coverage, []
+        layout, assignment = only_busy_beams(problem, layout, coverage)
+    traffic_mbps = coverage.covered_mbps
+    if delivery and objective == DELIVERED:
+        traffic_mbps = delivery.total_mbps
+    faults += [*coverage.violations, *evaluation.missed_target(scene, traffic_mbps, objective)]
+    if faults:
         raise SolverError(f"the solver's layout breaks the rules: {'; '.join(faults)}")
-    assignment = solution.assignment
-    if not sharing:  # with one, the links are those of exactly these beams
-        layout, assignment = only_busy_beams(problem, layout, score)
     return Plan(
         scene=scene,
         layout=layout,

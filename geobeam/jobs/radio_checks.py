@@ -34,6 +34,12 @@ def choose_objective(mission: Mission, objective: str | None, method: str = "aut
     return objective or (DELIVERED if has_payload and method != "milp" else COVERED)
 
 
+def check_before_solving(scene: Scene, downlink: "Downlink", *, planning: bool) -> None:
+    """What can be known of the radio before a solve. Only `planning` refuses the hopeless."""
+    check_colours(downlink.payload, downlink.problem.pinned, "pinned")
+    check_links(scene, downlink, strict=planning)
+
+
 def check_colours(payload: Payload, layout: Layout, whose: str) -> None:
     """Refuse a band or a polarization that the payload does not have."""
     for key, word, numbers in (

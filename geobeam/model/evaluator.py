@@ -140,8 +140,7 @@ def _reserved_mbps(
 def reachable_pairs(problem: Problem, layout: Layout) -> ReachablePairs:
     """Every station with each beam that reaches it, by rising distance over diameter."""
     reach_deg = problem.reach_deg(layout.diameters_deg) + TOLERANCE_DEG
-    by_x = np.argsort(problem.points_deg[:, 0], kind="stable")
-    x, y = (axis[by_x] for axis in problem.points_deg.T)
+    by_x, x, y = problem.from_west_to_east
     stations, beams = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
     relative_distances = [np.empty(0)]
     for beam, ((cx, cy), reach) in enumerate(zip(layout.centres_deg, reach_deg, strict=True)):

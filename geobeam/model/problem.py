@@ -1,6 +1,7 @@
 """The planar problem that the solvers answer."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -35,7 +36,7 @@ class Problem:
     pinned: Layout = field(default_factory=Layout.empty)
     """Beams that every layout keeps, as its first rows, even where they serve nothing."""
     areas: "Areas | None" = None
-    """The visible service areas, if any. Only the evaluator and solvers/areas read them."""
+    """The visible service areas, if any."""
 
     def __post_init__(self) -> None:
         points = frozen(np.reshape(self.points_deg, (-1, 2)), np.float64)
@@ -50,8 +51,14 @@ class Problem:
         areas_mbps = self.areas.traffic_mbps.sum() if self.areas else 0.0
         return float(self.traffic_mbps.sum() + areas_mbps)
 
+    @cached_property
+    def from_west_to_east(self) -> tuple[Ints, Floats, Floats]:
+        """The stations' rows by rising θx, and their θx and θy in that order."""
+        rows = np.argsort(self.points_deg[:, 0], kind="stable")
+        return rows, self.points_deg[rows, 0], self.points_deg[rows, 1]
+
     def without_areas(self) -> Self:
-        return replace(self, areas=None)
+        return replace(self, areas=None) if self.areas else self
 
     @property
     def capacitated(self) -> bool:
@@ -75,12 +82,6 @@ class Problem:
     def loads_mbps(self, layout: Layout, assignment: Ints) -> Floats:
         """The traffic of each beam, given each station's beam number or 0."""
         return sums_by(assignment, self.traffic_mbps, len(layout) + 1)[1:]
-
-    def heaviest_first(self, layout: Layout, assignment: Ints) -> Ints:
-        """The layout's rows: the pinned beams, then the others by falling load."""
-        loads_mbps = self.loads_mbps(layout, assignment)
-        loads_mbps[: len(self.pinned)] = np.inf
-        return np.argsort(-loads_mbps, kind="stable")
 
     def without_empty_beams(self, layout: Layout, assignment: Ints) -> tuple[Layout, Ints]:
         """The beams that are pinned or serve a station, and each station's new beam number."""
@@ -106,6 +107,6 @@ def required_bonus(total_mbps: float) -> float:
     return total_mbps + 1
 
 
-def relative_gap(covered_mbps: float, bound_mbps: float) -> float:
+def relative_gap(traffic_mbps: float, bound_mbps: float) -> float:
     """The share of the bound that is not reached; 0 where there is nothing to cover."""
-    return max(0.0, (bound_mbps - covered_mbps) / bound_mbps) if bound_mbps > 0 else 0.0
+    return max(0.0, (bound_mbps - traffic_mbps) / bound_mbps) if bound_mbps > 0 else 0.0

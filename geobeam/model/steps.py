@@ -1,7 +1,6 @@
 """The record of a solve: what each step cost, and what it gained."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -21,11 +20,6 @@ class StepRecord:
 
     steps: tuple[Step, ...] = ()
     layout_from: str | None = None
-    """The last step that raised the covered traffic."""
+    """The last step that raised the layout's traffic."""
     bound_from: str | None = None
     """The last step that lowered the upper bound."""
-
-    def ending_with(self, name: str, *, gain_mbps: float) -> Self:
-        """The record after one more step, whose layout took the place of the one in hand."""
-        step = Step(name, traffic_gain_mbps=gain_mbps)
-        return replace(self, steps=(*self.steps, step), layout_from=name)

@@ -88,8 +88,8 @@ FALSE_BOUND = 1e-6
 TARGET_ROUNDING = 1e-12
 """A coverage target asks for this share less than it says. No other slack applies to it."""
 
-GOAL_ROUNDING = 1e-11
-"""A goal is refuted only by a bound that is this share below it."""
+TARGET_BOUND_ROUNDING = 1e-11
+"""A target is refuted only by a bound that is this share below it."""
 
 FULL_COVER_ROUNDING = 1e-12
 """A layout this share short of the total weight serves every station."""

@@ -7,7 +7,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints
-from geobeam.radio.patterns import decibels
 from geobeam.radio.time_sharing import SHARE_ROUNDING, Shortfall, TimeSharing
 
 _DECIMALS = 4
@@ -71,8 +70,8 @@ class DeliveryFigures:
         area_mbps = np.zeros(area_count)
         area_mbps[area_rows] = sharing.area_mbps
         return cls(
-            c_over_n_db=column(decibels(links.carrier_w / links.noise_w)),
-            c_over_i_db=column(decibels(links.carrier_w) - decibels(links.interference_w)),
+            c_over_n_db=column(links.c_over_n_db),
+            c_over_i_db=column(links.c_over_i_db),
             sinr_db=column(links.sinr_db),
             modcod=[modcods.names[row] for row in modcod_rows.tolist()],
             rate_mbps=rates(links.sinr_db),

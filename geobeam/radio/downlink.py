@@ -5,18 +5,16 @@ from dataclasses import dataclass, fields
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from geobeam.arrays import Bools, Floats, Ints
 from geobeam.model.payload import Payload
 from geobeam.model.problem import Problem
+from geobeam.radio.equations import most_eirp_w, noise_w, usable_rate_mbps
 from geobeam.radio.modcods import ModcodTable, modcod_table
-from geobeam.radio.patterns import AntennaPattern, decibels, from_decibels, pattern_of
-from geobeam.radio.rain import Fades
+from geobeam.radio.patterns import from_decibels
+from geobeam.radio.rain import FadeMap, Fades
 
-BOLTZMANN_DBW_PER_K_HZ = -228.599
 _NEARER_BY_OBLATENESS = 0.99  # at equal θ, ranges differ by under 1% with the bearing
-_LIGHT_KM_PER_NS = 2.99792458e-4
 
 
 class Paths(NamedTuple):
@@ -79,12 +77,10 @@ class Downlink:
     """Those of the problem, in its order."""
     area_g_over_t_db_k: Floats
     """(areas,): of the terminals in each of the problem's areas."""
-    paths_to: Callable[[Floats], Paths]
+    range_km_to: Callable[[Floats], Floats]
     """From (points, 2) view angles."""
-
-    @property
-    def pattern(self) -> AntennaPattern:
-        return pattern_of(self.payload)
+    area_fades: FadeMap | None = None
+    """None without areas, or without an availability."""
 
     @property
     def modcods(self) -> ModcodTable:
@@ -92,19 +88,18 @@ class Downlink:
 
     def best_rates_mbps(self, terminals: Terminals | None = None) -> Floats:
         """Per terminal, by default the stations: no beam gives more, even without interference."""
-        peak_gain = self.pattern.peak_gain(np.array(self.problem.diameters_deg)).max()
-        eirp_w = self.payload.beam_power_w * peak_gain
+        peak_w = most_eirp_w(self.payload, 0.0, self.problem.diameters_deg).max()
         stations = self.stations if terminals is None else terminals
-        works = self.modcods.modcod_at(decibels(eirp_w / stations.faded_noise_w)) > 0
-        return self.modcods.rate_mbps(decibels(eirp_w / stations.noise_w)) * works
+        return usable_rate_mbps(self.payload, peak_w, stations.noise_w, stations.faded_noise_w)
 
     def area_terminals(self, points_deg: Floats, traffic_mbps: Floats, areas: Ints) -> Terminals:
         """Terminals at (points, 2), each in the problem's area of the given row."""
         assert self.problem.areas
+        fades = self.area_fades.at(points_deg) if self.area_fades else None
         return Terminals.of(
             self.payload,
             points_deg,
-            self.paths_to(points_deg),
+            Paths(self.range_km_to(points_deg), fades),
             traffic_mbps=traffic_mbps,
             required=self.problem.areas.required[areas],
             g_over_t_db_k=self.area_g_over_t_db_k[areas],
@@ -113,10 +108,13 @@ class Downlink:
     def best_area_terminals(
         self, points_deg: Floats, traffic_mbps: Floats, radius_deg: float
     ) -> Terminals:
-        """Terminals that no terminal of any area within this radius of each point outdoes."""
+        """For each point, a terminal at least as good as any area's within this radius of it.
+
+        It has the best G/T of all areas, the shortest range within the radius, and a clear sky.
+        """
         theta_deg = np.maximum(np.hypot(*points_deg.T), 1e-12)[:, np.newaxis]
         towards_nadir_deg = points_deg * np.maximum(1 - radius_deg / theta_deg, 0)
-        range_km = _NEARER_BY_OBLATENESS * self.paths_to(towards_nadir_deg).range_km
+        range_km = _NEARER_BY_OBLATENESS * self.range_km_to(towards_nadir_deg)
         return Terminals.of(
             self.payload,
             points_deg,
@@ -125,15 +123,3 @@ class Downlink:
             required=np.zeros(len(points_deg), np.bool_),
             g_over_t_db_k=np.full(len(points_deg), self.area_g_over_t_db_k.max()),
         )
-
-
-def free_space_loss_db(frequency_ghz: float, range_km: ArrayLike) -> Floats:
-    return 2 * decibels(4 * np.pi * np.asarray(range_km) * frequency_ghz / _LIGHT_KM_PER_NS)
-
-
-def noise_w(payload: Payload, range_km: ArrayLike, g_over_t_db_k: ArrayLike) -> Floats:
-    """The EIRP at which a terminal's C/N would be 0 dB."""
-    path_db = free_space_loss_db(payload.frequency_ghz, range_km) + payload.losses_db
-    bandwidth_db_hz = decibels(1e6 * payload.symbol_rate_mbaud)
-    figure_db_k = np.asarray(g_over_t_db_k)
-    return from_decibels(path_db - figure_db_k + BOLTZMANN_DBW_PER_K_HZ + bandwidth_db_hz)

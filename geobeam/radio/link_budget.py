@@ -8,8 +8,9 @@ import numpy as np
 from geobeam.arrays import Floats, Ints
 from geobeam.model.layout import Layout
 from geobeam.model.payload import Payload
-from geobeam.radio.downlink import BOLTZMANN_DBW_PER_K_HZ, free_space_loss_db
-from geobeam.radio.links import coupling
+from geobeam.radio import equations
+from geobeam.radio.downlink import Paths, Terminals
+from geobeam.radio.links import Links, compute_links
 from geobeam.radio.modcods import modcod_table
 from geobeam.radio.patterns import decibels, pattern_of
 
@@ -39,7 +40,7 @@ class Interferers(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Link:
-    """A station and its beam. The sums here are in dB, apart from those in links.py."""
+    """A station and its beam. Its results are those of links.py, and its terms add up to them."""
 
     payload: Payload
     layout: Layout
@@ -55,39 +56,31 @@ class Link:
         rows = np.flatnonzero(layout.bands == layout.bands[self.beam])
         rows = rows[rows != self.beam]
         off_axis_deg = np.hypot(*(layout.centres_deg[rows] - self.point_deg).T)
-        eirp_w = self.payload.beam_power_w * pattern_of(self.payload).gain(
-            off_axis_deg, layout.diameters_deg[rows]
-        )
-        eirp_w *= coupling(
-            self.payload, layout.polarizations[rows] == layout.polarizations[self.beam]
-        )
+        same_polarization = layout.polarizations[rows] == layout.polarizations[self.beam]
+        eirp_w = equations.eirp_w(self.payload, off_axis_deg, layout.diameters_deg[rows])
+        eirp_w *= equations.coupling(self.payload, same_polarization)
         order = np.argsort(-eirp_w, kind="stable")
         return Interferers(rows[order], off_axis_deg[order], eirp_w[order])
 
     def lines(self) -> list[Line]:
         """From the beam's power to the station's rate, under a clear sky."""
-        payload, modcods = self.payload, modcod_table(self.payload)
-        eirp = _with_sum(self._transmitter(), "EIRP towards the station", "dBW")
-        density = _with_sum([eirp[-1], *self._path()], "C/N0", "dBHz")
-        baud = f"{payload.symbol_rate_mbaud:,.5g} MBd"
-        bandwidth = Line(
-            "Symbol rate", -float(decibels(1e6 * payload.symbol_rate_mbaud)), "dBHz", baud
-        )
-        c_over_n = _with_sum([density[-1], bandwidth], "C/N", "dB")
-        eirp_dbw, c_over_n_db = eirp[-1].value or 0.0, c_over_n[-1].value or 0.0
-
+        payload, modcods, link = self.payload, modcod_table(self.payload), self._link()
+        eirp_dbw, c_over_n_db = float(decibels(link.carrier_w[0])), float(link.c_over_n_db[0])
+        c_over_i_db, sinr_db = float(link.c_over_i_db[0]), float(link.sinr_db[0])
+        *path, bandwidth = self._path()
         interferers = self.interferers()
-        c_over_i_db = float(eirp_dbw - decibels(interferers.eirp_w.sum()))
-        sinr_db = -float(decibels(10 ** (-c_over_n_db / 10) + 10 ** (-c_over_i_db / 10)))
         count = len(interferers.beams)
         others = f"{count or 'no'} other beam{'' if count == 1 else 's'} in the band"
         modcod = int(modcods.modcod_at(sinr_db))
         needed_db, name = modcods.needed_db[max(modcod, 1)], modcods.names[max(modcod, 1)]
         bits = modcods.rates_mbps[modcod] / payload.symbol_rate_mbaud
         return [
-            *eirp,
-            *density[1:],
-            *c_over_n[1:],
+            *self._transmitter(),
+            Line("EIRP towards the station", eirp_dbw, "dBW", is_result=True),
+            *path,
+            Line("C/N0", c_over_n_db - (bandwidth.value or 0.0), "dBHz", is_result=True),
+            bandwidth,
+            Line("C/N", c_over_n_db, "dB", is_result=True),
             *self._worst(interferers, eirp_dbw),
             Line("C/I", c_over_i_db if count else None, "dB", others, is_result=True),
             Line("SINR", sinr_db, "dB", "C/(N+I)", is_result=True),
@@ -96,6 +89,18 @@ class Link:
             Line("To spare", sinr_db - needed_db, "dB", "" if modcod else "no MODCOD works", True),
             Line("Rate", modcods.rates_mbps[modcod], "Mbit/s", f"{bits:.4g} bits per symbol", True),
         ]
+
+    def _link(self) -> Links:
+        terminal = Terminals.of(
+            self.payload,
+            self.point_deg[np.newaxis],
+            Paths(np.array([self.range_km]), None),
+            traffic_mbps=np.zeros(1),
+            required=np.zeros(1, np.bool_),
+            g_over_t_db_k=np.array([self.g_over_t_db_k]),
+        )
+        pair = np.zeros(1, np.int64), np.array([self.beam])
+        return compute_links(self.payload, self.layout, terminal, pair, self.pointing_error_deg)
 
     def _transmitter(self) -> list[Line]:
         payload, pattern = self.payload, pattern_of(self.payload)
@@ -122,17 +127,15 @@ class Link:
 
     def _path(self) -> list[Line]:
         payload = self.payload
-        loss_db = float(free_space_loss_db(payload.frequency_ghz, self.range_km))
+        terms = equations.path_terms(payload, self.range_km, self.g_over_t_db_k)
+        path = f"{self.range_km:,.0f} km at {payload.frequency_ghz:g} GHz"
+        baud = f"{payload.symbol_rate_mbaud:,.5g} MBd"
         return [
-            Line(
-                "Free-space loss",
-                -loss_db,
-                "dB",
-                f"{self.range_km:,.0f} km at {payload.frequency_ghz:g} GHz",
-            ),
-            Line("Other losses", -payload.losses_db, "dB"),
-            Line("Terminal G/T", self.g_over_t_db_k, "dB/K"),
-            Line("Boltzmann's constant", -BOLTZMANN_DBW_PER_K_HZ, "dBHzK/W"),
+            Line("Free-space loss", float(terms.free_space_db), "dB", path),
+            Line("Other losses", terms.losses_db, "dB"),
+            Line("Terminal G/T", float(terms.g_over_t_db_k), "dB/K"),
+            Line("Boltzmann's constant", terms.boltzmann_db, "dBHzK/W"),
+            Line("Symbol rate", terms.symbol_rate_db, "dBHz", baud),
         ]
 
     def _worst(self, interferers: Interferers, eirp_dbw: float) -> list[Line]:
@@ -147,7 +150,3 @@ class Link:
                 Line(f"C/I of beam {row + 1}", eirp_dbw - float(decibels(eirp_w)), "dB", note)
             )
         return lines
-
-
-def _with_sum(terms: list[Line], label: str, unit: str) -> list[Line]:
-    return [*terms, Line(label, sum(term.value or 0.0 for term in terms), unit, is_result=True)]

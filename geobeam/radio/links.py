@@ -10,8 +10,8 @@ from geobeam.arrays import Bools, Floats, Ints
 from geobeam.model.layout import Layout
 from geobeam.model.payload import Payload
 from geobeam.radio.downlink import Terminals
-from geobeam.radio.modcods import modcod_table
-from geobeam.radio.patterns import decibels, from_decibels, pattern_of
+from geobeam.radio.equations import coupling, eirp_w, sinr_db, usable_rate_mbps
+from geobeam.radio.patterns import decibels
 
 _GAINS_AT_ONCE = 2**15  # so that the arrays stay in the processor's cache
 _LEAST_INTERFERENCE = 1e-15  # of the carrier: below it, the sum less the own beam is rounding
@@ -38,16 +38,25 @@ class Links:
 
     @property
     def sinr_db(self) -> Floats:
-        return decibels(self.carrier_w / (self.noise_w + self.interference_w))
+        return sinr_db(self.carrier_w, self.noise_w, self.interference_w)
 
     @property
     def faded_sinr_db(self) -> Floats:
-        return decibels(self.carrier_w / (self.faded_noise_w + self.interference_w))
+        return sinr_db(self.carrier_w, self.faded_noise_w, self.interference_w)
+
+    @property
+    def c_over_n_db(self) -> Floats:
+        return sinr_db(self.carrier_w, self.noise_w)
+
+    @property
+    def c_over_i_db(self) -> Floats:
+        """Infinite without an interferer."""
+        return decibels(self.carrier_w) - decibels(self.interference_w)
 
     def usable_rate_mbps(self, payload: Payload) -> Floats:
         """The clear-sky rate, or 0 where the link would have no MODCOD in its fade."""
-        modcods = modcod_table(payload)
-        return modcods.rate_mbps(self.sinr_db) * (modcods.modcod_at(self.faded_sinr_db) > 0)
+        noises_w = self.noise_w, self.faded_noise_w
+        return usable_rate_mbps(payload, self.carrier_w, *noises_w, self.interference_w)
 
 
 def compute_links(
@@ -59,12 +68,11 @@ def compute_links(
 ) -> Links:
     """The links of these pairs of a terminal's row and a beam's row. Every beam needs a colour."""
     rows, beams = pairs
-    pattern, power_w = pattern_of(payload), payload.beam_power_w
     off_axis_deg = np.hypot(*(terminals.points_deg[rows] - layout.centres_deg[beams]).T)
     diameters_deg = layout.diameters_deg[beams]
-    own_w = carrier_w = power_w * pattern.gain(off_axis_deg, diameters_deg)
+    own_w = carrier_w = eirp_w(payload, off_axis_deg, diameters_deg)
     if pointing_error_deg:
-        carrier_w = power_w * pattern.gain(off_axis_deg + pointing_error_deg, diameters_deg)
+        carrier_w = eirp_w(payload, off_axis_deg + pointing_error_deg, diameters_deg)
 
     interference_w = np.zeros(len(rows))
     for band in np.unique(layout.bands[beams]):
@@ -83,17 +91,12 @@ def compute_links(
 def band_power_w(payload: Payload, beams: Layout, points_deg: Floats) -> Floats:
     """(points, polarizations): what a receiver of each polarization gets from one band's beams."""
     polarizations = np.arange(payload.polarizations) + 1
-    weights_w = payload.beam_power_w * coupling(
-        payload, beams.polarizations[:, np.newaxis] == polarizations
-    )
-    pattern, power_w = pattern_of(payload), np.empty((len(points_deg), len(polarizations)))
+    couplings = coupling(payload, beams.polarizations[:, np.newaxis] == polarizations)
+    power_w = np.empty((len(points_deg), len(polarizations)))
     count = max(1, _GAINS_AT_ONCE // max(1, len(beams)))
     for first in range(0, len(points_deg), count):
         off_axis_deg = cdist(points_deg[first : first + count], beams.centres_deg)
-        power_w[first : first + count] = pattern.gain(off_axis_deg, beams.diameters_deg) @ weights_w
+        power_w[first : first + count] = (
+            eirp_w(payload, off_axis_deg, beams.diameters_deg) @ couplings
+        )
     return power_w
-
-
-def coupling(payload: Payload, same_polarization: Bools) -> Floats:
-    """The share of a beam's power that reaches a receiver in the same band."""
-    return np.where(same_polarization, 1.0, from_decibels(-payload.cross_polar_db))

@@ -8,6 +8,7 @@ import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints
 from geobeam.model.evaluator import area_faces, reachable_pairs
+from geobeam.model.faces import Faces
 from geobeam.model.layout import Layout
 from geobeam.radio.area_samples import AreaSamples, sample_faces
 from geobeam.radio.downlink import Downlink, Terminals
@@ -32,11 +33,12 @@ class OfferedLinks:
     """Sorted by terminal, and then by beam."""
 
     @classmethod
-    def of(cls, downlink: Downlink, layout: Layout) -> Self:
+    def of(cls, downlink: Downlink, layout: Layout, faces: Faces | None = None) -> Self:
+        """`faces` are the layout's, if they are cut already."""
         problem, terminals = downlink.problem, downlink.stations
         areas = np.full(len(terminals), NO_AREA)
         rows, beams = reachable_pairs(problem, layout)
-        if len(layout) and (faces := area_faces(problem, layout)):
+        if len(layout) and (faces := faces or area_faces(problem, layout)):
             assert problem.areas
             points_deg, face_rows, shares = sample_faces(problem, layout, faces)
             # A face without a sample is a sliver along some beam's edge, and is served as the

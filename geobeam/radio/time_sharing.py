@@ -26,7 +26,10 @@ class Shortfall(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TimeSharing:
-    """What a layout delivers, once each terminal has its beam. This is the exact figure."""
+    """What a layout delivers, once each terminal has its beam.
+
+    It is exact for stations. For areas, the spread of rates is sampled: see area_samples.py.
+    """
 
     offered: OfferedLinks
     portions: Floats

@@ -13,9 +13,11 @@ from itertools import cycle
 from pkgutil import resolve_name
 
 from numba.core import event
+from numba.core.errors import NumbaError
 
 from geobeam.errors import warn
 from geobeam.processes import POLL_S, Child, start_child, usable_cores
+from geobeam.solvers import kernel_cache
 from geobeam.solvers.budget import Budget
 
 WarmUp = Callable[[], None]
@@ -62,7 +64,7 @@ def start(warm_ups: Sequence[WarmUp]) -> list[WarmUp]:
 
 
 def _dealt(warm_ups: list[WarmUp], processes: int) -> list[list[WarmUp]]:
-    """Deal to and fro, so that the process with the slowest gets the quickest next."""
+    """One to each process, then one to each in reverse order, and so on, to even the load."""
     shares: list[list[WarmUp]] = [[] for _ in warm_ups[:processes]]
     for warm_up, share in zip(warm_ups, cycle([*shares, *reversed(shares)]), strict=False):
         share.append(warm_up)
@@ -88,9 +90,16 @@ class _RefuseToCompile(event.Listener):
 
 
 def _load(warm_up: WarmUp) -> None:
-    if warm_up not in _loaded:
-        warm_up()
-        _loaded.add(warm_up)
+    """numba raises if it cannot save a kernel, as on a full disk. It keeps the kernel, so go on."""
+    while warm_up not in _loaded:
+        compiled_before = kernel_cache.compiled_count()
+        try:
+            warm_up()
+            _loaded.add(warm_up)
+        except (OSError, NumbaError):
+            if kernel_cache.compiled_count() == compiled_before:
+                raise
+    kernel_cache.write_checksums()
 
 
 def _load_from_cache(warm_up: WarmUp) -> bool:
@@ -113,4 +122,4 @@ def _start_compiler(warm_ups: list[WarmUp]) -> None:
 def _compile(*names: str) -> None:
     gc.set_threshold(0)  # numba keeps most of what it makes, so a collection would free little
     for name in names:
-        resolve_name(name)()
+        _load(resolve_name(name))

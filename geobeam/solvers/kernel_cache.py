@@ -1,142 +1,139 @@
-"""Compiled kernels on disk. Code that is stale or damaged is never run, and never stops a plan.
+"""Compiled kernels on disk. Code that is stale or damaged is never run.
 
-numba's own files fall short. It renews a function only when that function's file changes, though
-the code also holds functions and constants from other files. It runs whatever bytes it finds, and
-raises if it cannot read or write them.
+numba renews a kernel only when the kernel's own file changes, and it runs whatever bytes it finds.
+So each module's kernels get a folder that is named by all the sources that they can depend on.
+The folder lists a checksum of each file, and is emptied if one does not match.
 """
 
+import atexit
 import hashlib
-import inspect
-import pickle
+import json
+import os
+import re
+import shutil
 import sys
-import uuid
-from collections.abc import Callable, Iterator
+import tempfile
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from types import CodeType
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
-from numba.extending import is_jitted
 
-_CHECKSUM_BYTES = hashlib.sha256().digest_size
+from geobeam import _IMPORTED_S
 
+_CHECKSUMS_FILE = "checksums.json"
+_LONGEST_COMPILATION_S = 120  # for this long, a file's compiler may not yet have listed it
 
-def cache_on_disk(kernel: Any) -> None:
-    """Keep a jitted function's code in numba's cache folder, if there is one to write in."""
-    with suppress(RuntimeError):  # there is none, so each process compiles for itself
-        cache: Any = _KernelCache(kernel.py_func)
-        cache._cache_file = _CheckedFiles(Path(cache.cache_path), kernel)
-        kernel._cache = cache
+_folders: dict[str, Path | None] = {}  # by module
+_kernels: list[tuple[Any, Path]] = []
 
 
-class _KernelCache(FunctionCache):
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Machine code needs only numba's runtime. numba would also set up its whole compiler."""
-        rtsys.initialize(target_context)
-        return self._load_overload(sig, target_context)
+def cached(function: Callable[..., Any], compile_later: Callable[..., Any]) -> Any:
+    """`compile_later(function, cache=...)`, with the cache in its module's folder."""
+    module = function.__module__
+    if module not in _folders:
+        _folders[module] = _checked_folder(module)
+    if not (folder := _folders[module]):
+        return compile_later(function, cache=False)
+    config: Any = numba.config
+    usual_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)  # numba reads it only now
+    try:
+        kernel = compile_later(function, cache=True)
+    finally:
+        config.CACHE_DIR = usual_folder
+    _kernels.append((kernel, folder))
+    return kernel
 
 
-class _CheckedFiles:
-    """Stands in for numba's index and data files, with one file per signature and processor.
+def compiled_count() -> int:
+    """How many variants of kernels this process has loaded or compiled."""
+    return sum(len(kernel.signatures) for kernel, _ in _kernels)
 
-    A file starts with a checksum of the rest, and of all that was compiled into it.
-    """
 
-    def __init__(self, folder: Path, kernel: Any) -> None:
-        self._folder, self._kernel = folder, kernel
-
-    def load(self, key: tuple[Any, ...]) -> Any:
-        """What was saved under numba's key, or None if it has to be compiled again."""
-        try:
-            content = self._path(key).read_bytes()
-        except OSError:
-            return None
-        checksum, pickled = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        if checksum != self._checksum(pickled):
-            return None
-        saved_key, code = pickle.loads(pickled)
-        return code if saved_key == key else None
-
-    def save(self, key: tuple[Any, ...], code: Any) -> None:
-        """A failure, as on a full disk, only means that the next process compiles too."""
-        path, pickled = self._path(key), dumps((key, code))
-        unfinished = path.with_suffix(f".{uuid.uuid4().hex[:8]}")
+@atexit.register
+def write_checksums() -> None:
+    """Do so in each folder for which this process has compiled a kernel."""
+    compiled = [(kernel, folder) for kernel, folder in _kernels if kernel.stats.cache_misses]
+    for folder in {folder for _, folder in compiled}:
         with suppress(OSError):
-            try:
-                unfinished.write_bytes(self._checksum(pickled) + pickled)
-                unfinished.replace(path)
-            finally:
-                unfinished.unlink(missing_ok=True)
-
-    def _path(self, key: tuple[Any, ...]) -> Path:
-        """Newer code for the same signature replaces the old, so that the folder does not grow."""
-        signature, processor = key[:2]
-        function = self._kernel.py_func
-        variant = repr((signature, processor, sys.implementation.cache_tag))
-        name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
-        return self._folder / f"{name}.{hashlib.sha256(variant.encode()).hexdigest()[:16]}.nbc"
-
-    def _checksum(self, pickled: bytes) -> bytes:
-        parts = [numba.__version__, np.__version__, *_ingredients(self._kernel, set())]
-        return hashlib.sha256(repr(parts).encode() + pickled).digest()
+            unfinished = folder / f"{os.getpid()}.part"
+            unfinished.write_text(json.dumps(_checksums(folder)), "utf-8")
+            unfinished.replace(folder / _CHECKSUMS_FILE)
+    for kernel, _ in compiled:
+        kernel.stats.cache_misses.clear()
 
 
-def _ingredients(value: Any, seen: set[Callable[..., Any]]) -> Iterator[str]:
-    """All that numba compiles in with a value, at any depth, as text.
+def _checked_folder(module: str) -> Path | None:
+    """None if there is no place to write, or if the sources are not those that were imported."""
+    with suppress(OSError):
+        sources = sorted(_sources(module, {}).values())
+        if any(_IMPORTED_S < source.stat().st_mtime <= time.time() for source in sources):
+            return None
+        versions = repr((numba.__version__, np.__version__)).encode()
+        name = _digest(b"\0".join([versions, *(source.read_bytes() for source in sources)]))
+        for root in _roots():
+            with suppress(OSError):
+                return _prepared(root / module, name)
+    return None
 
-    It is read from memory, since the files may have changed after they were imported.
-    """
-    if is_jitted(value):
-        yield from _ingredients(tuple(sorted(value.targetoptions.items())), seen)
-        value = value.py_func
-    if inspect.isfunction(value):
-        yield value.__qualname__
-        if value not in seen:
-            seen.add(value)
-            for part in (value.__code__, value.__defaults__, *_outside_values(value)):
-                yield from _ingredients(part, seen)
-    elif isinstance(value, CodeType):
-        yield repr((value.co_code, value.co_names))
-        yield from _ingredients(value.co_consts, seen)
-    elif isinstance(value, tuple):
-        yield repr((len(value), getattr(value, "_fields", None)))
-        for item in value:
-            yield from _ingredients(item, seen)
-    elif isinstance(value, np.ndarray):
-        yield repr((value.dtype, value.shape, value.tobytes()))
-    elif isinstance(value, type):  # such as a named tuple's
-        yield repr(
-            (value, getattr(value, "_fields", None), getattr(value, "_field_defaults", None))
+
+def _roots() -> list[Path]:
+    """The places for a cache, best first. Each is for this installation and this Python alone."""
+    here = Path(__file__).parent
+    name = f"geobeam-{_digest(bytes(here))}-{sys.implementation.cache_tag}"
+    users = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
+    places = [os.environ.get("NUMBA_CACHE_DIR"), here / "__pycache__", users]
+    return [Path(place, name) for place in places if place]
+
+
+def _prepared(parent: Path, name: str) -> Path:
+    """A folder that can be written and holds nothing damaged. Its older siblings are removed."""
+    folder = parent / name
+    for other in parent.glob("*"):
+        if other != folder or _is_damaged(folder):
+            shutil.rmtree(other, ignore_errors=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
+    return folder
+
+
+def _is_damaged(folder: Path) -> bool:
+    try:
+        listing, recent_s = folder / _CHECKSUMS_FILE, time.time() - _LONGEST_COMPILATION_S
+        listed = dict(json.loads(listing.read_bytes())) if listing.exists() else {}
+        return any(
+            listed[name] != checksum
+            if name in listed
+            else (folder / name).stat().st_mtime < recent_s
+            for name, checksum in _checksums(folder).items()
         )
-    elif isinstance(value, set | frozenset):  # their order differs between processes
-        yield repr(sorted(map(repr, value)))
-    else:
-        yield repr(value)
+    except (OSError, ValueError, TypeError):
+        return True
 
 
-def _outside_values(function: Callable[..., Any]) -> Iterator[object]:
-    """The globals that a function names, and what it names in the modules of its own package."""
-    package = function.__module__.partition(".")[0]
-    names = sorted(set(_names(function.__code__)))
-    yield from (cell.cell_contents for cell in function.__closure__ or ())
-    scopes = [function.__globals__]
-    for scope in scopes:
-        for value in (scope[name] for name in names if name in scope):
-            if not inspect.ismodule(value):
-                yield value
-            elif value.__name__.partition(".")[0] != package:
-                yield value.__name__
-            elif not any(vars(value) is known for known in scopes):
-                scopes.append(vars(value))
+def _checksums(folder: Path) -> dict[str, str]:
+    """Of numba's index and data files."""
+    files = folder.rglob("*.nb[ic]")
+    return {path.relative_to(folder).as_posix(): _digest(path.read_bytes()) for path in files}
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _names(inner)
+def _sources(name: str, found: dict[str, Path]) -> dict[str, Path]:
+    """The files of a module and of all that it imports from its own package, at any depth."""
+    file = getattr(sys.modules.get(name), "__file__", None)
+    if file and name not in found:
+        found[name], package = Path(file), name.partition(".")[0]
+        imports = rf"^from ({package}\b[\w.]*) import (\([^)]*|.*)"
+        for other, members in re.findall(imports, found[name].read_text("utf-8"), re.MULTILINE):
+            for imported in (
+                other,
+                *(f"{other}.{member}" for member in re.findall(r"\w+", members)),
+            ):
+                _sources(imported, found)
+    return found
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:20]

@@ -1,5 +1,6 @@
 """Record what each step of a solve costs and gains, and log each improvement."""
 
+import itertools
 import logging
 import threading
 import time
@@ -7,8 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from geobeam.model.objective import COVERED, VERBS
 from geobeam.model.steps import Step, StepRecord
 from geobeam.model.tolerances import BOUND_ROUNDING
+from geobeam.solvers.threads import Item
 
 logger = logging.getLogger(__name__)
 
@@ -20,12 +23,9 @@ class StepLog:
     Several threads may use it at once.
     """
 
-    def __init__(self, total_mbps: float, *, quiet: bool = False, verb: str = "covers") -> None:
-        """A `quiet` log writes no messages. It suits a sub-problem, whose figures would mislead.
-
-        A log of delivered traffic has the `verb` "delivers".
-        """
-        self._verb = verb
+    def __init__(self, total_mbps: float, *, quiet: bool = False, objective: str = COVERED) -> None:
+        """A `quiet` log writes no messages. That suits a sub-problem, whose figures mislead."""
+        self._verb = VERBS[objective]
         self.traffic_mbps = 0.0
         self.bound_mbps = float(total_mbps)
         self._rounding_mbps = BOUND_ROUNDING * total_mbps
@@ -50,14 +50,18 @@ class StepLog:
             with self._lock:
                 self._add(step, elapsed_s=time.monotonic() - started)
 
-    def note_layout(self, step: str, traffic_mbps: float, *, new_layout: bool = False) -> None:
-        """The step's layout is now the one in hand. If it covers less, its gain is negative.
+    def timed(self, step: str, items: Iterator[Item]) -> Iterator[Item]:
+        """The same items. The time that it takes to make them is added to a step."""
+        while True:
+            with self.timing(step):
+                made = list(itertools.islice(items, 1))
+            if not made:
+                return
+            yield made[0]
 
-        With `new_layout`, the layout is credited to the step even if it covers no more.
-        """
+    def note_layout(self, step: str, traffic_mbps: float) -> None:
+        """The step's layout is now the one in hand. With less traffic, its gain is negative."""
         with self._lock:
-            if new_layout:
-                self._layout_from = step
             gain_mbps = float(traffic_mbps) - self.traffic_mbps
             if abs(gain_mbps) <= self._rounding_mbps:
                 return

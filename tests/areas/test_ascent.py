@@ -5,12 +5,12 @@ import pytest
 import shapely
 
 from geobeam.model.layout import Layout
-from geobeam.solvers.areas.ascent import Ascent, near_discs
-from geobeam.solvers.areas.cells import cut_into_cells
-from geobeam.solvers.areas.coverage_kernel import covered_weight
-from geobeam.solvers.areas.instance import AreaInstance
-from geobeam.solvers.areas.land import index_land
 from geobeam.solvers.budget import Budget
+from geobeam.solvers.goals.areas.ascent import Ascent, near_discs
+from geobeam.solvers.goals.areas.cells import cut_into_cells
+from geobeam.solvers.goals.areas.coverage_kernel import covered_weight
+from geobeam.solvers.goals.areas.instance import AreaInstance
+from geobeam.solvers.goals.areas.land import index_land
 from tests.solvers.problems import area_problem, covered_by_shapely, random_shape
 
 

@@ -10,24 +10,27 @@ from scipy.spatial.distance import cdist
 
 from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
-from geobeam.solvers.areas import bounds, method, search
-from geobeam.solvers.areas.instance import AreaInstance
 from geobeam.solvers.budget import Budget
-from geobeam.solvers.solution import NoLayoutError
+from geobeam.solvers.goals.areas import bounds
+from geobeam.solvers.goals.areas.instance import AreaInstance
+from geobeam.solvers.goals.areas.params import AREA_PARAMS
+from geobeam.solvers.solution import NoLayoutError, Start
+from tests.solvers import running
 from tests.solvers.problems import area_problem, covered_by_shapely, random_shape
 
 ANY_NUMBER = 10_000
 
-
-@pytest.fixture(autouse=True)
-def brief_lattice_searches(monkeypatch):
-    """A search for new lattices does not shrink with `effort`, and would take most of the time."""
-    monkeypatch.setattr(search, "_NEW_LATTICE_EFFORT", 0.05)
+BRIEF = replace(AREA_PARAMS, new_lattice_effort=0.1)
 
 
-def solved(problem, effort=0.05, threads=1, **options):
+def solved(problem, effort=0.05, threads=1, target_mbps=None, lattice_only=False, **options):
     """The solution and its score, once the rules and shapely's measure have passed it."""
-    solution = method.solve(problem, Budget(threads=threads), effort=effort, **options)
+    budget, options = Budget(threads=threads, effort=effort), options | {"params": BRIEF}
+    if target_mbps is not None:
+        solution = running.fewest(problem, target_mbps, budget, **options)
+    else:
+        solve = running.best_lattice if lattice_only else running.most_traffic
+        solution = solve(problem, budget, **options)
     score = measure_coverage(problem, solution.layout, solution.assignment)
     assert not score.violations and score.covered_mbps <= solution.upper_bound_mbps * (1 + 1e-14)
     if not problem.capacitated:
@@ -146,7 +149,7 @@ def test_a_required_area_has_no_hole_though_the_traffic_lies_elsewhere():
     _, score = solved(problem, effort=0.2)
     assert score.areas.shares[0] == 1
     assert score.covered_mbps == pytest.approx(2 * 100 * math.pi * 0.25**2, rel=1e-3)
-    with pytest.raises(NoLayoutError, match="part of A1") as failure:
+    with pytest.raises(NoLayoutError, match="required areas A1") as failure:
         solved(replace(problem, beams=1))
     assert failure.value.proven
 
@@ -177,7 +180,7 @@ def test_the_default_is_never_below_its_lattice_or_its_start_and_a_seed_repeats(
     one, two = (solved(problem, threads=threads) for threads in (1, 5))
     assert one[1].covered_mbps > lattice_score.covered_mbps
     assert np.array_equal(one[0].layout.centres_deg, two[0].layout.centres_deg)
-    again = solved(problem, start=one[0].layout, effort=1e-4, seed=1)
+    again = solved(problem, start=Start(one[0].layout), effort=1e-4, seed=1)
     assert again[1].covered_mbps >= one[1].covered_mbps
 
 
@@ -191,7 +194,7 @@ def test_a_stop_at_any_report_leaves_a_valid_layout(reports):
             budget.halt()
 
     problem, budget = area_problem([square(1.5)], beams=9), Budget(600, listen)
-    solution = method.solve(problem, budget)
+    solution = running.most_traffic(problem, budget)
     score = measure_coverage(problem, solution.layout)
     assert not score.violations and 0.3 < score.covered_mbps <= solution.upper_bound_mbps
 

@@ -25,15 +25,15 @@ class Found:
 
 
 def default(problem, budget, seed):
-    from geobeam.solvers.auto import method as auto
+    from tests.solvers import running
 
-    solution = auto.solve(problem, budget, seed=seed)
+    solution = running.most_traffic(problem, budget, seed=seed)
     return Found(solution.layout, solution.assignment, solution.upper_bound_mbps)
 
 
 def own_lattice(problem, budget, seed):
     """Its bound would be the default method's work, so only the layout is made."""
-    from geobeam.solvers.auto.lattices import StationLattices
+    from geobeam.solvers.goals.stations.lattices import StationLattices
 
     best = StationLattices(problem, budget, seed=seed).best[0]
     return Found(best.layout, best.assignment)

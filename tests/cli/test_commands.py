@@ -12,7 +12,7 @@ import pytest
 
 import geobeam
 from geobeam.cli import main
-from geobeam.solvers.auto import method as auto
+from geobeam.solvers.run import driver
 
 STATIONS = [(0, 5), (0.2, 5), (2, 5), (4, 5)]
 TRAFFIC = [10, 20, 40, 80]
@@ -30,7 +30,7 @@ def out(tmp_path):
 
 @pytest.fixture
 def no_solving(monkeypatch):
-    monkeypatch.setattr(auto, "solve", lambda *_, **__: pytest.fail("it began to solve"))
+    monkeypatch.setattr(driver, "most_traffic", lambda *_, **__: pytest.fail("it began to solve"))
 
 
 def summary(folder):
@@ -171,21 +171,21 @@ def test_milp_writes_its_model_even_into_the_new_folder(cli, stations, out):
 
 
 def test_ctrl_c_writes_the_best_layout_and_exits_130(cli, stations, out, monkeypatch):
-    solve = auto.solve
+    solve = driver.most_traffic
 
     def interrupted(*args, **options):
         found = solve(*args, **options)
         os.kill(os.getpid(), signal.SIGINT)
         return found
 
-    monkeypatch.setattr(auto, "solve", interrupted)
+    monkeypatch.setattr(driver, "most_traffic", interrupted)
     assert cli("plan", stations, "-o", out).code == 130
     assert (summary(out)["interrupted"], summary(out)["covered_traffic_mbps"]) == (True, 120)
 
 
 def test_an_unforeseen_fault_shows_no_traceback(stations, out, monkeypatch, capsys):
     monkeypatch.delenv("GEOBEAM_DEBUG", raising=False)
-    monkeypatch.setattr(auto, "solve", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(driver, "most_traffic", lambda *_, **__: 1 / 0)
     assert main(["plan", str(stations), "-o", str(out)]) == 1
     assert "Error: ZeroDivisionError" in capsys.readouterr().err
 

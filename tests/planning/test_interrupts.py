@@ -10,11 +10,11 @@ import time
 import pytest
 
 from geobeam.jobs.parallel import run_locally
-from geobeam.solvers.areas.search import side_by_side
-from geobeam.solvers.auto import method as auto
 from geobeam.solvers.budget import Budget
+from geobeam.solvers.goals.areas.search import side_by_side
 from geobeam.solvers.milp import method as milp
 from geobeam.solvers.search.annealing import Annealer
+from tests.solvers import running
 from tests.solvers.problems import problem_of, scattered
 
 PATIENCE_S = 20
@@ -42,7 +42,7 @@ def test_while_the_workers_search(time_limit_s, monkeypatch):
     worker, anneal = Worker(Budget(time_limit_s, threads=2)), Annealer.run
     monkeypatch.setattr(Annealer, "run", lambda *a, **k: worker() or anneal(*a, **k))
     with worker.budget.halting_on_interrupt():
-        auto.solve(scattered(1, 80, 2.0, beams=10, reflectors=2), worker.budget)
+        running.most_traffic(scattered(1, 80, 2.0, beams=10, reflectors=2), worker.budget)
     assert worker.heard
 
 
@@ -56,7 +56,7 @@ def test_while_the_workers_search_on_areas():
 @pytest.mark.parametrize("aids", [True, False])
 def test_while_the_papers_model_waits_for_its_bound(aids, monkeypatch):
     worker = Worker(Budget())
-    monkeypatch.setattr(auto, "upper_bound", lambda *_: worker() or 2.0)
+    monkeypatch.setattr(milp, "_bound_for", lambda *_: worker() or 2.0)
     with worker.budget.halting_on_interrupt():
         milp.solve(problem_of([(0, 0), (2, 0)]), worker.budget, aids=aids)
     assert worker.heard

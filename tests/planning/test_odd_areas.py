@@ -11,6 +11,9 @@ from shapely import MultiPolygon, Point, Polygon, box
 
 import geobeam
 from geobeam import GeobeamWarning, InfeasibleError, InputError
+from geobeam.solvers.budget import Budget
+from geobeam.solvers.scoring.scorer import Scorer
+from geobeam.solvers.solve import upper_bound
 
 WGS84 = Geod(ellps="WGS84")
 TO_METRES = Transformer.from_crs("EPSG:4979", "EPSG:4978", always_xy=True)
@@ -85,7 +88,9 @@ def check(tmp_path):
         visible_mbps = sum(traffic for _, traffic in truth)
         assert plan.covered_traffic_mbps == pytest.approx(true_mbps, abs=1e-4 * visible_mbps)
         assert plan.visible_traffic_mbps == pytest.approx(visible_mbps, rel=1e-3)
-        assert 0 < plan.covered_traffic_mbps <= plan.upper_bound_mbps <= plan.visible_traffic_mbps
+        # A plan's own bound is clamped to its traffic, so the solver's is checked, from no layout.
+        bound_mbps = upper_bound(Scorer(plan.problem), Budget(2))
+        assert 0 < true_mbps <= bound_mbps + 1e-4 * visible_mbps
         folder = plan.save(tmp_path / "plan")
         for again in (geobeam.open_plan(folder), geobeam.evaluate(mission, folder)):
             assert again.covered_traffic_mbps == pytest.approx(plan.covered_traffic_mbps)

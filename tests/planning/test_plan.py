@@ -10,7 +10,8 @@ import pytest
 import geobeam
 from geobeam import GeobeamWarning, InfeasibleError, InputError, SolverError
 from geobeam.model.layout import Layout
-from geobeam.solvers.auto import method as auto
+from geobeam.solvers.goals.stations.goal import StationsGoal
+from geobeam.solvers.run import driver
 from geobeam.solvers.solution import NoLayoutError, Solution
 
 FAR_APART = [(0, 5), (2, 5), (4, 5)]  # no beam holds two
@@ -27,11 +28,11 @@ def pin(x, y, diameter_deg=0.5, reflector=None):
 
 
 def solver_returns(monkeypatch, centres, bound_mbps=1e9, reflectors=None):
-    def solve(problem, budget, **_):
+    def solve(goal, budget, **_):
         layout = Layout(centres, [0.5] * len(centres), reflectors or [1] * len(centres))
-        return Solution(layout, np.zeros(len(problem.points_deg), np.int64), bound_mbps)
+        return Solution(layout, np.zeros(len(goal.problem.points_deg), np.int64), bound_mbps)
 
-    monkeypatch.setattr(auto, "solve", solve)
+    monkeypatch.setattr(driver, "most_traffic", solve)
 
 
 @METHODS
@@ -147,7 +148,7 @@ def test_an_unproven_failure_says_so_and_names_the_right_stations(make_mission, 
     def give_up(*_, **__):
         raise NoLayoutError("left out", np.array([1]))  # the second of those visible
 
-    monkeypatch.setattr(auto, "solve", give_up)
+    monkeypatch.setattr(driver, "most_traffic", give_up)
     with pytest.raises(InfeasibleError, match=r"one may exist: left out: S3\.") as caught:
         geobeam.plan(make_mission([(0, 8.6), (0, 1), (0, 2)], min_elevation_deg=20))
     assert not caught.value.proven
@@ -208,10 +209,14 @@ def test_a_beam_that_serves_nothing_is_dropped(make_mission, monkeypatch):
     assert (len(plan.layout), list(plan.assignment)) == (1, [0, 1, 0])
 
 
-def test_a_valid_start_is_never_worsened_whatever_the_solver_does(make_mission, monkeypatch):
+def test_a_valid_start_is_never_worsened_whatever_the_search_does(make_mission, monkeypatch):
     mission = make_mission(FAR_APART, [1, 20, 30])
     earlier = geobeam.plan(mission)
-    solver_returns(monkeypatch, [(0, 5)])
+
+    def search(goal, best, *_):
+        best.offer("poor", goal.scorer.score(Layout([(0, 5)], [0.5], [1])), on_a_tie=True)
+
+    monkeypatch.setattr(StationsGoal, "search", search)
     assert geobeam.plan(mission, start=earlier).covered_traffic_mbps == 50
 
 
@@ -233,15 +238,15 @@ def test_a_start_may_hold_the_pins_in_any_order(make_mission):
 
 
 def test_ctrl_c_returns_the_best_so_far(make_mission, monkeypatch):
-    solve = auto.solve
+    solve = driver.most_traffic
 
-    def interrupted(problem, budget, **options):
-        found = solve(problem, budget, **options)
+    def interrupted(goal, budget, **options):
+        found = solve(goal, budget, **options)
         os.kill(os.getpid(), signal.SIGINT)
         assert budget.should_stop
         return replace(found, upper_bound_mbps=np.inf)
 
-    monkeypatch.setattr(auto, "solve", interrupted)
+    monkeypatch.setattr(driver, "most_traffic", interrupted)
     with pytest.warns(GeobeamWarning, match="interrupted"):
         plan = geobeam.plan(make_mission(FAR_APART))
     assert (plan.interrupted, plan.covered_traffic_mbps, plan.upper_bound_mbps) == (True, 2, 3)

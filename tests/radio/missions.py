@@ -8,6 +8,7 @@ import shapely
 
 from geobeam.geometry.downlink import downlink_of
 from geobeam.geometry.scene import Scene
+from geobeam.jobs.scoring import scorer_of
 from geobeam.model.layout import Layout
 from geobeam.model.mission import ServiceAreas
 from tests.conftest import build_mission
@@ -45,6 +46,10 @@ def with_areas(mission, boxes_deg, traffic_mbps, required=()):
 
 def downlink_for(mission):
     return downlink_of(Scene.of(mission))
+
+
+def scorer_for(mission):
+    return scorer_of(Scene.of(mission))
 
 
 def layout_of(offsets_deg, diameters_deg=0.5, bands=0, polarizations=0):

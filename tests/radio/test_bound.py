@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import geobeam
-from geobeam.model.layout import Layout
 from geobeam.solvers.budget import Budget
-from geobeam.solvers.delivery.bounds import prove
+from geobeam.solvers.goals.delivery.bounds import fewest_beams_bound, prove
+from geobeam.solvers.run.best import Best
+from geobeam.solvers.scoring.scorer import Scorer
 from tests.radio import link_oracle
 from tests.radio.missions import EUROPE_DEG, downlink_for, mission_of, scattered
 
@@ -31,6 +32,13 @@ def tiny_mission(case, seed):
     rng = np.random.default_rng(seed)
     settings = {"traffic_mbps": rng.uniform(200, 1500, 6)} | CASES[case]
     return mission_of(rng.uniform(-0.35, 0.35, (6, 2)), **settings)
+
+
+def bound_of(downlink, time_limit_s=None):
+    budget = Budget(time_limit_s)
+    best = Best(Scorer(downlink.problem, downlink), budget)
+    prove(downlink, downlink.problem, best, budget)
+    return best.bound_mbps
 
 
 def best_by_set_mbps(downlink, centres_deg, diameters_deg):
@@ -70,8 +78,8 @@ def brute_force_mbps(downlink):
 def test_the_bound_is_above_brute_force_and_near_it(case):
     downlink = downlink_for(tiny_mission(case, 0))
     best_mbps = brute_force_mbps(downlink)
-    assert best_mbps <= prove(downlink, Budget(), Layout.empty()).bound_mbps <= 1.1 * best_mbps
-    assert best_mbps <= prove(downlink, Budget(0), Layout.empty()).bound_mbps
+    assert best_mbps <= bound_of(downlink) <= 1.1 * best_mbps
+    assert best_mbps <= bound_of(downlink, time_limit_s=0)
 
 
 def test_a_plan_is_near_brute_force_and_its_bound_above():
@@ -84,7 +92,7 @@ def test_a_plan_is_near_brute_force_and_its_bound_above():
 def test_it_is_tighter_than_the_coverage_bound_where_time_binds():
     mission = scattered(0, 10, 0.6, 800)
     covered = geobeam.plan(mission.with_settings(payload=None))
-    bound_mbps = prove(downlink_for(mission), Budget(), covered.layout).bound_mbps
+    bound_mbps = bound_of(downlink_for(mission))
     assert bound_mbps < 0.7 * covered.upper_bound_mbps
 
 
@@ -97,13 +105,13 @@ def test_a_capacity_tightens_it_and_keeps_it_true(capacity_mbps):
     centres_deg = np.vstack([grid_deg, problem.points_deg])
     by_set_mbps = best_by_set_mbps(downlink, centres_deg, problem.diameters_deg)
     loads_mbps = np.array([*product((0, 1), repeat=6)])[:, ::-1] @ problem.traffic_mbps
-    bound_mbps = prove(downlink, Budget(), Layout.empty()).bound_mbps
+    bound_mbps = bound_of(downlink)
     assert by_set_mbps[loads_mbps <= capacity_mbps].max() <= bound_mbps <= 1.001 * capacity_mbps
 
 
 def test_the_fewest_beams_that_a_certificate_allows():
     """Five far stations of 1,000 Mbit/s, of which a beam delivers one."""
-    downlink = downlink_for(mission_of([(x, -2) for x in range(5)], [1000] * 5, beams=4))
-    proof = prove(downlink, Budget(), Layout.empty())
+    downlink = downlink_for(mission_of([(x, -2) for x in range(5)], [1000] * 5, beams=9))
     targets_mbps = [900, 2000, 2100, 4000, 4100]
-    assert [proof.fewest_beams(target_mbps) for target_mbps in targets_mbps] == [1, 2, 3, 4, 5]
+    counts = [fewest_beams_bound(downlink, downlink.problem, t, Budget()) for t in targets_mbps]
+    assert counts == [1, 2, 3, 4, 5]

@@ -11,7 +11,7 @@ import geobeam
 from geobeam import InputError
 from geobeam.model.payload import Payload
 from geobeam.radio import rain
-from geobeam.solvers.auto.driver import Driver
+from geobeam.solvers import solve
 from tests.radio.missions import beam_table, downlink_for, mission_of
 
 SAMPLE = Path(__file__).parents[2] / "sample_missions" / "payload.toml"
@@ -191,7 +191,7 @@ def test_a_pinned_colour_that_the_payload_lacks():
 @pytest.mark.parametrize("objective", ["covered", "delivered"])
 def test_without_itur_the_message_comes_before_the_solve(objective, monkeypatch):
     monkeypatch.setattr(rain, "find_spec", lambda name: None)
-    monkeypatch.setattr(Driver, "run", lambda *_, **__: pytest.fail("the solve began"))
+    monkeypatch.setattr(solve, "solve", lambda *_, **__: pytest.fail("the solve began"))
     mission = MISSION.with_settings(payload={"availability_percent": 99.5})
     with pytest.raises(InputError, match=r"pip install '\.\[rain\]'"):
         geobeam.plan(mission, objective=objective)

@@ -8,11 +8,14 @@ import pytest
 
 import geobeam
 from geobeam import InfeasibleError
-from geobeam.solvers.delivery import colouring, coverage, method
-from geobeam.solvers.delivery.search import DeliverySearch
-from geobeam.solvers.solution import NoLayoutError
+from geobeam.jobs import planning
+from geobeam.solvers.budget import Budget
+from geobeam.solvers.goals.delivery import annealing
+from geobeam.solvers.goals.stations.goal import StationsGoal
+from geobeam.solvers.search import annealing as coverage_annealing
+from geobeam.solvers.solve import load_kernels
 from tests.radio.link_oracle import check_plan
-from tests.radio.missions import beam_table, mission_of, scattered, with_areas
+from tests.radio.missions import beam_table, mission_of, scattered, scorer_for, with_areas
 
 BUSY = scattered(3, count=9, side_deg=0.9, mean_mbps=700, beams=3)
 CITY = mission_of([(0, 0), (0.02, 0), (0, 0.02), (0.02, 0.02)], [1000] * 4)
@@ -22,8 +25,7 @@ BOX_DEG = (8, 37, 10, 39)
 @pytest.fixture(autouse=True)
 def little_effort(monkeypatch):
     """These missions need no more. test_bound.py plans with the whole effort."""
-    monkeypatch.setattr(method, "solve", partial(method.solve, effort=0.1))
-    monkeypatch.setattr(colouring, "colouring_work", lambda beam_count: 5e6)
+    monkeypatch.setattr(planning, "Budget", partial(Budget, effort=0.1))
 
 
 def plan_of(mission, **options):
@@ -199,17 +201,19 @@ def test_a_layout_that_breaks_the_rules_still_has_links():
 
 @pytest.mark.parametrize("objective", ["covered", "delivered"])
 def test_a_deadline_that_has_passed_leaves_a_plan_and_starts_no_search(objective, monkeypatch):
-    monkeypatch.setattr(DeliverySearch, "restart", lambda *_: pytest.fail("it searched on"))
+    load_kernels(scorer_for(BUSY))
+    for module in (annealing, coverage_annealing):
+        monkeypatch.setattr(module, "anneal_at", lambda *_: pytest.fail("it searched on"))
     plan = plan_of(BUSY, objective=objective, time_limit_s=1e-6)
     assert plan.delivered_traffic_mbps > 0 and not plan.interrupted
 
 
 def test_the_search_goes_on_where_coverage_finds_no_layout(monkeypatch):
-    def fail(*_, **__):
-        raise NoLayoutError("none was found")
+    def begin_without_beams(goal, best, *_):
+        best.offer("start", goal.scorer.score(goal.problem.pinned))
 
-    monkeypatch.setattr(coverage, "_short_run", fail)
-    monkeypatch.setattr(coverage, "solve_coverage", fail)
+    monkeypatch.setattr(StationsGoal, "begin", begin_without_beams)
+    monkeypatch.setattr(StationsGoal, "search", lambda *_: None)
     mission = mission_of([(0, 0), (1, 0), (2, 0)], [10, 20, 30], required=[0])
     assert plan_of(mission).delivered_traffic_mbps == 40
 

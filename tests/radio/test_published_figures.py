@@ -7,7 +7,8 @@ from scipy.spatial.distance import cdist
 from geobeam.geometry.view import Satellite
 from geobeam.model.layout import Layout
 from geobeam.model.payload import Payload
-from geobeam.radio.downlink import Paths, Terminals, free_space_loss_db, noise_w
+from geobeam.radio.downlink import Paths, Terminals
+from geobeam.radio.equations import free_space_loss_db, noise_w
 from geobeam.radio.links import compute_links
 from geobeam.radio.modcods import modcod_table
 from geobeam.radio.patterns import decibels, pattern_of

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geobeam.radio.offered_links import OfferedLinks
+from geobeam.radio.links import compute_links
 from geobeam.solvers import jit
 from geobeam.solvers.budget import Budget
-from geobeam.solvers.delivery import annealing
-from geobeam.solvers.delivery import instance as instances
-from geobeam.solvers.delivery.assignment import serve
-from geobeam.solvers.delivery.params import PARAMS, Detail
+from geobeam.solvers.goals.delivery import annealing
+from geobeam.solvers.goals.delivery import instance as instances
+from geobeam.solvers.goals.delivery.params import PARAMS, Detail
+from geobeam.solvers.scoring.scorer import Scorer
 from geobeam.solvers.search.annealing import Annealer, Schedule
 from geobeam.solvers.search.link_kernel import recompute_links
 from tests.radio.missions import downlink_for, layout_of, scattered
@@ -68,5 +68,42 @@ def test_the_running_value_is_the_fresh_one(case, monkeypatch):
     found = annealing.anneal(Annealer(rng, Budget()), problem, start, schedule)
     assert len(set(values)) > 3
 
-    exact = serve(OfferedLinks.of(downlink, problem.layout(found)), problem.assignment(found))
-    assert problem.delivered_mbps(found) == pytest.approx(exact.delivered_mbps, rel=0.005)
+    exact = Scorer(downlink.problem, downlink).score(
+        problem.layout(found), problem.assignment(found)
+    )
+    assert problem.delivered_mbps(found) == pytest.approx(exact.traffic_mbps, rel=0.005)
+
+
+@pytest.mark.parametrize("payload", [{}, {"pattern": "s672-20", "cross_polar_db": 15}], ids=str)
+def test_near_and_far_interference_add_up_to_the_exact_links(payload, monkeypatch):
+    """With the split that plans use. Between recomputations, only the far part goes stale."""
+    downlink = downlink_for(scattered(2, 400, 4.0, 120, beams=50, payload=payload))
+    problem = instances.DeliveryInstance.of(downlink, downlink.problem, PARAMS.fine)
+    assert jit.ready([annealing.warm_up], Budget())
+    anneal_at, far_shares, rng = annealing.anneal_at, [], np.random.default_rng(2)
+
+    def errors_db(state, tracked):
+        links = tracked.state.links
+        rows = np.flatnonzero(links["beam"] >= 0)
+        found = instances.Coloured(state.beams, tracked.state.colours, links["beam"])
+        pairs = rows, problem.rows_in_layout(found)[rows]
+        exact = compute_links(downlink.payload, problem.layout(found), problem.terminals, pairs)
+        far_w = tracked.state.far[rows, tracked.state.colours[links["beam"][rows]]]
+        far_shares.append(far_w.sum() / exact.interference_w.sum())
+        return abs(
+            10 * np.log10(links["carrier"][rows] / links["disturbance"][rows]) - exact.sinr_db
+        )
+
+    def compared(data, state, totals, loading, tracked, *rest):
+        assert errors_db(state, tracked).max() < 0.005
+        totals = anneal_at(data, state, totals, loading, tracked, *rest)
+        assert np.median(errors_db(state, tracked)) < 0.05
+        return totals
+
+    monkeypatch.setattr(annealing, "anneal_at", compared)
+    monkeypatch.setattr(annealing, "PARAMS", replace(PARAMS, recomputing_work_share=1e9))
+    start = layout_of(rng.uniform(-2, 2, (50, 2)))
+    start = problem.coloured(replace(start, reflectors=start.reflectors % 4 + 1))
+    schedule = Schedule(work=1e7, first_temperature=5, last_temperature=1, last_penalty=5000)
+    annealing.anneal(Annealer(rng, Budget()), problem, start, schedule)
+    assert 0.001 < np.median(far_shares) < 0.9

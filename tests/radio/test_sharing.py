@@ -13,8 +13,9 @@ from geobeam.geometry.view import Satellite
 from geobeam.radio.offered_links import OfferedLinks
 from geobeam.radio.time_sharing import share_time
 from geobeam.solvers.budget import Budget
-from geobeam.solvers.delivery.assignment import best_sharing
-from geobeam.solvers.delivery.colouring import serve_layout
+from geobeam.solvers.goals.delivery.colouring import choose_colours
+from geobeam.solvers.scoring.assignment import best_sharing
+from geobeam.solvers.scoring.scorer import Scorer
 from tests.radio import link_oracle
 from tests.radio.missions import downlink_for, layout_of, mission_of, scattered, with_areas
 
@@ -117,7 +118,9 @@ def test_the_colours_equal_enumeration(payload, seed):
         best_by_enumeration(downlink, coloured(colours))
         for colours in product(range(downlink.payload.colour_count), repeat=3)
     )
-    assert serve_layout(downlink, layout, None, Budget()).delivered_mbps == pytest.approx(best_mbps)
+    assert choose_colours(
+        Scorer(downlink.problem, downlink), layout, None, Budget()
+    ).traffic_mbps == pytest.approx(best_mbps)
 
 
 def area_mbps_on_a_grid(mission, layout, side):

@@ -8,12 +8,12 @@ import pytest
 
 from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
-from geobeam.solvers.auto import method as auto
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import AggregationParams, Params, ProofParams
-from geobeam.solvers.solution import NoLayoutError
+from geobeam.solvers.solution import NoLayoutError, Start
 from tests import oracle
+from tests.solvers import running
 from tests.solvers.problems import problem_of, scattered
 
 SLOW_FOR_THE_ORACLE = {32, 45, 59}
@@ -21,7 +21,7 @@ SLOW_FOR_THE_ORACLE = {32, 45, 59}
 
 def solved(problem, effort=0.1, threads=1, **options):
     """The solution and what it covers, once the oracle's own checker has passed it."""
-    solution = auto.solve(problem, Budget(threads=threads), effort=effort, **options)
+    solution = running.most_traffic(problem, Budget(threads=threads), effort=effort, **options)
     assert oracle.obeys_rules(problem, solution.layout, solution.assignment)
     return solution, problem.traffic_mbps[solution.assignment > 0].sum()
 
@@ -49,7 +49,7 @@ def test_the_bound_of_a_short_run_holds_in_any_unit(seed):
     scale = math.pi * [1e-7, 1, 1e7][seed % 3]  # any unit, and no common step to round to
     traffic_mbps, capacity_mbps = problem.traffic_mbps * scale, problem.capacity_mbps * scale
     problem = replace(problem, traffic_mbps=traffic_mbps, capacity_mbps=capacity_mbps)
-    assert auto.upper_bound(problem, Budget()) >= best_mbps * scale * (1 - 1e-12)
+    assert running.upper_bound(problem) >= best_mbps * scale * (1 - 1e-12)
 
 
 def test_five_stations_and_two_beams_worked_by_hand():
@@ -82,7 +82,7 @@ def test_a_hexagonal_lattice_exactly_on_kappa_is_kept():
     turns = np.radians(30 + 60 * np.arange(6))
     corners = (centres[:, None] + 0.25 * np.c_[np.cos(turns), np.sin(turns)]).reshape(-1, 2)
     problem = problem_of(corners, beams=9, diameters_deg=(0.5,))
-    assert solved(problem, start=lattice)[1] == len(corners)
+    assert solved(problem, start=Start(lattice))[1] == len(corners)
 
 
 def test_a_seed_gives_one_layout_on_any_number_of_threads():
@@ -98,7 +98,7 @@ def test_a_start_is_never_worsened(rules):
     problem = scattered(2, 100, 2.0, beams=12, reflectors=2, **rules)
     start, start_mbps = solved(problem, effort=0.02)
     hasty = {"effort": 1e-5, "seed": 1}
-    again = solved(problem, start=start.layout, start_assignment=start.assignment, **hasty)
+    again = solved(problem, start=Start.of(start), **hasty)
     assert again[1] >= start_mbps
     gains_mbps = {step.name: step.traffic_gain_mbps for step in again[0].record.steps}
     assert gains_mbps["start"] == start_mbps
@@ -116,7 +116,7 @@ def test_a_stop_at_any_report_leaves_a_valid_layout_and_bound():
                 budget.halt()  # noqa: B023
 
         budget = Budget(600, listen)
-        solution = auto.solve(problem, budget)
+        solution = running.most_traffic(problem, budget)
         assert len(solution.layout) and not measure_coverage(problem, solution.layout).violations
         assert solution.upper_bound_mbps >= best_mbps
 
@@ -125,7 +125,7 @@ def test_a_stop_at_any_report_leaves_a_valid_layout_and_bound():
 def test_a_dense_city_is_aggregated_and_still_bounded(rules):
     rng = np.random.default_rng(4)
     problem = problem_of(rng.normal(0, 0.15, (4000, 2)), rng.integers(10, 50, 4000), **rules)
-    solution = auto.solve(problem, Budget(), effort=0.02)
+    solution = running.most_traffic(problem, Budget(), effort=0.02)
     covered_mbps = measure_coverage(problem, solution.layout, solution.assignment).covered_mbps
     assert 0.9 * solution.upper_bound_mbps <= covered_mbps <= solution.upper_bound_mbps
     assert solution.upper_bound_mbps < problem.traffic_mbps.sum()
@@ -189,4 +189,4 @@ def test_a_start_that_uses_the_whole_tolerance_keeps_its_required_stations():
     edge_deg = 0.25 + 0.999e-6
     required = np.array([True, True, False])
     problem = problem_of([(-edge_deg, 0), (edge_deg, 0), (3, 0)], beams=1, required=required)
-    assert solved(problem, start=Layout([(0, 0)], [0.5], [1]))[1] == 2
+    assert solved(problem, start=Start(Layout([(0, 0)], [0.5], [1])))[1] == 2

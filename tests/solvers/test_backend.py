@@ -123,8 +123,15 @@ def test_no_incumbent_is_a_status():
     assert (outcome.status, outcome.objective) == ("unknown", None)
 
 
+def test_a_solve_that_is_stopped_at_its_first_bound_returns_a_valid_one(place):
+    model, budget = market_split(), Budget()
+    model.goal.expr -= 1000  # so that a bound left at 0 would be wrong
+    outcome = backend.solve(model, budget, on_progress=lambda o: o.bound is None or budget.halt())
+    assert outcome.bound == pytest.approx(-999)  # the linear relaxation has no slack
+
+
 @pytest.mark.parametrize("limit_s", [0, 0.002, 0.4])
-def test_a_deadline_ends_the_solve_with_a_valid_bound(place, limit_s):
+def test_a_deadline_ends_the_solve_and_claims_no_false_bound(place, limit_s):
     model = market_split()
     model.goal.expr -= 1000  # so that a bound left at 0 would be wrong
     outcome = backend.solve(model, Budget(limit_s))

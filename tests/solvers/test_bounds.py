@@ -6,8 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geobeam.solvers.auto import method as auto
-from geobeam.solvers.auto.proof_stages import ProofStages
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.bounds.cuts import Cuts
 from geobeam.solvers.bounds.lagrangian import Duals, Pricer
@@ -16,6 +14,7 @@ from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import DEFAULT_PARAMS, AggregationParams, Params, ProofParams
 from geobeam.solvers.core.rounding import granularity, round_down
+from geobeam.solvers.goals.stations.proof_stages import ProofStages
 from geobeam.solvers.paper.placement import Placement
 from geobeam.solvers.search import greedy
 from geobeam.solvers.search.annealing import Annealer
@@ -23,6 +22,7 @@ from geobeam.solvers.search.candidate import Candidate
 from geobeam.solvers.search.incumbent import Incumbent
 from geobeam.solvers.step_log import StepLog
 from tests import oracle
+from tests.solvers import running
 from tests.solvers.problems import problem_of, scattered
 
 WITH_REQUIRED_STATIONS = [26, 27, 29, 38]
@@ -93,7 +93,10 @@ def certificate_after(rounds, instance, params=DEFAULT_PARAMS, *, with_cuts=Fals
 
 def test_cuts_tighten_the_bound_where_reflectors_bind():
     problem = scattered(0, 60, 1.5, beams=10, reflectors=1)
-    instance, solution = Instance.for_problem(problem), auto.solve(problem, Budget(), effort=0.1)
+    instance, solution = (
+        Instance.for_problem(problem),
+        running.most_traffic(problem, Budget(), effort=0.1),
+    )
     covered_mbps = problem.traffic_mbps[solution.assignment > 0].sum()
     bound = certificate_after(25, instance, with_cuts=True).bound
     assert covered_mbps <= bound < 0.8 * certificate_after(8, instance).bound

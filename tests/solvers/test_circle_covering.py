@@ -7,9 +7,9 @@ import pytest
 
 from geobeam.model.evaluator import measure_coverage
 from geobeam.model.problem import Problem
-from geobeam.solvers.auto import method as auto
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.milp import method as milp
+from tests.solvers import running
 
 
 def ring(count, radius):
@@ -50,11 +50,11 @@ def as_beam_layout(points, discs):
 def test_the_default_method_covers_with_enough_discs_and_proves_that_fewer_fail(name):
     points, fewest, _ = CASES[name]
     problem = as_beam_layout(points, fewest)
-    assert measure_coverage(problem, auto.solve(problem, Budget()).layout).covered_mbps == len(
-        points
-    )
+    assert measure_coverage(
+        problem, running.most_traffic(problem, Budget()).layout
+    ).covered_mbps == len(points)
     if fewest > 1:
-        too_few = auto.solve(as_beam_layout(points, fewest - 1), Budget())
+        too_few = running.most_traffic(as_beam_layout(points, fewest - 1), Budget())
         assert too_few.upper_bound_mbps < len(points)
 
 

@@ -2,10 +2,13 @@
 
 import importlib
 import json
+import math
 import os
 import pkgutil
 import subprocess
 import sys
+import time
+from pathlib import Path
 
 import numba
 import pytest
@@ -41,13 +44,13 @@ def warm_up():
 HURRIED_PLAN = """
 import json, warnings, psutil
 from geobeam.model.evaluator import measure_coverage
-from geobeam.solvers.auto import method as auto
+from tests.solvers import running
 from geobeam.solvers.budget import Budget
 from tests.solvers.problems import scattered
 
 problem = scattered(0, 50, 3.0)
 with warnings.catch_warnings(record=True) as heard:
-    solution = auto.solve(problem, Budget(0.1))
+    solution = running.most_traffic(problem, Budget(0.1))
 for compiler in psutil.Process().children():
     compiler.kill()
 print(json.dumps({
@@ -70,7 +73,8 @@ def toy(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Python would miss a quick edit
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(kernel_cache, "_IMPORTED_S", math.inf)  # as in a process that starts later
+    monkeypatch.setattr(kernel_cache, "_kernels", [])
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     yield folder
     forget_toy()
@@ -79,13 +83,15 @@ def toy(tmp_path, monkeypatch):
 def forget_toy():
     for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
         del sys.modules[name]
+    kernel_cache._folders.pop("toy.main", None)
 
 
 def result_and_hits():
     """What the kernel makes of 1 when it is imported anew, and whether it came from the cache."""
     forget_toy()
-    shifted = importlib.import_module("toy.main").shifted
-    return shifted(1), shifted.stats.cache_hits.total()
+    main = importlib.import_module("toy.main")
+    jit._load(main.warm_up)
+    return main.shifted(1), main.shifted.stats.cache_hits.total()
 
 
 def output_of(code, **environment):
@@ -112,24 +118,26 @@ def test_a_kernel_is_cached_until_a_file_that_it_imports_changes(toy):
     assert len(list(toy.parent.rglob("*.nbc"))) == 1
 
 
-def test_a_process_that_outlives_an_upgrade_does_not_pass_its_old_code_on(toy):
+def test_a_process_that_outlives_an_upgrade_does_not_pass_its_old_code_on(toy, monkeypatch):
     importlib.import_module("toy.helper")
+    monkeypatch.setattr(kernel_cache, "_IMPORTED_S", time.time() - 1)
     (toy / "helper.py").write_text(HELPER.format(factor=10))
     assert importlib.import_module("toy.main").shifted(1) == 2
+    monkeypatch.setattr(kernel_cache, "_IMPORTED_S", math.inf)
     assert result_and_hits() == (11, 0)
 
 
-def test_no_kernel_is_known_by_an_address_which_would_defeat_its_cache():
+def test_every_kernel_has_a_cache_that_follows_the_constants_compiled_into_it():
     found = pkgutil.walk_packages(geobeam.solvers.__path__, "geobeam.solvers.")
     modules = [importlib.import_module(module.name) for module in found]
     kernels = {value for module in modules for value in vars(module).values() if is_jitted(value)}
-    parts = {part for kernel in kernels for part in kernel_cache._ingredients(kernel, set())}
-    assert "price_tiles" in parts
-    assert not [part for part in parts if " at 0x" in part]
+    assert "price_tiles" in {kernel.__name__ for kernel in kernels if kernel.stats.cache_path}
+    sources = kernel_cache._sources("geobeam.solvers.search.annealing_kernel", {})
+    assert {"geobeam.solvers.core.work", "geobeam.solvers.search.link_kernel"} <= sources.keys()
 
 
 def with_one_bit_flipped(content):
-    at = content.index(b"shifted", len(content) // 4)  # in a symbol of the machine code
+    at = len(content) // 2
     return content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
 
 
@@ -143,48 +151,57 @@ def with_one_bit_flipped(content):
     ],
     ids=["emptied", "truncated", "zeroed", "flipped"],
 )
-def test_damaged_code_is_compiled_again(toy, damage):
+@pytest.mark.parametrize("files", ["*.nbi", "*.nbc", "*.json", "*.*"])
+def test_damaged_code_is_compiled_again(toy, damage, files):
     result_and_hits()
-    for path in toy.parent.rglob("*.nb?"):
+    for path in filter(Path.is_file, (toy.parent / "cache").rglob(files)):
         path.write_bytes(damage(path.read_bytes()))
     assert [result_and_hits(), result_and_hits()] == [(2, 0), (2, 1)]
 
 
-def test_a_cache_that_cannot_be_read_or_written_stops_nothing(toy):
+def test_old_files_that_have_no_checksum_are_not_trusted(toy):
+    result_and_hits()
+    next(toy.parent.rglob("checksums.json")).unlink()
+    for path in toy.parent.rglob("*.nbc"):
+        path.write_bytes(b"")
+        os.utime(path, (0, 0))
+    assert [result_and_hits(), result_and_hits()] == [(2, 0), (2, 1)]
+
+
+def test_a_cache_that_cannot_be_read_heals(toy):
     result_and_hits()
     (path,) = toy.parent.rglob("*.nbc")
     path.unlink()
     path.mkdir()
-    assert result_and_hits() == (2, 0)
-    assert list(path.parent.iterdir()) == [path]
+    assert [result_and_hits(), result_and_hits()] == [(2, 0), (2, 1)]
+
+
+def test_a_full_disk_stops_nothing(toy, monkeypatch):
+    def refuse(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(os, "replace", refuse)
+    assert [result_and_hits(), result_and_hits()] == [(2, 0), (2, 0)]
 
 
 def test_without_any_folder_for_a_cache_a_kernel_still_runs(toy, monkeypatch):
-    def refuse(path, **_):
-        raise PermissionError(path)
-
-    monkeypatch.setattr(os, "makedirs", refuse)
-    assert result_and_hits() == (2, 0)
+    monkeypatch.setattr(kernel_cache, "_roots", lambda: [toy / "main.py"])
+    assert [result_and_hits(), result_and_hits()] == [(2, 0), (2, 0)]
 
 
-def test_cached_kernels_run_in_a_process_that_never_sets_up_numbas_compiler(warm_ups):
+def test_every_kernel_is_loaded_from_the_cache_by_the_next_process(warm_ups):
     assert jit.ready(warm_ups, Budget())
     names = [f"{warm_up.__module__}:{warm_up.__name__}" for warm_up in warm_ups]
     code = (
-        "import pkgutil; from numba.core.cpu import CPUContext; calls = [];"
-        " CPUContext.load_additional_registries = lambda *_: calls.append(1);"
-        f" [pkgutil.resolve_name(name)() for name in {names}]; print(len(calls))"
+        "import pkgutil; from geobeam.solvers import jit;"
+        f" print(jit.start([pkgutil.resolve_name(name) for name in {names}]))"
     )
-    assert output_of(code) == "0\n"
+    assert output_of(code) == "[]\n"
 
 
-def test_a_subroutine_gets_machine_code_only_within_its_caller():
+def test_a_kernel_can_call_a_subroutine():
     doubled = subroutine()(lambda x: 2 * x)
-    caller = numba.njit(lambda x: doubled(x) + 1)
-    assert caller(3) == 7
-    libraries = [function.overloads[(numba.int64,)].library for function in (doubled, caller)]
-    # A module is owned once the engine that makes machine code has been given it.
-    assert [library._final_module._owned for library in libraries] == [False, True]
+    assert numba.njit(lambda x: doubled(x) + 1)(3) == 7
 
 
 @pytest.mark.parametrize(

@@ -8,22 +8,20 @@ import pytest
 
 from geobeam.model.evaluator import antenna_violations, measure_coverage
 from geobeam.model.layout import Layout
-from geobeam.solvers.auto import lattice_method
-from geobeam.solvers.auto import method as auto
-from geobeam.solvers.auto.fewest_beams import fewest_beams
-from geobeam.solvers.auto.lattices import StationLattices
-from geobeam.solvers.auto.start import valid_part
 from geobeam.solvers.bounds.beam_count import fewest_possible_beams
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import UNUSED, centres_of, in_use
 from geobeam.solvers.core.instance import Instance
+from geobeam.solvers.goals.stations.lattices import StationLattices
+from geobeam.solvers.run.start import valid_part
 from geobeam.solvers.search import annealing, greedy
 from geobeam.solvers.search.annealing_kernel import anneal_at
 from geobeam.solvers.search.beam_index import MAX_SCANNED_BEAMS
 from geobeam.solvers.search.candidate import Candidate, count_clashes
 from geobeam.solvers.search.working_copy import Move, WorkingCopy
-from geobeam.solvers.solution import NoLayoutError
+from geobeam.solvers.solution import NoLayoutError, Start
 from tests import oracle
+from tests.solvers import running
 from tests.solvers.problems import problem_of, scattered
 
 CAPACITIES_MBPS = [math.inf, 700]
@@ -88,7 +86,7 @@ def test_the_valid_part_of_a_start_keeps_the_heavier_of_beams_that_clash():
     points = [(0, 0), (0.6, 0), (1.2, 0), (3, 0), (5, 0)]
     problem = problem_of(points, [5, 4, 3, 9, 8], beams=5)
     start = Layout(points, [0.5, 0.5, 0.5, 0.4, 0.5], [1, 1, 1, 1, 5])
-    layout, _ = valid_part(problem, start, None, Budget())
+    layout, _ = valid_part(problem, Start(start), Budget())
     assert layout.centres_deg.tolist() == [[0, 0], [1.2, 0]]
     assert not any(antenna_violations(problem, layout))
 
@@ -101,28 +99,28 @@ def packed(**rules):
 @pytest.mark.parametrize("rules", [{"beams": 24}, {"beams": 24, "capacity_mbps": 11_000}])
 def test_the_default_method_is_no_worse_than_its_lattices_however_short(rules):
     problem, effort = packed(**rules), 1e-4
-    lattice_mbps = StationLattices(problem, Budget(), seed=5, effort=effort).best[0].covered_mbps
-    solution = auto.solve(problem, Budget(), seed=5, effort=effort)
+    lattice_mbps = StationLattices(problem, Budget(effort=effort), seed=5).best[0].traffic_mbps
+    solution = running.most_traffic(problem, Budget(), seed=5, effort=effort)
     assert (
         measure_coverage(problem, solution.layout, solution.assignment).covered_mbps >= lattice_mbps
     )
 
 
 def test_a_mission_that_is_proven_at_once_draws_no_lattice():
-    solution = auto.solve(problem_of([(0, 0), (2, 0), (4, 0)], [5, 3, 1]), Budget())
+    solution = running.most_traffic(problem_of([(0, 0), (2, 0), (4, 0)], [5, 3, 1]), Budget())
     assert "lattice" not in [step.name for step in solution.record.steps]
 
 
 def test_required_stations_that_only_a_lattice_serves_are_served():
     problem = packed(required=np.ones(2500, bool))
-    assert auto.solve(problem, Budget(), effort=0.002).assignment.all()
+    assert running.most_traffic(problem, Budget(), effort=0.002).assignment.all()
 
 
 def test_a_whole_cover_takes_no_more_beams_than_the_lattice():
     problem = scattered(0, 400, 1.0, diameters_deg=(0.5,), beams=1000)
     target_mbps = problem.traffic_mbps.sum()
-    lattice = lattice_method.solve(problem, Budget(), seed=0, target_mbps=target_mbps)
-    solution = fewest_beams(problem, target_mbps, Budget())
+    lattice = running.fewest(problem, target_mbps, Budget(), lattice_only=True)
+    solution = running.fewest(problem, target_mbps, Budget())
     assert oracle.obeys_rules(problem, solution.layout, solution.assignment)
     assert solution.assignment.all()
     assert solution.beams_lower_bound <= len(solution.layout) <= len(lattice.layout)
@@ -133,7 +131,7 @@ def test_a_target_that_is_missed_is_told_as_a_share_and_a_number_of_beams():
     with pytest.raises(
         NoLayoutError, match=r"is 100% .* covers 66\.66% .* with 2 beams\. With any"
     ):
-        fewest_beams(problem, 9, Budget())
+        running.fewest(problem, 9, Budget())
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -142,11 +140,19 @@ def test_no_layout_has_fewer_beams_than_the_lower_bound(seed):
     if seed not in oracle.INFEASIBLE_SEEDS:
         reached_mbps = oracle.attained_mbps(problem, node_limit=500)
         unlimited = replace(problem, beams=99)
-        assert fewest_possible_beams(unlimited, reached_mbps, Budget(), 1e9) <= problem.beams
+        assert (
+            fewest_possible_beams(Instance.for_problem(unlimited), reached_mbps, Budget(), 1e9)
+            <= problem.beams
+        )
 
 
 def test_the_lower_bound_counts_towns_that_no_beam_can_share():
     problem = problem_of([(town, 0) for town in range(40)], np.arange(1, 41), beams=99)
     heaviest_30_mbps = sum(range(11, 41))
-    assert fewest_possible_beams(problem, heaviest_30_mbps, Budget(), 1e9) == 30
-    assert fewest_possible_beams(problem, heaviest_30_mbps + 1, Budget(), 1e9) == 31
+    assert (
+        fewest_possible_beams(Instance.for_problem(problem), heaviest_30_mbps, Budget(), 1e9) == 30
+    )
+    assert (
+        fewest_possible_beams(Instance.for_problem(problem), heaviest_30_mbps + 1, Budget(), 1e9)
+        == 31
+    )

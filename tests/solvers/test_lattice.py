@@ -9,13 +9,13 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import pdist
 
 from geobeam.model.layout import Layout
-from geobeam.solvers.auto import lattice_method
-from geobeam.solvers.auto.lattices import StationLattices
 from geobeam.solvers.budget import Budget
+from geobeam.solvers.goals.stations.lattices import StationLattices
 from geobeam.solvers.lattice.patterns import HEXAGONAL, SQUARE, Lattice, useful_patterns
 from geobeam.solvers.lattice.tally_kernel import tally
 from geobeam.solvers.solution import NoLayoutError
 from tests import oracle
+from tests.solvers import running
 from tests.solvers.problems import problem_of, scattered
 
 SITES = np.mgrid[-15:16, -15:16].reshape(2, -1).T
@@ -23,7 +23,7 @@ SITES = np.mgrid[-15:16, -15:16].reshape(2, -1).T
 
 def best_lattice(problem, **options):
     """The best of a short search, once the oracle's own checker has passed it."""
-    found = StationLattices(problem, Budget(), seed=0, effort=0.1, **options).best[0]
+    found = StationLattices(problem, Budget(effort=0.1), seed=0, **options).best[0]
     assert oracle.obeys_rules(problem, found.layout, found.assignment)
     return found
 
@@ -100,7 +100,7 @@ def test_pinned_beams_of_a_lattice_are_continued(reflectors, mirrored, given):
 def test_a_lattice_obeys_every_rule_and_cannot_beat_the_optimum(seed):
     problem = replace(oracle.random_problem(seed), required=np.empty(0, bool))
     if seed not in oracle.INFEASIBLE_SEEDS:
-        assert best_lattice(problem).covered_mbps <= oracle.solve(problem).covered_mbps
+        assert best_lattice(problem).traffic_mbps <= oracle.solve(problem).covered_mbps
 
 
 def test_required_stations_come_before_any_traffic():
@@ -108,25 +108,25 @@ def test_required_stations_come_before_any_traffic():
     problem = problem_of([(0, 0), (2, 0), (4, 0)], [0, 900, 1], required=required)
     assert (best_lattice(problem).assignment > 0).tolist() == required.tolist()
     with pytest.raises(NoLayoutError, match=r"no lattice .* required") as failure:
-        lattice_method.solve(replace(problem, beams=1), Budget(), seed=0)
+        running.best_lattice(replace(problem, beams=1), Budget())
     assert not failure.value.proven and failure.value.stations.tolist() == [0]
 
 
 def test_beams_crowd_together_to_share_a_load():
     problem = scattered(0, 60, 0.3, beams=4, reflectors=4, kappa=0.5, capacity_mbps=1000)
-    assert best_lattice(problem).covered_mbps > 3800
+    assert best_lattice(problem).traffic_mbps > 3800
 
 
 def test_the_method_bounds_every_layout_and_records_its_steps():
     problem = problem_of([(0, 0), (2, 0), (4, 0.5), (40, 7)], [5, 3, 1, 4])
-    solution = lattice_method.solve(problem, Budget(), seed=0)
+    solution = running.best_lattice(problem, Budget())
     assert problem.covered_mbps(solution.assignment) == solution.upper_bound_mbps == 5 + 4
     assert (solution.record.layout_from, solution.record.bound_from) == ("lattice", "upper bound")
 
 
 def test_the_method_meets_a_target_with_few_beams_or_says_how_near_it_came():
     problem = problem_of([(0, 0), (2, 0), (4, 0.5), (9, 7)], [5, 3, 1, 4], beams=9)
-    solution = lattice_method.solve(problem, Budget(), seed=0, target_mbps=10)
+    solution = running.fewest(problem, 10, Budget(), lattice_only=True)
     assert len(solution.layout) == solution.beams_lower_bound == 3
     with pytest.raises(NoLayoutError, match=r"covers 69\.23% .* with 2 beams"):
-        lattice_method.solve(replace(problem, beams=2), Budget(), seed=0, target_mbps=10)
+        running.fewest(replace(problem, beams=2), 10, Budget(), lattice_only=True)

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geobeam.solvers.auto import method as auto
-from geobeam.solvers.auto.multilevel import ON_MERGED
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import NO_BEAMS
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.params import AggregationParams, MultilevelParams, Params, SearchParams
+from geobeam.solvers.goals.stations.multilevel import ON_MERGED
 from tests import oracle
+from tests.solvers import running
 from tests.solvers.problems import scattered
 
 COARSE = AggregationParams(min_stations=1, cells_per_diameter=2, max_kept_share=0.99)
@@ -36,7 +36,7 @@ def uncapacitated(seed):
 @pytest.mark.parametrize("seed", sorted(set(range(3, 16)) - oracle.INFEASIBLE_SEEDS))
 def test_a_search_on_merged_stations_obeys_the_rules_and_its_bound_holds(seed):
     problem = with_each_station_split(small := uncapacitated(seed), 4)
-    found = auto.solve(problem, Budget(), effort=0.03, params=MULTILEVEL)
+    found = running.most_traffic(problem, Budget(), effort=0.03, params=MULTILEVEL)
     assert oracle.obeys_rules(problem, found.layout, found.assignment)
     assert found.upper_bound_mbps >= oracle.attained_mbps(small, node_limit=500) - 1e-9
 
@@ -46,12 +46,12 @@ def test_it_comes_close_to_the_plain_search_on_any_number_of_threads():
     cells = replace(COARSE, cells_per_diameter=8)
     params = Params(multilevel=MultilevelParams(search_cells=cells))
     one, three = (
-        auto.solve(problem, Budget(threads=n), effort=0.02, params=params) for n in (1, 3)
+        running.most_traffic(problem, Budget(threads=n), effort=0.02, params=params) for n in (1, 3)
     )
     assert ON_MERGED in {step.name for step in one.record.steps}
     assert np.array_equal(one.layout.centres_deg, three.layout.centres_deg)
     assert one.upper_bound_mbps == three.upper_bound_mbps
-    plain = auto.solve(problem, Budget(), effort=0.02)
+    plain = running.most_traffic(problem, Budget(), effort=0.02)
     covered_mbps, plain_mbps = (problem.covered_mbps(found.assignment) for found in (one, plain))
     assert 0.97 * plain_mbps < covered_mbps < plain.upper_bound_mbps
     assert one.upper_bound_mbps > plain_mbps
@@ -79,7 +79,9 @@ def test_splitting_cells_lowers_the_bound_to_that_of_the_true_stations():
 def test_the_search_for_large_layouts_runs_on_five_threads(time_limit_s):
     problem = scattered(4, 900, 3.5, beams=30, reflectors=2)
     params = Params(search=SearchParams(large_layout_beams=1))
-    found = auto.solve(problem, Budget(time_limit_s, threads=5), effort=0.05, params=params)
+    found = running.most_traffic(
+        problem, Budget(time_limit_s, threads=5), effort=0.05, params=params
+    )
     assert oracle.obeys_rules(problem, found.layout, found.assignment)
     assert problem.covered_mbps(found.assignment) <= found.upper_bound_mbps
 
@@ -90,7 +92,9 @@ def test_its_neighbourhoods_improve_a_layout_on_five_threads():
     search = SearchParams(
         large_layout_beams=1, large_max_restart_work_per_beam=1e3, first_restart_work_per_beam=1e3
     )
-    found = auto.solve(problem, Budget(threads=5), effort=0.05, params=Params(search=search))
+    found = running.most_traffic(
+        problem, Budget(threads=5), effort=0.05, params=Params(search=search)
+    )
     assert oracle.obeys_rules(problem, found.layout, found.assignment)
     gains_mbps = {step.name: step.traffic_gain_mbps for step in found.record.steps}
     assert gains_mbps["neighbourhood search"] > 0.01 * problem.covered_mbps(found.assignment)

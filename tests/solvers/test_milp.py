@@ -15,14 +15,16 @@ from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.solvers import backend
-from geobeam.solvers.auto import method as auto
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.milp import method as milp
-from geobeam.solvers.milp.run import BestLayout, run_model
+from geobeam.solvers.milp.solving import run_model
 from geobeam.solvers.milp.warm_start import load_layout, within_polygons
 from geobeam.solvers.paper.published import Formulation, constrain, declare
-from geobeam.solvers.solution import NoLayoutError
+from geobeam.solvers.run.best import Best
+from geobeam.solvers.scoring.scorer import Scorer
+from geobeam.solvers.solution import NoLayoutError, Start
 from tests import oracle
+from tests.solvers import running
 
 both_ways = pytest.mark.parametrize("aids", [False, True])
 
@@ -48,7 +50,7 @@ def covered(problem, solution):
 def model_alone(problem, aids, directions=12):
     """The model's optimum and its layout, with no warm start to hide behind."""
     form = Formulation(problem=problem, directions=Directions.spread(directions), aids=aids)
-    best = BestLayout(problem)
+    best = Best(Scorer(problem), Budget())
     return run_model(form, Budget(60), best), best
 
 
@@ -67,8 +69,8 @@ def test_the_optimum_lies_between_those_of_the_shrunken_and_the_true_discs(seed)
     # An odd count also gains the opposite directions from the aids.
     assert published.objective <= aided.objective
     assert aided.objective <= (truth.upper_mbps if directions % 2 else published.objective)
-    assert oracle.obeys_rules(problem, best.layout, best.assignment)
-    assert strict.covered_mbps <= published.objective <= best.covered_mbps <= truth.upper_mbps
+    assert oracle.obeys_rules(problem, best.scored.layout, best.scored.assignment)
+    assert strict.covered_mbps <= published.objective <= best.traffic_mbps <= truth.upper_mbps
 
 
 @pytest.mark.parametrize(
@@ -90,7 +92,7 @@ def test_the_optimum_lies_between_those_of_the_shrunken_and_the_true_discs(seed)
 def test_each_rule_on_a_line(rules, expected_mbps, aids):
     problem = on_a_line([0, 0.4, 1.5, 3], [50, 40, 60, 5], **rules)
     outcome, best = model_alone(problem, aids)
-    assert outcome.objective == best.covered_mbps == expected_mbps
+    assert outcome.objective == best.traffic_mbps == expected_mbps
     solution = milp.solve(problem, Budget(), aids=aids)
     assert covered(problem, solution) == expected_mbps <= solution.upper_bound_mbps
 
@@ -99,7 +101,7 @@ def test_each_rule_on_a_line(rules, expected_mbps, aids):
 def test_idle_beams_find_room_and_are_dropped(aids):
     problem = on_a_line([0, 0, 0.01, 0.02], [1, 2, 3, 4], beams=4, reflectors=1)
     outcome, best = model_alone(problem, aids)
-    assert (outcome.objective, len(best.layout)) == (10, 1)
+    assert (outcome.objective, len(best.scored.layout)) == (10, 1)
 
 
 def test_only_the_exact_bound_allows_for_what_the_polygons_miss():
@@ -120,7 +122,7 @@ def test_a_model_without_a_solution_proves_nothing():
 @both_ways
 def test_a_start_is_never_worsened(aids):
     problem, start = on_a_line([0, 0.49], [3, 4]), Layout([0.245, 0], [0.5], [3])
-    solution = milp.solve(problem, Budget(), directions=4, aids=aids, start=start)
+    solution = milp.solve(problem, Budget(), directions=4, aids=aids, start=Start(start))
     assert covered(problem, solution) == 7
 
 
@@ -157,7 +159,7 @@ def test_a_target_out_of_reach():
 def test_highs_accepts_the_whole_warm_start(directions, rules):
     problem = scattered(25, 6, **rules)
     form = Formulation(problem=problem, directions=Directions.spread(directions), aids=True)
-    quick = auto.solve(within_polygons(form), Budget(), effort=milp.WARM_START_EFFORT)
+    quick = running.most_traffic(within_polygons(form), Budget(), effort=milp.WARM_START_EFFORT)
     model, heard = declare(form), []
     load_layout(model, form, quick.layout, quick.assignment)
     list(constrain(model, form))
@@ -168,7 +170,7 @@ def test_highs_accepts_the_whole_warm_start(directions, rules):
 
 
 def test_the_bare_model_reports_its_own_incumbents(monkeypatch):
-    monkeypatch.setattr(auto, "solve", None)
+    monkeypatch.setattr(milp.driver, "most_traffic", None)
     problem, heard = scattered(12, 2), []
     solution = milp.solve(problem, Budget(on_progress=heard.append), directions=6, aids=False)
     history = [progress.covered_traffic_mbps for progress in heard]
@@ -214,7 +216,7 @@ def test_the_size_is_known_without_building():
     ],
 )
 def test_refusals_come_before_any_work(arguments, message, monkeypatch):
-    monkeypatch.setattr(milp, "auto", None)
+    monkeypatch.setattr(milp, "driver", None)
     with pytest.raises(InputError, match=message):
         milp.solve(scattered(2000, 40), Budget(), **arguments)
 

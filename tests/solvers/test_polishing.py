@@ -8,8 +8,8 @@ import pytest
 
 from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
-from geobeam.solvers.auto.polish import polish, whole_model
 from geobeam.solvers.budget import Budget
+from geobeam.solvers.paper.neighbourhoods import polish, whole_model
 from geobeam.solvers.search import greedy
 from tests import oracle
 from tests.solvers.problems import problem_of, scattered

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from geobeam.model.layout import Layout
-from geobeam.solvers.auto import method as auto
-from geobeam.solvers.auto.fewest_beams import fewest_beams
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.work import default_work
+from geobeam.solvers.solution import Start
 from geobeam.solvers.step_log import StepLog
+from tests.solvers import running
 from tests.solvers.problems import problem_of, scattered
 
 
@@ -51,7 +51,9 @@ def test_each_step_is_credited_with_what_it_changed(caplog):
 
 def test_the_record_of_a_run_worked_by_hand():
     problem = problem_of([(0, 0), (2, 0), (4, 0), (6, 0)], [5, 30, 20, 900], capacity_mbps=100)
-    record = auto.solve(problem, Budget(), start=Layout([(0, 0)], [0.5], [1])).record
+    record = running.most_traffic(
+        problem, Budget(), start=Start(Layout([(0, 0)], [0.5], [1]))
+    ).record
     assert changes(record) == {
         "start": (5, 0),
         "greedy": (30, 0),
@@ -68,24 +70,24 @@ def test_the_record_of_a_run_worked_by_hand():
 def test_gains_sum_to_the_traffic_and_drops_to_the_bound(rules):
     problem = scattered(5, 60, 2.0, beams=6, reflectors=1, **rules)
     problem = replace(problem, traffic_mbps=problem.traffic_mbps / np.e)
-    assert_adds_up(problem, auto.solve(problem, Budget(), effort=0.03))
+    assert_adds_up(problem, running.most_traffic(problem, Budget(), effort=0.03))
 
 
 def test_a_target_credits_its_trials_as_one_step():
     problem = problem_of([(0, 0), (2, 0), (4, 0)], [5, 3, 1], beams=3)
-    solution = fewest_beams(problem, 7, Budget())
+    solution = running.fewest(problem, 7, Budget())
     assert changes(solution.record)["fewest beams"] == (5 + 3, 0)
     assert_adds_up(problem, solution)
 
 
 def test_a_run_reports_the_work_that_it_spent():
-    assert auto.solve(problem_of([(0, 0)]), Budget()).work == 0
+    assert running.most_traffic(problem_of([(0, 0)]), Budget()).work == 0
     hard, effort = scattered(1, 150, 2.0, beams=15, reflectors=2), 0.01
     work = effort * default_work(150)
-    assert work <= auto.solve(hard, Budget(), effort=effort).work < 3 * work
+    assert work <= running.most_traffic(hard, Budget(), effort=effort).work < 3 * work
 
 
 def test_a_bound_on_its_own_logs_nothing(caplog):
     caplog.set_level(logging.INFO, "geobeam")
-    assert auto.upper_bound(problem_of([(0, 0), (2, 0), (4, 0)]), Budget()) == 2
+    assert running.upper_bound(problem_of([(0, 0), (2, 0), (4, 0)])) == 2
     assert not caplog.messages

@@ -8,28 +8,29 @@ import pytest
 
 from geobeam.model.evaluator import antenna_violations, measure_coverage
 from geobeam.model.layout import Layout
-from geobeam.solvers.auto.fewest_beams import fewest_beams
-from geobeam.solvers.auto.finish import finish
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import UNUSED, beam_table
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.fixed_layout.assignment import best_assignment
 from geobeam.solvers.fixed_layout.reflectors import choose_reflectors
+from geobeam.solvers.run.best import Best
+from geobeam.solvers.run.finish import finish
 from geobeam.solvers.search import greedy
 from geobeam.solvers.search.annealing import Annealer, Schedule
 from geobeam.solvers.search.candidate import Candidate
-from geobeam.solvers.solution import NoLayoutError, Solution
-from geobeam.solvers.step_log import StepLog
+from geobeam.solvers.solution import NoLayoutError
 from tests import oracle
+from tests.solvers import running
 from tests.solvers.problems import problem_of, scattered
 
 
 def finished(problem, layout):
     """The layout after the last steps, and its assignment."""
-    total_mbps = problem.traffic_mbps.sum()
-    found = Solution(layout, measure_coverage(problem, layout).assignment, total_mbps)
-    last = finish(problem, found, Budget(), StepLog(total_mbps))
-    return last.layout, last.assignment
+    goal, budget = running.goal_of(problem), Budget()
+    best = Best(goal.scorer, budget)
+    best.offer("given", goal.scorer.score(layout))
+    finish(goal, best, budget)
+    return best.scored.layout, best.scored.assignment
 
 
 def test_finishing_centres_a_beam_on_the_smallest_enclosing_circle_and_narrows_it():
@@ -67,7 +68,7 @@ def test_the_fewest_beams_match_brute_force(seed):
     best_mbps = [oracle.solve(replace(problem, beams=n)).covered_mbps for n in range(1, 5)]
     target_mbps = 0.9 * best_mbps[-1]
     fewest = 1 + int(np.searchsorted(best_mbps, target_mbps))
-    solution = fewest_beams(problem, target_mbps, Budget())
+    solution = running.fewest(problem, target_mbps, Budget())
     assert len(solution.layout) == solution.beams_lower_bound == fewest
     assert measure_coverage(problem, solution.layout).covered_mbps == best_mbps[fewest - 1]
 
@@ -75,7 +76,7 @@ def test_the_fewest_beams_match_brute_force(seed):
 def test_a_target_out_of_reach_is_proven_so_and_names_what_is_left():
     problem = problem_of([(0, 0), (2, 0), (4, 0)], [5, 3, 1])
     with pytest.raises(NoLayoutError, match="With 2 beams") as failure:
-        fewest_beams(problem, 8.5, Budget())
+        running.fewest(problem, 8.5, Budget())
     assert failure.value.proven and failure.value.stations.tolist() == [2]
 
 
@@ -109,7 +110,7 @@ def test_the_best_assignment_matches_enumeration(seed):
 
 def test_a_target_of_nothing_keeps_the_pins():
     pins = Layout([(0, 0), (3, 0)], [0.5, 0.5], [1, 1])
-    solution = fewest_beams(problem_of([(0, 0)], [0], pinned=pins), 0, Budget())
+    solution = running.fewest(problem_of([(0, 0)], [0], pinned=pins), 0, Budget())
     assert len(solution.layout) == solution.beams_lower_bound == 2
 
 

@@ -19,7 +19,7 @@ def test_nested_jobs_keep_their_order_and_to_the_number_of_threads(threads):
         return number**2
 
     def squares(count):
-        return budget.within().map(square, range(count))
+        return budget.part().map(square, range(count))
 
     assert budget.map(squares, range(9)) == [[n**2 for n in range(count)] for count in range(9)]
     assert len(used) <= threads
@@ -35,7 +35,7 @@ def test_idle_threads_join_the_jobs_that_a_job_starts():
 
 def test_a_failure_stops_the_other_jobs_and_reaches_the_caller():
     run, begun = Budget(threads=2), []
-    step = run.within()
+    step = run.part()
 
     def job(number):
         begun.append(number)

@@ -5,8 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geobeam.solvers.auto import method as auto
-from geobeam.solvers.auto.fewest_beams import fewest_beams
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.bounds.max_cover import MaxCover
 from geobeam.solvers.budget import Budget
@@ -15,6 +13,7 @@ from geobeam.solvers.milp import method as milp
 from geobeam.solvers.paper.placement import Placement
 from geobeam.solvers.solution import NoLayoutError
 from tests import oracle
+from tests.solvers import running
 from tests.solvers.problems import problem_of
 
 ROUNDING = 1e-14
@@ -78,9 +77,9 @@ def test_a_run_brackets_the_optimum_and_refuses_only_what_is_impossible(seed, ca
     truth = oracle.solve_without_reflectors(problem)
     if truth.infeasible:
         with pytest.raises(NoLayoutError):
-            auto.solve(problem, Budget(), effort=0.01)
+            running.most_traffic(problem, Budget(), effort=0.01)
         return
-    solution = auto.solve(problem, Budget(), effort=0.01)
+    solution = running.most_traffic(problem, Budget(), effort=0.01)
     assert oracle.obeys_rules(problem, solution.layout, solution.assignment)
     assert solution.upper_bound_mbps >= truth.covered_mbps * (1 - ROUNDING)
 
@@ -92,7 +91,7 @@ def test_the_bound_holds_where_reflectors_bind(seed):
     ranks = np.random.default_rng(seed).permutation(len(problem.points_deg))
     served = oracle.solve(replace(problem, traffic_mbps=2.0**ranks), node_limit=500).assignment > 0
     problem = replace(problem, traffic_mbps=np.pi * 10 ** (12 * ranks / ranks.max() - 6))
-    bound_mbps = auto.solve(problem, Budget(), effort=0.02).upper_bound_mbps
+    bound_mbps = running.most_traffic(problem, Budget(), effort=0.02).upper_bound_mbps
     assert bound_mbps >= problem.traffic_mbps[served].sum() * (1 - ROUNDING)
 
 
@@ -100,14 +99,14 @@ def test_the_bound_holds_where_reflectors_bind(seed):
 def test_a_number_of_beams_that_just_reaches_the_target_is_never_refuted(seed):
     problem, best_mbps = feasible(wide_problem(seed))
     target_mbps = best_mbps * (1 - 1e-12)
-    assert fewest_beams(replace(problem, beams=4), target_mbps, Budget()).beams_lower_bound <= 2
+    assert running.fewest(replace(problem, beams=4), target_mbps, Budget()).beams_lower_bound <= 2
 
 
 def test_one_light_station_is_proven_to_need_a_beam_of_its_own():
     """Three beams each cover two corners of a triangle, so only a whole number of them shows it."""
     points = [(0, 0), (0.48, 0), (0.24, 0.42), (3, 0)]
     problem = problem_of(points, [np.pi * 1e6] * 3 + [1e-3], beams=5)
-    solution = fewest_beams(problem, problem.total_mbps * (1 - 1e-12), Budget())
+    solution = running.fewest(problem, problem.total_mbps * (1 - 1e-12), Budget())
     assert solution.beams_lower_bound == len(solution.layout) == 3
 
 
@@ -116,7 +115,7 @@ def test_heavy_stations_out_of_reach_cost_neither_the_optimum_nor_its_proof(heav
     problem = wide_problem(0)
     traffic_mbps = np.r_[0.048, 0.004, 0.059, 0.035, 0.026, np.full(6, heavy_mbps)]
     problem, best_mbps = feasible(replace(problem, traffic_mbps=traffic_mbps))
-    solution = auto.solve(problem, Budget(), effort=0.1)
+    solution = running.most_traffic(problem, Budget(), effort=0.1)
     assert problem.covered_mbps(solution.assignment) == best_mbps < 1
     assert solution.upper_bound_mbps == pytest.approx(best_mbps, rel=1e-12)
 
@@ -124,7 +123,7 @@ def test_heavy_stations_out_of_reach_cost_neither_the_optimum_nor_its_proof(heav
 def test_a_light_required_station_is_not_rounded_away_by_its_bonus():
     required = np.array([True, False])
     problem = problem_of([(0, 0), (3, 0)], [1e-6, 1e12], beams=1, required=required)
-    assert auto.solve(problem, Budget(), effort=0.01).upper_bound_mbps >= 1e-6
+    assert running.most_traffic(problem, Budget(), effort=0.01).upper_bound_mbps >= 1e-6
 
 
 @pytest.mark.parametrize("unit_mbps", [1e-9, 1e9])

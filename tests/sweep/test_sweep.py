@@ -20,7 +20,7 @@ from geobeam.jobs import planning
 from geobeam.jobs.sweep import workers
 from geobeam.jobs.sweep.cases import solve_case
 from geobeam.model.steps import Step, StepRecord
-from geobeam.solvers.auto import method as auto
+from geobeam.solvers.run import driver
 from geobeam.solvers.solution import NoLayoutError
 
 STATIONS = [(0, 5), (2, 5), (4, 5), (-2, 5)]
@@ -49,14 +49,15 @@ class Solver:
     """The real solver, but for the beam counts at which it is told to do badly or to raise."""
 
     def __init__(self):
-        self.solve, self.calls, self.poor, self.errors = auto.solve, [], set(), {}
+        self.solve, self.calls, self.poor, self.errors = driver.most_traffic, [], set(), {}
 
-    def __call__(self, problem, control, *, start=None, **options):
-        assert control.threads == 1
+    def __call__(self, goal, budget, *, start=None, **options):
+        problem = goal.problem
+        assert budget.threads == 1
         self.calls.append(problem.beams)
         if problem.beams in self.errors:
             raise self.errors[problem.beams]
-        found = self.solve(problem, control, start=start, **options)
+        found = self.solve(goal, budget, start=start, **options)
         if problem.beams in self.poor and start is None:
             return replace(found, layout=found.layout.take([]), assignment=0 * found.assignment)
         return found
@@ -64,8 +65,8 @@ class Solver:
 
 @pytest.fixture
 def solver(monkeypatch):
-    monkeypatch.setattr(auto, "solve", Solver())
-    return auto.solve
+    monkeypatch.setattr(driver, "most_traffic", Solver())
+    return driver.most_traffic
 
 
 def sweep(mission, folder, **options):

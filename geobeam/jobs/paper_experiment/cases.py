@@ -10,8 +10,10 @@ import numpy as np
 from geobeam.linearization import Directions
 from geobeam.model.problem import Problem, relative_gap
 from geobeam.solvers.budget import Budget
-from geobeam.solvers.milp.run import BestLayout, run_model
+from geobeam.solvers.milp.solving import run_model
 from geobeam.solvers.paper.published import Formulation
+from geobeam.solvers.run.best import Best
+from geobeam.solvers.scoring.scorer import Scorer
 
 STATIONS_PER_BEAM = 10
 GRID_ASPECT = 1.5
@@ -92,7 +94,7 @@ def solve_case(case: Case, upper_bound_mbps: float) -> Result:
     """Solve the model as published. The time limit includes building it."""
     form = case.formulation()
     budget = Budget(case.time_limit_s)
-    best = BestLayout(form.problem)
+    best = Best(Scorer(form.problem), budget, quiet=True)
     outcome = run_model(form, budget, best, solver=case.solver)
     model_mbps = outcome.objective or 0.0
     total_mbps = float(form.problem.traffic_mbps.sum())
@@ -104,8 +106,8 @@ def solve_case(case: Case, upper_bound_mbps: float) -> Result:
         model_traffic_mbps=model_mbps,
         model_bound_mbps=round(model_bound_mbps, 3),
         model_gap=round(relative_gap(model_mbps, model_bound_mbps), 6),
-        covered_traffic_mbps=best.covered_mbps,
+        covered_traffic_mbps=best.traffic_mbps,
         upper_bound_mbps=upper_bound_mbps,
-        gap=round(relative_gap(best.covered_mbps, upper_bound_mbps), 6),
+        gap=round(relative_gap(best.traffic_mbps, upper_bound_mbps), 6),
         elapsed_s=round(budget.elapsed_s, 2),
     )

@@ -13,9 +13,10 @@ from geobeam.jobs.paper_experiment.cases import Case, Result, solve_case
 from geobeam.jobs.paper_experiment.plots import draw_areas, draw_gaps
 from geobeam.jobs.parallel import run_locally
 from geobeam.solvers import backend
-from geobeam.solvers.auto import method as auto
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.milp.method import MAX_ROWS
+from geobeam.solvers.scoring.scorer import Scorer
+from geobeam.solvers.solve import upper_bound
 from geobeam.writing.folder import check_output, staged
 from geobeam.writing.tables import write_csv
 
@@ -85,7 +86,7 @@ def _exact_bounds_mbps(cases: Sequence[Case], known: Sequence[Result]) -> dict[C
     bounds_mbps = {(result.stations, result.seed): result.upper_bound_mbps for result in known}
     for case in cases:
         if (case.stations, case.seed) not in bounds_mbps:
-            bounds_mbps[case.stations, case.seed] = auto.upper_bound(case.problem(), Budget())
+            bounds_mbps[case.stations, case.seed] = upper_bound(Scorer(case.problem()), Budget())
     return {case: float(bounds_mbps[case.stations, case.seed]) for case in cases}
 
 

@@ -13,6 +13,7 @@ from geobeam.errors import GeobeamError, GeobeamWarning, InfeasibleError, InputE
 from geobeam.geometry.scene import Scene
 from geobeam.jobs import planning
 from geobeam.jobs.evaluation import checked_bound
+from geobeam.jobs.scoring import scorer_of
 from geobeam.jobs.sweep.payloads import is_no_worse
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission, merge
@@ -20,7 +21,7 @@ from geobeam.model.settings import Settings
 from geobeam.model.steps import StepRecord
 from geobeam.reading.layouts.layout import GivenLayout
 from geobeam.results.plan import Plan
-from geobeam.solvers.budget import Budget
+from geobeam.solvers.solve import load_kernels
 
 if TYPE_CHECKING:
     from geobeam.radio.delivery import DeliveryFigures
@@ -193,7 +194,7 @@ def solve_case(mission: Mission, task: Task) -> TaskOutcome:
         warnings.simplefilter("always", GeobeamWarning)
         try:
             if effort.time_limit_s is not None:  # or a first guess would be saved as finished
-                _wait_for_compiler(mission)
+                load_kernels(scorer_of(Scene.of(mission)))
             plan = planning.plan(
                 mission,
                 time_limit_s=effort.time_limit_s,
@@ -220,25 +221,6 @@ def solve_case(mission: Mission, task: Task) -> TaskOutcome:
         result = replace(result, elapsed_s=result.elapsed_s + earlier.elapsed_s)
     ours = [str(warning.message) for warning in caught if warning.category is GeobeamWarning]
     return TaskOutcome(result, tuple(ours))
-
-
-def _wait_for_compiler(mission: Mission) -> None:
-    """The solvers are imported here, since numba is slow to load."""
-    if len(mission.areas) and (problem := Scene.of(mission).problem()).areas:
-        from geobeam.solvers.areas.run import AreaRun
-
-        AreaRun(problem, Budget(), seed=0, effort=1.0).kernels_ready()
-    else:
-        from geobeam.solvers.auto.driver import wait_for_kernels
-
-        wait_for_kernels(Budget(), capacitated=mission.settings.beam_capacity_mbps is not None)
-    if mission.settings.payload:
-        from geobeam.geometry.downlink import downlink_of
-        from geobeam.solvers.delivery.run import DeliveryRun
-
-        downlink = downlink_of(Scene.of(mission))  # this also loads the rain model, if it is needed
-        assert downlink
-        DeliveryRun(downlink, Budget(), seed=0).kernels_ready()
 
 
 def _values(key: str, values: Axis | None) -> list[float | str | None]:

@@ -17,6 +17,7 @@ from geobeam.arrays import Ints
 from geobeam.errors import SolverError, warn
 from geobeam.geometry.scene import Scene
 from geobeam.jobs.evaluation import checked_bound
+from geobeam.jobs.scoring import delivery_of, scorer_of
 from geobeam.jobs.sweep.cases import (
     AXES,
     CaseResult,
@@ -282,12 +283,6 @@ class Study:
 
 def _serve_again(scene: Scene, source: CaseResult) -> tuple[Ints, "DeliveryFigures"]:
     """The visible stations' beams, and what they get, when another case's layout is used here."""
-    from geobeam.geometry.downlink import downlink_of
-    from geobeam.jobs.radio import delivery_of
-    from geobeam.radio.offered_links import OfferedLinks
-    from geobeam.solvers.delivery.assignment import serve
-
-    downlink = downlink_of(scene)
-    assert downlink
-    sharing = serve(OfferedLinks.of(downlink, source.layout), source.assignment[scene.visible])
-    return sharing.assignment, delivery_of(scene, sharing)
+    scored = scorer_of(scene).score(source.layout, source.assignment[scene.visible])
+    assert scored.sharing
+    return scored.assignment, delivery_of(scene, scored.sharing)

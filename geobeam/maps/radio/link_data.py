@@ -20,7 +20,7 @@ from geobeam.model.payload import Payload
 from geobeam.plan_format import palette
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.radio.delivery import DeliveryFigures
-from geobeam.radio.downlink import BOLTZMANN_DBW_PER_K_HZ, free_space_loss_db
+from geobeam.radio.equations import BOLTZMANN_DBW_PER_K_HZ, free_space_loss_db
 from geobeam.radio.link_budget import MOST_INTERFERERS
 from geobeam.radio.modcods import modcod_table
 from geobeam.radio.patterns import decibels, pattern_of

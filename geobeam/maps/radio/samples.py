@@ -15,7 +15,6 @@ from geobeam.plan_format.plan_data import PlanData
 from geobeam.radio.area_samples import sample_faces
 from geobeam.radio.downlink import Paths, Terminals
 from geobeam.radio.links import compute_links
-from geobeam.radio.patterns import decibels
 
 _AREA_SAMPLES = 3_000
 _PROBED_BEAMS = 60
@@ -101,8 +100,8 @@ def _best_links(
     links = links.take(np.argsort(-links.sinr_db, kind="stable"))
     best = links.take(np.unique(links.terminals, return_index=True)[1])
     return LinkSamples(
-        decibels(best.carrier_w / best.noise_w),
-        decibels(best.carrier_w) - decibels(best.interference_w),
+        best.c_over_n_db,
+        best.c_over_i_db,
         best.sinr_db,
         terminals.traffic_mbps[best.terminals],
     )

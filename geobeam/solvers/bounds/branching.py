@@ -20,6 +20,7 @@ from scipy.spatial.distance import cdist
 
 from geobeam.arrays import Bools, Floats, sums_by
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
+from geobeam.solvers.bounds.tightening import certificate_after
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import BranchingParams
 from geobeam.solvers.core.work import WORK
@@ -84,9 +85,10 @@ class BranchAndPrice:
             heapq.heappush(self._leaves, _Leaf(-min(bound, own_bound), next(self._numbers), part))
 
     def _prove(self, master: ColumnGeneration, *, with_cuts: bool) -> float:
-        for turn in range(self._params.rounds):
-            master.advance(with_cuts=with_cuts and not turn)
-        return master.certify().bound
+        """Only the first round adds cuts."""
+        master.advance(with_cuts=with_cuts)
+        rounds = self._params.rounds - 1
+        return certificate_after(master, self._budget, rounds, np.inf, with_cuts=False).bound
 
     def _split(self, master: ColumnGeneration) -> list[ColumnGeneration]:
         """Strong branching: both cases of the region whose trial lowers them most, if any."""

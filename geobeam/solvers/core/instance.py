@@ -246,6 +246,11 @@ class Instance:
         beams[: len(layout)] = beam_table(layout.centres_deg, sizes, reflectors)
         return beams
 
+    def first_columns(self, layout: Layout) -> Beams:
+        """The pinned beams, then those of any layout that have a diameter on offer."""
+        offered = layout.take(np.isin(layout.diameters_deg, self.rules.diameters_deg))
+        return self.table(self.rules.pinned.join(offered))
+
     def with_pins_only(self, beams: Beams) -> Beams:
         """A copy of a table in which every free beam is unused."""
         cleared = beams.copy()

@@ -11,11 +11,9 @@ class WorkModel(NamedTuple):
     """What each operation costs. Kernels compile these in, so they are set here, not per run.
 
     Changing a cost changes every seed's result. To tune one, run its step alone on missions of
-    several sizes, and adjust it until the step's work over its CPU time is near `per_second`.
+    several sizes, and adjust it until the step's work over its CPU time is near `WORK_PER_SECOND`.
     """
 
-    per_second: float = 8e8
-    """What a worker does in a second. It only serves to share out the time before a deadline."""
     between_stop_checks: float = 2e7
     """A kernel returns about this often, so that a deadline or Ctrl-C is noticed."""
     between_updates: float = 3e8

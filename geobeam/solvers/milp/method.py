@@ -9,31 +9,30 @@ from dataclasses import replace
 
 from pyomo.core import ConcreteModel
 
-from geobeam.arrays import Ints
 from geobeam.errors import InputError, warn
 from geobeam.linearization import Directions
-from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem, relative_gap
 from geobeam.model.tolerances import OPTIMAL_GAP, SOLVER_ROUNDING
 from geobeam.solvers import backend
-from geobeam.solvers.auto import method as auto
-from geobeam.solvers.auto.driver import START
-from geobeam.solvers.auto.fewest_beams import fewest_beams
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.rounding import granularity, round_down
 from geobeam.solvers.core.solver_weights import unit_for
 from geobeam.solvers.fixed_layout.reflectors import assign_reflectors
-from geobeam.solvers.milp.run import BestLayout, run_model
+from geobeam.solvers.goals.stations.goal import StationsGoal
+from geobeam.solvers.milp.solving import WHOLE_MODEL, offer_if_valid, run_model
 from geobeam.solvers.milp.warm_start import within_polygons
 from geobeam.solvers.paper.published import Formulation
-from geobeam.solvers.solution import NoLayoutError, Solution
-from geobeam.solvers.step_log import StepLog
+from geobeam.solvers.run import driver
+from geobeam.solvers.run.best import Best
+from geobeam.solvers.run.fewest_beams import beams_lower_bound, fewest_beams
+from geobeam.solvers.run.start import START
+from geobeam.solvers.scoring.scorer import Scorer
+from geobeam.solvers.solution import NoLayoutError, Solution, Start
 from geobeam.solvers.threads import result_of
 
 OnModel = Callable[[ConcreteModel], None]
 
 WARM_START = "warm start"
-WHOLE_MODEL = "layout model"
 BOUND = "default method's bound"
 
 MAX_ROWS = 600_000
@@ -55,8 +54,7 @@ def solve(
     solver: str = backend.HIGHS,
     aids: bool = True,
     on_model: OnModel | None = None,
-    start: Layout | None = None,
-    start_assignment: Ints | None = None,
+    start: Start | None = None,
     target_mbps: float | None = None,
 ) -> Solution:
     """Cover the most traffic, or reach `target_mbps` with the fewest of `problem.beams` beams.
@@ -73,8 +71,7 @@ def solve(
     backend.check_solver(solver)
     run = _Run(form, budget, seed=seed, solver=solver, on_model=on_model)
     if start is not None:
-        run.best.offer(start, start_assignment)
-        run.log.note_layout(START, run.best.covered_mbps)
+        offer_if_valid(run.best, START, problem, start)
     return run.cover_most() if target_mbps is None else run.reach_target(target_mbps)
 
 
@@ -93,23 +90,23 @@ class _Run:
         self._form, self._problem, self._budget = form, form.problem, budget
         self._seed, self._solver, self._on_model = seed, solver, on_model
         self._total_mbps = float(form.problem.traffic_mbps.sum())
-        self.best = BestLayout(form.problem, form.target_mbps)
-        self.log = StepLog(self._total_mbps)
+        self.best = Best(Scorer(form.problem), budget, target_mbps=form.target_mbps)
+        self.log = self.best.log
 
     def cover_most(self) -> Solution:
         form, problem, budget, best = self._form, self._problem, self._budget, self.best
-        solving, bounding = budget.within(), budget.within(quiet=True)
+        solving, bounding = budget.part(), budget.part(quiet=True)
         warm_start = self._quick_layout() if form.aids else None
 
         def bound() -> float:
             with self.log.timing(BOUND):
-                return auto.upper_bound(problem, bounding)
+                return _bound_for(problem, problem.beams, bounding)
 
         def report() -> None:
             bound_mbps = exact_bound.result() if exact_bound.done() else self._total_mbps
-            budget.report("milp", best.covered_mbps, bound_mbps)
-            gap = relative_gap(best.covered_mbps, bound_mbps)
-            if form.aids and best.layout is not None and gap <= OPTIMAL_GAP:
+            budget.report("milp", best.traffic_mbps, bound_mbps)
+            gap = relative_gap(best.traffic_mbps, bound_mbps)
+            if form.aids and best.valid and gap <= OPTIMAL_GAP:
                 solving.halt()
 
         # The bound is found beside the solve, so that it takes none of the model's time.
@@ -118,23 +115,23 @@ class _Run:
             try:
                 if form.aids and not budget.timed:
                     result_of(exact_bound)  # where the solve stops must not depend on a race
-                budget.report("milp", best.covered_mbps, self._total_mbps)
+                budget.report("milp", best.traffic_mbps, self._total_mbps)
                 outcome = self._solve_model(form, solving, warm_start, report)
                 bound_mbps = result_of(exact_bound)
             except BaseException:
                 bounding.halt()
                 raise
-        if best.layout is None:
-            best.offer(assign_reflectors(problem, problem.pinned, budget))
-            self.log.note_layout(START, best.covered_mbps)
-        layout = _layout_found(form, best, outcome)
-        if self._total_mbps and not best.covered_mbps and outcome.status != "optimal":
+        if not best.valid:
+            pins = assign_reflectors(problem, problem.pinned, budget)
+            offer_if_valid(best, START, problem, Start(pins))
+        _check_found(form, best, outcome)
+        if self._total_mbps and not best.traffic_mbps and outcome.status != "optimal":
             warn(
                 "the solver stopped before the paper's model covered any traffic: allow a longer"
                 " `time_limit_s`, or use the default `method='auto'`"
             )
         model_bound_mbps = None if outcome.bound is None else _model_bound(problem, outcome.bound)
-        return replace(self._solution(layout, bound_mbps), model_bound_mbps=model_bound_mbps)
+        return replace(self._solution(bound_mbps), model_bound_mbps=model_bound_mbps)
 
     def reach_target(self, target_mbps: float) -> Solution:
         """The model needs a number of beams to choose from, which the default method supplies."""
@@ -145,22 +142,19 @@ class _Run:
         _check_size(form)
         outcome = self._solve_model(
             form,
-            _share_of(budget, 1 - AID_TIME_SHARE),
+            budget.part(1 - AID_TIME_SHARE, quiet=True),
             enough if form.aids else None,
-            lambda: budget.report("milp", best.covered_mbps, self._total_mbps),
+            lambda: budget.report("milp", best.traffic_mbps, self._total_mbps),
         )
-        if best.layout is None and enough is not None:
-            best.offer(enough.layout, enough.assignment)
-            self.log.note_layout(WARM_START, best.covered_mbps)
+        if not best.valid and enough is not None:
+            offer_if_valid(best, WARM_START, problem, Start.of(enough))
             warn("the paper's model did not reach the target: this layout is the default method's")
-        layout = _layout_found(form, best, outcome)
-        counts = range(len(problem.pinned), len(layout))
+        _check_found(form, best, outcome)
+        used = replace(problem, beams=len(best.scored.layout))
         with self.log.timing(BOUND):
-            fewest = counts.start + bisect.bisect_left(
-                counts, True, key=lambda beams: _may_reach(problem, beams, target_mbps, budget)
-            )
-            bound_mbps = _bound_for(problem, len(layout), budget)
-        return replace(self._solution(layout, bound_mbps), beams_lower_bound=fewest)
+            fewest = beams_lower_bound(StationsGoal(Scorer(used)), target_mbps, budget.part(0.5))
+            bound_mbps = _bound_for(problem, used.beams, budget)
+        return replace(self._solution(bound_mbps), beams_lower_bound=fewest)
 
     def _solve_model(
         self,
@@ -170,7 +164,7 @@ class _Run:
         on_progress: Callable[[], None],
     ) -> backend.Outcome:
         with self.log.timing(WHOLE_MODEL):
-            outcome = run_model(
+            return run_model(
                 form,
                 budget,
                 self.best,
@@ -180,45 +174,38 @@ class _Run:
                 on_model=self._on_model,
                 on_progress=on_progress,
             )
-        self.log.note_layout(WHOLE_MODEL, self.best.covered_mbps)
-        return outcome
 
-    def _solution(self, layout: Layout, bound_mbps: float) -> Solution:
-        self.log.note_bound(BOUND, bound_mbps)
-        return Solution(layout, self.best.assignment, bound_mbps, record=self.log.record)
+    def _solution(self, bound_mbps: float) -> Solution:
+        self.best.note_bound(BOUND, bound_mbps)
+        return self.best.solution()
 
     def _quick_layout(self) -> Solution | None:
         """A layout from the default method that suits the polygons. With aids, it is offered."""
         form, budget, found = self._form, self._budget, None
-        budget.report("preparing", self.best.covered_mbps, math.inf)
+        budget.report("preparing", self.best.traffic_mbps, math.inf)
         with self.log.timing(WARM_START):
             with suppress(NoLayoutError):
-                step = _share_of(budget, AID_TIME_SHARE, AID_TIME_S)
+                step = budget.part(AID_TIME_SHARE, most_s=AID_TIME_S)
                 found = self._search(within_polygons(form), step)
             try:
                 # Pins, required stations or a target may leave no slack for the polygons.
-                found = found or self._search(form.problem, _share_of(budget, AID_TIME_SHARE))
+                found = found or self._search(form.problem, budget.part(AID_TIME_SHARE))
             except NoLayoutError as error:
                 if error.proven or form.target_mbps is not None:
                     raise
                 return None
         if form.aids:
-            self.best.offer(found.layout, found.assignment)
-            self.log.note_layout(WARM_START, self.best.covered_mbps)
+            offer_if_valid(self.best, WARM_START, form.problem, Start.of(found))
         return found
 
     def _search(self, problem: Problem, budget: Budget) -> Solution:
-        start, target_mbps = self.best.layout, self._form.target_mbps
-        log = StepLog(self._total_mbps, quiet=True)
-        if target_mbps is None:
-            effort = WARM_START_EFFORT
-            return auto.solve(problem, budget, seed=self._seed, start=start, effort=effort, log=log)
-        return fewest_beams(problem, target_mbps, budget, seed=self._seed, start=start, log=log)
-
-
-def _share_of(budget: Budget, share: float, most_s: float = math.inf) -> Budget:
-    limit_s = min(share * budget.remaining_s, most_s) if budget.timed else None
-    return budget.within(limit_s, quiet=True)
+        start = Start(self.best.scored.layout) if self.best.valid else None
+        goal, seed, budget = StationsGoal(Scorer(problem)), self._seed, budget.part(quiet=True)
+        if (target_mbps := self._form.target_mbps) is not None:
+            return fewest_beams(goal, target_mbps, budget, seed=seed, start=start, quiet=True)
+        budget = budget.part(effort=WARM_START_EFFORT)
+        best = Best(goal.scorer, budget, quiet=True)
+        return driver.most_traffic(goal, budget, seed=seed, start=start, best=best)
 
 
 def _model_bound(problem: Problem, solver_bound_mbps: float) -> float:
@@ -233,17 +220,15 @@ def _model_bound(problem: Problem, solver_bound_mbps: float) -> float:
 def _bound_for(problem: Problem, beams: int, budget: Budget) -> float:
     if beams == 0:
         return 0.0
-    return auto.upper_bound(replace(problem, beams=beams), _share_of(budget, AID_TIME_SHARE))
+    return driver.upper_bound(
+        StationsGoal(Scorer(replace(problem, beams=beams))), budget
+    ).bound_mbps
 
 
-def _may_reach(problem: Problem, beams: int, target_mbps: float, budget: Budget) -> bool:
-    return _bound_for(problem, beams, budget) >= target_mbps
-
-
-def _layout_found(form: Formulation, best: BestLayout, outcome: backend.Outcome) -> Layout:
+def _check_found(form: Formulation, best: Best, outcome: backend.Outcome) -> None:
     """Polygons are stricter than discs, so the model's failure proves nothing of the mission."""
-    if best.layout is not None:
-        return best.layout
+    if best.valid:
+        return
     if outcome.status == "infeasible":
         reason = f"the paper's model has no solution with {len(form.directions)} directions"
     else:
@@ -265,7 +250,11 @@ def _refuse_if_too_large(form: Formulation, budget: Budget) -> None:
         fitting = bisect.bisect_right(counts, MAX_ROWS, key=lambda beams: with_beams(beams).rows)
         if fitting == len(counts):
             return
-        if fitting and _may_reach(problem, counts[fitting - 1], form.target_mbps, budget):
+        if (
+            fitting
+            and _bound_for(problem, counts[fitting - 1], budget.part(AID_TIME_SHARE))
+            >= form.target_mbps
+        ):
             return
         form = with_beams(counts[fitting])
     _check_size(form)

@@ -6,10 +6,10 @@ import numpy as np
 
 from geobeam.model.problem import relative_gap
 from geobeam.model.tolerances import (
-    GOAL_ROUNDING,
     MIN_IMPROVEMENT,
     OPTIMAL_GAP,
     SAFE_SHARE,
+    TARGET_BOUND_ROUNDING,
 )
 from geobeam.solvers.core.beams import NO_BEAM, NO_BEAMS, Beams, in_use
 from geobeam.solvers.core.instance import Instance
@@ -44,10 +44,10 @@ class Incumbent:
         self,
         instance: Instance,
         start: Candidate,
-        goal: float | None = None,
+        target: float | None = None,
         params: Params = DEFAULT_PARAMS,
     ) -> None:
-        """With a `goal`, a weight without the bonus, the run only asks if a layout reaches it."""
+        """With a `target`, a weight without the bonus, the run only asks if a layout reaches it."""
         self.instance = instance
         self.best = start
         self.bound = float(instance.weight.sum())
@@ -60,7 +60,7 @@ class Incumbent:
         """Regular lattices for the search to start from, best first."""
         self._elite_size = params.search.elite_size
         self._bonus = instance.total_bonus
-        self._goal = None if goal is None else goal + self._bonus
+        self._target = None if target is None else target + self._bonus
         self._granularity = granularity(instance.base_weight)
 
     def update(self, result: TurnResult) -> None:
@@ -92,23 +92,23 @@ class Incumbent:
 
     @property
     def cutoff(self) -> float:
-        """Layouts of less value are of no interest: they miss the goal, or do not beat the best."""
-        if self._goal is not None:
-            return self._goal * (1 - GOAL_ROUNDING)
+        """Layouts of less value miss the target, or do not beat the best one."""
+        if self._target is not None:
+            return self._target * (1 - TARGET_BOUND_ROUNDING)
         min_gain = max(SAFE_SHARE * self._granularity, MIN_IMPROVEMENT * self.base_value)
         return self.best.value + min_gain
 
     @property
     def settled(self) -> bool:
-        """Whether the goal is reached, or no layout of interest is left."""
-        reached = self._goal is not None and self.best.value >= self._goal
+        """Whether the target is reached, or no layout of interest is left."""
+        reached = self._target is not None and self.best.value >= self._target
         return reached or self.bound <= self.cutoff
 
     @property
     def optimal(self) -> bool:
         """Whether the gap is small enough to call the best layout optimal."""
         gap = relative_gap(self.base_value, self.base_bound)
-        return self._goal is None and gap <= SAFE_SHARE * OPTIMAL_GAP
+        return self._target is None and gap <= SAFE_SHARE * OPTIMAL_GAP
 
     @property
     def beam_value(self) -> float:

@@ -20,8 +20,10 @@ RESTART = "annealing"
 FROM_LATTICE = "annealing from a lattice"
 NEIGHBOURHOODS = "neighbourhood search"
 
-_FILLING_SHARE = 0.6
-_LEAD = 1.5  # a turn of many jobs outlasts its rival, whose thread then helps instead of waiting
+_FILLING_SHARE = 0.6  # of a turn of restarts, for neighbourhoods that keep idle threads busy
+# A turn of neighbourhoods lasts this many times as long as the other worker's turn.
+# That worker's thread then ends first, and takes over some neighbourhoods instead of waiting.
+_LEAD = 1.5
 
 
 class CoverageSearch:
@@ -118,7 +120,7 @@ class CoverageSearch:
         """
         budget = self._annealer.budget
         # One that the deadline cuts short is wasted.
-        time_work = self._params.max_restart_time_share * WORK.per_second * budget.remaining_s
+        time_work = budget.affordable_work(self._params.max_restart_time_share)
         work = min(work, time_work / count)
         with self._log.timing(kind):
             runs = [self._begin(kind, annealer, work) for annealer in self._annealer.spawn(count)]

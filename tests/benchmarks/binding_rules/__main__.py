@@ -11,8 +11,8 @@ import statistics
 import numpy as np
 
 from geobeam.model.problem import Problem, relative_gap
-from geobeam.solvers.auto import method as auto
 from geobeam.solvers.budget import Budget
+from tests.solvers import running
 
 WIDE_GAP = 0.02
 
@@ -50,7 +50,9 @@ def main():
     gaps = []
     for seed in range(options.first_seed, options.first_seed + options.missions):
         problem = random_mission(seed)
-        found = auto.solve(problem, Budget(threads=options.threads), effort=options.effort)
+        found = running.most_traffic(
+            problem, Budget(threads=options.threads), effort=options.effort
+        )
         covered_mbps = problem.covered_mbps(found.assignment)
         gaps.append(relative_gap(covered_mbps, found.upper_bound_mbps))
         capacity = f"{problem.capacity_mbps:,.0f}" if problem.capacitated else ""

@@ -1,1 +1,0 @@
-"""The default method, which runs the search, the bounds and the paper's model together."""

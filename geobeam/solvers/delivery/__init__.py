@@ -1,1 +1,0 @@
-"""Colours, assignments and layouts for the most delivered traffic. See docs/radio.md."""

@@ -1,0 +1,1 @@
+"""The goal of delivering the most traffic through the links of a payload."""

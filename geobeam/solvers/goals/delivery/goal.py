@@ -1,0 +1,214 @@
+"""Deliver the most traffic through the links of a payload. See docs/method.md.
+
+A short run for coverage gives a first layout and a first bound, since no layout delivers more
+than it covers. If that layout's links lose little, coverage gets its whole run.
+The search for delivered traffic follows: see schedule.py.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from geobeam.arrays import Ints
+from geobeam.model.evaluator import antenna_violations, measure_coverage, only_busy_beams
+from geobeam.model.layout import Layout
+from geobeam.solvers import jit
+from geobeam.solvers.bounds import column_generation
+from geobeam.solvers.budget import Budget
+from geobeam.solvers.goals.delivery import annealing, bounds
+from geobeam.solvers.goals.delivery.colouring import choose_colours
+from geobeam.solvers.goals.delivery.instance import Instances
+from geobeam.solvers.goals.delivery.lattices import best_lattice
+from geobeam.solvers.goals.delivery.params import PARAMS
+from geobeam.solvers.goals.delivery.schedule import SearchSchedule
+from geobeam.solvers.lattice import ranking
+from geobeam.solvers.run import driver
+from geobeam.solvers.run.best import Best, merit
+from geobeam.solvers.run.finish import finish
+from geobeam.solvers.run.goal import LATTICE, Goal, ModelInput
+from geobeam.solvers.run.start import START
+from geobeam.solvers.scoring.assignment import best_sharing
+from geobeam.solvers.scoring.scorer import Scored, Scorer
+from geobeam.solvers.solution import Start
+
+COVERAGE = "coverage layout"
+COVERAGE_BOUND = "coverage bound"
+ASSIGNMENT = "assignment"
+
+
+class DeliveryGoal(Goal):
+    remedy = (
+        "Lower `target_coverage_percent`, or raise the payload's beam_power_w or bandwidth_mhz,"
+        " or ask only for coverage with `objective='covered'`"
+    )
+
+    def __init__(self, scorer: Scorer, coverage: Goal) -> None:
+        """`coverage` is the goal for the same problem without its payload."""
+        super().__init__(scorer)
+        assert scorer.downlink
+        self._downlink, self._coverage = scorer.downlink, coverage
+        own = [annealing.warm_up, bounds.warm_up, column_generation.warm_up, ranking.warm_up]
+        self.warm_ups = list(dict.fromkeys([*own, *coverage.warm_ups]))
+        stations = len(self._downlink.stations)
+        self.scoring_s = PARAMS.scoring_s + PARAMS.scoring_s_for_areas * bool(self.problem.areas)
+        self.scoring_s += PARAMS.scoring_s_per_link * stations * min(self.problem.beams, stations)
+
+    @cached_property
+    def _instances(self) -> Instances:
+        return Instances.of(self._downlink)
+
+    def with_beams(self, count: int) -> Self:
+        goal = super().with_beams(count)
+        goal._coverage = self._coverage.with_beams(count)
+        goal._instances = self._instances.with_rules(goal.problem)
+        return goal
+
+    @property
+    def easier(self) -> Goal:
+        return self._coverage
+
+    def begin(self, best: Best, start: Start | None, budget: Budget, seed: int) -> None:
+        jit.start([annealing.warm_up])  # after an install, it compiles beside the coverage run
+        if start and not any(antenna_violations(self.problem, start.layout)):
+            with best.log.timing(START):
+                best.offer(START, self.completed(start, budget, seed))
+        with best.log.timing(COVERAGE):
+            covering = Best(self._coverage.scorer, budget, target_mbps=best.target_mbps, quiet=True)
+            brief = budget.brief(PARAMS.short_coverage_effort, PARAMS.short_coverage_time_share)
+            driver.search(self._coverage, covering, brief, seed, start)
+            guessed = self._with_guessed_colours(covering.scored, budget)
+            best.offer(COVERAGE, guessed)
+            self._note_bound_of(covering, best)
+            if self._coverage_matters(covering.scored, guessed, budget) and not best.settled:
+                self._cover_most(best, start, budget, seed)
+        best.note_bound(
+            bounds.BEAM_TIME_BOUND, bounds.best_links_bound(self._downlink, self.problem)
+        )
+
+    def _coverage_matters(self, covering: Scored, guessed: Scored, budget: Budget) -> bool:
+        """Whether the links lose little of what a layout covers, or it misses required stations."""
+        small = PARAMS.timed_small_loss_share if budget.timed else PARAMS.small_loss_share
+        loses_little = guessed.traffic_mbps >= (1 - small) * covering.traffic_mbps
+        return (loses_little or not covering.valid) and not budget.should_stop
+
+    def _cover_most(self, best: Best, start: Start | None, budget: Budget, seed: int) -> None:
+        """Offer the layout that a plan for coverage has."""
+        whole, no_target = budget.part(PARAMS.coverage_time_share), best.target_mbps is None
+        covering = Best(self._coverage.scorer, whole, target_mbps=best.target_mbps, quiet=True)
+        driver.search(self._coverage, covering, whole, seed, start, finishing=no_target)
+        if covering.valid and no_target:
+            finish(self._coverage, covering, whole)
+        self._note_bound_of(covering, best)
+        coloured = self._coloured(Start.of(covering.scored), budget, seed, keep_covered=True)
+        best.offer(COVERAGE, coloured, on_a_tie=True)
+
+    def search(self, best: Best, budget: Budget, seed: int) -> None:
+        if best.settled or budget.should_stop or not len(self._instances.fine.instance):
+            return
+        if best.log.record.layout_from == COVERAGE and self._loses_little(best.scored):
+            budget = budget.part(effort=PARAMS.effort_after_coverage)
+
+        def offer_lattice(lattice: Start) -> None:
+            best.offer(LATTICE, self.completed(lattice, budget, seed))
+            if not budget.timed and best.target_mbps is None:
+                self._offer_covering_lattice(best, budget, seed)
+
+        SearchSchedule(self.scorer, self._instances, best, seed).run(budget, offer_lattice)
+
+    def _loses_little(self, scored: Scored) -> bool:
+        return scored.traffic_mbps >= (1 - PARAMS.small_loss_share) * scored.coverage.covered_mbps
+
+    def prove(self, best: Best, budget: Budget) -> None:
+        known = None
+        if best.has_layout:
+            known = self._coverage.scorer.score(best.scored.layout, best.scored.assignment)
+        with best.log.timing(COVERAGE_BOUND):
+            covering = driver.upper_bound(self._coverage, budget.part(0.5), known, best.target_mbps)
+        self._note_bound_of(covering, best)
+        if not best.settled:
+            bounds.prove(self._downlink, self.problem, best, budget.brief())
+
+    def draw_lattices(self, best: Best, budget: Budget, seed: int) -> None:
+        self._offer_covering_lattice(best, budget.part(PARAMS.coverage_time_share), seed)
+        if best.target_mbps is None and len(self._instances.fine.instance):
+            lattice, _ = best_lattice(self._instances, budget, seed)
+            best.offer(LATTICE, self.completed(lattice, budget, seed))
+
+    def _offer_covering_lattice(self, best: Best, budget: Budget, seed: int) -> None:
+        covering = Best(self._coverage.scorer, budget, target_mbps=best.target_mbps, quiet=True)
+        driver.draw_lattices(self._coverage, covering, budget.part(quiet=True), seed)
+        best.offer(LATTICE, self.completed(Start.of(covering.scored), budget, seed))
+
+    def completed(self, start: Start, budget: Budget, seed: int) -> Scored:
+        """With the colours that its beams state, and the best others."""
+        return self._coloured(start, budget, seed, keep_covered=False)
+
+    def fewest_possible_beams(self, target_mbps: float, budget: Budget) -> int:
+        return bounds.fewest_beams_bound(self._downlink, self.problem, target_mbps, budget)
+
+    def take_out_beams(self, best: Best, budget: Budget, seed: int) -> None:
+        """Where coverage is what matters, its own way may find fewer beams that deliver enough."""
+        if not self._loses_little(best.scored):
+            return
+        covering = Best(self._coverage.scorer, budget, target_mbps=best.target_mbps, quiet=True)
+        covering.offer(START, self._coverage.completed(Start.of(best.scored), budget, seed))
+        self._coverage.take_out_beams(covering, budget.part(0.8, quiet=True), seed)
+        if len(covering.scored.layout) < len(best.scored.layout):
+            best.offer(COVERAGE, self.completed(Start.of(covering.scored), budget, seed))
+
+    def model_input(self, scored: Scored, budget: Budget) -> ModelInput:
+        """The model wins stations near an edge and narrows beams. The links judge each change."""
+        model, kept = self._coverage.model_input(scored, budget), scored
+        start, former = model.layout, model.assignment
+        tries_left = PARAMS.most_scored_links / max(1, len(former) * len(start))
+
+        def delivers_no_less(layout: Layout, assignment: Ints) -> bool:
+            nonlocal former, kept, tries_left
+            if (tries_left := tries_left - 1) < 0:
+                return False
+            coloured = replace(layout, bands=start.bands, polarizations=start.polarizations)
+            # The model gives a station any beam in reach. Its former one was chosen for its rate.
+            trial = self.scorer.score(coloured, np.where(former > 0, former, assignment), budget)
+            if better := _merit_with_time(trial) >= _merit_with_time(kept):
+                former, kept = trial.assignment, trial
+            return better
+
+        return replace(
+            model,
+            read=lambda *_: kept,
+            params=replace(model.params, move_share=PARAMS.model_move_share),
+            accept=delivers_no_less,
+        )
+
+    def conclude(self, best: Best, budget: Budget) -> None:
+        """Choose each station's beam by a linear program, or if that is small an integer one."""
+        sharing = best.scored.sharing
+        assert sharing
+        with best.log.timing(ASSIGNMENT):
+            sharing = best_sharing(sharing.offered, [sharing], budget)
+            best.offer(ASSIGNMENT, self.scorer.score_sharing(sharing))
+
+    def _with_guessed_colours(self, covering: Scored, budget: Budget) -> Scored:
+        rough = self._instances.rough
+        layout = rough.layout(rough.coloured(covering.layout))
+        return self.scorer.score(layout, covering.assignment, budget)
+
+    def _coloured(self, start: Start, budget: Budget, seed: int, *, keep_covered: bool) -> Scored:
+        coverage = measure_coverage(self.problem, *start, keep_proposed=not keep_covered)
+        layout, assignment = only_busy_beams(self.problem, start.layout, coverage)
+        layout = layout.with_colours_of(self.problem.pinned)
+        return choose_colours(
+            self.scorer, layout, assignment, budget, seed=seed, keep_covered=keep_covered
+        )
+
+    def _note_bound_of(self, covering: Best, best: Best) -> None:
+        best.note_bound(COVERAGE_BOUND, covering.bound_mbps)
+        best.impossible |= covering.impossible
+
+
+def _merit_with_time(scored: Scored) -> tuple[float, ...]:
+    """Of two layouts that deliver the same, the one that needs less beam time has better links."""
+    assert scored.sharing
+    return *merit(scored), -float(scored.sharing.time_shares.sum())

@@ -1,0 +1,152 @@
+"""The tuning parameters for delivered traffic. Their units are as in core/params.py.
+
+To try a value, edit it here, and compare the two checkouts with tests/benchmarks/versions.py.
+
+The mix of the radio's own moves is compiled in: `RadioMoveParams` in search/delivery_kernel.py.
+"""
+
+from dataclasses import dataclass
+
+from geobeam.model.problem import Problem
+from geobeam.solvers.core.params import ColumnGenerationParams, Params
+
+
+@dataclass(frozen=True)
+class Detail:
+    """How closely a search models the links. More detail makes each move slower."""
+
+    cells_per_diameter: float
+    """Stations are merged, and areas cut, by cells this much finer than the narrowest beam."""
+    near_db: float
+    """Interference follows each move until it stays this far below the weakest beam's peak."""
+    max_kept_share: float = 0.6
+    """Merging is skipped if more than this share of the stations would be left."""
+
+
+@dataclass(frozen=True)
+class DeliveryParams:
+    rough: Detail = Detail(cells_per_diameter=3, near_db=29, max_kept_share=1)
+    fine: Detail = Detail(cells_per_diameter=16, near_db=29)
+    exact: Detail = Detail(cells_per_diameter=200, near_db=33)
+    max_merged_share: float = 0.04
+    """A merged station has at most this share of the top rate, or of the capacity."""
+    max_cells_per_beam: int = 120
+    """Service areas are cut more coarsely where they would give more."""
+    recomputing_work_share: float = 0.1
+    """The most of annealing's work that goes into bringing the far interference up to date."""
+
+    effort: float = 0.5
+    """A worker's budget, as a share of that for coverage."""
+    effort_grows_from: int = 5000
+    effort_growth_power: float = 0.3
+    """Beyond that many stations the share grows as this power."""
+    most_work_per_beam: float = 3e8
+    most_work_per_link: float = 4e6
+    """Per beam and station. With the limit per beam, it keeps small missions quick."""
+
+    short_coverage_effort: float = 0.03
+    short_coverage_time_share: float = 0.15
+    small_loss_share: float = 0.04
+    """If a coverage layout's links lose less of its traffic, coverage gets its whole run."""
+    timed_small_loss_share: float = 0.01
+    """The same before a deadline, where that run takes time from the search."""
+    coverage_time_share: float = 0.6
+    effort_after_coverage: float = 0.5
+
+    # Shares of a worker's budget.
+    first_restart_share: float = 0.03
+    restart_share: float = 0.28
+    bound_work_factor: float = 1.35
+    """The other worker spends this multiple of it on the bound meanwhile."""
+    guided_restart_share: float = 0.42
+    """Both then restart, with jumps to the beams that the bound's linear program uses."""
+    recombining_share: float = 0.07
+    neighbourhood_share: float = 0.16
+    refining_share: float = 0.03
+    target_margin_share: float = 1e-3
+    """The search aims this far above a target, since its own values err by about as much."""
+
+    lattice_effort: float = 0.5
+    lattice_time_share: float = 0.15
+    close_lattice_share: float = 0.95
+    """A lattice that promises this share of the best layout gets its best colours."""
+
+    restart_temperature: float = 0.06
+    restart_work: float = 3e9
+    restart_work_per_beam: float = 2.5e7
+    """More work than the larger of these is split into several restarts."""
+    most_restarts: int = 6
+    rough_work_share: float = 0.55
+    rough_last_temperature: float = 0.007
+    fine_first_temperature: float = 0.008
+    last_temperature: float = 1.5e-4
+    refining_heat: float = 0.08
+    """The last refinement begins at this multiple of `fine_first_temperature`."""
+    least_shift_per_temperature: float = 3
+    """The shortest shift of a beam, in reaches per beam value of temperature."""
+    least_shifts: tuple[float, float] = (0.003, 0.1)
+    """That is kept within this range."""
+    first_penalty: float = 3
+    """A multiple of the first temperature."""
+    last_penalty: float = 10
+
+    crossover_overlaps: tuple[float, float] = (1.0, 0.9)
+    """For each worker's partition crossover. A smaller one gives more regions, which fit worse."""
+    mending_temperature: float = 0.0025
+
+    round_work: float = 1.2e8
+    """What each worker spends on neighbourhoods before their results are combined."""
+    beam_counts: tuple[int, ...] = (4, 6, 9, 12)
+    ring_factor: int = 3
+    """This many times as many beams, the free ones included, may change reflector and colour."""
+    work_per_beam: tuple[float, ...] = (3e6, 6e6)
+    first_temperatures: tuple[float, ...] = (0.003, 0.003, 0.01, 0.05, 0.08)
+    least_work_per_overhead: float = 1.5
+    focus_power: float = 1
+    """A beam's odds of being a neighbourhood's centre are its value to this power."""
+    unserved_focus_share: float = 0.2
+    weak_beams_share: float = 0.4
+    weak_beams: int = 2
+    near_jump_diameters: float = 1.2
+    """Most jumps in a neighbourhood end within this many widest diameters of a free beam."""
+    far_jump_odds: float = 0.3
+    crossover_share: float = 0.15
+    crossover_temperatures: tuple[float, ...] = (0.003, 0.01)
+
+    model_move_share: float = 0.05
+    """In the paper's model a centre moves at most this share of the widest reach, per axis."""
+    most_scored_links: float = 1e8
+    """Stations times beams, in all the exact scores that judge the model's changes."""
+    scoring_s: float = 0.3
+    scoring_s_per_link: float = 1.6e-7
+    scoring_s_for_areas: float = 1.0
+    """Together, about what the last exact scores and the last assignment take."""
+
+    colouring_work_per_beam: float = 1.5e7
+    min_colouring_work: float = 5e7
+    max_colouring_work: float = 3e9
+    colouring_temperatures: tuple[float, float] = (0.02, 2e-5)
+
+    beam_count_effort: float = 0.2
+    """Of the bound on the number of beams for a target."""
+    rounds_per_certificate: int = 6
+    stalled_bound_share: float = 5e-4
+    """The bound is given up once two certificates have together lowered it by less."""
+    bound_cells: int = 6000
+    """About how many cells the areas are cut into for the bound."""
+
+    def bound_for(self, station_count: int) -> Params:
+        """The parameters of column generation. Pricing by rates is slow, so its gaps are wider."""
+        gap = 2e-3 * max(1, station_count / 5000) ** 0.5
+        columns = ColumnGenerationParams(
+            pricing_gap=5 * gap, rough_certificate_gap=gap, dual_repairs=4
+        )
+        return Params(column_generation=columns)
+
+    def bound_cell_deg(self, problem: Problem) -> float:
+        assert problem.areas
+        land_deg2 = sum(outline.area for outline in problem.areas.outlines)
+        return max((land_deg2 / self.bound_cells) ** 0.5, problem.diameters_deg[0] / 40)
+
+
+PARAMS = DeliveryParams()

@@ -1,0 +1,173 @@
+"""The steps of the search for delivered traffic, and the share of the budget that each gets.
+
+1. One worker draws lattices and proves the bound, while the others anneal whole layouts.
+2. All anneal whole layouts again, guided by the bound. The best parts of these are combined,
+   and neighbourhoods of the result are annealed.
+3. That layout is refined with all interference in view.
+"""
+
+import itertools
+from collections.abc import Callable
+from functools import partial, reduce
+
+import numpy as np
+
+from geobeam.model.layout import renumbered
+from geobeam.model.tolerances import OPTIMAL_GAP, SAFE_SHARE
+from geobeam.solvers.budget import Budget
+from geobeam.solvers.core.beams import in_use
+from geobeam.solvers.core.work import default_work
+from geobeam.solvers.goals.delivery import bounds
+from geobeam.solvers.goals.delivery.annealing import with_value
+from geobeam.solvers.goals.delivery.instance import Coloured, DeliveryInstance, Instances
+from geobeam.solvers.goals.delivery.lattices import best_lattice
+from geobeam.solvers.goals.delivery.params import PARAMS
+from geobeam.solvers.goals.delivery.search import DeliverySearch, best_of, combined
+from geobeam.solvers.run.best import Best
+from geobeam.solvers.run.goal import LATTICE
+from geobeam.solvers.scoring.scorer import Scorer
+from geobeam.solvers.search.lns import NEIGHBOURHOODS, RESTART
+from geobeam.solvers.solution import Start
+
+CROSSOVER = "partition crossover"
+REFINING = "refining"
+
+
+class SearchSchedule:
+    """One search. After each step, its best layout is scored exactly and offered."""
+
+    def __init__(self, scorer: Scorer, instances: Instances, best: Best, seed: int) -> None:
+        assert scorer.downlink
+        self._scorer, self._downlink, self._best, self._seed = scorer, scorer.downlink, best, seed
+        self._instances, self._fine = instances, instances.fine
+        self._elite: list[Coloured] = []
+
+    def run(self, budget: Budget, offer_lattice: Callable[[Start], None]) -> None:
+        """`offer_lattice` gets the best lattice, if that comes near the best layout."""
+        best, fine, first = self._best, self._fine, self._adopted()
+        if not len(first.beams):
+            return
+        rngs = np.random.default_rng(self._seed).spawn(budget.worker_count)
+        work = self._usual_work()
+        workers = [DeliverySearch(self._instances, rng, work) for rng in rngs]
+        *others, prover = workers
+        best.work += budget.work(work)
+
+        self._restart(workers, first, budget.share(PARAMS.first_restart_share))
+        if not best.settled:
+            lattices: list[tuple[Start, float]] = []
+
+            def draw_and_prove(own: Budget) -> list[Coloured]:
+                with best.log.timing(LATTICE):
+                    drawing = own.part(PARAMS.lattice_time_share, effort=1 / PARAMS.restart_share)
+                    lattices.append(best_lattice(self._instances, drawing, self._seed))
+                work = own.work(PARAMS.bound_work_factor * prover.usual_work)
+                prover.promising = bounds.prove(
+                    self._downlink, self._scorer.problem, best, own, work
+                )
+                return []
+
+            self._restart(others, first, budget.share(PARAMS.restart_share), draw_and_prove)
+            for worker in others:
+                worker.promising = prover.promising
+            [(lattice, lattice_mbps)] = lattices
+            if lattice_mbps >= PARAMS.close_lattice_share * best.traffic_mbps:
+                with best.log.timing(LATTICE):
+                    offer_lattice(lattice)
+        if not (best.settled or budget.should_stop):
+            self._restart(workers, first, budget.share(PARAMS.guided_restart_share))
+            with best.log.timing(CROSSOVER):
+                overlaps = zip(workers, itertools.cycle(PARAMS.crossover_overlaps))
+                self._elite += budget.share(PARAMS.recombining_share).side_by_side(
+                    [
+                        partial(worker.recombine, self._elite, overlap)
+                        for worker, overlap in overlaps
+                    ]
+                )
+                self._offer(CROSSOVER, fine, best_of(*self._elite), budget)
+
+        found = best_of(self._adopted(), *self._elite)
+        with best.log.timing(NEIGHBOURHOODS):
+            time_share = PARAMS.neighbourhood_share / (
+                PARAMS.neighbourhood_share + PARAMS.refining_share
+            )
+            searching = budget.part(time_share, effort=PARAMS.neighbourhood_share)
+            found = self._search_neighbourhoods(workers, found, searching)
+            self._offer(NEIGHBOURHOODS, fine, found, budget)
+        if not (budget.should_stop or best.reached):
+            with best.log.timing(REFINING):
+                self._refine(workers, found, budget.part(effort=PARAMS.refining_share))
+
+    def _usual_work(self) -> float:
+        """Each worker's work at an effort of 1, which grows with the stations and the beams."""
+        instance = self._fine.instance
+        beams = instance.pin_count + instance.free_beam_count
+        small = beams * min(PARAMS.most_work_per_beam, PARAMS.most_work_per_link * len(instance))
+        stations = max(len(instance), len(self._downlink.stations))
+        growth = max(1, stations / PARAMS.effort_grows_from) ** PARAMS.effort_growth_power
+        return min(PARAMS.effort * growth * default_work(stations), small)
+
+    def _adopted(self) -> Coloured:
+        """The best layout so far, as one of the fine instance."""
+        scored = self._best.scored
+        return with_value(self._fine, self._fine.coloured(scored.layout, scored.assignment))
+
+    def _restart(
+        self,
+        workers: list[DeliverySearch],
+        start: Coloured,
+        budget: Budget,
+        *other_jobs: Callable[[Budget], list[Coloured]],
+    ) -> None:
+        def restarts(worker: DeliverySearch, own: Budget) -> list[Coloured]:
+            with self._best.log.timing(RESTART):
+                return worker.restarts(start, own)
+
+        jobs = list(other_jobs)
+        jobs += [partial(restarts, worker) for worker in workers]
+        found = list(itertools.chain(*budget.side_by_side(jobs)))
+        self._elite += found
+        with self._best.log.timing(RESTART):
+            self._offer(RESTART, self._fine, best_of(*found), budget)
+
+    def _search_neighbourhoods(
+        self, workers: list[DeliverySearch], found: Coloured, budget: Budget
+    ) -> Coloured:
+        """Rounds in which all workers improve the same layout."""
+        best, fine = self._best, self._fine
+        enough_mbps = best.bound_mbps * (1 - SAFE_SHARE * OPTIMAL_GAP)
+        if best.target_mbps is not None:
+            enough_mbps = min(enough_mbps, best.target_mbps * (1 + PARAMS.target_margin_share))
+        round_work = max(PARAMS.round_work, 30 * fine.recomputing_work(len(found.beams)))
+        work = np.inf if budget.timed else budget.work(workers[0].usual_work)
+        while work > 0 and not budget.should_stop and fine.delivered_mbps(found) < enough_mbps:
+            search = partial(
+                DeliverySearch.neighbourhoods,
+                start=found,
+                elite=self._elite,
+                budget=budget.brief(),
+                work=min(round_work, work),
+            )
+            found = best_of(
+                found, reduce(partial(combined, fine, found), budget.map(search, workers))
+            )
+            work -= round_work
+            best.report("searching")
+        return found
+
+    def _refine(self, workers: list[DeliverySearch], found: Coloured, budget: Budget) -> None:
+        exact = self._fine  # finer cells of an area would be slow to cut, and no truer
+        if not self._scorer.problem.areas:
+            exact = DeliveryInstance.of(self._downlink, self._scorer.problem, PARAMS.exact)
+            found = exact.adopt(self._fine, found)
+        jobs = [partial(worker.refine, exact, found, PARAMS.refining_heat) for worker in workers]
+        self._offer(REFINING, exact, best_of(*budget.side_by_side(jobs)), budget)
+
+    def _offer(self, step: str, problem: DeliveryInstance, found: Coloured, budget: Budget) -> None:
+        """Score the search's layout exactly, with its busiest beams first and no idle one."""
+        values = found.beam_values[in_use(found.beams)].copy()
+        values[: problem.instance.pin_count] = np.inf
+        rows = np.argsort(-values, kind="stable")[: np.sum(values > 0)]
+        layout, assignment = renumbered(problem.layout(found), problem.assignment(found), rows)
+        self._best.offer(step, self._scorer.score(layout, assignment, budget))
+        self._best.report("searching")

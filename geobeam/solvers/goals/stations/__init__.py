@@ -1,0 +1,1 @@
+"""The goal of covering the most traffic of stations."""

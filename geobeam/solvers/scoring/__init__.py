@@ -1,0 +1,1 @@
+"""The exact figures of a layout, whoever made it."""

@@ -1,0 +1,120 @@
+"""The one place that chooses a goal and a method.
+
+Each is imported only when it is used, since numba and Pyomo are slow to load.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from geobeam.model.layout import Layout
+from geobeam.model.objective import COVERED
+from geobeam.solvers.budget import Budget
+from geobeam.solvers.scoring.scorer import Scored, Scorer
+from geobeam.solvers.solution import NoLayoutError, Solution, Start
+
+if TYPE_CHECKING:
+    from pyomo.core import ConcreteModel
+
+    from geobeam.solvers.run.goal import Goal
+
+METHODS = ("auto", "lattice", "milp")
+
+
+@dataclass(frozen=True)
+class Method:
+    """One of `METHODS`, with its options. All but the seed are those of `milp`."""
+
+    name: str = "auto"
+    seed: int = 0
+    directions: int = 12
+    solver: str = "highs"
+    aids: bool = True
+
+
+def goal_for(scorer: Scorer) -> "Goal":
+    """The goal that maximises what this scorer measures."""
+    if scorer.downlink:
+        from geobeam.solvers.goals.delivery.goal import DeliveryGoal
+
+        return DeliveryGoal(scorer, goal_for(scorer.without_payload()))
+    if scorer.problem.areas:
+        from geobeam.solvers.goals.areas.goal import AreasGoal
+
+        return AreasGoal(scorer)
+    from geobeam.solvers.goals.stations.goal import StationsGoal
+
+    return StationsGoal(scorer)
+
+
+def solve(
+    scorer: Scorer,
+    budget: Budget,
+    method: Method,
+    *,
+    objective: str | None = None,
+    start: Start | None = None,
+    target_mbps: float | None = None,
+    on_model: "Callable[[ConcreteModel], None] | None" = None,
+) -> Solution:
+    """The most traffic, or the fewest beams that reach a target.
+
+    A `start` that obeys the rules is never worsened. `on_model` gets the paper's model.
+    """
+    from geobeam.solvers.run import driver, finish
+    from geobeam.solvers.run.fewest_beams import fewest_beams
+
+    if scorer.downlink and objective == COVERED:
+        from geobeam.solvers.goals.delivery import colouring
+
+        covering = colouring.before_colouring(scorer.problem, budget)
+        options = {"start": start, "target_mbps": target_mbps, "on_model": on_model}
+        found = solve(scorer.without_payload(), covering, method, **options)  # type: ignore[arg-type]
+        return colouring.with_colours(scorer, found, start, budget, method.seed)
+
+    goal, seed = goal_for(scorer), method.seed
+    if method.name == "milp":
+        from geobeam.solvers.milp import method as milp
+        from geobeam.solvers.milp import on_areas
+
+        return (on_areas.solve if scorer.problem.areas else milp.solve)(
+            scorer.problem,
+            budget,
+            seed=seed,
+            directions=method.directions,
+            solver=method.solver,
+            aids=method.aids,
+            on_model=on_model,
+            start=start,
+            target_mbps=target_mbps,
+        )
+    lattice_only = method.name == "lattice"
+    if target_mbps is not None:
+        found = fewest_beams(
+            goal, target_mbps, budget, seed=seed, start=start, lattice_only=lattice_only
+        )
+    elif lattice_only:
+        found = driver.best_lattice(goal, budget, seed=seed)
+    else:
+        found = driver.most_traffic(goal, budget, seed=seed, start=start)
+    if on_model:
+        on_model(finish.whole_model(goal, scorer.score(found.layout, found.assignment)))
+    return found
+
+
+def upper_bound(scorer: Scorer, budget: Budget, known: Scored | None = None) -> float:
+    """A bound on any layout's traffic, from a short run. A `known` layout may shorten it."""
+    from geobeam.solvers.run import driver
+
+    try:
+        return driver.upper_bound(goal_for(scorer), budget, known).bound_mbps
+    except NoLayoutError:  # the pins clash, so bound the problem without them
+        unpinned = replace(scorer, problem=replace(scorer.problem, pinned=Layout.empty()))
+        return driver.upper_bound(goal_for(unpinned), budget).bound_mbps
+
+
+def load_kernels(scorer: Scorer) -> None:
+    """Wait until all that a solve needs is compiled, however long that takes."""
+    from geobeam.solvers import jit
+
+    jit.ready(goal_for(scorer).warm_ups, Budget())
