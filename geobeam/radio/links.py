@@ -14,7 +14,7 @@ from geobeam.radio.equations import coupling, eirp_w, sinr_db, usable_rate_mbps
 from geobeam.radio.patterns import decibels
 
 _GAINS_AT_ONCE = 2**15  # so that the arrays stay in the processor's cache
-_LEAST_INTERFERENCE = 1e-15  # of the carrier: below it, the sum less the own beam is rounding
+_FAINT_SHARE = 1e-9  # of the carrier: below it, the sum less the own beam has too few digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,29 +74,38 @@ def compute_links(
     if pointing_error_deg:
         carrier_w = eirp_w(payload, off_axis_deg + pointing_error_deg, diameters_deg)
 
-    interference_w = np.zeros(len(rows))
+    interference_w, polarizations = np.zeros(len(rows)), layout.polarizations[beams] - 1
     for band in np.unique(layout.bands[beams]):
-        in_band = layout.take(layout.bands == band)
-        if len(in_band) == 1:
+        members = np.flatnonzero(layout.bands == band)
+        if len(members) == 1:
             continue
-        wanted = np.flatnonzero(layout.bands[beams] == band)
+        in_band, wanted = layout.take(members), np.flatnonzero(layout.bands[beams] == band)
         distinct, places = np.unique(rows[wanted], return_inverse=True)
         total_w = band_power_w(payload, in_band, terminals.points_deg[distinct])
-        others_w = total_w[places, layout.polarizations[beams[wanted]] - 1] - own_w[wanted]
-        interference_w[wanted] = np.maximum(others_w, _LEAST_INTERFERENCE * own_w[wanted])
+        interference_w[wanted] = total_w[places, polarizations[wanted]] - own_w[wanted]
+        faint = wanted[interference_w[wanted] < _FAINT_SHARE * own_w[wanted]]
+        own = np.searchsorted(members, beams[faint])
+        others_w = band_power_w(payload, in_band, terminals.points_deg[rows[faint]], silent=own)
+        interference_w[faint] = others_w[np.arange(len(faint)), polarizations[faint]]
     noise_w, faded_noise_w = terminals.noise_w[rows], terminals.faded_noise_w[rows]
     return Links(rows, beams, carrier_w, interference_w, noise_w, faded_noise_w)
 
 
-def band_power_w(payload: Payload, beams: Layout, points_deg: Floats) -> Floats:
-    """(points, polarizations): what a receiver of each polarization gets from one band's beams."""
+def band_power_w(
+    payload: Payload, beams: Layout, points_deg: Floats, silent: Ints | None = None
+) -> Floats:
+    """(points, polarizations): what a receiver of each polarization gets from one band's beams.
+
+    `silent` gives, per point, the row of a beam to leave out.
+    """
     polarizations = np.arange(payload.polarizations) + 1
     couplings = coupling(payload, beams.polarizations[:, np.newaxis] == polarizations)
     power_w = np.empty((len(points_deg), len(polarizations)))
     count = max(1, _GAINS_AT_ONCE // max(1, len(beams)))
     for first in range(0, len(points_deg), count):
-        off_axis_deg = cdist(points_deg[first : first + count], beams.centres_deg)
-        power_w[first : first + count] = (
-            eirp_w(payload, off_axis_deg, beams.diameters_deg) @ couplings
-        )
+        part = slice(first, first + count)
+        each_w = eirp_w(payload, cdist(points_deg[part], beams.centres_deg), beams.diameters_deg)
+        if silent is not None:
+            each_w[np.arange(len(each_w)), silent[part]] = 0
+        power_w[part] = each_w @ couplings
     return power_w

@@ -5,6 +5,7 @@ while the plan is being made, and draw while the other files are being written.
 """
 
 import io
+import logging
 import pickle
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -20,6 +21,8 @@ from geobeam.solvers.threads import result_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+logger = logging.getLogger(__name__)
 
 Draw = Callable[[], "Figure"]
 """A method of a plan. Pickling it pickles the plan."""
@@ -81,8 +84,10 @@ def begin_drawing(draws: Mapping[str, Draw]) -> dict[str, FigureFiles]:
     """Hand the figures to the process that stands by, if any. What it fails at is drawn here."""
     request = b""
     if _standing_by:
-        with suppress(Exception):  # a station's properties may hold any object
+        try:
             request = pickle.dumps(draws)
+        except Exception as error:  # a station's properties may hold any object
+            logger.info(f"the plan cannot be sent to the drawing process: {error!r}")
     if not request:
         return {name: FigureFiles(draw) for name, draw in draws.items()}
     child, thread = _standing_by.pop()
@@ -92,11 +97,13 @@ def begin_drawing(draws: Mapping[str, Draw]) -> dict[str, FigureFiles]:
 
 def _ask(child: Child, request: bytes) -> dict[str, bytes]:
     assert child.stdin and child.stdout
-    with suppress(Exception):  # it has failed or was killed, and its answer is cut short
+    try:
         with child.stdin:
             child.stdin.write(request)
         return dict(pickle.load(child.stdout))
-    return {}
+    except Exception as error:  # it has failed or was killed, and its answer is cut short
+        logger.info(f"the drawing process gave no figures, so they are drawn here: {error!r}")
+        return {}
 
 
 def _png_in(answer: Future[dict[str, bytes]], name: str) -> bytes | None:

@@ -37,13 +37,11 @@ def test_beams_spread_over_a_strip_until_the_reflector_rule_and_a_station_stop_t
     problem = area_problem([shapely.box(0, 0, 1.2, 0.6)], points=[(1.3, 0.3)], reflectors=1)
     instance = AreaInstance.of(problem)
     start = instance.score(Layout([(-0.05, 0.2), (1.2, 0.4)], [0.5, 0.5], [1, 1]), 2)
-    layout = Ascent(instance, Budget()).climb(
-        start.layout, np.ones(2, bool), start.score.assignment
-    )
+    layout = Ascent(instance, Budget()).climb(start.layout, np.ones(2, bool), start.assignment)
     end = instance.score(layout, 2)
-    assert end.valid and end.score.assignment.tolist() == [2]
+    assert end.valid and end.assignment.tolist() == [2]
     assert np.hypot(*np.diff(layout.centres_deg, axis=0)[0]) == pytest.approx(0.866, abs=1e-3)
-    assert end.score.areas.shares[0] > 0.47
+    assert end.coverage.areas.shares[0] > 0.47
 
 
 @pytest.mark.parametrize("seed", range(4))

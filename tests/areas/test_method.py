@@ -79,7 +79,7 @@ def test_at_the_largest_kappa_a_wide_area_is_covered_whole(reflectors, kappa):
 
 def test_a_target_out_of_reach_gives_the_best_share_and_its_beams():
     problem = area_problem([square(3)], reflectors=1)
-    with pytest.raises(NoLayoutError, match=r"covers [34]\d\.\d\d% with \d+ beams") as failure:
+    with pytest.raises(NoLayoutError, match=r"covers [34]\d\.\d\d% .* with \d+ beams") as failure:
         fewest(problem, 0.9, effort=0.02)
     assert failure.value.proven
 

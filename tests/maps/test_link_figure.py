@@ -83,7 +83,7 @@ def test_the_captions_name_the_traffic_that_the_bound_is_of():
     assert f"Delivered {delivered} of 800 Mbit/s · Covered 470 of 800 Mbit/s" in texts
     assert "Upper bound 470 Mbit/s covered" in texts and "Coverage target 50%" in texts
     facts = dict(captions.facts(replace(plan, objective="delivered")))
-    assert (facts["Upper bound"], facts["DeliveryFigures target"]) == (
+    assert (facts["Upper bound"], facts["Delivery target"]) == (
         "470 Mbit/s delivered",
         "50%",
     )

@@ -229,4 +229,4 @@ def test_ctrl_c_keeps_the_best_so_far():
 
     with pytest.warns(UserWarning, match="interrupted"):
         plan = plan_of(BUSY, on_progress=interrupt_once_searching)
-    assert plan.interrupted and plan.delivered_traffic_mbps >= max(seen_mbps) > 0
+    assert plan.interrupted and plan.delivered_traffic_mbps >= max(seen_mbps) * (1 - 1e-12) > 0

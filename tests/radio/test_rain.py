@@ -1,5 +1,6 @@
 """Rain, against the ITU's validation examples and against `itur` used directly."""
 
+import threading
 import warnings
 
 import numpy as np
@@ -15,13 +16,14 @@ needs_itur = pytest.mark.skipif(not rain.find_spec("itur"), reason="the extra `r
 
 
 @needs_itur
-def test_rain():
+def test_rain(monkeypatch):
     """One test, so that only one worker spends seconds on loading the ITU's maps."""
     before = np.geterr()
     check_validation_examples()
     assert np.geterr() == before and before["divide"] == "warn"  # importing itur silences it
     check_many_sites()
     check_plan_with_an_availability()
+    check_the_model_runs_before_the_search(monkeypatch)
 
 
 def check_validation_examples():
@@ -79,3 +81,17 @@ def check_plan_with_an_availability():
     rise_db = stations.sinr_db - stations.fade_db - stations.faded_sinr_db
     assert rise_db.between(1, 3.3).all()  # 275 K on 242 K would be 3.3 dB
     assert "exceeded for 0.3% of a year" in str(plan.link("S1"))
+
+
+def check_the_model_runs_before_the_search(monkeypatch):
+    """It is slow and not safe in threads, so it runs once for stations and once for areas."""
+    callers, model = [], rain.attenuation_db
+
+    def noted(*sites, **options):
+        callers.append(threading.current_thread())
+        return model(*sites, **options)
+
+    monkeypatch.setattr(rain, "attenuation_db", noted)
+    mission = mission_of([(0, 0)], [100], payload={"availability_percent": 99.7})
+    plan = geobeam.plan(with_areas(mission, [(8, 37, 10, 39)], [9000]), time_limit_s=3, threads=2)
+    assert plan.delivered_traffic_mbps > 1000 and callers == [threading.main_thread()] * 2

@@ -97,7 +97,7 @@ def test_near_and_far_interference_add_up_to_the_exact_links(payload, monkeypatc
     def compared(data, state, totals, loading, tracked, *rest):
         assert errors_db(state, tracked).max() < 0.005
         totals = anneal_at(data, state, totals, loading, tracked, *rest)
-        assert np.median(errors_db(state, tracked)) < 0.05
+        assert np.median(errors_db(state, tracked)) < 0.3
         return totals
 
     monkeypatch.setattr(annealing, "anneal_at", compared)

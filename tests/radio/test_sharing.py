@@ -12,12 +12,20 @@ from scipy.sparse import csr_array, vstack
 from geobeam.geometry.view import Satellite
 from geobeam.radio.offered_links import OfferedLinks
 from geobeam.radio.time_sharing import share_time
+from geobeam.solvers.backend import highs
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.goals.delivery.colouring import choose_colours
 from geobeam.solvers.scoring.assignment import best_sharing
 from geobeam.solvers.scoring.scorer import Scorer
 from tests.radio import link_oracle
-from tests.radio.missions import downlink_for, layout_of, mission_of, scattered, with_areas
+from tests.radio.missions import (
+    downlink_for,
+    layout_of,
+    mission_of,
+    scattered,
+    scorer_for,
+    with_areas,
+)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -173,3 +181,14 @@ def test_an_areas_traffic_against_a_fine_grid(traffic_mbps, settings):
     sharing = best_sharing(OfferedLinks.of(downlink_for(mission), layout), [None], Budget())
     expected_mbps = area_mbps_on_a_grid(mission, layout, 120)
     assert sharing.delivered_mbps == pytest.approx(expected_mbps, rel=0.01)
+
+
+def test_areas_keep_their_best_links_if_the_linear_program_is_stopped(monkeypatch):
+    scorer = scorer_for(with_areas(mission_of([], []), [(6, 36, 13, 42)], [40_000]))
+    layout = layout_of([(-0.1, 0), (0.1, 0), (0, 0.1)], 0.5, [1, 2, 1], [1, 1, 2])
+    best_mbps, limits_s = scorer.score(layout).traffic_mbps, []
+
+    monkeypatch.setattr(highs, "run", lambda job, *_: limits_s.append(job.time_limit_s))
+    found_mbps = scorer.score(layout, None, Budget(0)).traffic_mbps
+    assert 0.7 * best_mbps < found_mbps <= best_mbps
+    assert max(limits_s) <= 0.5

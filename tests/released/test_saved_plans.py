@@ -27,7 +27,9 @@ def test_a_plan_opens_with_the_figures_that_it_was_saved_with(name):
     saved = read(SAVED / name / "plan.json")
     del saved["files"]
     opened = geobeam.open_plan(SAVED / name).summary()
-    assert {key: opened[key] for key in saved} == saved
+    for key, value in saved.items():  # an area's last digit depends on the processor
+        expected = pytest.approx(value, rel=1e-12) if isinstance(value, float) else value
+        assert opened[key] == expected, key
 
 
 @pytest.mark.parametrize("name", FOLDERS)

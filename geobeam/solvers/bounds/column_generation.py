@@ -35,7 +35,7 @@ from geobeam.solvers.bounds.pdhg_kernel import SaddleProblem, run_pdhg
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import NO_BEAMS, Beams, beam_table, centres_of, in_use
 from geobeam.solvers.core.instance import Instance
-from geobeam.solvers.core.params import DEFAULT_PARAMS, Params, ProofParams
+from geobeam.solvers.core.params import DEFAULT_PARAMS, AggregationParams, Params, ProofParams
 from geobeam.solvers.core.work import WORK
 
 _FREE = 0  # the group of a free beam's column; a pinned beam's is its number
@@ -51,10 +51,15 @@ class ColumnGeneration:
         budget: Budget,
         params: Params = DEFAULT_PARAMS,
         pricer: Pricer | None = None,
+        first_merging: AggregationParams | None = None,
     ) -> None:
-        """The beams of `start` are the first columns. A given `pricer` is for `whole`."""
+        """The beams of `start` are the first columns. A given `pricer` is for `whole`.
+
+        A `first_merging` holds until `split_cells`, and is coarser than that of the `params`.
+        """
         kept_share = params.column_generation.max_merged_share
-        self._merging = replace(params.aggregation, max_kept_share=kept_share)
+        self._usual_merging = replace(params.aggregation, max_kept_share=kept_share)
+        self._merging = first_merging or self._usual_merging
         self.instance, self._merged_rows = whole.aggregate(self._merging)
         instance = self.instance
         self._budget = budget
@@ -109,11 +114,11 @@ class ColumnGeneration:
         return self._loads.nnz + self._flows.shares.nnz + in_cuts + len(self.instance) + tiles
 
     def split_cells(self) -> None:
-        """Go on from the present solution, with cells half as wide or with the true stations."""
+        """Go on from the present solution, with cells at most half as wide or the true stations."""
         whole = self._whole_pricer.instance
         duals = self._true_duals()
-        finer = 2 * self._merging.cells_per_diameter
-        self._merging = replace(self._merging, cells_per_diameter=finer)
+        finer = max(2 * self._merging.cells_per_diameter, self._usual_merging.cells_per_diameter)
+        self._merging = replace(self._usual_merging, cells_per_diameter=finer)
         self._master_work += self._pricer.work
         self.instance, self._merged_rows = whole.aggregate(self._merging)
         self._pricer = self._whole_pricer

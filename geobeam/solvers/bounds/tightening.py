@@ -8,6 +8,8 @@ from geobeam.solvers.bounds.column_generation import ColumnGeneration
 from geobeam.solvers.bounds.lagrangian import Certificate
 from geobeam.solvers.budget import Budget
 
+_FIRST_CERTIFICATE_ROUNDS = 2  # about how many rounds' time it takes, until one has been timed
+
 
 def tighten(
     master: ColumnGeneration,
@@ -20,21 +22,28 @@ def tighten(
 ) -> Iterator[Certificate | None]:
     """Yield a certificate after each number of `rounds`, and None after each round between.
 
-    The last item is a certificate. It comes when the work or the budget is spent, or when two
-    certificates together lowered the bound by less than `least_drop` of that bound.
+    The last item is a certificate. It comes when the work or the time would not last for another,
+    or when two certificates together lowered the bound by less than `least_drop` of that bound.
     """
     work_limit, lowest = master.work + work, [np.inf, np.inf]
+    round_s = certifying_s = 0.0
 
     def spent() -> bool:
-        return master.work > work_limit or budget.should_stop
+        """A certificate that the deadline cuts short proves nothing, so its time is kept back."""
+        needed_s = round_s + (certifying_s or _FIRST_CERTIFICATE_ROUNDS * round_s)
+        return master.work > work_limit or budget.should_stop or budget.remaining_s < needed_s
 
     for count in rounds:
         for _ in range(count):
+            began_s = budget.elapsed_s
             master.advance(with_cuts=with_cuts)
+            round_s = budget.elapsed_s - began_s
             if spent():
                 break
             yield None
+        began_s = budget.elapsed_s
         certificate = master.certify()
+        certifying_s = budget.elapsed_s - began_s
         yield certificate
         lowest.append(min(lowest[-1], certificate.bound))
         if spent() or lowest[-3] - lowest[-1] < least_drop(lowest[-1]):

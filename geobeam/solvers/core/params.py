@@ -4,13 +4,11 @@ They trade time against the quality of the layout and of the bound. None can mak
 or a bound false: what a proof rests on is in model/tolerances.py. Two more sets are compiled into
 kernels: `MoveParams` in search/annealing_kernel.py, and `WorkModel` in core/work.py.
 
-To try a value, pass `params=Params(search=SearchParams(restart_share=0.3))` to the method's
-`solve`. Compare the covered traffic, the bound and the solution's `record` at equal `effort`, over
-several seeds and missions, with and without a capacity. Then change the default, and run the
-benchmarks.
+To try a value, edit it here, and compare the two checkouts with tests/benchmarks/versions.py.
+A test can pass its own `Params` to `StationsGoal`.
 
 Temperatures and penalties are in *beam values*: the mean weight that a beam serves.
-Work is in the units of core/work.py, and a *budget* is the work that one worker may spend.
+Work is in the units of core/work.py. A `budget_share` is of the work that one worker may spend.
 """
 
 from dataclasses import dataclass
@@ -93,8 +91,9 @@ class SearchParams:
     weak_beam_quantile: float = 0.05
     max_weak_beam_values: float = 5
     capped_share: float = 0.8
-    """A busy neighbourhood can gain little more than a weak beam serves, and heat only melts it.
-    So in this share of them, the beam value is at most `max_weak_beam_values` weak beams'."""
+    """In this share of the neighbourhoods, the unit of temperature is at most the traffic of
+    `max_weak_beam_values` weak beams. Among busy beams, the usual unit would scramble a good
+    layout, although all that it can gain there is about one weak beam's traffic."""
     min_beam_value: float = 0.1
     """A neighbourhood's beam value is at least this share of the whole layout's."""
     min_cooling_ratio: float = 8

@@ -131,6 +131,8 @@ class _Trials:
             self._insist()
         if best.reached:
             self._shrink()
+        elif best.refuted:  # searches stop at a refutation, so find a fair layout to report
+            self._try(self._most_useful, _QUICK_EFFORT, best.scored, to_target=False)
 
     @property
     def _beams(self) -> int:
@@ -230,7 +232,13 @@ class _Trials:
                 step = max(1, step // 2)
 
     def _try(
-        self, count: int, effort: float, start: Scored | None, seed: int | None = None
+        self,
+        count: int,
+        effort: float,
+        start: Scored | None,
+        seed: int | None = None,
+        *,
+        to_target: bool = True,
     ) -> Scored:
         """The best layout of at most `count` beams that a trial finds."""
         if self._budget.should_stop:
@@ -239,11 +247,11 @@ class _Trials:
         time_share = _QUICK_TIME_SHARE if quick else _THOROUGH_TIME_SHARE
         budget = self._budget.part(effort=effort, most_s=time_share * self._whole_s, quiet=True)
         seed = next(self._seeds) if seed is None else seed
+        target_mbps = self._target_mbps if to_target and not self._lattice_only else None
+        trial = Best(goal.scorer, budget, target_mbps=target_mbps, quiet=True)
         if self._lattice_only:
-            trial = Best(goal.scorer, budget, quiet=True)
             driver.draw_lattices(goal, trial, budget, seed)
         else:
-            trial = Best(goal.scorer, budget, target_mbps=self._target_mbps, quiet=True)
             kept = Start.of(goal.trimmed(start, None, budget)) if start else None
             driver.search(goal, trial, budget.brief() if quick else budget, seed, kept)
         self.best.work += trial.work

@@ -54,7 +54,8 @@ class RadioMoveParams(NamedTuple):
     shedding_change: float = 0.1
     """After a move of more reaches than this, a full beam looks for stations to hand over."""
     relief: float = 0.05
-    """A move by a whole reach is taken to win a neighbour at most this share of its value."""
+    """Moving away from a beam that it disturbs raises that beam's traffic by at most about this
+    share, for a move of one reach. The estimate lets hopeless moves be refused early."""
 
 
 RADIO_MOVES = RadioMoveParams()

@@ -1,4 +1,4 @@
-// A station's link budget: the lines of radio/budget.py and plan_format/link_budget.py.
+// A station's link budget: the lines of radio/link_budget.py and plan_format/link_budget.py.
 // The terms are worked out here. The SINR, the MODCOD and what is delivered are the plan's own.
 
 /** As Python writes a number: with separators, no minus before zero, and a tie going to even. */

@@ -7,6 +7,7 @@ they are left out too. Any bound on covered traffic also holds.
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -29,12 +30,12 @@ from geobeam.solvers import jit
 from geobeam.solvers.bounds.beam_count import fewest_possible_beams
 from geobeam.solvers.bounds.beam_time_kernel import RateTable
 from geobeam.solvers.bounds.column_generation import ColumnGeneration
-from geobeam.solvers.bounds.lagrangian import Pricer, fill_loads
-from geobeam.solvers.bounds.tightening import tighten
+from geobeam.solvers.bounds.lagrangian import Certificate, Pricer, fill_loads
+from geobeam.solvers.bounds.tightening import certificate_after, tighten
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import NO_BEAMS, Beams, centres_of
 from geobeam.solvers.core.instance import Instance
-from geobeam.solvers.core.params import DEFAULT_PARAMS
+from geobeam.solvers.core.params import DEFAULT_PARAMS, AggregationParams
 from geobeam.solvers.core.work import default_work
 from geobeam.solvers.goals.areas.cells import cut_into_cells
 from geobeam.solvers.goals.delivery.instance import tiny_downlink
@@ -104,21 +105,38 @@ def prove(
         if best.settled or not quick_mbps or budget.should_stop or not jit.ready([warm_up], budget):
             return NO_BEAMS
         start = best.scored.layout if best.has_layout else Layout.empty()
-        master = _master(instance, instance.first_columns(start), budget, rates, classes)
-        certificates = tighten(
-            master,
-            budget,
-            rounds=itertools.repeat(PARAMS.rounds_per_certificate),
-            work=max(work, _least_work(instance, budget)),
-            with_cuts=problem.kappa > 0 and problem.reflectors < problem.beams,
-            least_drop=lambda bound_mbps: PARAMS.stalled_bound_share * bound_mbps,
-        )
+        columns = instance.first_columns(start)
+        master = _master(instance, columns, budget, rates, classes, PARAMS.first_bound_merging)
+        certificates = _certificates(master, budget, max(work, _least_work(instance, budget)))
         for certificate in filter(None, certificates):
             best.note_bound(BEAM_TIME_BOUND, _with_rounding(certificate.bound))
             best.report("proving")
             if best.settled:
                 break
         return master.sample(np.random.default_rng(0), DEFAULT_PARAMS.proof)
+
+
+def _certificates(
+    master: ColumnGeneration, budget: Budget, work: float
+) -> Iterator[Certificate | None]:
+    """Many stations first get a quick one from coarse cells, so that a short run has a bound."""
+    rules, rounds = master.instance.rules, PARAMS.rounds_per_certificate
+    if master.merged:
+        yield certificate_after(master, budget, rounds, work, with_cuts=False)
+        if (
+            min(work - master.work, budget.affordable_work())
+            < PARAMS.finer_bound_factor * master.work
+        ):
+            return
+        master.split_cells()
+    yield from tighten(
+        master,
+        budget,
+        rounds=itertools.repeat(rounds),
+        work=work - master.work,
+        with_cuts=rules.kappa > 0 and rules.reflectors < rules.beams,
+        least_drop=lambda bound_mbps: PARAMS.stalled_bound_share * bound_mbps,
+    )
 
 
 def fewest_beams_bound(
@@ -143,10 +161,15 @@ def _least_work(instance: Instance, budget: Budget) -> float:
 
 
 def _master(
-    instance: Instance, start: Beams, budget: Budget, rates: Floats, classes: Ints
+    instance: Instance,
+    start: Beams,
+    budget: Budget,
+    rates: Floats,
+    classes: Ints,
+    first_merging: AggregationParams | None = None,
 ) -> ColumnGeneration:
-    pricer = TimePricer(instance, budget, rates, classes)
-    return ColumnGeneration(instance, start, budget, PARAMS.bound_for(len(instance)), pricer)
+    pricer, params = TimePricer(instance, budget, rates, classes), PARAMS.bound_for(len(instance))
+    return ColumnGeneration(instance, start, budget, params, pricer, first_merging)
 
 
 def _with_rounding(bound_mbps: float) -> float:

@@ -91,7 +91,7 @@ def choose_colours(
     rules = replace(
         downlink.problem, pinned=fixed, beams=max(1, len(layout)), diameters_deg=sizes_deg
     )
-    rough = DeliveryInstance.of(downlink, rules, PARAMS.rough)
+    rough = DeliveryInstance.of(downlink, rules, PARAMS.colouring)
     problem, found = rough, rough.coloured(layout, assignment)
     if len(layout) and not budget.should_stop and jit.ready([annealing.warm_up], budget):
         budget = budget.brief()

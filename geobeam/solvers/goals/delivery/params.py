@@ -1,6 +1,4 @@
-"""The tuning parameters for delivered traffic. Their units are as in core/params.py.
-
-To try a value, edit it here, and compare the two checkouts with tests/benchmarks/versions.py.
+"""The tuning parameters for delivered traffic. core/params.py says how to try a value.
 
 The mix of the radio's own moves is compiled in: `RadioMoveParams` in search/delivery_kernel.py.
 """
@@ -8,7 +6,9 @@ The mix of the radio's own moves is compiled in: `RadioMoveParams` in search/del
 from dataclasses import dataclass
 
 from geobeam.model.problem import Problem
-from geobeam.solvers.core.params import ColumnGenerationParams, Params
+from geobeam.solvers.core.params import AggregationParams, ColumnGenerationParams, Params
+
+_COARSE_MERGING = AggregationParams(min_stations=1000, cells_per_diameter=6, max_kept_share=0.7)
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Detail:
 
 @dataclass(frozen=True)
 class DeliveryParams:
-    rough: Detail = Detail(cells_per_diameter=3, near_db=29, max_kept_share=1)
+    colouring: Detail = Detail(cells_per_diameter=3, near_db=29, max_kept_share=1)
+    rough: Detail = Detail(cells_per_diameter=4.5, near_db=24, max_kept_share=1)
     fine: Detail = Detail(cells_per_diameter=16, near_db=29)
     exact: Detail = Detail(cells_per_diameter=200, near_db=33)
     max_merged_share: float = 0.04
@@ -45,7 +46,7 @@ class DeliveryParams:
     """Per beam and station. With the limit per beam, it keeps small missions quick."""
 
     short_coverage_effort: float = 0.03
-    short_coverage_time_share: float = 0.15
+    short_coverage_time_share: float = 0.09
     small_loss_share: float = 0.04
     """If a coverage layout's links lose less of its traffic, coverage gets its whole run."""
     timed_small_loss_share: float = 0.01
@@ -71,16 +72,16 @@ class DeliveryParams:
     close_lattice_share: float = 0.95
     """A lattice that promises this share of the best layout gets its best colours."""
 
-    restart_temperature: float = 0.06
+    restart_temperature: float = 0.08
     restart_work: float = 3e9
     restart_work_per_beam: float = 2.5e7
     """More work than the larger of these is split into several restarts."""
     most_restarts: int = 6
     rough_work_share: float = 0.55
-    rough_last_temperature: float = 0.007
-    fine_first_temperature: float = 0.008
-    last_temperature: float = 1.5e-4
-    refining_heat: float = 0.08
+    rough_last_temperature: float = 0.012
+    fine_first_temperature: float = 0.012
+    last_temperature: float = 2.5e-4
+    refining_heat: float = 0.05
     """The last refinement begins at this multiple of `fine_first_temperature`."""
     least_shift_per_temperature: float = 3
     """The shortest shift of a beam, in reaches per beam value of temperature."""
@@ -130,6 +131,9 @@ class DeliveryParams:
     beam_count_effort: float = 0.2
     """Of the bound on the number of beams for a target."""
     rounds_per_certificate: int = 6
+    first_bound_merging: AggregationParams = _COARSE_MERGING
+    finer_bound_factor: float = 1.5
+    """Finer cells follow only if this many times the coarse cells' work is left for them."""
     stalled_bound_share: float = 5e-4
     """The bound is given up once two certificates have together lowered it by less."""
     bound_cells: int = 6000
