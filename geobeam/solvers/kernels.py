@@ -11,7 +11,9 @@ from geobeam.solvers.kernel_cache import cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_njit: Any = numba.njit  # `_nrt`, its switch for reference counting, is private: hence its cap
+# numpy's error model spares each division a test for zero.
+# `_nrt`, the switch for reference counting, is private: hence numba's cap in pyproject.toml.
+_njit: Any = partial(numba.njit, error_model="numpy")
 
 
 def kernel(*, allocates: bool = True, **options: Any) -> Callable[[Function], Function]:

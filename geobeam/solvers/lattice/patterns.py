@@ -71,7 +71,7 @@ class Lattice:
     def basis_deg(self) -> Floats:
         """(2, 2): its rows are the steps from a site to (i + 1, j) and to (i, j + 1)."""
         steps = self.pitch_deg * np.exp(1j * self.turn_rad) * np.array([1, self.pattern.step])
-        return np.column_stack([steps.real, steps.imag])
+        return steps.view(np.float64).reshape(2, 2)
 
     def centres_deg(self, sites: Ints) -> Floats:
         """(sites, 2)"""

@@ -80,9 +80,11 @@ class LatticeRanking:
         self._bonus = required_bonus((problem.traffic_mbps * problem.fits_capacity).sum())
         self._spare_mbps = None if target_mbps is None else spare_mbps(problem, target_mbps)
         self._families = _families(problem, without_holes)
-        self._low_deg = self._points_deg.min(axis=0, initial=np.inf)
-        self._high_deg = self._points_deg.max(axis=0, initial=-np.inf)
-        self._extent_deg = float(np.hypot(*(self._high_deg - self._low_deg)))
+        low_deg, high_deg = np.zeros((2, 2))
+        if len(waiting):
+            low_deg, high_deg = self._points_deg.min(axis=0), self._points_deg.max(axis=0)
+        self._middle_deg = complex(*(low_deg + high_deg) / 2)
+        self._extent_deg = float(np.hypot(*(high_deg - low_deg)))
         self._total = float(self._weights.sum())
 
     def best(self, rng: np.random.Generator, budget: Budget, work: float) -> list[Lattice]:
@@ -131,8 +133,8 @@ class LatticeRanking:
         family = self._families[int(len(self._families) * rng.random() ** 2)]
         ratio = family.most_pitch_deg / family.least_pitch_deg
         pitch_deg = family.least_pitch_deg * ratio ** max(0.0, rng.uniform(-0.1, 1))
-        origin_deg = complex(*(self._low_deg + self._high_deg) / 2)
-        origin_deg += pitch_deg * family.pattern.class_count * complex(*rng.uniform(-0.5, 0.5, 2))
+        offset = complex(*rng.uniform(-0.5, 0.5, 2).tolist())
+        origin_deg = self._middle_deg + pitch_deg * family.pattern.class_count * offset
         turn_rad = rng.uniform(0, 2 * np.pi)
         lattice = Lattice(family.pattern, family.diameter_deg, origin_deg, pitch_deg, turn_rad)
         if len(self._problem.pinned) and rng.random() < self._params.through_pins_share:
@@ -165,7 +167,7 @@ class LatticeRanking:
             for family in self._families
             if (family.pattern, family.diameter_deg) == (lattice.pattern, lattice.diameter_deg)
         )
-        east, north, turn, stretch = rng.normal(0, 0.3 * 10 ** rng.uniform(-1.7, 0), 4)
+        east, north, turn, stretch = rng.normal(0, 0.3 * 10 ** rng.uniform(-1.7, 0), 4).tolist()
         lever = lattice.pitch_deg / max(self._extent_deg / 2, lattice.pitch_deg)
         pitch_deg = lattice.pitch_deg * (1 + lever * stretch)
         return replace(
@@ -178,13 +180,14 @@ class LatticeRanking:
     def _cost(self, lattice: Lattice) -> float:
         """Lower is better: the weight left out, or the number of sites that a target takes."""
         problem, counted = self._problem, self._tally(lattice)
-        usable = lattice_reflectors(problem, lattice, counted.sites).of_sites > 0
-        weights = counted.weights * usable
+        weights = counted.weights
+        if len(problem.pinned) or lattice.pattern.class_count > problem.reflectors:
+            weights = weights * (lattice_reflectors(problem, lattice, counted.sites).of_sites > 0)
         if problem.capacitated:
             bonuses, traffic_mbps = np.divmod(weights, self._bonus)
             weights = bonuses * self._bonus + np.minimum(traffic_mbps, problem.capacity_mbps)
         # left_out[k] is the weight that the k best sites leave out.
-        left_out = self._total - np.cumsum(np.r_[0, np.sort(weights)[::-1]])
+        left_out = self._total - np.concatenate([[0], np.sort(weights)[::-1].cumsum()])
         free_beams = problem.beams - len(problem.pinned)
         if self._spare_mbps is None:
             return float(left_out[: free_beams + 1][-1])
@@ -196,12 +199,12 @@ class LatticeRanking:
         # A site that is barely needed counts less, which leads the changes towards losing it.
         need = np.minimum(counted.margins_deg / (self._params.need_share * lattice.pitch_deg), 1)
         costs = _BARELY_NEEDED_SITE_COST + (1 - _BARELY_NEEDED_SITE_COST) * need
-        return float(np.sum(np.where(need > 0, costs, _NEEDLESS_SITE_COST)))
+        return float(np.where(need > 0, costs, _NEEDLESS_SITE_COST).sum())
 
     def _tally(self, lattice: Lattice) -> Tally:
         origin_deg = np.array([lattice.origin_deg.real, lattice.origin_deg.imag])
         reach_deg = (
-            float(self._problem.reach_deg(np.array(lattice.diameter_deg))) + SEARCH_TOLERANCE_DEG
+            lattice.diameter_deg / 2 - self._problem.pointing_error_deg + SEARCH_TOLERANCE_DEG
         )
         sites_across = self._extent_deg / (lattice.pitch_deg * abs(lattice.pattern.step.imag)) + 3
         most_sites = int(min(len(self._weights), sites_across**2))

@@ -60,7 +60,7 @@ class CoverageSearch:
         """Endless turns. They are short at first, and none takes much of `total_work`.
 
         A layout that neighbourhoods no longer improve may have the wrong pattern of reflectors,
-        which only a restart changes. So once the search stalls, restarts and turns take turns.
+        which only a restart changes. So once the search stalls, it alternates restarts with them.
         """
         params, incumbent = self._params, self._incumbent
         beams = max(1, self._instance.free_beam_count)
