@@ -6,10 +6,10 @@
 The names listed here and `geobeam.linearization` are public. All else is internal.
 """
 
-import time
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from geobeam import import_time  # noqa: F401  (it must be the first module to load)
 from geobeam.errors import GeobeamError, GeobeamWarning, InfeasibleError, InputError, SolverError
 
 if TYPE_CHECKING:
@@ -23,8 +23,6 @@ if TYPE_CHECKING:
     from geobeam.results.plan import Plan
 
     __version__: str
-
-_IMPORTED_S = time.time()  # a source file that is newer may differ from the code in memory
 
 __all__ = [
     "GeobeamError",

@@ -10,7 +10,6 @@ from geobeam.geometry.scene import Scene
 from geobeam.geometry.view import Satellite, limb_deg
 from geobeam.model.mission import ServiceAreas, Stations
 from geobeam.model.payload import G_OVER_T_RANGE_DB_K, Payload
-from geobeam.model.problem import Problem
 from geobeam.radio import rain
 from geobeam.radio.downlink import Downlink, Paths, Terminals
 
@@ -18,9 +17,6 @@ G_OVER_T_COLUMN = "g_over_t_db_k"
 
 _SPELLINGS = (G_OVER_T_COLUMN, G_OVER_T_COLUMN[:10])  # a Shapefile cuts names short
 _INSIDE_LIMB = 1 - 1e-9
-_FADE_SITES = 20_000  # about this many stand for the inside of all areas
-_FADE_GRID_POINTS = 1_000_000  # at most this many are tested, over the areas' bounding box
-_FINEST_FADE_SPACING_DEG = 0.004  # 2.5 km at nadir, which is finer than the ITU's maps
 
 
 def downlink_of(scene: Scene) -> Downlink:
@@ -44,7 +40,7 @@ def downlink_of(scene: Scene) -> Downlink:
         stations=terminals,
         area_g_over_t_db_k=g_over_t_db_k(payload, mission.areas)[scene.visible_area_rows],
         range_km_to=partial(_range_km_along, scene.satellite),
-        area_fades=_area_fades(payload, scene.satellite, problem),
+        fades_at=partial(_fades_along, payload, scene.satellite),
     )
 
 
@@ -81,28 +77,8 @@ def _range_km_along(satellite: Satellite, angles_deg: Floats) -> Floats:
     return satellite.range_km(lon_deg=lon_deg, lat_deg=lat_deg)
 
 
-def _area_fades(payload: Payload, satellite: Satellite, problem: Problem) -> rain.FadeMap | None:
-    """The fades on a grid over the areas, and along their outlines."""
-    if not (problem.areas and payload.availability_percent):
-        return None
-    import shapely
-
-    outlines = problem.areas.outlines
-    low_deg, high_deg = shapely.total_bounds(outlines).reshape(2, 2)
-    spacing_deg = max(
-        _FINEST_FADE_SPACING_DEG,
-        np.sqrt(shapely.area(outlines).sum() / _FADE_SITES),
-        np.sqrt(np.prod(high_deg - low_deg) / _FADE_GRID_POINTS),
-    )
-    axes_deg = (np.arange(*ends, spacing_deg) for ends in zip(low_deg, high_deg, strict=True))
-    grid_deg = np.stack(np.meshgrid(*axes_deg), -1).reshape(-1, 2)
-    coast_deg = shapely.get_coordinates(shapely.segmentize(outlines, spacing_deg))
-    sites_deg = np.r_[grid_deg[problem.areas.containing(grid_deg)[1]], coast_deg]
-    cells = np.round((sites_deg - low_deg) / spacing_deg) @ np.array([1, 1j])
-    sites_deg = sites_deg[np.unique(cells, return_index=True)[1]]
-    fades = _paths(payload, satellite, *_ground_or_limb(satellite, sites_deg)).fades
-    assert fades
-    return rain.FadeMap(sites_deg, fades)
+def _fades_along(payload: Payload, satellite: Satellite, angles_deg: Floats) -> rain.Fades | None:
+    return _paths(payload, satellite, *_ground_or_limb(satellite, angles_deg)).fades
 
 
 def _ground_or_limb(satellite: Satellite, angles_deg: Floats) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:  # a mission without a payload never loads the radio
 
 
 def scorer_of(scene: Scene) -> Scorer:
-    """With a payload, this works out every range and fade, once."""
+    """With a payload, this works out each station's range and fade, once."""
     if not scene.mission.settings.payload:
         return Scorer(scene.problem(), None, scene.visible_names())
     from geobeam.geometry.downlink import downlink_of

@@ -1,7 +1,7 @@
 """The radio problem: a payload, and the terminals that it transmits to."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,9 +10,10 @@ from geobeam.arrays import Bools, Floats, Ints
 from geobeam.model.payload import Payload
 from geobeam.model.problem import Problem
 from geobeam.radio.equations import most_eirp_w, noise_w, usable_rate_mbps
+from geobeam.radio.fade_map import FadeMap
 from geobeam.radio.modcods import ModcodTable, modcod_table
 from geobeam.radio.patterns import from_decibels
-from geobeam.radio.rain import FadeMap, Fades
+from geobeam.radio.rain import Fades
 
 _NEARER_BY_OBLATENESS = 0.99  # at equal θ, ranges differ by under 1% with the bearing
 
@@ -79,8 +80,18 @@ class Downlink:
     """(areas,): of the terminals in each of the problem's areas."""
     range_km_to: Callable[[Floats], Floats]
     """From (points, 2) view angles."""
-    area_fades: FadeMap | None = None
-    """None without areas, or without an availability."""
+    fades_at: Callable[[Floats], Fades | None] = lambda _: None
+    """The same, by the rain model, which is slow and not safe in threads."""
+    fade_map: FadeMap | None = None
+    """If there is one, areas take their fades from it instead."""
+
+    @property
+    def has_rain_on_areas(self) -> bool:
+        return bool(self.problem.areas and self.payload.availability_percent)
+
+    def with_fade_map(self) -> Self:
+        assert self.problem.areas
+        return replace(self, fade_map=FadeMap(self.problem.areas, self.fades_at))
 
     @property
     def modcods(self) -> ModcodTable:
@@ -95,7 +106,7 @@ class Downlink:
     def area_terminals(self, points_deg: Floats, traffic_mbps: Floats, areas: Ints) -> Terminals:
         """Terminals at (points, 2), each in the problem's area of the given row."""
         assert self.problem.areas
-        fades = self.area_fades.at(points_deg) if self.area_fades else None
+        fades = (self.fade_map.at if self.fade_map else self.fades_at)(points_deg)
         return Terminals.of(
             self.payload,
             points_deg,

@@ -7,7 +7,6 @@ from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from geobeam.arrays import Floats, Ints
@@ -30,21 +29,6 @@ class Fades(NamedTuple):
     """The total attenuation. It lowers the carrier and the interference alike."""
     noise_rise_db: Floats
     """How much the absorbing air raises the terminal's noise."""
-
-
-class FadeMap:
-    """The fades at fixed sites, from which any place takes the nearest one's.
-
-    The rain model is slow, and not safe in threads. With this it runs once per mission.
-    """
-
-    def __init__(self, sites_deg: Floats, fades: Fades) -> None:
-        self._sites, self._fades = cKDTree(sites_deg), fades
-
-    def at(self, points_deg: Floats) -> Fades:
-        """Both the sites and the points are view angles."""
-        _, rows = self._sites.query(points_deg)
-        return Fades(*(values[rows] for values in self._fades))
 
 
 def check_installed() -> None:

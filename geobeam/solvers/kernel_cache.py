@@ -22,7 +22,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from geobeam import _IMPORTED_S
+from geobeam.import_time import IMPORTED_S
 
 _CHECKSUMS_FILE = "checksums.json"
 _LONGEST_COMPILATION_S = 120  # for this long, a file's compiler may not yet have listed it
@@ -70,7 +70,7 @@ def _checked_folder(module: str) -> Path | None:
     """None if there is no place to write, or if the sources are not those that were imported."""
     with suppress(OSError):
         sources = sorted(_sources(module, {}).values())
-        if any(_IMPORTED_S < source.stat().st_mtime <= time.time() for source in sources):
+        if any(IMPORTED_S < source.stat().st_mtime <= time.time() for source in sources):
             return None
         versions = repr((numba.__version__, np.__version__)).encode()
         name = _digest(b"\0".join([versions, *(source.read_bytes() for source in sources)]))

@@ -72,6 +72,8 @@ def solve(
         found = solve(scorer.without_payload(), covering, method, **options)  # type: ignore[arg-type]
         return colouring.with_colours(scorer, found, start, budget, method.seed)
 
+    if start is None and target_mbps is None:
+        scorer = _with_fade_map(scorer)
     goal, seed = goal_for(scorer), method.seed
     if method.name == "milp":
         from geobeam.solvers.milp import method as milp
@@ -100,6 +102,14 @@ def solve(
     if on_model:
         on_model(finish.whole_model(goal, scorer.score(found.layout, found.assignment)))
     return found
+
+
+def _with_fade_map(scorer: Scorer) -> Scorer:
+    """A map of fades is slightly off, so no start, target or required area may rest on it."""
+    downlink, areas = scorer.downlink, scorer.problem.areas
+    if downlink and downlink.has_rain_on_areas and areas and not areas.required.any():
+        return replace(scorer, downlink=downlink.with_fade_map())
+    return scorer
 
 
 def upper_bound(scorer: Scorer, budget: Budget, known: Scored | None = None) -> float:

@@ -10,7 +10,7 @@ import geobeam
 from geobeam.model.payload import Payload
 from geobeam.radio import rain
 from tests.radio import link_oracle
-from tests.radio.missions import beam_table, mission_of, with_areas
+from tests.radio.missions import beam_table, mission_of, scorer_for, with_areas
 
 needs_itur = pytest.mark.skipif(not rain.find_spec("itur"), reason="the extra `rain` is missing")
 
@@ -23,7 +23,7 @@ def test_rain(monkeypatch):
     assert np.geterr() == before and before["divide"] == "warn"  # importing itur silences it
     check_many_sites()
     check_plan_with_an_availability()
-    check_the_model_runs_before_the_search(monkeypatch)
+    check_the_search_does_not_run_the_model(monkeypatch)
 
 
 def check_validation_examples():
@@ -83,8 +83,8 @@ def check_plan_with_an_availability():
     assert "exceeded for 0.3% of a year" in str(plan.link("S1"))
 
 
-def check_the_model_runs_before_the_search(monkeypatch):
-    """It is slow and not safe in threads, so it runs once for stations and once for areas."""
+def check_the_search_does_not_run_the_model(monkeypatch):
+    """It is slow and not safe in threads, so it runs for the stations, a map, and the report."""
     callers, model = [], rain.attenuation_db
 
     def noted(*sites, **options):
@@ -94,4 +94,6 @@ def check_the_model_runs_before_the_search(monkeypatch):
     monkeypatch.setattr(rain, "attenuation_db", noted)
     mission = mission_of([(0, 0)], [100], payload={"availability_percent": 99.7})
     plan = geobeam.plan(with_areas(mission, [(8, 37, 10, 39)], [9000]), time_limit_s=3, threads=2)
-    assert plan.delivered_traffic_mbps > 1000 and callers == [threading.main_thread()] * 2
+    assert plan.delivered_traffic_mbps > 1000 and callers == [threading.main_thread()] * 3
+    again = scorer_for(plan.mission).score(plan.layout, plan.assignment)
+    assert again.traffic_mbps == pytest.approx(plan.delivered_traffic_mbps, rel=1e-7)

@@ -73,7 +73,7 @@ def toy(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Python would miss a quick edit
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
-    monkeypatch.setattr(kernel_cache, "_IMPORTED_S", math.inf)  # as in a process that starts later
+    monkeypatch.setattr(kernel_cache, "IMPORTED_S", math.inf)  # as in a process that starts later
     monkeypatch.setattr(kernel_cache, "_kernels", [])
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     yield folder
@@ -120,10 +120,10 @@ def test_a_kernel_is_cached_until_a_file_that_it_imports_changes(toy):
 
 def test_a_process_that_outlives_an_upgrade_does_not_pass_its_old_code_on(toy, monkeypatch):
     importlib.import_module("toy.helper")
-    monkeypatch.setattr(kernel_cache, "_IMPORTED_S", time.time() - 1)
+    monkeypatch.setattr(kernel_cache, "IMPORTED_S", time.time() - 1)
     (toy / "helper.py").write_text(HELPER.format(factor=10))
     assert importlib.import_module("toy.main").shifted(1) == 2
-    monkeypatch.setattr(kernel_cache, "_IMPORTED_S", math.inf)
+    monkeypatch.setattr(kernel_cache, "IMPORTED_S", math.inf)
     assert result_and_hits() == (11, 0)
 
 

@@ -49,7 +49,7 @@ class Scored:
 
 @dataclass(frozen=True, eq=False)
 class Scorer:
-    """Scores any layout of one problem. Ranges and fades are worked out once, in the downlink."""
+    """Scores any layout of one problem. Its stations' ranges and fades are worked out once."""
 
     problem: Problem
     downlink: "Downlink | None" = None

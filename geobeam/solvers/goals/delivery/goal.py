@@ -54,6 +54,8 @@ class DeliveryGoal(Goal):
         stations = len(self._downlink.stations)
         self.scoring_s = PARAMS.scoring_s + PARAMS.scoring_s_for_areas * bool(self.problem.areas)
         self.scoring_s += PARAMS.scoring_s_per_link * stations * min(self.problem.beams, stations)
+        if self._downlink.has_rain_on_areas:
+            self.scoring_s += PARAMS.rain_s * (1 if self._downlink.fade_map else PARAMS.last_scores)
 
     @cached_property
     def _instances(self) -> Instances:
@@ -184,9 +186,12 @@ class DeliveryGoal(Goal):
 
     def conclude(self, best: Best, budget: Budget) -> None:
         """Choose each station's beam by a linear program, or if that is small an integer one."""
-        sharing = best.scored.sharing
-        assert sharing
         with best.log.timing(ASSIGNMENT):
+            if self._downlink.fade_map:  # what is reported comes from the rain model itself
+                exact = replace(self.scorer, downlink=replace(self._downlink, fade_map=None))
+                best.replace(ASSIGNMENT, exact.score(*Start.of(best.scored), budget))
+            sharing = best.scored.sharing
+            assert sharing
             sharing = best_sharing(sharing.offered, [sharing], budget)
             best.offer(ASSIGNMENT, self.scorer.score_sharing(sharing))
 

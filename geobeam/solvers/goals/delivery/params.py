@@ -122,6 +122,9 @@ class DeliveryParams:
     scoring_s_per_link: float = 1.6e-7
     scoring_s_for_areas: float = 1.0
     """Together, about what the last exact scores and the last assignment take."""
+    rain_s: float = 0.7
+    last_scores: int = 4
+    """Without a map of fades, each of these scores of an area also runs the rain model."""
 
     colouring_work_per_beam: float = 1.5e7
     min_colouring_work: float = 5e7
