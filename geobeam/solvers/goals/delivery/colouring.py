@@ -91,7 +91,7 @@ def choose_colours(
     rules = replace(
         downlink.problem, pinned=fixed, beams=max(1, len(layout)), diameters_deg=sizes_deg
     )
-    rough = DeliveryInstance.of(downlink, rules, PARAMS.colouring)
+    rough = DeliveryInstance.of(downlink, rules, PARAMS.colouring[0])
     problem, found = rough, rough.coloured(layout, assignment)
     if len(layout) and not budget.should_stop and jit.ready([annealing.warm_up], budget):
         budget = budget.brief()
@@ -99,7 +99,7 @@ def choose_colours(
         work = min(work, budget.affordable_work(_SEARCH_TIME_SHARE))
         annealer = Annealer(np.random.default_rng(seed), budget)
         found = recolour(annealer, rough, found, _ROUGH_WORK_SHARE * work)
-        problem = DeliveryInstance.of(downlink, rules, PARAMS.fine)
+        problem = DeliveryInstance.of(downlink, rules, PARAMS.colouring[1])
         found = problem.coloured(rough.layout(found), rough.assignment(found))
         found = recolour(annealer, problem, found, (1 - _ROUGH_WORK_SHARE) * work, _REHEATING)
     chosen = problem.layout(found)

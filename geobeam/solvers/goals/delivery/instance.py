@@ -71,7 +71,7 @@ class DeliveryInstance:
             stations.required | (rules.fits_capacity & (stations.traffic_mbps > 0))
         )
         side_deg = rules.diameters_deg[0] / detail.cells_per_diameter
-        most_mbps = PARAMS.max_merged_share * min(
+        most_mbps = detail.max_merged_share * min(
             downlink.modcods.rates_mbps[-1], rules.capacity_mbps
         )
         terminals, groups = _merged(stations.take(rows), side_deg, most_mbps)
@@ -220,7 +220,7 @@ class Instances(NamedTuple):
 
     @classmethod
     def of(cls, downlink: Downlink) -> "Instances":
-        details = PARAMS.rough, PARAMS.fine
+        details = PARAMS.rough, PARAMS.fine_for_areas if downlink.problem.areas else PARAMS.fine
         return cls(*(DeliveryInstance.of(downlink, downlink.problem, one) for one in details))
 
     def with_rules(self, rules: Problem) -> "Instances":

@@ -21,22 +21,29 @@ class Detail:
     """Interference follows each move until it stays this far below the weakest beam's peak."""
     max_kept_share: float = 0.6
     """Merging is skipped if more than this share of the stations would be left."""
+    max_merged_share: float = 0.04
+    """A merged station has at most this share of the top rate, or of the capacity."""
 
 
 @dataclass(frozen=True)
 class DeliveryParams:
-    colouring: Detail = Detail(cells_per_diameter=3, near_db=29, max_kept_share=1)
-    rough: Detail = Detail(cells_per_diameter=4.5, near_db=24, max_kept_share=1)
-    fine: Detail = Detail(cells_per_diameter=16, near_db=29)
-    exact: Detail = Detail(cells_per_diameter=200, near_db=33)
-    max_merged_share: float = 0.04
-    """A merged station has at most this share of the top rate, or of the capacity."""
+    rough: Detail = Detail(4.5, near_db=24, max_kept_share=1, max_merged_share=0.08)
+    fine: Detail = Detail(10, near_db=25, max_kept_share=0.9, max_merged_share=0.08)
+    exact: Detail = Detail(200, near_db=33)
+    """A search for stations passes through these three."""
+    fine_for_areas: Detail = Detail(16, near_db=29)
+    """A search with areas ends on this, since no cells are exact."""
+    colouring: tuple[Detail, Detail] = (
+        Detail(3, near_db=29, max_kept_share=1),
+        Detail(16, near_db=29),
+    )
+    """The figures of `evaluate` depend on these, and are released."""
     max_cells_per_beam: int = 120
     """Service areas are cut more coarsely where they would give more."""
     recomputing_work_share: float = 0.1
     """The most of annealing's work that goes into bringing the far interference up to date."""
 
-    effort: float = 0.5
+    effort: float = 0.47
     """A worker's budget, as a share of that for coverage."""
     effort_grows_from: int = 5000
     effort_growth_power: float = 0.3
@@ -57,13 +64,13 @@ class DeliveryParams:
     # Shares of a worker's budget.
     first_restart_share: float = 0.03
     restart_share: float = 0.28
-    bound_work_factor: float = 1.35
+    bound_work_factor: float = 1.25
     """The other worker spends this multiple of it on the bound meanwhile."""
     guided_restart_share: float = 0.42
     """Both then restart, with jumps to the beams that the bound's linear program uses."""
     recombining_share: float = 0.07
-    neighbourhood_share: float = 0.16
-    refining_share: float = 0.03
+    neighbourhood_share: float = 0.12
+    refining_share: float = 0.06
     target_margin_share: float = 1e-3
     """The search aims this far above a target, since its own values err by about as much."""
 
