@@ -58,7 +58,7 @@ def baselines_row(name):
     for mbps in CAPACITIES_MBPS:
         plan(name, f"capacity {mbps}", *flags, *COVERED, "--beam-capacity", mbps)
     usage, default = plan(name, "default", "--payload", "ka")
-    _, timed = plan(name, "timed", "--payload", "ka", "--time-limit", 60)
+    _, timed = plan(name, "timed", "--payload", "ka", "--time-limit", 10)
     return (
         *(name, delivered(lattice), delivered(coverage)),
         best_of_capacities(name),
@@ -101,7 +101,7 @@ def main():
         plan("europe_100", "warm-up", "--payload", "ka", "--beams", 2, *flags)
     if "baselines" in options.tables:
         header = (
-            "Mission|Lattice|For coverage|With the best capacity|Default|Seconds|Gap|In 60 s|Gap"
+            "Mission|Lattice|For coverage|With the best capacity|Default|Seconds|Gap|In 10 s|Gap"
         )
         show(header, map(baselines_row, options.missions))
     if "large" in options.tables:
