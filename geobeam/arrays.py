@@ -16,6 +16,11 @@ def sums_by(groups: ArrayLike, values: ArrayLike, count: int = 0) -> Floats:
     return np.bincount(np.asarray(groups), np.asarray(values), count).astype(np.float64)
 
 
+def ratio(parts: Floats, wholes: Floats) -> Floats:
+    """Each part over its whole, or 0 where that is 0."""
+    return np.divide(parts, wholes, out=np.zeros(np.shape(wholes)), where=wholes > 0)
+
+
 def frozen(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
     """A read-only copy, so that a validated value cannot change afterwards."""
     array = np.array(values, dtype=dtype, order="C")

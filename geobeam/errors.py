@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from itertools import islice
+from typing import Any
 
 
 class GeobeamError(Exception):
@@ -17,11 +18,14 @@ class InfeasibleError(GeobeamError):
     """No layout was found that meets all the rules.
 
     `proven` is true if none exists, and false if the time ran out first.
+    Where something required or a target is missed, `plan` is the best attempt: an invalid `Plan`.
+    Otherwise it is None.
     """
 
     def __init__(self, message: str, proven: bool = False) -> None:
         super().__init__(message)
         self.proven = proven
+        self.plan: Any = None
 
 
 class SolverError(GeobeamError):

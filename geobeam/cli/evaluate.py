@@ -15,6 +15,7 @@ from geobeam.cli.options import (
     Output,
     SavingOptions,
     StationsFile,
+    Strict,
     TargetCoverage,
 )
 from geobeam.cli.reading_options import ReadingOptions
@@ -34,7 +35,7 @@ def evaluate(
         ),
     ],
     output: Output,
-    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if a rule is broken.")] = False,
+    strict: Strict = False,
     settings: MissionOptions,
     target_coverage: TargetCoverage = None,
     objective: ObjectiveName = None,
@@ -62,7 +63,7 @@ def evaluate(
     scored.save(output, **saving.given())
     terminal.result(report.describe(scored))
     terminal.result(report.files(scored, output, saving.given()["formats"]))
-    if strict and scored.violations:
+    if strict and (scored.violations or scored.missed_count):
         raise typer.Exit(terminal.EXIT_FAILED)
 
 

@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from geobeam.errors import InputError
+
 if TYPE_CHECKING:
     from geobeam.model.mission import Mission
 
@@ -74,6 +76,10 @@ TargetCoverage = Annotated[
 ]
 Pin = Annotated[Path | None, flag("--pin", "FILE", "Keep these beams, and plan the rest.")]
 
+Strict = Annotated[
+    bool, Option("--strict", help="Exit 1 if a rule is broken or a commitment is missed.")
+]
+
 UNLIMITED = "unlimited"
 FORMATS = "gpkg,shp,kml,csv,svg,pdf,gxt"
 
@@ -99,6 +105,14 @@ class MissionOptions(OptionGroup):
     reflectors: Annotated[
         str | None, flag("--reflectors", "N", "The number of reflectors.  [default: 4]")
     ] = None
+    reflector_diameters_deg: Annotated[
+        str | None,
+        flag(
+            "--reflector-diameters",
+            "DEG,DEG",
+            "Each reflector's one beam width, in place of the two flags above; or none.",
+        ),
+    ] = None
     kappa: Annotated[
         str | None,
         flag("--kappa", "K", "Spacing on one reflector, in mean diameters.  [default: 1.732]"),
@@ -113,8 +127,25 @@ class MissionOptions(OptionGroup):
     ] = None
     payload: Annotated[
         str | None,
-        flag("--payload", "ka|ku|FILE", "Work out the radio links, with this payload; or none."),
+        flag(
+            "--payload", "ka|ku|hts|FILE", "Work out the radio links, with this payload; or none."
+        ),
     ] = None
+    committed: Annotated[
+        list[str] | None,
+        flag("--committed", "MBPS|PERCENT%", "What every station must get in its fade: 2, or 10%."),
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        """--committed sets one of two keys, and may be repeated for the other. A 0 lifts both."""
+        values = super().given()
+        for text in values.pop("committed", ()):
+            if not text.strip("0.% "):
+                values = {"committed_mbps": "0", "committed_percent": "0"} | values
+            if 0 < text.count("%") <= text.count(","):
+                raise InputError(f"--committed is {text!r}: list either Mbit/s or percentages")
+            values["committed_percent" if "%" in text else "committed_mbps"] = text.replace("%", "")
+        return values
 
 
 @dataclass(frozen=True)

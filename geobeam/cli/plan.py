@@ -1,6 +1,8 @@
 """`geobeam plan`: the main job."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -18,12 +20,16 @@ from geobeam.cli.options import (
     Seed,
     Solver,
     StationsFile,
+    Strict,
     TargetCoverage,
     TimeLimit,
     flag,
 )
 from geobeam.cli.reading_options import ReadingOptions
 from geobeam.cli.second_core import drawing_beside
+from geobeam.errors import InfeasibleError, InputError
+
+BEST_ATTEMPT_FOLDER = "best_attempt"
 
 _WRITING_S = 1.5
 _WRITING_S_PER_STATION = 1.5e-5
@@ -41,6 +47,7 @@ def plan(
     start: Annotated[
         Path | None, flag("--start", "FILE", "Improve on this layout or plan folder.")
     ] = None,
+    strict: Strict = False,
     time_limit_s: TimeLimit = None,
     seed: Seed = 0,
     threads: Annotated[
@@ -78,7 +85,7 @@ def plan(
     if time_limit_s is not None:  # reading and writing count, but never take more than half
         writing_s = _WRITING_S + _WRITING_S_PER_STATION * len(mission.stations)
         time_limit_s = max(time_limit_s - (time.monotonic() - began) - writing_s, time_limit_s / 2)
-    with terminal.progress(verbose=verbose) as on_progress:
+    with _keeping_best_attempt(output, saving), terminal.progress(verbose=verbose) as on_progress:
         best = planning.plan(
             mission,
             time_limit_s=time_limit_s,
@@ -98,3 +105,21 @@ def plan(
     terminal.result(report.files(best, output, saving.given()["formats"]))
     if best.interrupted:
         raise typer.Exit(terminal.EXIT_INTERRUPTED)
+    if strict and best.missed_count:
+        raise typer.Exit(terminal.EXIT_FAILED)
+
+
+@contextmanager
+def _keeping_best_attempt(output: Path, saving: SavingOptions) -> Iterator[None]:
+    try:
+        yield
+    except InfeasibleError as error:
+        if error.plan is None:
+            raise
+        folder = output / BEST_ATTEMPT_FOLDER
+        try:
+            error.plan.save(folder, **saving.given())
+            remark = f"The best attempt is in {folder}."
+        except (InputError, OSError) as fault:
+            remark = f"The best attempt could not be saved: {fault}"
+        raise InfeasibleError(f"{error}\n{remark}", error.proven) from None

@@ -6,13 +6,15 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from geobeam.errors import counted
+from geobeam.errors import counted, first_few
 
 if TYPE_CHECKING:
     from geobeam.radio.delivery import DeliveryFigures
     from geobeam.results.plan import Plan
 
 _MOST_AREAS_LISTED = 5
+_MOST_MISSED_LISTED = 5
+_MOST_REFLECTORS_LISTED = 8
 _LONGEST_NAME = 40
 
 
@@ -44,10 +46,12 @@ def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
     if plan.has_areas:
         yield "Areas", _areas(plan)
     if plan.delivery:
+        yield from _service(plan, plan.delivery)
         yield "Links", _links(plan, plan.delivery)
         yield "Limit", _limit(plan.delivery)
+        yield from _hardware(plan)
     if capacity_mbps := plan.mission.settings.beam_capacity_mbps:
-        fullest_mbps = plan.load_mbps.max(initial=0)
+        fullest_mbps = plan.carried_mbps.max(initial=0)
         yield "Load", f"the fullest beam carries {fullest_mbps:,.1f} of {capacity_mbps:,g} Mbit/s"
     if plan.mission.settings.target_coverage_percent is not None:
         yield "Target", _target(plan)
@@ -59,6 +63,47 @@ def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
 def _delivered(plan: "Plan", delivery: "DeliveryFigures") -> str:
     share = _share(delivery.total_mbps, plan.visible_traffic_mbps, "traffic")
     return f"{delivery.total_mbps:,.1f} Mbit/s{share}"
+
+
+def _service(plan: "Plan", delivery: "DeliveryFigures") -> Iterator[tuple[str, str]]:
+    """With fair sharing: the least share, and who lacks some of a commitment."""
+    from geobeam.plan_format.shortfalls import missed_commitments
+
+    if delivery.commitments and plan.least_share is not None:
+        noun = "cell" if plan.mission.stations.grid else "station"
+        yield (
+            "Shares",
+            f"the least that any {noun} gets is {_percent(plan.least_share)} of its traffic",
+        )
+    if total := delivery.commitment_count:
+        yield "Committed", f"{total - plan.missed_count:,} of {counted(total, 'commitment')} met"
+    for missed in missed_commitments(plan, _MOST_MISSED_LISTED):
+        yield "Missed", str(missed)
+    if (more := plan.missed_count - _MOST_MISSED_LISTED) > 0:
+        yield "Missed", f"and {more:,} more, each with its shortfall_cause in the plan's files"
+
+
+def _hardware(plan: "Plan") -> Iterator[tuple[str, str]]:
+    from geobeam.plan_format.hardware import Hardware
+
+    if not len(plan.layout):
+        return
+    hardware, powers_w, total_w = Hardware.of(plan), plan.powers_w, plan.payload.total_power_w
+    each = " to ".join(dict.fromkeys(f"{w:.3g}" for w in (powers_w.min(), powers_w.max())))
+    power = f"{hardware.rf_power_w:,.5g}{f' of {total_w:,g}' if total_w else ''} W of RF power"
+    gateways = "a beam needs more than a gateway's feeder_bandwidth_mhz"
+    gateways = counted(hardware.gateways, "gateway") if hardware.gateways else gateways
+    offered = f"{hardware.offered_mbps or 0:,.0f} Mbit/s offered"
+    yield "Payload", f"{offered}; {power}, {each} W per beam; {gateways}"
+    for apertures, feeds in hardware.dishes().items():
+        numbers, counts = (
+            first_few(values, _MOST_REFLECTORS_LISTED) for values in (feeds, feeds.values())
+        )
+        named = f"reflector{'s' * (len(feeds) > 1)} {numbers}"
+        yield "Antenna", f"{named}: {apertures} across, with {counts} feed{'s' * (counts != '1')}"
+    if hardware.mixed_reflectors and not plan.mission.settings.reflector_diameters_deg:
+        yield "Note", "a reflector that mixes beam widths cannot be built, as it has one aperture."
+        yield "", "Give each its one width with --reflector-diameters."
 
 
 def _links(plan: "Plan", delivery: "DeliveryFigures") -> str:

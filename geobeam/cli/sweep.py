@@ -30,6 +30,10 @@ _HEADINGS = {
     "reflectors": "reflectors",
     "kappa": "kappa",
     "beam_capacity_mbps": "capacity",
+    "pointing_error_deg": "pointing error",
+    "reflector_diameters_deg": "reflector widths",
+    "committed_mbps": "committed",
+    "committed_percent": "% committed",
 }
 
 
@@ -63,16 +67,19 @@ def sweep(
 ) -> None:
     """Plan every combination of some settings: a trade study.
 
-    --longitude, --beams, --reflectors, --kappa and --beam-capacity each take a list, as in
-    --beams 10,20,30. --vary lists the values of any number in the payload.
+    --longitude, --beams, --reflectors, --kappa, --beam-capacity, --pointing-error and --committed
+    each take a list, as in --beams 10,20,30. Slashes part the lists of --reflector-diameters.
+    --vary lists the values of any number or switch in the payload.
     Run the same command again to resume.
     """
+    from geobeam.jobs.sweep.payloads import power_remark
     from geobeam.jobs.sweep.study import CASES_FOLDER, PLOT_FILE, TABLE_FILE
 
     if target_coverage is not None and settings.beams is not None:
         raise InputError("give --beams or --target-coverage, not both: a target sets the beams")
     fixed, payload_axes = settings.given(), _payload_axes(vary or [])
-    axes = {key: fixed[key].split(",") for key in _HEADINGS if key in fixed}
+    marks = dict.fromkeys(_HEADINGS, ",") | {"reflector_diameters_deg": "/"}
+    axes = {key: fixed[key].split(mark) for key, mark in marks.items() if key in fixed}
     first = {key: values[0] for key, values in axes.items()}
     mission = reading.read(stations, target_coverage_percent=target_coverage, **fixed | first)
     if payload_axes and not mission.settings.payload:
@@ -96,6 +103,8 @@ def sweep(
         terminal.note("Interrupted. Finished cases are saved: run the same command to resume.")
         raise
     terminal.result(_tabulate(table, payload_axes))
+    if remark := power_remark(table.to_dict("records"), mission.settings.payload):
+        terminal.result(f"\n{remark} Give the payload one to compare at equal power.")
     terminal.result(f"\nTable  {output / TABLE_FILE}\nPlot   {output / PLOT_FILE}")
     if table["folder"].isna().all():
         terminal.note("Error: no case has a plan. The table's error column says why.")
@@ -137,20 +146,25 @@ def _tabulate(table: "DataFrame", payload_keys: Iterable[str]) -> str:
 
     def column(key: str, form: str, missing: str = "-") -> list[str]:
         return [
-            missing if absent else format(value, form)
+            missing if absent else format(value, "" if isinstance(value, str | bool) else form)
             for value, absent in zip(table[key], table[key].isna(), strict=True)
         ]
 
     columns = {
-        heading: column(key, ".6g", "unlimited" if key in _HEADINGS else "none")
+        heading: column(key, ".6g", "unlimited" if key == "beam_capacity_mbps" else "none")
         for key, heading in (_HEADINGS | {key: key for key in payload_keys}).items()
-        if table[key].nunique(dropna=False) > 1
+        if key in table and table[key].nunique(dropna=False) > 1
     }
     columns["beams used"] = column("beams_used", ".0f")
     if "objective" in table:
         columns["covered Mbit/s"] = column("covered_traffic_mbps", ",.1f")
         columns["delivered Mbit/s"] = column("delivered_traffic_mbps", ",.1f")
         columns["% delivered"] = column("delivered_traffic_percent", ".1f")
+        if table["rf_power_w"].round().nunique() > 1:
+            columns["RF W"] = column("rf_power_w", ",.0f")
+        if "commitments_met" in table:
+            counts = column("commitments_met", ",.0f"), column("commitments_total", ",.0f")
+            columns["commitments met"] = list(map(" of ".join, zip(*counts, strict=True)))
         columns["limit"] = [text.replace("_", " ") for text in column("limited_by", "")]
         columns[f"gap ({table['objective'][0]})"] = column("gap", ".2%")
     else:

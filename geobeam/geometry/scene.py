@@ -1,7 +1,7 @@
 """A mission as its satellite sees it: the bridge from places to the planar problem."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import TYPE_CHECKING, Self
 
@@ -52,6 +52,10 @@ class Scene:
     def problem(self) -> Problem:
         """The visible stations and areas, and the rules, for the solvers and the evaluator."""
         stations, settings = self.mission.stations, self.mission.settings
+        # With fair sharing, a capacity limits what a beam carries, and not whom it covers.
+        capacity_mbps = None if settings.is_fair else settings.beam_capacity_mbps
+        pins = aim_beams(self.satellite, settings.pinned_beams)
+        has_total = settings.payload and settings.payload.total_power_w
         return Problem(
             points_deg=self.angles_deg.compress(self.visible, axis=0),  # quicker than indexing
             traffic_mbps=stations.traffic_mbps[self.visible],
@@ -59,10 +63,11 @@ class Scene:
             beams=settings.beams or MAX_BEAMS,
             diameters_deg=settings.diameters_deg,
             reflectors=settings.reflectors,
+            reflector_diameters_deg=settings.reflector_diameters_deg or (),
             kappa=settings.kappa,
-            capacity_mbps=settings.beam_capacity_mbps or np.inf,
+            capacity_mbps=capacity_mbps or np.inf,
             pointing_error_deg=settings.pointing_error_deg,
-            pinned=aim_beams(self.satellite, settings.pinned_beams),
+            pinned=pins if has_total else replace(pins, powers_w=np.empty(0)),
             areas=self.areas.visible if self.areas else None,
         )
 
@@ -98,8 +103,8 @@ def aim_beams(satellite: Satellite, beams: Sequence[BeamSpec]) -> Layout:
             )
         centres_deg[row] = satellite.view_angles(**place)
     diameters_deg = np.array([beam.diameter_deg for beam in beams])
-    numbers = (
+    choices = (
         np.array([getattr(beam, name) or 0 for beam in beams])
-        for name in ("reflector", "band", "polarization")
+        for name in ("reflector", "band", "polarization", "power_w")
     )
-    return Layout(centres_deg, diameters_deg, *numbers)
+    return Layout(centres_deg, diameters_deg, *choices)

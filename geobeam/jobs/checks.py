@@ -111,16 +111,25 @@ def check_pins(problem: Problem) -> None:
     for row, (diameter, reflector) in enumerate(
         zip(pins.diameters_deg, pins.reflectors, strict=True)
     ):
+        widths = problem.reflector_diameters_deg
         if diameter not in problem.diameters_deg:
-            offered = ",".join(f"{width:.9g}" for width in (*problem.diameters_deg, diameter))
+            offered = ",".join(f"{d:.9g}" for d in (*(widths or problem.diameters_deg), diameter))
             raise InputError(
                 f"pinned beam {row + 1} is {diameter:.9g}° across, which the mission does not"
-                f" offer. Resize the beam, or pass `diameters_deg=[{offered}]`"
+                " offer. Resize the beam, or pass"
+                f" `{'reflector_' * bool(widths)}diameters_deg=[{offered}]`"
             )
         if reflector > problem.reflectors:
+            more = "Add to `reflector_diameters_deg`" if widths else "Raise `reflectors`"
             raise InputError(
                 f"pinned beam {row + 1} is on reflector {reflector}, but the mission has"
-                f" {problem.reflectors}. Raise `reflectors`, or leave the beam's reflector blank."
+                f" {problem.reflectors}. {more}, or leave the beam's reflector blank."
+            )
+        if widths and reflector and widths[reflector - 1] != diameter:
+            raise InputError(
+                f"pinned beam {row + 1} is {diameter:g}° across, but its reflector {reflector}"
+                f" forms beams of {widths[reflector - 1]:g}°. Put it on reflector"
+                f" {problem.reflectors_for(diameter)[0]}, or leave its reflector blank."
             )
     if len(pins) > problem.beams:
         raise infeasible(
@@ -188,14 +197,18 @@ def some_of(violations: Sequence[str], most: int = 5) -> str:
 def _certain_clashes(problem: Problem) -> list[str]:
     """The pinned beams that are too close and must share a reflector.
 
-    A pin that names no reflector counts only if there is just one. Otherwise the solver chooses.
+    A pin that names no reflector counts only if just one forms it. Otherwise the solver chooses.
     """
-    pins = problem.pinned
-    unshared = problem.reflectors + 1 + np.arange(len(pins))
-    chosen = np.where(
-        pins.reflectors > 0, pins.reflectors, 1 if problem.reflectors == 1 else unshared
+    pins, unshared = problem.pinned, problem.reflectors + 1 + np.arange(len(problem.pinned))
+    formed = problem.formed_by(pins.diameters_deg)
+    only_choice = np.where(formed.sum(axis=1) == 1, formed.argmax(axis=1) + 1, unshared)
+    chosen = np.where(pins.reflectors > 0, pins.reflectors, only_choice)
+    roomy = replace(
+        problem,
+        pinned=Layout.empty(),
+        reflectors=problem.reflectors + len(pins),
+        reflector_diameters_deg=(),
     )
-    roomy = replace(problem, pinned=Layout.empty(), reflectors=problem.reflectors + len(pins))
     return list(antenna_violations(roomy, replace(pins, reflectors=chosen)))
 
 

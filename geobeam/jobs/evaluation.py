@@ -6,7 +6,7 @@ import numpy as np
 
 from geobeam.errors import SolverError, first_few
 from geobeam.geometry.scene import Scene
-from geobeam.jobs import checks, radio_checks
+from geobeam.jobs import checks, commitment_checks, radio_checks
 from geobeam.jobs.scoring import delivery_of, place_given, scorer_of, with_pins_first
 from geobeam.model.mission import Mission
 from geobeam.model.objective import COVERED, DELIVERED
@@ -25,7 +25,7 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
     without a reflector are given one. A broken rule raises nothing: the plan's `status` is then
     `invalid`, and its `violations` say why.
 
-    With a payload, beams that state no colour are given one, and the links are worked out.
+    With a payload, beams that state no colour or power are given one, and the links are worked out.
     `objective` is then as for `plan`: it says which traffic the bound and a target refer to.
     """
     checks.check_mission(mission)
@@ -34,23 +34,24 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
     scene = Scene.of(given.read_for(mission))
     checks.check_stations(scene)
     checks.check_pins(scene.problem())
+    commitment_checks.check_columns(scene.mission)
     scorer = scorer_of(scene)
     placed, violations = place_given(scene, scorer, given, budget, bool(scorer.downlink))
-    violations = (*violations, *_hidden_required(scene))
+    violations = (*violations, *hidden_required(scene))
     if mission.settings.target_coverage_percent is not None:  # bound it as a plan would be
         scorer = scorer.with_rules(beams=max(len(placed.layout), len(scorer.problem.pinned), 1))
     layout, assignment = placed if violations else with_pins_first(scorer.problem, placed)
-    delivery = None
+    delivery = sharing = None
     if scorer.downlink:
         from geobeam.solvers.goals.delivery.colouring import choose_colours
 
-        radio_checks.check_before_solving(scene, scorer.downlink, planning=False)
+        radio_checks.check_before_solving(scene, scorer.downlink)
         covering = objective == COVERED
         scored = choose_colours(scorer, layout, assignment, budget, keep_covered=covering)
-        layout, assignment = scored.layout, scored.assignment
-        assert scored.sharing
-        violations = (*violations, *radio_checks.short_required(scene, scored.sharing))
-        delivery = delivery_of(scene, scored.sharing)
+        layout, assignment, sharing = scored.layout, scored.assignment, scored.sharing
+        assert sharing
+        violations = (*violations, *radio_checks.short_required(scene, sharing))
+        delivery = delivery_of(scene, sharing)
     if objective == COVERED:
         scorer = scorer.without_payload()
         scored = scorer.score(layout, assignment)
@@ -62,7 +63,7 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
     if not violations:
         bound_mbps = checked_bound(scorer.problem, bound_mbps, traffic_mbps)
     assert assignment is not None
-    return Plan(
+    found = Plan(
         scene=scene,
         layout=layout,
         assignment=scene.for_all_stations(assignment),
@@ -74,6 +75,9 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
         delivery=delivery,
         objective=objective,
     )
+    if sharing:
+        commitment_checks.warn_of_promises(found, sharing)
+    return found
 
 
 def missed_target(scene: Scene, traffic_mbps: float, objective: str) -> Iterator[str]:
@@ -96,7 +100,7 @@ def checked_bound(problem: Problem, bound_mbps: float, traffic_mbps: float) -> f
     return max(traffic_mbps, min(bound_mbps, problem.total_mbps))
 
 
-def _hidden_required(scene: Scene) -> Iterator[str]:
+def hidden_required(scene: Scene) -> Iterator[str]:
     stations = scene.mission.stations
     names = [stations.names[i] for i in np.flatnonzero(stations.required & ~scene.visible).tolist()]
     if names := [*names, *checks.hidden_required_areas(scene)]:

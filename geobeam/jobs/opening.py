@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely.geometry
 
+from geobeam.arrays import Floats, ratio, sums_by
 from geobeam.errors import InputError
 from geobeam.geometry.scene import Scene
 from geobeam.model.layout import Layout
 from geobeam.model.mission import CellGrid, Mission, ServiceAreas, Stations
 from geobeam.model.settings import Settings
+from geobeam.model.terminal_columns import AVAILABILITY, is_spelling
 from geobeam.paths import as_path
 from geobeam.plan_format import manifest
 from geobeam.plan_format.columns import AREA_COLUMNS, LINK_COLUMNS, STATION_COLUMNS, columns_in
@@ -114,7 +116,7 @@ def _rebuild(
     summary: Summary, beams: _Features, stations: _Features, areas: _Features, folder: Path
 ) -> Plan:
     settings = Settings.parse(summary["mission"], str(folder / SUMMARY_FILE))
-    contents = Contents.of_settings(settings)
+    contents = Contents.of_settings(settings, *map(_availabilities, (stations, areas)))
     # The mission has no sources, so that the plan can be saved back with more exports.
     mission = Mission(
         _stations(stations, summary, contents),
@@ -130,8 +132,9 @@ def _rebuild(
     )
     delivery = None
     if settings.payload:
-        colours = (np.array(_column(beams, name)) for name in ("band", "polarization"))
-        layout = Layout(layout.centres_deg, layout.diameters_deg, layout.reflectors, *colours)
+        names = ["band", "polarization", *["power_w"] * bool(settings.payload.total_power_w)]
+        choices = (np.array(_column(beams, name)) for name in names)
+        layout = Layout(layout.centres_deg, layout.diameters_deg, layout.reflectors, *choices)
         delivery = _delivery(summary, beams, stations, areas, contents)
     assignment = np.array([number or 0 for number in _column(stations, "beam")], np.int64)
     return Plan(
@@ -147,8 +150,15 @@ def _delivery(
     summary: Summary, beams: _Features, stations: _Features, areas: _Features, contents: Contents
 ) -> "DeliveryFigures":
     """As it was saved, so that opening needs neither a solver nor the rain model."""
+    from geobeam.radio.commitments import Commitments
     from geobeam.radio.delivery import DeliveryFigures
     from geobeam.radio.time_sharing import Shortfall
+
+    def commitments(rows: _Features) -> Commitments:
+        rates_mbps = (
+            np.array(_column(rows, f"{kind}_mbps"), float) for kind in ("committed", "assured")
+        )
+        return Commitments(next(rates_mbps), next(rates_mbps), _column(rows, "shortfall_cause"))
 
     saved = columns_in(LINK_COLUMNS, contents)
     links: dict[str, Any] = {
@@ -161,8 +171,33 @@ def _delivery(
         area_mbps=np.array(_column(areas, "delivered_mbps"), float),
         beam_mbps=np.array(_column(beams, "delivered_mbps"), float),
         time_shares=np.array(_column(beams, "time_share"), float),
+        offered_mbps=_offered_mbps(beams, stations, areas),
         shortfall=Shortfall(**summary["undelivered"]),
+        commitments=(commitments(stations), commitments(areas))
+        if Contents.FAIR in contents
+        else None,
     )
+
+
+def _offered_mbps(beams: _Features, stations: _Features, areas: _Features) -> Floats:
+    """An older folder has no such column. Its stations' rates give it, unless it has areas."""
+    if all("offered_mbps" in beam["properties"] for beam in beams):
+        return np.array(_column(beams, "offered_mbps"), float)
+    if areas:
+        return np.full(len(beams), np.nan)
+    columns = [_column(stations, name) for name in ("beam", "traffic_mbps", "rate_mbps")]
+    numbers, traffic_mbps, rates_mbps = np.nan_to_num(np.array(columns, float))
+    weighted, weights = (
+        sums_by(numbers.astype(int), values, len(beams) + 1)[1:]
+        for values in (traffic_mbps * rates_mbps, traffic_mbps)
+    )
+    return ratio(weighted, weights).round(4)
+
+
+def _availabilities(features: _Features) -> dict[str, list[Any]]:
+    """The user's column of them, which decides whether the plan has columns on rain."""
+    names = features[0]["properties"] if features else ()
+    return {name: _column(features, name) for name in names if is_spelling(name, AVAILABILITY)}
 
 
 def _stations(features: _Features, summary: Summary, contents: Contents) -> Stations:

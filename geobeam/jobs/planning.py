@@ -1,13 +1,12 @@
 """The main job: a mission in, a plan out."""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
 from geobeam.errors import InfeasibleError, InputError, SolverError, warn
 from geobeam.geometry.scene import Scene
-from geobeam.jobs import checks, evaluation, radio_checks
+from geobeam.jobs import checks, commitment_checks, evaluation, radio_checks
 from geobeam.jobs.methods import checked_method, thread_count
 from geobeam.jobs.model_file import ModelFile
 from geobeam.jobs.scoring import delivery_of, place_given, scorer_of, with_pins_first
@@ -25,6 +24,8 @@ from geobeam.solvers.solution import NoLayoutError, Solution, Start
 from geobeam.solvers.solve import Method
 
 logger = logging.getLogger(__name__)
+
+_HOPELESS_EFFORT = 0.25  # for the best attempt, where it is known that none can succeed
 
 
 def plan(
@@ -56,6 +57,8 @@ def plan(
     are chosen for the traffic that the links carry. With "covered", the layout is the one that
     would be planned without a payload, and it then gets its best colours.
 
+    With fair sharing, commitments come before traffic. A plan that misses one gives a warning.
+
     `method="lattice"` gives the best regular lattice, unimproved. The default never covers less.
 
     `method="milp"` solves the paper's model whole, on any `solver` that Pyomo knows, with polygons
@@ -65,7 +68,7 @@ def plan(
     the one that finishes a plan, in which beams stay near the plan's own.
 
     Raises `InputError` for bad input, `InfeasibleError` if the rules are not met, and
-    `SolverError` if the solver fails.
+    `SolverError` if the solver fails. An `InfeasibleError` holds the best attempt as its `plan`.
     """
     checks.check_mission(mission)
     checks.check_effort(time_limit_s, seed)
@@ -82,38 +85,73 @@ def plan(
     if model_file:
         model_file.check(scene.mission.sources)
     checks.check_stations(scene)
-    checks.check_required(scene)
     checks.check_pins(scene.problem())
-    checks.check_target(scene)
-    with budget.halting_on_interrupt(), _explaining_failure(scene, budget):
+    commitment_checks.check_columns(scene.mission)
+    with budget.halting_on_interrupt():
         scorer = scorer_of(scene)
         if scorer.downlink:
-            radio_checks.check_before_solving(scene, scorer.downlink, planning=True)
-        solution = solve.solve(
-            scorer,
-            budget,
-            how,
-            objective=objective,
-            start=_start(scene, scorer, given, budget, objective) if given else None,
-            target_mbps=checks.target_mbps(scene),
-            on_model=model_file.write if model_file else None,
-        )
+            radio_checks.check_before_solving(scene, scorer.downlink)
+        refusal = _refusal(scene, scorer)
+        try:
+            solution = solve.solve(
+                scorer,
+                budget.part(effort=_HOPELESS_EFFORT) if refusal else budget,
+                how,
+                objective=objective,
+                start=_start(scene, scorer, given, budget, objective) if given else None,
+                target_mbps=checks.target_mbps(scene),
+                on_model=model_file.write if model_file else None,
+            )
+        except NoLayoutError as failure:
+            if budget.halted and not (refusal or failure.proven):
+                raise KeyboardInterrupt from None
+            refusal = refusal or checks.explain(failure, scene)
+            if not failure.attempt:
+                raise refusal from None
+            solution = failure.attempt
+    found = _plan_of(scene, scorer, solution, objective, budget, how)
+    if found.violations or refusal:
+        raise _with_attempt(refusal or _broken_rule(found, solution), found, solution)
     if budget.halted:
         warn("interrupted: this is the best layout so far")
     _log_steps(solution.record)
     if model_file and not model_file.written:
         warn(f"{model_file.path} was not written: the run ended before the model was built")
-    return _checked_plan(scene, scorer, solution, objective, budget, how)
+    if solution.sharing:
+        commitment_checks.warn_of_promises(found, solution.sharing)
+    return found
 
 
-@contextmanager
-def _explaining_failure(scene: Scene, budget: Budget) -> Iterator[None]:
+def _refusal(scene: Scene, scorer: Scorer) -> InfeasibleError | None:
+    """Why no layout serves all that is required or reaches the target, if that is known."""
     try:
-        yield
-    except NoLayoutError as failure:
-        if budget.halted and not failure.proven:
-            raise KeyboardInterrupt from None
-        raise checks.explain(failure, scene) from None
+        checks.check_required(scene)
+        checks.check_target(scene)
+        if scorer.downlink:
+            radio_checks.check_required_links(scene, scorer.downlink)
+    except InfeasibleError as error:
+        return error
+    return None
+
+
+def _broken_rule(found: Plan, solution: Solution) -> InfeasibleError:
+    """Only a layout that was planned for coverage may fail in its links. Any other is a fault."""
+    faults = (
+        list(radio_checks.short_required(found.scene, solution.sharing)) if solution.sharing else []
+    )
+    if not (faults and found.objective == COVERED):
+        raise SolverError(f"the solver's layout breaks the rules: {'; '.join(found.violations)}")
+    return InfeasibleError(
+        f"the layout that covers the most has a broken rule: {faults[0]}."
+        " Plan for the links instead, with `objective='delivered'` and `method='auto'`."
+    )
+
+
+def _with_attempt(error: InfeasibleError, attempt: Plan, solution: Solution) -> InfeasibleError:
+    if solution.sharing and (remark := commitment_checks.rain_as_cause(attempt, solution.sharing)):
+        error = InfeasibleError(f"{error} {remark}", error.proven)
+    error.plan = attempt
+    return error
 
 
 def _start(
@@ -128,34 +166,32 @@ def _start(
     return with_pins_first(scorer.problem, placed)
 
 
-def _checked_plan(
+def _plan_of(
     scene: Scene, scorer: Scorer, solution: Solution, objective: str, budget: Budget, how: Method
 ) -> Plan:
-    """The plan of a solution that obeys every rule, less the beams that serve nothing."""
+    """The plan of a solution, less the beams that serve nothing, with any rule that it breaks."""
     problem, sharing, delivery = scorer.problem, solution.sharing, None
     layout, assignment = solution.layout, solution.assignment
     if sharing:  # the links are those of exactly these beams, so none is dropped
         coverage, delivery = scorer.coverage_under(layout, assignment), delivery_of(scene, sharing)
-        faults = list(radio_checks.short_required(scene, sharing))
-        if faults and objective == COVERED:
-            raise InfeasibleError(
-                f"the layout that covers the most has a broken rule: {faults[0]}."
-                " Plan for the links instead, with `objective='delivered'` and `method='auto'`."
-            )
+        faults = [*radio_checks.short_required(scene, sharing), *radio_checks.over_power(sharing)]
     else:
         coverage, faults = scorer.score(layout, assignment).coverage, []
         layout, assignment = only_busy_beams(problem, layout, coverage)
     traffic_mbps = coverage.covered_mbps
     if delivery and objective == DELIVERED:
         traffic_mbps = delivery.total_mbps
-    faults += [*coverage.violations, *evaluation.missed_target(scene, traffic_mbps, objective)]
-    if faults:
-        raise SolverError(f"the solver's layout breaks the rules: {'; '.join(faults)}")
+    faults += [*coverage.violations, *evaluation.hidden_required(scene)]
+    faults += evaluation.missed_target(scene, traffic_mbps, objective)
+    bound_mbps = solution.upper_bound_mbps
+    if faults:  # a bound holds only for layouts that obey the rules, and there may be none
+        bound_mbps = bound_mbps if bound_mbps >= traffic_mbps else problem.total_mbps
     return Plan(
         scene=scene,
         layout=layout,
         assignment=scene.for_all_stations(assignment),
-        upper_bound_mbps=evaluation.checked_bound(problem, solution.upper_bound_mbps, traffic_mbps),
+        upper_bound_mbps=evaluation.checked_bound(problem, bound_mbps, traffic_mbps),
+        violations=tuple(faults),
         model_bound_mbps=solution.model_bound_mbps,
         beams_lower_bound=solution.beams_lower_bound,
         method=how.name,

@@ -1,10 +1,11 @@
 """What a job with a payload must check, before and after its solve, in words that name stations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from geobeam.arrays import Bools
 from geobeam.errors import InputError, first_few, warn
 from geobeam.geometry.scene import Scene
 from geobeam.jobs import checks
@@ -16,6 +17,8 @@ from geobeam.model.payload import Payload
 if TYPE_CHECKING:  # a mission without a payload never loads the radio
     from geobeam.radio.downlink import Downlink
     from geobeam.radio.time_sharing import TimeSharing
+
+_LITTLE_POWER_SHARE = 0.01  # of the total
 
 
 def choose_objective(mission: Mission, objective: str | None, method: str = "auto") -> str:
@@ -34,10 +37,17 @@ def choose_objective(mission: Mission, objective: str | None, method: str = "aut
     return objective or (DELIVERED if has_payload and method != "milp" else COVERED)
 
 
-def check_before_solving(scene: Scene, downlink: "Downlink", *, planning: bool) -> None:
-    """What can be known of the radio before a solve. Only `planning` refuses the hopeless."""
+def check_before_solving(scene: Scene, downlink: "Downlink") -> None:
+    """Refuse pins that the payload cannot have, and warn of places that no beam can link to."""
     check_colours(downlink.payload, downlink.problem.pinned, "pinned")
-    check_links(scene, downlink, strict=planning)
+    _check_pinned_powers(downlink)
+    _warn_of_dark_stations(scene, downlink)
+    if areas := downlink.problem.areas:
+        dark = np.flatnonzero(_dark_areas(downlink)).tolist()
+        if dark:
+            warn(
+                f"{len(dark):,} of {len(areas):,} areas {_area_fault(areas.names[i] for i in dark)}"
+            )
 
 
 def check_colours(payload: Payload, layout: Layout, whose: str) -> None:
@@ -53,69 +63,101 @@ def check_colours(payload: Payload, layout: Layout, whose: str) -> None:
             )
 
 
-def check_links(scene: Scene, downlink: "Downlink", *, strict: bool) -> None:
-    """Warn of stations that no beam can link to. If `strict`, refuse hopeless required ones."""
-    best_mbps, stations = downlink.best_rates_mbps(), downlink.stations
-    names = scene.visible_names()
-    if len(dark := np.flatnonzero((best_mbps == 0) & (stations.traffic_mbps > 0))):
-        fade = " in their fade" if downlink.payload.availability_percent else ""
+def _check_pinned_powers(downlink: "Downlink") -> None:
+    from geobeam.radio.power import left_power_w, power_violations
+
+    payload, problem = downlink.payload, downlink.problem
+    for fault in power_violations(payload, problem.pinned):
+        raise InputError(
+            f"among the pinned beams, {fault}. Raise that, or lower or clear their power_w."
+        )
+    others = problem.beams - np.count_nonzero(problem.pinned.powers_w)
+    left_w = left_power_w(payload, problem.pinned)
+    if others and payload.total_power_w and left_w < _LITTLE_POWER_SHARE * payload.total_power_w:
+        warn(
+            f"the pinned beams keep their power_w, which leaves {left_w:.2f} of"
+            f" {payload.total_power_w:,g} W for all others. Clear that column to free it."
+        )
+
+
+def _warn_of_dark_stations(scene: Scene, downlink: "Downlink") -> None:
+    stations, names = downlink.stations, scene.visible_names()
+    wanting = stations.committed_mbps > 0 if downlink.payload.is_fair else stations.traffic_mbps > 0
+    dark = (downlink.best_rates_mbps() == 0) & (stations.traffic_mbps > 0)
+    dark |= wanting & (downlink.best_faded_rates_mbps(stations) == 0)
+    if len(rows := np.flatnonzero(dark)):
+        fade = " in their fade" if stations.fade_db[rows].any() else ""
         lower = ", or lower its availability_percent" if fade else ""
         warn(
-            f"{len(dark):,} of {len(stations):,} stations have no MODCOD{fade}, even at the centre"
-            f" of the narrowest beam: {first_few((names[i] for i in dark), total=len(dark))}."
+            f"{len(rows):,} of {len(stations):,} stations have no MODCOD{fade}, even at the centre"
+            f" of the narrowest beam: {first_few((names[i] for i in rows), total=len(rows))}."
             f" Raise the payload's beam_power_w or terminal_g_over_t_db_k{lower}."
         )
-    heavy = np.flatnonzero(stations.required & (stations.traffic_mbps > best_mbps * (1 + 1e-6)))
-    if strict and len(heavy):
+
+
+def check_required_links(scene: Scene, downlink: "Downlink") -> None:
+    """Raise `InfeasibleError` for required stations and areas that no beams can serve."""
+    stations, names = downlink.stations, scene.visible_names()
+    most_mbps, beams = downlink.best_rates_mbps(), "any beam"
+    if downlink.payload.is_fair:
+        each_mbps = np.minimum(downlink.best_faded_rates_mbps(stations), downlink.capacity_mbps)
+        most_mbps, beams = downlink.problem.beams * each_mbps, "all beams"
+    heavy = np.flatnonzero(stations.required & (stations.traffic_mbps > most_mbps * (1 + 1e-6)))
+    if len(heavy):
         labels = (
-            f"{names[i]} ({stations.traffic_mbps[i]:,g} of at most {best_mbps[i]:,.1f} Mbit/s)"
+            f"{names[i]} ({stations.traffic_mbps[i]:,g} of at most {most_mbps[i]:,.1f} Mbit/s)"
             for i in heavy
         )
         raise checks.infeasible(
-            f"required stations want more than any beam can deliver: {first_few(labels, 20)}."
-            " Raise the payload's beam_power_w or bandwidth_mhz, split them,"
-            " or stop requiring them.",
+            f"required stations want more than {beams} can deliver: {first_few(labels, 20)}."
+            " Raise the payload's beam_power_w or bandwidth_mhz,"
+            f"{' split them,' * (not downlink.payload.is_fair)} or stop requiring them.",
             proven=True,
         )
-    _check_area_links(downlink, strict=strict)
+    if (areas := downlink.problem.areas) and (dark := _dark_areas(downlink) & areas.required).any():
+        fault = _area_fault(areas.names[i] for i in np.flatnonzero(dark).tolist())
+        raise checks.infeasible(f"required areas {fault}", proven=True)
 
 
-def _check_area_links(downlink: "Downlink", *, strict: bool) -> None:
-    """The same for areas, each at its best place: the nearest to nadir, under a clear sky."""
-    if not (areas := downlink.problem.areas):
-        return
+def _dark_areas(downlink: "Downlink") -> Bools:
+    """Which have no link even at their best place: the nearest to nadir, under a clear sky."""
     import shapely
 
+    areas = downlink.problem.areas
+    assert areas
     lines = shapely.shortest_line(areas.outlines, shapely.Point(0, 0))
     nearest_deg = shapely.get_coordinates(lines)[::2]
     best = downlink.best_area_terminals(nearest_deg, areas.traffic_mbps, 0)
-    dark = (downlink.best_rates_mbps(best) == 0) & (areas.traffic_mbps > 0)
-    refused = dark & areas.required & strict
-    if dark.any():
-        names = (
-            areas.names[i] for i in np.flatnonzero(refused if refused.any() else dark).tolist()
-        )
-        fault = (
-            f"have no MODCOD, even at the centre of the narrowest beam: {first_few(names)}."
-            " Raise the payload's beam_power_w or terminal_g_over_t_db_k."
-        )
-        if refused.any():
-            raise checks.infeasible(f"required areas {fault}", proven=True)
-        warn(f"{dark.sum():,} of {len(areas):,} areas {fault}")
+    return (downlink.best_rates_mbps(best) == 0) & (areas.traffic_mbps > 0)
+
+
+def _area_fault(names: Iterable[str]) -> str:
+    return (
+        f"have no MODCOD, even at the centre of the narrowest beam: {first_few(names)}."
+        " Raise the payload's beam_power_w or terminal_g_over_t_db_k."
+    )
+
+
+def over_power(sharing: "TimeSharing") -> Iterator[str]:
+    from geobeam.radio.power import power_violations
+
+    return power_violations(sharing.offered.downlink.payload, sharing.offered.layout)
 
 
 def short_required(scene: Scene, sharing: "TimeSharing") -> Iterator[str]:
     """The broken rule, if a required area, or such a station with a beam, gets too little."""
     problem, names = sharing.offered.downlink.problem, scene.visible_names()
+    station_mbps, area_mbps = sharing.promised_mbps
     labels = [
-        f"{names[i]} ({sharing.station_mbps[i]:,.1f} of {problem.traffic_mbps[i]:,g} Mbit/s)"
+        f"{names[i]} ({station_mbps[i]:,.1f} of {problem.traffic_mbps[i]:,g} Mbit/s)"
         for i in sharing.short_required_stations.tolist()
         if sharing.assignment[i]
     ]
     if areas := problem.areas:
         labels += [
-            f"{areas.names[i]} ({sharing.area_mbps[i]:,.1f} of {areas.traffic_mbps[i]:,g} Mbit/s)"
+            f"{areas.names[i]} ({area_mbps[i]:,.1f} of {areas.traffic_mbps[i]:,g} Mbit/s)"
             for i in sharing.short_required_areas.tolist()
         ]
     if labels:
-        yield f"required but not delivered in full: {first_few(labels, 20)}"
+        verb = "assured" if sharing.offered.downlink.payload.is_fair else "delivered"
+        yield f"required but not {verb} in full: {first_few(labels, 20)}"

@@ -8,16 +8,19 @@ import numpy as np
 
 from geobeam.arrays import Ints
 from geobeam.geometry.scene import Scene, aim_beams
-from geobeam.model.layout import Layout, renumbered
+from geobeam.model.layout import RADIO_CHOICES, Layout, renumbered
 from geobeam.model.problem import Problem
-from geobeam.model.tolerances import TOLERANCE_DEG
+from geobeam.model.terminal_columns import committed_mbps
+from geobeam.model.tolerances import POWER_TOLERANCE, TOLERANCE_DEG
 from geobeam.reading.layouts.layout import GivenLayout
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.scoring.scorer import Scorer
 from geobeam.solvers.solution import Start
 
 if TYPE_CHECKING:  # a mission without a payload never loads the radio
+    from geobeam.radio.commitments import Commitments
     from geobeam.radio.delivery import DeliveryFigures
+    from geobeam.radio.fair_sharing import FairSharing
     from geobeam.radio.time_sharing import TimeSharing
 
 
@@ -34,9 +37,37 @@ def scorer_of(scene: Scene) -> Scorer:
 def delivery_of(scene: Scene, sharing: "TimeSharing") -> "DeliveryFigures":
     """The figures that a plan saves, for all of the mission's stations and areas."""
     from geobeam.radio.delivery import DeliveryFigures
+    from geobeam.radio.fair_sharing import FairSharing
 
     areas = scene.visible_area_rows, len(scene.mission.areas)
-    return DeliveryFigures.of(sharing, scene.visible, *areas)
+    figures = DeliveryFigures.of(sharing, scene.visible, *areas)
+    if not isinstance(sharing, FairSharing):
+        return figures
+    return replace(figures, commitments=_commitments_of(scene, sharing, figures))
+
+
+def _commitments_of(
+    scene: Scene, sharing: "FairSharing", figures: "DeliveryFigures"
+) -> tuple["Commitments", "Commitments"]:
+    from geobeam.radio.commitments import Commitments
+
+    mission, found = scene.mission, []
+    area_shares = scene.areas.visible_shares if scene.areas else np.empty(0)
+    for inputs, rows, visible_shares, delivered_mbps, assured_mbps, own_losses_mbps in zip(
+        (mission.stations, mission.areas),
+        (np.flatnonzero(scene.visible), scene.visible_area_rows),
+        (scene.visible.astype(float), area_shares),
+        (figures.delivered_mbps, figures.area_mbps),
+        sharing.promised_mbps,
+        sharing.losses_mbps(),
+        strict=True,
+    ):
+        wanted_mbps = np.array([committed_mbps(mission.settings, inputs), inputs.traffic_mbps])
+        given_mbps, losses_mbps = np.zeros((2, len(inputs))), np.zeros((2, 3, len(inputs)))
+        given_mbps[0, rows], given_mbps[1] = assured_mbps, delivered_mbps
+        losses_mbps[..., rows] = own_losses_mbps
+        found.append(Commitments.of(wanted_mbps, given_mbps, losses_mbps, visible_shares))
+    return found[0], found[1]
 
 
 def place_given(
@@ -50,7 +81,7 @@ def place_given(
     problem = scorer.problem
     layout = aim_beams(scene.satellite, given.beams_for(scene.mission.settings))
     pin_rows = _pin_rows(problem.pinned, layout)
-    for name in ("reflectors", "bands", "polarizations"):  # a pin states what its beam does not
+    for name in ("reflectors", *RADIO_CHOICES):  # a pin states what its beam does not
         numbers = getattr(layout, name).copy()
         for pin, row in pin_rows.items():
             numbers[row] = numbers[row] or getattr(problem.pinned, name)[pin]
@@ -72,6 +103,10 @@ def place_given(
         best = best if kept.violations else kept
     lost = [pin + 1 for pin in range(len(problem.pinned)) if pin not in pin_rows]
     violations = (*best.violations, *(f"pinned beam {number} is not kept" for number in lost))
+    if scorer.downlink:
+        from geobeam.radio.power import power_violations
+
+        violations = (*violations, *power_violations(scorer.downlink.payload, layout))
     return Start(layout, best.assignment), violations
 
 
@@ -91,9 +126,10 @@ def _pin_rows(pins: Layout, layout: Layout) -> dict[int, int]:
     for pin in range(len(pins)):
         same = np.hypot(*(layout.centres_deg - pins.centres_deg[pin]).T) <= TOLERANCE_DEG
         same &= free & (layout.diameters_deg == pins.diameters_deg[pin])
-        for name in ("reflectors", "bands", "polarizations"):
+        for name in ("reflectors", *RADIO_CHOICES):
             if stated := getattr(pins, name)[pin]:
-                same &= np.isin(getattr(layout, name), (0, stated))
+                own = getattr(layout, name)
+                same &= (own == 0) | (np.abs(own - stated) <= POWER_TOLERANCE * stated)
         if same.any():
             rows[pin] = int(same.argmax())
             free[rows[pin]] = False

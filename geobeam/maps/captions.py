@@ -1,9 +1,12 @@
 """What the pictures say about a plan, in words and rounded figures."""
 
+from collections import Counter
+
 import numpy as np
 
 from geobeam.errors import counted
 from geobeam.model.objective import DELIVERED
+from geobeam.model.settings import Settings
 from geobeam.plan_format.plan_data import PlanData
 
 Rows = list[tuple[str, str]]
@@ -108,6 +111,16 @@ def delivery_facts(plan: PlanData) -> Rows:
     return rows
 
 
+def service_facts(plan: PlanData) -> Rows:
+    """With fair sharing: the commitments that are met, and the least share."""
+    delivery, rows = plan.delivery, []
+    if delivery and (total := delivery.commitment_count):
+        rows.append(("Commitments met", f"{total - plan.missed_count:,} of {total:,}"))
+    if plan.mission.settings.is_fair and plan.least_share is not None:
+        rows.append(("Least share", percent(plan.least_share)))
+    return rows
+
+
 def _traffic(covered_mbps: float, visible_mbps: float) -> str:
     rounds_up = covered_mbps < visible_mbps and amount(covered_mbps) == amount(visible_mbps)
     return f"{'under ' * rounds_up}{amount(covered_mbps)} of {amount(visible_mbps)} Mbit/s"
@@ -135,13 +148,20 @@ def settings(plan: PlanData) -> Rows:
     rows = [
         ("Beams allowed", rules.beams and f"{rules.beams:,}"),
         ("Diameters", ", ".join(f"{diameter:g}°" for diameter in rules.diameters_deg)),
-        ("Reflectors", f"{rules.reflectors:,}"),
+        ("Reflectors", _reflectors(rules)),
         ("Separation κ", f"{rules.kappa:.4g}"),
         elevation,
         ("Beam capacity", (capacity := rules.beam_capacity_mbps) and f"{amount(capacity)} Mbit/s"),
         ("Pointing error", rules.pointing_error_deg and f"{rules.pointing_error_deg:g}°"),
+        ("Committed", rules.committed_mbps and f"{rules.committed_mbps:,g} Mbit/s each"),
+        ("Committed", rules.committed_percent and f"{rules.committed_percent:g}% of each"),
     ]
     return [(term, value) for term, value in rows if isinstance(value, str)]
+
+
+def _reflectors(rules: Settings) -> str:
+    counts = Counter(rules.reflector_diameters_deg or ())
+    return ", ".join(f"{n:,} for {d:g}°" for d, n in counts.items()) or f"{rules.reflectors:,}"
 
 
 def elevation_label(plan: PlanData) -> str:

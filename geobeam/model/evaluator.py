@@ -222,6 +222,13 @@ def antenna_violations(problem: Problem, layout: Layout) -> Iterator[str]:
                 f"beam {row + 1} is on reflector {reflector},"
                 f" but the mission has {problem.reflectors}"
             )
+    offered = np.isin(layout.diameters_deg, problem.diameters_deg)  # the others are named above
+    for row in np.flatnonzero(problem.on_wrong_reflector(layout) & offered).tolist():
+        reflector = layout.reflectors[row]
+        yield (
+            f"beam {row + 1} is {layout.diameters_deg[row]:g}° across, but its reflector"
+            f" {reflector} forms beams of {problem.reflector_diameters_deg[reflector - 1]:g}°"
+        )
     for (first, second), apart, needed in zip(*close_pairs(problem, layout), strict=True):
         if layout.reflectors[first] == layout.reflectors[second]:
             yield (

@@ -10,6 +10,9 @@ import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints, frozen
 
+RADIO_CHOICES = ("bands", "polarizations", "powers_w")
+"""The fields of a `Layout` that only a payload gives a meaning."""
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -24,14 +27,17 @@ class Layout:
     bands: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     """(beams,): with `polarizations`, each one's colour. Both are numbered as reflectors are."""
     polarizations: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    powers_w: Floats = field(default_factory=lambda: np.empty(0))
+    """(beams,): 0 means not chosen yet. They count only where the payload has a total power."""
 
     def __post_init__(self) -> None:
         centres = frozen(np.reshape(self.centres_deg, (-1, 2)), np.float64)
         object.__setattr__(self, "centres_deg", centres)
         object.__setattr__(self, "diameters_deg", frozen(self.diameters_deg, np.float64))
-        for name in ("reflectors", "bands", "polarizations"):
-            numbers = getattr(self, name) if len(getattr(self, name)) else np.zeros(len(self))
-            object.__setattr__(self, name, frozen(numbers, np.int64))
+        for name in ("reflectors", *RADIO_CHOICES):
+            values = getattr(self, name) if len(getattr(self, name)) else np.zeros(len(self))
+            dtype = np.float64 if name == "powers_w" else np.int64
+            object.__setattr__(self, name, frozen(values, dtype))
 
     def __len__(self) -> int:
         return len(self.diameters_deg)
@@ -44,10 +50,10 @@ class Layout:
         """The layout of the given rows only."""
         return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
 
-    def with_colours_of(self, pins: "Layout") -> Self:
-        """This layout, whose first beams take the bands and polarizations that the pins state."""
+    def with_choices_of(self, pins: "Layout") -> Self:
+        """This layout, whose first beams take the colours and the powers that the pins state."""
         stated = {}
-        for name in ("bands", "polarizations"):
+        for name in RADIO_CHOICES:
             stated[name] = numbers = getattr(self, name).copy()
             numbers[: len(pins)] = np.where(
                 getattr(pins, name), getattr(pins, name), numbers[: len(pins)]

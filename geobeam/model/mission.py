@@ -9,10 +9,17 @@ import numpy as np
 
 from geobeam.arrays import Bools, Floats, frozen
 from geobeam.errors import counted
+from geobeam.model.quantities import is_none
 from geobeam.model.settings import Settings, SettingsArguments, given_payload
 
 if TYPE_CHECKING:  # reading a list of points must not load shapely
     from shapely import MultiPolygon, Polygon
+
+_REPLACED_KEYS = {
+    "beams": ["target_coverage_percent"],
+    "target_coverage_percent": ["beams"],
+    "reflector_diameters_deg": ["diameters_deg", "reflectors"],
+}
 
 
 @dataclass(frozen=True)
@@ -111,11 +118,14 @@ def merge(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str
 
     Overriding only one of `beams` and `target_coverage_percent` removes the other, since they
     ask different questions. Given together, the count caps the beams that the target may use.
+    An override of `reflector_diameters_deg` replaces the two keys that it stands for.
     An override of `payload` may name a file.
     """
     if "payload" in overrides:
         overrides = {**overrides, "payload": given_payload(overrides["payload"])}
-    sizing = {"beams", "target_coverage_percent"}
-    resized = any(overrides.get(key) is not None for key in sizing)
-    kept = {key: value for key, value in settings.items() if not (resized and key in sizing)}
+    if is_none(overrides.get("reflector_diameters_deg")):
+        overrides = {**overrides, "reflector_diameters_deg": None}
+    given = {key for key, value in overrides.items() if value is not None}
+    replaced = {other for key in given for other in _REPLACED_KEYS.get(key, ())}
+    kept = {key: value for key, value in settings.items() if key not in replaced}
     return {key: value for key, value in {**kept, **overrides}.items() if value is not None}

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geobeam.arrays import Bools, Floats, Ints, frozen, sums_by
 from geobeam.model.layout import Layout, renumbered
@@ -29,6 +30,8 @@ class Problem:
     reflectors: int
     kappa: float
     """Centres on one reflector must be this many times their mean diameter apart."""
+    reflector_diameters_deg: tuple[float, ...] = ()
+    """The one diameter that each reflector forms. If it is empty, each forms any."""
     capacity_mbps: float = np.inf
     pointing_error_deg: float = 0.0
     required: Bools = field(default_factory=lambda: np.empty(0, np.bool_))
@@ -96,6 +99,39 @@ class Problem:
     @property
     def widest_reach_deg(self) -> float:
         return self.diameters_deg[-1] / 2 - self.pointing_error_deg
+
+    def formed_by(self, diameters_deg: ArrayLike) -> Bools:
+        """(..., reflectors): whether each reflector forms beams of each of these diameters."""
+        if not self.reflector_diameters_deg:
+            return np.ones((*np.shape(diameters_deg), self.reflectors), np.bool_)
+        return np.equal.outer(diameters_deg, self.reflector_diameters_deg)
+
+    def reflectors_for(self, diameter_deg: float) -> Ints:
+        """The numbers of the reflectors that form beams of this diameter."""
+        return np.flatnonzero(self.formed_by(diameter_deg)) + 1
+
+    def first_reflectors(self, count: int) -> list[int]:
+        """Counted from 0: the first `count` of each diameter, which that many beams can do with."""
+        rows = {int(r) - 1 for d in self.diameters_deg for r in self.reflectors_for(d)[:count]}
+        return sorted(rows)
+
+    @property
+    def fewest_reflectors(self) -> int:
+        """How many reflectors form the diameter that has the fewest."""
+        return min(len(self.reflectors_for(diameter)) for diameter in self.diameters_deg)
+
+    @property
+    def beams_can_clash(self) -> bool:
+        return self.kappa > 0 and self.fewest_reflectors < self.beams
+
+    def on_wrong_reflector(self, layout: Layout) -> Bools:
+        """(beams,): whether each is on one of the reflectors, and that forms another diameter."""
+        rows = np.flatnonzero((layout.reflectors >= 1) & (layout.reflectors <= self.reflectors))
+        wrong = np.zeros(len(layout), np.bool_)
+        if self.reflector_diameters_deg:
+            formed_deg = np.take(self.reflector_diameters_deg, layout.reflectors[rows] - 1)
+            wrong[rows] = formed_deg != layout.diameters_deg[rows]
+        return wrong
 
     def separation_deg(self, first_deg: Floats | float, second_deg: Floats | float) -> Floats:
         """The least distance between two centres on one reflector, given their diameters."""

@@ -4,7 +4,8 @@ import difflib
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Annotated, Any, Self, TypedDict
 
 from pydantic import (
@@ -12,6 +13,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    TypeAdapter,
     ValidationError,
     field_validator,
     model_validator,
@@ -21,6 +23,8 @@ from geobeam.errors import InputError
 from geobeam.model.payload import (
     MAX_BANDS,
     NAME_TAG,
+    PAYLOAD_KEYS,
+    PRESET_CHOICE,
     PRESETS,
     TABLE_TAG,
     Modcod,
@@ -52,7 +56,14 @@ def parse_longitude(value: object) -> float:
     return 180.0 if degrees == -180 else degrees + 0.0
 
 
+def _as_list(value: object) -> object:
+    if isinstance(value, str):
+        return value.split(",")
+    return [value] if isinstance(value, int | float) else value
+
+
 Diameter = Annotated[Number, Field(ge=MIN_DIAMETER_DEG, le=MAX_DIAMETER_DEG)]
+_Diameters = Annotated[tuple[Diameter, ...], BeforeValidator(_as_list), Field(min_length=1)]
 
 
 class BeamSpec(BaseModel):
@@ -68,6 +79,7 @@ class BeamSpec(BaseModel):
     reflector: Count | None = None
     band: Annotated[Count, Field(le=MAX_BANDS)] | None = None
     polarization: Annotated[Count, Field(le=2)] | None = None
+    power_w: Annotated[Number, Field(gt=0)] | None = None
 
     @model_validator(mode="after")
     def _has_one_centre(self) -> Self:
@@ -85,11 +97,14 @@ class SettingsArguments(TypedDict, total=False):
     beams: int | None
     diameters_deg: float | Sequence[float] | None
     reflectors: int | None
+    reflector_diameters_deg: float | str | Sequence[float] | None
     kappa: float | None
     min_elevation_deg: float | None
     beam_capacity_mbps: float | None
     pointing_error_deg: float | None
     target_coverage_percent: float | None
+    committed_mbps: float | None
+    committed_percent: float | None
     pinned_beams: Sequence[Mapping[str, float | None] | BeamSpec] | None
     payload: PayloadSource | None
 
@@ -101,22 +116,29 @@ class Settings(BaseModel):
 
     satellite_longitude_deg: Annotated[float, BeforeValidator(parse_longitude)]
     beams: Annotated[Count, Field(le=MAX_BEAMS)] | None = None
-    diameters_deg: tuple[Diameter, ...] = Field((0.3, 0.5), min_length=1, max_length=MAX_DIAMETERS)
+    diameters_deg: _Diameters = Field((0.3, 0.5), max_length=MAX_DIAMETERS)
     reflectors: Annotated[Count, Field(le=MAX_REFLECTORS)] = 4
+    reflector_diameters_deg: _Diameters | None = None
+    """Each reflector's one beam width. It sets the two keys above."""
     kappa: Annotated[Number, Field(ge=0, le=1000)] = math.sqrt(3)
     min_elevation_deg: Annotated[Number, Field(ge=0, lt=90)] = 5.0
     beam_capacity_mbps: Annotated[Number, Field(gt=0)] | None = None
     pointing_error_deg: Annotated[Number, Field(ge=0)] = 0.0
     target_coverage_percent: Annotated[Number, Field(gt=0, le=100)] | None = None
+    committed_mbps: Annotated[Number, Field(ge=0)] = 0.0
+    committed_percent: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    """With the key above: the commitment of each station or area that states none of its own."""
     pinned_beams: tuple[BeamSpec, ...] = Field((), max_length=MAX_BEAMS)
     payload: Annotated[Payload, BeforeValidator(preset)] | None = None
 
-    @field_validator("diameters_deg", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _as_list(cls, value: object) -> object:
-        if isinstance(value, str):
-            return value.split(",")
-        return [value] if isinstance(value, int | float) else value
+    def _follow_reflector_diameters(cls, values: Any) -> Any:
+        if isinstance(values, dict) and values.get("reflector_diameters_deg") is not None:
+            with suppress(ValidationError):  # the key's own validation words that
+                widths = TypeAdapter(_Diameters).validate_python(values["reflector_diameters_deg"])
+                return {"diameters_deg": sorted(set(widths)), "reflectors": len(widths)} | values
+        return values
 
     @field_validator("diameters_deg")
     @classmethod
@@ -130,13 +152,31 @@ class Settings(BaseModel):
                 f"the number of beams is not set: {_how_to_set('beams')}."
                 " To find the fewest beams instead, pass `target_coverage_percent`"
             )
+        if (self.committed_mbps or self.committed_percent) and not self.is_fair:
+            raise ValueError(
+                "commitments need a payload with scheduler = \"fair\": pass `payload='hts'`, or"
+                " lift them with `committed_mbps=0`"
+                + " and `committed_percent=0`"
+                * bool(self.committed_percent)
+            )
+        widths = self.reflector_diameters_deg
+        if widths and ({*widths}, len(widths)) != ({*self.diameters_deg}, self.reflectors):
+            raise ValueError(
+                "`reflector_diameters_deg` lists each reflector's beam width, and `diameters_deg`"
+                " or `reflectors` says otherwise. Change only that list, or lift it with"
+                " `reflector_diameters_deg='none'`"
+            )
         if self.pointing_error_deg >= self.diameters_deg[-1] / 2:
             raise ValueError(
                 f"a pointing error of {self.pointing_error_deg:g}° leaves nothing of the widest"
                 f" beam ({self.diameters_deg[-1]:g}° across); lower `pointing_error_deg`"
-                " or widen `diameters_deg`"
+                f" or widen `{'reflector_' * bool(widths)}diameters_deg`"
             )
         return self
+
+    @property
+    def is_fair(self) -> bool:
+        return bool(self.payload and self.payload.is_fair)
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], origin: str = "") -> Self:
@@ -148,9 +188,10 @@ class Settings(BaseModel):
 
     def as_dict(self) -> dict[str, Any]:
         """The settings as JSON values, as in a file's `mission` member, without unused rules."""
-        member = self.model_dump(mode="json", exclude_none=True)
-        if self.payload:  # it repeats every key
-            member["payload"] = self.payload.model_dump(mode="json")
+        unused = {key for key in ("committed_mbps", "committed_percent") if not getattr(self, key)}
+        member = self.model_dump(mode="json", exclude_none=True, exclude=unused)
+        if self.payload:
+            member["payload"] = self.payload.as_dict()
         return {key: value for key, value in member.items() if value != []}
 
 
@@ -194,10 +235,10 @@ def _explain(fault: Mapping[str, Any]) -> str:
     if not fault["loc"]:
         return str(reason)
     key, *inner = fault["loc"]
-    if key in Payload.model_fields:
+    if key in PAYLOAD_KEYS:
         return f'{key!r} is a key of the payload: put it in the mission\'s "payload" member'
     if key not in Settings.model_fields:
-        return _unknown_key("mission", key, Settings)
+        return _unknown_key("mission", key, Settings.model_fields)
     if key == "payload":
         return _explain_payload(fault, inner, reason)
     if fault["type"] == "missing" and not inner:  # only this key has no default
@@ -213,11 +254,14 @@ def _explain_payload(fault: Mapping[str, Any], inner: Sequence[str | int], reaso
     if not inner:  # it is no object, or its keys do not go together
         is_object = isinstance(fault["input"], Mapping)
         if fault["type"] == "model_type":
-            reason = f"write {' or '.join(PRESETS)}, or an object of payload keys"
+            reason = f"write {PRESET_CHOICE}, or an object of payload keys"
         return reason if is_object else f"the payload is {fault['input']!r:.80}: {reason}"
     if fault["type"] == "extra_forbidden":
-        kind, model = ("payload", Payload) if len(inner) == 1 else ("MODCOD", Modcod)
-        return _unknown_key(kind, inner[-1], model)
+        if len(inner) > 1:
+            return _unknown_key("MODCOD", inner[-1], Modcod.model_fields)
+        if inner[0] in Settings.model_fields:
+            return f"{inner[0]!r} is a key of the mission: put it beside the payload, not in it"
+        return _unknown_key("payload", inner[0], PAYLOAD_KEYS)
     place = f"the payload's {inner[0]}{_place(inner[1:])}"
     if fault["type"] == "missing":
         return f"{place} is missing: add it"
@@ -232,6 +276,6 @@ def _place(parts: Sequence[str | int]) -> str:
     return "".join(f", item {part + 1}" if isinstance(part, int) else f", {part}" for part in parts)
 
 
-def _unknown_key(kind: str, key: object, model: type[BaseModel]) -> str:
-    [nearest] = difflib.get_close_matches(str(key).lower(), model.model_fields, 1, cutoff=0)
+def _unknown_key(kind: str, key: object, known: Iterable[str]) -> str:
+    [nearest] = difflib.get_close_matches(str(key).lower(), known, 1, cutoff=0)
     return f"unknown {kind} key {key!r}: did you mean {nearest!r}?"

@@ -42,6 +42,12 @@ TOLERANCE_DEG = 1e-6
 CAPACITY_TOLERANCE_MBPS = 1e-7
 """Absorbs the rounding of a sum, so that 0.1 + 0.2 fits in 0.3."""
 
+POWER_TOLERANCE = 1e-6
+"""Beams may exceed a limit on power by this share of it, as rounded figures can."""
+
+COMMITMENT_TOLERANCE = 1e-6
+"""A commitment is met if no more than this share of it is lacking."""
+
 OPTIMAL_GAP = 1e-4
 """A layout within this share of a valid bound is called optimal."""
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from geobeam.arrays import Floats
 from geobeam.plan_format.contents import Contents
-from geobeam.plan_format.manifest import RADIO_VERSION
+from geobeam.plan_format.manifest import RADIO_VERSION, SERVICE_VERSION
 
 if TYPE_CHECKING:  # reading a plain file must not load shapely
     from geobeam.plan_format.plan_data import PlanData
@@ -58,7 +58,7 @@ def _load_mbps(plan: "PlanData") -> list[float]:
 
 
 def _load_percent(plan: "PlanData") -> Floats:
-    return _round(100 * plan.load_mbps / (plan.mission.settings.beam_capacity_mbps or np.nan), 4)
+    return _round(100 * plan.carried_mbps / (plan.mission.settings.beam_capacity_mbps or np.nan), 4)
 
 
 def _significant(values: Floats) -> list[float]:
@@ -91,6 +91,26 @@ def _link_column(
 ) -> Column:
     """The column of the field of `DeliveryFigures` that has this name."""
     return _radio(float, lambda plan: getattr(_delivery(plan), name), short_name, needs)
+
+
+def _commitment_columns(kind: int) -> dict[str, Column]:
+    """The fields of `Commitments`: kind 0 is the stations', and kind 1 the areas'."""
+
+    def column(value_type: type, name: str, short_name: str, is_result: bool = True) -> Column:
+        return Column(
+            value_type,
+            lambda plan: getattr(cast(Any, _delivery(plan).commitments)[kind], name),
+            short_name=short_name,
+            is_result=is_result,
+            since_version=SERVICE_VERSION,
+            needs=Contents.FAIR,
+        )
+
+    return {
+        "committed_mbps": column(float, "committed_mbps", "commit_mbp", is_result=False),
+        "assured_mbps": column(float, "assured_mbps", "assur_mbps"),
+        "shortfall_cause": column(str, "shortfall_cause", "short_why"),
+    }
 
 
 LINK_COLUMNS = {
@@ -128,9 +148,12 @@ BEAM_COLUMNS = {
     "pinned": Column(bool, lambda plan: plan.pinned.tolist()),
     "band": _radio(int, lambda plan: plan.layout.bands.tolist()),
     "polarization": _radio(int, lambda plan: plan.layout.polarizations.tolist(), "polarizati"),
+    "power_w": _radio(float, lambda plan: plan.powers_w),
+    "aperture_m": _radio(float, lambda plan: _round(plan.apertures_m, 4)),
     "peak_gain_dbi": _radio(float, lambda plan: _round(plan.peak_gain_dbi, 4), "gain_dbi"),
     "eirp_dbw": _radio(float, lambda plan: _round(plan.eirp_dbw, 4)),
     "delivered_mbps": _radio(float, lambda plan: _delivery(plan).beam_mbps.tolist(), "deliv_mbps"),
+    "offered_mbps": _radio(float, lambda plan: _delivery(plan).offered_mbps, "offer_mbps"),
     "time_share": _radio(float, lambda plan: _delivery(plan).time_shares.tolist()),
 }
 
@@ -156,6 +179,7 @@ STATION_COLUMNS = {
     "status": Column(str, lambda plan: plan.station_statuses),
     "margin_deg": Column(float, lambda plan: _round(plan.margin_deg, 10)),
     **LINK_COLUMNS,
+    **_commitment_columns(0),
 }
 
 AREA_COLUMNS = {
@@ -182,6 +206,7 @@ AREA_COLUMNS = {
     ),
     "status": Column(str, lambda plan: plan.area_statuses),
     "delivered_mbps": _radio(float, lambda plan: _delivery(plan).area_mbps.tolist(), "deliv_mbps"),
+    **_commitment_columns(1),
 }
 
 HOLE_COLUMNS = {
@@ -202,6 +227,7 @@ HOLE_COLUMNS = {
 CONTOUR_COLUMNS = {
     "beam": Column(int, lambda plan: (plan.gain_contours.beam_rows + 1).tolist()),
     "gain_db": Column(int, lambda plan: plan.gain_contours.gains_db.tolist()),
+    "eirp_dbw": Column(float, lambda plan: _round(plan.contour_eirp_dbw, 4)),
 }
 
 

@@ -1,9 +1,12 @@
 """The optional parts of a plan, which decide the layers, columns and files that it has."""
 
+from collections.abc import Mapping, Sequence
 from enum import Flag, auto
+from typing import Any
 
 from geobeam.model.mission import Mission
 from geobeam.model.settings import Settings
+from geobeam.model.terminal_columns import AVAILABILITY, filled_column
 
 
 class Contents(Flag):
@@ -13,15 +16,20 @@ class Contents(Flag):
     AREAS = auto()
     PAYLOAD = auto()
     RAIN = auto()
-    ALL = AREAS | PAYLOAD | RAIN
+    FAIR = auto()
+    ALL = AREAS | PAYLOAD | RAIN | FAIR
 
     @classmethod
     def of(cls, mission: Mission) -> "Contents":
-        return cls.of_settings(mission.settings) | (cls.AREAS if len(mission.areas) else cls.BASIC)
+        columns = mission.stations.properties, mission.areas.properties
+        areas = cls.AREAS if len(mission.areas) else cls.BASIC
+        return cls.of_settings(mission.settings, *columns) | areas
 
     @classmethod
-    def of_settings(cls, settings: Settings) -> "Contents":
-        """All but whether there are areas."""
-        if not settings.payload:
+    def of_settings(cls, settings: Settings, *columns: Mapping[str, Sequence[Any]]) -> "Contents":
+        """All but whether there are areas. The user's `columns` may hold an availability."""
+        if not (payload := settings.payload):
             return cls.BASIC
-        return cls.PAYLOAD | (cls.RAIN if settings.payload.availability_percent else cls.BASIC)
+        contents = cls.PAYLOAD | (cls.FAIR if payload.is_fair else cls.BASIC)
+        own = payload.is_fair and any(filled_column(some, AVAILABILITY) for some in columns)
+        return contents | (cls.RAIN if own or payload.availability_percent else cls.BASIC)

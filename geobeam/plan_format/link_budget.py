@@ -8,8 +8,9 @@ from typing import Self
 import numpy as np
 
 from geobeam.errors import InputError, first_few
-from geobeam.geometry.downlink import g_over_t_db_k
+from geobeam.model.terminal_columns import availability_percent, g_over_t_db_k
 from geobeam.plan_format.plan_data import PlanData
+from geobeam.plan_format.shortfalls import station_shortfall
 from geobeam.radio.link_budget import Line, Link
 
 
@@ -37,12 +38,13 @@ class LinkBudget:
             f"{name} (station {row + 1}) at longitude {place['lon_deg']:.6g}°,"
             f" latitude {place['lat_deg']:.6g}°, elevation {plan.scene.elevation_deg[row]:.1f}°"
         )
+        shortfall = f"\n{sentence}" if (sentence := station_shortfall(plan, row)) else ""
         if (beam := int(plan.assignment[row]) - 1) < 0:
             why = "no beam serves it" if plan.scene.visible[row] else "it is not visible"
-            return cls(f"{heading}\nIt has no link: {why}.", ())
+            return cls(f"{heading}\nIt has no link: {why}.{shortfall}", ())
         heading += (
             f"\nBeam {beam + 1}: band {plan.layout.bands[beam]} of {payload.bands},"
-            f" polarization {plan.layout.polarizations[beam]} of {payload.polarizations}"
+            f" polarization {plan.layout.polarizations[beam]} of {payload.polarizations}{shortfall}"
         )
         link = Link(
             payload=payload,
@@ -94,10 +96,13 @@ def find_station(plan: PlanData, station: str | int) -> int:
 
 
 def _fade_lines(plan: PlanData, row: int) -> list[Line]:
-    payload, delivery = plan.mission.settings.payload, plan.delivery
-    if not (payload and delivery and payload.availability_percent):
+    delivery, percent = (
+        plan.delivery,
+        availability_percent(plan.payload, plan.mission.stations)[row],
+    )
+    if not (delivery and percent):
         return []
-    rate_mbps, exceeded = delivery.faded_rate_mbps[row], 100 - payload.availability_percent
+    rate_mbps, exceeded = delivery.faded_rate_mbps[row], 100 - percent
     return [
         Line("Fade", -delivery.fade_db[row], "dB", f"exceeded for {exceeded:.6g}% of a year"),
         Line(
@@ -114,15 +119,16 @@ def _traffic_lines(plan: PlanData, row: int) -> list[Line]:
         plan.mission.stations.traffic_mbps[row],
         delivery.delivered_mbps[row],
     )
-    own = np.nan_to_num(delivered_mbps / (delivery.rate_mbps[row] or np.nan))
-    busy = delivery.time_shares[plan.assignment[row] - 1]
-    return [
-        Line(
-            "Traffic",
-            traffic_mbps,
-            "Mbit/s",
-            "required" * bool(plan.mission.stations.required[row]),
-        ),
-        Line("Share of the beam's time", 100 * own, "%", f"the beam is {busy:.0%} busy"),
-        Line("Delivered", delivered_mbps, "Mbit/s", is_result=True),
-    ]
+    traffic = Line(
+        "Traffic", traffic_mbps, "Mbit/s", "required" * bool(plan.mission.stations.required[row])
+    )
+    delivered = Line("Delivered", delivered_mbps, "Mbit/s", is_result=True)
+    busy = f"the beam is {delivery.time_shares[plan.assignment[row] - 1]:.0%} busy"
+    if not delivery.commitments:
+        own = np.nan_to_num(delivered_mbps / (delivery.rate_mbps[row] or np.nan))
+        return [traffic, Line("Share of the beam's time", 100 * own, "%", busy), delivered]
+    share = Line("Its fair share", 100 * delivered_mbps / (traffic_mbps or np.inf), "%", busy)
+    stations = delivery.commitments[0]
+    committed = Line("Committed", stations.committed_mbps[row], "Mbit/s")
+    assured = Line("Assured", stations.assured_mbps[row], "Mbit/s", is_result=True)
+    return [*([committed, assured] if committed.value else []), traffic, share, delivered]

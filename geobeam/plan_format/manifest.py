@@ -5,12 +5,14 @@ import json
 from pathlib import Path
 from typing import Any
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The newest. A folder is saved as the oldest version that can hold it."""
 AREAS_VERSION = 2
 """The first with service areas. A release that knows none would open the stations alone."""
 RADIO_VERSION = 2
 """The first with a payload."""
+SERVICE_VERSION = 3
+"""The first with a width per reflector, the keys of the `hts` payload, and commitments."""
 
 SUMMARY_FILE = "plan.json"
 BEAMS_FILE = "beams.geojson"

@@ -14,6 +14,7 @@ from geobeam.model.evaluator import area_coverage, area_faces, keeps_pin
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission
 from geobeam.model.objective import COVERED, DELIVERED
+from geobeam.model.payload import Payload
 from geobeam.model.problem import Problem, relative_gap
 from geobeam.model.steps import StepRecord
 from geobeam.model.tolerances import OPTIMAL_GAP, TOLERANCE_DEG
@@ -125,10 +126,23 @@ class PlanData:
 
     @property
     def status(self) -> str:
-        """`optimal` within a gap of 0.01%, else `feasible`; `invalid` if a rule is broken."""
+        """`invalid` if a rule is broken. `optimal` needs a gap of 0.01%, and every commitment."""
         if self.violations:
             return "invalid"
-        return "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
+        return "optimal" if self.gap <= OPTIMAL_GAP and not self.missed_count else "feasible"
+
+    @property
+    def missed_count(self) -> int:
+        """How many commitments are missed."""
+        return self.delivery.missed_count if self.delivery else 0
+
+    @property
+    def least_share(self) -> float | None:
+        """The least that a visible station gets of its traffic. None without links or traffic."""
+        traffic_mbps = self.mission.stations.traffic_mbps
+        return (
+            self.delivery.least_share(traffic_mbps, self.scene.visible) if self.delivery else None
+        )
 
     @cached_property
     def load_mbps(self) -> Floats:
@@ -137,19 +151,50 @@ class PlanData:
         return stations_mbps + (self._area_service.loads_mbps if self._area_service else 0.0)
 
     @property
+    def carried_mbps(self) -> Floats:
+        """(beams,): what a capacity limits. With fair sharing, that is what a beam delivers."""
+        fair = self.delivery and self.mission.settings.is_fair
+        return self.delivery.beam_mbps if self.delivery and fair else self.load_mbps
+
+    @property
+    def payload(self) -> Payload:
+        """The mission must have one, for this and the properties that follow."""
+        assert self.mission.settings.payload
+        return self.mission.settings.payload
+
+    @property
+    def powers_w(self) -> Floats:
+        """(beams,)"""
+        from geobeam.radio.power import beam_powers_w
+
+        return beam_powers_w(self.payload, self.layout)
+
+    @property
+    def apertures_m(self) -> Floats:
+        """(beams,): how far across the reflector is that forms each."""
+        from geobeam.radio.patterns import pattern_of
+
+        return pattern_of(self.payload).aperture_m(self.layout.diameters_deg)
+
+    @property
     def peak_gain_dbi(self) -> Floats:
-        """(beams,): it needs a payload."""
+        """(beams,)"""
         from geobeam.radio.patterns import decibels, pattern_of
 
-        payload = self.mission.settings.payload
-        assert payload
-        return decibels(pattern_of(payload).peak_gain(self.layout.diameters_deg))
+        return decibels(pattern_of(self.payload).peak_gain(self.layout.diameters_deg))
 
     @property
     def eirp_dbw(self) -> Floats:
-        """(beams,): at each one's centre. It needs a payload."""
-        assert self.mission.settings.payload
-        return self.peak_gain_dbi + 10 * np.log10(self.mission.settings.payload.beam_power_w)
+        """(beams,): at each one's centre."""
+        return self.peak_gain_dbi + 10 * np.log10(self.powers_w)
+
+    @property
+    def contour_eirp_dbw(self) -> Floats:
+        """(contours,)"""
+        contours = self.gain_contours
+        return (
+            self.eirp_dbw[contours.beam_rows] + contours.gains_db if self.delivery else np.empty(0)
+        )
 
     @cached_property
     def station_counts(self) -> Ints:

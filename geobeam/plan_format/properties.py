@@ -2,12 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
-from geobeam.model.mission import Mission, ServiceAreas, Stations
+from geobeam.model.mission import Mission, Stations
+from geobeam.model.terminal_columns import Inputs
 from geobeam.plan_format.columns import AREA_COLUMNS, STATION_COLUMNS, ColumnValues, columns_in
 from geobeam.plan_format.contents import Contents
-
-Inputs = Stations | ServiceAreas
-"""The rows of a mission, which carry the user's ids and properties."""
 
 FeatureId = str | int | float | None
 

@@ -1,17 +1,21 @@
 """The keys of plan.json: from a plan, and back."""
 
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from geobeam.model.objective import COVERED
 from geobeam.model.steps import Step, StepRecord
 from geobeam.plan_format import manifest
 from geobeam.plan_format.columns import STATION_COLUMNS, columns_in, percentages
+from geobeam.plan_format.hardware import Hardware
 from geobeam.plan_format.manifest import Summary
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.properties import Inputs, property_names
 
-_MOST_AREAS_LISTED = 100
+if TYPE_CHECKING:
+    from geobeam.radio.delivery import DeliveryFigures
+
+_MOST_LISTED = 100
 
 
 def summarise(plan: PlanData) -> Summary:
@@ -75,7 +79,11 @@ def _format_version(plan: PlanData) -> int:
     """The oldest that can hold the plan, so that as many releases as possible can open it."""
     columns = columns_in(STATION_COLUMNS, plan.contents)
     for_stations = max(column.since_version for column in columns.values())
-    return max(for_stations, manifest.AREAS_VERSION if plan.has_areas else 1)
+    settings = plan.mission.settings
+    new_keys = settings.reflector_diameters_deg or (plan.delivery and plan.payload.has_hts_keys)
+    new_keys = new_keys or any(pin.power_w for pin in settings.pinned_beams)
+    for_settings = manifest.SERVICE_VERSION if new_keys else 1
+    return max(for_stations, for_settings, manifest.AREAS_VERSION if plan.has_areas else 1)
 
 
 def _delivery_summary(plan: PlanData) -> Summary:
@@ -90,11 +98,25 @@ def _delivery_summary(plan: PlanData) -> Summary:
         "limited_by": delivery.limit(),
         "undelivered": delivery.shortfall._asdict(),
         "objective": plan.objective,
+        "least_share_percent": None if plan.least_share is None else 100 * plan.least_share,
+        **vars(hardware := Hardware.of(plan)),
+        "reflectors": [feeds._asdict() for feeds in hardware.reflectors],
+        **(_commitment_summary(plan, delivery) if delivery.commitments else {}),
+    }
+
+
+def _commitment_summary(plan: PlanData, delivery: "DeliveryFigures") -> Summary:
+    from geobeam.plan_format.shortfalls import missed_commitments
+
+    total = delivery.commitment_count
+    return {
+        "commitments": {"total": total, "met": total - delivery.missed_count},
+        "missed_commitments": [row._asdict() for row in missed_commitments(plan, _MOST_LISTED)],
     }
 
 
 def _area_summary(plan: PlanData) -> Summary:
-    areas, rows = plan.mission.areas, plan.areas_worst_first[:_MOST_AREAS_LISTED]
+    areas, rows = plan.mission.areas, plan.areas_worst_first[:_MOST_LISTED]
     percents = percentages(plan.area_covered_shares[rows])
     return {
         "covered_areas": plan.covered_areas,

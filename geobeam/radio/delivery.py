@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints
+from geobeam.radio.commitments import Commitments
 from geobeam.radio.time_sharing import SHARE_ROUNDING, Shortfall, TimeSharing
 
 _DECIMALS = 4
@@ -43,7 +44,11 @@ class DeliveryFigures:
     """(beams,)"""
     time_shares: Floats
     """(beams,)"""
+    offered_mbps: Floats
+    """(beams,): NaN in a folder from before it was saved, unless the stations give it."""
     shortfall: Shortfall
+    commitments: tuple[Commitments, Commitments] | None = None
+    """Of the stations and of the areas, if sharing is fair."""
 
     @classmethod
     def of(cls, sharing: TimeSharing, visible: Bools, area_rows: Ints, area_count: int) -> Self:
@@ -82,6 +87,7 @@ class DeliveryFigures:
             area_mbps=area_mbps,
             beam_mbps=np.array([float(f"{mbps:.12g}") for mbps in sharing.beam_mbps]),
             time_shares=np.round(sharing.time_shares, 8),
+            offered_mbps=np.round(sharing.offered_mbps, _DECIMALS),
             shortfall=sharing.shortfall(),
         )
 
@@ -92,6 +98,21 @@ class DeliveryFigures:
     @property
     def full_beams(self) -> int:
         return int(np.sum(self.time_shares >= 1 - SHARE_ROUNDING))
+
+    @property
+    def commitment_count(self) -> int:
+        return sum(int(np.count_nonzero(kind.committed_mbps)) for kind in self.commitments or ())
+
+    @property
+    def missed_count(self) -> int:
+        """How many commitments are missed."""
+        return sum(int(kind.missed.sum()) for kind in self.commitments or ())
+
+    def least_share(self, traffic_mbps: Floats, visible: Bools) -> float | None:
+        """The least that a visible station gets of its traffic. None if none has any."""
+        wanting = visible & (traffic_mbps > 0)
+        shares = self.delivered_mbps[wanting] / traffic_mbps[wanting]
+        return min(float(shares.min()), 1.0) if len(shares) else None
 
     def limit(self) -> str | None:
         """What costs the most of the covered traffic: `beam_time`, `interference` or `noise`."""

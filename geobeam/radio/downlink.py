@@ -1,12 +1,12 @@
 """The radio problem: a payload, and the terminals that it transmits to."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from geobeam.arrays import Bools, Floats, Ints
+from geobeam.arrays import Bools, Floats, Ints, ratio
 from geobeam.model.payload import Payload
 from geobeam.model.problem import Problem
 from geobeam.radio.equations import most_eirp_w, noise_w, usable_rate_mbps
@@ -37,8 +37,12 @@ class Terminals:
     noise_w: Floats
     """The EIRP that would arrive as strong as the terminal's noise, under a clear sky."""
     faded_noise_w: Floats
-    """The same in the fade of the payload's availability. Without one, it is `noise_w`."""
+    """The same in the fade of its availability. Without one, it is `noise_w`."""
     fade_db: Floats
+    committed_mbps: Floats
+    """What each must get in its fade."""
+    commitments: Floats
+    """How many each holds: 1 for a committed station, and for a sample its part of the area."""
 
     @classmethod
     def of(
@@ -54,18 +58,38 @@ class Terminals:
         clear_w = noise_w(payload, paths.range_km, g_over_t_db_k)
         fade_db, rise_db = paths.fades or np.zeros((2, len(clear_w)))
         faded_w = clear_w * from_decibels(fade_db + rise_db)
-        return cls(points_deg, traffic_mbps, required, clear_w, faded_w, fade_db)
+        nothing = np.zeros(len(clear_w))
+        return cls(points_deg, traffic_mbps, required, clear_w, faded_w, fade_db, nothing, nothing)
+
+    def in_a_clear_sky(self) -> Self:
+        return replace(self, faded_noise_w=self.noise_w)
+
+    def with_commitments(self, mbps: Floats, whole_mbps: Floats | None = None) -> Self:
+        """Each one's commitment is its own, or a part of one of `whole_mbps`."""
+        parts = ratio(mbps, mbps if whole_mbps is None else whole_mbps)
+        return replace(self, committed_mbps=mbps, commitments=parts)
 
     def __len__(self) -> int:
         return len(self.traffic_mbps)
 
     def take(self, rows: Ints | Bools) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     def join(self, other: "Terminals") -> Self:
         """These terminals, then the other's."""
-        pairs = ([getattr(part, field.name) for part in (self, other)] for field in fields(self))
+        pairs = ([getattr(part, column.name) for part in (self, other)] for column in fields(self))
         return type(self)(*map(np.concatenate, pairs))
+
+
+class AreaTerms(NamedTuple):
+    """What holds for the terminals of each of the problem's areas."""
+
+    g_over_t_db_k: Floats
+    availability_percent: Floats
+    """0 for a clear sky."""
+    traffic_mbps: Floats
+    committed_mbps: Floats
+    """Like the traffic, of the whole area, visible or not."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,22 +100,33 @@ class Downlink:
     payload: Payload
     stations: Terminals
     """Those of the problem, in its order."""
-    area_g_over_t_db_k: Floats
-    """(areas,): of the terminals in each of the problem's areas."""
+    area_terms: AreaTerms = field(default_factory=lambda: AreaTerms(*np.empty((4, 0))))
+    capacity_mbps: float = np.inf
+    """The problem has it too, unless sharing is fair."""
     range_km_to: Callable[[Floats], Floats]
     """From (points, 2) view angles."""
-    fades_at: Callable[[Floats], Fades | None] = lambda _: None
-    """The same, by the rain model, which is slow and not safe in threads."""
+    fades_at: Callable[[Floats, Floats], Fades | None] = lambda *_: None
+    """The same, with each one's availability. The rain model is slow, and not safe in threads."""
     fade_map: FadeMap | None = None
     """If there is one, areas take their fades from it instead."""
 
     @property
     def has_rain_on_areas(self) -> bool:
-        return bool(self.problem.areas and self.payload.availability_percent)
+        return bool(self.area_terms.availability_percent.any())
+
+    @property
+    def has_commitments(self) -> bool:
+        return bool(self.stations.commitments.any() or self.area_terms.committed_mbps.any())
 
     def with_fade_map(self) -> Self:
+        """It needs one availability for all areas, and is left out otherwise."""
         assert self.problem.areas
-        return replace(self, fade_map=FadeMap(self.problem.areas, self.fades_at))
+        percent, *others = np.unique(self.area_terms.availability_percent)
+
+        def fades_at(points_deg: Floats) -> Fades | None:
+            return self.fades_at(points_deg, np.full(len(points_deg), percent))
+
+        return self if others else replace(self, fade_map=FadeMap(self.problem.areas, fades_at))
 
     @property
     def modcods(self) -> ModcodTable:
@@ -99,22 +134,37 @@ class Downlink:
 
     def best_rates_mbps(self, terminals: Terminals | None = None) -> Floats:
         """Per terminal, by default the stations: no beam gives more, even without interference."""
-        peak_w = most_eirp_w(self.payload, 0.0, self.problem.diameters_deg).max()
         stations = self.stations if terminals is None else terminals
-        return usable_rate_mbps(self.payload, peak_w, stations.noise_w, stations.faded_noise_w)
+        noises_w = stations.noise_w, stations.faded_noise_w
+        return usable_rate_mbps(self.payload, self._most_eirp_w, *noises_w)
+
+    def best_faded_rates_mbps(self, terminals: Terminals) -> Floats:
+        """The same in each one's fade."""
+        return self.best_rates_mbps(replace(terminals, noise_w=terminals.faded_noise_w))
+
+    @property
+    def _most_eirp_w(self) -> float:
+        payload, diameters_deg = self.payload, self.problem.diameters_deg
+        return float(most_eirp_w(payload, payload.most_beam_power_w, 0.0, diameters_deg).max())
 
     def area_terminals(self, points_deg: Floats, traffic_mbps: Floats, areas: Ints) -> Terminals:
         """Terminals at (points, 2), each in the problem's area of the given row."""
         assert self.problem.areas
-        fades = (self.fade_map.at if self.fade_map else self.fades_at)(points_deg)
-        return Terminals.of(
+        terms = AreaTerms(*(values[areas] for values in self.area_terms))
+        if self.fade_map:
+            fades: Fades | None = self.fade_map.at(points_deg)
+        else:
+            fades = self.fades_at(points_deg, terms.availability_percent)
+        terminals = Terminals.of(
             self.payload,
             points_deg,
             Paths(self.range_km_to(points_deg), fades),
             traffic_mbps=traffic_mbps,
             required=self.problem.areas.required[areas],
-            g_over_t_db_k=self.area_g_over_t_db_k[areas],
+            g_over_t_db_k=terms.g_over_t_db_k,
         )
+        committed_mbps = traffic_mbps * ratio(terms.committed_mbps, terms.traffic_mbps)
+        return terminals.with_commitments(committed_mbps, terms.committed_mbps)
 
     def best_area_terminals(
         self, points_deg: Floats, traffic_mbps: Floats, radius_deg: float
@@ -132,5 +182,5 @@ class Downlink:
             Paths(range_km, None),
             traffic_mbps=traffic_mbps,
             required=np.zeros(len(points_deg), np.bool_),
-            g_over_t_db_k=np.full(len(points_deg), self.area_g_over_t_db_k.max()),
+            g_over_t_db_k=np.full(len(points_deg), self.area_terms.g_over_t_db_k.max()),
         )

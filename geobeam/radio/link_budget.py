@@ -13,8 +13,10 @@ from geobeam.radio.downlink import Paths, Terminals
 from geobeam.radio.links import Links, compute_links
 from geobeam.radio.modcods import modcod_table
 from geobeam.radio.patterns import decibels, pattern_of
+from geobeam.radio.power import beam_powers_w
 
 MOST_INTERFERERS = 5
+OTHER_NOTE = "C/I of amplifiers, uplink and other satellites"
 
 
 class Line(NamedTuple):
@@ -35,7 +37,9 @@ class Interferers(NamedTuple):
     """Rows of the layout."""
     off_axis_deg: Floats
     eirp_w: Floats
-    """Towards the station, less the isolation of the other polarization."""
+    """Towards the station as each is aimed, less the isolation of the other polarization."""
+    counted_w: Floats
+    """The same as it counts, which may be at its worst."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,10 +61,14 @@ class Link:
         rows = rows[rows != self.beam]
         off_axis_deg = np.hypot(*(layout.centres_deg[rows] - self.point_deg).T)
         same_polarization = layout.polarizations[rows] == layout.polarizations[self.beam]
-        eirp_w = equations.eirp_w(self.payload, off_axis_deg, layout.diameters_deg[rows])
-        eirp_w *= equations.coupling(self.payload, same_polarization)
-        order = np.argsort(-eirp_w, kind="stable")
-        return Interferers(rows[order], off_axis_deg[order], eirp_w[order])
+        beams = self._powers_w[rows], off_axis_deg, layout.diameters_deg[rows]
+        coupling = equations.coupling(self.payload, same_polarization)
+        eirp_w = coupling * equations.eirp_w(self.payload, *beams)
+        counted_w = coupling * equations.interfering_eirp_w(
+            self.payload, *beams, self.pointing_error_deg
+        )
+        order = np.argsort(-counted_w, kind="stable")
+        return Interferers(rows[order], off_axis_deg[order], eirp_w[order], counted_w[order])
 
     def lines(self) -> list[Line]:
         """From the beam's power to the station's rate, under a clear sky."""
@@ -73,7 +81,6 @@ class Link:
         others = f"{count or 'no'} other beam{'' if count == 1 else 's'} in the band"
         modcod = int(modcods.modcod_at(sinr_db))
         needed_db, name = modcods.needed_db[max(modcod, 1)], modcods.names[max(modcod, 1)]
-        bits = modcods.rates_mbps[modcod] / payload.symbol_rate_mbaud
         return [
             *self._transmitter(),
             Line("EIRP towards the station", eirp_dbw, "dBW", is_result=True),
@@ -81,14 +88,20 @@ class Link:
             Line("C/N0", c_over_n_db - (bandwidth.value or 0.0), "dBHz", is_result=True),
             bandwidth,
             Line("C/N", c_over_n_db, "dB", is_result=True),
-            *self._worst(interferers, eirp_dbw),
+            *self._strongest(interferers, eirp_dbw),
+            *self._worst_case(interferers, eirp_dbw, c_over_i_db),
             Line("C/I", c_over_i_db if count else None, "dB", others, is_result=True),
+            *self._other_interference(),
             Line("SINR", sinr_db, "dB", "C/(N+I)", is_result=True),
             Line("Margin", -payload.margin_db, "dB"),
             Line("MODCOD threshold", payload.margin_db - needed_db, "dB", f"{name}"),
             Line("To spare", sinr_db - needed_db, "dB", "" if modcod else "no MODCOD works", True),
-            Line("Rate", modcods.rates_mbps[modcod], "Mbit/s", f"{bits:.4g} bits per symbol", True),
+            *self._rate(modcod),
         ]
+
+    @property
+    def _powers_w(self) -> Floats:
+        return beam_powers_w(self.payload, self.layout)
 
     def _link(self) -> Links:
         terminal = Terminals.of(
@@ -109,18 +122,13 @@ class Link:
         angles_deg = off_axis_deg + np.array([0, self.pointing_error_deg])
         peak_db = float(decibels(pattern.peak_gain(diameter_deg)))
         aimed_db, erring_db = decibels(pattern.gain(angles_deg, diameter_deg)).tolist()
-        name = payload.pattern if isinstance(payload.pattern, str) else "tabulated"
+        power_w = float(self._powers_w[self.beam])
         pointing = Line(
             "Pointing error", erring_db - aimed_db, "dB", f"{self.pointing_error_deg:g}°"
         )
         return [
-            Line(
-                "Beam power",
-                float(decibels(payload.beam_power_w)),
-                "dBW",
-                f"{payload.beam_power_w:g} W",
-            ),
-            Line("Peak gain", peak_db, "dBi", f"{name} pattern, {diameter_deg:g}° across"),
+            Line("Beam power", float(decibels(power_w)), "dBW", f"{power_w:g} W"),
+            Line("Peak gain", peak_db, "dBi", pattern_note(payload, diameter_deg)),
             Line("Off axis", aimed_db - peak_db, "dB", f"{off_axis_deg:.4f}° from the centre"),
             *([pointing] if self.pointing_error_deg else []),
         ]
@@ -138,15 +146,62 @@ class Link:
             Line("Symbol rate", terms.symbol_rate_db, "dBHz", baud),
         ]
 
-    def _worst(self, interferers: Interferers, eirp_dbw: float) -> list[Line]:
-        """The C/I of each of the strongest interferers alone."""
+    def _strongest(self, interferers: Interferers, eirp_dbw: float) -> list[Line]:
+        """The C/I of each of the strongest interferers alone, as it is aimed."""
         lines, polarizations = [], self.layout.polarizations
-        for row, off_axis_deg, eirp_w in list(zip(*interferers, strict=True))[:MOST_INTERFERERS]:
-            kind = (
-                "same colour" if polarizations[row] == polarizations[self.beam] else "cross-polar"
-            )
-            note = f"{kind}, {off_axis_deg:.3f}° away, {eirp_w / interferers.eirp_w.sum():.0%} of I"
+        strongest = list(zip(*interferers, strict=True))[:MOST_INTERFERERS]
+        for row, off_axis_deg, eirp_w, counted_w in strongest:
+            same = polarizations[row] == polarizations[self.beam]
+            part = f"{eirp_w / interferers.eirp_w.sum():.0%} of I"
+            if self.payload.worst_case_interference:
+                part = f"{eirp_dbw - decibels(counted_w):.1f} dB at worst"
+            note = f"{'same colour' if same else 'cross-polar'}, {off_axis_deg:.3f}° away, {part}"
             lines.append(
                 Line(f"C/I of beam {row + 1}", eirp_dbw - float(decibels(eirp_w)), "dB", note)
             )
         return lines
+
+    def _worst_case(
+        self, interferers: Interferers, eirp_dbw: float, c_over_i_db: float
+    ) -> list[Line]:
+        if not (self.payload.worst_case_interference and len(interferers.beams)):
+            return []
+        aimed_db = eirp_dbw - float(decibels(interferers.eirp_w.sum()))
+        return [
+            Line("C/I as aimed", aimed_db, "dB", is_result=True),
+            Line(
+                "Worst case", c_over_i_db - aimed_db, "dB", worst_case_note(self.pointing_error_deg)
+            ),
+        ]
+
+    def _other_interference(self) -> list[Line]:
+        other_db = self.payload.other_c_over_i_db
+        return [] if other_db is None else [Line("Other interference", other_db, "dB", OTHER_NOTE)]
+
+    def _rate(self, modcod: int) -> list[Line]:
+        payload, modcods = self.payload, modcod_table(self.payload)
+        bits, rate_mbps = modcods.bits_per_symbol[modcod], modcods.rates_mbps[modcod]
+        note, gross_mbps = f"{bits:.4g} bits per symbol", bits * payload.symbol_rate_mbaud
+        if not payload.overhead_percent:
+            return [Line("Rate", rate_mbps, "Mbit/s", note, is_result=True)]
+        return [
+            Line("Rate of the MODCOD", gross_mbps, "Mbit/s", note, is_result=True),
+            Line("Overhead", rate_mbps - gross_mbps, "Mbit/s", f"{payload.overhead_percent:g}%"),
+            Line("Rate", rate_mbps, "Mbit/s", is_result=True),
+        ]
+
+
+def pattern_name(payload: Payload) -> str:
+    return payload.pattern if isinstance(payload.pattern, str) else "tabulated"
+
+
+def pattern_note(payload: Payload, diameter_deg: float) -> str:
+    note = f"{pattern_name(payload)} pattern, {diameter_deg:g}° across"
+    if payload.pattern != "reflector":
+        return note
+    aperture_m = pattern_of(payload).aperture_m(diameter_deg)
+    return f"{note}, {aperture_m:.2f} m, taper {payload.edge_taper_db:g} dB"
+
+
+def worst_case_note(pointing_error_deg: float) -> str:
+    return "nulls filled" + f", each beam {pointing_error_deg:g}° nearer" * bool(pointing_error_deg)

@@ -24,8 +24,10 @@ class ModcodTable:
     """(modcods,)"""
     needed_db: Floats
     """(modcods,): the least SINR of each, the margin included. That of row 0 is minus infinity."""
+    bits_per_symbol: Floats
+    """(modcods,)"""
     rates_mbps: Floats
-    """(modcods,): what a terminal gets with the beam to itself."""
+    """(modcods,): what a terminal gets with the beam to itself, after the overhead."""
 
     def modcod_at(self, sinr_db: ArrayLike) -> Ints:
         return np.asarray(np.searchsorted(self.needed_db, sinr_db, side="right") - 1)
@@ -42,10 +44,12 @@ def modcod_table(payload: Payload) -> ModcodTable:
     for modcod in sorted(listed, key=lambda row: (row.es_n0_db, -row.bits_per_symbol)):
         if not useful or modcod.bits_per_symbol > useful[-1].bits_per_symbol:
             useful.append(modcod)
+    bits = np.array([0, *(row.bits_per_symbol for row in useful)])
     return ModcodTable(
         names=(None, *(row.modcod for row in useful)),
         needed_db=np.array([-np.inf, *(row.es_n0_db + payload.margin_db for row in useful)]),
-        rates_mbps=payload.symbol_rate_mbaud * np.array([0, *(r.bits_per_symbol for r in useful)]),
+        bits_per_symbol=bits,
+        rates_mbps=payload.symbol_rate_mbaud * bits * (1 - payload.overhead_percent / 100),
     )
 
 

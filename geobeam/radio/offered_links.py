@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,15 +13,30 @@ from geobeam.model.layout import Layout
 from geobeam.radio.area_samples import AreaSamples, sample_faces
 from geobeam.radio.downlink import Downlink, Terminals
 from geobeam.radio.links import Links, compute_links
+from geobeam.radio.power import with_powers
 
 NO_AREA = -1
+
+
+class Groups(NamedTuple):
+    """Terminals that are alike. A *column* is a group's link to one beam, and they run by group."""
+
+    of_terminals: Ints
+    """(terminals,)"""
+    terminals: Ints
+    """(groups,): one of each."""
+    columns: Ints
+    """(usable links,)"""
+    links: Ints
+    """(columns,): one of each."""
 
 
 @dataclass(frozen=True, eq=False)
 class OfferedLinks:
     """The terminals are the problem's stations, and then samples of its areas.
 
-    A station takes one of its links. A sample stands for many terminals, and may take several.
+    A sample stands for many terminals, and may take several links.
+    So may a station if sharing is fair. Otherwise it takes one.
     """
 
     downlink: Downlink
@@ -36,6 +51,7 @@ class OfferedLinks:
     def of(cls, downlink: Downlink, layout: Layout, faces: Faces | None = None) -> Self:
         """`faces` are the layout's, if they are cut already."""
         problem, terminals = downlink.problem, downlink.stations
+        layout = with_powers(downlink.payload, layout)
         areas = np.full(len(terminals), NO_AREA)
         rows, beams = reachable_pairs(problem, layout)
         if len(layout) and (faces := faces or area_faces(problem, layout)):
@@ -70,6 +86,11 @@ class OfferedLinks:
         return self.links.usable_rate_mbps(self.downlink.payload)
 
     @cached_property
+    def faded_rates_mbps(self) -> Floats:
+        """(links,)"""
+        return self.downlink.modcods.rate_mbps(self.links.faded_sinr_db)
+
+    @cached_property
     def traffic_mbps(self) -> Floats:
         """(links,): that of each one's terminal."""
         return self.terminals.traffic_mbps[self.links.terminals]
@@ -83,6 +104,27 @@ class OfferedLinks:
     def is_station(self) -> Bools:
         """(links,): whether each one's terminal is a station."""
         return self.areas[self.links.terminals] == NO_AREA
+
+    def best_of_each(self, *scores: Floats) -> Bools:
+        """(links,): each terminal's link of the highest score. Later scores break ties."""
+        rows = self.links.terminals
+        order = np.lexsort((*(-score for score in reversed(scores)), rows))
+        best = np.zeros(len(rows), np.bool_)
+        best[order[np.diff(rows[order], prepend=-1) > 0]] = True
+        return best
+
+    def grouped(self, usable: Ints, rates_mbps: Floats, kinds: Ints) -> "Groups":
+        """Group the terminals of one kind whose `usable` links have the same beams and rates."""
+        rows, beams = self.links.terminals[usable], self.links.beams[usable]
+        # A group is known by the sum of random 64-bit numbers, one per beam and rate.
+        offers = np.unique(beams + 1j * rates_mbps[usable], return_inverse=True)[1]
+        codes = np.random.default_rng(0).integers(2**64, size=len(rows), dtype=np.uint64)
+        keys = kinds.astype(np.uint64)
+        np.add.at(keys, rows, codes[offers])
+        _, members, groups = np.unique(keys, return_index=True, return_inverse=True)
+        pairs = groups[rows] * len(self.layout) + beams
+        _, first, columns = np.unique(pairs, return_index=True, return_inverse=True)
+        return Groups(groups, members, columns, usable[first])
 
     def taken_by(self, assignment: Ints) -> Bools:
         """(links,): whether each is a station's, to the beam number that it is assigned."""

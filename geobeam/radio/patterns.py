@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,10 @@ from geobeam.arrays import Floats
 from geobeam.model.payload import HALF_POWER_DB, Payload
 
 _BEAMWIDTH_FACTOR_DEG = 70  # a reflector's 3 dB width is about this times λ/D
-_SERIES_BELOW_X = 0.1  # the recurrence for J₃ cancels near the axis
+_SERIES_BELOW_X = 0.1  # the recurrences for J₂ and J₃ cancel near the axis
+_PEAK_STEP_X = 0.05  # a side lobe is π wide
+_FEWEST_PEAKS_X = 256
+LIGHT_M_PER_NS = 0.299792458
 
 
 def decibels(ratio: ArrayLike) -> Floats:
@@ -31,6 +34,11 @@ class AntennaPattern(ABC):
 
     def __init__(self, payload: Payload) -> None:
         self._efficiency = payload.antenna_efficiency
+        self._wavelength_m = LIGHT_M_PER_NS / payload.frequency_ghz
+
+    def aperture_m(self, diameter_deg: ArrayLike) -> Floats:
+        """How far across the aperture is that makes a beam this wide."""
+        return self.circumference_wavelengths(np.asarray(diameter_deg)) * self._wavelength_m / np.pi
 
     def peak_gain(self, diameter_deg: ArrayLike) -> Floats:
         return self._efficiency * self.circumference_wavelengths(np.asarray(diameter_deg)) ** 2
@@ -44,8 +52,23 @@ class AntennaPattern(ABC):
         """The gain at an angle from the beam's centre."""
 
     def most_gain_beyond(self, off_axis_deg: Floats, diameter_deg: ArrayLike) -> Floats:
-        """The highest gain from this angle to the beam's edge. A main lobe only falls."""
-        return self.gain(off_axis_deg, diameter_deg)
+        """The highest gain at this angle or beyond: the pattern with its nulls filled."""
+        circumference = self.circumference_wavelengths(np.asarray(diameter_deg))
+        x = self._x(off_axis_deg, circumference)
+        peaks_x, levels = self.peaks(float(np.max(x, initial=0)))
+        later = self._efficiency * circumference**2 * levels[np.searchsorted(peaks_x, x)]
+        return np.maximum(self.gain(off_axis_deg, diameter_deg), later)
+
+    def peaks(self, most_x: float) -> tuple[Floats, Floats]:
+        """The rising x of the pattern's peaks, and the highest relative gain from each one on.
+
+        They reach beyond `most_x`, or to the last. One more gain, of 0, follows them.
+        """
+        return np.empty(0), np.zeros(1)
+
+    def _x(self, off_axis_deg: Floats, circumference: Floats) -> Floats:
+        """The argument of which the relative gain is a function, for any diameter."""
+        return np.asarray(circumference * np.radians(off_axis_deg))
 
     @abstractmethod
     def contour_radius_deg(self, diameter_deg: float, drop_db: float) -> float | None:
@@ -63,6 +86,30 @@ def _tapered_field(x: Floats) -> Floats:
     third = (8 / square - 1) * first - 4 * j0(x) / x
     near_axis = 1 - square * (5 / 64 - square * 19 / 7680)
     return np.where(x < _SERIES_BELOW_X, near_axis, first / (2 * x) + 36 * third / (square * x))
+
+
+def _reflector_field(rim: float, x: Floats) -> Floats:
+    """An aperture whose field falls as a parabola, to this share at its rim."""
+    first, square = j1(x) / x, x * x
+    near_axis = 1 / 8 - square * (1 / 96 - square / 3072)
+    second = np.where(x < _SERIES_BELOW_X, near_axis, (2 * first - j0(x)) / square)  # J₂(x)/x²
+    return np.asarray((4 * rim * first + 8 * (1 - rim) * second) / (1 + rim))
+
+
+def _highest_from_each(levels: Floats) -> Floats:
+    return np.append(np.maximum.accumulate(levels[::-1])[::-1], 0.0)
+
+
+@cache
+def _side_lobes(field: Callable[[Floats], Floats], last_x: float) -> tuple[Floats, Floats]:
+    """As `AntennaPattern.peaks`. A parabola through three samples finds each."""
+    x = np.arange(1, last_x, _PEAK_STEP_X)
+    samples = np.abs(field(x))
+    before, at, after = samples[:-2], samples[1:-1], samples[2:]
+    rows = np.flatnonzero((before < at) & (at >= after))
+    steps = (before - after)[rows] / (before - 2 * at + after)[rows] / 2
+    peaks_x = x[rows + 1] + _PEAK_STEP_X * steps
+    return peaks_x, _highest_from_each(field(peaks_x) ** 2)
 
 
 class _Aperture(AntennaPattern):
@@ -83,8 +130,14 @@ class _Aperture(AntennaPattern):
 
     def gain(self, off_axis_deg: Floats, diameter_deg: ArrayLike) -> Floats:
         circumference = self.circumference_wavelengths(np.asarray(diameter_deg))
-        x = np.maximum(circumference * np.sin(off_axis_deg * (np.pi / 180)), 1e-9)
+        x = np.maximum(self._x(off_axis_deg, circumference), 1e-9)
         return self._efficiency * circumference**2 * self._field(x) ** 2
+
+    def peaks(self, most_x: float) -> tuple[Floats, Floats]:
+        return _side_lobes(self._field, 2.0 ** math.ceil(math.log2(most_x + _FEWEST_PEAKS_X)))
+
+    def _x(self, off_axis_deg: Floats, circumference: Floats) -> Floats:
+        return np.asarray(circumference * np.sin(off_axis_deg * (np.pi / 180)))
 
     def contour_radius_deg(self, diameter_deg: float, drop_db: float) -> float | None:
         sine = self._x_at(drop_db) / self.circumference_wavelengths(np.asarray(diameter_deg))
@@ -157,12 +210,10 @@ class _Table(_Envelope):
         level_db = np.interp(self._psi(off_axis_deg, diameter_deg), self._psis, self._levels_db)
         return self.peak_gain(diameter_deg) * from_decibels(level_db)
 
-    def most_gain_beyond(self, off_axis_deg: Floats, diameter_deg: ArrayLike) -> Floats:
-        """A measured cut may ripple."""
-        later = np.searchsorted(self._psis, self._psi(off_axis_deg, diameter_deg))
-        highest_db = np.append(np.maximum.accumulate(self._levels_db[::-1])[::-1], -np.inf)[later]
-        highest = self.peak_gain(diameter_deg) * from_decibels(highest_db)
-        return np.maximum(self.gain(off_axis_deg, diameter_deg), highest)
+    def peaks(self, most_x: float) -> tuple[Floats, Floats]:
+        """Any row of a measured cut may be one."""
+        x_per_psi = _BEAMWIDTH_FACTOR_DEG * np.pi * np.radians(1 / 2)
+        return x_per_psi * self._psis, _highest_from_each(from_decibels(self._levels_db))
 
 
 @cache
@@ -173,4 +224,7 @@ def pattern_of(payload: Payload) -> AntennaPattern:
         return _Aperture(payload, _uniform_field, null_x=3.84)
     if payload.pattern == "tapered":
         return _Aperture(payload, _tapered_field, null_x=5.91)
+    if payload.pattern == "reflector":
+        rim = 10 ** (-payload.edge_taper_db / 20)
+        return _Aperture(payload, partial(_reflector_field, rim), null_x=5.14)
     return _S672(payload, int(payload.pattern.removeprefix("s672") or -25))

@@ -34,24 +34,26 @@ class Fades(NamedTuple):
 def check_installed() -> None:
     if find_spec("itur") is None:
         raise InputError(
-            "the payload's availability_percent needs the ITU's rain model, which is not installed."
-            " Remove that key, or in geobeam's checkout, run: pip install '.[rain]'"
+            "availability_percent needs the ITU's rain model, which is not installed."
+            " Remove it, or in geobeam's checkout, run: pip install '.[rain]'"
         )
 
 
-def fades(payload: Payload, lon_deg: Floats, lat_deg: Floats, elevation_deg: Floats) -> Fades:
-    """The fades at these sites, for circular polarization and the payload's availability."""
-    assert payload.availability_percent
-    if not len(lon_deg):
-        return Fades(np.empty(0), np.empty(0))
-    total_db, absorbed_db = attenuation_db(
-        lon_deg,
-        lat_deg,
-        elevation_deg,
-        frequency_ghz=payload.frequency_ghz,
-        exceeded_percent=round(100 - payload.availability_percent, 9),
-        dish_m=payload.terminal_diameter_m,
-    )
+def fades(
+    payload: Payload, lon_deg: Floats, lat_deg: Floats, elevation_deg: Floats, percents: Floats
+) -> Fades:
+    """The fades at these sites, for circular polarization. An availability of 0 gives none."""
+    total_db, absorbed_db = np.zeros((2, len(lon_deg)))
+    for percent in np.unique(percents[percents > 0]).tolist():
+        rows = percents == percent
+        total_db[rows], absorbed_db[rows] = attenuation_db(
+            lon_deg[rows],
+            lat_deg[rows],
+            elevation_deg[rows],
+            frequency_ghz=payload.frequency_ghz,
+            exceeded_percent=round(100 - percent, 9),
+            dish_m=payload.terminal_diameter_m,
+        )
     sky_k = MEDIUM_TEMPERATURE_K * (1 - from_decibels(-absorbed_db))
     return Fades(total_db, decibels(1 + sky_k / payload.terminal_noise_k))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geobeam.arrays import Bools, Floats, Ints, sums_by
+from geobeam.arrays import Bools, Floats, Ints, ratio, sums_by
 from geobeam.radio.offered_links import NO_AREA, OfferedLinks
 
 SHARE_ROUNDING = 1e-7
@@ -57,13 +57,31 @@ class TimeSharing:
     @property
     def station_mbps(self) -> Floats:
         """(stations,)"""
-        return self.terminal_mbps[self.offered.areas == NO_AREA]
+        return self._per_station(self.terminal_mbps)
 
     @property
     def area_mbps(self) -> Floats:
         """(areas,)"""
-        areas, rows = self.offered.downlink.problem.areas, self.offered.areas
-        return sums_by(rows + 1, self.terminal_mbps, 1 + len(areas or ()))[1:]
+        return self._per_area(self.terminal_mbps)
+
+    @property
+    def promised_mbps(self) -> tuple[Floats, Floats]:
+        """For the stations and for the areas: what must equal a required one's traffic."""
+        return self.station_mbps, self.area_mbps
+
+    @property
+    def missed_commitments(self) -> float:
+        """The shares that commitments lack, summed. Those that no layout can meet do not count."""
+        return 0.0
+
+    @property
+    def offered_mbps(self) -> Floats:
+        """(beams,): the mean clear-sky rate of each one's links, by the traffic that they bring."""
+        offered, count = self.offered, len(self.offered.layout)
+        brought_mbps, beams = self.portions * offered.traffic_mbps, offered.links.beams
+        rates_mbps = offered.downlink.modcods.rate_mbps(offered.links.sinr_db)
+        weighted = sums_by(beams, brought_mbps * rates_mbps, count)
+        return ratio(weighted, sums_by(beams, brought_mbps, count))
 
     @property
     def beam_mbps(self) -> Floats:
@@ -73,30 +91,33 @@ class TimeSharing:
     @property
     def time_shares(self) -> Floats:
         """(beams,): the share of its time for which each beam transmits traffic."""
-        times = _time(self.link_mbps, self.offered.rates_mbps)
+        times = ratio(self.link_mbps, self.offered.rates_mbps)
         return np.minimum(sums_by(self.offered.links.beams, times, len(self.offered.layout)), 1)
 
     @property
     def short_required_stations(self) -> Ints:
         """The rows of the required stations that get less than their traffic."""
         stations = self.offered.downlink.stations
-        return np.flatnonzero(stations.required & _short(self.station_mbps, stations.traffic_mbps))
+        return np.flatnonzero(
+            stations.required & _short(self.promised_mbps[0], stations.traffic_mbps)
+        )
 
     @property
     def short_required_areas(self) -> Ints:
         """The same for the areas."""
         if not (areas := self.offered.downlink.problem.areas):
             return np.empty(0, np.int64)
-        return np.flatnonzero(areas.required & _short(self.area_mbps, areas.traffic_mbps))
+        return np.flatnonzero(areas.required & _short(self.promised_mbps[1], areas.traffic_mbps))
 
     @property
     def missed_required_mbps(self) -> float:
         """What those stations and areas lack in all. It is 0 only if there are none."""
         problem, rows = self.offered.downlink.problem, self.short_required_stations
-        missed_mbps = np.sum(problem.traffic_mbps[rows] - self.station_mbps[rows])
+        station_mbps, area_mbps = self.promised_mbps
+        missed_mbps = np.sum(problem.traffic_mbps[rows] - station_mbps[rows])
         if problem.areas:
             rows = self.short_required_areas
-            missed_mbps += np.sum(problem.areas.traffic_mbps[rows] - self.area_mbps[rows])
+            missed_mbps += np.sum(problem.areas.traffic_mbps[rows] - area_mbps[rows])
         return float(missed_mbps)
 
     def shortfall(self) -> Shortfall:
@@ -112,7 +133,7 @@ class TimeSharing:
 
         good_mbps = WEAK_LINK_SHARE * self.offered.downlink.modcods.rates_mbps[-1]
         ideal_mbps = gain_mbps(np.maximum(self.offered.rates_mbps, good_mbps))
-        quiet = replace(links, interference_w=nothing)
+        quiet = replace(links, interference_w=nothing, other_interference_w=nothing)
         noiseless = replace(links, noise_w=nothing, faded_noise_w=nothing)
         with np.errstate(divide="ignore"):
             rates = [changed.usable_rate_mbps(payload) for changed in (quiet, noiseless)]
@@ -121,6 +142,24 @@ class TimeSharing:
         assigned_mbps = float(self.portions @ self.offered.traffic_mbps)
         beam_time_mbps = max(assigned_mbps - delivered_mbps - ideal_mbps, 0.0)
         return Shortfall(beam_time_mbps, *(ideal_mbps * shares).tolist())
+
+    def short_in_fade(self) -> tuple[Ints, Floats]:
+        """The required stations that would lack traffic if all faded at once, and what they get."""
+        offered, stations = self.offered, self.offered.downlink.stations
+        wanted_mbps, beams = self.portions * offered.traffic_mbps, offered.links.beams
+        link_mbps = share_time(beams, wanted_mbps, offered.faded_rates_mbps, offered.required)
+        mbps = self._per_station(
+            sums_by(offered.links.terminals, link_mbps, len(offered.terminals))
+        )
+        rows = np.flatnonzero(stations.required & _short(mbps, stations.traffic_mbps))
+        return rows, mbps[rows]
+
+    def _per_station(self, values: Floats) -> Floats:
+        return values[self.offered.areas == NO_AREA]
+
+    def _per_area(self, values: Floats) -> Floats:
+        areas = self.offered.downlink.problem.areas
+        return sums_by(self.offered.areas + 1, values, 1 + len(areas or ()))[1:]
 
     def _delivered_at(self, rates_mbps: Floats) -> Floats:
         offered = self.offered
@@ -138,7 +177,7 @@ def share_time(beams: Ints, wanted_mbps: Floats, rates_mbps: Floats, required: B
     keys = np.column_stack([beams, required, rates_mbps])[order]
     begins_group = np.r_[True, np.any(keys[1:] != keys[:-1], axis=1)][: len(keys)]
     groups, group_beams = np.cumsum(begins_group) - 1, beams[order][begins_group]
-    needed = sums_by(groups, _time(wanted_mbps, rates_mbps)[order], len(group_beams))
+    needed = sums_by(groups, ratio(wanted_mbps, rates_mbps)[order], len(group_beams))
     # No group takes more than all the time, which also keeps the running sum accurate.
     earlier = np.r_[0, np.cumsum(np.minimum(needed, 1))][:-1]
     left = 1 - (earlier - earlier[np.searchsorted(group_beams, group_beams)])
@@ -148,10 +187,6 @@ def share_time(beams: Ints, wanted_mbps: Floats, rates_mbps: Floats, required: B
     shares = np.empty(len(beams))
     shares[order] = granted[groups]
     return wanted_mbps * shares * (rates_mbps > 0)
-
-
-def _time(traffic_mbps: Floats, rates_mbps: Floats) -> Floats:
-    return np.divide(traffic_mbps, rates_mbps, out=np.zeros(len(rates_mbps)), where=rates_mbps > 0)
 
 
 def _short(delivered_mbps: Floats, traffic_mbps: Floats) -> Bools:

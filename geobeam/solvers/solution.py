@@ -26,7 +26,7 @@ class Start(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A layout that obeys every rule, and a bound on the exact problem."""
+    """A layout that obeys every rule, unless it is an attempt, and a bound on the exact problem."""
 
     layout: Layout
     assignment: Ints
@@ -52,3 +52,5 @@ class NoLayoutError(Exception):
         """Rows of the problem's stations that `reason` is about, to be listed after it."""
         self.proven = proven
         """Whether no layout exists, rather than none was found."""
+        self.attempt: Solution | None = None
+        """The layout that came nearest, if it misses only something required or a target."""

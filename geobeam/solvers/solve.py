@@ -5,7 +5,7 @@ Each is imported only when it is used, since numba and Pyomo are slow to load.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from geobeam.model.layout import Layout
 from geobeam.model.objective import COVERED
@@ -65,12 +65,8 @@ def solve(
     from geobeam.solvers.run.fewest_beams import fewest_beams
 
     if scorer.downlink and objective == COVERED:
-        from geobeam.solvers.goals.delivery import colouring
-
-        covering = colouring.before_colouring(scorer.problem, budget)
-        options = {"start": start, "target_mbps": target_mbps, "on_model": on_model}
-        found = solve(scorer.without_payload(), covering, method, **options)  # type: ignore[arg-type]
-        return colouring.with_colours(scorer, found, start, budget, method.seed)
+        options = {"target_mbps": target_mbps, "on_model": on_model}
+        return _for_coverage(scorer, budget, method, start, **options)
 
     if start is None and target_mbps is None:
         scorer = _with_fade_map(scorer)
@@ -104,10 +100,43 @@ def solve(
     return found
 
 
+def _for_coverage(
+    scorer: Scorer, budget: Budget, method: Method, start: Start | None, **options: Any
+) -> Solution:
+    """The layout that would be planned without the payload, with its links."""
+    from geobeam.solvers.goals.delivery import colouring
+
+    assert scorer.downlink
+    covering, bare = colouring.before_colouring(scorer.problem, budget), scorer.without_payload()
+    capacity_mbps = scorer.downlink.capacity_mbps
+    try:
+        found = solve(
+            bare.with_rules(capacity_mbps=capacity_mbps), covering, method, start=start, **options
+        )
+    except NoLayoutError as error:
+        if error.attempt:
+            error.attempt = colouring.with_colours(
+                scorer, error.attempt, start, budget, method.seed
+            )
+        raise
+    if (
+        capacity_mbps < bare.problem.capacity_mbps
+    ):  # with fair sharing, a capacity limits no coverage
+        beams = len(found.layout) if found.beams_lower_bound else bare.problem.beams
+        bound_mbps = upper_bound(bare.with_rules(beams=beams), budget.part(0.5))
+        found = replace(found, upper_bound_mbps=bound_mbps, beams_lower_bound=None)
+    return colouring.with_colours(scorer, found, start, budget, method.seed)
+
+
 def _with_fade_map(scorer: Scorer) -> Scorer:
-    """A map of fades is slightly off, so no start, target or required area may rest on it."""
+    """A map of fades is slightly off, so no start, target or promise to an area may rest on it."""
     downlink, areas = scorer.downlink, scorer.problem.areas
-    if downlink and downlink.has_rain_on_areas and areas and not areas.required.any():
+    if (
+        downlink
+        and downlink.has_rain_on_areas
+        and areas
+        and not (areas.required.any() or downlink.area_terms.committed_mbps.any())
+    ):
         return replace(scorer, downlink=downlink.with_fade_map())
     return scorer
 

@@ -40,7 +40,9 @@ def feasible_problem(seed):
 def random_cuts(rng, count):
     counts, divisors = np.array([(1, 1), (3, 2), (5, 2), (8, 3)])[rng.integers(4, size=count)].T
     points = np.repeat(rng.uniform(0, 1, (count, 2)), counts, axis=0)
-    return Cuts(points + rng.normal(0, 0.25, points.shape), counts, divisors)
+    return Cuts(
+        points + rng.normal(0, 0.25, points.shape), counts, divisors, np.full(len(counts), -1)
+    )
 
 
 def profit(instance, duals, centre, diameter_deg, play_deg=1e-6):

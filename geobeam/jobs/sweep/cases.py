@@ -6,6 +6,7 @@ import threading
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import TYPE_CHECKING
 
 from geobeam.arrays import Ints
@@ -27,13 +28,20 @@ if TYPE_CHECKING:
     from geobeam.radio.delivery import DeliveryFigures
 
 AXES = ("satellite_longitude_deg", "beams", "reflectors", "kappa", "beam_capacity_mbps")
+FURTHER_AXES = (
+    "pointing_error_deg",
+    "reflector_diameters_deg",
+    "committed_mbps",
+    "committed_percent",
+)
+"""Unlike the `AXES`, these have a column in a study's table only where they are in use."""
 METHODS = ("auto", "lattice")
 MAX_CASES = 10_000
 
-Axis = float | str | Iterable[float | str | None]
+Axis = float | str | Iterable[float | str | Sequence[float] | None]
 """The values of one setting: one, several, or text such as "10,20,30"."""
 
-_WORDS_FOR_NONE = {"beam_capacity_mbps": ("unlimited", "inf"), "availability_percent": ("none",)}
+_WORDS_FOR_NONE = {"beam_capacity_mbps": ("unlimited", "inf")}
 
 # A Dask worker may have several threads, but the warning filters are the whole process's.
 _WARNINGS_LOCK = threading.Lock()
@@ -151,10 +159,11 @@ def _with_pins(cases: list[Settings], pins: GivenLayout) -> list[Settings]:
     ]
 
 
-def case_name(case: Settings, payload_keys: Iterable[str] = ()) -> str:
+def case_name(case: Settings, payload_keys: Iterable[str] = (), *, pointing: bool = False) -> str:
     """A folder name that stays the same whatever else is swept: `9E_beams10_reflectors4`.
 
     Of the payload's many keys, it has only those that are listed: `..._beam_power_w25`.
+    It has the `pointing` error only where that is varied.
     """
     longitude = case.satellite_longitude_deg
     parts = [f"{_format_number(abs(longitude))}{'W' if longitude < 0 else 'E'}"]
@@ -162,8 +171,12 @@ def case_name(case: Settings, payload_keys: Iterable[str] = ()) -> str:
         "beams": case.beams,
         "target": case.target_coverage_percent,
         "reflectors": case.reflectors,
+        "widths": widths_label(case, "x", "+"),
         "kappa": None if case.kappa == Settings.model_fields["kappa"].default else case.kappa,
         "capacity": case.beam_capacity_mbps,
+        "pointing": case.pointing_error_deg if pointing else None,
+        "committed": case.committed_mbps or None,
+        "committed_percent": case.committed_percent or None,
         **{key: getattr(case.payload, key) for key in payload_keys},
     }
     parts += [
@@ -172,12 +185,19 @@ def case_name(case: Settings, payload_keys: Iterable[str] = ()) -> str:
     return "_".join(parts)
 
 
+def widths_label(case: Settings, times: str = " × ", plus: str = " + ") -> str | None:
+    """The reflectors' widths in runs, as in '4 × 0.4 + 3 × 0.8'."""
+    runs = itertools.groupby(case.reflector_diameters_deg or ())
+    return plus.join(f"{len([*run])}{times}{_format_number(width)}" for width, run in runs) or None
+
+
 def is_relaxation(case: Settings, other: Settings) -> bool:
     """Whether every layout of `other` obeys `case` too, and does at least as well there."""
     return (
         case != other
         and case.target_coverage_percent is None
         and case.satellite_longitude_deg == other.satellite_longitude_deg
+        and all(getattr(case, key) == getattr(other, key) for key in FURTHER_AXES)
         and (case.beams or 0) >= (other.beams or 0)
         and case.reflectors >= other.reflectors
         and case.kappa <= other.kappa
@@ -223,14 +243,19 @@ def solve_case(mission: Mission, task: Task) -> TaskOutcome:
     return TaskOutcome(result, tuple(ours))
 
 
-def _values(key: str, values: Axis | None) -> list[float | str | None]:
+def _values(key: str, values: Axis | None) -> list[object]:
+    """One value of the reflectors' widths is itself a list, so slashes part those in a text."""
+    is_list = key == "reflector_diameters_deg"
     if isinstance(values, str):
-        values = values.split(",")
-    listed: list[float | str | None] = list(values) if isinstance(values, Iterable) else [values]
+        values = values.split("/" if is_list else ",")
+    listed: list[object] = list(values) if isinstance(values, Iterable) else [values]
     if not listed:
-        raise InputError(f"{f'`{key}`' if key in AXES else repr(key)} lists no values")
+        is_setting = key in Settings.model_fields
+        raise InputError(f"{f'`{key}`' if is_setting else repr(key)} lists no values")
+    if is_list and all(isinstance(value, Real) for value in listed):
+        return [listed]
     return [None if str(v).strip().lower() in _WORDS_FOR_NONE.get(key, ()) else v for v in listed]
 
 
-def _format_number(number: float) -> str:
-    return repr(number).removesuffix(".0")
+def _format_number(value: float | str) -> str:
+    return (value if isinstance(value, str) else repr(value).removesuffix(".0")).lower()

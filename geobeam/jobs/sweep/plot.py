@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from geobeam.jobs.sweep.cases import AXES
-from geobeam.jobs.sweep.payloads import NUMERIC_KEYS
+from geobeam.jobs.sweep.cases import AXES, FURTHER_AXES
+from geobeam.jobs.sweep.payloads import VARIABLE_KEYS
 from geobeam.model.objective import COVERED
 from geobeam.plan_format.palette import reflector_colour
 
@@ -20,6 +20,17 @@ _AXIS_LABELS = {
     "reflectors": "Reflectors",
     "kappa": "κ",
     "beam_capacity_mbps": "Beam capacity (Mbit/s)",
+    "pointing_error_deg": "Pointing error (°)",
+    "reflector_diameters_deg": "Reflectors × beam width (°)",
+    "committed_mbps": "Committed to each (Mbit/s)",
+    "committed_percent": "Committed to each (%)",
+    "total_power_w": "Total power (W)",
+    "edge_taper_db": "Edge taper (dB)",
+    "worst_case_interference": "Worst-case interference",
+    "other_c_over_i_db": "Other C/I (dB)",
+    "overhead_percent": "Overhead (%)",
+    "scheduler": "Scheduler",
+    "feeder_bandwidth_mhz": "Feeder bandwidth (MHz)",
     "frequency_ghz": "Frequency (GHz)",
     "bandwidth_mhz": "Bandwidth (MHz)",
     "bands": "Bands",
@@ -42,16 +53,20 @@ _LINE_LABELS = {
     "reflectors": "reflectors {}",
     "kappa": "κ {}",
     "beam_capacity_mbps": "capacity {}",
+    "pointing_error_deg": "pointing error {}°",
+    "reflector_diameters_deg": "{}",
 }
 _MOST_LABELLED = 12
 _MOST_TICKS = 10
 _MARKERS = "osD^v"
 
 
-def draw_study(rows: Sequence[dict[str, Any]], name: str) -> Figure:
+def draw_study(rows: Sequence[dict[str, Any]], name: str, remark: str | None = None) -> Figure:
     """Traffic against each swept setting; for a coverage target, the beams that it takes."""
-    keys = (*AXES, *NUMERIC_KEYS)
+    keys = (*AXES, *FURTHER_AXES, *VARIABLE_KEYS)
     swept = [key for key in keys if len({row.get(key) for row in rows}) > 1] or [AXES[0]]
+    if "reflector_diameters_deg" in swept:  # which sets their number
+        swept = [key for key in swept if key != "reflectors"]
     swept.sort(key=lambda key: key != "beams")
     target, objective = rows[0]["target_coverage_percent"], rows[0].get("objective")
     columns = min(len(swept), 2 if len(swept) == 4 else 3)  # four panels make a square
@@ -72,7 +87,10 @@ def draw_study(rows: Sequence[dict[str, Any]], name: str) -> Figure:
             axes.set_ylabel(f"{measure.capitalize()} traffic (Mbit/s)")
     missing = sum(row["folder"] is None for row in rows)
     title = f"{name}: {len(rows):,} cases" + (f", {missing:,} without a plan" if missing else "")
-    figure.suptitle(f"{title}. Whiskers reach the proven bound.", parse_math=False)
+    remarks = [f"{title}. Whiskers reach the proven bound.", remark]
+    if any(row.get("commitments_met") != row.get("commitments_total") for row in rows):
+        remarks.append("A cross marks a plan that misses a commitment.")
+    figure.suptitle("\n".join(filter(None, remarks)), parse_math=False)
     return figure
 
 
@@ -95,6 +113,11 @@ def _draw_panel(
         y = np.array([row[value] for row in line], float)
         style: dict[str, Any] = {"label": label} if line_style == "-" else {"fillstyle": "none"}
         axes.plot(x, y, _MARKERS[index % len(_MARKERS)] + line_style, color=colour, **style)
+        missing = [row.get("commitments_met") != row.get("commitments_total") for row in line]
+        if any(missing):
+            axes.scatter(
+                np.compress(missing, x), y[missing], 150, "black", marker="x", linewidths=1
+            )
         if bound:
             axes.vlines(x, y, np.array([row[bound] for row in line], float), colour, alpha=0.5)
     stride = math.ceil(len(positions) / _MOST_TICKS)
@@ -120,13 +143,15 @@ def _lines(rows: Sequence[dict[str, Any]], keys: list[str]) -> dict[str, list[di
     return {label: line for label, line in lines.items() if any(row["folder"] for row in line)}
 
 
-def _positions(key: str, values: set[float | None]) -> dict[float | None, float]:
+def _positions(key: str, values: set[Any]) -> dict[Any, float]:
     """Where each value lies on its axis.
 
-    Unlimited capacity stands a step beyond the rest, and no availability a step before them.
+    A value of None stands a step beyond the rest, but no availability a step before them.
     """
+    if any(isinstance(value, str | bool) for value in values):
+        return {value: place for place, value in enumerate(sorted(values, key=str))}
     finite = sorted(value for value in values if value is not None)
-    positions: dict[float | None, float] = dict(zip(finite, finite, strict=True))
+    positions: dict[Any, float] = dict(zip(finite, finite, strict=True))
     if key == "satellite_longitude_deg" and np.ptp(np.mod(finite, 360)) < np.ptp(finite) - 1:
         return {longitude: longitude % 360 for longitude in finite}  # the Pacific in one piece
     if None in values and key == "availability_percent":
@@ -136,7 +161,9 @@ def _positions(key: str, values: set[float | None]) -> dict[float | None, float]
     return positions
 
 
-def _tick(key: str, value: float | None) -> str:
+def _tick(key: str, value: float | str | None) -> str:
+    if isinstance(value, str | bool):
+        return str(value).lower()
     if value is None:
         return "unlimited" if key == "beam_capacity_mbps" else "none"
     if key == "satellite_longitude_deg":

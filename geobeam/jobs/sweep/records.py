@@ -12,6 +12,7 @@ from geobeam.jobs.opening import open_plan
 from geobeam.jobs.sweep.cases import CaseResult, Effort
 from geobeam.model.mission import Mission
 from geobeam.model.settings import Settings
+from geobeam.model.terminal_columns import availability_percent, committed_mbps, g_over_t_db_k
 from geobeam.plan_format.manifest import SUMMARY_FILE, recorded_files
 from geobeam.results.plan import Plan
 from geobeam.writing.folder import staged
@@ -91,10 +92,12 @@ class CaseStore:
 
     def _identity(self, folder: Path, case: Settings) -> dict[str, Any]:
         terminals = []
-        if case.payload:  # one of the user's columns is then more than a label
-            from geobeam.geometry.downlink import g_over_t_db_k
-
+        if case.payload:  # some of the user's columns are then more than labels
             terminals = [g_over_t_db_k(case.payload, rows).tolist() for rows in self._inputs]
+        if case.payload and case.is_fair:
+            for rows in self._inputs:
+                terminals += [committed_mbps(case, rows).tolist()]
+                terminals += [availability_percent(case.payload, rows).tolist()]
         return {
             "fingerprint": _digest(self._input_digest, case.as_dict(), *terminals),
             "plan": recorded_files(folder).get(SUMMARY_FILE),

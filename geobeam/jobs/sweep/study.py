@@ -6,35 +6,38 @@ once, so that even an interrupted study is consistent. Once all have ended, each
 again, with that layout as its warm start.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from geobeam.arrays import Ints
+from geobeam.arrays import Ints, ratio
 from geobeam.errors import SolverError, warn
 from geobeam.geometry.scene import Scene
 from geobeam.jobs.evaluation import checked_bound
 from geobeam.jobs.scoring import delivery_of, scorer_of
 from geobeam.jobs.sweep.cases import (
     AXES,
+    FURTHER_AXES,
     CaseResult,
     Effort,
     Failure,
     Task,
     case_name,
     is_relaxation,
+    widths_label,
 )
+from geobeam.jobs.sweep.payloads import power_remark
 from geobeam.jobs.sweep.records import CaseStore, SaveOptions
 from geobeam.jobs.sweep.workers import TaskRunner
 from geobeam.maps.tiles import choose_tiles
 from geobeam.model.evaluator import measure_coverage
 from geobeam.model.mission import Mission
-from geobeam.model.objective import COVERED, DELIVERED
+from geobeam.model.objective import DELIVERED
 from geobeam.model.settings import Settings
 from geobeam.model.steps import StepRecord
+from geobeam.model.tolerances import COMMITMENT_TOLERANCE
 from geobeam.plan_format.contents import Contents
 from geobeam.results.plan import Plan
 from geobeam.writing.folder import check_output, staged
@@ -70,8 +73,14 @@ _FIGURES = (
 )
 _FIGURES_WITH_PAYLOAD = (
     *("delivered_traffic_mbps", "delivered_traffic_percent", "limited_by"),
+    *("offered_mbps", "rf_power_w", "gateways", "least_share_percent"),
     *_FIGURES,
 )
+
+
+class _Standing(NamedTuple):
+    missed_commitments: float
+    traffic_mbps: float
 
 
 class Study:
@@ -100,6 +109,10 @@ class Study:
             self._rounding_mbps += _DELIVERY_ROUNDING * float(mission.stations.traffic_mbps.sum())
         self._results: dict[Settings, CaseResult] = {}
         self._summaries: dict[Settings, dict[str, Any]] = {}
+        self._standings: dict[Settings, _Standing] = {}
+        self._further_keys = [key for key in FURTHER_AXES if any(getattr(c, key) for c in cases)]
+        self._varies_pointing = len({case.pointing_error_deg for case in cases}) > 1
+        self._any_fair = any(case.is_fair for case in cases)
         self._failures: dict[Settings, Failure] = {}
         self._with_copied_layout: set[Settings] = set()
         self._warned: set[str] = set()
@@ -171,8 +184,8 @@ class Study:
             if earlier is None:
                 self._failures[case] = result
         else:
-            found_mbps = self._plan_of(case, result).objective_mbps
-            if earlier is None or found_mbps >= self._objective_mbps(case) - self._rounding_mbps:
+            found = self._standing_of(self._plan_of(case, result))
+            if earlier is None or not self._beats(self._standings[case], found):
                 self._keep(case, result, layout_copied=False)
         for other in list(self._results):
             if self._is_behind(case, tighter=other):
@@ -192,7 +205,7 @@ class Study:
             return False
         if case not in self._results:
             return case in self._failures and self._failures[case].status == "not_found"
-        return self._objective_mbps(case) < self._objective_mbps(tighter) - self._rounding_mbps
+        return self._beats(self._standings[tighter], self._standings[case])
 
     def _copy_layout(self, case: Settings, tighter: Settings) -> None:
         """Give `case` the tighter case's layout, but not its bound, which does not hold here."""
@@ -207,10 +220,6 @@ class Study:
             assignment, delivery = _serve_again(scene, source)
             if source.objective == DELIVERED:
                 traffic_mbps = delivery.total_mbps
-            # A linear program shares out the areas. Its rounding must not cause endless copies.
-            own_mbps = self._objective_mbps(case) if case in self._results else -math.inf
-            if traffic_mbps <= own_mbps + self._rounding_mbps:
-                return
         own = self._results.get(case) or replace(
             source, upper_bound_mbps=problem.total_mbps, record=StepRecord()
         )
@@ -222,7 +231,10 @@ class Study:
             upper_bound_mbps=checked_bound(problem, own.upper_bound_mbps, traffic_mbps),
             record=replace(own.record, layout_from=COPIED_LAYOUT),
         )
-        self._keep(case, result, layout_copied=True)
+        # Its links were worked out anew. Their rounding must not cause endless copies.
+        found = self._standing_of(self._plan_of(case, result))
+        if case not in self._results or self._beats(found, self._standings[case]):
+            self._keep(case, result, layout_copied=True)
 
     def _keep(
         self, case: Settings, result: CaseResult, *, layout_copied: bool, save: bool = True
@@ -232,6 +244,7 @@ class Study:
             self._store.save(self._folder_of(case), plan, layout_copied=layout_copied)
         self._results[case] = result
         self._summaries[case] = plan.summary()
+        self._standings[case] = self._standing_of(plan)
         self._failures.pop(case, None)
         if layout_copied:
             self._with_copied_layout.add(case)
@@ -241,8 +254,16 @@ class Study:
     def _plan_of(self, case: Settings, result: CaseResult) -> Plan:
         return result.plan(replace(self._mission, settings=case), self._effort)
 
-    def _objective_mbps(self, case: Settings) -> float:
-        return float(self._summaries[case][f"{self._effort.objective or COVERED}_traffic_mbps"])
+    def _standing_of(self, plan: Plan) -> _Standing:
+        """A plan for coverage takes no account of commitments."""
+        kinds = plan.delivery.commitments if plan.delivery and plan.objective == DELIVERED else None
+        lacking = (ratio(k.committed_mbps - k.assured_mbps, k.committed_mbps) for k in kinds or ())
+        return _Standing(sum(float(shares.sum()) for shares in lacking), plan.objective_mbps)
+
+    def _beats(self, first: _Standing, second: _Standing) -> bool:
+        if abs(first.missed_commitments - second.missed_commitments) > COMMITMENT_TOLERANCE:
+            return first.missed_commitments < second.missed_commitments
+        return first.traffic_mbps > second.traffic_mbps + self._rounding_mbps
 
     def _announce(self, case: Settings, *, reused: bool) -> None:
         if self._on_case:
@@ -251,15 +272,21 @@ class Study:
 
     def _row(self, case: Settings) -> Row:
         summary = self._summaries.get(case, {})
-        failure = self._failures.get(case)
+        failure, counts = self._failures.get(case), summary.get("commitments", {})
         figures = _FIGURES_WITH_PAYLOAD if case.payload else _FIGURES
         return {
             "case": self._name(case),
             **{key: getattr(case, key) for key in (*AXES, *_OTHER_KEYS)},
             "diameters_deg": ", ".join(map(str, case.diameters_deg)),
+            **{key: _cell(case, key) for key in self._further_keys},
             **{key: getattr(case.payload, key) for key in self._payload_keys},
             **({"objective": self._effort.objective} if case.payload else {}),
             "status": failure.status if failure else summary.get("status", "pending"),
+            **(
+                {f"commitments_{key}": counts.get(key) for key in ("met", "total")}
+                if self._any_fair
+                else {}
+            ),
             **{key: summary.get(key) for key in figures},
             "folder": f"{CASES_FOLDER}/{self._name(case)}" if summary else None,
             "error": failure.message if failure else None,
@@ -272,13 +299,19 @@ class Study:
             if plot:
                 from geobeam.jobs.sweep.plot import draw_study  # matplotlib is slow to import
 
-                draw_study(rows, self._mission.name).savefig(stage / PLOT_FILE)
+                draw_study(
+                    rows, self._mission.name, power_remark(rows, self._cases[0].payload)
+                ).savefig(stage / PLOT_FILE)
 
     def _folder_of(self, case: Settings) -> Path:
         return self._folder / CASES_FOLDER / self._name(case)
 
     def _name(self, case: Settings) -> str:
-        return case_name(case, self._payload_keys)
+        return case_name(case, self._payload_keys, pointing=self._varies_pointing)
+
+
+def _cell(case: Settings, key: str) -> object:
+    return widths_label(case) if key == "reflector_diameters_deg" else getattr(case, key)
 
 
 def _serve_again(scene: Scene, source: CaseResult) -> tuple[Ints, "DeliveryFigures"]:

@@ -9,24 +9,36 @@ from typing import Any
 import numpy as np
 
 from geobeam.arrays import Floats, Ints
+from geobeam.errors import first_few
 from geobeam.geometry import contours
-from geobeam.geometry.downlink import g_over_t_db_k
 from geobeam.geometry.view import ORBIT_RADIUS_M, WGS84, limb_deg, wrap_longitude
 from geobeam.maps import captions
 from geobeam.maps.packing import Columns
 from geobeam.maps.radio.pattern_table import pattern_table
 from geobeam.maps.radio.samples import probe_sinr_db
 from geobeam.model.payload import Payload
+from geobeam.model.terminal_columns import availability_percent, g_over_t_db_k
 from geobeam.plan_format import palette
+from geobeam.plan_format.hardware import Hardware
 from geobeam.plan_format.plan_data import PlanData
+from geobeam.plan_format.shortfalls import missed_commitments
+from geobeam.radio.commitments import CAUSES
 from geobeam.radio.delivery import DeliveryFigures
 from geobeam.radio.equations import BOLTZMANN_DBW_PER_K_HZ, free_space_loss_db
-from geobeam.radio.link_budget import MOST_INTERFERERS
+from geobeam.radio.link_budget import (
+    MOST_INTERFERERS,
+    OTHER_NOTE,
+    pattern_name,
+    pattern_note,
+    worst_case_note,
+)
 from geobeam.radio.modcods import modcod_table
 from geobeam.radio.patterns import decibels, pattern_of
 from geobeam.radio.time_sharing import SHARE_ROUNDING
 
 _FINE_STEP_DEG = 2.0**-22  # a byte of these spans what a 32-bit longitude leaves out
+_MOST_MISSED = 1_000
+_CAUSE_WORDS = (None, "not visible", "outside every beam", "no link", "rain", "out of beam time")
 _SINR_STEPS_DB = (0.5, 1, 2, 3, 5, 10, 20, 50)
 
 
@@ -38,9 +50,19 @@ def link_data(plan: PlanData) -> dict[str, Any]:
     return {
         "deliveredPart": delivered,
         "delivered": delivered is not None and captions.percent(delivered),
-        "facts": captions.delivery_facts(plan),
+        "facts": [*captions.delivery_facts(plan), *captions.service_facts(plan)],
+        "missed": [
+            {
+                "kind": row.kind,
+                "number": row.number,
+                "name": row.short_name,
+                "text": row.without_name,
+            }
+            for row in missed_commitments(plan, _MOST_MISSED)
+        ],
+        "causes": _CAUSE_WORDS,
         "losses": _losses(plan, delivery),
-        "settings": _settings(payload),
+        "settings": [*_hardware(plan), *_settings(payload)],
         "orbit": {
             "radiusKm": ORBIT_RADIUS_M / 1000,
             "equatorKm": WGS84.a / 1000,
@@ -60,6 +82,9 @@ def link_data(plan: PlanData) -> dict[str, Any]:
         "beams": {
             "size": np.unique(layout.diameters_deg, return_inverse=True)[1].tolist(),
             "colour": np.unique(_colour_codes(plan), return_inverse=True)[1].tolist(),
+            "power": plan.powers_w.tolist(),
+            "powerNote": [f"{power_w:g} W" for power_w in plan.powers_w],
+            "offered": np.nan_to_num(delivery.offered_mbps).tolist(),
             "delivered": delivery.beam_mbps.tolist(),
             "timeShare": delivery.time_shares.tolist(),
         },
@@ -81,14 +106,41 @@ def _losses(plan: PlanData, delivery: DeliveryFigures) -> captions.Rows:
     ]
 
 
+def _hardware(plan: PlanData) -> captions.Rows:
+    hardware = Hardware.of(plan)
+    rows = [
+        (
+            "Offered capacity",
+            hardware.offered_mbps and f"{captions.amount(hardware.offered_mbps)} Mbit/s",
+        ),
+        ("RF power", f"{hardware.rf_power_w:,.5g} W"),
+        ("Gateways", hardware.gateways and f"{hardware.gateways:,}"),
+        *(
+            (
+                f"Reflector{'s' * (len(feeds) > 1)} {first_few(feeds)}",
+                f"{apertures}; feeds: {first_few(feeds.values())}",
+            )
+            for apertures, feeds in hardware.dishes().items()
+        ),
+    ]
+    return [(term, value) for term, value in rows if isinstance(value, str)]
+
+
 def _settings(payload: Payload) -> captions.Rows:
     modcods, availability = payload.modcods, payload.availability_percent
-    return [
+    total_w, other_db = payload.total_power_w, payload.other_c_over_i_db
+    rows = [
         ("Frequency", f"{payload.frequency_ghz:g} GHz"),
         ("Bandwidth", f"{payload.bandwidth_mhz:,g} MHz"),
         ("Bands, polarizations", f"{payload.bands:,}, {payload.polarizations}"),
-        ("Beam power", f"{payload.beam_power_w:,g} W"),
-        ("Pattern", _pattern_name(payload)),
+        ("Beam power", f"{'at most ' * bool(total_w)}{payload.beam_power_w:,g} W"),
+        ("Total power", total_w and f"at most {total_w:,g} W"),
+        ("Pattern", pattern_name(payload)),
+        ("Edge taper", payload.pattern == "reflector" and f"{payload.edge_taper_db:g} dB"),
+        ("Interference", payload.worst_case_interference and "worst case"),
+        ("Other C/I", other_db is not None and f"{other_db:g} dB"),
+        ("Overhead", payload.overhead_percent and f"{payload.overhead_percent:g}%"),
+        ("Sharing", payload.is_fair and "fair"),
         ("Beam edge", f"{payload.edge_db:g} dB down"),
         ("Cross-polar isolation", f"{payload.cross_polar_db:g} dB"),
         ("Terminal G/T", f"{payload.terminal_g_over_t_db_k:g} dB/K"),
@@ -96,19 +148,18 @@ def _settings(payload: Payload) -> captions.Rows:
         ("MODCODs", modcods.upper() if isinstance(modcods, str) else "tabulated"),
         ("Availability", f"{availability:g}%" if availability else "clear sky"),
     ]
-
-
-def _pattern_name(payload: Payload) -> str:
-    return payload.pattern if isinstance(payload.pattern, str) else "tabulated"
+    return [(term, value) for term, value in rows if isinstance(value, str)]
 
 
 def _budget_terms(payload: Payload, pointing_error_deg: float) -> dict[str, Any]:
     """The figures and notes that are the same in every station's budget."""
-    availability = payload.availability_percent
     return {
         "bands": payload.bands,
         "polarizations": payload.polarizations,
-        "powerDbw": float(decibels(payload.beam_power_w)),
+        "worstCase": payload.worst_case_interference,
+        "otherDb": payload.other_c_over_i_db,
+        "fair": payload.is_fair,
+        "availability": payload.availability_percent,
         "pointingError": pointing_error_deg,
         "lossOverOneKmDb": float(free_space_loss_db(payload.frequency_ghz, 1)),
         "lossesDb": payload.losses_db,
@@ -119,11 +170,12 @@ def _budget_terms(payload: Payload, pointing_error_deg: float) -> dict[str, Any]
         "marginDb": payload.margin_db,
         "mostInterferers": MOST_INTERFERERS,
         "notes": {
-            "power": f"{payload.beam_power_w:g} W",
+            "worstCase": worst_case_note(pointing_error_deg),
+            "other": OTHER_NOTE,
+            "overhead": f"{payload.overhead_percent:g}%" * bool(payload.overhead_percent),
             "pointing": f"{pointing_error_deg:g}°",
             "frequency": f"{payload.frequency_ghz:g} GHz",
             "symbolRate": f"{payload.symbol_rate_mbaud:,.5g} MBd",
-            "fade": availability and f"exceeded for {100 - availability:.6g}% of a year",
         },
     }
 
@@ -136,7 +188,8 @@ def _modcods(payload: Payload) -> list[dict[str, Any]]:
             "name": modcods.names[max(row, 1)],
             "neededDb": modcods.needed_db[max(row, 1)],
             "rate": rate_mbps,
-            "bits": f"{rate_mbps / payload.symbol_rate_mbaud:.4g}",
+            "grossRate": modcods.bits_per_symbol[row] * payload.symbol_rate_mbaud,
+            "bits": f"{modcods.bits_per_symbol[row]:.4g}",
         }
         for row, rate_mbps in enumerate(modcods.rates_mbps.tolist())
     ]
@@ -149,7 +202,7 @@ def _sizes(plan: PlanData, payload: Payload) -> list[dict[str, Any]]:
         {
             "circumference": float(pattern.circumference_wavelengths(diameter_deg)),
             "peakGain": float(pattern.peak_gain(diameter_deg)),
-            "patternNote": f"{_pattern_name(payload)} pattern, {diameter_deg:g}° across",
+            "patternNote": pattern_note(payload, diameter_deg),
             "contourRadii": [
                 pattern.contour_radius_deg(diameter_deg, -level) for level in contours.LEVELS_DB
             ],
@@ -199,7 +252,18 @@ def station_links(plan: PlanData) -> Columns:
     g_over_t = g_over_t_db_k(payload, stations)
     if (g_over_t != payload.terminal_g_over_t_db_k).any():
         columns["gOverT"] = (g_over_t, "<f8")
-    if payload.availability_percent:
+    percents = availability_percent(payload, stations)
+    if (percents != (payload.availability_percent or 0)).any():
+        columns["availability"] = (percents, "<f8")
+    if delivery.commitments:
+        own, codes = (
+            delivery.commitments[0],
+            {cause: code for code, cause in enumerate((None, *CAUSES))},
+        )
+        columns["committed"] = (own.committed_mbps, "<f8")
+        columns["assured"] = (own.assured_mbps, "<f8")
+        columns["cause"] = (np.array([codes[cause] for cause in own.shortfall_cause]), "u1")
+    if percents.any():
         columns["fade"] = (delivery.fade_db, "<f4")
         columns["fadedSinr"] = (delivery.faded_sinr_db, "<f4")
         columns["fadedModcod"] = (_modcod_rows(payload, delivery.faded_rate_mbps), "u1")
@@ -236,10 +300,16 @@ def _shares(delivered_mbps: Floats, traffic_mbps: Floats) -> Floats:
 
 def _areas(plan: PlanData, delivery: DeliveryFigures) -> list[dict[str, Any]]:
     shares = _shares(delivery.area_mbps, plan.mission.areas.traffic_mbps)
-    return [
+    areas: list[dict[str, Any]] = [
         {"delivered": mbps, "deliveredPart": share, "deliveredShare": captions.percent(share)}
         for mbps, share in zip(delivery.area_mbps.tolist(), shares.tolist(), strict=True)
     ]
+    if delivery.commitments:
+        own = delivery.commitments[1]
+        for row, area in enumerate(areas):
+            area |= {"committed": own.committed_mbps[row], "assured": own.assured_mbps[row]}
+            area["cause"] = (None, *CAUSES).index(own.shortfall_cause[row])
+    return areas
 
 
 def _sinr_classes(

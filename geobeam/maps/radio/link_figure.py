@@ -16,6 +16,7 @@ from geobeam.maps import captions
 from geobeam.maps.radio.samples import traffic_samples
 from geobeam.maps.view import InlineFigure
 from geobeam.maps.view_key import INK, MUTED, add_titles
+from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.palette import DELIVERY_COLOURS, NO_LINK_COLOUR
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.radio.delivery import DeliveryFigures
@@ -68,8 +69,7 @@ def _draw_distributions(
     columns = {"SINR": samples.sinr_db, "C/N": samples.c_over_n_db, "C/I": samples.c_over_i_db}
     curves = {name: _quantiles(column, samples.weights) for name, column in columns.items()}
     faded = ~np.isnan(delivery.faded_sinr_db)
-    payload = plan.mission.settings.payload
-    if payload and payload.availability_percent and faded.any():
+    if Contents.RAIN in plan.contents and faded.any():
         weights = plan.mission.stations.traffic_mbps[faded]
         curves["SINR in the fade"] = _quantiles(delivery.faded_sinr_db[faded], weights)
         axes.set_xlabel(f"Ratio (dB){sampled}")

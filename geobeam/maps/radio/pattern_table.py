@@ -13,7 +13,7 @@ from geobeam.maps.packing import pack
 from geobeam.model.payload import Payload
 from geobeam.radio.patterns import AntennaPattern, decibels, pattern_of
 
-_APERTURES = ("bessel", "tapered")
+_APERTURES = ("bessel", "tapered", "reflector")
 _STEP_X = 0.4  # a side lobe is π wide
 _POINTS = 16  # of the page's interpolation, which is then as exact as a 32-bit float
 _ALLOWED_DB = 1e-5
@@ -22,6 +22,16 @@ _MOST_HALVINGS = 30  # they close in on a jump of the pattern
 
 def pattern_table(payload: Payload, narrowest_deg: float, farthest_deg: float) -> dict[str, Any]:
     """It holds for beams at least `narrowest_deg` wide, up to `farthest_deg` off axis."""
+    table = _table(payload, narrowest_deg, farthest_deg)
+    if not payload.worst_case_interference:
+        return table
+    pattern = pattern_of(payload)
+    last_x = pattern.circumference_wavelengths(np.asarray(narrowest_deg)) * np.radians(farthest_deg)
+    x, levels = pattern.peaks(float(last_x))
+    return table | {"peaks": {"x": pack(x, "<f8"), "levels": pack(levels, "<f4")}}
+
+
+def _table(payload: Payload, narrowest_deg: float, farthest_deg: float) -> dict[str, Any]:
     pattern = pattern_of(payload)
     if payload.pattern in _APERTURES:
         return _even_table(pattern, narrowest_deg, farthest_deg)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geobeam.arrays import Floats
-from geobeam.geometry.downlink import g_over_t_db_k
 from geobeam.model.evaluator import area_faces, reachable_pairs
+from geobeam.model.terminal_columns import g_over_t_db_k
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.radio.area_samples import sample_faces
 from geobeam.radio.downlink import Paths, Terminals

@@ -75,6 +75,8 @@ def _favoured(plan: PlanData) -> Ints:
     if plan.delivery:
         lacking_mbps = served * (stations.traffic_mbps - plan.delivery.delivered_mbps)
         lists.append(heaviest_first(lacking_mbps))
+        for own in (plan.delivery.commitments or ())[:1]:
+            lists.append(heaviest_first(own.committed_mbps - own.assured_mbps)[: own.missed.sum()])
     heads = np.concatenate([rows[:_LISTED] for rows in lists])
     ranks = np.concatenate([np.arange(len(rows[:_LISTED])) for rows in lists])
     heads = np.array([*dict.fromkeys(heads[np.argsort(ranks, kind="stable")].tolist())])

@@ -39,8 +39,9 @@ class StoredBeam:
     area_km2: float | None = None
     reflector: int | None = None
     band: object = None
-    """With `polarization`, the cell as it stands: only a payload says what it may hold."""
+    """With the next two, the cell as it stands: only a payload says what it may hold."""
     polarization: object = None
+    power_w: object = None
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections import defaultdict, deque
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -24,14 +25,15 @@ from geobeam.plan_format.manifest import (
     SUMMARY_FILE,
     file_checksum,
     recorded_files,
+    summary_beside,
 )
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.reading.fields.numbers import read_numbers
 from geobeam.reading.formats.gxt import DiagramTable
 from geobeam.reading.formats.sources import give_warnings, read_table
 from geobeam.reading.layouts import contours, edits
-from geobeam.reading.layouts.colours import stated_colour
 from geobeam.reading.layouts.edits import StoredBeam
+from geobeam.reading.layouts.radio_choices import has_other_power, stated_choices
 from geobeam.reading.layouts.rows import read_beams
 from geobeam.reading.positions.locate import locate
 from geobeam.reading.remedies import without_options
@@ -84,6 +86,17 @@ class GivenLayout:
             warn(
                 f"{self.origin} was laid out for a satellite at {home.longitude_deg:g}°."
                 " From another longitude, each beam is aimed at the same place on the ground."
+            )
+        payload = settings.payload
+        same_power = payload and not payload.total_power_w
+        if (
+            payload
+            and same_power
+            and any(has_other_power(b, payload.beam_power_w) for b in self.beams)
+        ):
+            warn(
+                f"{self.origin}: its power_w is not used, and every beam has"
+                f" {payload.beam_power_w:g} W. To let powers differ, give the payload a total_power_w."
             )
         remarks = [f"{beam.label}: {'; '.join(r.remarks)}." for beam, r in pairs if r.remarks]
         for remark in remarks[:_MOST_WARNINGS]:
@@ -151,6 +164,7 @@ def read_layout(source: LayoutSource) -> GivenLayout:
         beams = contours.beams_of(table)
     else:
         beams = read_beams(table) if len(table) else []
+    beams = _without_even_powers(beams, table)
     if all(beam.number for beam in beams) and len({beam.number for beam in beams}) == len(beams):
         beams.sort(key=lambda beam: beam.number or 0)
     if moved := [f"{b.number} is now {n}" for n, b in enumerate(beams, 1) if (b.number or n) != n]:
@@ -163,6 +177,17 @@ def read_layout(source: LayoutSource) -> GivenLayout:
     elif table.sources and table.sources[0].suffix.lower() in _LAYERED_SUFFIXES:
         _warn_of_edited_centres(table.sources[0], beams)
     return GivenLayout(table.origin, beams, table.sources)
+
+
+def _without_even_powers(beams: list[StoredBeam], table: Table) -> list[StoredBeam]:
+    """A plan without a total power chose none, so its beams state none unless they were edited."""
+    summary = summary_beside(table.sources[0]) if table.sources else {}
+    with suppress(LookupError, TypeError):
+        payload = summary["mission"]["payload"]
+        if "total_power_w" not in payload or payload["total_power_w"] is None:
+            power_w = payload["beam_power_w"]
+            return [b if has_other_power(b, power_w) else replace(b, power_w=None) for b in beams]
+    return beams
 
 
 def plan_folder(source: LayoutSource) -> Path | None:
@@ -226,6 +251,7 @@ def _beams_of(plan: PlanData) -> list[StoredBeam]:
             reflector=int(layout.reflectors[row]),
             band=int(layout.bands[row]) or None,
             polarization=int(layout.polarizations[row]) or None,
+            power_w=float(layout.powers_w[row]) or None,
         )
         for row in range(len(layout))
     ]
@@ -236,17 +262,22 @@ def _beam_spec(
 ) -> BeamSpec:
     """The beam for the mission's satellite. `home` is the one that it was laid out for."""
     diameter_deg = reading.diameter_deg
+    widths_deg = settings.reflector_diameters_deg or ()
+    if diameter_deg is None and beam.reflector and beam.reflector <= len(widths_deg):
+        diameter_deg = widths_deg[beam.reflector - 1]
     if diameter_deg is None and len(settings.diameters_deg) == 1:
         diameter_deg = settings.diameters_deg[0]
     if diameter_deg is None or not MIN_DIAMETER_DEG <= diameter_deg <= MAX_DIAMETER_DEG:
         widest_deg = settings.diameters_deg[-1]
         one_width = f", or give all beams one width, as in `diameters_deg={widest_deg}`"
+        if widths_deg:
+            one_width = ", or give its reflector's number in a column reflector"
         raise InputError(
             f"{beam.label}: its width is unknown. Give it in a column diameter_deg"
             f"{one_width if diameter_deg is None else ''}."
         )
     size: dict[str, Any] = {"diameter_deg": diameter_deg, "reflector": beam.reflector}
-    size |= stated_colour(beam, settings.payload)
+    size |= stated_choices(beam, settings.payload)
     x, y = reading.centre_deg.tolist()
     if home.longitude_deg == settings.satellite_longitude_deg:
         return BeamSpec(theta_x_deg=x, theta_y_deg=y, **size)

@@ -30,6 +30,7 @@ _SPELLINGS = {
     "area": ("area_km2",),
     "band": ("band", "band_number"),
     "polarization": ("polarization", "polarisation", "polarizati", "polarisati", "pol"),
+    "power": ("power_w", "beam_power_w", "power_watts", "rf_power_w"),
 }
 _RANGES = {
     "reflector": (1, MAX_REFLECTORS),
@@ -62,6 +63,7 @@ def read_beams(table: Table) -> list[StoredBeam]:
             reflector=int(cell["reflector"] or 0) or None,
             band=table.columns[name][row] if (name := columns["band"]) else None,
             polarization=table.columns[name][row] if (name := columns["polarization"]) else None,
+            power_w=table.columns[name][row] if (name := columns["power"]) else None,
         )
         if shape is not None and shape.geom_type not in ("Point", "Polygon", "MultiPolygon"):
             table.fault(row, f"a {shape.geom_type} is not a beam. Give a footprint or a centre.")

@@ -92,20 +92,43 @@ def _our_columns(table: Table, declared: Mapping[str, Column]) -> dict[str, Colu
     if type(version := summary.get("format_version")) is int:
         with suppress(InputError, LookupError, TypeError, ValueError):
             contents = Contents.of_settings(Settings.parse(summary["mission"]))
+            if Contents.FAIR in contents and _has_fades(_long_names(table, declared).keys()):
+                contents |= Contents.RAIN  # by some row's own availability
             return columns_in(declared, contents, version)
     present = _long_names(table, declared).keys()
     contents = Contents.BASIC
     if "delivered_mbps" in present and _had_payload(table, declared, present):
         contents = Contents.PAYLOAD
-        # KML leaves out empty columns, and the rates are empty if no station is served.
-        if "fade_db" in present and ("faded_rate_mbps" in present or "rate_mbps" not in present):
-            contents |= Contents.RAIN
+        contents |= Contents.RAIN if _has_fades(present) else Contents.BASIC
+        contents |= Contents.FAIR if _was_fair(table, declared) else Contents.BASIC
+    if Contents.FAIR in contents:
+        return columns_in(declared, contents)
     of_first_version = columns_in(declared, contents, 1).keys()
     for version in range(manifest.FORMAT_VERSION, manifest.RADIO_VERSION, -1):
         ours = columns_in(declared, contents, version)
         if ours.keys() - of_first_version <= present:
             return ours
     return columns_in(declared, contents, manifest.RADIO_VERSION)
+
+
+def _has_fades(present: Set[str]) -> bool:
+    """KML leaves out empty columns, and the rates are empty if no station is served."""
+    return "fade_db" in present and ("faded_rate_mbps" in present or "rate_mbps" not in present)
+
+
+def _was_fair(table: Table, declared: Mapping[str, Column]) -> bool:
+    """Whether `assured_mbps` and the like are ours. In doubt, they are the user's, and kept."""
+    from geobeam.radio.commitments import CAUSES
+
+    names = _long_names(table, declared)
+    causes = table.columns.get(names.get("shortfall_cause", ""), ())
+    payload = table.member.get("payload") if table.member else {"scheduler": "fair"}
+    return (
+        {"committed_mbps", "assured_mbps"} <= names.keys()
+        and all(cause in (*CAUSES, None, "") for cause in causes)
+        and isinstance(payload, Mapping)
+        and payload.get("scheduler") == "fair"
+    )
 
 
 def _had_payload(table: Table, declared: Mapping[str, Column], present: Set[str]) -> bool:

@@ -4,6 +4,7 @@ This is a fractional knapsack: a station takes its traffic over its rate, and th
 Over a box of centres, each station gets the rate of the centre that is nearest to it.
 """
 
+import math
 from typing import NamedTuple
 
 from geobeam.arrays import Floats, Ints
@@ -12,12 +13,22 @@ from geobeam.solvers.kernels import subroutine
 
 
 class RateTable(NamedTuple):
-    """The highest rates that a beam of one size can give."""
+    """The highest rates that a beam of one size can give. A *level* is a small step in dB."""
 
     rates: Floats
-    """(classes, rings): within each ring of equal area, from the centre to the reach."""
-    classes: Ints
-    """(stations,): each one's row of `rates`."""
+    """(levels,): at each level of C/N. The last holds at any higher level."""
+    ring_levels: Ints
+    """(rings,): the gain within each ring of equal area, from the centre to the reach."""
+    noise_levels: Ints
+    """(stations,): a link's level is that of the power and its ring's, less this."""
+    least_levels: Ints
+    """(stations,): below this level, each has no link."""
+    levels_per_decade: float
+
+
+@subroutine(forceinline=True)
+def power_level(table: RateTable, power: float) -> int:
+    return math.ceil(table.levels_per_decade * math.log10(power))
 
 
 @subroutine()
@@ -28,22 +39,23 @@ def best_use_of_time(
     traffic: Floats,
     stations: Ints,
     box: tuple[float, float, float],
+    power: float,
     reach: float,
     items: Floats,
 ) -> float:
     """`box` is a centre and a half side. `items` is (stations, 2) of scratch space."""
     x, y, half_side = box
-    rings = table.rates.shape[1]
+    rings, lift = len(table.ring_levels), power_level(table, power)
     rings_per_square, count = rings / (reach * reach + 1e-300), 0
     for station in stations:
         dx = max(abs(grid.x[station] - x) - half_side, 0.0)
         dy = max(abs(grid.y[station] - y) - half_side, 0.0)
         square = dx * dx + dy * dy
         if square <= reach * reach:
-            rate = table.rates[
-                table.classes[station], min(int(square * rings_per_square), rings - 1)
-            ]
-            if rate > 0:
+            ring = min(int(square * rings_per_square), rings - 1)
+            level = lift + table.ring_levels[ring] - table.noise_levels[station]
+            if level >= table.least_levels[station]:
+                rate = table.rates[min(level, len(table.rates) - 1)]
                 time = traffic[station] / rate
                 items[count, 0], items[count, 1] = duals[station] / time, time
                 count += 1

@@ -9,8 +9,8 @@ c[k, j] in cut k. With the stations' weights w, the master program and its duals
                 Σ_{j of pin p} x[j] ≤ 1               for each pinned beam p    μ[p]
                 Σ_{j free} c[k, j] x[j] ≤ b[k]        for each cut k            ν[k]
 
-A branch adds a row for each of its limits. With a capacity, a[s, j] x[j] can be a variable of its
-own: see capacity.py.
+A total power adds a row, and a branch one for each of its limits.
+With a capacity, a[s, j] x[j] can be a variable of its own: see capacity.py.
 
 Each round adds the beams whose profit exceeds μ as columns, and the cuts that x violates as rows.
 The program is solved as a saddle point, in which y drops out and leaves the limit λ ≤ w.
@@ -141,7 +141,7 @@ class ColumnGeneration:
         instance, params = self.instance, self._params
         if not self._smoothed_duals:
             self._solve(params.pdhg_restarts)
-        priced = self._pricer.best_beams(self._duals, params.pricing_gap)
+        priced = self._pricer.good_beams(self._duals, params.pricing_gap, self._rng)
         priced = priced[priced["profit"] > self._duals.beam * (1 + params.min_reduced_profit)]
         if with_cuts:
             self._add_cuts()
@@ -152,7 +152,7 @@ class ColumnGeneration:
             for _ in range(params.reloads):
                 self._solve(restarts=1)
                 used = self._free_columns_above(params.min_reloaded_value)
-                self._add_columns(np.unique(self.columns[used]))
+                self._add_columns(self._with_other_powers(np.unique(self.columns[used])))
         self._solve(params.pdhg_restarts)
         self._cut_idle_rounds = np.where(self._duals.cut_duals > 0, 0, self._cut_idle_rounds + 1)
 
@@ -215,6 +215,21 @@ class ColumnGeneration:
         branch._smoothed_duals = branch._duals
         return branch
 
+    @property
+    def _even_powers_w(self) -> Floats:
+        """The unit of the row for the total power, or nothing if that total cannot bind."""
+        even_w = self._pricer.free_power_w / max(1, self.instance.free_beam_count)
+        return np.array([even_w] if even_w < self._pricer.most_power_w else [])
+
+    def _with_other_powers(self, beams: Beams) -> Beams:
+        """Where power has a price: the same beams, and each again with a little more or less."""
+        if not self._duals.power:
+            return beams
+        others = beams.copy()
+        factors = np.exp(self._rng.normal(0, self._params.reloaded_power_spread, len(beams)))
+        others["power"] = np.minimum(factors * beams["power"], self._pricer.most_power_w)
+        return np.concatenate([beams, others])
+
     def _free_columns_above(self, value: float) -> Bools:
         return (self.values > value) & (self._groups == _FREE)
 
@@ -229,7 +244,10 @@ class ColumnGeneration:
         """Add these beams and the pinned ones, each with its best load. Drop idle columns."""
         pins = self.instance.pinned_beams
         groups = np.r_[np.full(len(free), _FREE), 1 + np.arange(len(pins))]
-        beams = np.concatenate([beam_table(centres_of(new), new["size"]) for new in (free, pins)])
+        beams = np.concatenate(
+            [beam_table(centres_of(new), new["size"], 0, new["power"]) for new in (free, pins)]
+        )
+        beams["power"][beams["power"] == 0] = self._pricer.most_power_w
         loads, flows = self._loads_of(beams)
         kept = self._idle_solves < self._params.max_idle_solves
         self.columns = np.concatenate([self.columns[kept], beams])
@@ -264,7 +282,10 @@ class ColumnGeneration:
             return
         instance, params, before = self.instance, self._params, self._duals
         problem, transposed, scales = self._saddle_problem()
-        duals = np.r_[before.stations, self._group_duals, before.cut_duals, before.limit_duals]
+        power_duals = before.power * self._even_powers_w
+        duals = np.r_[
+            before.stations, self._group_duals, before.cut_duals, before.limit_duals, power_duals
+        ]
         entries = len(problem.entries) + 2 * len(duals)  # a row costs as much as two entries
         shares = self._flows.shares
         work = WORK.pdhg_iteration_per_entry * entries + WORK.pdhg_iteration_per_flow * shares.nnz
@@ -279,10 +300,18 @@ class ColumnGeneration:
             if not self._budget.should_stop:
                 iterate(self.values, duals, params.pdhg_iterations)
                 self._master_work += params.pdhg_iterations * work
-        ends = np.cumsum([len(instance), len(self._group_duals), len(before.cuts)])
-        stations, self._group_duals, cut_duals, limit_duals = np.split(duals, ends)
-        beam_dual = float(self._group_duals[_FREE])
-        self._duals = Duals(stations, beam_dual, before.cuts, cut_duals, before.limits, limit_duals)
+        ends = np.cumsum(
+            [len(instance), len(self._group_duals), len(before.cuts), len(before.limits)]
+        )
+        stations, self._group_duals, cut_duals, limit_duals, power_duals = np.split(duals, ends)
+        self._duals = replace(
+            before,
+            stations=stations,
+            beam=float(self._group_duals[_FREE]),
+            cut_duals=cut_duals,
+            limit_duals=limit_duals,
+            power=float(np.sum(power_duals / self._even_powers_w)),
+        )
         active = self.values > params.min_active_value
         self._idle_solves = np.where(active, 0, self._idle_solves + 1)
         served = self._loads.T @ self.values + shares.sum(axis=0)
@@ -298,7 +327,7 @@ class ColumnGeneration:
     def _saddle_problem(self) -> tuple[SaddleProblem, csr_array, Floats]:
         """The master program, its transposed matrix, and the natural scale of each dual.
 
-        Its rows are those of the stations, the groups, the cuts and the limits.
+        Its rows are those of the stations, the groups, the cuts, the limits and the power.
         """
         instance, cuts, limits = self.instance, self._duals.cuts, self._duals.limits
         columns, groups, free = len(self.columns), len(self._group_duals), self._groups == _FREE
@@ -314,6 +343,7 @@ class ColumnGeneration:
             places = self.columns["size"], self._pricer.tiles_of(self.columns)
             in_limit = np.transpose([limit.coefficients[places] * free for limit in limits])
             blocks.append(-csr_array(in_limit, dtype=float))
+        blocks += [-csr_array(np.c_[self.columns["power"] * free / w]) for w in self._even_powers_w]
         transposed = hstack(blocks, format="csr")
 
         # Diagonal step sizes (Pock and Chambolle, 2011), with each dual on its natural scale.
@@ -324,6 +354,7 @@ class ColumnGeneration:
             np.maximum(profit, self._group_duals),
             np.full(len(cuts), cut_scale),
             np.maximum(profit, self._duals.limit_duals),
+            np.full(len(self._even_powers_w), profit),
         ]
         magnitudes, flows = abs(transposed), self._flows.shares
         column_sums = magnitudes @ scales + profit * (np.diff(flows.indptr) > 0)
@@ -338,6 +369,7 @@ class ColumnGeneration:
                 np.ones(instance.pin_count),
                 cuts.right_hand_sides(instance),
                 [limit.most for limit in limits],
+                self._pricer.free_power_w / self._even_powers_w,
             ],
             max_duals=np.r_[instance.weight, np.full(len(scales) - len(instance), np.inf)],
             primal_steps=1 / (weight * column_sums),

@@ -9,6 +9,8 @@ Dividing by q and rounding down gives a Chvátal-Gomory cut, summed here over th
 k = 1, q = 1: a point lies in at most one disc per reflector.
 k = 3, q = 2: catches beams that clash in pairs, though their discs have no common point.
 k = 5, q = 2: catches a ring of five beams.
+
+Where each reflector forms one diameter, a cut sums over the beams and reflectors of one diameter.
 """
 
 from dataclasses import dataclass, field
@@ -32,6 +34,7 @@ _SHAPES = np.array(
 )
 """The kinds of cut that are tried. Their points start on a ring, sized in widest keep-out radii."""
 
+_EVERY_SIZE = -1
 _MIN_GRID_RADIUS_DEG = 1e-3  # where kappa is 0
 _VIOLATION_DECIMALS = 6  # cuts that agree to these are taken to be the same
 
@@ -51,6 +54,8 @@ class Cuts:
     """(cuts,): k, the number of points of each."""
     divisors: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     """(cuts,): q."""
+    sizes: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """(cuts,): the size of the beams that count in each, or _EVERY_SIZE."""
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -83,14 +88,25 @@ class Cuts:
 
     def take(self, flags: Bools) -> Self:
         points_deg = self.points_deg[np.repeat(flags, self.counts)]
-        return type(self)(points_deg, self.counts[flags], self.divisors[flags])
+        return type(self)(points_deg, self.counts[flags], self.divisors[flags], self.sizes[flags])
 
     def join(self, other: "Cuts") -> Self:
         return type(self)(
             np.vstack([self.points_deg, other.points_deg]),
             np.r_[self.counts, other.counts],
             np.r_[self.divisors, other.divisors],
+            np.r_[self.sizes, other.sizes],
         )
+
+    def count_size(self, size: int) -> Bools:
+        """(cuts,): whether beams of this size count in each."""
+        return np.isin(self.sizes, (size, _EVERY_SIZE))
+
+    def limits(self, instance: Instance) -> Ints:
+        """(cuts,): ⌊k / q⌋ times each one's reflectors."""
+        rules = instance.rules
+        by_size = np.append(rules.formed_by(rules.diameters_deg).sum(axis=1), rules.reflectors)
+        return np.asarray(by_size[self.sizes] * self.limits_per_reflector)
 
     def coefficients(self, instance: Instance, beams: Beams) -> csr_array:
         """(beams, cuts): ⌊n(b) / q⌋."""
@@ -105,13 +121,15 @@ class Cuts:
         )
         held = incidence(grid, centres_of(beams), radii_deg) @ points_to_cuts
         held.data //= self.divisors[held.indices]
+        if instance.rules.reflector_diameters_deg:
+            held.data *= self.sizes[held.indices] == np.repeat(beams["size"], np.diff(held.indptr))
         held.eliminate_zeros()
         return held
 
     def right_hand_sides(self, instance: Instance) -> Floats:
         """(cuts,): what the pinned beams leave of each cut's limit for the free ones."""
         pinned = self.coefficients(instance, instance.pinned_beams).sum(axis=0)
-        return np.maximum(instance.rules.reflectors * self.limits_per_reflector - pinned, 0)
+        return np.maximum(self.limits(instance) - pinned, 0)
 
 
 def violated_cuts(
@@ -126,9 +144,29 @@ def violated_cuts(
 
     The search starts from new cuts near the beams, and from a sample of the `active` ones.
     """
+    if not instance.rules.reflector_diameters_deg:
+        return _violated_by(_EVERY_SIZE, instance, beams, values, active, rng, params)
+    cuts, work = Cuts(), 0.0
+    for size in np.unique(beams["size"]).tolist():
+        own, own_cuts = beams["size"] == size, active.take(active.sizes == size)
+        more, spent = _violated_by(size, instance, beams[own], values[own], own_cuts, rng, params)
+        cuts, work = cuts.join(more), work + spent
+    return cuts, work
+
+
+def _violated_by(
+    size: int,
+    instance: Instance,
+    beams: Beams,
+    values: Floats,
+    active: Cuts,
+    rng: np.random.Generator,
+    params: ColumnGenerationParams,
+) -> tuple[Cuts, float]:
+    """As `violated_cuts`, for cuts of one of the `Cuts.sizes`."""
     trials = params.cut_trials + params.cut_trials_per_beam * instance.free_beam_count
-    keep_out_deg = instance.keep_out_deg[-1]
-    cuts = _random_cuts(beams, values, trials, keep_out_deg, rng)
+    keep_out_deg = instance.keep_out_deg[size]
+    cuts = _random_cuts(beams, values, trials, keep_out_deg, size, rng)
     cuts = cuts.join(active.take(rng.random(len(active)) * len(active) < trials))
     grid, order = index_points(centres_of(beams), keep_out_deg + _MIN_GRID_RADIUS_DEG)
     fractional = FractionalBeams(
@@ -139,8 +177,7 @@ def violated_cuts(
     activities, work = maximise_activity(
         fractional, cuts.points_deg, cuts.starts, cuts.divisors, keep_out_deg / 2, rng
     )
-    limits = cuts.limits_per_reflector
-    violations = (activities - instance.rules.reflectors * limits) / np.sqrt(limits)
+    violations = (activities - cuts.limits(instance)) / np.sqrt(cuts.limits_per_reflector)
     distinct = np.zeros(len(cuts), np.bool_)
     distinct[np.unique(np.round(violations, _VIOLATION_DECIMALS), return_index=True)[1]] = True
     # Keep at most half as many as the new ones tried.
@@ -149,7 +186,12 @@ def violated_cuts(
 
 
 def _random_cuts(
-    beams: Beams, values: Floats, count: int, keep_out_deg: float, rng: np.random.Generator
+    beams: Beams,
+    values: Floats,
+    count: int,
+    keep_out_deg: float,
+    size: int,
+    rng: np.random.Generator,
 ) -> Cuts:
     """Rings of points, each centred within `keep_out_deg` of a beam drawn by its value."""
     shapes = _SHAPES[rng.integers(len(_SHAPES), size=count)]
@@ -162,4 +204,4 @@ def _random_cuts(
     turns += np.repeat(rng.random(count), counts)
     radii_deg = np.repeat(keep_out_deg * shapes["ring_radius"], counts)
     points = np.repeat(centres, counts) + radii_deg * np.exp(2j * np.pi * turns)
-    return Cuts(np.column_stack([points.real, points.imag]), counts, divisors)
+    return Cuts(np.column_stack([points.real, points.imag]), counts, divisors, np.full(count, size))

@@ -10,6 +10,8 @@ less ν times its coefficient in each cut. Then no layout weighs more than
 A branch of the tree in branching.py also has *limits* on the free beams in some places. Each has a
 dual too: a beam pays it where it counts, and the sum gains it times the limit, as for a cut.
 
+Where the beams share a total power, that has a dual as well: a price that each pays per watt.
+
 That holds for any duals, so only the highest profit has to be proven. Finding it is *pricing*.
 """
 
@@ -66,6 +68,8 @@ class Duals:
     limits: tuple[Limit, ...] = ()
     limit_duals: Floats = field(default_factory=lambda: np.empty(0))
     """(limits,)"""
+    power: float = 0.0
+    """The price of a watt."""
 
     def blend(self, other: "Duals", share: float, min_cut_share: float) -> "Duals":
         """These duals, moved by `share` towards the other's, which has the same limits.
@@ -87,6 +91,7 @@ class Duals:
             cut_duals=cut_duals[kept],
             limits=self.limits,
             limit_duals=self.limit_duals + share * (other.limit_duals - self.limit_duals),
+            power=self.power + share * (other.power - self.power),
         )
 
 
@@ -143,6 +148,11 @@ def _tiles_near(points_deg: Floats, radius_deg: float, side_deg: float) -> Float
 
 class Pricer:
     """Finds the most profitable beams of an instance, and proves that none is better."""
+
+    most_power_w = 0.0
+    """Of one beam. Only a beam's rates depend on its power."""
+    free_power_w = np.inf
+    """What all the free beams may have together."""
 
     def __init__(
         self,
@@ -228,6 +238,15 @@ class Pricer:
             self.work += sum(self._budget.map(price_some, np.array_split(rows, jobs)))
         return priced
 
+    def good_beams(
+        self, duals: Duals, relative_gap: float, rng: np.random.Generator
+    ) -> PricedBeams:
+        """As `best_beams`, but far quicker where power has a price: each tile tries just one."""
+        tiles = self._tiles(duals)
+        if duals.power:
+            tiles["least_power"] = tiles["power"] = tiles["power"] * (1 - rng.random(len(tiles)))
+        return self.best_beams(duals, relative_gap, tiles)
+
     def certify(self, duals: Duals, relative_gap: float) -> Certificate:
         """The best bound to be had from these duals, or from slightly lower ones.
 
@@ -256,7 +275,7 @@ class Pricer:
         sizes = usable if duals.cut_duals.any() or duals.limits or has_rates else usable[-1:]
         tiles = np.empty((len(sizes), len(self.tile_centres_deg)), PRICED_BEAM)
         tiles["x"], tiles["y"] = self.tile_centres_deg.T
-        tiles["size"] = sizes[:, None]
+        tiles["size"], tiles["least_power"], tiles["power"] = sizes[:, None], 0, self.most_power_w
         tiles["charge"], tiles["profit"], tiles["bound"] = 0, -np.inf, np.inf
         for limit, dual in zip(duals.limits, duals.limit_duals, strict=True):
             tiles["charge"] += dual * limit.coefficients[sizes]
@@ -272,7 +291,7 @@ class Pricer:
         stations = stations[order]
         station_duals, traffic = duals.stations[stations], instance.traffic_mbps[stations]
         keep_out_deg = float(cut_radii_deg(instance)[size])
-        binding = (duals.cut_duals > 0) & (keep_out_deg > 0)
+        binding = (duals.cut_duals > 0) & (keep_out_deg > 0) & duals.cuts.count_size(size)
         cuts = duals.cuts.take(binding)
         cut_grid, cut_order = index_points(cuts.first_points_deg, instance.interaction_deg)
         self.work += WORK.pricing_setup + WORK.pricing_setup_per_station * len(stations)
@@ -283,6 +302,7 @@ class Pricer:
             ranks=_ranks(station_duals, traffic) if instance.capacitated else np.empty(0, np.int64),
             reach=float(instance.reach_deg[size] + BOUND_TOLERANCE_DEG),
             capacity=float(instance.bound_capacity_mbps),
+            power_price=duals.power,
             cut_points=cuts.points_deg,
             cut_starts=cuts.starts,
             cut_divisors=cuts.divisors,
@@ -318,6 +338,8 @@ class Pricer:
             + duals.limit_duals @ np.array([limit.most for limit in duals.limits])
             + self._most_earned(instance.pinned_beams, duals.stations)
         )
+        if duals.power:
+            bound += duals.power * self.free_power_w
         if instance.free_beam_count:  # else an infinite profit would give 0 × ∞
             bound += instance.free_beam_count * max_profit
         bound += SUM_ROUNDING * (instance.weight.sum() + len(instance) * duals.limit_duals.sum())

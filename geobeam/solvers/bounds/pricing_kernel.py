@@ -4,6 +4,9 @@ A beam *earns* the duals of the stations that it serves, and *pays* the duals of
 it counts. Over a square box of centres, a station counts if it is in reach from anywhere in the
 box, and a cut only as far as it is paid everywhere in the box. So a box's bound is never below the
 profit of a centre in it: the result is a proof, not a sample. All lengths are in degrees.
+
+Where power has a price, a box also spans a range of powers. It earns as with the highest, and pays
+for the lowest.
 """
 
 from typing import NamedTuple
@@ -24,6 +27,8 @@ PRICED_BEAM = np.dtype(
         ("x", np.float64),
         ("y", np.float64),
         ("size", np.int64),
+        ("power", np.float64),
+        ("least_power", np.float64),  # the tile spans the powers from this up to its own
         ("charge", np.float64),  # what any beam of this size pays for being centred in this tile
         ("profit", np.float64),
         ("bound", np.float64),  # on the profit of any beam of this size centred in the same tile
@@ -37,6 +42,8 @@ _BOX = np.dtype(
         ("x", np.float64),
         ("y", np.float64),
         ("half_side", np.float64),
+        ("least_power", np.float64),
+        ("most_power", np.float64),
         # What the box's parent left undecided: this many at the front of each list.
         ("station_count", np.int64),
         ("cut_count", np.int64),
@@ -47,7 +54,8 @@ _BOX = np.dtype(
     ]
 )
 
-_MAX_STACK = 256  # boxes; the depth-first search leaves three on each level
+_MAX_STACK = 256  # boxes; the depth-first search leaves up to three on each level
+_MIN_POWER_SHARE = 1e-4  # of a tile's powers: a smaller range is not split
 _MIN_HALF_SIDE = 1e-9  # a smaller box is not split: its bound stands as it is
 _BOXES_PER_COARSENING = 10_000  # after each such number in a tile, that limit rises
 _COARSENING = 8
@@ -65,6 +73,7 @@ class PricingData(NamedTuple):
     """(stations,): each one's place by falling dual per traffic. Read only with a capacity."""
     reach: float
     capacity: float
+    power_price: float
     cut_points: Floats
     """(points, 2): with `cut_starts` and `cut_divisors`, as in `Cuts`."""
     cut_starts: Ints
@@ -242,7 +251,8 @@ def price_tiles(
         root["x"], root["y"], root["half_side"] = tile["x"], tile["y"], half_tile
         root["station_count"], root["cut_count"] = near, near_cuts
         root["earned"], root["load"], root["paid"] = 0.0, 0.0, tile["charge"]
-        stacked, visited = 1, 0
+        root["least_power"], root["most_power"] = tile["least_power"], tile["power"]
+        stacked, visited, power_range = 1, 0, tile["power"] - tile["least_power"]
         best_profit = tile_bound = -np.inf
         min_half_side = _MIN_HALF_SIDE
         while stacked:
@@ -252,6 +262,7 @@ def price_tiles(
                 min_half_side *= _COARSENING
             box = stack[stacked]
             x, y, half_side = box["x"], box["y"], box["half_side"]
+            least_power, power, splits_power = box["least_power"], box["most_power"], False
             work += WORK.box + WORK.box_per_station * box["station_count"]
             work += WORK.box_per_cut * box["cut_count"]
 
@@ -265,6 +276,7 @@ def price_tiles(
             profit = earned + earnings.undecided_at_centre - paid - payments.undecided_at_centre
             if rates is not None:
                 profit, nearby = -np.inf, stations[:near]
+                bound -= data.power_price * least_power
                 for half in (half_side, 0.0):  # the box's bound, and if it matters the profit
                     if bound <= max(cutoff, best_profit + gap):
                         break
@@ -275,13 +287,21 @@ def price_tiles(
                         data.traffic,
                         nearby,
                         (x, y, half),
+                        power,
                         data.reach,
                         items,
                     )
                     if half:
                         bound = most - paid - payments.undecided_at_least
+                        bound -= data.power_price * least_power
                     else:
                         profit = most - paid - payments.undecided_at_centre
+                        profit -= data.power_price * power
+                        # Split the powers if they cause most of the doubt, or lag behind.
+                        doubt = data.power_price * (power - least_power)
+                        lags = (power - least_power) * half_tile > half_side * power_range
+                        splits_power = 2 * doubt > gap and (lags or 2 * doubt > bound - profit)
+                        splits_power &= power - least_power > _MIN_POWER_SHARE * power_range
                     work += WORK.beam_time_per_station * near
             elif load + earnings.undecided_load > data.capacity:
                 # The knapsacks are dear, so each is solved only if the box still matters.
@@ -311,16 +331,23 @@ def price_tiles(
 
             if profit > best_profit or visited == 1:
                 best_profit = profit
-                tile["x"], tile["y"] = x, y
+                tile["x"], tile["y"], tile["power"] = x, y, power
             if bound <= max(cutoff, best_profit + gap) or half_side < min_half_side:
                 tile_bound = max(tile_bound, bound)
                 continue
-            for quadrant in range(4):
+            for part in range(2 if splits_power else 4):
                 child = stack[stacked]  # the first takes the place of `box`
                 stacked += 1
-                child["x"] = x + half_side * (quadrant % 2 - 0.5)
-                child["y"] = y + half_side * (quadrant // 2 - 0.5)
-                child["half_side"] = half_side / 2
+                child["x"], child["y"], child["half_side"] = x, y, half_side
+                child["least_power"], child["most_power"] = least_power, power
+                if not splits_power:
+                    child["x"] = x + half_side * (part % 2 - 0.5)
+                    child["y"] = y + half_side * (part // 2 - 0.5)
+                    child["half_side"] = half_side / 2
+                elif part:
+                    child["least_power"] = (least_power + power) / 2
+                else:
+                    child["most_power"] = (least_power + power) / 2
                 child["station_count"] = earnings.undecided_count
                 child["cut_count"] = payments.undecided_count
                 child["earned"], child["load"], child["paid"] = earned, load, paid

@@ -17,6 +17,7 @@ BEAM = np.dtype(
         ("y", np.float64),
         ("size", np.int64),  # an index into the problem's diameters, or UNUSED
         ("reflector", np.int64),
+        ("power", np.float64),  # in watts; 0 where no payload has given it one
     ]
 )
 
@@ -33,19 +34,22 @@ NO_BEAMS: Beams = np.empty(0, BEAM)
 
 
 class Position(NamedTuple):
-    """A beam apart from its reflector."""
+    """A beam apart from its reflector and its power."""
 
     x: float
     y: float
     size: int
 
 
-def beam_table(centres_deg: Floats, sizes: ArrayLike, reflectors: ArrayLike = 0) -> Beams:
-    """Beams at the (beams, 2) centres. A single size or reflector holds for them all."""
+def beam_table(
+    centres_deg: Floats, sizes: ArrayLike, reflectors: ArrayLike = 0, powers_w: ArrayLike = 0
+) -> Beams:
+    """Beams at the (beams, 2) centres. A single size, reflector or power holds for them all."""
     beams = np.empty(len(centres_deg), BEAM)
     beams["x"], beams["y"] = centres_deg.T
     beams["size"] = sizes
     beams["reflector"] = reflectors
+    beams["power"] = powers_w
     return beams
 
 

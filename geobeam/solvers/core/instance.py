@@ -242,8 +242,9 @@ class Instance:
         beams = np.zeros(max(len(layout), self.pin_count + self.free_beam_count), BEAM)
         beams["size"] = UNUSED
         sizes = np.searchsorted(self.rules.diameters_deg, layout.diameters_deg)
-        reflectors = np.maximum(layout.reflectors - 1, 0)
-        beams[: len(layout)] = beam_table(layout.centres_deg, sizes, reflectors)
+        first_choices = self.rules.formed_by(layout.diameters_deg).argmax(axis=1)
+        reflectors = np.where(layout.reflectors > 0, layout.reflectors - 1, first_choices)
+        beams[: len(layout)] = beam_table(layout.centres_deg, sizes, reflectors, layout.powers_w)
         return beams
 
     def first_columns(self, layout: Layout) -> Beams:

@@ -185,6 +185,7 @@ class ColumnGenerationParams:
     reloads: int = 4
     """For beam time and for areas: how often per round the beams in use get a new load."""
     min_reloaded_value: float = 1e-4
+    reloaded_power_spread: float = 0.25
     min_active_value: float = 2e-4
     """A column is idle while its value in the master program is no more than this."""
     max_idle_solves: int = 3

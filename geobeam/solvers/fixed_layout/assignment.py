@@ -40,6 +40,7 @@ def _improve_by_annealing(
     diameters_deg = tuple(np.unique(layout.diameters_deg).tolist())
     pins = replace(layout, reflectors=np.ones(len(layout), np.int64))
     rules = replace(problem, pinned=pins, beams=len(pins), diameters_deg=diameters_deg, kappa=0)
+    rules = replace(rules, reflector_diameters_deg=())
     instance = Instance.for_problem(rules)
     if not len(instance) or not jit.ready([warm_up_capacitated], budget):
         return assignment

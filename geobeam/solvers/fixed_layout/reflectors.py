@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.core as pyo
 
-from geobeam.arrays import Ints
+from geobeam.arrays import Bools, Ints
 from geobeam.model.evaluator import close_pairs
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
@@ -47,6 +47,12 @@ def choose_reflectors(problem: Problem, layout: Layout, budget: Budget) -> Refle
     return ReflectorChoice(replace(layout, reflectors=reflectors), outcome.status == "infeasible")
 
 
+def _allowed(problem: Problem, layout: Layout) -> Bools:
+    """(beams, reflectors). A beam whose diameter none forms is wrong on any, so it may take any."""
+    formed = problem.formed_by(layout.diameters_deg)
+    return np.asarray(formed | ~formed.any(axis=1, keepdims=True))
+
+
 def _most_constrained_first(problem: Problem, layout: Layout, pairs: Ints) -> Ints:
     """Brélaz's DSATUR: next comes the beam with the fewest reflectors left to it."""
     beams, neighbours = np.r_[pairs, pairs[:, ::-1]].T
@@ -57,9 +63,11 @@ def _most_constrained_first(problem: Problem, layout: Layout, pairs: Ints) -> In
     clashes = by_number[:, 1 : problem.reflectors + 1]
     # The number of neighbours, as a fraction, breaks ties.
     urgency = np.count_nonzero(clashes, axis=1) + by_number.sum(axis=1) / (len(layout) + 1)
+    allowed = _allowed(problem, layout)
+    urgency += np.count_nonzero(~allowed, axis=1)
     while not reflectors.all():
         beam = np.where(reflectors == 0, urgency, -1).argmax()
-        choice = clashes[beam].argmin()
+        choice = np.where(allowed[beam], clashes[beam], np.inf).argmin()
         reflectors[beam] = choice + 1
         near = neighbours[beams == beam]
         urgency[near] += clashes[near, choice] == 0
@@ -79,12 +87,14 @@ def _model(problem: Problem, layout: Layout, pairs: Ints, start: Ints) -> pyo.Co
         domain=pyo.Binary,
         initialize=lambda _, p: int(np.equal(*start[pairs[p]])),
     )
-    m.rules = pyo.ConstraintList()
+    m.rules, allowed = pyo.ConstraintList(), _allowed(problem, layout)
     for beam in beams:
         if layout.reflectors[beam]:
             m.rho[beam, :].fix()
         else:
             m.rules.add(sum(m.rho[beam, :]) == 1)
+            for row in np.flatnonzero(~allowed[beam]).tolist():
+                m.rho[beam, row + 1].fix(0)
     for pair, (b, c) in enumerate(pairs.tolist()):
         for r in reflectors:
             m.rules.add(m.rho[b, r] + m.rho[c, r] <= 1 + m.clash[pair])

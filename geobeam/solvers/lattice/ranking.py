@@ -80,6 +80,7 @@ class LatticeRanking:
         self._bonus = required_bonus((problem.traffic_mbps * problem.fits_capacity).sum())
         self._spare_mbps = None if target_mbps is None else spare_mbps(problem, target_mbps)
         self._families = _families(problem, without_holes)
+        self._fewest_reflectors = problem.fewest_reflectors
         low_deg, high_deg = np.zeros((2, 2))
         if len(waiting):
             low_deg, high_deg = self._points_deg.min(axis=0), self._points_deg.max(axis=0)
@@ -181,7 +182,7 @@ class LatticeRanking:
         """Lower is better: the weight left out, or the number of sites that a target takes."""
         problem, counted = self._problem, self._tally(lattice)
         weights = counted.weights
-        if len(problem.pinned) or lattice.pattern.class_count > problem.reflectors:
+        if len(problem.pinned) or lattice.pattern.class_count > self._fewest_reflectors:
             weights = weights * (lattice_reflectors(problem, lattice, counted.sites).of_sites > 0)
         if problem.capacitated:
             bonuses, traffic_mbps = np.divmod(weights, self._bonus)
@@ -214,18 +215,19 @@ class LatticeRanking:
 
 def _families(problem: Problem, without_holes: bool) -> list[_Family]:
     """Each pattern and diameter with its useful pitches: from no holes up to no overlap."""
-    patterns = useful_patterns(problem.reflectors, problem.kappa)
-    if problem.pinned.reflectors.any():
-        patterns = [image for pattern in patterns for image in (pattern, pattern.mirrored)]
     families = []
     for diameter_deg in reversed(problem.diameters_deg):
+        reflectors = len(problem.reflectors_for(diameter_deg))
+        patterns = useful_patterns(reflectors, problem.kappa)
+        if problem.pinned.reflectors.any():
+            patterns = [image for pattern in patterns for image in (pattern, pattern.mirrored)]
         reach_deg = float(problem.reach_deg(np.array(diameter_deg)))
         for pattern in patterns if reach_deg > 0 else ():
             # Half of the rules' tolerance lets a κ of 1.7320508 count as √3.
             separation_deg = problem.kappa * diameter_deg - SEARCH_TOLERANCE_DEG / 2
             closest_deg = separation_deg / pattern.spacing
             covering_deg = reach_deg / pattern.covering_radius
-            complete = pattern.class_count <= problem.reflectors
+            complete = pattern.class_count <= reflectors
             # An empty site is a pitch from its neighbours.
             needed_deg = covering_deg if complete else reach_deg
             if problem.capacitated:

@@ -29,12 +29,13 @@ def lattice_reflectors(problem: Problem, lattice: Lattice, sites: Ints) -> Refle
     """Give each class of sites the reflector on which the pinned beams are least in its way.
 
     A pinned beam without a reflector takes that of its nearest site. If that fails, because the
-    site has none or pinned beams then clash, no site gets one.
+    site has none that suits it or pinned beams then clash, no site gets one.
     """
     pattern, pins = lattice.pattern, problem.pinned
+    numbers = problem.reflectors_for(lattice.diameter_deg)
     if not len(pins):
-        classes = pattern.classes(sites)
-        return Reflectors(pins.reflectors, np.where(classes < problem.reflectors, classes + 1, 0))
+        classes = np.minimum(pattern.classes(sites), len(numbers))
+        return Reflectors(pins.reflectors, np.append(numbers, 0)[classes])
     undecided = pins.reflectors == 0
     pin_sites = np.round(lattice.coordinates(pins.centres_deg[undecided])).astype(np.int64)
     all_sites = np.vstack([sites, pin_sites])
@@ -51,15 +52,18 @@ def lattice_reflectors(problem: Problem, lattice: Lattice, sites: Ints) -> Refle
     np.add.at(blocked, (classes[close_sites], pins.reflectors[close_pins]), apart_deg)
     from scipy.optimize import linear_sum_assignment  # slow to import, and only pins need it
 
-    chosen_classes, chosen = linear_sum_assignment(blocked[:, 1:])
+    chosen_classes, chosen = linear_sum_assignment(blocked[:, numbers])
     by_class = np.zeros(pattern.class_count, np.int64)
-    by_class[chosen_classes] = chosen + 1
+    by_class[chosen_classes] = numbers[chosen]
 
     of_sites, of_pins = by_class[classes], pins.reflectors.copy()
     of_pins[undecided] = of_sites[len(sites) :]
     of_sites[close_sites[of_sites[close_sites] == of_pins[close_pins]]] = 0
+    placed = replace(pins, reflectors=of_pins)
     if undecided.any() and (
-        not of_pins.all() or len(clashing_pairs(problem, replace(pins, reflectors=of_pins)))
+        not of_pins.all()
+        or problem.on_wrong_reflector(placed).any()
+        or len(clashing_pairs(problem, placed))
     ):
         of_sites[:] = 0
     return Reflectors(of_pins, of_sites[: len(sites)])

@@ -28,19 +28,20 @@ def load_layout(model: LayoutModel, form: Formulation, layout: Layout, assignmen
     pins, rows = len(form.problem.pinned), _separated(form, layout)
     rows[pins:] = sorted(rows[pins:], key=lambda row: layout.centres_deg[row, 0])
     layout, assignment = renumbered(layout, assignment, np.array(rows, np.int64))
-    layout = replace(layout, reflectors=_relabelled(form, layout.reflectors.tolist()))
+    layout = replace(layout, reflectors=_relabelled(form, layout))
     for row in range(pins, len(layout)):
         assignment[_outside(form, layout, row, np.flatnonzero(assignment == row + 1))] = 0
     model.load_start(layout, assignment)
 
 
-def _relabelled(form: Formulation, reflectors: list[int]) -> Ints:
-    """The reflectors renumbered in order of first use, but for those that pinned beams name."""
+def _relabelled(form: Formulation, layout: Layout) -> Ints:
+    """Like reflectors renumbered in order of first use, but for those that pinned beams name."""
     numbers = {named: named for named in form.problem.pinned.reflectors.tolist() if named}
-    spare = (r for r in range(1, form.reflectors + 1) if r not in form.problem.pinned.reflectors)
-    for reflector in reflectors:
+    reflectors = layout.reflectors.tolist()
+    for reflector, diameter_deg in zip(reflectors, layout.diameters_deg, strict=True):
         if reflector not in numbers:
-            numbers[reflector] = next(spare)
+            alike = form.problem.reflectors_for(diameter_deg).tolist()
+            numbers[reflector] = next(r for r in alike if r not in numbers.values())
     return np.array([numbers[reflector] for reflector in reflectors])
 
 

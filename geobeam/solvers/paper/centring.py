@@ -47,7 +47,8 @@ def narrow_and_centre(
     widest = np.searchsorted(diameters_deg, layout.diameters_deg)
     radii_deg = shapely.minimum_bounding_radius([shapely.multipoints(hull) for hull in hulls])
     sizes = np.minimum(widest, np.searchsorted(reach_deg, radii_deg))
-    sizes[:pins] = widest[:pins]
+    keeping = len(layout) if problem.reflector_diameters_deg else pins  # reflectors are fixed here
+    sizes[:keeping] = widest[:keeping]
     while True:
         program = _Centring(problem, replace(layout, diameters_deg=diameters_deg[sizes]), hulls)
         program.protect(sizes == widest)

@@ -125,6 +125,19 @@ class LayoutModel:
         )
         pairs = [(s, b) for s, b in m.alpha if domains[b].optional]
         m.only_if_used = pyo.Constraint(pairs, rule=lambda m, s, b: m.alpha[s, b] <= m.used[b])
+        if self.problem.reflector_diameters_deg:
+            self._one_diameter_per_reflector()
+
+    def _one_diameter_per_reflector(self) -> None:
+        """A beam is on a reflector only if it has the diameter that this reflector forms."""
+        m, problem = self.pyomo, self.problem
+        m.reflector_diameter = pyo.ConstraintList()
+        for b, domain in enumerate(self.domains):
+            for w, diameter_deg in enumerate(problem.diameters_deg):
+                forming = set(domain.reflectors) & set(problem.reflectors_for(diameter_deg) - 1)
+                if forming:
+                    on_one = sum(m.rho[b, r] for r in sorted(map(int, forming)))
+                    m.reflector_diameter.add(on_one <= (m.omega[b, w] if w in domain.sizes else 0))
 
     def eq29_proximity(
         self,

@@ -101,9 +101,9 @@ class Placement:
         """Beam b's choices, given the stations that must be served and have no other beam."""
         problem, stations = self._problem, self._allowed[b]
         given = problem.pinned.reflectors
-        # Unless a pin names one, reflectors are interchangeable, and are taken up in order.
+        # Unless a pin names one, like reflectors are interchangeable, and are taken up in order.
         useful = max(len(self._allowed), given.max()) if given.any() else b + 1
-        reflectors = range(min(problem.reflectors, useful))
+        reflectors = problem.first_reflectors(useful)
         if b < self._pins:
             domain = BeamDomain.fixed(problem, problem.pinned, b, reflectors)
             return replace(domain, stations=stations)

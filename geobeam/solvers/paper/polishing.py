@@ -143,8 +143,9 @@ class Polishing:
     def _domains(self) -> Iterator[BeamDomain]:
         problem, layout = self._problem, self._layout
         in_use = set((layout.reflectors - 1).tolist())
-        spare = [r for r in range(problem.reflectors) if r not in in_use]
-        reflectors = sorted([*in_use, *spare[: len(self._free_beams)]])
+        reflectors = sorted(
+            {*in_use, *problem.first_reflectors(len(in_use) + len(self._free_beams))}
+        )
         candidates = np.flatnonzero(self._near_edge)
         tree = cKDTree(problem.points_deg[candidates])
         search_deg = self._reach_deg[-1] + HALF_DIAGONAL * _move_deg(problem, self._params)

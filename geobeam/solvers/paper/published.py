@@ -43,10 +43,10 @@ class Formulation:
         return range(pins, min(beams, useful))
 
     @property
-    def reflectors(self) -> int:
-        """How many the model offers. A layout has no use for more reflectors than beams."""
+    def reflectors(self) -> list[int]:
+        """Those that the model offers, from 0. No diameter needs more than there are beams."""
         highest_pinned = int(self.problem.pinned.reflectors.max(initial=1))
-        return min(self.problem.reflectors, max(self.free_beams.stop, highest_pinned))
+        return self.problem.first_reflectors(max(self.free_beams.stop, highest_pinned))
 
     @property
     def rows(self) -> int:
@@ -54,20 +54,21 @@ class Formulation:
         stations, beams = len(self.problem.points_deg), self.free_beams.stop
         pairs = math.comb(beams, 2) if self.problem.kappa else 0
         count = len(self.directions)
-        return stations * beams * count + pairs * (self.reflectors + 1 + count)
+        return stations * beams * count + pairs * (len(self.reflectors) + 1 + count)
 
     @cached_property
     def region_deg(self) -> Floats:
         """(4, 2): the corners of the box of free centres. No layout is lost by keeping to it."""
         problem = self.problem
-        narrowest, widest = problem.diameters_deg[0], problem.diameters_deg[-1]
+        widest = problem.diameters_deg[-1]
         low, high = problem.points_deg.min(axis=0), problem.points_deg.max(axis=0)
         border = widest / 2
         if not self.may_omit_beams:
             # An idle beam needs room too. Its emptiest reflector's beams cannot block a box
             # that is larger than their exclusion zones together.
-            zone = float(problem.separation_deg(narrowest, widest)) + MARGIN_DEG
-            neighbours = (self.free_beams.stop - 1) // self.reflectors
+            idle = widest if problem.reflector_diameters_deg else problem.diameters_deg[0]
+            zone = float(problem.separation_deg(idle, widest)) + MARGIN_DEG
+            neighbours = (self.free_beams.stop - 1) // len(self.reflectors)
             blocked = neighbours * math.pi * (zone * (1 + self.directions.error)) ** 2
             width, height = high - low
             border = max(
@@ -121,10 +122,10 @@ def constrain(model: LayoutModel, form: Formulation) -> Iterator[None]:
             m.symmetry.add(m.used[b] >= m.used[c])
 
 
-def _reflector_choices(form: Formulation, b: int) -> range:
+def _reflector_choices(form: Formulation, b: int) -> list[int]:
     """With aids, beams take up interchangeable reflectors in order."""
     ordered = form.aids and not form.problem.pinned.reflectors.any()
-    return range(min(form.reflectors, b + 1) if ordered else form.reflectors)
+    return form.problem.first_reflectors(b + 1) if ordered else form.reflectors
 
 
 def _pinned_domains(form: Formulation) -> Iterator[BeamDomain]:

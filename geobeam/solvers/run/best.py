@@ -9,6 +9,10 @@ from geobeam.solvers.scoring.scorer import Scored, Scorer
 from geobeam.solvers.solution import Solution
 from geobeam.solvers.step_log import StepLog
 
+# Layouts that agree to these tie, so that no rounding of a sum decides between them.
+_COMMITMENT_DECIMALS = 7
+_DELIVERED_DIGITS = 12
+
 
 def merit(scored: Scored, target_mbps: float | None = None) -> tuple[float, ...]:
     """Higher is better. Each entry decides only between layouts that tie in those before it."""
@@ -16,9 +20,14 @@ def merit(scored: Scored, target_mbps: float | None = None) -> tuple[float, ...]
     return (
         scored.obeys_antenna_rules,
         -scored.shortfall,
+        target_mbps is None or scored.traffic_mbps >= target_mbps,
+        -round(scored.missed_commitments, _COMMITMENT_DECIMALS),
         -len(scored.layout) if reaches_target else -np.inf,
-        scored.traffic_mbps,
+        float(f"{scored.traffic_mbps:.{_DELIVERED_DIGITS}g}")
+        if scored.sharing
+        else scored.traffic_mbps,
         int(np.count_nonzero(scored.assignment)),  # this counts stations without traffic too
+        scored.offered_mbps,
         -len(scored.layout),
     )
 
@@ -66,9 +75,18 @@ class Best:
         return self.has_layout and self.scored.valid
 
     @property
+    def keeps_promises(self) -> bool:
+        """Whether the best layout is valid, and meets every commitment that any layout could."""
+        return self.valid and not self.scored.missed_commitments
+
+    @property
     def reached(self) -> bool:
         """Whether there is a target, and the best layout reaches it."""
-        return self.valid and self.target_mbps is not None and self.traffic_mbps >= self.target_mbps
+        return (
+            self.has_layout
+            and self.target_mbps is not None
+            and self.scored.reaches(self.target_mbps)
+        )
 
     @property
     def refuted(self) -> bool:
@@ -83,7 +101,7 @@ class Best:
         # Where all traffic might be served, a hole too small to count in the gap is worth closing.
         whole = self.bound_mbps >= self._total_mbps
         gap = relative_gap(self.traffic_mbps, self.bound_mbps)
-        return self.valid and gap <= (SUM_ROUNDING if whole else SAFE_SHARE * OPTIMAL_GAP)
+        return self.keeps_promises and gap <= (SUM_ROUNDING if whole else SAFE_SHARE * OPTIMAL_GAP)
 
     def offer(self, step: str, scored: Scored, *, on_a_tie: bool = False) -> bool:
         """Keep a layout if it is the best so far, and say whether it is."""

@@ -44,7 +44,11 @@ def search(
     """Every step but the finish. If `finishing`, time is kept back for that."""
     goal.begin(best, start, budget, seed)
     best.report("searching")
-    if (best.valid and best.traffic_mbps >= best.bound_mbps) or best.reached or best.refuted:
+    if (
+        (best.keeps_promises and best.traffic_mbps >= best.bound_mbps)
+        or best.reached
+        or best.refuted
+    ):
         return
     searching = before_finishing(goal, best.scored, budget) if finishing else budget
     if goal.load_kernels(best, searching):

@@ -32,7 +32,7 @@ def required_not_served(problem: Problem, best: Best, kind: str) -> NoLayoutErro
         reason = f"{fault}. {reason[0].upper()}{reason[1:]}"
     elif kind == "lattice":
         reason = f"no lattice that was tried is valid. {_LATTICE_REMEDY}T{reason[1:]}"
-    return NoLayoutError(reason, stations, proven=best.impossible)
+    return _with_attempt(NoLayoutError(reason, stations, proven=best.impossible), best)
 
 
 def target_missed(goal: Goal, best: Best, kind: str) -> NoLayoutError:
@@ -60,7 +60,12 @@ def target_missed(goal: Goal, best: Best, kind: str) -> NoLayoutError:
     left_out = np.flatnonzero((scored.assignment == 0) & (problem.traffic_mbps > 0))
     left_out = left_out[np.argsort(-problem.traffic_mbps[left_out], kind="stable")]
     reason += f". That {kind} leaves out" if len(left_out) else ""
-    return NoLayoutError(reason, left_out, proven=best.refuted)
+    return _with_attempt(NoLayoutError(reason, left_out, proven=best.refuted), best)
+
+
+def _with_attempt(error: NoLayoutError, best: Best) -> NoLayoutError:
+    error.attempt = best.solution() if best.scored.obeys_antenna_rules else None
+    return error
 
 
 def _beams_allowed(problem: Problem) -> str:

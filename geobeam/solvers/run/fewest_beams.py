@@ -60,7 +60,8 @@ def fewest_beams(
     trials = _Trials(goal, target_mbps, budget, seed, lattice_only)
     with best.log.timing(FEWEST_BEAMS):
         trials.run(start)
-    if not trials.best.reached:
+    # Where not every commitment can be met, the traffic alone decides.
+    if not trials.best.valid or trials.best.traffic_mbps < target_mbps:
         raise target_missed(goal, trials.best, "lattice" if lattice_only else "layout")
     enough = trials.best.scored
     goal = goal.with_beams(max(1, len(enough.layout)))
@@ -70,6 +71,9 @@ def fewest_beams(
     else:
         last_run, start = budget.part(effort=_THOROUGH_EFFORT), Start.of(enough)
         found = driver.most_traffic(goal, last_run, seed=seed, start=start, best=best)
+    if best.traffic_mbps < target_mbps:  # it was given up for commitments
+        best.replace(FEWEST_BEAMS, enough)
+        found = best.solution()
     fewest = min(trials.fewest, len(found.layout))
     return replace(found, beams_lower_bound=fewest, work=trials.best.work + found.work)
 

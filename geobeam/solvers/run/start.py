@@ -47,6 +47,7 @@ def valid_part(problem: Problem, start: Start | None, budget: Budget) -> Start:
     offered = pins.join(start.layout.take(np.argsort(-loads_mbps, kind="stable")))
     kept = np.isin(offered.diameters_deg, problem.diameters_deg)
     kept &= (offered.reflectors >= 1) & (offered.reflectors <= problem.reflectors)
+    kept &= ~problem.on_wrong_reflector(offered)
     kept[: len(pins)] = True
     # The pairs are sorted, so whether a beam stays is known before it can oust a later one.
     for earlier, later in clashing_pairs(problem, offered):

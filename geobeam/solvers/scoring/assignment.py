@@ -20,6 +20,7 @@ from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from geobeam.arrays import Bools, Floats, Ints, sums_by
 from geobeam.model.evaluator import measure_coverage
+from geobeam.radio.fair_sharing import FairSharing
 from geobeam.radio.offered_links import NO_AREA, OfferedLinks
 from geobeam.radio.time_sharing import SHARE_ROUNDING, TimeSharing
 from geobeam.solvers.backend import highs
@@ -48,7 +49,11 @@ def best_sharing(
     """The best of the proposed assignments, the linear program's and the `integer` program's.
 
     The stations flagged in `keep_covered` must keep a beam. Some proposal must give them one.
+    Fair sharing leaves nothing to choose.
     """
+    if offered.downlink.payload.is_fair:
+        known = next((given for given in proposals if isinstance(given, FairSharing)), None)
+        return known or FairSharing.of(offered)
     problem = offered.downlink.problem
     covered = problem.required if keep_covered is None else keep_covered | problem.required
 
@@ -89,10 +94,7 @@ def sharing_under(offered: OfferedLinks, assignment: Ints, budget: Budget) -> Ti
     if offered.is_station.all():
         return TimeSharing(offered, taken.astype(float))
     # As a rule the beams have time to spare, and each sample simply takes its best rate.
-    rows = offered.links.terminals
-    order = np.lexsort((-offered.rates_mbps, rows))
-    fastest = np.zeros(len(rows), np.bool_)
-    fastest[order[np.diff(rows[order], prepend=-1) > 0]] = True
+    fastest = offered.best_of_each(offered.rates_mbps)
     sharing = TimeSharing(offered, np.where(offered.is_station, taken, fastest).astype(float))
     loads_mbps = sums_by(offered.links.beams, sharing.portions * offered.traffic_mbps)
     if _is_full(sharing) and loads_mbps.max() <= problem.max_load_mbps:
@@ -146,28 +148,23 @@ class _Program:
         self._offered = offered
         terminals, links = offered.terminals, offered.links
         self._usable = np.flatnonzero(np.ones(len(links), np.bool_) if usable is None else usable)
-        rows, beams = links.terminals[self._usable], links.beams[self._usable]
-        rates_mbps = offered.rates_mbps[self._usable]
         stays = np.r_[covered, np.zeros(len(terminals) - len(covered), np.bool_)]
         alone = np.zeros(len(terminals), np.bool_)
         alone[links.terminals[np.zeros(len(links), np.bool_) if whole is None else whole]] = True
 
-        # A group is known by the sum of random 64-bit numbers, one per beam and rate.
-        kinds = np.unique(beams + 1j * rates_mbps, return_inverse=True)[1]
-        codes = np.random.default_rng(0).integers(2**64, size=len(rows), dtype=np.uint64)
         flags = terminals.required + 2 * stays + 4 * (offered.areas == NO_AREA)
-        keys = (flags + 8 * alone * (1 + np.arange(len(terminals)))).astype(np.uint64)
-        np.add.at(keys, rows, codes[kinds])
-        _, members, self._groups = np.unique(keys, return_index=True, return_inverse=True)
-        pairs = self._groups[rows] * len(offered.layout) + beams
-        _, first, self._columns = np.unique(pairs, return_index=True, return_inverse=True)
+        kinds = flags + 8 * alone * (1 + np.arange(len(terminals)))
+        self._groups, members, self._columns, first = offered.grouped(
+            self._usable, offered.rates_mbps, kinds
+        )
 
         self._unit_mbps = float(offered.downlink.modcods.rates_mbps[-1])
         traffic = sums_by(self._groups, terminals.traffic_mbps) / self._unit_mbps
         self._traffic = np.minimum(traffic, _MOST_UNITS)
-        self._group, self._beam = self._groups[rows[first]], beams[first]
-        self._rate = rates_mbps[first] / self._unit_mbps
-        self._required, self._whole = terminals.required[rows[first]], alone[rows[first]]
+        rows = links.terminals[first]
+        self._group, self._beam = self._groups[rows], links.beams[first]
+        self._rate = offered.rates_mbps[first] / self._unit_mbps
+        self._required, self._whole = terminals.required[rows], alone[rows]
         self._stays = stays[members] & (np.bincount(self._group, minlength=len(members)) > 0)
         # The y of a whole station is 0 or 1. Any other y is traffic.
         self._y_unit = np.where(self._whole, self._traffic[self._group], 1.0)

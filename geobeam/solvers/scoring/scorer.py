@@ -33,6 +33,10 @@ class Scored:
     obeys_antenna_rules: bool
     shortfall: float
     """About how many required stations and areas it misses. It is 0 only if it serves them all."""
+    missed_commitments: float = 0.0
+    """The shares that commitments lack, summed. Those that no layout can meet do not count."""
+    offered_mbps: float = 0.0
+    """The sum of its beams' mean rates."""
 
     @property
     def assignment(self) -> Ints:
@@ -44,7 +48,7 @@ class Scored:
         return self.obeys_antenna_rules and not self.shortfall
 
     def reaches(self, target_mbps: float) -> bool:
-        return self.valid and self.traffic_mbps >= target_mbps
+        return self.valid and not self.missed_commitments and self.traffic_mbps >= target_mbps
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +65,7 @@ class Scorer:
         return DELIVERED if self.downlink else COVERED
 
     def with_rules(self, **rules: object) -> Self:
-        """The scorer of the same stations and areas, with other `beams` or `pinned`."""
+        """The scorer of the same stations and areas, with other rules such as `beams`."""
         return replace(self, problem=replace(self.problem, **rules))  # type: ignore[arg-type]
 
     def without_payload(self) -> Self:
@@ -74,7 +78,7 @@ class Scorer:
 
         `assignment` proposes each station's beam number, as for `measure_coverage`.
         With a payload, a station keeps its proposed beam. Without any proposal, stations go
-        where a linear program puts them.
+        where a linear program puts them. Fair sharing takes no proposal.
         """
         if not self.downlink:
             coverage = measure_coverage(self.problem, layout, assignment, self.names)
@@ -83,7 +87,7 @@ class Scorer:
         from geobeam.solvers.scoring.assignment import best_sharing, sharing_under
 
         budget = budget or Budget()
-        if assignment is None:
+        if assignment is None or self.downlink.payload.is_fair:
             offered = OfferedLinks.of(self.downlink, layout)
             return self.score_sharing(best_sharing(offered, [None], budget, integer=False))
         coverage = self.coverage_under(layout, assignment)
@@ -106,15 +110,30 @@ class Scorer:
         if problem.areas and coverage.areas:
             beam_mbps += coverage.areas.loads_mbps
             shortfall += float(np.maximum(1 - coverage.areas.shares, 0) @ problem.areas.required)
-        if sharing:
-            traffic_mbps, beam_mbps = sharing.delivered_mbps, sharing.beam_mbps
-            shortfall += sharing.missed_required_mbps / (problem.total_mbps or 1)
-        return Scored(
+        scored = Scored(
             layout=layout,
             coverage=coverage,
-            sharing=sharing,
             traffic_mbps=traffic_mbps,
             beam_mbps=beam_mbps,
             obeys_antenna_rules=not any(antenna_violations(problem, layout)),
             shortfall=shortfall,
+        )
+        return self._with_links(scored, sharing) if sharing else scored
+
+    def _with_links(self, covering: Scored, sharing: "TimeSharing") -> Scored:
+        from geobeam.radio.power import power_violations
+
+        layout, payload = sharing.offered.layout, sharing.offered.downlink.payload
+        within_power = not any(power_violations(payload, layout))
+        missed_share = sharing.missed_required_mbps / (self.problem.total_mbps or 1)
+        return replace(
+            covering,
+            layout=layout,
+            sharing=sharing,
+            traffic_mbps=sharing.delivered_mbps,
+            beam_mbps=sharing.beam_mbps,
+            obeys_antenna_rules=covering.obeys_antenna_rules and within_power,
+            shortfall=covering.shortfall + missed_share,
+            missed_commitments=sharing.missed_commitments,
+            offered_mbps=float(sharing.offered_mbps.sum()),
         )

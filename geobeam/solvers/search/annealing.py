@@ -36,7 +36,7 @@ class Schedule:
     last_penalty: float = 1.0
 
 
-STAGE_WORK, STAGE_TEMPERATURE, _STAGE_PENALTY = range(3)
+STAGE_WORK, STAGE_TEMPERATURE, STAGE_PENALTY = range(3)
 """The columns of the kernel's table of stages."""
 
 
@@ -154,8 +154,8 @@ class Annealer:
         last = np.array([1, schedule.last_temperature, schedule.last_penalty])
         stages = first * (last / first) ** (np.arange(count)[:, None] / (count - 1))
         stages[:, STAGE_WORK] = schedule.work / count
-        stages[:, _STAGE_PENALTY] /= max(instance.keep_out_deg[-1], _MIN_KEEP_OUT_DEG)
-        stages[-len(params.final_penalty_factors) :, _STAGE_PENALTY] *= params.final_penalty_factors
+        stages[:, STAGE_PENALTY] /= max(instance.keep_out_deg[-1], _MIN_KEEP_OUT_DEG)
+        stages[-len(params.final_penalty_factors) :, STAGE_PENALTY] *= params.final_penalty_factors
         return stages
 
 
@@ -168,7 +168,7 @@ def first_state(instance: Instance, data: ProblemData, beams: Beams, search_deg:
         unsaved=empty_row_set(len(beams)),
         cover_counts=instance.coverage(beams).sum(axis=0).astype(float),
         may_clash=np.ones(len(beams), np.bool_),
-        overlaps=np.zeros(data.reflector_count),
+        overlaps=np.zeros(data.formed.shape[1]),
         chain=empty_row_set(len(beams)),
     )
 
@@ -178,14 +178,16 @@ def problem_data(instance: Instance, beams: Beams, promising: Beams) -> ProblemD
     fixed_reflector[: instance.pin_count] = instance.rules.pinned.reflectors > 0
     keep_out_deg = instance.keep_out_deg - SEARCH_TOLERANCE_DEG / 2
     # One reflector per beam is enough, but a neighbourhood's beams may be on later ones.
-    useful_reflectors = max(int(beams["reflector"].max()) + 1, len(beams))
+    rules = instance.rules
+    last_useful = max(int(beams["reflector"].max()), rules.first_reflectors(len(beams))[-1])
+    formed = rules.formed_by(rules.diameters_deg)[:, : last_useful + 1]
     return ProblemData(
         grid=instance.grid,
         weight=instance.weight,
         reach=np.append(instance.reach_deg + SEARCH_TOLERANCE_DEG, _UNUSED_REACH_DEG),
         keep_out=np.append(keep_out_deg, _UNUSED_KEEP_OUT_DEG),
         widest_keep_out=float(keep_out_deg[-1]),
-        reflector_count=min(instance.rules.reflectors, useful_reflectors),
+        formed=np.vstack([formed, np.ones(formed.shape[1], np.bool_)]),
         pin_count=instance.pin_count,
         fixed_reflector=fixed_reflector,
         promising=np.ascontiguousarray(promising),

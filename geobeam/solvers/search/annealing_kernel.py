@@ -34,11 +34,14 @@ from geobeam.solvers.search.beam_index import BeamIndex, find_beams, relist
 from geobeam.solvers.search.colour_kernel import quietest_colour, recolour
 from geobeam.solvers.search.delivery_kernel import (
     RADIO_MOVES,
+    Emission,
     Surroundings,
     hand_over,
     try_move,
 )
-from geobeam.solvers.search.link_kernel import TrackedLinks, clear_log, undo_all
+from geobeam.solvers.search.link_kernel import clear_log, undo_all
+from geobeam.solvers.search.link_state import TrackedLinks
+from geobeam.solvers.search.power_kernel import change_power, power_for_a_new_place
 from geobeam.solvers.search.row_set import RowSet, add_row, clear_rows
 
 
@@ -104,7 +107,8 @@ class ProblemData(NamedTuple):
     keep_out: Floats
     """(sizes + 1,): beams on one reflector clash where discs of these radii overlap."""
     widest_keep_out: float
-    reflector_count: int
+    formed: Bools
+    """(sizes + 1, reflectors): whether each reflector forms beams of each size."""
     pin_count: int
     fixed_reflector: Bools
     """(beams,): whether each must keep its reflector."""
@@ -251,15 +255,15 @@ def _least_crowded_reflector(
 ) -> int:
     """The reflector on which a beam's clashes would be shallowest. Ties are broken at random."""
     beams, overlaps = state.beams, state.overlaps
-    for reflector in range(data.reflector_count):
-        overlaps[reflector] = 0.0
+    for reflector in range(len(overlaps)):
+        overlaps[reflector] = 0.0 if data.formed[at.size, reflector] else np.inf
     for row in rivals:
         if row != beam:
             overlaps[beams[row]["reflector"]] += max(0.0, _overlap(data, beams, row, at))
     best = beams[beam]["reflector"]
-    offset = _draw(rng, data.reflector_count)
-    for turn in range(data.reflector_count):
-        reflector = (offset + turn) % data.reflector_count
+    offset = _draw(rng, len(overlaps))
+    for turn in range(len(overlaps)):
+        reflector = (offset + turn) % len(overlaps)
         if overlaps[reflector] <= overlaps[best]:
             best = reflector
     return best
@@ -284,7 +288,7 @@ def _swap_kempe_chain(data: ProblemData, state: State, beam: int, other_reflecto
     """
     beams, chain = state.beams, state.chain
     own_reflector = beams[beam]["reflector"]
-    if own_reflector == other_reflector:
+    if own_reflector == other_reflector or not data.formed[beams[beam]["size"], other_reflector]:
         return 0
     clear_rows(chain)
     add_row(chain, beam)
@@ -397,18 +401,25 @@ def anneal_at(
         work += WORK.move
         moves += 1
         if rng.random() < MOVES.kempe_chain_share:
-            work += _swap_kempe_chain(data, state, beam, _draw(rng, data.reflector_count))
+            work += _swap_kempe_chain(data, state, beam, _draw(rng, len(state.overlaps)))
             continue
         if tracked is not None:
             model, links = tracked
             around = Surroundings(data.grid, data.reach, beams, index)
             kind, cannot_move = rng.random(), beam < data.pin_count and data.fixed_reflector[beam]
-            share = RADIO_MOVES.handover_share + RADIO_MOVES.recolour_share
+            below_power = RADIO_MOVES.handover_share + RADIO_MOVES.recolour_share
+            share = below_power + (RADIO_MOVES.power_share if len(model.chosen_powers) else 0.0)
             if cannot_move or kind < share:
-                if kind * (share if cannot_move else 1) < RADIO_MOVES.handover_share:
+                kind *= share if cannot_move else 1.0
+                if kind < RADIO_MOVES.handover_share:
                     gain, trial_work = hand_over(model, links, around, beam, temperature, rng)
-                else:
+                elif kind < below_power:
                     gain, trial_work = recolour(model, links, around, beam, temperature, rng)
+                else:
+                    partner = data.first_drawn + _draw(rng, len(beams) - data.first_drawn)
+                    gain, trial_work = change_power(
+                        model, links, around, beam, partner, data.shift_log_range, temperature, rng
+                    )
                 value, work = value + gain, work + trial_work
                 continue
 
@@ -456,6 +467,7 @@ def anneal_at(
         rivals = index.found[:count]
         new_depth, new_clashes = _overlap_on(data, beams, rivals, beam, after, reflector)
         wants_change = new_clashes > 0 or rng.random() < MOVES.reflector_change_share
+        wants_change |= not data.formed[after.size, reflector]
         if wants_change and not data.fixed_reflector[beam]:
             reflector = _least_crowded_reflector(data, state, rivals, beam, after, rng)
             new_depth, new_clashes = _overlap_on(data, beams, rivals, beam, after, reflector)
@@ -472,17 +484,23 @@ def anneal_at(
                 _move_beam(state, beam, before)
             work += trial_work
         if tracked is not None:
-            colour = links.colours[beam]
+            colour, power = links.colours[beam], beams[beam]["power"]
             far = max(abs(new.x - old.x), abs(new.y - old.y)) > old.radius
             if after.size != UNUSED and (far or reflector != beams[beam]["reflector"]):
                 colour = quietest_colour(model, links, around, beam, after, rng)
+            own_power = power if before.size != UNUSED else 0.0
+            if len(model.chosen_powers) and (far or after.size != before.size):
+                power = power_for_a_new_place(model, links, own_power, rng)
+                if power < model.least_power:
+                    continue
             clear_log(links)
             gain, trial_work = try_move(
-                model, links, around, beam, after, colour, min_gain, gain, rng
+                model, links, around, beam, after, Emission(colour, power), min_gain, gain, rng
             )
             work += trial_work
             if gain >= min_gain:
-                links.colours[beam] = colour
+                links.colours[beam], beams[beam]["power"] = colour, power
+                links.spare_power[0] += own_power - (power if after.size != UNUSED else 0.0)
             elif links.revalued.size[0]:
                 undo_all(model, links)
         if gain < min_gain:

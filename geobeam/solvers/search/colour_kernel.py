@@ -7,8 +7,9 @@ import numpy as np
 from geobeam.solvers.core.beams import NO_BEAM, UNUSED, Position
 from geobeam.solvers.kernels import subroutine
 from geobeam.solvers.search.beam_index import find_beams
-from geobeam.solvers.search.delivery_kernel import RADIO_MOVES, Surroundings, try_move
-from geobeam.solvers.search.link_kernel import LinkModel, LinkState, clear_log, undo_all
+from geobeam.solvers.search.delivery_kernel import RADIO_MOVES, Emission, Surroundings, try_move
+from geobeam.solvers.search.link_kernel import clear_log, undo_all
+from geobeam.solvers.search.link_state import LinkModel, LinkState
 
 
 @subroutine()
@@ -79,7 +80,8 @@ def recolour(
     for row, new_colour in ((beam, colour), (partner, former)):
         if row != NO_BEAM:
             at = Position(beams[row]["x"], beams[row]["y"], beams[row]["size"])
-            part, part_work = try_move(model, state, around, row, at, new_colour, -np.inf, 0.0, rng)
+            sent = Emission(new_colour, beams[row]["power"])
+            part, part_work = try_move(model, state, around, row, at, sent, -np.inf, 0.0, rng)
             gain, work, colours[row] = gain + part, work + part_work, new_colour
     if gain >= temperature * math.log(1 - rng.random()):
         return gain, work

@@ -13,25 +13,24 @@ from geobeam.arrays import Floats
 from geobeam.solvers.core.beams import NO_BEAM, UNUSED, Beams, Position
 from geobeam.solvers.core.grid_index import GridIndex, find_within
 from geobeam.solvers.core.work import WORK
-from geobeam.solvers.kernels import subroutine
+from geobeam.solvers.kernels import kernel, subroutine
 from geobeam.solvers.search.beam_index import BeamIndex, find_beams
 from geobeam.solvers.search.link_kernel import (
-    NO_STATION,
-    TIME_CHARGE,
-    LinkModel,
-    LinkState,
+    carrier_of,
     clear_log,
     distance,
     disturbance_at,
+    interference_of,
     modcod_of,
-    power,
-    revalue,
     set_link,
+    spread_of,
     undo_all,
     undo_to,
     widened,
 )
+from geobeam.solvers.search.link_state import NO_STATION, LinkModel, LinkState, TrackedLinks
 from geobeam.solvers.search.row_set import add_row, clear_rows
+from geobeam.solvers.search.sharing_kernel import revalue, utility_of
 
 
 class RadioMoveParams(NamedTuple):
@@ -49,6 +48,14 @@ class RadioMoveParams(NamedTuple):
     recolour_share: float = 0.04
     colour_swap_share: float = 0.75
     """How often the nearest beam of the new colour takes the old one in return."""
+    power_share: float = 0.08
+    """Where powers are chosen."""
+    power_transfer_share: float = 0.6
+    """How often another beam gives what one gains. Otherwise the spare power does."""
+    power_step: float = 0.7
+    """Steps are log-uniform, from this share of a beam's power down, as far as shifts are."""
+    new_power_share: float = 0.5
+    """How often a beam that jumps or changes its size draws a new power."""
     hopeful_disturbance: float = 0.8
     """A link is worked out only if it would pay at this multiple of the present disturbance."""
     shedding_change: float = 0.1
@@ -60,7 +67,15 @@ class RadioMoveParams(NamedTuple):
 
 RADIO_MOVES = RadioMoveParams()
 
-_LARGEST_CHANGE = 2.0  # in reaches: that of a jump, or of a new size or colour
+_LARGEST_CHANGE = 2.0  # in reaches: that of a jump, or of a new size, colour or power
+_NO_LINK_COST, _MISSED_COST = 1e12, 1e6  # where sharing is fair: far above any price over a rate
+
+
+class Emission(NamedTuple):
+    """What a beam sends."""
+
+    colour: int
+    power: float
 
 
 class Surroundings(NamedTuple):
@@ -95,11 +110,36 @@ def _fits(model: LinkModel, state: LinkState, station: int, beam: int) -> bool:
 
 
 @subroutine(forceinline=True)
-def _cost(model: LinkModel, state: LinkState, beam: int, modcod: int) -> float:
-    """The traffic that one more Mbit/s at this MODCOD would displace; 1 if it would get no time."""
+def _cost(
+    model: LinkModel,
+    state: LinkState,
+    station: int,
+    beam: int,
+    modcod: int,
+    carrier: float,
+    disturbance: float,
+) -> float:
+    """The traffic that one more Mbit/s on a link would displace; 1 if it would get no time.
+
+    With fair sharing, it is the station's traffic over what it would get, and has no such limit.
+    """
     if beam == NO_BEAM or modcod == 0:
-        return 1.0
-    return min(1.0, state.loads[beam]["price"] * model.times[modcod])
+        return _NO_LINK_COST if model.fair else 1.0
+    cost = state.loads[beam]["price"] * model.times[modcod]
+    if not model.fair:
+        return min(1.0, cost)
+    if state.commitments[station]["count"] > 0:
+        faded = disturbance + state.links[station]["rain_noise"]
+        if carrier < model.least_faded * faded or state.loads[beam]["faded_time"] > 1:
+            return cost + _MISSED_COST
+    return cost
+
+
+@subroutine(forceinline=True)
+def _present_cost(model: LinkModel, state: LinkState, station: int) -> float:
+    link = state.links[np.uint64(station)]
+    beam, modcod = widened(link["beam"]), widened(link["modcod"])
+    return _cost(model, state, station, beam, modcod, link["carrier"], link["disturbance"])
 
 
 @subroutine(forceinline=True)
@@ -110,27 +150,28 @@ def _release(
 
     Also returns its carrier and disturbance, and the work done.
     """
-    link = state.links[station]
+    link, spread = state.links[station], spread_of(model, state, station)
     best, best_carrier, best_disturbance = NO_BEAM, 0.0, 0.0
     work = WORK.nearby_beam * state.nearby.size[0] // 2
     for slot in range(state.nearby.size[0]):
         row = state.nearby.rows[slot]
         beam = around.beams[np.uint64(row)]
         square = (link["x"] - beam["x"]) ** 2 + (link["y"] - beam["y"]) ** 2
-        reach = around.reach[beam["size"]]
+        reach = around.reach[beam["size"]] - spread
         if (
             square > reach * abs(reach)
             or row == link["beam"]
             or not _fits(model, state, station, row)
         ):
             continue
-        carrier = power(model, beam["size"], math.sqrt(square) + model.pointing_error)
+        carrier = carrier_of(model, beam["power"], beam["size"], math.sqrt(square))
         disturbance = disturbance_at(model, state, around.beams, station, state.colours[row], row)
         modcod = modcod_of(model, link, carrier, disturbance, link["modcod"])
         work += WORK.new_link
         # Among beams with time to spare, the one that is left with most is the cheapest.
         time = state.loads[row]["time"] + link["traffic"] * model.times[modcod]
-        cost = _cost(model, state, row, modcod) + RADIO_MOVES.levelling * min(time, 2.0)
+        cost = _cost(model, state, station, row, modcod, carrier, disturbance)
+        cost += RADIO_MOVES.levelling * min(time, 2.0)
         if cost < most_cost:
             best, best_carrier, best_disturbance, most_cost = row, carrier, disturbance, cost
     return best, best_carrier, best_disturbance, work
@@ -142,9 +183,10 @@ def _hand_over_if_better(
 ) -> float:
     """Returns the value gained."""
     former, kept_changes = widened(state.links[station]["beam"]), state.change_count[0]
+    utility = utility_of(state, former, beam)
     set_link(model, state, station, beam, carrier, disturbance)
     gain = revalue(model, state, former) + revalue(model, state, beam)
-    if gain < 0:
+    if utility_of(state, former, beam) <= utility if model.fair else gain < 0:
         undo_to(model, state, kept_changes)
         gain += revalue(model, state, former) + revalue(model, state, beam)
     return gain
@@ -157,19 +199,19 @@ def _move_own_stations(
     around: Surroundings,
     beam: int,
     after: Position,
-    colour: int,
+    sent: Emission,
 ) -> tuple[float, int]:
     """Give a moved beam's stations their new links. Those out of reach go to other beams."""
     gain, work, station = 0.0, 0, state.loads[beam]["first"]
     while station != NO_STATION:
         link = state.links[np.uint64(station)]
         following, off_axis = widened(link["following"]), distance(link, after.x, after.y)
-        if off_axis <= around.reach[after.size]:
+        if off_axis + spread_of(model, state, station) <= around.reach[after.size]:
             disturbance = link["disturbance"]
-            if colour != state.colours[beam]:
-                disturbance = disturbance_at(model, state, around.beams, station, colour, beam)
+            if sent.colour != state.colours[beam]:
+                disturbance = disturbance_at(model, state, around.beams, station, sent.colour, beam)
                 work += WORK.new_link
-            carrier = power(model, after.size, off_axis + model.pointing_error)
+            carrier = carrier_of(model, sent.power, after.size, off_axis)
             set_link(model, state, station, beam, carrier, disturbance)
             work += WORK.link_update
         else:
@@ -190,7 +232,7 @@ def _take_stations(
     around: Surroundings,
     beam: int,
     after: Position,
-    colour: int,
+    sent: Emission,
     rng: np.random.Generator,
 ) -> tuple[float, int]:
     """Let a moved beam take the unserved stations in its disc, and those that it serves better."""
@@ -206,19 +248,27 @@ def _take_stations(
         former = widened(link["beam"])
         if former == beam or not _fits(model, state, station, beam):
             continue
-        present_cost = _cost(model, state, former, link["modcod"])
+        present_cost = _present_cost(model, state, station)
         if present_cost == 0:
             continue
-        carrier = power(model, after.size, distance(link, after.x, after.y) + model.pointing_error)
+        off_axis = distance(link, after.x, after.y)
+        if model.fair and off_axis + spread_of(model, state, station) > around.reach[after.size]:
+            continue
+        carrier = carrier_of(model, sent.power, after.size, off_axis)
         if former != NO_BEAM and link["modcod"] > 0:
             hoped = RADIO_MOVES.hopeful_disturbance * link["disturbance"]
             modcod = modcod_of(model, link, carrier, hoped, link["modcod"])
             work += WORK.link_update
-            if _cost(model, state, beam, modcod) >= present_cost:
+            if _cost(model, state, station, beam, modcod, carrier, hoped) >= present_cost:
                 continue
-        disturbance = disturbance_at(model, state, around.beams, station, colour, beam)
+        disturbance = disturbance_at(model, state, around.beams, station, sent.colour, beam)
+        work += WORK.new_link
+        if model.fair and present_cost < _MISSED_COST:
+            modcod = modcod_of(model, link, carrier, disturbance, link["modcod"])
+            if _cost(model, state, station, beam, modcod, carrier, disturbance) >= present_cost:
+                continue
         gain += _hand_over_if_better(model, state, station, beam, carrier, disturbance)
-        work += WORK.new_link + WORK.handover
+        work += WORK.handover
     return gain, work
 
 
@@ -230,7 +280,7 @@ def _shed_stations(
     gain, work, station = 0.0, 0, state.loads[beam]["first"]
     while station != NO_STATION and state.loads[beam]["price"] > 0:
         link = state.links[np.uint64(station)]
-        following, cost = widened(link["following"]), _cost(model, state, beam, link["modcod"])
+        following, cost = widened(link["following"]), _present_cost(model, state, station)
         other, carrier, disturbance, choice_work = _release(model, state, around, station, cost)
         work += choice_work
         if other != NO_BEAM:
@@ -260,14 +310,14 @@ def _move_interference(
     beam: int,
     before: Position,
     after: Position,
-    colour: int,
+    sent: Emission,
 ) -> tuple[float, int]:
-    """Update the links of other beams' stations for one beam's new position and colour."""
-    gain, work = 0.0, 0
+    """Update the links of other beams' stations for one beam's new position and emission."""
+    gain, work, old_power = 0.0, 0, around.beams[beam]["power"]
     for slot in range(state.nearby.size[0]):
         victim = state.nearby.rows[slot]
         old_relation = state.colours[victim] ^ state.colours[beam]
-        new_relation = state.colours[victim] ^ colour
+        new_relation = state.colours[victim] ^ sent.colour
         old_range = _near_range(model, around, before, old_relation, victim)
         new_range = _near_range(model, around, after, new_relation, victim)
         if victim == beam or old_range + new_range == 0:
@@ -280,10 +330,14 @@ def _move_interference(
             disturbance = link["disturbance"]
             off_axis = distance(link, before.x, before.y)
             if off_axis < old_range:
-                disturbance -= old_coupling * power(model, before.size, off_axis)
+                disturbance -= old_coupling * interference_of(
+                    model, old_power, before.size, off_axis
+                )
             off_axis = distance(link, after.x, after.y)
             if off_axis < new_range:
-                disturbance += new_coupling * power(model, after.size, off_axis)
+                disturbance += new_coupling * interference_of(
+                    model, sent.power, after.size, off_axis
+                )
             disturbance = max(disturbance, model.noise[np.uint64(station)])  # against rounding
             changed |= set_link(model, state, station, victim, link["carrier"], disturbance)
             station = widened(link["following"])
@@ -313,18 +367,21 @@ def _slack(
     for slot in range(state.nearby.size[0]):
         row = state.nearby.rows[slot]
         load, other = state.loads[row], around.beams[row]
-        if load["unserved"] > 0:
+        missed = model.commitment_value * load["missed"]
+        unserved = load["weight"] - load["delivered"]
+        if unserved + missed > 0:
             square = (other["x"] - after.x) ** 2 + (other["y"] - after.y) ** 2
             if (
                 row == beam
                 or square < (around.reach[other["size"]] + around.reach[after.size]) ** 2
             ):
-                by_serving += load["unserved"]
+                by_serving += unserved + missed
             relation = state.colours[row] ^ state.colours[beam]
             if row != beam and _near_range(model, around, before, relation, row):
-                most = RADIO_MOVES.relief * math.sqrt(change) * max(load["value"], model.rates[1])
-                by_relief += min(load["unserved"], most)
-    return by_serving, by_relief + TIME_CHARGE * model.rates[-1] * change
+                delivered = max(load["delivered"], model.rates[1])
+                by_relief += min(unserved, RADIO_MOVES.relief * math.sqrt(change) * delivered)
+                by_relief += missed
+    return by_serving, by_relief + model.time_charge * change
 
 
 @subroutine()
@@ -334,21 +391,22 @@ def try_move(
     around: Surroundings,
     beam: int,
     after: Position,
-    colour: int,
+    sent: Emission,
     min_gain: float,
     covered_gain: float,
     rng: np.random.Generator,
 ) -> tuple[float, int]:
-    """Apply a beam's new position and colour to the links. Returns the gain and the work done.
+    """Apply a beam's new position and emission to the links. Returns the gain and the work done.
 
-    The caller then either undoes the log, or gives the beam that position and colour.
+    The caller then either undoes the log, or gives the beam that position and emission.
     A move that cannot hope for `min_gain` is given up early, with a gain of minus infinity.
     Its gain in covered weight, which is quick to find, shows that for most.
     """
     row = around.beams[beam]
     before = Position(row["x"], row["y"], row["size"])
     change = _LARGEST_CHANGE
-    if before.size == after.size and colour == state.colours[beam] and after.size != UNUSED:
+    same = sent.colour == state.colours[beam] and sent.power == row["power"]
+    if before.size == after.size and same and after.size != UNUSED:
         shift = math.sqrt((after.x - before.x) ** 2 + (after.y - before.y) ** 2)
         change = min(change, shift / (abs(around.reach[after.size]) + 1e-12))
     clear_rows(state.nearby)
@@ -363,15 +421,15 @@ def try_move(
     if covered_gain + by_serving + by_relief < min_gain and model.capacity == np.inf:
         return -np.inf, work
 
-    gain, own_work = _move_own_stations(model, state, around, beam, after, colour)
-    taken, taking_work = _take_stations(model, state, around, beam, after, colour, rng)
+    gain, own_work = _move_own_stations(model, state, around, beam, after, sent)
+    taken, taking_work = _take_stations(model, state, around, beam, after, sent, rng)
     gain, work = gain + taken, work + own_work + taking_work
     if change > RADIO_MOVES.shedding_change:
         shed, shedding_work = _shed_stations(model, state, around, beam)
         gain, work = gain + shed, work + shedding_work
     if gain + by_relief < min_gain:
         return -np.inf, work
-    others, others_work = _move_interference(model, state, around, beam, before, after, colour)
+    others, others_work = _move_interference(model, state, around, beam, before, after, sent)
     return gain + others, work + others_work
 
 
@@ -385,9 +443,9 @@ def _transfer(
         return True
     row = around.beams[beam]
     off_axis = distance(state.links[station], row["x"], row["y"])
-    if off_axis > around.reach[row["size"]]:
+    if off_axis + spread_of(model, state, station) > around.reach[row["size"]]:
         return False
-    carrier = power(model, row["size"], off_axis + model.pointing_error)
+    carrier = carrier_of(model, row["power"], row["size"], off_axis)
     disturbance = disturbance_at(model, state, around.beams, station, state.colours[beam], beam)
     set_link(model, state, station, beam, carrier, disturbance)
     return True
@@ -436,6 +494,7 @@ def hand_over(
             continue
         clear_log(state)
         charge = _levelling_charge(model, state, beam, former)
+        utility = utility_of(state, beam, former)
         _transfer(model, state, around, station, beam)
         work += WORK.new_link + 2 * WORK.handover
         overloaded = state.loads[beam]["assigned"] > model.capacity
@@ -449,8 +508,30 @@ def hand_over(
         gain = revalue(model, state, beam) + revalue(model, state, former)
         charge -= _levelling_charge(model, state, beam, former)
         min_gain = RADIO_MOVES.handover_temperature * temperature * math.log(1 - rng.random())
-        if gain + charge >= min_gain and state.loads[beam]["assigned"] <= model.capacity:
+        merit = utility_of(state, beam, former) - utility if model.fair else gain
+        if merit + charge >= min_gain and state.loads[beam]["assigned"] <= model.capacity:
             total += gain
         else:
             undo_all(model, state)
     return total, work
+
+
+@kernel(allocates=False)
+def settle_stations(
+    tracked: TrackedLinks, around: Surroundings, rounds: int, rng: np.random.Generator
+) -> float:
+    """Let each beam in turn take the stations that it serves better. Returns the value gained."""
+    model, state = tracked
+    total = 0.0
+    for turn in range(rounds * len(around.beams)):
+        beam = turn % len(around.beams)
+        row = around.beams[beam]
+        at, sent = (
+            Position(row["x"], row["y"], row["size"]),
+            Emission(state.colours[beam], row["power"]),
+        )
+        clear_log(state)
+        clear_rows(state.nearby)
+        _gather(model, state, around, at, 0.0)
+        total += _take_stations(model, state, around, beam, at, sent, rng)[0]
+    return total

@@ -64,6 +64,7 @@ class _PlacedBeams:
     def __init__(self, problem: Problem, layout: Layout) -> None:
         self._problem = problem
         self._side_deg = max(problem.kappa, 1) * problem.diameters_deg[-1]
+        self._reflectors = {d: problem.reflectors_for(d).tolist() for d in problem.diameters_deg}
         self._beams: list[_Beam] = []
         self._by_cell: defaultdict[tuple[int, int], list[_Beam]] = defaultdict(list)
         columns = *layout.centres_deg.T, layout.diameters_deg, layout.reflectors
@@ -89,8 +90,8 @@ class _PlacedBeams:
                 if math.hypot(beam.x_deg - x_deg, beam.y_deg - y_deg)
                 < problem.kappa * (beam.diameter_deg + diameter_deg) / 2
             }
-            reflector = next(number for number in itertools.count(1) if number not in taken)
-            if diameter_deg / 2 >= problem.pointing_error_deg and reflector <= problem.reflectors:
+            reflector = next((r for r in self._reflectors[diameter_deg] if r not in taken), 0)
+            if diameter_deg / 2 >= problem.pointing_error_deg and reflector:
                 self._add(_Beam(x_deg, y_deg, diameter_deg, reflector))
                 return self._beams[-1]
         return None

@@ -72,12 +72,14 @@ class RadioBeams extends Beams {
 
   loadText = ({ load, delivered }) => `${roughAmount(delivered)} of ${roughAmount(load)} Mbit/s`;
 
-  moreFigures = ({ delivered, timeShare, frequency, size }) => [
+  moreFigures = ({ delivered, offered, timeShare, frequency, size, power }) => [
     ["Delivered", mbps(delivered)],
+    ["Offered", offered && mbps(offered)],
     ["Time in use", `${grouped(100 * timeShare, 1)}%`],
     ["Band", `${frequency.band} of ${this.payload.bands}`],
     ["Polarization", `${frequency.polarization} of ${this.payload.polarizations}`],
-    ["Peak EIRP", `${fixed(this.payload.powerDbw + decibels(size.peakGain), 2)} dBW`],
+    ["Power", `${roughAmount(power)} W`],
+    ["Peak EIRP", `${fixed(decibels(power * size.peakGain), 2)} dBW`],
   ];
 
   card(beam, area) {

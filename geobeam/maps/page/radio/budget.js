@@ -22,7 +22,7 @@ function budgetLines(downlink, link) {
   const path = pathTerms(downlink, link);
   const density = result("C/N0", sumOf([eirp, ...path]), "dBHz");
   const symbolRate = term("Symbol rate", -payload.symbolRateDb, "dBHz", payload.notes.symbolRate);
-  const { name, neededDb, rate, bits } = modcods[link.modcod];
+  const { name, neededDb, rate } = modcods[link.modcod];
   return [
     ...transmitter,
     eirp,
@@ -30,32 +30,48 @@ function budgetLines(downlink, link) {
     density,
     symbolRate,
     result("C/N", sumOf([density, symbolRate]), "dB"),
-    ...interferenceLines(downlink, link, eirp.value - payload.powerDbw),
+    ...interferenceLines(downlink, link, eirp.value),
+    ...(payload.otherDb === null ? [] : [term("Other interference", payload.otherDb, "dB", payload.notes.other)]),
     result("SINR", link.sinr, "dB", "C/(N+I)"),
     term("Margin", -payload.marginDb, "dB"),
     term("MODCOD threshold", payload.marginDb - neededDb, "dB", name),
     result("To spare", link.sinr - neededDb, "dB", rate ? "" : "no MODCOD works"),
-    result("Rate", rate, "Mbit/s", `${bits} bits per symbol`),
+    ...rateLines(payload, modcods[link.modcod]),
     ...fadeLines(downlink, link),
-    term("Traffic", link.traffic, "Mbit/s", link.required ? "required" : ""),
-    term(
-      "Share of the beam's time",
-      rate && (100 * link.delivered) / rate,
-      "%",
-      `the beam is ${fixed(100 * link.beam.timeShare, 0)}% busy`,
-    ),
-    result("Delivered", link.delivered, "Mbit/s"),
+    ...trafficLines(payload, link, rate),
+  ];
+}
+
+function rateLines({ notes }, { rate, grossRate, bits }) {
+  const note = `${bits} bits per symbol`;
+  if (!notes.overhead) return [result("Rate", rate, "Mbit/s", note)];
+  return [
+    result("Rate of the MODCOD", grossRate, "Mbit/s", note),
+    term("Overhead", rate - grossRate, "Mbit/s", notes.overhead),
+    result("Rate", rate, "Mbit/s"),
+  ];
+}
+
+function trafficLines({ fair }, { traffic, required, delivered, committed, assured, beam }, rate) {
+  const busy = `the beam is ${fixed(100 * beam.timeShare, 0)}% busy`;
+  return [
+    ...(committed ? [term("Committed", committed, "Mbit/s"), result("Assured", assured, "Mbit/s")] : []),
+    term("Traffic", traffic, "Mbit/s", required ? "required" : ""),
+    fair
+      ? term("Its fair share", traffic && (100 * delivered) / traffic, "%", busy)
+      : term("Share of the beam's time", rate && (100 * delivered) / rate, "%", busy),
+    result("Delivered", delivered, "Mbit/s"),
   ];
 }
 
 function transmitterTerms(downlink, { beam, x, y }) {
-  const { powerDbw, pointingError, notes } = downlink.payload;
+  const { pointingError, notes } = downlink.payload;
   const offAxis = Math.hypot(x - beam.angles[0], y - beam.angles[1]);
   const peakDb = decibels(beam.size.peakGain);
   const aimedDb = decibels(downlink.gain(beam.size, offAxis));
   const erringDb = decibels(downlink.gain(beam.size, offAxis + pointingError));
   return [
-    term("Beam power", powerDbw, "dBW", notes.power),
+    term("Beam power", decibels(beam.power), "dBW", beam.powerNote),
     term("Peak gain", peakDb, "dBi", beam.size.patternNote),
     term("Off axis", aimedDb - peakDb, "dB", `${fixed(offAxis, 4)}° from the centre`),
     ...(pointingError ? [term("Pointing error", erringDb - aimedDb, "dB", notes.pointing)] : []),
@@ -74,28 +90,38 @@ function pathTerms(downlink, { rangeKm, gOverT }) {
 }
 
 /** The C/I of each of the strongest interferers alone, and then of all together. */
-function interferenceLines(downlink, { beam, x, y }, carrierGainDb) {
+function interferenceLines(downlink, { beam, x, y }, eirpDbw) {
+  const { worstCase, mostInterferers, notes } = downlink.payload;
   const others = downlink.interferersOf(beam).map((other) => {
     const offAxis = Math.hypot(x - other.x, y - other.y);
-    return { ...other, offAxis, value: other.coupling * downlink.gain(other.size, offAxis) };
+    const worst = downlink.gain(other.size, downlink.interferingAngle(offAxis), downlink.interferingLevel);
+    const value = other.power * downlink.gain(other.size, offAxis);
+    return { ...other, offAxis, value, counted: other.power * worst };
   });
-  others.sort((a, b) => b.value - a.value);
+  others.sort((a, b) => b.counted - a.counted);
   const [total, count] = [sumOf(others), others.length];
-  const worst = others.slice(0, downlink.payload.mostInterferers).map((other) => {
+  const worst = others.slice(0, mostInterferers).map((other) => {
     const kind = other.sameColour ? "same colour" : "cross-polar";
-    const share = fixed((100 * other.value) / total, 0);
-    const note = `${kind}, ${fixed(other.offAxis, 3)}° away, ${share}% of I`;
-    return term(`C/I of beam ${other.number}`, carrierGainDb - decibels(other.value), "dB", note);
+    const part = worstCase
+      ? `${fixed(eirpDbw - decibels(other.counted), 1)} dB at worst`
+      : `${fixed((100 * other.value) / total, 0)}% of I`;
+    const note = `${kind}, ${fixed(other.offAxis, 3)}° away, ${part}`;
+    return term(`C/I of beam ${other.number}`, eirpDbw - decibels(other.value), "dB", note);
   });
+  const aimedDb = eirpDbw - decibels(total);
+  const countedDb = eirpDbw - decibels(others.reduce((sum, { counted }) => sum + counted, 0));
+  if (worstCase && count) {
+    worst.push(result("C/I as aimed", aimedDb, "dB"), term("Worst case", countedDb - aimedDb, "dB", notes.worstCase));
+  }
   const note = `${count || "no"} other beam${count === 1 ? "" : "s"} in the band`;
-  return [...worst, result("C/I", count ? carrierGainDb - decibels(total) : null, "dB", note)];
+  return [...worst, result("C/I", count ? countedDb : null, "dB", note)];
 }
 
-function fadeLines({ payload, modcods }, { fade, fadedSinr, fadedModcod }) {
-  if (!payload.notes.fade) return [];
+function fadeLines({ modcods }, { availability, fade, fadedSinr, fadedModcod }) {
+  if (!availability) return [];
   const { rate } = modcods[fadedModcod];
   return [
-    term("Fade", -fade, "dB", payload.notes.fade),
+    term("Fade", -fade, "dB", `exceeded for ${Number((100 - availability).toPrecision(6))}% of a year`),
     result("SINR in the fade", fadedSinr, "dB", "with the rain's own noise"),
     result("Rate in the fade", rate, "Mbit/s", rate ? "" : "no MODCOD works"),
   ];

@@ -40,6 +40,20 @@ function piecewiseLevels({ x, levelsDb }) {
   };
 }
 
+/** A pattern with its nulls filled: the highest level at or beyond each x. */
+function filledLevels(level, peaks) {
+  const [xs, highest] = [unpack(Float64Array, peaks.x), unpack(Float32Array, peaks.levels)];
+  return (at) => {
+    let [low, high] = [0, xs.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (xs[middle] < at) low = middle + 1;
+      else high = middle;
+    }
+    return Math.max(level(at), highest[low]);
+  };
+}
+
 class Downlink {
   /** Each of `beams` gets what the radio knows about it. */
   constructor({ satellite, beams, radio }) {
@@ -48,10 +62,16 @@ class Downlink {
     this.sight = new Sight(satellite.lon, radio.orbit);
     this.isAperture = "step" in pattern;
     this.level = (this.isAperture ? smoothLevels : piecewiseLevels)(pattern);
+    this.interferingLevel = pattern.peaks ? filledLevels(this.level, pattern.peaks) : this.level;
+    this.otherShare = payload.otherDb === null ? 0 : fromDecibels(-payload.otherDb);
+    this.quickLevels = [];
     this.crossPolar = fromDecibels(-payload.crossPolarDb);
     beams.forEach((beam, row) => {
       beam.size = radio.sizes[radio.beams.size[row]];
       beam.frequency = radio.colours[radio.beams.colour[row]];
+      beam.power = radio.beams.power[row];
+      beam.powerNote = radio.beams.powerNote[row];
+      beam.offered = radio.beams.offered[row];
       beam.delivered = radio.beams.delivered[row];
       beam.timeShare = radio.beams.timeShare[row];
       beam.reach = beam.diameter / 2 - payload.pointingError;
@@ -64,36 +84,39 @@ class Downlink {
   }
 
   /** The gain of a beam of this `size`, as a ratio. */
-  gain(size, offAxis) {
-    return Math.max(this.leastGain, size.peakGain * this.level(this.argument(size, offAxis)));
+  gain(size, offAxis, level = this.level) {
+    return Math.max(this.leastGain, size.peakGain * level(this.argument(size, offAxis)));
   }
+
+  /** The angle at which an interferer counts. */
+  interferingAngle = (offAxis) =>
+    this.payload.worstCase ? Math.max(offAxis - this.payload.pointingError, 0) : offAxis;
 
   /** The same from a finer table, by straight lines: good enough for a picture. */
-  quickGain(size, offAxis) {
+  quickGain(size, offAxis, level = this.level) {
     const at = this.argument(size, offAxis) * QUICK_STEPS_PER_X;
-    if (!(at >= 0 && at < QUICK_STEPS)) return this.gain(size, offAxis);
-    const table = this.quickLevels ?? this.tabulate();
+    if (!(at >= 0 && at < QUICK_STEPS)) return this.gain(size, offAxis, level);
+    const table = (this.quickLevels[level === this.level ? 0 : 1] ??= this.tabulate(level));
     const step = at | 0;
-    const level = table[step] + (at - step) * (table[step + 1] - table[step]);
-    return Math.max(this.leastGain, size.peakGain * level);
+    const between = table[step] + (at - step) * (table[step + 1] - table[step]);
+    return Math.max(this.leastGain, size.peakGain * between);
   }
 
-  tabulate() {
-    const levels = new Float64Array(QUICK_STEPS + 1);
-    return (this.quickLevels = levels.map((_, step) => this.level(step / QUICK_STEPS_PER_X)));
+  tabulate(level) {
+    return new Float64Array(QUICK_STEPS + 1).map((_, step) => level(step / QUICK_STEPS_PER_X));
   }
 
   freeSpaceLossDb = (rangeKm) => this.payload.lossOverOneKmDb + 2 * decibels(rangeKm);
 
-  /** The other beams of a beam's band, each with the share of its power that gets through. */
+  /** The other beams of a beam's band, each with the `power` of it that gets through. */
   interferersOf(beam) {
     const { band, polarization } = beam.frequency;
     return this.beams
       .filter((other) => other !== beam && other.frequency.band === band)
-      .map(({ number, size, angles, frequency }) => {
+      .map(({ number, size, angles, frequency, power }) => {
         const sameColour = frequency.polarization === polarization;
         const coupling = sameColour ? 1 : this.crossPolar;
-        return { number, size, x: angles[0], y: angles[1], sameColour, coupling };
+        return { number, size, x: angles[0], y: angles[1], sameColour, power: coupling * power };
       });
   }
 }

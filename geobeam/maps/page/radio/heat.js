@@ -13,9 +13,9 @@ const indexCell = (angle) =>
 class Heat {
   constructor({ map, data, downlink }) {
     Object.assign(this, { map, downlink, classes: data.radio.sinrClasses, shown: false });
-    const { powerDbw, lossOverOneKmDb, lossesDb, gOverT, boltzmannDb, symbolRateDb } = downlink.payload;
-    const noiseDb = lossOverOneKmDb + lossesDb - gOverT + boltzmannDb + symbolRateDb - powerDbw;
-    this.noisePerKm2 = fromDecibels(noiseDb); // as the gain that would arrive as strong
+    const { lossOverOneKmDb, lossesDb, gOverT, boltzmannDb, symbolRateDb } = downlink.payload;
+    const noiseDb = lossOverOneKmDb + lossesDb - gOverT + boltzmannDb + symbolRateDb;
+    this.noisePerKm2 = fromDecibels(noiseDb); // as the EIRP that would arrive as strong
     this.interference = [];
     this.alpha = data.stations.cells ? 255 : 200; // coasts may show through, but not cells' colours
     this.layer = new CanvasLayer("heat", 395, (...view) => this.shown && this.paint(...view));
@@ -46,7 +46,7 @@ class Heat {
     return index;
   }
 
-  /** A beam's strongest interferers, and the summed gain of the rest. This bounds a pixel's cost. */
+  /** A beam's strongest interferers, and the summed EIRP of the rest. This bounds a pixel's cost. */
   splitInterferers(beam) {
     const probes = Array.from({ length: HEAT_PROBES }, (_, rank) => {
       const [radius, turn] = [beam.reach * Math.sqrt((rank + 0.5) / HEAT_PROBES), 2.4 * rank];
@@ -70,7 +70,8 @@ class Heat {
 
   gainOf(other, x, y) {
     const offAxis = Math.sqrt((x - other.x) ** 2 + (y - other.y) ** 2);
-    return other.coupling * this.downlink.quickGain(other.size, offAxis);
+    const { downlink } = this;
+    return other.power * downlink.quickGain(other.size, downlink.interferingAngle(offAxis), downlink.interferingLevel);
   }
 
   /** The best beam's number and its SINR in dB, for what `Sight` gives; null if none reaches. */
@@ -80,9 +81,10 @@ class Heat {
     for (const beam of this.index[indexCell(y) * INDEX_CELLS + indexCell(x)]) {
       const offAxis = Math.sqrt((x - beam.angles[0]) ** 2 + (y - beam.angles[1]) ** 2);
       if (offAxis > beam.reach) continue;
-      const carrier = this.downlink.quickGain(beam.size, offAxis + this.downlink.payload.pointingError);
+      const gain = this.downlink.quickGain(beam.size, offAxis + this.downlink.payload.pointingError);
+      const carrier = beam.power * gain;
       const { strongest, rest } = (this.interference[beam.number] ??= this.splitInterferers(beam));
-      let unwanted = rest + this.noisePerKm2 * rangeKm * rangeKm;
+      let unwanted = rest + this.noisePerKm2 * rangeKm * rangeKm + this.downlink.otherShare * carrier;
       // A beam that can no longer be the best needs no more of its interferers.
       for (let i = 0; i < strongest.length && carrier > most * unwanted; i++) {
         unwanted += this.gainOf(strongest[i], x, y);

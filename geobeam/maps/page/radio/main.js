@@ -29,6 +29,17 @@ function fillShortfalls({ stations, rowOf, shortfalls }) {
   fillSection("gb-shortfalls", shortfalls, (row) => rowOf.station(row, figures(row)), 5);
 }
 
+/** A row leads to its station, unless that is an area or is merged with others. */
+function fillMissed({ data, stations, rowOf }) {
+  const rows = new Map(stations.single(stations.rows).map((row) => [stations.number[row], row]));
+  const entry = ({ kind, number, name, text }) => {
+    const row = kind === "station" ? rows.get(number) : undefined;
+    const title = row === undefined ? element("div", "gb-name", name) : rowOf.station(row, "");
+    return element("div", "", title, element("p", "gb-note gb-reason", text));
+  };
+  fillSection("gb-missed", data.radio.missed, entry, 5);
+}
+
 function extendPanel(scene) {
   const { radio } = scene.data;
   const terms = (rows) => element("dl", "", ...definitions(rows));
@@ -38,6 +49,9 @@ function extendPanel(scene) {
   Object.assign(losses, { open: true, hidden: !radio.losses.length });
   shortfalls.open = true;
   byId("gb-legend").after(losses, shortfalls);
+  byId("gb-legend").before(Object.assign(section("gb-missed", "Missed commitments"), { open: true }));
+  if (radio.missed.length) fillMissed(scene);
+  else byId("gb-missed").remove();
   fillShortfalls(scene);
   byId("gb-areas").firstChild.textContent = "Areas: delivered, covered";
   byId("gb-beams").firstChild.textContent = "Beams: delivered of load";

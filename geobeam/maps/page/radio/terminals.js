@@ -11,9 +11,22 @@ const LINK_COLUMNS = {
   fade: Float32Array,
   fadedSinr: Float32Array,
   fadedModcod: Uint8Array,
+  availability: Float64Array,
+  committed: Float64Array,
+  assured: Float64Array,
+  cause: Uint8Array,
 };
 
 const SMALLEST_POINTED_CELL_PX = 12; // over smaller cells, the pointer finds their beam
+
+/** What a station or an area is promised and why it is short. `kind` and `number` say which it is. */
+function promiseFigures(radio, { kind, number, committed, assured, cause }) {
+  const missed = radio.missed.find((row) => row.kind === kind && row.number === number);
+  return [
+    ["Assured", committed && `${roughAmount(assured)} of ${roughAmount(committed)} Mbit/s committed`],
+    missed ? ["Missed", missed.text] : ["Short because", radio.causes[cause]],
+  ];
+}
 
 /** `Base` is Stations or Cells. */
 const withLinks = (Base, downlink, radio) =>
@@ -30,7 +43,7 @@ const withLinks = (Base, downlink, radio) =>
         this.scale && this.beam[row]
           ? this.scale.classes[this.scale.classOf(row)].colour
           : colour(row);
-      this.moreFigures = (row) => [...this.linkFigures(row), ...moreFigures(row)];
+      this.moreFigures = (row) => [...this.linkFigures(row), ...this.promiseFigures(row), ...moreFigures(row)];
       if (this.isGrid) {
         this.isSpeck = (row) => this.width(row) * this.layer.frame.scale < SMALLEST_POINTED_CELL_PX;
       }
@@ -54,6 +67,12 @@ const withLinks = (Base, downlink, radio) =>
       ];
     }
 
+    promiseFigures(row) {
+      if (!this.cause || this.isMerged(row)) return [];
+      const own = { committed: this.committed[row], assured: this.assured[row], cause: this.cause[row] };
+      return promiseFigures(radio, { kind: "station", number: this.number[row], ...own });
+    }
+
     /** The served stations that get less than their traffic, those that lack most first. */
     shortOfTraffic() {
       const lacking = this.traffic.map((traffic, row) => traffic - this.delivered(row));
@@ -71,6 +90,9 @@ const withLinks = (Base, downlink, radio) =>
         gOverT: this.gOverT?.[row] ?? downlink.payload.gOverT,
         sinr: this.sinr[row],
         modcod: this.modcod[row],
+        availability: this.availability?.[row] ?? downlink.payload.availability,
+        committed: this.committed?.[row],
+        assured: this.assured?.[row],
         fade: this.fade?.[row],
         fadedSinr: this.fadedSinr?.[row],
         fadedModcod: this.fadedModcod?.[row],
@@ -105,7 +127,8 @@ const withDelivery = (radio) =>
     shareBar = (area) => bar([area.coveredPart, "#a9c0d3"], [area.deliveredPart, "#1d4568"]);
     shareText = (area) => `${area.traffic ? area.deliveredShare : "no traffic"}, ${area.covered}`;
 
-    moreFigures = ({ traffic, delivered, deliveredShare }) => [
-      ["Delivered", traffic && `${mbps(delivered)}, ${deliveredShare}`],
+    moreFigures = (area) => [
+      ["Delivered", area.traffic && `${mbps(area.delivered)}, ${area.deliveredShare}`],
+      ...promiseFigures(radio, { ...area, kind: "area" }),
     ];
   };

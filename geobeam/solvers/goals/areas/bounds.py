@@ -128,7 +128,7 @@ def touched_cells_bound(
         rounds=itertools.repeat(instance.params.bound_rounds),
         work=work,
         with_cuts=problem.kappa > 0
-        and (problem.reflectors < problem.kappa**2 or problem.capacitated),
+        and (problem.fewest_reflectors < problem.kappa**2 or problem.capacitated),
         least_drop=lambda bound_mbps: _STALLED_SHARE * bound_mbps,
     )
     return min(proof.bound for proof in certificates if proof) * (1 + AREA_ROUNDING)

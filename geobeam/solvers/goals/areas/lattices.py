@@ -15,9 +15,12 @@ from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import DEFAULT_PARAMS
 from geobeam.solvers.goals.areas.bounds import densest_land_bound
 from geobeam.solvers.goals.areas.instance import AreaInstance
+from geobeam.solvers.lattice.layers import has_layers, with_other_layers
 from geobeam.solvers.lattice.patterns import Lattice
 from geobeam.solvers.lattice.ranking import LatticeRanking, station_weights
 from geobeam.solvers.lattice.selection import beams_near, most_useful_beams
+from geobeam.solvers.run.best import merit
+from geobeam.solvers.run.start import pins_with_reflectors
 from geobeam.solvers.scoring.scorer import Scored
 
 _SPARE_SITES = 30  # beyond twice the beams, that are kept for the exact choice
@@ -31,6 +34,9 @@ class AreaLattices:
     ) -> None:
         self._instance, self._beams, self._budget = instance, beams, budget
         self._target_mbps = target_mbps
+        self._pins = instance.problem.pinned
+        if has_layers(instance.problem):  # a lattice can give a reflector only to pins of its width
+            self._pins = pins_with_reflectors(instance.problem, budget)
         self.work = 0.0
 
     def best(self, rng: np.random.Generator, effort: float = 1.0) -> list[Scored]:
@@ -68,8 +74,9 @@ class AreaLattices:
         *,
         without_holes: bool,
     ) -> list[Scored]:
+        samples = replace(samples, beams=self._beams, pinned=self._pins)
         ranking = LatticeRanking(
-            replace(samples, beams=self._beams),
+            samples,
             DEFAULT_PARAMS.lattice,
             target_mbps=None if spare_mbps is None else samples.total_mbps - spare_mbps,
             without_holes=without_holes,
@@ -81,12 +88,18 @@ class AreaLattices:
             found.append(trim(self._instance, self._sites(lattice), self._beams, self._target_mbps))
             self.work += 2 * self._instance.score_work(len(found[-1].layout))
             if self._budget.should_stop:
-                break
+                return found
+        if has_layers(samples) and found:
+            first = max(found, key=lambda scored: merit(scored, self._target_mbps)).layout
+            if len(first) > len(samples.pinned):
+                layers = with_other_layers(samples, first, rng, self._budget, work / 2)
+                found.append(trim(self._instance, layers, self._beams, self._target_mbps))
+                self.work += work / 2
         return found
 
     def _sites(self, lattice: Lattice) -> Layout:
         """Beams on every site that may touch land, or on the heaviest if those are far too many."""
-        instance, samples = self._instance, self._instance.samples
+        instance, samples = self._instance, replace(self._instance.samples, pinned=self._pins)
         pins, most = len(samples.pinned), 2 * self._beams + _SPARE_SITES
         within_deg = lattice.diameter_deg / 2 + instance.cells.radius_deg
         layout = beams_near(samples, lattice, samples.points_deg, within_deg)

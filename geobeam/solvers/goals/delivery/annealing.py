@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from geobeam.arrays import Floats, Ints, sums_by
 from geobeam.model.evaluator import clashing_pairs
+from geobeam.model.problem import required_bonus
 from geobeam.model.tolerances import SEARCH_TOLERANCE_DEG
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import (
@@ -22,8 +23,10 @@ from geobeam.solvers.core.beams import (
 )
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.goals.delivery.instance import Coloured, DeliveryInstance, tiny_downlink
+from geobeam.solvers.goals.delivery.link_model import with_fades
 from geobeam.solvers.goals.delivery.params import PARAMS
 from geobeam.solvers.search.annealing import (
+    STAGE_PENALTY,
     STAGE_TEMPERATURE,
     STAGE_WORK,
     Annealer,
@@ -33,20 +36,23 @@ from geobeam.solvers.search.annealing import (
 )
 from geobeam.solvers.search.annealing_kernel import Totals, anneal_at
 from geobeam.solvers.search.candidate import count_clashes
-from geobeam.solvers.search.link_kernel import (
+from geobeam.solvers.search.delivery_kernel import Surroundings, settle_stations
+from geobeam.solvers.search.link_kernel import recompute_links
+from geobeam.solvers.search.link_state import (
     CHANGE,
+    COMMITMENT,
     LINK,
     LOAD,
     LinkModel,
     LinkState,
     TrackedLinks,
-    recompute_links,
 )
 from geobeam.solvers.search.row_set import empty_row_set
 
 _CHANGES_PER_STATION = 8  # a swap of colours is two moves, and each has four parts
 _JUMP_TARGETS = 500
 _JUMP_SCATTER = 0.5  # of the reach
+_COUNT_ROUNDING = 1e-9
 
 
 class Window(NamedTuple):
@@ -64,69 +70,153 @@ def anneal(
     schedule: Schedule,
     window: Window | None = None,
     promising: Beams = NO_BEAMS,
+    *,
+    offered_value: float = 0.0,
 ) -> Coloured:
     """The layout in which annealing ends, less any free beam that still clashes.
 
     Beams may jump to the `promising` ones, and to stations that get no time.
+    Given a value for each Mbit/s that is offered, that breaks ties instead of the beams' time.
     """
-    instance = problem.instance
-    if not len(instance) or not len(start.beams):
-        return replace(start, value=0.0, beam_values=np.zeros(len(start.beams)))
-    order = np.arange(len(start.beams))
-    # A layout that is only being coloured may break the reflector rule.
-    fixed = instance.pin_count == len(order) and instance.rules.pinned.reflectors.all()
-    data, model = problem_data(instance, start.beams, NO_BEAMS), problem.link_model(len(order))
-    station_odds = np.ones(len(instance))
-    if window:  # the kernel takes the first beams for pins
-        held = np.setdiff1d(order, np.r_[window.free, window.ring])
-        order = np.r_[held, window.ring, window.free]
-        data = data._replace(
+    if not len(problem.instance) or not len(start.beams):
+        nothing, beams = np.zeros(len(start.beams)), problem.within_power(start.beams)[0]
+        return replace(start, beams=beams, value=0.0, beam_values=nothing, beam_mbps=nothing)
+    run = _Run(annealer, problem, start, window, promising, offered_value)
+    run.cool(schedule)
+    return run.result()
+
+
+class _Run:
+    """One run of the kernel, whose table has the beams that a window holds in front."""
+
+    def __init__(
+        self,
+        annealer: Annealer,
+        problem: DeliveryInstance,
+        start: Coloured,
+        window: Window | None,
+        promising: Beams,
+        offered_value: float,
+    ) -> None:
+        self._annealer, self._problem, self._promising = annealer, problem, promising
+        self._unit, instance = beam_value(problem, start), problem.instance
+        beams, spare_power_w = problem.within_power(start.beams)
+        start, self._order = replace(start, beams=beams), np.arange(len(beams))
+        self._data = problem_data(instance, beams, NO_BEAMS)
+        self._model = problem.link_model(len(beams))
+        if offered_value:
+            self._model = self._model._replace(time_charge=0.0, offered_value=offered_value)
+        self._station_odds = np.ones(len(instance))
+        if window:
+            start = self._keep_to(window, start)
+        model = self._model
+        self._links = _link_state(problem, model, start, spare_power_w)
+        search_deg = max(instance.interaction_deg, model.search_radius + instance.reach_deg[-1])
+        self._state = first_state(instance, self._data, start.beams, search_deg)
+
+    def cool(self, schedule: Schedule) -> None:
+        annealer, problem, instance = self._annealer, self._problem, self._problem.instance
+        data, state, tracked = self._data, self._state, TrackedLinks(self._model, self._links)
+        totals = Totals(0.0, count_clashes(instance, state.beams), -np.inf)
+        recomputing_work, since_recomputing = problem.recomputing_work(len(state.beams)), np.inf
+        stages = annealer.stages(instance, schedule)
+        for stage in (stages[number] for number in annealer.budget.pace(len(stages))):
+            heat = stage[STAGE_TEMPERATURE] / self._unit
+            if PARAMS.recomputing_work_share * since_recomputing >= recomputing_work:
+                tracked = TrackedLinks(self._model_at(heat), self._links)
+                settling = PARAMS.settling_rounds * (since_recomputing == np.inf)
+                totals = totals._replace(value=self._recompute(tracked, settling))
+                targets = _jump_targets(instance, tracked, self._station_odds, annealer.rng)
+                bonuses = tracked.model.commitment_value * problem.terminals.commitments
+                data = data._replace(
+                    promising=np.concatenate([targets, self._promising]),
+                    weight=instance.weight + bonuses,
+                )
+                since_recomputing = 0.0
+            # Shifts whose effect is far below the temperature would only waste time.
+            least_shift = np.clip(PARAMS.least_shift_per_temperature * heat, *PARAMS.least_shifts)
+            data = data._replace(shift_log_range=-math.log(least_shift))
+            least_penalty = PARAMS.penalty_per_commitment * tracked.model.commitment_value
+            stage[STAGE_PENALTY] = max(stage[STAGE_PENALTY], least_penalty / instance.reach_deg[-1])
+            totals = anneal_at(data, state, totals, None, tracked, annealer.rng, stage[np.newaxis])
+            since_recomputing += stage[STAGE_WORK]
+
+    def result(self) -> Coloured:
+        instance, beams, loads = self._problem.instance, self._state.beams, self._links.loads
+        rows, pin_count = np.flatnonzero(in_use(beams)), self._data.pin_count
+        later = rows[
+            clashing_pairs(instance.rules, instance.layout(beams), SEARCH_TOLERANCE_DEG)[:, 1]
+        ]
+        beams["size"][later[later >= pin_count]] = UNUSED
+        model = self._model._replace(commitment_value=self._most_commitment_value)
+        value = self._recompute(TrackedLinks(model, self._links), PARAMS.settling_rounds)
+        # A layout that is only being coloured may break the reflector rule.
+        fixed = instance.pin_count == len(beams) and instance.rules.pinned.reflectors.all()
+        if np.any(later < pin_count) and not fixed:
+            value = -np.inf
+        met = np.sum(loads["commitments"] - loads["missed"])
+        missed = float(self._problem.terminals.commitments.sum() - met)
+        found = Coloured(
+            beams=beams,
+            colours=self._links.colours,
+            beam_rows=self._links.links["beam"].astype(np.int64),
+            value=value,
+            beam_values=loads["value"],
+            beam_mbps=loads["delivered"],
+            missed=missed * (missed > _COUNT_ROUNDING * (1 + met)),
+        )
+        return found.take(np.argsort(self._order))
+
+    def _keep_to(self, window: Window, start: Coloured) -> Coloured:
+        """The start in the kernel's order. It takes the first beams for pins."""
+        instance, model, rng = self._problem.instance, self._model, self._annealer.rng
+        held = np.setdiff1d(self._order, np.r_[window.free, window.ring])
+        self._order = order = np.r_[held, window.ring, window.free]
+        self._data = self._data._replace(
             pin_count=len(order) - len(window.free),
             first_drawn=len(held),
-            fixed_reflector=data.fixed_reflector[order] | np.isin(order, held),
+            fixed_reflector=self._data.fixed_reflector[order] | np.isin(order, held),
         )
-        start, model = (
-            start.take(order),
-            model._replace(allowed_colours=model.allowed_colours[order]),
+        self._model = model._replace(
+            allowed_colours=model.allowed_colours[order],
+            chosen_powers=model.chosen_powers[order[: len(model.chosen_powers)]],
         )
-        station_odds = _odds_near(instance, start.beams[data.pin_count :], instance.points_deg)
-        if len(promising):
-            odds = _odds_near(instance, start.beams[data.pin_count :], centres_of(promising))
-            promising = promising[
-                annealer.rng.choice(len(odds), _JUMP_TARGETS, p=odds / odds.sum())
-            ]
-    tracked = TrackedLinks(model, _link_state(problem, model, start))
-    search_deg = max(instance.interaction_deg, model.search_radius + instance.reach_deg[-1])
-    state, links = first_state(instance, data, start.beams, search_deg), tracked.state.links
-    links["beam"] = start.beam_rows
+        free = start.beams[window.free]
+        self._station_odds = _odds_near(instance, free, instance.points_deg)
+        if len(self._promising):
+            odds = _odds_near(instance, free, centres_of(self._promising))
+            rows = rng.choice(len(odds), _JUMP_TARGETS, p=odds / odds.sum())
+            self._promising = self._promising[rows]
+        return start.take(order)
 
-    def recompute() -> float:
-        return recompute_links(tracked, state.beams, data.reach, links["beam"].astype(np.int64))
+    @property
+    def _most_commitment_value(self) -> float:
+        """It puts one commitment before all traffic."""
+        terminals = self._problem.terminals
+        return float(terminals.commitments.any() * required_bonus(terminals.traffic_mbps.sum()))
 
-    totals = Totals(0.0, count_clashes(instance, start.beams), -np.inf)
-    recomputing_work = problem.recomputing_work(len(start.beams))
-    since_recomputing, unit = np.inf, beam_value(problem, start)
-    stages = annealer.stages(instance, schedule)
-    for stage in (stages[number] for number in annealer.budget.pace(len(stages))):
-        if PARAMS.recomputing_work_share * since_recomputing >= recomputing_work:
-            totals, since_recomputing = totals._replace(value=recompute()), 0.0
-            targets = _jump_targets(instance, tracked, station_odds, annealer.rng)
-            data = data._replace(promising=np.concatenate([targets, promising]))
-        # Shifts whose effect is far below the temperature would only waste time.
-        least_shift = PARAMS.least_shift_per_temperature * stage[STAGE_TEMPERATURE] / unit
-        data = data._replace(shift_log_range=-math.log(np.clip(least_shift, *PARAMS.least_shifts)))
-        totals = anneal_at(data, state, totals, None, tracked, annealer.rng, stage[np.newaxis])
-        since_recomputing += stage[STAGE_WORK]
-    rows = np.flatnonzero(in_use(state.beams))
-    clashing = clashing_pairs(instance.rules, instance.layout(state.beams), SEARCH_TOLERANCE_DEG)
-    later = rows[clashing[:, 1]]
-    state.beams["size"][later[later >= data.pin_count]] = UNUSED
-    value = recompute()
-    if np.any(later < data.pin_count) and not fixed:
-        value = -np.inf
-    beam_rows, values = links["beam"].astype(np.int64), tracked.state.loads["value"]
-    found = Coloured(state.beams, tracked.state.colours, beam_rows, value, values)
-    return found.take(np.argsort(order))
+    def _model_at(self, heat: float) -> LinkModel:
+        """Commitments count for more as the search cools. `heat` is in beam values."""
+        if not self._most_commitment_value:
+            return self._model
+        cooling = (PARAMS.restart_temperature / heat) ** PARAMS.commitment_growth_power
+        value = min(
+            PARAMS.first_commitment_value * self._unit * cooling, self._most_commitment_value
+        )
+        credit = PARAMS.near_miss_credit * (heat > PARAMS.least_near_miss_temperature)
+        model = self._model._replace(commitment_value=float(value))
+        return with_fades(
+            model, self._problem.downlink, self._problem.detail.fade_margin_db, credit
+        )
+
+    def _recompute(self, tracked: TrackedLinks, settling_rounds: int) -> float:
+        """With fair sharing, stations then settle on the beams that they prefer."""
+        data, state = self._data, self._state
+        beam_rows = self._links.links["beam"].astype(np.int64)
+        value = recompute_links(tracked, state.beams, data.reach, beam_rows)
+        around = Surroundings(data.grid, data.reach, state.beams, state.beam_index)
+        rounds = int(settling_rounds * tracked.model.fair)
+        return value + settle_stations(tracked, around, rounds, self._annealer.rng)
 
 
 def with_value(problem: DeliveryInstance, found: Coloured) -> Coloured:
@@ -141,20 +231,28 @@ def beam_value(problem: DeliveryInstance, found: Coloured) -> float:
     served = found.beam_rows != NO_BEAM
     loads = np.minimum(sums_by(found.beam_rows[served], weight[served]), top_mbps).sum()
     if not problem.instance.bonus and found.value > 0:
-        loads = found.value
+        loads = found.beam_mbps.sum() if problem.downlink.payload.is_fair else found.value
     mean = loads / max(1, int(in_use(found.beams).sum()))
     return float(mean or min(weight.mean() if len(weight) else 0, top_mbps)) or 1.0
 
 
-def _link_state(problem: DeliveryInstance, model: LinkModel, start: Coloured) -> LinkState:
+def _link_state(
+    problem: DeliveryInstance, model: LinkModel, start: Coloured, spare_power_w: float
+) -> LinkState:
     terminals, beam_count = problem.terminals, len(start.beams)
     links = np.zeros(len(terminals), LINK)
     links["x"], links["y"] = terminals.points_deg.T
     links["rain_noise"] = terminals.faded_noise_w - terminals.noise_w
-    links["traffic"] = terminals.traffic_mbps
+    links["traffic"], links["beam"] = terminals.traffic_mbps, start.beam_rows
+    commitments = np.zeros(len(terminals) * model.fair, COMMITMENT)
+    if model.fair:
+        commitments["mbps"], commitments["count"] = terminals.committed_mbps, terminals.commitments
+        commitments["spread"] = problem.spreads_deg
     return LinkState(
         colours=start.colours.copy(),
         links=links,
+        commitments=commitments,
+        spare_power=np.array([spare_power_w]),
         loads=np.zeros(beam_count, LOAD),
         modcod_traffic=np.zeros((beam_count, len(model.rates))),
         far=np.zeros((len(terminals), problem.colour_count), np.float32),
@@ -178,11 +276,20 @@ def _odds_near(instance: Instance, free: Beams, points_deg: Floats) -> Floats:
 def _jump_targets(
     instance: Instance, tracked: TrackedLinks, station_odds: Floats, rng: np.random.Generator
 ) -> Beams:
-    """Beams near the stations that get no time, or get it last, drawn by their weight."""
+    """Beams near the stations that get no time, or get it last, drawn by their weight.
+
+    Some lie near the missed commitments instead, if there are any.
+    """
     model, links = tracked.model, tracked.state.links
     prices = tracked.state.loads["price"][links["beam"]]
     waiting = (links["beam"] == NO_BEAM) | (model.rates[links["modcod"]] <= prices)
     odds: Floats = station_odds * waiting * np.minimum(instance.weight, model.rates[-1])
+    if model.commitment_value:
+        commitments, loads = tracked.state.commitments, tracked.state.loads
+        missed = (links["beam"] == NO_BEAM) | (loads["faded_time"][links["beam"]] > 1)
+        missed |= model.fades["credit"][commitments["fade"]] < 1
+        if (urgency := station_odds * missed * commitments["count"]).any():
+            odds = odds + urgency * (PARAMS.missed_jump_odds * odds.sum() or 1) / urgency.sum()
     if not odds.any():
         return NO_BEAMS
     rows = rng.choice(len(odds), _JUMP_TARGETS, p=odds / odds.sum())

@@ -1,4 +1,4 @@
-"""Give a finished layout the colours and the assignment that deliver the most."""
+"""Give a finished layout the colours, the powers and the assignment that deliver the most."""
 
 from dataclasses import replace
 
@@ -7,7 +7,8 @@ from scipy.spatial import cKDTree
 
 from geobeam.arrays import Ints
 from geobeam.model.evaluator import measure_coverage, only_busy_beams
-from geobeam.model.layout import Layout
+from geobeam.model.layout import RADIO_CHOICES, Layout
+from geobeam.model.payload import Payload
 from geobeam.model.problem import Problem
 from geobeam.model.steps import Step
 from geobeam.radio.offered_links import OfferedLinks
@@ -16,6 +17,7 @@ from geobeam.solvers.budget import WORK_PER_SECOND, Budget
 from geobeam.solvers.goals.delivery import annealing
 from geobeam.solvers.goals.delivery.instance import Coloured, DeliveryInstance
 from geobeam.solvers.goals.delivery.params import PARAMS
+from geobeam.solvers.run.best import merit
 from geobeam.solvers.scoring.assignment import best_sharing
 from geobeam.solvers.scoring.scorer import Scored, Scorer
 from geobeam.solvers.search.annealing import Annealer, Schedule
@@ -29,6 +31,7 @@ _REHEATING = 1 / 8  # of the first temperature, on the finer instance
 _MOST_TIME_SHARE = 0.25  # of the time until a deadline, that a solve for coverage leaves
 _MOST_AREA_BEAMS = 1000  # for that estimate, where the mission sets no number
 _S_PER_LINK = 1e-7  # a station and a beam, for the links and for their linear program
+_OFFER_WORTH = 1e-3
 _SAME_BEAM_DIAMETERS = 0.25  # a beam that has moved less than this is still the start's beam
 
 
@@ -46,7 +49,7 @@ def with_colours(
 ) -> Solution:
     """A layout that was planned for coverage, with its links. It covers no less afterwards.
 
-    Pinned beams keep the colours that they state, and so do the beams that are left of a `start`.
+    Pinned beams keep what they state. The beams that are left of a `start` keep their colours.
     """
     began_s, problem = budget.elapsed_s, scorer.problem
     coverage = measure_coverage(problem, found.layout, found.assignment)
@@ -59,7 +62,7 @@ def with_colours(
         same = same[np.argsort(-apart_deg[same], kind="stable")]  # the closest is written last
         stated[:, nearest[same]] = given.bands[same], given.polarizations[same]
     layout = replace(layout, bands=stated[0], polarizations=stated[1])
-    layout = layout.with_colours_of(problem.pinned)
+    layout = layout.with_choices_of(problem.pinned)
     scored = choose_colours(scorer, layout, assignment, budget, seed=seed, keep_covered=True)
     steps = (*found.record.steps, Step(COLOURING, elapsed_s=budget.elapsed_s - began_s))
     return replace(
@@ -80,17 +83,15 @@ def choose_colours(
     seed: int = 0,
     keep_covered: bool = False,
 ) -> Scored:
-    """The best colours and assignment found. Bands and polarizations that beams state are kept.
+    """The best colours, powers and assignment found. What the beams state of those is kept.
 
     `assignment` is a proposal. With `keep_covered`, each station that it serves keeps some beam.
     """
     downlink = scorer.downlink
     assert downlink
-    sizes_deg = tuple(np.unique(layout.diameters_deg).tolist()) or downlink.problem.diameters_deg
-    fixed = replace(layout, reflectors=np.maximum(layout.reflectors, 1))
-    rules = replace(
-        downlink.problem, pinned=fixed, beams=max(1, len(layout)), diameters_deg=sizes_deg
-    )
+    if downlink.payload.is_fair and _is_all_stated(downlink.payload, layout):
+        return scorer.score(layout, budget=budget)
+    rules = _pinning(downlink.problem, layout)
     rough = DeliveryInstance.of(downlink, rules, PARAMS.colouring[0])
     problem, found = rough, rough.coloured(layout, assignment)
     if len(layout) and not budget.should_stop and jit.ready([annealing.warm_up], budget):
@@ -102,13 +103,78 @@ def choose_colours(
         problem = DeliveryInstance.of(downlink, rules, PARAMS.colouring[1])
         found = problem.coloured(rough.layout(found), rough.assignment(found))
         found = recolour(annealer, problem, found, (1 - _ROUGH_WORK_SHARE) * work, _REHEATING)
-    chosen = problem.layout(found)
-    offered = OfferedLinks.of(
-        downlink, replace(layout, bands=chosen.bands, polarizations=chosen.polarizations)
-    )
+    offered = OfferedLinks.of(downlink, _with_choices(layout, problem.layout(found)))
     proposals = [problem.assignment(found), assignment]
     covered = assignment > 0 if keep_covered and assignment is not None else None
-    return scorer.score_sharing(best_sharing(offered, proposals, budget, keep_covered=covered))
+    scored = scorer.score_sharing(best_sharing(offered, proposals, budget, keep_covered=covered))
+    return offering_most(scorer, scored, layout, budget)
+
+
+def offering_most(scorer: Scorer, scored: Scored, stated: Layout, budget: Budget) -> Scored:
+    """The same beams, with the colours and powers that offer the most and deliver no less.
+
+    The first beams keep what `stated` states of them.
+    """
+    downlink, layout = scorer.downlink, scored.layout
+    assert downlink
+    bare = Layout(layout.centres_deg, layout.diameters_deg, layout.reflectors).with_choices_of(
+        stated
+    )
+    if _is_all_stated(downlink.payload, bare):
+        return scored
+    if budget.should_stop or not jit.ready([annealing.warm_up], budget):
+        return scored
+    detail = PARAMS.fine_for_areas if downlink.problem.areas else PARAMS.exact
+    problem = DeliveryInstance.of(downlink, _pinning(downlink.problem, bare), detail)
+    traffic_mbps, top_mbps = problem.terminals.traffic_mbps, downlink.modcods.rates_mbps[-1]
+    # All that a beam can offer is worth far less than the lightest station's traffic.
+    worth_mbps = _OFFER_WORTH * traffic_mbps[traffic_mbps > 0].min(initial=top_mbps)
+    work = min(PARAMS.offering_work_per_beam * len(layout), PARAMS.most_offering_work)
+    first, last = worth_mbps * np.array(PARAMS.offering_temperatures)
+    schedule = Schedule(work=work, first_temperature=first, last_temperature=last)
+    start = problem.coloured(layout, scored.assignment)
+    annealer = Annealer(np.random.default_rng(0), budget.brief())
+    found = annealing.anneal(
+        annealer, problem, start, schedule, offered_value=worth_mbps / top_mbps
+    )
+    trial = _with_choices(layout, problem.layout(found))
+    best = max(scored, scorer.score(trial, scored.assignment, budget), key=merit)
+    if best is not scored:
+        return best
+    # The kernel's links are not exact, so one of its changes may have cost some traffic.
+    changed = np.flatnonzero(
+        (trial.bands != layout.bands) | (trial.polarizations != layout.polarizations)
+    )
+    tries = int(PARAMS.most_offering_links / max(1, len(problem.instance) * len(layout)))
+    assert scored.sharing
+    for row in changed[np.argsort(scored.sharing.offered_mbps[changed], kind="stable")][:tries]:
+        if not budget.should_stop:
+            rows = np.where(
+                np.arange(len(layout)) == row, len(layout) + row, np.arange(len(layout))
+            )
+            one = replace(best.layout.join(trial).take(rows), powers_w=layout.powers_w)
+            best = max(best, scorer.score(one, best.assignment, budget), key=merit)
+    return best
+
+
+def _is_all_stated(payload: Payload, layout: Layout) -> bool:
+    has_powers = layout.powers_w.all() or not payload.total_power_w
+    return bool(has_powers and layout.bands.all() and layout.polarizations.all())
+
+
+def _pinning(problem: Problem, layout: Layout) -> Problem:
+    """The problem in which these beams are all there are, and all are pinned."""
+    return replace(
+        problem,
+        pinned=replace(layout, reflectors=np.maximum(layout.reflectors, 1)),
+        beams=max(1, len(layout)),
+        diameters_deg=tuple(np.unique(layout.diameters_deg).tolist()) or problem.diameters_deg,
+        reflector_diameters_deg=(),
+    )
+
+
+def _with_choices(layout: Layout, chosen: Layout) -> Layout:
+    return replace(layout, **{name: getattr(chosen, name) for name in RADIO_CHOICES})
 
 
 def colouring_work(beam_count: int) -> float:
@@ -119,7 +185,7 @@ def colouring_work(beam_count: int) -> float:
 def recolour(
     annealer: Annealer, pinned: DeliveryInstance, start: Coloured, work: float, heat: float = 1.0
 ) -> Coloured:
-    """Anneal the colours and the assignment of an instance whose beams are all pinned."""
+    """Anneal all else of an instance whose beams are all pinned."""
     start = annealing.with_value(pinned, start)
     unit = annealing.beam_value(pinned, start)
     first, last = PARAMS.colouring_temperatures

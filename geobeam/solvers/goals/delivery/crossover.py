@@ -36,7 +36,7 @@ def partition_crossover(
         values, (regions, owners), np.array([found.beam_values for found in layouts])[owners, rows]
     )
     np.add.at(counts, (regions, owners), 1)
-    traffic_mbps = layouts[0].value - problem.instance.total_bonus
+    traffic_mbps = layouts[0].beam_mbps.sum() - problem.instance.total_bonus
     values[:, 1:] -= _SWITCHING_COST * max(traffic_mbps, 0) / table.shape[1]
     chosen = _best_choices(values, counts.astype(np.int64), table.shape[1])
     if not chosen.any():

@@ -14,15 +14,17 @@ import numpy as np
 from geobeam.arrays import Ints
 from geobeam.model.evaluator import antenna_violations, measure_coverage, only_busy_beams
 from geobeam.model.layout import Layout
+from geobeam.radio.power import power_violations
 from geobeam.solvers import jit
 from geobeam.solvers.bounds import column_generation
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.goals.delivery import annealing, bounds
-from geobeam.solvers.goals.delivery.colouring import choose_colours
+from geobeam.solvers.goals.delivery.colouring import choose_colours, offering_most
 from geobeam.solvers.goals.delivery.instance import Instances
 from geobeam.solvers.goals.delivery.lattices import best_lattice
 from geobeam.solvers.goals.delivery.params import PARAMS
 from geobeam.solvers.goals.delivery.schedule import SearchSchedule
+from geobeam.solvers.goals.delivery.spare_beams import with_spare_beams
 from geobeam.solvers.lattice import ranking
 from geobeam.solvers.run import driver
 from geobeam.solvers.run.best import Best, merit
@@ -36,6 +38,7 @@ from geobeam.solvers.solution import Start
 COVERAGE = "coverage layout"
 COVERAGE_BOUND = "coverage bound"
 ASSIGNMENT = "assignment"
+OFFERING = "offered capacity"
 
 
 class DeliveryGoal(Goal):
@@ -93,6 +96,7 @@ class DeliveryGoal(Goal):
         """Whether the links lose little of what a layout covers, or it misses required stations."""
         small = PARAMS.timed_small_loss_share if budget.timed else PARAMS.small_loss_share
         loses_little = guessed.traffic_mbps >= (1 - small) * covering.traffic_mbps
+        loses_little &= not guessed.missed_commitments
         return (loses_little or not covering.valid) and not budget.should_stop
 
     def _cover_most(self, best: Best, start: Start | None, budget: Budget, seed: int) -> None:
@@ -120,7 +124,8 @@ class DeliveryGoal(Goal):
         SearchSchedule(self.scorer, self._instances, best, seed).run(budget, offer_lattice)
 
     def _loses_little(self, scored: Scored) -> bool:
-        return scored.traffic_mbps >= (1 - PARAMS.small_loss_share) * scored.coverage.covered_mbps
+        enough_mbps = (1 - PARAMS.small_loss_share) * scored.coverage.covered_mbps
+        return scored.traffic_mbps >= enough_mbps and not scored.missed_commitments
 
     def prove(self, best: Best, budget: Budget) -> None:
         known = None
@@ -160,6 +165,12 @@ class DeliveryGoal(Goal):
         if len(covering.scored.layout) < len(best.scored.layout):
             best.offer(COVERAGE, self.completed(Start.of(covering.scored), budget, seed))
 
+    def tidied(self, scored: Scored, budget: Budget) -> Scored:
+        if not scored.missed_commitments:
+            return scored
+        placing = budget.part(0.5).at_least(PARAMS.least_spare_beam_s)
+        return with_spare_beams(self.scorer, self._instances.rough, scored, placing)
+
     def model_input(self, scored: Scored, budget: Budget) -> ModelInput:
         """The model wins stations near an edge and narrows beams. The links judge each change."""
         model, kept = self._coverage.model_input(scored, budget), scored
@@ -170,10 +181,10 @@ class DeliveryGoal(Goal):
             nonlocal former, kept, tries_left
             if (tries_left := tries_left - 1) < 0:
                 return False
-            coloured = replace(layout, bands=start.bands, polarizations=start.polarizations)
+            coloured = layout.with_choices_of(start)
             # The model gives a station any beam in reach. Its former one was chosen for its rate.
             trial = self.scorer.score(coloured, np.where(former > 0, former, assignment), budget)
-            if better := _merit_with_time(trial) >= _merit_with_time(kept):
+            if better := merit(trial) >= merit(kept):
                 former, kept = trial.assignment, trial
             return better
 
@@ -185,7 +196,12 @@ class DeliveryGoal(Goal):
         )
 
     def conclude(self, best: Best, budget: Budget) -> None:
-        """Choose each station's beam by a linear program, or if that is small an integer one."""
+        """Offer the most, and then choose each station's beam by a linear or an integer program."""
+        with best.log.timing(OFFERING):
+            offering = budget.before(self.scoring_s / 2)
+            best.offer(
+                OFFERING, offering_most(self.scorer, best.scored, self.problem.pinned, offering)
+            )
         with best.log.timing(ASSIGNMENT):
             if self._downlink.fade_map:  # what is reported comes from the rain model itself
                 exact = replace(self.scorer, downlink=replace(self._downlink, fade_map=None))
@@ -202,8 +218,12 @@ class DeliveryGoal(Goal):
 
     def _coloured(self, start: Start, budget: Budget, seed: int, *, keep_covered: bool) -> Scored:
         coverage = measure_coverage(self.problem, *start, keep_proposed=not keep_covered)
-        layout, assignment = only_busy_beams(self.problem, start.layout, coverage)
-        layout = layout.with_colours_of(self.problem.pinned)
+        layout, assignment = start.layout, coverage.assignment
+        if not self._downlink.payload.is_fair:  # where a beam may carry parts of others' stations
+            layout, assignment = only_busy_beams(self.problem, layout, coverage)
+        layout = layout.with_choices_of(self.problem.pinned)
+        if any(power_violations(self._downlink.payload, layout)):
+            layout = replace(layout, powers_w=np.empty(0)).with_choices_of(self.problem.pinned)
         return choose_colours(
             self.scorer, layout, assignment, budget, seed=seed, keep_covered=keep_covered
         )
@@ -211,9 +231,3 @@ class DeliveryGoal(Goal):
     def _note_bound_of(self, covering: Best, best: Best) -> None:
         best.note_bound(COVERAGE_BOUND, covering.bound_mbps)
         best.impossible |= covering.impossible
-
-
-def _merit_with_time(scored: Scored) -> tuple[float, ...]:
-    """Of two layouts that deliver the same, the one that needs less beam time has better links."""
-    assert scored.sharing
-    return *merit(scored), -float(scored.sharing.time_shares.sum())

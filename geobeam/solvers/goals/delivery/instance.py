@@ -5,29 +5,25 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-import shapely
 
 from geobeam.arrays import Bools, Floats, Ints, sums_by
 from geobeam.model.layout import Layout
 from geobeam.model.payload import Payload
 from geobeam.model.problem import Problem, required_bonus
 from geobeam.radio.downlink import Downlink, Paths, Terminals
-from geobeam.radio.equations import coupling, eirp_w
-from geobeam.radio.patterns import decibels, from_decibels
+from geobeam.radio.power import beam_powers_w, left_power_w
 from geobeam.solvers.core.beams import NO_BEAM, Beams, in_use
 from geobeam.solvers.core.instance import Instance
 from geobeam.solvers.core.work import WORK
-from geobeam.solvers.goals.areas.cells import cut_into_cells
+from geobeam.solvers.goals.delivery.link_model import link_model
 from geobeam.solvers.goals.delivery.params import PARAMS, Detail
-from geobeam.solvers.search.link_kernel import TIME_CHARGE, LinkModel
+from geobeam.solvers.goals.delivery.terminals import search_terminals
+from geobeam.solvers.search.link_state import LinkModel
 
-_ENTRIES_PER_DIAMETER = 256  # interpolation then errs by under 0.001 dB in the main lobe
-_MOST_ENTRIES = 2**21  # of all sizes together. Further out, the last one holds
-_MOST_NEAR_DIAMETERS = 4.2  # for a pattern that never falls far enough
 _MOST_FAR_ENTRIES = 2e7  # stations times colours
 _TYPICAL_AREA_CELLS = 100_000
-_SINR_ALLOWANCE_DB = 0.002  # the search aims this far above a threshold, for its own errors
-_NOISE_CLASS_DB = 0.5  # stations are merged only if their noise is this much alike
+_LEAST_POWER_SHARE = 1e-3  # of an even share of the total
+_POWER_DIGITS = 6  # of a chosen power. The rounding is far below the search's allowance in dB
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +39,20 @@ class Coloured:
     """The weight that annealing's own model says it delivers."""
     beam_values: Floats = field(default_factory=lambda: np.empty(0))
     """(beams,): each one's part of that. It is empty until the beams have been scored."""
+    beam_mbps: Floats = field(default_factory=lambda: np.empty(0))
+    """(beams,): the same without what commitments and time add to the value."""
+    missed: float = 0.0
+    """About how many commitments it misses."""
 
     def take(self, rows: Ints) -> "Coloured":
         """The same beams in another order."""
         beam_rows = np.append(np.argsort(rows), NO_BEAM)[self.beam_rows]
-        values = self.beam_values[rows] if len(self.beam_values) else self.beam_values
-        return Coloured(self.beams[rows], self.colours[rows], beam_rows, self.value, values)
+        found = replace(
+            self, beams=self.beams[rows], colours=self.colours[rows], beam_rows=beam_rows
+        )
+        if not len(self.beam_values):
+            return found
+        return replace(found, beam_values=self.beam_values[rows], beam_mbps=self.beam_mbps[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,37 +63,32 @@ class DeliveryInstance:
     detail: Detail
     instance: Instance
     terminals: Terminals
-    """In the instance's order."""
+    """In the instance's order. The next two fields are as in `SearchTerminals`."""
+    spreads_deg: Floats
     station_rows: Ints
-    """(the problem's stations,): the row that stands for each, or -1."""
 
     @classmethod
     def of(cls, downlink: Downlink, rules: Problem, detail: Detail) -> Self:
         """`rules` may differ from the downlink's problem in all but its stations and areas."""
-        stations = downlink.stations
-        rows = np.flatnonzero(
-            stations.required | (rules.fits_capacity & (stations.traffic_mbps > 0))
-        )
-        side_deg = rules.diameters_deg[0] / detail.cells_per_diameter
-        most_mbps = detail.max_merged_share * min(
-            downlink.modcods.rates_mbps[-1], rules.capacity_mbps
-        )
-        terminals, groups = _merged(stations.take(rows), side_deg, most_mbps)
-        if len(terminals) > detail.max_kept_share * len(rows):
-            terminals, groups = stations.take(rows), np.arange(len(rows))
-        if rules.areas:
-            terminals = terminals.join(_area_cells(downlink, rules, side_deg, most_mbps))
+        terminals, spreads_deg, station_rows = search_terminals(downlink, rules, detail)
+        required = terminals.required
+        if downlink.payload.is_fair:  # to be required is then a commitment that counts for more
+            counts = np.where(terminals.traffic_mbps > 0, terminals.commitments, 1.0)
+            counts = np.where(required, PARAMS.required_commitments * counts, terminals.commitments)
+            terminals, required = replace(terminals, commitments=counts), np.zeros_like(required)
         instance = Instance.of(
             rules,
             terminals.points_deg,
             base_weight=terminals.traffic_mbps,
             traffic_mbps=terminals.traffic_mbps,
-            required=terminals.required,
-            bonus=required_bonus(terminals.traffic_mbps.sum()) if terminals.required.any() else 0.0,
+            required=required,
+            bonus=required_bonus(terminals.traffic_mbps.sum()) if required.any() else 0.0,
         )
-        station_rows = np.full(len(stations), -1)
-        station_rows[rows] = np.argsort(instance.source_rows)[groups]
-        return cls(downlink, detail, instance, terminals.take(instance.source_rows), station_rows)
+        order = instance.source_rows
+        station_rows = np.append(np.argsort(order), -1)[station_rows]
+        return cls(
+            downlink, detail, instance, terminals.take(order), spreads_deg[order], station_rows
+        )
 
     def with_rules(self, rules: Problem) -> Self:
         """The same stations, with another number of beams or other pins."""
@@ -122,7 +121,31 @@ class DeliveryInstance:
         """The kernel's data for a table of this many beams."""
         allowed = np.ones((beam_count, self.colour_count), np.bool_)
         allowed[: self.instance.pin_count] = self.allowed_colours(self.instance.rules.pinned)
-        return self._link_model._replace(allowed_colours=allowed)
+        model = self._link_model._replace(allowed_colours=allowed)
+        payload, pins = self.downlink.payload, self.instance.rules.pinned
+        chosen = np.ones(beam_count, np.bool_)
+        chosen[: len(pins)] = pins.powers_w == 0
+        if not (payload.total_power_w and chosen.any()):
+            return model
+        even_w = float(min(left_power_w(payload, pins) / chosen.sum(), payload.beam_power_w))
+        return model._replace(
+            chosen_powers=chosen, least_power=_LEAST_POWER_SHARE * even_w, even_power=even_w
+        )
+
+    def within_power(self, beams: Beams) -> tuple[Beams, float]:
+        """A copy in which every beam has a power and the total holds, and the power to spare."""
+        payload, pins, beams = self.downlink.payload, self.instance.rules.pinned, beams.copy()
+        if not payload.total_power_w:
+            beams["power"] = payload.beam_power_w
+            return beams, 0.0
+        chosen, left_w = in_use(beams), left_power_w(payload, pins)
+        chosen[: len(pins)] = pins.powers_w == 0
+        beams["power"][: len(pins)][pins.powers_w > 0] = pins.powers_w[pins.powers_w > 0]
+        powers_w = beams["power"][chosen]
+        powers_w = np.where(powers_w > 0, powers_w, left_w / max(1, chosen.sum()))
+        powers_w = np.minimum(powers_w, payload.beam_power_w)
+        beams["power"][chosen] = powers_w * (left_w / max(powers_w.sum(), left_w))
+        return beams, max(left_w - float(powers_w.sum()), 0.0)
 
     def coloured(
         self, layout: Layout, assignment: Ints | None = None, beam_rows: Ints | None = None
@@ -131,9 +154,10 @@ class DeliveryInstance:
 
         `assignment` is for the problem's stations, and `beam_rows` for the instance's.
         """
-        beams = self.instance.table(layout)
-        colours = np.zeros(len(beams), np.int64)
-        allowed = self.allowed_colours(layout.with_colours_of(self.instance.rules.pinned))
+        layout = layout.with_choices_of(self.instance.rules.pinned)
+        powers_w = beam_powers_w(self.downlink.payload, layout)
+        beams, _ = self.within_power(self.instance.table(replace(layout, powers_w=powers_w)))
+        colours, allowed = np.zeros(len(beams), np.int64), self.allowed_colours(layout)
         colours[: len(layout)] = _first_colours(layout, allowed)
         beam_rows = np.full(len(self.instance), NO_BEAM) if beam_rows is None else beam_rows
         if assignment is not None:
@@ -148,20 +172,28 @@ class DeliveryInstance:
         return Coloured(found.beams, found.colours, beam_rows)
 
     def delivered_mbps(self, found: Coloured) -> float:
-        """The traffic in a layout's value. It is negative if something required is missed."""
-        charged_mbps = (
-            TIME_CHARGE * self.downlink.modcods.rates_mbps[-1] * in_use(found.beams).sum()
-        )
-        return float(found.value - self.instance.total_bonus + charged_mbps)
+        """The traffic in a layout's value. It is negative if something promised is missed."""
+        if found.missed or found.value == -np.inf:
+            return -np.inf
+        return float(found.beam_mbps.sum() - self.instance.total_bonus)
 
     def recomputing_work(self, beam_count: int) -> float:
         return WORK.recomputing_per_station_and_beam * len(self.instance) * beam_count
 
     def layout(self, found: Coloured) -> Layout:
-        """The beams that are in use, with their colours."""
+        """The beams that are in use, with their colours and powers."""
         band_rows, polarizations = self._split(found.colours[in_use(found.beams)])
         layout = self.instance.layout(found.beams)
-        return replace(layout, bands=self.bands[band_rows], polarizations=polarizations + 1)
+        layout = replace(layout, bands=self.bands[band_rows], polarizations=polarizations + 1)
+        if not self.downlink.payload.total_power_w:
+            return layout
+        powers_w = found.beams["power"][in_use(found.beams)]
+        scales = 10 ** (_POWER_DIGITS - 1 - np.floor(np.log10(powers_w)))
+        layout = replace(layout, powers_w=np.floor(powers_w * scales + 1e-6) / scales)
+        pins = self.instance.rules.pinned
+        return layout.with_choices_of(
+            replace(pins, bands=pins.bands * 0, polarizations=pins.bands * 0)
+        )
 
     def assignment(self, found: Coloured) -> Ints:
         """A proposal for the problem's stations, as beam numbers of `layout(found)`."""
@@ -176,40 +208,7 @@ class DeliveryInstance:
 
     @cached_property
     def _link_model(self) -> LinkModel:
-        downlink, instance = self.downlink, self.instance
-        payload, modcods, rules = downlink.payload, downlink.modcods, instance.rules
-        diameters_deg = np.array(rules.diameters_deg)[:, np.newaxis]
-        extent_deg = 2 * np.hypot(*instance.points_deg.T).max(initial=0) + 4 * diameters_deg.max()
-        wanted = _ENTRIES_PER_DIAMETER * max(extent_deg / diameters_deg.min(), _MOST_NEAR_DIAMETERS)
-        entries = np.arange(int(min(wanted, max(_MOST_ENTRIES / len(diameters_deg), 2048))))
-        off_axis_deg = entries / _ENTRIES_PER_DIAMETER * diameters_deg
-        powers_w = eirp_w(payload, off_axis_deg, diameters_deg)
-
-        couplings = coupling(payload, np.arange(payload.polarizations) == 0)
-        floor_w = powers_w[:, 0].min() * from_decibels(-self.detail.near_db)
-        strong = couplings[:, np.newaxis, np.newaxis] * powers_w > floor_w
-        near_deg = np.minimum(
-            (strong * off_axis_deg).max(axis=2).T, _MOST_NEAR_DIAMETERS * diameters_deg
-        )
-        near_deg[:, 0] = np.maximum(
-            near_deg[:, 0], diameters_deg[:, 0]
-        )  # its own stations are near
-        return LinkModel(
-            powers=powers_w,
-            entries_per_deg=_ENTRIES_PER_DIAMETER / diameters_deg[:, 0],
-            pointing_error=float(rules.pointing_error_deg),
-            couplings=couplings,
-            near=np.ascontiguousarray(np.vstack([near_deg, np.zeros(len(couplings))])),
-            search_radius=float(near_deg.max() + diameters_deg.max() / 2),
-            needed=from_decibels(np.r_[modcods.needed_db + _SINR_ALLOWANCE_DB, np.inf]),
-            rates=modcods.rates_mbps,
-            times=np.r_[0, 1 / modcods.rates_mbps[1:]],
-            noise=self.terminals.noise_w,
-            required=instance.required,
-            bonus=float(instance.bonus),
-            capacity=float(instance.search_capacity_mbps),
-            allowed_colours=np.ones((0, 0), np.bool_),
-        )
+        return link_model(self.downlink, self.instance, self.terminals, self.detail)
 
 
 class Instances(NamedTuple):
@@ -225,53 +224,6 @@ class Instances(NamedTuple):
 
     def with_rules(self, rules: Problem) -> "Instances":
         return Instances(*(instance.with_rules(rules) for instance in self))
-
-
-def _merged(stations: Terminals, side_deg: float, most_mbps: float) -> tuple[Terminals, Ints]:
-    """One terminal for the light, alike stations of each cell, and each station's row."""
-    rows = np.arange(len(stations))
-    alone = stations.required | (stations.traffic_mbps > most_mbps / 2)
-    noise_classes = decibels([stations.noise_w, stations.faded_noise_w]).T // _NOISE_CLASS_DB
-    keys = np.column_stack([stations.points_deg // side_deg, noise_classes, alone * (rows + 1)])
-    order = np.lexsort(keys.T)
-    begins = np.r_[True, np.any(np.diff(keys[order], axis=0) != 0, axis=1)][: len(rows)]
-    # A cell with much traffic gives several terminals, which may go to different beams.
-    light_mbps = (stations.traffic_mbps * ~alone)[order]
-    earlier_mbps = np.cumsum(light_mbps) - light_mbps
-    in_cell_mbps = earlier_mbps - earlier_mbps[np.maximum.accumulate(rows * begins)]
-    begins[1:] |= np.diff(in_cell_mbps // (most_mbps / 2)) != 0
-    groups = np.empty(len(rows), np.int64)
-    groups[order] = np.cumsum(begins) - 1
-    weights = np.where(alone, 1.0, stations.traffic_mbps)
-    weights /= sums_by(groups, weights)[groups]
-
-    def mean(values: Floats) -> Floats:
-        return sums_by(groups, weights * values)
-
-    return Terminals(
-        points_deg=np.column_stack([mean(axis) for axis in stations.points_deg.T]),
-        traffic_mbps=sums_by(groups, stations.traffic_mbps),
-        required=sums_by(groups, stations.required) > 0,
-        noise_w=mean(stations.noise_w),
-        faded_noise_w=mean(stations.faded_noise_w),
-        fade_db=mean(stations.fade_db),
-    ), groups
-
-
-def _area_cells(downlink: Downlink, rules: Problem, side_deg: float, most_mbps: float) -> Terminals:
-    """A terminal for each cell of the areas, or a few where one would have much traffic."""
-    assert rules.areas
-    beam_deg2 = np.pi / 4 * rules.diameters_deg[-1] ** 2
-    land_deg2 = min(float(shapely.area(rules.areas.outlines).sum()), beam_deg2)
-    cells = cut_into_cells(
-        rules.areas, max(side_deg, np.sqrt(land_deg2 / PARAMS.max_cells_per_beam))
-    )
-    parts = np.ceil(cells.traffic_mbps / most_mbps).clip(1, 16).astype(np.int64)
-    tree = shapely.STRtree(rules.areas.outlines)
-    owners = tree.query_nearest(shapely.points(cells.centres_deg), all_matches=False)[1]
-    terminals = downlink.area_terminals(cells.centres_deg, cells.traffic_mbps / parts, owners)
-    terminals = replace(terminals, required=cells.required)
-    return terminals.take(np.repeat(np.arange(len(parts)), parts))
 
 
 def _first_colours(layout: Layout, allowed: Bools) -> Ints:
@@ -312,6 +264,5 @@ def tiny_downlink() -> Downlink:
         problem=rules,
         payload=payload,
         stations=stations,
-        area_g_over_t_db_k=np.empty(0),
         range_km_to=range_km_to,
     )

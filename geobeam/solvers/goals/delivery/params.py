@@ -3,7 +3,7 @@
 The mix of the radio's own moves is compiled in: `RadioMoveParams` in search/delivery_kernel.py.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from geobeam.model.problem import Problem
 from geobeam.solvers.core.params import AggregationParams, ColumnGenerationParams, Params
@@ -23,6 +23,8 @@ class Detail:
     """Merging is skipped if more than this share of the stations would be left."""
     max_merged_share: float = 0.04
     """A merged station has at most this share of the top rate, or of the capacity."""
+    fade_margin_db: float = 0.03
+    """A commitment is held this far above its threshold, while the far interference goes stale."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ class DeliveryParams:
     """The search aims this far above a target, since its own values err by about as much."""
 
     lattice_effort: float = 0.5
+    spot_shares: tuple[float, ...] = (0.25, 0.5, 0.7, 0.85)
+    """Of a narrow lattice's beams, that are tried as spots over a wider layer."""
     lattice_time_share: float = 0.15
     close_lattice_share: float = 0.95
     """A lattice that promises this share of the best layout gets its best colours."""
@@ -98,6 +102,37 @@ class DeliveryParams:
     """A multiple of the first temperature."""
     last_penalty: float = 10
 
+    time_charge: float = 2e-4
+    """Of the top rate, for all of a beam's time. Where traffic is equal, better links then win."""
+
+    # Fair sharing and commitments.
+    settling_rounds: int = 3
+    """At the start and the end of a run, each beam has this many turns at taking stations."""
+    first_commitment_value: float = 0.1
+    commitment_growth_power: float = 1.2
+    """A commitment has that value at the `restart_temperature`. It grows as this power of 1/T."""
+    penalty_per_commitment: float = 5
+    """A clash as deep as the widest reach costs at least this many."""
+    required_commitments: float = 30
+    """A required station counts as this many."""
+    near_miss_credit: float = 0.25
+    least_near_miss_temperature: float = 0.004
+    """Above it, a link that just fails in its fade counts as that share of a commitment."""
+    missed_jump_odds: float = 0.5
+    """Of a jump to a missed commitment, against one to traffic that waits."""
+    most_spare_beam_links: float = 3e6
+    """Stations times beams, in all the exact scores of spare beams that do not help."""
+    least_spare_beam_s: float = 0.5
+    """That step gets this long even after the deadline."""
+
+    # Raising the offered capacity of a finished layout.
+    offering_work_per_beam: float = 2e6
+    most_offering_work: float = 2e8
+    most_offering_links: float = 1e6
+    """Stations times beams, in all the exact scores that judge its changes one by one."""
+    offering_temperatures: tuple[float, float] = (0.01, 1e-4)
+    """In top rates."""
+
     crossover_overlaps: tuple[float, float] = (1.0, 0.9)
     """For each worker's partition crossover. A smaller one gives more regions, which fit worse."""
     mending_temperature: float = 0.0025
@@ -106,7 +141,7 @@ class DeliveryParams:
     """What each worker spends on neighbourhoods before their results are combined."""
     beam_counts: tuple[int, ...] = (4, 6, 9, 12)
     ring_factor: int = 3
-    """This many times as many beams, the free ones included, may change reflector and colour."""
+    """This many times as many beams, the free ones included, may change all but their place."""
     work_per_beam: tuple[float, ...] = (3e6, 6e6)
     first_temperatures: tuple[float, ...] = (0.003, 0.003, 0.01, 0.05, 0.08)
     least_work_per_overhead: float = 1.5
@@ -146,15 +181,24 @@ class DeliveryParams:
     """Finer cells follow only if this many times the coarse cells' work is left for them."""
     stalled_bound_share: float = 5e-4
     """The bound is given up once two certificates have together lowered it by less."""
+    power_gap_factor: float = 4
+    """Pricing is slower if it chooses a power too, so a certificate's gap is this much wider."""
     bound_cells: int = 6000
     """About how many cells the areas are cut into for the bound."""
 
-    def bound_for(self, station_count: int) -> Params:
+    def bound_for(self, station_count: int, *, prices_power: bool) -> Params:
         """The parameters of column generation. Pricing by rates is slow, so its gaps are wider."""
         gap = 2e-3 * max(1, station_count / 5000) ** 0.5
         columns = ColumnGenerationParams(
             pricing_gap=5 * gap, rough_certificate_gap=gap, dual_repairs=4
         )
+        if prices_power:  # its price can bring the beams' dual down to 0
+            columns = replace(
+                columns,
+                rough_certificate_gap=self.power_gap_factor * gap,
+                min_gap_profit=0.3,
+                min_gap_profit_with_cuts=0.3,
+            )
         return Params(column_generation=columns)
 
     def bound_cell_deg(self, problem: Problem) -> float:

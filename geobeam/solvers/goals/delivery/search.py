@@ -110,7 +110,7 @@ class DeliverySearch:
             top_mbps = self.fine.downlink.modcods.rates_mbps[-1]
             odds = (
                 1e-9
-                + (layout.beam_values[in_use(layout.beams)] / top_mbps).clip(0, 1)
+                + (layout.beam_mbps[in_use(layout.beams)] / top_mbps).clip(0, 1)
                 ** PARAMS.focus_power
             )
             return centres_deg[rng.choice(len(odds), p=odds / odds.sum())]
@@ -125,7 +125,7 @@ class DeliverySearch:
         )
         free = np.union1d(free, np.flatnonzero(~in_use(trial.beams))[:count])
         if rng.random() < PARAMS.weak_beams_share:
-            values = best.beam_values[pin_count:] * rng.uniform(1, 1.5, len(best.beams) - pin_count)
+            values = best.beam_mbps[pin_count:] * rng.uniform(1, 1.5, len(best.beams) - pin_count)
             free = np.union1d(free, pin_count + np.argsort(values)[: PARAMS.weak_beams])
         return Window(free, np.setdiff1d(nearest[: PARAMS.ring_factor * count], free))
 

@@ -1,5 +1,6 @@
 """The best plain lattices for a problem: the lattice method's answer, and the search's start."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -11,9 +12,10 @@ from geobeam.model.problem import Problem
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.params import DEFAULT_PARAMS, LatticeParams
 from geobeam.solvers.core.work import default_work
+from geobeam.solvers.lattice.layers import has_layers, with_other_layers
 from geobeam.solvers.lattice.patterns import Lattice
 from geobeam.solvers.lattice.ranking import LatticeRanking, trial_work
-from geobeam.solvers.lattice.selection import plain_layout
+from geobeam.solvers.lattice.selection import most_useful_rows, plain_layout
 from geobeam.solvers.run.best import merit
 from geobeam.solvers.run.start import pins_with_reflectors
 from geobeam.solvers.scoring.scorer import Scored, Scorer
@@ -61,8 +63,17 @@ class StationLattices:
             drawn = budget.map(draw, enumerate(ranked[: self._count]))
             layouts += [layout for layout in drawn if layout is not None]
         valid = [layout for layout in layouts if not any(antenna_violations(problem, layout))]
+        if has_layers(problem) and not budget.should_stop:
+            valid += self._in_layers(variants[0], valid[:1])
         scored = budget.map(Scorer(problem).score, valid or [pins])
         return sorted(scored, key=lambda found: merit(found, target_mbps), reverse=True)
+
+    def _in_layers(self, problem: Problem, best: list[Layout]) -> Iterator[Layout]:
+        """Other diameters over the best single lattice, and over the best of the widest beams."""
+        rng, work = np.random.default_rng(self._seed), self.work / 4
+        for first in (*best, problem.pinned):
+            layout = with_other_layers(problem, first, rng, self._budget, work)
+            yield layout.take(most_useful_rows(problem, layout, target_mbps=self._target_mbps))
 
     def _draw(self, problem: Problem, ranked: tuple[int, Lattice]) -> Layout | None:
         """After a stop, only the best lattice is drawn."""

@@ -88,7 +88,7 @@ class ProofStages:
             bound = yield from self._place(every_station, min_value=-np.inf)
             yield TurnResult(PLACEMENT, bound=bound)
 
-        beams_can_clash = rules.kappa > 0 and rules.reflectors < rules.beams
+        beams_can_clash = rules.beams_can_clash
         if len(instance) >= params.many_stations and not instance.capacitated:
             gap = relative_gap(incumbent.base_value, incumbent.base_bound)
             beams_can_clash &= gap > params.min_gap_for_cuts
@@ -219,6 +219,8 @@ class ProofStages:
         chosen = beams[instance.pin_count :][: len(sets)]
         chosen["x"], chosen["y"] = cover.centres_deg[sets].T
         chosen["size"] = len(instance.reach_deg) - 1
+        if (rules := instance.rules).reflector_diameters_deg:
+            chosen["reflector"] = rules.reflectors_for(rules.diameters_deg[-1])[0] - 1
         start = Candidate.of(instance, beams)
         result = TurnResult(SELECTION_ANNEALING, elite=(beams,))
         for temperature in incumbent.beam_value * np.array(params.selection_temperatures):

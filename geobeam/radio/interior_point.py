@@ -1,0 +1,177 @@
+"""The best shares of beams' time, by a primal-dual interior-point method.
+
+Each link l has a flow f[l] ≥ 0, and each owner s gets x[s], the sum of its links' flows:
+
+    maximise    Σ_s log_weights[s] log x[s]  −  Σ_l costs[l] f[l]
+    subject to  least ≤ x ≤ most,    usage f ≤ 1
+
+Every inequality has a slack and a dual. Their product is driven to 0, except for x ≥ 0, where it is
+driven to the weight of the logarithm. Steps are Mehrotra's predictor and corrector.
+Owners are coupled only by the rows of `usage`, so a step solves one small system in those rows.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, eye_array, vstack
+
+from geobeam.arrays import Floats, Ints, sums_by
+from geobeam.errors import SolverError
+
+_ACCURACY = 1e-11
+_LEAST_ACCURACY = 1e-6  # where rounding stops the steps short of the above
+_MOST_STEPS = 200
+_PATIENCE_STEPS = 4
+_TO_THE_BOUNDARY = 0.99
+_REGULARISATION = 1e-15
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ShareProgram:
+    """The program at the top of this module. Some flows must satisfy it strictly."""
+
+    owners: Ints
+    """(links,): ascending, and every owner has a link."""
+    usage: csr_array
+    """(rows, links): no row is empty."""
+    costs: Floats
+    log_weights: Floats
+    least: Floats
+    most: Floats
+    scales: Floats
+    """(owners,): about what each adds to the objective, so that small ones come out as exactly."""
+
+    def solve(self) -> Floats:
+        """(links,): the best flows. They overload no row."""
+        constraints, offsets = self.constraints
+        targets = np.zeros(len(offsets))
+        targets[len(self.owners) :][: len(self.least)] = self.log_weights
+        slacks, scales, vanishing = self._first_slacks(), self._pair_scales(), targets == 0
+        duals = (targets + scales) / slacks
+        flows, best_error, idle_steps = slacks, np.inf, 0
+
+        def mean_product(slacks: Floats, duals: Floats) -> float:
+            return float(np.mean(slacks * duals / scales, where=vanishing))
+
+        for _ in range(_MOST_STEPS):
+            infeasibility = constraints @ slacks[: len(self.owners)] + offsets - slacks
+            residual = self.costs - constraints.T @ duals
+            misses = targets - slacks * duals
+            error = max(
+                np.abs(misses / scales).max(),
+                np.abs(infeasibility).max(),
+                np.abs(residual / (np.abs(self.costs) + self._magnitudes @ duals)).max(),
+            )
+            idle_steps += 1
+            if error < best_error:
+                flows, best_error, idle_steps = slacks[: len(self.owners)], error, 0
+            stalled = idle_steps >= _PATIENCE_STEPS and best_error < _LEAST_ACCURACY
+            if best_error < _ACCURACY or stalled or not np.isfinite(error):
+                break
+            newton = _Newton(self, slacks, duals, infeasibility, residual)
+            slack_step, dual_step, length = newton.step(misses)
+            product = mean_product(slacks, duals)
+            reached = mean_product(slacks + length * slack_step, duals + length * dual_step)
+            centring = max(min(reached / product, 1) ** 3 * product, _ACCURACY / 10) * scales
+            correction = length**2 * slack_step * dual_step
+            slack_step, dual_step, length = newton.step(misses + centring - correction)
+            slacks, duals = slacks + length * slack_step, duals + length * dual_step
+        if best_error > _LEAST_ACCURACY:
+            raise SolverError(f"the beams' time could not be shared out to within {best_error:.0e}")
+        return flows / np.maximum(self._highest_loads(flows), 1)
+
+    @cached_property
+    def constraints(self) -> tuple[csr_array, Floats]:
+        """The slacks are this matrix times the flows, plus these offsets.
+
+        Its rows are those of f ≥ 0, x ≥ 0, x ≥ least, x ≤ most and the usage.
+        """
+        links = len(self.owners)
+        sums = csr_array((np.ones(links), (self.owners, np.arange(links))))
+        blocks = [eye_array(links), sums, sums, -sums, -self.usage]
+        zeros, ones = np.zeros(links + len(self.least)), np.ones(self.usage.shape[0])
+        return csr_array(vstack(blocks)), np.r_[zeros, -self.least, self.most, ones]
+
+    @cached_property
+    def _magnitudes(self) -> csr_array:
+        return csr_array(abs(self.constraints[0]).T)
+
+    @cached_property
+    def pairs(self) -> tuple[Ints, Ints]:
+        """Every two links of one owner."""
+        links = np.arange(len(self.owners))
+        later = np.searchsorted(self.owners, self.owners, side="right") - links - 1
+        first = np.repeat(links, later)
+        return first, first + 1 + np.arange(len(first)) - np.repeat(np.cumsum(later) - later, later)
+
+    @cached_property
+    def directions(self) -> tuple[csr_array, csr_array]:
+        """As rows: each link alone, and each pair's difference. Then the usage of each."""
+        links = csr_array(eye_array(len(self.owners)))
+        first, second = self.pairs
+        moves = csr_array(vstack([links, links[first] - links[second]]))
+        return moves, csr_array(moves @ self.usage.T)
+
+    def _highest_loads(self, flows: Floats) -> Floats:
+        """(links,): the load of the fullest row that each one uses."""
+        by_link = self.usage.tocsc()
+        return np.maximum.reduceat((self.usage @ flows)[by_link.indices], by_link.indptr[:-1])
+
+    def _first_slacks(self) -> Floats:
+        flows = 1 / np.bincount(self.owners)[self.owners]
+        flows /= 2 * np.maximum(self._highest_loads(flows), 1)
+        shares = sums_by(self.owners, flows)
+        above_least = np.maximum(shares, self.least)
+        return np.r_[flows, shares, above_least, self.most - shares, 1 - self.usage @ flows]
+
+    def _pair_scales(self) -> Floats:
+        """The size of each slack times its dual."""
+        of_links = self.scales[self.owners]
+        return np.r_[of_links, np.tile(self.scales, 3), (self.usage > 0) @ of_links]
+
+
+class _Newton:
+    """The Newton system at one point, factorised once for the predictor and the corrector."""
+
+    def __init__(
+        self,
+        program: ShareProgram,
+        slacks: Floats,
+        duals: Floats,
+        infeasibility: Floats,
+        residual: Floats,
+    ) -> None:
+        from scipy.sparse.linalg import splu
+
+        self._program, self._slacks, self._duals = program, slacks, duals
+        self._infeasibility, self._residual = infeasibility, residual
+        owners, (first, second) = program.owners, program.pairs
+        self._rows = slice(len(slacks) - program.usage.shape[0], None)
+        # An owner's block is a diagonal plus a constant. Its inverse is written as a sum of
+        # squares along `directions`, since the usual formula cancels badly near the optimum.
+        ease = slacks / duals
+        stiffness = (1 / ease[len(owners) : self._rows.start]).reshape(3, -1).sum(axis=0)
+        ease, row_ease = ease[: len(owners)], ease[self._rows]
+        shares = ease / (1 / stiffness + sums_by(owners, ease))[owners]
+        self._weights = np.r_[shares / stiffness[owners], shares[first] * ease[second]]
+        effects = program.directions[1]
+        system = effects.T @ (effects * self._weights[:, np.newaxis])
+        system = system + diags_array(row_ease + _REGULARISATION * system.diagonal())
+        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0}
+        self._solve_rows = splu(system.tocsc(), **options).solve
+
+    def step(self, changes: Floats) -> tuple[Floats, Floats, float]:
+        """Steps of the slacks and the duals that change their products by so much, and a length."""
+        slacks, duals, rows = self._slacks, self._duals, self._rows
+        (constraints, _), (moves, effects) = self._program.constraints, self._program.directions
+        pulls = (changes - duals * self._infeasibility) / slacks
+        row_pulls, pulls[rows] = pulls[rows] * slacks[rows] / duals[rows], 0
+        forces = moves @ (constraints.T @ pulls - self._residual)
+        price_step = self._solve_rows(row_pulls + effects.T @ (self._weights * forces))
+        flow_step = moves.T @ (self._weights * (forces - effects @ price_step))
+        slack_step = constraints @ flow_step + self._infeasibility
+        dual_step = (changes - duals * slack_step) / slacks
+        dual_step[rows] = price_step
+        steepest = -min((slack_step / slacks).min(), (dual_step / duals).min())
+        return slack_step, dual_step, _TO_THE_BOUNDARY / max(steepest, _TO_THE_BOUNDARY)
