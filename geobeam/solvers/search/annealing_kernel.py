@@ -416,7 +416,12 @@ def anneal_at(
                 elif kind < below_power:
                     gain, trial_work = recolour(model, links, around, beam, temperature, rng)
                 else:
-                    partner = data.first_drawn + _draw(rng, len(beams) - data.first_drawn)
+                    lowest = (
+                        data.pin_count
+                        if beam >= data.pin_count and rng.random() < MOVES.free_beam_share
+                        else data.first_drawn
+                    )
+                    partner = lowest + _draw(rng, len(beams) - lowest)
                     gain, trial_work = change_power(
                         model, links, around, beam, partner, data.shift_log_range, temperature, rng
                     )

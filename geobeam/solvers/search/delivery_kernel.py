@@ -63,6 +63,8 @@ class RadioMoveParams(NamedTuple):
     relief: float = 0.05
     """Moving away from a beam that it disturbs raises that beam's traffic by at most about this
     share, for a move of one reach. The estimate lets hopeless moves be refused early."""
+    fair_serving: float = 0.4
+    """Likewise, the most that it gains by sharing its neighbours' stations, in top rates."""
 
 
 RADIO_MOVES = RadioMoveParams()
@@ -363,7 +365,7 @@ def _slack(
     The first is by serving it from the moved beam, and the second by interfering less with it.
     `change` is the move's size, in reaches.
     """
-    by_serving = by_relief = 0.0
+    by_serving = by_relief = own_or_missed = 0.0
     for slot in range(state.nearby.size[0]):
         row = state.nearby.rows[slot]
         load, other = state.loads[row], around.beams[row]
@@ -375,13 +377,16 @@ def _slack(
                 row == beam
                 or square < (around.reach[other["size"]] + around.reach[after.size]) ** 2
             ):
-                by_serving += unserved + missed
+                by_serving += unserved * (row != beam)
+                own_or_missed += unserved * (row == beam) + missed
             relation = state.colours[row] ^ state.colours[beam]
             if row != beam and _near_range(model, around, before, relation, row):
                 delivered = max(load["delivered"], model.rates[1])
                 by_relief += min(unserved, RADIO_MOVES.relief * math.sqrt(change) * delivered)
                 by_relief += missed
-    return by_serving, by_relief + model.time_charge * change
+    if model.fair:
+        by_serving = min(by_serving, RADIO_MOVES.fair_serving * math.sqrt(change) * model.rates[-1])
+    return by_serving + own_or_missed, by_relief + model.time_charge * change
 
 
 @subroutine()

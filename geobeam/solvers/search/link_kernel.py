@@ -197,6 +197,7 @@ def recompute_links(tracked: TrackedLinks, beams: Beams, reach: Floats, beam_row
         load["required_value"] = load["required_time"] = load["weight"] = 0.0
         load["traffic_times_rate"] = load["commitments"] = load["credit"] = 0.0
         load["faded_time"] = load["faded_squares"] = 0.0
+        load["required_times_rate"] = load["traffic_times_log"] = 0.0
         for modcod in range(len(model.rates)):
             state.modcod_traffic[row, modcod] = 0.0
 

@@ -54,7 +54,9 @@ LOAD = np.dtype(
         ("time", np.float64),  # what those would need
         ("required_value", np.float64),  # traffic and bonus
         ("required_time", np.float64),
-        ("traffic_times_rate", np.float64),
+        ("traffic_times_rate", np.float64),  # of all
+        ("required_times_rate", np.float64),
+        ("traffic_times_log", np.float64),  # the log of the rate, of those in `traffic`
         ("commitments", np.float64),
         ("credit", np.float64),
         ("faded_time", np.float64),  # what the commitments need

@@ -30,10 +30,12 @@ def tally(model: LinkModel, state: LinkState, station: int, sign: float) -> None
         if modcod > 0 or traffic == 0:
             load["required_value"] += traffic + sign * model.bonus
             load["required_time"] += traffic * model.times[modcod]
+            load["required_times_rate"] += traffic * model.rates[modcod]
     elif modcod > 0:
         state.modcod_traffic[link["beam"], modcod] += traffic
         load["traffic"] += traffic
         load["time"] += traffic * model.times[modcod]
+        load["traffic_times_log"] += traffic * model.log_rates[modcod]
     if model.fair and state.commitments[station]["count"] > 0:
         commitment = state.commitments[station]
         fade, count = model.fades[commitment["fade"]], commitment["count"]
@@ -75,17 +77,18 @@ def _fairly(model: LinkModel, state: LinkState, beam: int) -> tuple[float, float
     load, traffic = state.loads[beam], state.modcod_traffic[beam]
     linked = load["required_value"] + load["traffic"]
     delivered, price, utility = linked, 0.0, _LINK_UTILITY * linked
-    room, time = max(1 - load["required_time"], _LEAST_ROOM), load["time"]
-    if time > room:
-        slow = slow_rates = slow_logs = 0.0
-        for modcod in range(1, len(model.rates)):
-            if slow * model.times[modcod] + time <= room:
+    room = max(1 - load["required_time"], _LEAST_ROOM)
+    if load["time"] > room:
+        slow, slow_rates = load["traffic"], load["traffic_times_rate"] - load["required_times_rate"]
+        slow_logs = load["traffic_times_log"]
+        for modcod in range(len(model.rates) - 1, 1, -1):
+            if model.rates[modcod] * room <= slow:
                 break
-            time -= traffic[modcod] * model.times[modcod]
-            slow += traffic[modcod]
-            slow_rates += traffic[modcod] * model.rates[modcod]
-            slow_logs += traffic[modcod] * model.log_rates[modcod]
-        price = max(slow / max(room - time, _TINY), model.rates[1])
+            room -= traffic[modcod] * model.times[modcod]
+            slow -= traffic[modcod]
+            slow_rates -= traffic[modcod] * model.rates[modcod]
+            slow_logs -= traffic[modcod] * model.log_rates[modcod]
+        price = max(slow / max(room, _TINY), model.rates[1])
         delivered += slow_rates / price - slow
         utility += slow_logs - slow * math.log(price)
     if load["required_time"] > 1:

@@ -52,7 +52,6 @@ from geobeam.solvers.search.row_set import empty_row_set
 _CHANGES_PER_STATION = 8  # a swap of colours is two moves, and each has four parts
 _JUMP_TARGETS = 500
 _JUMP_SCATTER = 0.5  # of the reach
-_COUNT_ROUNDING = 1e-9
 
 
 class Window(NamedTuple):
@@ -154,8 +153,6 @@ class _Run:
         fixed = instance.pin_count == len(beams) and instance.rules.pinned.reflectors.all()
         if np.any(later < pin_count) and not fixed:
             value = -np.inf
-        met = np.sum(loads["commitments"] - loads["missed"])
-        missed = float(self._problem.terminals.commitments.sum() - met)
         found = Coloured(
             beams=beams,
             colours=self._links.colours,
@@ -163,7 +160,7 @@ class _Run:
             value=value,
             beam_values=loads["value"],
             beam_mbps=loads["delivered"],
-            missed=missed * (missed > _COUNT_ROUNDING * (1 + met)),
+            missed_stations=np.flatnonzero(_missed_counts(model, self._links)),
         )
         return found.take(np.argsort(self._order))
 
@@ -179,7 +176,7 @@ class _Run:
         )
         self._model = model._replace(
             allowed_colours=model.allowed_colours[order],
-            chosen_powers=model.chosen_powers[order[: len(model.chosen_powers)]],
+            chosen_powers=np.isin(order, window.free)[: len(model.chosen_powers)],
         )
         free = start.beams[window.free]
         self._station_odds = _odds_near(instance, free, instance.points_deg)
@@ -273,6 +270,17 @@ def _odds_near(instance: Instance, free: Beams, points_deg: Floats) -> Floats:
     return near + PARAMS.far_jump_odds * max(near.mean(), 1 / len(near))
 
 
+def _missed_counts(model: LinkModel, state: LinkState) -> Floats:
+    """(stations,): the commitments of those without a link in their fade, or on a full beam."""
+    beams, commitments = state.links["beam"], state.commitments
+    if not model.commitment_value:
+        return np.zeros(len(beams))
+    missed = (beams == NO_BEAM) | (state.loads["faded_time"][beams] > 1)
+    return np.asarray(
+        commitments["count"] * (missed | (model.fades["credit"][commitments["fade"]] < 1))
+    )
+
+
 def _jump_targets(
     instance: Instance, tracked: TrackedLinks, station_odds: Floats, rng: np.random.Generator
 ) -> Beams:
@@ -284,12 +292,8 @@ def _jump_targets(
     prices = tracked.state.loads["price"][links["beam"]]
     waiting = (links["beam"] == NO_BEAM) | (model.rates[links["modcod"]] <= prices)
     odds: Floats = station_odds * waiting * np.minimum(instance.weight, model.rates[-1])
-    if model.commitment_value:
-        commitments, loads = tracked.state.commitments, tracked.state.loads
-        missed = (links["beam"] == NO_BEAM) | (loads["faded_time"][links["beam"]] > 1)
-        missed |= model.fades["credit"][commitments["fade"]] < 1
-        if (urgency := station_odds * missed * commitments["count"]).any():
-            odds = odds + urgency * (PARAMS.missed_jump_odds * odds.sum() or 1) / urgency.sum()
+    if (urgency := station_odds * _missed_counts(model, tracked.state)).any():
+        odds = odds + urgency * (PARAMS.missed_jump_odds * odds.sum() or 1) / urgency.sum()
     if not odds.any():
         return NO_BEAMS
     rows = rng.choice(len(odds), _JUMP_TARGETS, p=odds / odds.sum())

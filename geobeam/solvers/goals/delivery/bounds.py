@@ -165,7 +165,10 @@ def prove(
         for certificate in filter(None, certificates):
             best.note_bound(BEAM_TIME_BOUND, _with_rounding(certificate.bound))
             best.report("proving")
-            if best.settled:
+            # Where the program itself can deliver all of the bound, it will prove no more.
+            if best.settled or master.objective > best.bound_mbps * (
+                1 - PARAMS.stalled_bound_share
+            ):
                 break
         return master.sample(np.random.default_rng(0), DEFAULT_PARAMS.proof)
 

@@ -41,8 +41,12 @@ class Coloured:
     """(beams,): each one's part of that. It is empty until the beams have been scored."""
     beam_mbps: Floats = field(default_factory=lambda: np.empty(0))
     """(beams,): the same without what commitments and time add to the value."""
-    missed: float = 0.0
-    """About how many commitments it misses."""
+    missed_stations: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """The rows of those whose commitments it may miss."""
+
+    @property
+    def missed(self) -> bool:
+        return len(self.missed_stations) > 0
 
     def take(self, rows: Ints) -> "Coloured":
         """The same beams in another order."""

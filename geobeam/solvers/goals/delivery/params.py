@@ -4,6 +4,7 @@ The mix of the radio's own moves is compiled in: `RadioMoveParams` in search/del
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from geobeam.model.problem import Problem
 from geobeam.solvers.core.params import AggregationParams, ColumnGenerationParams, Params
@@ -25,6 +26,18 @@ class Detail:
     """A merged station has at most this share of the top rate, or of the capacity."""
     fade_margin_db: float = 0.03
     """A commitment is held this far above its threshold, while the far interference goes stale."""
+
+
+class Shares(NamedTuple):
+    """Each step's share of a worker's budget."""
+
+    first_restart: float = 0.03
+    restart: float = 0.28
+    guided_restart: float = 0.42
+    """With jumps to the beams that the bound's linear program uses."""
+    recombining: float = 0.07
+    neighbourhoods: float = 0.12
+    refining: float = 0.06
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,12 @@ class DeliveryParams:
     most_work_per_link: float = 4e6
     """Per beam and station. With the limit per beam, it keeps small missions quick."""
 
+    fair_work_factor: float = 0.65
+    """With fair sharing the same work takes longer, so there is this much of it."""
+    committed_work: float = 8e9
+    committed_work_factor: float = 1.5
+    """Commitments get at least that much work, within this multiple of the limits above."""
+
     short_coverage_effort: float = 0.03
     short_coverage_time_share: float = 0.09
     small_loss_share: float = 0.04
@@ -63,16 +82,15 @@ class DeliveryParams:
     coverage_time_share: float = 0.6
     effort_after_coverage: float = 0.5
 
-    # Shares of a worker's budget.
-    first_restart_share: float = 0.03
-    restart_share: float = 0.28
+    shares: Shares = Shares()
+    fair_shares: Shares = Shares(
+        restart=0.22, guided_restart=0.22, recombining=0.03, neighbourhoods=0.42, refining=0.08
+    )
+    """Commitments freeze a layout early, so restarts gain less from being long."""
     bound_work_factor: float = 1.25
-    """The other worker spends this multiple of it on the bound meanwhile."""
-    guided_restart_share: float = 0.42
-    """Both then restart, with jumps to the beams that the bound's linear program uses."""
-    recombining_share: float = 0.07
-    neighbourhood_share: float = 0.12
-    refining_share: float = 0.06
+    """During the others' `restart`, one worker spends this multiple of it on the bound."""
+    spare_restart_share: float = 0.4
+    """If the bound leaves this share of its time before a deadline, that worker restarts too."""
     target_margin_share: float = 1e-3
     """The search aims this far above a target, since its own values err by about as much."""
 
@@ -93,6 +111,7 @@ class DeliveryParams:
     fine_first_temperature: float = 0.012
     last_temperature: float = 2.5e-4
     refining_heat: float = 0.05
+    fair_refining_heat: float = 0.2
     """The last refinement begins at this multiple of `fine_first_temperature`."""
     least_shift_per_temperature: float = 3
     """The shortest shift of a beam, in reaches per beam value of temperature."""
@@ -140,14 +159,16 @@ class DeliveryParams:
     round_work: float = 1.2e8
     """What each worker spends on neighbourhoods before their results are combined."""
     beam_counts: tuple[int, ...] = (4, 6, 9, 12)
+    fair_beam_counts: tuple[int, ...] = (4, 6, 9, 12, 20)
     ring_factor: int = 3
-    """This many times as many beams, the free ones included, may change all but their place."""
+    """This many times as many beams, the free ones included, may change reflector and colour."""
     work_per_beam: tuple[float, ...] = (3e6, 6e6)
     first_temperatures: tuple[float, ...] = (0.003, 0.003, 0.01, 0.05, 0.08)
     least_work_per_overhead: float = 1.5
     focus_power: float = 1
     """A beam's odds of being a neighbourhood's centre are its value to this power."""
     unserved_focus_share: float = 0.2
+    missed_focus_share: float = 0.6
     weak_beams_share: float = 0.4
     weak_beams: int = 2
     near_jump_diameters: float = 1.2

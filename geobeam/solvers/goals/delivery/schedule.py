@@ -47,27 +47,31 @@ class SearchSchedule:
         best, fine, first = self._best, self._fine, self._adopted()
         if not len(first.beams):
             return
+        shares = PARAMS.fair_shares if self._downlink.payload.is_fair else PARAMS.shares
         rngs = np.random.default_rng(self._seed).spawn(budget.worker_count)
         work = self._usual_work()
         workers = [DeliverySearch(self._instances, rng, work) for rng in rngs]
         *others, prover = workers
         best.work += budget.work(work)
 
-        self._restart(workers, first, budget.share(PARAMS.first_restart_share))
+        self._restart(workers, first, budget.share(shares.first_restart))
         if not best.settled:
             lattices: list[tuple[Start, float]] = []
 
             def draw_and_prove(own: Budget) -> list[Coloured]:
+                whole_s = own.remaining_s
                 with best.log.timing(LATTICE):
-                    drawing = own.part(PARAMS.lattice_time_share, effort=1 / PARAMS.restart_share)
+                    drawing = own.part(PARAMS.lattice_time_share, effort=1 / shares.restart)
                     lattices.append(best_lattice(self._instances, drawing, self._seed))
                 work = own.work(PARAMS.bound_work_factor * prover.usual_work)
                 prover.promising = bounds.prove(
                     self._downlink, self._scorer.problem, best, own, work
                 )
+                if own.timed and own.remaining_s > PARAMS.spare_restart_share * whole_s:
+                    return prover.restarts(first, own)
                 return []
 
-            self._restart(others, first, budget.share(PARAMS.restart_share), draw_and_prove)
+            self._restart(others, first, budget.share(shares.restart), draw_and_prove)
             for worker in others:
                 worker.promising = prover.promising
             [(lattice, lattice_mbps)] = lattices
@@ -75,10 +79,10 @@ class SearchSchedule:
                 with best.log.timing(LATTICE):
                     offer_lattice(lattice)
         if not (best.settled or budget.should_stop):
-            self._restart(workers, first, budget.share(PARAMS.guided_restart_share))
+            self._restart(workers, first, budget.share(shares.guided_restart))
             with best.log.timing(CROSSOVER):
                 overlaps = zip(workers, itertools.cycle(PARAMS.crossover_overlaps))
-                self._elite += budget.share(PARAMS.recombining_share).side_by_side(
+                self._elite += budget.share(shares.recombining).side_by_side(
                     [
                         partial(worker.recombine, self._elite, overlap)
                         for worker, overlap in overlaps
@@ -88,15 +92,13 @@ class SearchSchedule:
 
         found = best_of(self._adopted(), *self._elite)
         with best.log.timing(NEIGHBOURHOODS):
-            time_share = PARAMS.neighbourhood_share / (
-                PARAMS.neighbourhood_share + PARAMS.refining_share
-            )
-            searching = budget.part(time_share, effort=PARAMS.neighbourhood_share)
+            time_share = shares.neighbourhoods / (shares.neighbourhoods + shares.refining)
+            searching = budget.part(time_share, effort=shares.neighbourhoods)
             found = self._search_neighbourhoods(workers, found, searching)
             self._offer(NEIGHBOURHOODS, fine, found, budget)
         if not (budget.should_stop or best.reached):
             with best.log.timing(REFINING):
-                self._refine(workers, found, budget.part(effort=PARAMS.refining_share))
+                self._refine(workers, found, budget.part(effort=shares.refining))
 
     def _usual_work(self) -> float:
         """Each worker's work at an effort of 1, which grows with the stations and the beams."""
@@ -105,7 +107,11 @@ class SearchSchedule:
         small = beams * min(PARAMS.most_work_per_beam, PARAMS.most_work_per_link * len(instance))
         stations = max(len(instance), len(self._downlink.stations))
         growth = max(1, stations / PARAMS.effort_grows_from) ** PARAMS.effort_growth_power
-        return min(PARAMS.effort * growth * default_work(stations), small)
+        work = PARAMS.effort * growth * default_work(stations)
+        work *= PARAMS.fair_work_factor if self._downlink.payload.is_fair else 1
+        if self._downlink.has_commitments:
+            return min(max(work, PARAMS.committed_work), PARAMS.committed_work_factor * small)
+        return min(work, small)
 
     def _adopted(self) -> Coloured:
         """The best layout so far, as one of the fine instance."""
@@ -160,7 +166,8 @@ class SearchSchedule:
         if not self._scorer.problem.areas:
             exact = DeliveryInstance.of(self._downlink, self._scorer.problem, PARAMS.exact)
             found = exact.adopt(self._fine, found)
-        jobs = [partial(worker.refine, exact, found, PARAMS.refining_heat) for worker in workers]
+        heat = PARAMS.fair_refining_heat if self._downlink.payload.is_fair else PARAMS.refining_heat
+        jobs = [partial(worker.refine, exact, found, heat) for worker in workers]
         self._offer(REFINING, exact, best_of(*budget.side_by_side(jobs)), budget)
 
     def _offer(self, step: str, problem: DeliveryInstance, found: Coloured, budget: Budget) -> None:

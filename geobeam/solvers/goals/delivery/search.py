@@ -77,12 +77,13 @@ class DeliverySearch:
     ) -> Coloured:
         """Anneal one neighbourhood after another, and keep each result that is better."""
         best, rng, params, annealer = start, self.rng, PARAMS, Annealer(self.rng, budget)
+        fair = self.fine.downlink.payload.is_fair
         overhead = WORK.neighbourhood + 3 * self.fine.recomputing_work(len(start.beams))
         while work > overhead and not budget.should_stop:
             # Where setting up is dear, neighbourhoods are larger to make up for it.
             per_beam = rng.choice(params.work_per_beam)
             count = max(
-                rng.choice(params.beam_counts),
+                rng.choice(params.fair_beam_counts if fair else params.beam_counts),
                 round(PARAMS.least_work_per_overhead * overhead / per_beam),
             )
             place_deg, trial = self._place(best), best
@@ -102,8 +103,10 @@ class DeliverySearch:
         return best
 
     def _place(self, layout: Coloured) -> Floats:
-        """The centre of a beam, or a station that none serves."""
+        """The centre of a beam, or a station that none serves or whose commitment is missed."""
         rng, unserved = self.rng, np.flatnonzero(layout.beam_rows == NO_BEAM)
+        if layout.missed and rng.random() < PARAMS.missed_focus_share:
+            return self.fine.instance.points_deg[rng.choice(layout.missed_stations)]
         centres_deg = centres_of(layout.beams[in_use(layout.beams)])
         if len(centres_deg) and not (len(unserved) and rng.random() < PARAMS.unserved_focus_share):
             # A busy beam has more to gain: its neighbours and it share the traffic around them.
