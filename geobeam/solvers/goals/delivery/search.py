@@ -7,8 +7,11 @@ interferes. Its cost stays local because only its own beams move.
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 from geobeam.arrays import Floats, Ints
+from geobeam.model.problem import Problem
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import NO_BEAM, NO_BEAMS, UNUSED, Beams, centres_of, in_use
 from geobeam.solvers.core.work import WORK
@@ -146,6 +149,7 @@ class DeliverySearch:
         beams, colours = best.beams.copy(), best.colours.copy()
         beams["size"][inside] = UNUSED
         beams[rows], colours[rows] = other.beams[theirs], other.colours[theirs]
+        _relabel(self.fine.instance.rules, beams, colours, rows)
         new_rows = np.full(len(beams) + 1, NO_BEAM)
         new_rows[theirs] = rows
         taken = new_rows[other.beam_rows]
@@ -169,6 +173,19 @@ def combined(fine: DeliveryInstance, base: Coloured, first: Coloured, second: Co
 def best_of(*layouts: Coloured) -> Coloured:
     """The first of those with the highest value."""
     return max(layouts, key=lambda found: found.value)
+
+
+def _relabel(rules: Problem, beams: Beams, colours: Ints, rows: Ints) -> None:
+    """Permute the colours of these beams, and their reflectors, to suit the beams around them."""
+    others = np.setdiff1d(np.flatnonzero(in_use(beams)), rows)
+    squares = cdist(centres_of(beams[rows]), centres_of(beams[others]), "sqeuclidean")
+    crowding = 1 / (squares / rules.diameters_deg[0] ** 2 + 0.1) ** 3
+    for labels, widths in (colours, ()), (beams["reflector"], rules.reflector_diameters_deg):
+        costs = np.zeros((labels.max() + 1,) * 2)
+        np.add.at(costs, np.ix_(labels[rows], labels[others]), crowding)
+        if widths:
+            costs[np.not_equal.outer(widths[: len(costs)], widths[: len(costs)])] = np.inf
+        labels[rows] = linear_sum_assignment(costs)[1][labels[rows]]
 
 
 def _by_distance(beams: Beams, place_deg: Floats) -> Ints:
