@@ -66,6 +66,8 @@ def obeys_rules(problem, layout, assignment):
         set(reflectors) <= set(range(1, problem.reflectors + 1)),
         assignment[problem.required].all(),
     ]
+    if (widths := problem.reflector_diameters_deg) and rules[1]:
+        rules += [widths[r - 1] == d for r, d in zip(reflectors, diameters, strict=True)]
     for b in range(len(pinned)):
         rules.append(math.dist(centres[b], pinned.centres_deg[b]) <= TOLERANCE_DEG)
         rules.append(diameters[b] == pinned.diameters_deg[b])

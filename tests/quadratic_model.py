@@ -51,6 +51,9 @@ class QuadraticModel:
         for b in self.beams:  # an unused beam has no size and no reflector
             scip.addCons(quicksum(self.size[b]) <= 1)
             scip.addCons(quicksum(self.reflector[b]) == quicksum(self.size[b]))
+            for r, width_deg in enumerate(problem.reflector_diameters_deg):
+                size = self.size[b, problem.diameters_deg.index(width_deg)]
+                scip.addCons(self.reflector[b, r] <= size)
 
     def _keep_pins(self):
         pinned, scip = self.problem.pinned, self.scip
@@ -98,7 +101,7 @@ class QuadraticModel:
             scip.addCons(quicksum(self.size[b]) <= quicksum(self.serves[b]))
             for s in range(len(self.points) if b > len(pinned) else 0):
                 scip.addCons(self.serves[b, s] <= quicksum(self.serves[b - 1, :s]))
-        if not pinned.reflectors.any():
+        if not (pinned.reflectors.any() or self.problem.reflector_diameters_deg):
             for b in self.beams[: self.problem.reflectors - 1]:
                 scip.addCons(quicksum(self.reflector[b, b + 1 :]) == 0)
 

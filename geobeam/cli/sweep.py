@@ -67,7 +67,7 @@ def sweep(
 ) -> None:
     """Plan every combination of some settings: a trade study.
 
-    --longitude, --beams, --reflectors, --kappa, --beam-capacity, --pointing-error and --committed
+    --pointing-error, --beam-capacity, --longitude, --beams, --reflectors, --kappa and --committed
     each take a list, as in --beams 10,20,30. Slashes part the lists of --reflector-diameters.
     --vary lists the values of any number or switch in the payload.
     Run the same command again to resume.

@@ -155,9 +155,7 @@ class Settings(BaseModel):
         if (self.committed_mbps or self.committed_percent) and not self.is_fair:
             raise ValueError(
                 "commitments need a payload with scheduler = \"fair\": pass `payload='hts'`, or"
-                " lift them with `committed_mbps=0`"
-                + " and `committed_percent=0`"
-                * bool(self.committed_percent)
+                f" lift them with `committed_{'mbps' if self.committed_mbps else 'percent'}=0`"
             )
         widths = self.reflector_diameters_deg
         if widths and ({*widths}, len(widths)) != ({*self.diameters_deg}, self.reflectors):
@@ -259,7 +257,7 @@ def _explain_payload(fault: Mapping[str, Any], inner: Sequence[str | int], reaso
     if fault["type"] == "extra_forbidden":
         if len(inner) > 1:
             return _unknown_key("MODCOD", inner[-1], Modcod.model_fields)
-        if inner[0] in Settings.model_fields:
+        if inner[0] in Settings.model_fields.keys() - {"payload"}:
             return f"{inner[0]!r} is a key of the mission: put it beside the payload, not in it"
         return _unknown_key("payload", inner[0], PAYLOAD_KEYS)
     place = f"the payload's {inner[0]}{_place(inner[1:])}"

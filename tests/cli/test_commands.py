@@ -154,8 +154,10 @@ def test_no_input_is_overwritten(cli, stations, out):
 def test_rules_that_cannot_be_met_exit_1(cli, make_mission, mission_file, out):
     stations = mission_file(make_mission(STATIONS, TRAFFIC, required=[3]))
     run = cli("plan", stations, "-o", out, "--beam-capacity", "50")
-    assert (run.code, run.out, out.exists()) == (1, "", False)
+    assert (run.code, run.out, list(out.iterdir())) == (1, "", [out / "best_attempt"])
     assert "Error: the rules cannot be met (proven)" in run.err
+    assert f"The best attempt is in {out / 'best_attempt'}." in run.err
+    assert "S4" in geobeam.open_plan(out / "best_attempt").violations[0]
 
 
 def test_a_target_is_summarised(cli, stations, out):

@@ -12,11 +12,10 @@ from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.mission import CellGrid, Mission, Stations, merge
 from geobeam.model.settings import Settings
-from geobeam.radio.delivery import DeliveryFigures
 from geobeam.radio.offered_links import OfferedLinks
 from geobeam.radio.time_sharing import TimeSharing
 from geobeam.results.plan import Plan
-from tests.writing.examples import area_plan, beams_at, pacific_plan
+from tests.writing.examples import area_plan, beams_at, pacific_plan, with_sharing
 
 # Name, longitude, latitude, Mbit/s. From 9°E, Longyearbyen sees the satellite too low.
 PLACES = [
@@ -89,11 +88,7 @@ def with_payload(plan, colours=None, **keys):
     best_first = np.argsort(-options.links.sinr_db)
     best = best_first[np.unique(options.links.terminals[best_first], return_index=True)[1]]
     portions[best[~options.is_station[best]]] = 1
-    sharing = TimeSharing(options, portions)
-    delivery = DeliveryFigures.of(
-        sharing, scene.visible, scene.visible_area_rows, len(plan.mission.areas)
-    )
-    return replace(plan, scene=scene, layout=layout, delivery=delivery)
+    return with_sharing(plan, scene, TimeSharing(options, portions))
 
 
 def crowd(count, seed=0, **settings):

@@ -29,6 +29,7 @@ from tests.writing.examples import area_plan, beams_at, honeycomb
 
 AT = {name: (lon, lat) for name, lon, lat, _ in PLACES}
 NUMBER = r"-?\d[\d,]*(?:\.\d+)?"
+PATTERN_TABLE = [(0, 40), (1, 38), (2, 30), (2.5, 5), (3, 20), (9, 11), (20, 14)]
 
 
 def congested():
@@ -61,7 +62,7 @@ def assert_same_lines(rows, budget):
     """The same words and numbers. One on the verge of rounding may differ in its last digit."""
     shown, printed = (
         [" ".join(line.split()) for line in lines]
-        for lines in (map(" ".join, rows), str(budget).splitlines()[3:])
+        for lines in (map(" ".join, rows), str(budget).partition("\n\n")[2].splitlines())
     )
     assert [re.sub(NUMBER, "#", line) for line in shown] == [
         re.sub(NUMBER, "#", line) for line in printed
@@ -82,14 +83,19 @@ def with_own_terminals(plan):
     return replace(plan, scene=Scene.of(replace(plan.mission, stations=stations)))
 
 
+def committed():
+    plan = scattered_beams(pointing_error_deg=0.03, payload="hts", committed_percent=40)
+    layout = replace(plan.layout, powers_w=np.linspace(5, 70, len(plan.layout)))
+    return with_payload(replace(plan, layout=layout), preset="hts", availability_percent=99.5)
+
+
 def own_tables():
-    pattern = [(0, 40), (1, 38), (2, 30), (2.5, 5), (3, 20), (9, 11), (20, 14)]
     modcods = [
         {"modcod": name, "bits_per_symbol": 1 + row, "es_n0_db": 3 * row}
         for row, name in enumerate(MARKUP)
     ]
     plan = scattered_beams(satellite_longitude_deg=-20)
-    return with_payload(plan, pattern=pattern, modcods=modcods, bands=3, polarizations=1)
+    return with_payload(plan, pattern=PATTERN_TABLE, modcods=modcods, bands=3, polarizations=1)
 
 
 BUDGET_PLANS = {
@@ -104,6 +110,12 @@ BUDGET_PLANS = {
         scattered_beams(diameters_deg=(0.05, 3)), pattern="s672-20", bands=3
     ),
     "own tables": own_tables,
+    "hts with chosen powers and commitments, in rain": committed,
+    "worst case of a table": lambda: with_payload(
+        scattered_beams(pointing_error_deg=0.03),
+        pattern=PATTERN_TABLE,
+        worst_case_interference=True,
+    ),
     "narrow beams, one alone in its band": lambda: with_payload(
         scattered_beams(beams=5, diameters_deg=(0.002, 0.01)), bands=3
     ),
@@ -113,7 +125,9 @@ BUDGET_PLANS = {
 @pytest.mark.parametrize("case", BUDGET_PLANS)
 def test_a_budget_is_the_one_that_the_command_prints(show, monkeypatch, case):
     monkeypatch.setattr(rain, "check_installed", lambda: None)
-    monkeypatch.setattr(rain, "fades", lambda _, lon, lat, up: rain.Fades(abs(lat) / 3, up / 50))
+    monkeypatch.setattr(
+        rain, "fades", lambda _, lon, lat, up, __: rain.Fades(abs(lat) / 3, up / 50)
+    )
     plan = BUDGET_PLANS[case]()
     served = np.flatnonzero(plan.assignment)[:6].tolist()
     assert len(served) >= 5
@@ -122,7 +136,8 @@ def test_a_budget_is_the_one_that_the_command_prints(show, monkeypatch, case):
     for row, (heading, rows) in zip(served, budgets_shown(tab, names), strict=True):
         budget = plan.link(row + 1)
         assert_same_lines(rows, budget)
-        assert heading == f"Link of station {row + 1} · {budget.heading.split(': ')[-1]}"
+        colour = budget.heading.splitlines()[1].split(": ")[-1]
+        assert heading == f"Link of station {row + 1} · {colour}"
     assert tab.page.locator("#live").count() == 0
 
 

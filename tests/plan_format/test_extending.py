@@ -24,10 +24,10 @@ def without_pictures(monkeypatch):
 
 
 def upgrade(monkeypatch):
-    """Become a later release, whose format version 3 has a station column `noise_db`."""
-    column = Column(float, lambda plan: OUR_NOISE_DB, since_version=3)
+    """Become a later release, whose format version 4 has a station column `noise_db`."""
+    column = Column(float, lambda plan: OUR_NOISE_DB, since_version=4)
     monkeypatch.setitem(STATION_COLUMNS, "noise_db", column)
-    monkeypatch.setattr(manifest, "FORMAT_VERSION", 3)
+    monkeypatch.setattr(manifest, "FORMAT_VERSION", 4)
 
 
 def file_of(folder, layer, suffix):
@@ -57,7 +57,7 @@ def test_a_new_column_reaches_every_file(tmp_path, monkeypatch):
 def test_a_property_survives_a_later_column_of_its_name(tmp_path, monkeypatch):
     small_plan(properties={"noise_db": USERS_NOISE_DB}).save(tmp_path)
     upgrade(monkeypatch)
-    for _ in ("from version 1", "from version 3"):
+    for _ in ("from version 1", "from version 4"):
         plan = geobeam.open_plan(tmp_path)
         assert plan.mission.stations.properties == {"noise_db": USERS_NOISE_DB}
         plan.save(tmp_path)
@@ -66,7 +66,7 @@ def test_a_property_survives_a_later_column_of_its_name(tmp_path, monkeypatch):
         OUR_NOISE_DB,
         USERS_NOISE_DB,
     )
-    assert manifest.recorded_summary(tmp_path)["format_version"] == 3
+    assert manifest.recorded_summary(tmp_path)["format_version"] == 4
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

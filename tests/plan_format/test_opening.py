@@ -94,7 +94,7 @@ def test_line_endings_and_the_layout_of_plan_json_may_change(folder):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("plan.json", '"format_version": 1', '"format_version": 3', "version 3.*Upgrade"),
+        ("plan.json", '"format_version": 1', '"format_version": 4', "version 4.*Upgrade"),
         ("plan.json", '"format_version": 1', '"format_version": "1"', "not written by geobeam"),
         ("plan.json", '"upper_bound_mbps": 35', '"upper_bound_mbps": 30', "edited or damaged"),
         ("plan.json", '"files"', '"others"', "edited or damaged"),

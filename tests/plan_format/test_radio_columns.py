@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+from dataclasses import replace
 
 import geopandas
 import numpy as np
@@ -10,6 +11,8 @@ import pytest
 import shapely
 
 import geobeam
+from geobeam.geometry.scene import Scene
+from geobeam.model.terminal_columns import own_committed_mbps
 from geobeam.plan_format.columns import AREA_COLUMNS, BEAM_COLUMNS, STATION_COLUMNS
 from geobeam.radio import rain
 from tests.writing.examples import (
@@ -25,7 +28,7 @@ from tests.writing.examples import (
 
 EXPORTS = "gpkg,shp,kml,csv"
 SUFFIXES = ["geojson", *EXPORTS.split(",")]
-CLASHING = ("sinr_db", "rate_mbps", "delivered_mbps")
+CLASHING = ("sinr_db", "rate_mbps", "delivered_mbps", "assured_mbps", "shortfall_cause")
 
 pytestmark = pytest.mark.filterwarnings("error::geobeam.GeobeamWarning")
 
@@ -48,6 +51,11 @@ def field_plan(points=(), **properties):
     )
 
 
+def committed(plan):
+    mission = plan.mission.with_settings(payload="hts", committed_percent=50)
+    return replace(plan, scene=Scene.of(mission))
+
+
 PLANS = {
     "stations": lambda: with_payload(awkward_plan(), bands=1),
     "rain": lambda: with_payload(small_plan(), availability_percent=99.5),
@@ -55,6 +63,9 @@ PLANS = {
     "none served": lambda: with_payload(small_plan(centre=(5, 0)), availability_percent=99.5),
     "areas": lambda: with_payload(field_plan(), bands=1),
     "both": lambda: with_payload(field_plan([(9, 0), (40, 0)]), availability_percent=99),
+    "committed": lambda: with_payload(
+        committed(field_plan([(9, 0), (40, 0)])), preset="hts", availability_percent=99
+    ),
 }
 
 
@@ -80,7 +91,7 @@ def test_an_opened_plan_saves_the_same_bytes(tmp_path, monkeypatch, name):
 
 
 def test_every_export_holds_the_radios_values(tmp_path):
-    plan = PLANS["both"]()
+    plan = PLANS["committed"]()
     plan.save(tmp_path, EXPORTS)
     layers = {"beams": BEAM_COLUMNS, "stations": STATION_COLUMNS, "areas": AREA_COLUMNS}
     for layer, declared in layers.items():
@@ -106,13 +117,21 @@ def test_an_export_is_a_mission_without_the_radios_results(tmp_path, name):
         assert {*mission.stations.properties, *mission.areas.properties} <= {"id", "input_id"}
 
 
-@pytest.mark.parametrize("has_payload", [False, True])
+def test_an_export_keeps_its_commitments_as_an_input(tmp_path):
+    plan = PLANS["committed"]()
+    for _, mission in read_back(plan.save(tmp_path, EXPORTS), "stations"):
+        stations = mission.stations
+        assert own_committed_mbps(stations) == pytest.approx(stations.traffic_mbps / 2)
+        assert not {"assured_mbps", "shortfall_cause"} & {*stations.properties}
+
+
+@pytest.mark.parametrize("preset", [None, "ka", "hts"])
 @pytest.mark.parametrize("layer", ["stations", "areas"])
-def test_a_property_named_like_a_result_survives(tmp_path, layer, has_payload):
+def test_a_property_named_like_a_result_survives(tmp_path, layer, preset):
     count = 3 if layer == "stations" else 1
     own = {name: [number + 0.5] * count for number, name in enumerate(CLASHING)}
     plan = small_plan(properties=own) if layer == "stations" else field_plan([(9, 0)], **own)
-    folder = (with_payload(plan) if has_payload else plan).save(tmp_path, EXPORTS)
+    folder = (with_payload(plan, preset=preset) if preset else plan).save(tmp_path, EXPORTS)
     assert getattr(geobeam.open_plan(folder).mission, layer).properties == own
     for suffix, mission in read_back(folder, layer):
         found = getattr(mission, layer).properties

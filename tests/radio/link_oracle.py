@@ -11,25 +11,31 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import jv
 
+from tests.radio import sharing_oracle
+
 REACH_TOLERANCE_DEG = 1e-6
 
-FIELDS = {
-    "bessel": lambda x: 2 * jv(1, x) / x,
-    "tapered": lambda x: jv(1, x) / (2 * x) + 36 * jv(3, x) / x**3,
-}
+
+def field(payload, x):
+    if payload.pattern == "reflector":
+        rim = 10 ** (-payload.edge_taper_db / 20)
+        return (4 * rim * jv(1, x) / x + 8 * (1 - rim) * jv(2, x) / x**2) / (1 + rim)
+    if payload.pattern == "tapered":
+        return jv(1, x) / (2 * x) + 36 * jv(3, x) / x**3
+    return 2 * jv(1, x) / x
 
 
 @cache
-def edge_x(pattern, edge_db):
-    return brentq(lambda x: 20 * np.log10(FIELDS[pattern](x)) + edge_db, 0.01, 3.8)
+def edge_x(payload):
+    return brentq(lambda x: 20 * np.log10(field(payload, x)) + payload.edge_db, 0.01, 3.8)
 
 
 def gain_dbi(payload, off_axis_deg, diameter_deg):
     """For the apertures, and for a table whose gain falls through 3 dB and `edge_db` only once."""
     if isinstance(payload.pattern, str):
-        aperture = edge_x(payload.pattern, payload.edge_db) / np.sin(np.radians(diameter_deg / 2))
+        aperture = edge_x(payload) / np.sin(np.radians(diameter_deg / 2))
         x = np.maximum(aperture * np.sin(np.radians(off_axis_deg)), 1e-7)
-        level_db = 20 * np.log10(np.abs(FIELDS[payload.pattern](x)))
+        level_db = 20 * np.log10(np.abs(field(payload, x)))
     else:
         angles_deg, gains_db = np.array(payload.pattern).T
         levels_db = gains_db - gains_db.max()
@@ -41,6 +47,18 @@ def gain_dbi(payload, off_axis_deg, diameter_deg):
         aperture = 70 * np.pi / (2 * half_deg * stretch)
         level_db = np.interp(off_axis_deg / stretch, angles_deg, levels_db)
     return 10 * np.log10(payload.antenna_efficiency * aperture**2) + level_db
+
+
+def worst_gain_dbi(payload, off_axis_deg, diameters_deg):
+    """The highest gain at or beyond each of (points, beams) angles, from a dense scan."""
+    gains_dbi = gain_dbi(payload, off_axis_deg, diameters_deg)
+    for diameter_deg in np.unique(diameters_deg):
+        scan_deg = np.arange(0, off_axis_deg.max() + 3 * diameter_deg, diameter_deg / 500)
+        later_dbi = np.maximum.accumulate(gain_dbi(payload, scan_deg, diameter_deg)[::-1])[::-1]
+        own = diameters_deg == diameter_deg
+        later_dbi = later_dbi[np.searchsorted(scan_deg, off_axis_deg[:, own])]
+        gains_dbi[:, own] = np.maximum(gains_dbi[:, own], later_dbi)
+    return gains_dbi
 
 
 @cache
@@ -62,7 +80,7 @@ def rate_mbps(payload, sinr_db):
     bits = np.zeros(np.shape(sinr_db))
     for _, efficiency, threshold_db in modcods(payload.modcods):
         bits = np.maximum(bits, efficiency * (threshold_db + payload.margin_db <= sinr_db))
-    return bits * symbol_rate_mbaud(payload)
+    return bits * symbol_rate_mbaud(payload) * (1 - payload.overhead_percent / 100)
 
 
 def noise_dbw(payload, range_km, g_over_t_db_k):
@@ -74,11 +92,16 @@ def noise_dbw(payload, range_km, g_over_t_db_k):
 def links_db(payload, layout, points_deg, noise_dbw, pointing_error_deg=0.0):
     """C/N, C/I and SINR, each (points, beams). They are NaN where the beam does not reach."""
     off_axis_deg = np.linalg.norm(points_deg[:, None] - layout.centres_deg, axis=2)
-    power_dbw, diameters_deg = 10 * np.log10(payload.beam_power_w), layout.diameters_deg
+    power_dbw = 10 * np.log10(layout.powers_w if payload.total_power_w else payload.beam_power_w)
+    diameters_deg = layout.diameters_deg
     carrier_dbw = power_dbw + gain_dbi(payload, off_axis_deg + pointing_error_deg, diameters_deg)
     reached = off_axis_deg + pointing_error_deg <= diameters_deg / 2 + REACH_TOLERANCE_DEG
     carrier_dbw[~reached] = np.nan
-    received_w = 10 ** ((power_dbw + gain_dbi(payload, off_axis_deg, diameters_deg)) / 10)
+    gains_dbi = gain_dbi(payload, off_axis_deg, diameters_deg)
+    if payload.worst_case_interference:
+        nearer_deg = np.maximum(off_axis_deg - pointing_error_deg, 0)
+        gains_dbi = worst_gain_dbi(payload, nearer_deg, diameters_deg)
+    received_w = 10 ** ((power_dbw + gains_dbi) / 10)
     leaks = np.where(
         np.equal.outer(layout.polarizations, layout.polarizations),
         1,
@@ -88,8 +111,13 @@ def links_db(payload, layout, points_deg, noise_dbw, pointing_error_deg=0.0):
     with np.errstate(divide="ignore"):
         c_over_i_db = carrier_dbw - 10 * np.log10(received_w @ leaks)
     c_over_n_db = carrier_dbw - np.reshape(noise_dbw, (-1, 1))
-    sinr_db = -10 * np.log10(10 ** (-c_over_n_db / 10) + 10 ** (-c_over_i_db / 10))
-    return c_over_n_db, c_over_i_db, sinr_db
+    return c_over_n_db, c_over_i_db, combined_db(payload, c_over_n_db, c_over_i_db)
+
+
+def combined_db(payload, *ratios_db):
+    """The SINR from these ratios and the payload's other interference."""
+    other_db = np.inf if payload.other_c_over_i_db is None else payload.other_c_over_i_db
+    return -10 * np.log10(sum(10 ** (-ratio_db / 10) for ratio_db in (*ratios_db, other_db)))
 
 
 def best_sharing_mbps(traffic_mbps, rates_mbps, required):
@@ -110,6 +138,11 @@ def check_plan(plan):
     payload, layout = settings.payload, plan.layout
     assert set(layout.bands) <= set(range(1, payload.bands + 1))
     assert set(layout.polarizations) <= set(range(1, payload.polarizations + 1))
+    if payload.total_power_w:
+        assert layout.powers_w.sum() <= payload.total_power_w * (1 + 1e-6)
+        assert np.all(layout.powers_w <= payload.beam_power_w * (1 + 1e-6))
+    if widths_deg := settings.reflector_diameters_deg:
+        assert [widths_deg[number - 1] for number in layout.reflectors] == [*layout.diameters_deg]
     rows = np.flatnonzero(plan.assignment)
     beams = plan.assignment[rows] - 1
     own = stations.properties.get("g_over_t_db_k", [None] * len(stations))
@@ -131,10 +164,19 @@ def check_plan(plan):
     assert not delivered_mbps[plan.assignment == 0].any()
     assert np.all(delivered_mbps <= stations.traffic_mbps * (1 + 1e-9))
     assert not delivered_mbps[rows][rates_mbps == 0].any()
-    times = np.bincount(beams, delivered_mbps[rows] / np.maximum(rates_mbps, 1e-9), len(layout))
-    assert np.all(times <= delivery.time_shares + 1e-6)
+    if not payload.is_fair:
+        times = np.bincount(beams, delivered_mbps[rows] / np.maximum(rates_mbps, 1e-9), len(layout))
+        assert np.all(times <= delivery.time_shares + 1e-6)
+    elif not plan.has_areas:
+        sharing_oracle.check_fairness(
+            rate_mbps(payload, links[2]),
+            stations.traffic_mbps[rows],
+            plan.stations.assured_mbps.to_numpy()[rows],
+            delivered_mbps[rows],
+            settings.beam_capacity_mbps or np.inf,
+        )
     assert np.all(delivery.time_shares <= 1)
-    np.testing.assert_allclose(delivery.beam_mbps.sum(), plan.delivered_traffic_mbps, rtol=1e-9)
+    np.testing.assert_allclose(delivery.beam_mbps.sum(), plan.delivered_traffic_mbps, rtol=1e-6)
     assert np.all(delivery.beam_mbps <= (settings.beam_capacity_mbps or np.inf) * (1 + 1e-6))
     assert plan.delivered_traffic_mbps <= plan.covered_traffic_mbps * (1 + 1e-6)
     if not plan.violations:

@@ -16,13 +16,14 @@ from tests.conftest import build_mission
 EUROPE_DEG = np.array([0.0, 6.0])
 
 
-def mission_of(offsets_deg, traffic_mbps, *, g_over_t_db_k=None, payload="ka", **settings):
+def mission_of(
+    offsets_deg, traffic_mbps, *, g_over_t_db_k=None, columns=None, payload="ka", **settings
+):
     """Stations at these offsets from `EUROPE_DEG`. Other arguments are `build_mission`'s."""
     angles_deg = EUROPE_DEG + np.reshape(offsets_deg, (-1, 2))
     mission = build_mission(angles_deg, np.array(traffic_mbps, float), payload=payload, **settings)
-    if g_over_t_db_k is None:
-        return mission
-    own = {"g_over_t_db_k": list(g_over_t_db_k)}
+    own = {} if g_over_t_db_k is None else {"g_over_t_db_k": list(g_over_t_db_k)}
+    own |= columns or {}
     return replace(mission, stations=replace(mission.stations, properties=own))
 
 

@@ -97,7 +97,7 @@ def test_a_bad_file_is_named(name, text, message, tmp_path):
     ("source", "message"),
     [
         ("kaa", "cannot read the payload kaa.*or one of ka, ku"),
-        (3, "the payload is 3: write ka or ku, or an object"),
+        (3, "the payload is 3: write ka, ku or hts, or an object"),
         ({"power_w": 3}, "did you mean 'beam_power_w'"),
         ({"polarizations": 3}, "polarizations is 3: it should be less than or equal to 2"),
         ({"bands": True}, "bands is True: it should be a number"),
@@ -106,7 +106,7 @@ def test_a_bad_file_is_named(name, text, message, tmp_path):
         ({"antenna_efficiency": 64}, "antenna_efficiency is 64"),
         ({"availability_percent": 0.997}, "availability_percent is 0.997.*95"),
         ({"availability_percent": 99, "frequency_ghz": 70}, "from 1 to 55 GHz only"),
-        ({"pattern": "gauss"}, "pattern is 'gauss': choose from bessel, tapered, s672"),
+        ({"pattern": "gauss"}, "pattern is 'gauss': choose from bessel, tapered, reflector"),
         ({"pattern": 3}, r"write a name, or a list of \[angle"),
         ({"pattern": [[0, 0], [1]]}, "pattern, item 2, item 2 is missing"),
         ({"pattern": [[1, 0], [2, -9]]}, "the first at 0°"),
@@ -140,7 +140,7 @@ def test_the_missions_member(mission_file):
     assert (
         geobeam.read_mission(with_member(path, payload="ku")).settings.payload.frequency_ghz == 12
     )
-    with pytest.raises(InputError, match="write ka or ku, or an object"):
+    with pytest.raises(InputError, match="write ka, ku or hts, or an object"):
         geobeam.read_mission(with_member(path, payload=str(SAMPLE)))
     with pytest.raises(InputError, match="'bands' is a key of the payload"):
         geobeam.read_mission(with_member(path, payload={}, bands=3))

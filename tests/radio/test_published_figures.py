@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import simpson
 from scipy.spatial.distance import cdist
+from scipy.special import j0
 
 from geobeam.geometry.view import Satellite
 from geobeam.model.layout import Layout
@@ -93,7 +95,7 @@ TABLE = [[0, 40], [1, 39], [2, 35], [4, 15], [6, 20]]  # 3 dB down at 1.5
 
 
 @pytest.mark.parametrize("edge_db", [3, 4.3])
-@pytest.mark.parametrize("pattern", ["bessel", "tapered", TABLE])
+@pytest.mark.parametrize("pattern", ["bessel", "tapered", "reflector", TABLE])
 def test_a_pattern_against_its_definition(pattern, edge_db):
     payload = Payload(pattern=pattern, edge_db=edge_db)
     off_axis_deg = np.r_[0, np.geomspace(1e-5, 17, 400)]
@@ -102,12 +104,43 @@ def test_a_pattern_against_its_definition(pattern, edge_db):
 
 
 @pytest.mark.parametrize("edge_db", [0.1, 3, 4.3, 15])
-@pytest.mark.parametrize("name", ["bessel", "tapered", "s672", "s672-20", TABLE])
+@pytest.mark.parametrize("name", ["bessel", "tapered", "reflector", "s672", "s672-20", TABLE])
 def test_edges_and_contours_are_as_far_down_as_they_say(name, edge_db):
     pattern = pattern_of(Payload(pattern=name, edge_db=edge_db))
     angles_deg = np.array([0.2, *(pattern.contour_radius_deg(0.4, drop) for drop in (2, 6, 10))])
     levels_db = decibels(pattern.gain(angles_deg, 0.4) / pattern.peak_gain(0.4))
     assert levels_db == pytest.approx([-edge_db, -2, -6, -10], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("taper_db", "side_lobe_db"), [(0, -17.6), (5, -20.1), (10, -22.3), (15, -23.6), (20, -24.3)]
+)
+def test_a_reflector_is_the_far_field_of_its_aperture(taper_db, side_lobe_db):
+    pattern = pattern_of(Payload(pattern="reflector", edge_taper_db=taper_db))
+    off_axis_deg, radii = np.linspace(0, 2, 801), np.linspace(0, 1, 401)
+    x = pattern.circumference_wavelengths(np.array(0.5)) * np.sin(np.radians(off_axis_deg))
+    lit = 1 - (1 - 10 ** (-taper_db / 20)) * radii**2
+    field = simpson(lit * j0(np.outer(x, radii)) * radii, x=radii)
+    gains = pattern.gain(off_axis_deg, 0.5) / pattern.peak_gain(0.5)
+    assert gains == pytest.approx((field / field[0]) ** 2, abs=1e-8)
+    assert decibels(gains[np.argmax(field < 0) :].max()) == pytest.approx(side_lobe_db, abs=0.05)
+
+
+def test_a_beam_of_the_hts_preset():
+    pattern = pattern_of(Payload(preset="hts"))
+    assert (decibels(pattern.peak_gain(0.5)), pattern.aperture_m(0.5)) == pytest.approx(
+        (52.10, 2.40), abs=0.005
+    )
+    levels_db = decibels(pattern.gain(np.array([0.125, 0.5]), 0.5) / pattern.peak_gain(0.5))
+    assert levels_db == pytest.approx([-1.02, -26.84], abs=0.005)
+
+
+@pytest.mark.parametrize("name", ["bessel", "tapered", "reflector", "s672", TABLE])
+def test_the_worst_case_is_the_highest_gain_at_or_beyond_an_angle(name):
+    pattern, off_axis_deg = pattern_of(Payload(pattern=name)), np.linspace(0, 20, 200_001)
+    highest = np.maximum.accumulate(pattern.gain(off_axis_deg, 0.4)[::-1])[::-1][:170_000]
+    found = pattern.most_gain_beyond(off_axis_deg[:170_000], 0.4)
+    np.testing.assert_allclose(decibels(found), decibels(highest), atol=0.01)
 
 
 @pytest.mark.parametrize(("name", "half_power_x"), [("bessel", 1.61634), ("tapered", 2.07123)])

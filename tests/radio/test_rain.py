@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 import geobeam
+from geobeam.geometry.view import Satellite
 from geobeam.model.payload import Payload
 from geobeam.radio import rain
 from tests.radio import link_oracle
-from tests.radio.missions import beam_table, mission_of, scorer_for, with_areas
+from tests.radio.missions import EUROPE_DEG, beam_table, mission_of, scorer_for, with_areas
 
 needs_itur = pytest.mark.skipif(not rain.find_spec("itur"), reason="the extra `rain` is missing")
 
@@ -23,6 +24,8 @@ def test_rain(monkeypatch):
     assert np.geterr() == before and before["divide"] == "warn"  # importing itur silences it
     check_many_sites()
     check_plan_with_an_availability()
+    check_a_worked_link_of_hts()
+    check_each_station_has_its_own_availability()
     check_the_search_does_not_run_the_model(monkeypatch)
 
 
@@ -52,7 +55,8 @@ def check_many_sites():
         np.random.default_rng(0).uniform((-60, -60, 5), (80, 60, 90), (3000, 3)).T
     )
     payload = Payload(frequency_ghz=22, availability_percent=99.7)
-    fade_db, rise_db = (values[::15] for values in rain.fades(payload, lon, lat, elevation_deg))
+    fades = rain.fades(payload, lon, lat, elevation_deg, np.full(len(lon), 99.7))
+    fade_db, rise_db = (values[::15] for values in fades)
     with warnings.catch_warnings(action="ignore"):
         parts = itur.atmospheric_attenuation_slant_path(
             lat[::15], lon[::15], 22, elevation_deg[::15], 0.3, 0.6, return_contributions=True
@@ -81,6 +85,34 @@ def check_plan_with_an_availability():
     rise_db = stations.sinr_db - stations.fade_db - stations.faded_sinr_db
     assert rise_db.between(1, 3.3).all()  # 275 K on 242 K would be 3.3 dB
     assert "exceeded for 0.3% of a year" in str(plan.link("S1"))
+
+
+def check_a_worked_link_of_hts():
+    """Paris, with a beam of its colour 0.866° to the east. Another program gave the figures."""
+    paris_deg = Satellite(9).view_angles(lon_deg=[2.35], lat_deg=[48.86])[0] - EUROPE_DEG
+    payload = {"preset": "hts", "availability_percent": 99.5}
+    mission = mission_of(paris_deg, [100], payload=payload, pointing_error_deg=0.03)
+    beams = beam_table(paris_deg + np.array([(0, 0), (0.866, 0)]), band=1, polarization=1)
+    [station] = geobeam.evaluate(mission, beams.assign(power_w=100)).stations.itertuples()
+    assert (station.sinr_db, station.faded_sinr_db) == pytest.approx((17.65, 13.61), abs=0.01)
+    assert (station.rate_mbps, station.faded_rate_mbps) == pytest.approx((2131.7, 1563.4), abs=0.1)
+
+
+def check_each_station_has_its_own_availability():
+    places = [(0, 0)] * 3
+    own = {"availability_percent": [99.9, None, "99 %"]}
+    fades_db = [
+        geobeam.evaluate(
+            mission_of(places, [9] * 3, payload=payload, columns=columns), beam_table([(0, 0)])
+        ).stations.fade_db.tolist()
+        for payload, columns in [
+            ({"preset": "hts", "availability_percent": 99.9}, None),
+            ({"preset": "hts", "availability_percent": 99}, None),
+            ("hts", own),
+        ]
+    ]
+    assert fades_db[0][0] > fades_db[1][0] > 0
+    assert fades_db[2] == [fades_db[0][0], 0, fades_db[1][0]]
 
 
 def check_the_search_does_not_run_the_model(monkeypatch):

@@ -9,7 +9,7 @@ import pytest
 from geobeam.radio.links import compute_links
 from geobeam.solvers import jit
 from geobeam.solvers.budget import Budget
-from geobeam.solvers.goals.delivery import annealing
+from geobeam.solvers.goals.delivery import annealing, link_model
 from geobeam.solvers.goals.delivery import instance as instances
 from geobeam.solvers.goals.delivery.params import PARAMS, Detail
 from geobeam.solvers.scoring.scorer import Scorer
@@ -26,6 +26,15 @@ CASES = {
     "one polarization": {"payload": {"bands": 3, "polarizations": 1}},
     "one colour": {"payload": {"bands": 1, "polarizations": 1}},
     "leaky": {"payload": {"cross_polar_db": 4}},
+    "chosen power": {"payload": {"total_power_w": 150}, "reflector_diameters_deg": (0.3, 0.5) * 2},
+    "fair": {"payload": {"preset": "hts", "total_power_w": 200}, "mean_mbps": 60, "count": 200},
+    "committed": {
+        "payload": {"preset": "hts", "total_power_w": 200},
+        "committed_percent": 30,
+        "required": [0, 1],
+        "rain_db": 8,
+        "pointing_error_deg": 0.03,
+    },
 }
 
 
@@ -38,7 +47,7 @@ def test_the_running_value_is_the_fresh_one(case, monkeypatch):
     faded_w = stations.noise_w * 10 ** rng.uniform(0, rain_db / 5, len(stations))
     downlink = replace(downlink, stations=replace(stations, faded_noise_w=faded_w))
     # Far interference is held fixed on purpose, so here every beam counts as near.
-    monkeypatch.setattr(instances, "_MOST_NEAR_DIAMETERS", 100)
+    monkeypatch.setattr(link_model, "_MOST_NEAR_DIAMETERS", 100)
     problem = instances.DeliveryInstance.of(downlink, downlink.problem, Detail(1000, near_db=200))
     assert jit.ready([annealing.warm_up], Budget())
     anneal_at, values = annealing.anneal_at, []
@@ -72,9 +81,14 @@ def test_the_running_value_is_the_fresh_one(case, monkeypatch):
         problem.layout(found), problem.assignment(found)
     )
     assert problem.delivered_mbps(found) == pytest.approx(exact.traffic_mbps, rel=0.005)
+    assert exact.obeys_antenna_rules
 
 
-@pytest.mark.parametrize("payload", [{}, {"pattern": "s672-20", "cross_polar_db": 15}], ids=str)
+@pytest.mark.parametrize(
+    "payload",
+    [{}, {"pattern": "s672-20", "cross_polar_db": 15}, {"worst_case_interference": True}],
+    ids=str,
+)
 def test_near_and_far_interference_add_up_to_the_exact_links(payload, monkeypatch):
     """With the split that plans use. Between recomputations, only the far part goes stale."""
     downlink = downlink_for(scattered(2, 400, 4.0, 120, beams=50, payload=payload))

@@ -10,7 +10,7 @@ import pytest
 import geobeam
 from geobeam.jobs import planning
 from geobeam.jobs.sweep import plot
-from geobeam.jobs.sweep.payloads import NUMERIC_KEYS, is_no_worse
+from geobeam.jobs.sweep.payloads import VARIABLE_KEYS, is_no_worse
 from geobeam.model.payload import Payload
 from tests.conftest import build_mission
 from tests.writing.examples import beams_at, plan_of, skip_pictures, with_payload
@@ -96,8 +96,11 @@ def test_a_payload_that_counts_as_no_worse_lowers_no_rate():
     rng = np.random.default_rng(1)
     mission = build_mission(rng.uniform(-0.6, 0.6, (60, 2)), beams=9, kappa=0)
     plan = plan_of(mission, beams_at(rng.uniform(-0.5, 0.5, (9, 2))))
-    base, comparable = Payload(beam_power_w=5, cross_polar_db=10), set()
-    for key in set(NUMERIC_KEYS) - {"availability_percent"}:
+    base = Payload(
+        beam_power_w=5, total_power_w=30, cross_polar_db=10, other_c_over_i_db=9, overhead_percent=8
+    )
+    comparable = set()
+    for key in {*VARIABLE_KEYS} - {"availability_percent", "scheduler", "worst_case_interference"}:
         pair = base, base.model_copy(update={key: type(value := dict(base)[key])(value / 2)})
         for better, worse in permutations(pair):
             if is_no_worse(better, worse):
@@ -105,7 +108,8 @@ def test_a_payload_that_counts_as_no_worse_lowers_no_rate():
                 high, low = (with_payload(plan, **dict(p)).delivery for p in (better, worse))
                 assert not (high.rate_mbps < low.rate_mbps).any()
                 assert high.total_mbps >= low.total_mbps
-    assert "beam_power_w" in comparable and not comparable & {"bands", "bandwidth_mhz"}
+    assert {"beam_power_w", "total_power_w", "overhead_percent"} <= comparable
+    assert not comparable & {"bands", "bandwidth_mhz"}
     assert not is_no_worse(Payload(beam_power_w=60, margin_db=2), Payload())
 
 

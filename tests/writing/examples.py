@@ -8,11 +8,12 @@ import shapely
 from geobeam.geometry.downlink import downlink_of
 from geobeam.geometry.scene import Scene
 from geobeam.geometry.view import Satellite
+from geobeam.jobs.scoring import delivery_of
 from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission, ServiceAreas, Stations
 from geobeam.model.settings import Settings
-from geobeam.radio.delivery import DeliveryFigures
+from geobeam.radio.fair_sharing import FairSharing
 from geobeam.radio.offered_links import OfferedLinks
 from geobeam.radio.time_sharing import TimeSharing
 from geobeam.results.plan import Plan
@@ -72,10 +73,16 @@ def with_payload(plan, **keys):
     equally = 1 / np.bincount(options.links.terminals)[options.links.terminals]
     taken = options.taken_by(plan.assignment[scene.visible])
     sharing = TimeSharing(options, np.where(options.is_station, taken, equally))
-    delivery = DeliveryFigures.of(
-        sharing, scene.visible, scene.visible_area_rows, len(mission.areas)
-    )
-    return replace(plan, scene=scene, layout=layout, delivery=delivery)
+    return with_sharing(plan, scene, sharing)
+
+
+def with_sharing(plan, scene, sharing):
+    """The plan with these links. A fair scheduler shares them out anew."""
+    if scene.mission.settings.is_fair:
+        sharing = FairSharing.of(sharing.offered)
+        plan = replace(plan, assignment=scene.for_all_stations(sharing.assignment))
+    delivery = delivery_of(scene, sharing)
+    return replace(plan, scene=scene, layout=sharing.offered.layout, delivery=delivery)
 
 
 def with_sources(plan, *sources):

@@ -37,6 +37,10 @@ LONG_NAMES = {
     "ci_db": "c_over_i_db",
     "fade_sinr": "faded_sinr_db",
     "fade_mbps": "faded_rate_mbps",
+    "offer_mbps": "offered_mbps",
+    "commit_mbp": "committed_mbps",
+    "assur_mbps": "assured_mbps",
+    "short_why": "shortfall_cause",
 }
 
 

@@ -17,6 +17,7 @@ _LONG_NAMES = {short: name for name, short in short_names(STATION_COLUMNS, AREA_
 def own_layer(columns: Iterable[str]) -> str | None:
     """`stations`, `areas`, `holes` or `contours`; None for a table that geobeam did not write."""
     names = {_LONG_NAMES.get(name, name) for name in columns}
-    if names - {"name", "description"} == {"beam", "gain_db"}:  # a user's list may have these too
+    # A user's list may have a contour's columns too, so it must have no other.
+    if names - {"name", "description", "eirp_dbw"} == {"beam", "gain_db"}:
         return "contours"
     return next((layer for layer, signature in _SIGNATURES.items() if signature <= names), None)

@@ -87,17 +87,13 @@ class GivenLayout:
                 f"{self.origin} was laid out for a satellite at {home.longitude_deg:g}°."
                 " From another longitude, each beam is aimed at the same place on the ground."
             )
-        payload = settings.payload
-        same_power = payload and not payload.total_power_w
-        if (
-            payload
-            and same_power
-            and any(has_other_power(b, payload.beam_power_w) for b in self.beams)
-        ):
-            warn(
-                f"{self.origin}: its power_w is not used, and every beam has"
-                f" {payload.beam_power_w:g} W. To let powers differ, give the payload a total_power_w."
-            )
+        if (payload := settings.payload) and not payload.total_power_w:
+            power_w = payload.beam_power_w
+            if any(has_other_power(beam, power_w) for beam in self.beams):
+                warn(
+                    f"{self.origin}: its power_w is not used, and every beam has {power_w:g} W."
+                    " To let powers differ, give the payload a total_power_w."
+                )
         remarks = [f"{beam.label}: {'; '.join(r.remarks)}." for beam, r in pairs if r.remarks]
         for remark in remarks[:_MOST_WARNINGS]:
             warn(remark)

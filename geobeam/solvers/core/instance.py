@@ -148,7 +148,8 @@ class Instance:
         if not self.capacitated:
             return np.inf
         step_mbps = granularity(self.traffic_mbps)
-        return round_down(self.rules.max_load_mbps, step_mbps) * (1 + BOUND_ROUNDING)
+        most_mbps = round_down(self.rules.max_load_mbps, step_mbps) or self.rules.max_load_mbps
+        return most_mbps * (1 + BOUND_ROUNDING)
 
     @property
     def pin_count(self) -> int:

@@ -83,10 +83,6 @@ class DeliveryParams:
     effort_after_coverage: float = 0.5
 
     shares: Shares = Shares()
-    fair_shares: Shares = Shares(
-        restart=0.22, guided_restart=0.22, recombining=0.03, neighbourhoods=0.42, refining=0.08
-    )
-    """Commitments freeze a layout early, so restarts gain less from being long."""
     bound_work_factor: float = 1.25
     """During the others' `restart`, one worker spends this multiple of it on the bound."""
     spare_restart_share: float = 0.4

@@ -47,7 +47,7 @@ class SearchSchedule:
         best, fine, first = self._best, self._fine, self._adopted()
         if not len(first.beams):
             return
-        shares = PARAMS.fair_shares if self._downlink.payload.is_fair else PARAMS.shares
+        shares = PARAMS.shares
         rngs = np.random.default_rng(self._seed).spawn(budget.worker_count)
         work = self._usual_work()
         workers = [DeliverySearch(self._instances, rng, work) for rng in rngs]
