@@ -16,6 +16,7 @@ from geobeam.radio.patterns import decibels, pattern_of
 from geobeam.radio.power import beam_powers_w
 
 MOST_INTERFERERS = 5
+_TIE_BREAKING_SHARE = 1e-3  # filled nulls make interferers equal, and then the aimed gain ranks
 OTHER_NOTE = "C/I of amplifiers, uplink and other satellites"
 
 
@@ -67,7 +68,7 @@ class Link:
         counted_w = coupling * equations.interfering_eirp_w(
             self.payload, *beams, self.pointing_error_deg
         )
-        order = np.argsort(-counted_w, kind="stable")
+        order = np.argsort(-counted_w - _TIE_BREAKING_SHARE * eirp_w, kind="stable")
         return Interferers(rows[order], off_axis_deg[order], eirp_w[order], counted_w[order])
 
     def lines(self) -> list[Line]:

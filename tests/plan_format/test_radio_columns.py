@@ -134,7 +134,9 @@ def test_a_property_named_like_a_result_survives(tmp_path, layer, preset):
     folder = (with_payload(plan, preset=preset) if preset else plan).save(tmp_path, EXPORTS)
     assert getattr(geobeam.open_plan(folder).mission, layer).properties == own
     for suffix, mission in read_back(folder, layer):
-        found = getattr(mission, layer).properties
+        found = dict(getattr(mission, layer).properties)
+        if preset == "hts":  # an input, which every row of such a plan has
+            del found["commit_mbp" if "commit_mbp" in found else "committed_mbps"]
         filled = {name: list(map(float, v)) for name, v in found.items() if v[0] is not None}
         assert list(filled.values()) == list(own.values())
         assert suffix == "shp" or [name.removeprefix("input_") for name in filled] == list(own)

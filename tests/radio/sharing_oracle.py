@@ -37,9 +37,11 @@ def check_fairness(rates_mbps, traffic_mbps, floors_mbps, delivered_mbps, capaci
     linked = rates_mbps.any(axis=1) & (traffic_mbps > 0)
     assert np.array_equal(delivered_mbps > 0, linked)
     assert np.all((floors_mbps <= delivered_mbps) & (delivered_mbps <= traffic_mbps))
-    slopes = np.divide(traffic_mbps, delivered_mbps, np.zeros(len(linked)), where=linked)
-    most_worth(slopes, rates_mbps, delivered_mbps * (1 - 1e-6), delivered_mbps, capacity_mbps)
-    # A floor that the beams can only just carry is given the rounding's room.
+    # Where commitments fill every beam in its reach, a station can only get what rounding leaves.
+    starved = linked & (delivered_mbps < np.minimum(1e-3, 1e-6 * traffic_mbps))
     floors_mbps = np.minimum(floors_mbps, delivered_mbps) * (1 - 1e-7)
+    assert most_worth(1.0 * starved, rates_mbps, floors_mbps, traffic_mbps, capacity_mbps) < 0.01
+    slopes = np.divide(traffic_mbps, delivered_mbps, np.zeros(len(linked)), where=linked & ~starved)
+    most_worth(slopes, rates_mbps, delivered_mbps * (1 - 1e-6), delivered_mbps, capacity_mbps)
     best = most_worth(slopes, rates_mbps, floors_mbps, traffic_mbps, capacity_mbps)
     np.testing.assert_allclose(slopes @ delivered_mbps, best, rtol=1e-3)

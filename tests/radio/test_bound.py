@@ -1,6 +1,7 @@
 """The bound on delivered traffic is never below the best layout that brute force finds."""
 
-from itertools import product
+from dataclasses import replace
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 import pytest
@@ -11,7 +12,14 @@ from geobeam.solvers.goals.delivery.bounds import fewest_beams_bound, prove
 from geobeam.solvers.run.best import Best
 from geobeam.solvers.scoring.scorer import Scorer
 from tests.radio import link_oracle
-from tests.radio.missions import EUROPE_DEG, downlink_for, mission_of, scattered
+from tests.radio.missions import (
+    EUROPE_DEG,
+    downlink_for,
+    layout_of,
+    mission_of,
+    scattered,
+    scorer_for,
+)
 
 RIPPLING = [[0, -0.05], [0.2, -2.5], [0.5, 0], [0.7, -2], [0.8, -0.5], [1, -3], [2, -30]]
 PIN = {"theta_x_deg": 0.1, "theta_y_deg": 6.1, "diameter_deg": 0.5}
@@ -41,7 +49,7 @@ def bound_of(downlink, time_limit_s=None):
     return best.bound_mbps
 
 
-def best_by_set_mbps(downlink, centres_deg, diameters_deg):
+def best_by_set_mbps(downlink, centres_deg, diameters_deg, power_w=None):
     """For each set of stations, as a bit mask, the most that one of these beams delivers alone."""
     payload, problem, stations = downlink.payload, downlink.problem, downlink.stations
     off_axis_deg = np.linalg.norm(centres_deg[:, None] - stations.points_deg, axis=2)
@@ -49,9 +57,10 @@ def best_by_set_mbps(downlink, centres_deg, diameters_deg):
     rates_mbps = []
     for diameter_deg in diameters_deg:
         eirp_dbi = link_oracle.gain_dbi(payload, off_axis_deg, diameter_deg)
-        c_over_n_db = eirp_dbi + 10 * np.log10(payload.beam_power_w / stations.noise_w)
+        c_over_n_db = eirp_dbi + 10 * np.log10((power_w or payload.beam_power_w) / stations.noise_w)
+        sinr_db = link_oracle.combined_db(payload, c_over_n_db)
         reached = off_axis_deg <= diameter_deg / 2
-        rates_mbps.append(link_oracle.rate_mbps(payload, c_over_n_db) * reached)
+        rates_mbps.append(link_oracle.rate_mbps(payload, sinr_db) * reached)
     rates_mbps = np.unique(np.vstack(rates_mbps), axis=0)
     order = np.argsort(-rates_mbps, axis=1)
     rates_mbps, best_mbps = np.take_along_axis(rates_mbps, order, axis=1), []
@@ -80,6 +89,70 @@ def test_the_bound_is_above_brute_force_and_near_it(case):
     best_mbps = brute_force_mbps(downlink)
     assert best_mbps <= bound_of(downlink) <= 1.1 * best_mbps
     assert best_mbps <= bound_of(downlink, time_limit_s=0)
+
+
+def brute_force_with_power_mbps(downlink):
+    """Two beams on a grid of centres, with each split of the power and each pair of reflectors."""
+    problem, payload, steps_deg = downlink.problem, downlink.payload, np.linspace(-0.4, 0.4, 33)
+    centres_deg = np.vstack([EUROPE_DEG + [*product(steps_deg, steps_deg)], problem.points_deg])
+    powers_w = np.linspace(0, payload.total_power_w, 21)[1:-1].clip(max=payload.beam_power_w)
+    by_set_mbps = {
+        width: np.array([best_by_set_mbps(downlink, centres_deg, [width], w) for w in powers_w])
+        for width in problem.diameters_deg
+    }
+    pairs_deg = combinations_with_replacement(problem.diameters_deg, 2)
+    if problem.reflector_diameters_deg:  # with a κ at which no reflector holds two beams
+        pairs_deg = [problem.reflector_diameters_deg]
+    return max((by_set_mbps[a] + by_set_mbps[b][::-1, ::-1]).max() for a, b in pairs_deg)
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"payload": {"total_power_w": 6}},
+        {"payload": {"total_power_w": 6, "beam_power_w": 3.5}, "pointing_error_deg": 0.03},
+        {"payload": {"total_power_w": 20}, "reflector_diameters_deg": (0.3, 0.9), "kappa": 9},
+    ],
+    ids=["total", "amplifiers", "widths"],
+)
+def test_with_a_price_on_power_it_is_above_brute_force_and_a_plan_is_near(rules):
+    payload = {"preset": "hts", "scheduler": "throughput"} | rules["payload"]
+    mission = tiny_mission("plain", 3).with_settings(**rules | {"payload": payload})
+    best_mbps, plan = brute_force_with_power_mbps(downlink_for(mission)), geobeam.plan(mission)
+    assert 0.98 * best_mbps <= link_oracle.check_plan(plan).delivered_traffic_mbps
+    assert best_mbps <= plan.upper_bound_mbps <= 1.12 * best_mbps
+    unlimited = mission.with_settings(payload=payload | {"total_power_w": None})
+    assert plan.upper_bound_mbps < 0.99 * bound_of(downlink_for(unlimited))
+
+
+@pytest.mark.filterwarnings("ignore:.*commitments? (is|are) missed")
+@pytest.mark.parametrize(
+    "traffic_mbps", [[9000, 100, 50], [1500, 900, 1200]], ids=["one city", "three towns"]
+)
+@pytest.mark.parametrize("committed_mbps", [0, 40])
+def test_with_fair_sharing_it_is_above_every_layout_and_commitments_come_first(
+    traffic_mbps, committed_mbps
+):
+    places_deg = np.array([(0, 0), (0.3, 0.1), (-0.1, 0.65)])
+    mission = mission_of(
+        places_deg,
+        traffic_mbps,
+        payload={"preset": "hts", "total_power_w": 30},
+        committed_mbps=committed_mbps,
+        diameters_deg=(0.3, 0.6),
+    )
+    centres_deg = [(a + b) / 2 for a, b in combinations_with_replacement(places_deg, 2)]
+    pairs = combinations_with_replacement(product(centres_deg, (0.3, 0.6)), 2)
+    scorer = scorer_for(mission)
+    scores = [
+        scorer.score(replace(layout_of(*zip(*pair, strict=True), [1, 2], 1), powers_w=[w, 30 - w]))
+        for pair, w in product(pairs, (8, 15, 22))
+    ]
+    best = max(scores, key=lambda score: (-score.missed_commitments, score.traffic_mbps))
+    plan = link_oracle.check_plan(geobeam.plan(mission))
+    assert plan.upper_bound_mbps >= max(score.traffic_mbps for score in scores)
+    assert plan.missed_count == best.missed_commitments == 0
+    assert plan.delivered_traffic_mbps >= 0.99 * best.traffic_mbps
 
 
 def test_a_plan_is_near_brute_force_and_its_bound_above():

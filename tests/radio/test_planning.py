@@ -1,15 +1,13 @@
 """Plans with a payload, under each rule and method. The oracle checks every one's links."""
 
 import signal
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import pytest
 
 import geobeam
 from geobeam import InfeasibleError
-from geobeam.jobs import planning
-from geobeam.solvers.budget import Budget
 from geobeam.solvers.goals.delivery import annealing
 from geobeam.solvers.goals.stations.goal import StationsGoal
 from geobeam.solvers.search import annealing as coverage_annealing
@@ -17,15 +15,11 @@ from geobeam.solvers.solve import load_kernels
 from tests.radio.link_oracle import check_plan
 from tests.radio.missions import beam_table, mission_of, scattered, scorer_for, with_areas
 
+pytestmark = pytest.mark.usefixtures("little_effort")
+
 BUSY = scattered(3, count=9, side_deg=0.9, mean_mbps=700, beams=3)
 CITY = mission_of([(0, 0), (0.02, 0), (0, 0.02), (0.02, 0.02)], [1000] * 4)
 BOX_DEG = (8, 37, 10, 39)
-
-
-@pytest.fixture(autouse=True)
-def little_effort(monkeypatch):
-    """These missions need no more. test_bound.py plans with the whole effort."""
-    monkeypatch.setattr(planning, "Budget", partial(Budget, effort=0.1))
 
 
 def plan_of(mission, **options):

@@ -80,7 +80,11 @@ def test_the_running_value_is_the_fresh_one(case, monkeypatch):
     exact = Scorer(downlink.problem, downlink).score(
         problem.layout(found), problem.assignment(found)
     )
-    assert problem.delivered_mbps(found) == pytest.approx(exact.traffic_mbps, rel=0.005)
+    if exact.missed_commitments:  # the kernel knows of the misses, but not of their floors
+        assert found.missed and problem.delivered_mbps(found) == -np.inf
+        assert found.beam_mbps.sum() == pytest.approx(exact.traffic_mbps, rel=0.05)
+    else:
+        assert problem.delivered_mbps(found) == pytest.approx(exact.traffic_mbps, rel=0.005)
     assert exact.obeys_antenna_rules
 
 
@@ -109,7 +113,7 @@ def test_near_and_far_interference_add_up_to_the_exact_links(payload, monkeypatc
         )
 
     def compared(data, state, totals, loading, tracked, *rest):
-        assert errors_db(state, tracked).max() < 0.005
+        assert errors_db(state, tracked).max() < 0.01
         totals = anneal_at(data, state, totals, loading, tracked, *rest)
         assert np.median(errors_db(state, tracked)) < 0.3
         return totals

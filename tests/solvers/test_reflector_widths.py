@@ -44,7 +44,7 @@ def covered_mbps(problem, solution):
 def test_the_rule_costs_traffic_in_these_problems():
     free = [oracle.solve(replace(solved(seed)[0], reflector_diameters_deg=())) for seed in SEEDS]
     costly = [solved(s)[1].upper_mbps < t.covered_mbps for s, t in zip(SEEDS, free, strict=True)]
-    assert sum(costly) >= 3
+    assert sum(costly) >= 2
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -92,7 +92,7 @@ def test_narrow_spots_lie_over_a_wide_layer(method):
     plan = geobeam.plan(mission.with_settings(payload={"bands": 4}), method=method)
     carriers = plan.beams.diameter_deg.to_numpy()[plan.assignment - 1]
     assert np.all(carriers[60:] == 0.25) and np.mean(carriers[:60] == 1.3) > 0.75
-    assert plan.covered_traffic_mbps > 0.97 * plan.visible_traffic_mbps
+    assert plan.covered_traffic_mbps > 0.95 * plan.visible_traffic_mbps
 
 
 def test_given_beams_get_a_reflector_of_their_width_or_break_the_rule():

@@ -126,8 +126,8 @@ def test_the_plot_shows_delivered_traffic_against_the_key(mission, tmp_path, obj
     ("flags", "message"),
     [
         ("--vary power=1,2", "did you mean 'beam_power_w'"),
-        ("--vary pattern=bessel,s672", "not a number of the payload"),
-        ("--vary beams=1,2", "not a number of the payload"),
+        ("--vary pattern=bessel,s672", "not a number or a switch of the payload"),
+        ("--vary beams=1,2", "not a number or a switch of the payload"),
         ("--vary bands=1,2.5", "bands is '2.5'"),
         ("--vary bands", "as in bands=1,2,4"),
         ("--vary bands=1 --vary bands=2", "twice"),

@@ -10,6 +10,7 @@ function fixed(value, digits) {
   return text.replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ","));
 }
 
+const TIE_BREAKING_SHARE = 1e-3; // as in link_budget.py
 const term = (label, value, unit, note = "") => ({ label, value, unit, note });
 const result = (...line) => ({ ...term(...line), isResult: true });
 const sumOf = (terms) => terms.reduce((sum, { value }) => sum + value, 0);
@@ -98,7 +99,8 @@ function interferenceLines(downlink, { beam, x, y }, eirpDbw) {
     const value = other.power * downlink.gain(other.size, offAxis);
     return { ...other, offAxis, value, counted: other.power * worst };
   });
-  others.sort((a, b) => b.counted - a.counted);
+  const rank = ({ counted, value }) => counted + TIE_BREAKING_SHARE * value;
+  others.sort((a, b) => rank(b) - rank(a));
   const [total, count] = [sumOf(others), others.length];
   const worst = others.slice(0, mostInterferers).map((other) => {
     const kind = other.sameColour ? "same colour" : "cross-polar";

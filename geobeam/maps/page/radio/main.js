@@ -31,7 +31,7 @@ function fillShortfalls({ stations, rowOf, shortfalls }) {
 
 /** A row leads to its station, unless that is an area or is merged with others. */
 function fillMissed({ data, stations, rowOf }) {
-  const rows = new Map(stations.single(stations.rows).map((row) => [stations.number[row], row]));
+  const rows = new Map(Array.from(stations.single(stations.rows), (row) => [stations.number[row], row]));
   const entry = ({ kind, number, name, text }) => {
     const row = kind === "station" ? rows.get(number) : undefined;
     const title = row === undefined ? element("div", "gb-name", name) : rowOf.station(row, "");
