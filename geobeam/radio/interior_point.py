@@ -10,13 +10,13 @@ driven to the weight of the logarithm. Steps are Mehrotra's predictor and correc
 Owners are coupled only by the rows of `usage`, so a step solves one small system in those rows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, vstack
 
-from geobeam.arrays import Floats, Ints, sums_by
+from geobeam.arrays import Bools, Floats, Ints, ratio, sums_by
 from geobeam.errors import SolverError
 
 _ACCURACY = 1e-11
@@ -25,6 +25,10 @@ _MOST_STEPS = 200
 _PATIENCE_STEPS = 4
 _TO_THE_BOUNDARY = 0.99
 _REGULARISATION = 1e-15
+_LEAST_ROOM = 3e-6  # of a row, beyond what `least` takes
+_USUAL_STEPS = 30
+_ROOM_GROWTH = 1.2  # per further step, since a row with slightly more room can stall them too
+_STARVED_SHARE = 0.1  # of what an owner would get if no other had a `least`
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,7 +47,11 @@ class ShareProgram:
     """(owners,): about what each adds to the objective, so that small ones come out as exactly."""
 
     def solve(self) -> Floats:
-        """(links,): the best flows. They overload no row."""
+        """(links,): the best flows. They overload no row.
+
+        Where the others' `least` leaves an owner no room, its logarithm would drive a price to
+        infinity. Such an owner loses its logarithm, and the program is solved again.
+        """
         constraints, offsets = self.constraints
         targets = np.zeros(len(offsets))
         targets[len(self.owners) :][: len(self.least)] = self.log_weights
@@ -54,7 +62,7 @@ class ShareProgram:
         def mean_product(slacks: Floats, duals: Floats) -> float:
             return float(np.mean(slacks * duals / scales, where=vanishing))
 
-        for _ in range(_MOST_STEPS):
+        for step in range(_MOST_STEPS):
             infeasibility = constraints @ slacks[: len(self.owners)] + offsets - slacks
             residual = self.costs - constraints.T @ duals
             misses = targets - slacks * duals
@@ -63,6 +71,10 @@ class ShareProgram:
                 np.abs(infeasibility).max(),
                 np.abs(residual / (np.abs(self.costs) + self._magnitudes @ duals)).max(),
             )
+            least_room = _LEAST_ROOM * _ROOM_GROWTH ** np.clip(step - _USUAL_STEPS, 0, _USUAL_STEPS)
+            if (starved := self._starved(slacks, least_room)).any():
+                flows = replace(self, log_weights=self.log_weights * ~starved).solve()
+                return np.where((starved & (self.least == 0))[self.owners], 0.0, flows)
             idle_steps += 1
             if error < best_error:
                 flows, best_error, idle_steps = slacks[: len(self.owners)], error, 0
@@ -112,6 +124,25 @@ class ShareProgram:
         first, second = self.pairs
         moves = csr_array(vstack([links, links[first] - links[second]]))
         return moves, csr_array(moves @ self.usage.T)
+
+    @cached_property
+    def _even_flows(self) -> Floats:
+        """(owners,): about the least that each would get if no other had a `least`."""
+        # A row's price is at most the sum of its owners' weights.
+        prices = (self.usage > 0) @ self.log_weights[self.owners]
+        cheapest = np.full(len(self.least), np.inf)
+        np.minimum.at(cheapest, self.owners, self.usage.T @ prices)
+        return np.minimum(ratio(self.log_weights, cheapest), self.most)
+
+    def _starved(self, slacks: Floats, least_room: float) -> Bools:
+        """(owners,): those that get next to nothing, since `least` fills all of their rows."""
+        flows, rest = np.split(slacks, [len(self.owners)])
+        sums, above_least, _, row_slacks = np.split(rest, len(self.least) * np.arange(1, 4))
+        room = row_slacks + self.usage @ (flows * (above_least / sums)[self.owners])
+        if room.min() >= least_room:
+            return np.zeros(len(sums), np.bool_)
+        has_room = sums_by(self.owners, self.usage.T @ (room < 4 * least_room) == 0) > 0
+        return ~has_room & (sums < _STARVED_SHARE * self._even_flows)
 
     def _highest_loads(self, flows: Floats) -> Floats:
         """(links,): the load of the fullest row that each one uses."""
@@ -172,6 +203,8 @@ class _Newton:
         flow_step = moves.T @ (self._weights * (forces - effects @ price_step))
         slack_step = constraints @ flow_step + self._infeasibility
         dual_step = (changes - duals * slack_step) / slacks
+        # A full row's slack can be far below the rounding of its sum, so it follows its price.
         dual_step[rows] = price_step
+        slack_step[rows] = (changes - slacks * dual_step)[rows] / duals[rows]
         steepest = -min((slack_step / slacks).min(), (dual_step / duals).min())
         return slack_step, dual_step, _TO_THE_BOUNDARY / max(steepest, _TO_THE_BOUNDARY)

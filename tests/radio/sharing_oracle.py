@@ -35,12 +35,14 @@ def check_fairness(rates_mbps, traffic_mbps, floors_mbps, delivered_mbps, capaci
     That sum is concave, so it is highest where no feasible change gains along its gradient.
     """
     linked = rates_mbps.any(axis=1) & (traffic_mbps > 0)
-    assert np.array_equal(delivered_mbps > 0, linked)
+    assert not delivered_mbps[~linked].any()
     assert np.all((floors_mbps <= delivered_mbps) & (delivered_mbps <= traffic_mbps))
-    # Where commitments fill every beam in its reach, a station can only get what rounding leaves.
-    starved = linked & (delivered_mbps < np.minimum(1e-3, 1e-6 * traffic_mbps))
     floors_mbps = np.minimum(floors_mbps, delivered_mbps) * (1 - 1e-7)
-    assert most_worth(1.0 * starved, rates_mbps, floors_mbps, traffic_mbps, capacity_mbps) < 0.01
+    # A station may get nothing only where commitments leave its beams next to no time.
+    starved, limits = np.zeros(len(linked), bool), (floors_mbps, traffic_mbps, capacity_mbps)
+    for row in np.flatnonzero(linked & (delivered_mbps < 1e-3)):
+        starved[row] = most_worth(np.eye(len(linked))[row], rates_mbps, *limits) < 0.5
+    assert delivered_mbps[linked & ~starved].all()
     slopes = np.divide(traffic_mbps, delivered_mbps, np.zeros(len(linked)), where=linked & ~starved)
     most_worth(slopes, rates_mbps, delivered_mbps * (1 - 1e-6), delivered_mbps, capacity_mbps)
     best = most_worth(slopes, rates_mbps, floors_mbps, traffic_mbps, capacity_mbps)

@@ -11,7 +11,7 @@ from geobeam.radio import rain
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.goals.delivery.instance import Instances
 from geobeam.solvers.goals.delivery.spare_beams import with_spare_beams
-from tests.radio.link_oracle import check_plan
+from tests.radio.link_oracle import check_plan, modcods
 from tests.radio.missions import (
     beam_table,
     layout_of,
@@ -143,7 +143,7 @@ def test_every_miss_has_its_cause():
     stations = plan.stations
     assert stations.shortfall_cause.tolist() == ["beam_time", *stations.name[1:]]
     assert not plan.violations and plan.summary()["commitments"] == {"total": 6, "met": 1}
-    threshold_db = -2.85 + 1  # of QPSK 2/9, with the margin
+    threshold_db = 1 + min(es_n0_db for *_, es_n0_db in modcods("dvb-s2x"))
     for name, words in {
         "not_visible": "lacks 1 of 1 Mbit/s: not visible",
         "outside_beams": "outside every beam, 0.5° from beam 1",
@@ -170,13 +170,15 @@ def test_a_missed_commitment_gives_a_whole_plan_and_fails_only_if_strict(
         assert (summary["status"], summary["commitments"]["met"]) == ("feasible", 2)
 
 
-@pytest.mark.filterwarnings("ignore:.*no MODCOD")
 @pytest.mark.parametrize("payload", [RAINY, {"availability_percent": 99.5}], ids=["hts", "ka"])
 def test_the_best_attempt_is_kept_and_rain_is_named(payload):
     mission = mission_of(
-        [(0, 0), (1, 0)], [100, 50], g_over_t_db_k=[None, -5], required=[0, 1], payload=payload
+        [(0, 0), (1, 0)], [100, 50], g_over_t_db_k=[None, 5], required=[0, 1], payload=payload
     )
-    with pytest.raises(InfeasibleError, match=r"Rain is the cause for S2\b") as caught:
+    with (
+        pytest.warns(GeobeamWarning, match="no MODCOD in their fade"),
+        pytest.raises(InfeasibleError, match=r"Rain is the cause for S2\b") as caught,
+    ):
         geobeam.plan(mission)
     attempt = caught.value.plan
     assert attempt.stations.delivered_mbps[0] == 100 and "S2" in attempt.violations[0]
@@ -185,7 +187,7 @@ def test_the_best_attempt_is_kept_and_rain_is_named(payload):
 @pytest.mark.parametrize("payload", [None, "ka", "hts"])
 @pytest.mark.parametrize("rules", [{"required": [0, 1, 2]}, {"target_coverage_percent": 100}])
 def test_the_best_attempt_of_too_few_beams(payload, rules):
-    mission = mission_of([(0, 0), (2, 0), (4, -1)], [30, 20, 10], payload=payload, **rules)
+    mission = mission_of([(0, 0), (2, 0), (4, -1)], [30, 20, 10], payload=payload, beams=2, **rules)
     with pytest.raises(InfeasibleError) as caught:
         geobeam.plan(mission)
     assert "ain is the cause" not in str(caught.value)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from geobeam.radio.fair_sharing import FairSharing
@@ -88,6 +88,8 @@ def share_case(rows, layout, capacity_mbps):
 
 
 @settings(max_examples=150)
+@example(19)  # commitments take all of the capacity of three beams that share stations
+@example(936)
 @given(st.integers(0, 2**32))
 def test_both_steps_are_optimal(seed):
     rows, layout, capacity_mbps = random_case(seed)

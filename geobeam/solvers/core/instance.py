@@ -44,6 +44,8 @@ class Instance:
     bonus: float
     source_rows: Ints
     """Each station's row among those that the instance was made from."""
+    divisible: bool = False
+    """Whether several beams may each carry a part of one station."""
 
     @classmethod
     def of(
@@ -161,8 +163,9 @@ class Instance:
 
     @property
     def free_beam_count(self) -> int:
-        """The beams left to place. No layout has a use for more than one per station."""
-        return min(self.rules.beams - self.pin_count, len(self))
+        """The beams left to place. Whole stations have no use for more than one each."""
+        count = self.rules.beams - self.pin_count
+        return count if self.divisible and len(self) else min(count, len(self))
 
     @cached_property
     def weight(self) -> Floats:

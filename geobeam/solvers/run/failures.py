@@ -28,7 +28,7 @@ def required_not_served(problem: Problem, best: Best, kind: str) -> NoLayoutErro
         f" does not fully serve {' and '.join(missed)}"
     )
     if best.impossible:
-        fault = f"what is required does not all fit in {_beams_allowed(problem)} under these rules"
+        fault = f"what is required does not all fit in {_beams_allowed(problem, best.scored)} under these rules"
         reason = f"{fault}. {reason[0].upper()}{reason[1:]}"
     elif kind == "lattice":
         reason = f"no lattice that was tried is valid. {_LATTICE_REMEDY}T{reason[1:]}"
@@ -53,7 +53,7 @@ def target_missed(goal: Goal, best: Best, kind: str) -> NoLayoutError:
     )
     if best.bound_mbps < total_mbps:
         reason += (
-            f"With {_beams_allowed(problem)},"
+            f"With {_beams_allowed(problem, best.scored)},"
             f" at most {max(best.bound_mbps, 0):,.1f} Mbit/s can be {objective}. "
         )
     reason += _LATTICE_REMEDY * (kind == "lattice" and not best.refuted) + goal.remedy
@@ -68,8 +68,11 @@ def _with_attempt(error: NoLayoutError, best: Best) -> NoLayoutError:
     return error
 
 
-def _beams_allowed(problem: Problem) -> str:
-    one_each = not problem.areas and problem.beams > len(problem.pinned) + len(problem.points_deg)
+def _beams_allowed(problem: Problem, scored: Scored) -> str:
+    divisible = problem.areas or (
+        scored.sharing and scored.sharing.offered.downlink.payload.is_fair
+    )
+    one_each = not divisible and problem.beams > len(problem.pinned) + len(problem.points_deg)
     unlimited = one_each or problem.beams >= MAX_BEAMS
     return "any number of beams" if unlimited else counted(problem.beams, "beam")
 

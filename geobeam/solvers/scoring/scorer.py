@@ -125,6 +125,7 @@ class Scorer:
 
         layout, payload = sharing.offered.layout, sharing.offered.downlink.payload
         within_power = not any(power_violations(payload, layout))
+        short_count = np.count_nonzero(covering.assignment[sharing.short_required_stations])
         missed_share = sharing.missed_required_mbps / (self.problem.total_mbps or 1)
         return replace(
             covering,
@@ -133,7 +134,7 @@ class Scorer:
             traffic_mbps=sharing.delivered_mbps,
             beam_mbps=sharing.beam_mbps,
             obeys_antenna_rules=covering.obeys_antenna_rules and within_power,
-            shortfall=covering.shortfall + missed_share,
+            shortfall=covering.shortfall + short_count + missed_share,
             missed_commitments=sharing.missed_commitments,
             offered_mbps=float(sharing.offered_mbps.sum()),
         )

@@ -1,6 +1,8 @@
 // A station's link budget: the lines of radio/link_budget.py and plan_format/link_budget.py.
 // The terms are worked out here. The SINR, the MODCOD and what is delivered are the plan's own.
 
+const TIE_BREAKING_SHARE = 1e-3;
+
 /** As Python writes a number: with separators, no minus before zero, and a tie going to even. */
 function fixed(value, digits) {
   const scaled = value * 10 ** digits;
@@ -10,7 +12,6 @@ function fixed(value, digits) {
   return text.replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ","));
 }
 
-const TIE_BREAKING_SHARE = 1e-3; // as in link_budget.py
 const term = (label, value, unit, note = "") => ({ label, value, unit, note });
 const result = (...line) => ({ ...term(...line), isResult: true });
 const sumOf = (terms) => terms.reduce((sum, { value }) => sum + value, 0);

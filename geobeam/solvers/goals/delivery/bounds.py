@@ -258,6 +258,7 @@ def _relaxation(downlink: Downlink, problem: Problem) -> tuple[Instance, Rates]:
         traffic_mbps=terminals.traffic_mbps,
         required=np.zeros(len(terminals), np.bool_),
     )
+    instance = replace(instance, divisible=downlink.payload.is_fair or bool(problem.areas))
     terminals = terminals.take(instance.source_rows)
     return instance, _rates(downlink, instance, terminals, slack_deg)
 

@@ -4,7 +4,6 @@ The mix of the radio's own moves is compiled in: `RadioMoveParams` in search/del
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from geobeam.model.problem import Problem
 from geobeam.solvers.core.params import AggregationParams, ColumnGenerationParams, Params
@@ -28,7 +27,8 @@ class Detail:
     """A commitment is held this far above its threshold, while the far interference goes stale."""
 
 
-class Shares(NamedTuple):
+@dataclass(frozen=True)
+class Shares:
     """Each step's share of a worker's budget."""
 
     first_restart: float = 0.03
