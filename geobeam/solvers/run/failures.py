@@ -28,7 +28,8 @@ def required_not_served(problem: Problem, best: Best, kind: str) -> NoLayoutErro
         f" does not fully serve {' and '.join(missed)}"
     )
     if best.impossible:
-        fault = f"what is required does not all fit in {_beams_allowed(problem, best.scored)} under these rules"
+        beams = _beams_allowed(problem, best.scored)
+        fault = f"what is required does not all fit in {beams} under these rules"
         reason = f"{fault}. {reason[0].upper()}{reason[1:]}"
     elif kind == "lattice":
         reason = f"no lattice that was tried is valid. {_LATTICE_REMEDY}T{reason[1:]}"
