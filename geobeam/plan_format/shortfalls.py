@@ -88,7 +88,10 @@ def _reason(plan: PlanData, row: int) -> str:
     if cause == OUTSIDE_BEAMS:
         return _outside(plan, row)
     if cause == NO_LINK:
-        return f"{_decibels(modcods.needed_db[1] - delivery.sinr_db[row])} short in a clear sky"
+        clear_db, faded_db = delivery.sinr_db[row], delivery.faded_sinr_db[row]
+        in_rain = f", and {_decibels(modcods.needed_db[1] - faded_db)} in rain"
+        in_rain *= bool(faded_db < clear_db and delivery.commitments[0].missed[row])
+        return f"{_decibels(modcods.needed_db[1] - clear_db)} short in a clear sky{in_rain}"
     if cause == BEAM_TIME:
         return "out of beam time"
     committed_mbps = delivery.commitments[0].committed_mbps[row]

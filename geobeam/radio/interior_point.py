@@ -7,6 +7,8 @@ Each link l has a flow f[l] ≥ 0, and each owner s gets x[s], the sum of its li
 
 Every inequality has a slack and a dual. Their product is driven to 0, except for x ≥ 0, where it is
 driven to the weight of the logarithm. Steps are Mehrotra's predictor and corrector.
+All products share one barrier value, so that the many tiny owners of an area shorten no early step.
+Each stops falling once it is small enough for its own owner.
 Owners are coupled only by the rows of `usage`, so a step solves one small system in those rows.
 """
 
@@ -25,9 +27,9 @@ _MOST_STEPS = 200
 _PATIENCE_STEPS = 4
 _TO_THE_BOUNDARY = 0.99
 _REGULARISATION = 1e-15
-_LEAST_ROOM = 3e-6  # of a row, beyond what `least` takes
 _USUAL_STEPS = 30
-_ROOM_GROWTH = 1.2  # per further step, since a row with slightly more room can stall them too
+_FULL_ROW_ROOM = 3e-6, 1e-4  # what `least` leaves of a row that counts as full; the most if stalled
+_ROOM_GROWTH = 1.2  # per stalled step beyond the usual ones
 _STARVED_SHARE = 0.1  # of what an owner would get if no other had a `least`
 
 
@@ -55,13 +57,10 @@ class ShareProgram:
         constraints, offsets = self.constraints
         targets = np.zeros(len(offsets))
         targets[len(self.owners) :][: len(self.least)] = self.log_weights
-        slacks, scales, vanishing = self._first_slacks(), self._pair_scales(), targets == 0
-        duals = (targets + scales) / slacks
+        slacks, scales = self._first_slacks(), self._pair_scales()
+        barrier, least_products = float(self.scales.mean()), _ACCURACY / 10 * scales
+        duals = (targets + np.maximum(barrier, scales)) / slacks
         flows, best_error, idle_steps = slacks, np.inf, 0
-
-        def mean_product(slacks: Floats, duals: Floats) -> float:
-            return float(np.mean(slacks * duals / scales, where=vanishing))
-
         for step in range(_MOST_STEPS):
             infeasibility = constraints @ slacks[: len(self.owners)] + offsets - slacks
             residual = self.costs - constraints.T @ duals
@@ -71,7 +70,8 @@ class ShareProgram:
                 np.abs(infeasibility).max(),
                 np.abs(residual / (np.abs(self.costs) + self._magnitudes @ duals)).max(),
             )
-            least_room = _LEAST_ROOM * _ROOM_GROWTH ** np.clip(step - _USUAL_STEPS, 0, _USUAL_STEPS)
+            growth = _ROOM_GROWTH ** np.clip(step - _USUAL_STEPS, 0, idle_steps)
+            least_room = min(_FULL_ROW_ROOM[0] * growth, _FULL_ROW_ROOM[1])
             if (starved := self._starved(slacks, least_room)).any():
                 flows = replace(self, log_weights=self.log_weights * ~starved).solve()
                 return np.where((starved & (self.least == 0))[self.owners], 0.0, flows)
@@ -82,13 +82,13 @@ class ShareProgram:
             if best_error < _ACCURACY or stalled or not np.isfinite(error):
                 break
             newton = _Newton(self, slacks, duals, infeasibility, residual)
-            slack_step, dual_step, length = newton.step(misses)
-            product = mean_product(slacks, duals)
-            reached = mean_product(slacks + length * slack_step, duals + length * dual_step)
-            centring = max(min(reached / product, 1) ** 3 * product, _ACCURACY / 10) * scales
-            correction = length**2 * slack_step * dual_step
-            slack_step, dual_step, length = newton.step(misses + centring - correction)
+            slack_step, dual_step, length = newton.step(misses + least_products)
+            aim = barrier * (1 - length) ** 2
+            correction = length * slack_step * dual_step
+            changes = misses + np.maximum(aim, least_products) - correction
+            slack_step, dual_step, length = newton.step(changes)
             slacks, duals = slacks + length * slack_step, duals + length * dual_step
+            barrier += length * (aim - barrier)
         if best_error > _LEAST_ACCURACY:
             raise SolverError(f"the beams' time could not be shared out to within {best_error:.0e}")
         return flows / np.maximum(self._highest_loads(flows), 1)

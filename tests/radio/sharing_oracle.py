@@ -46,4 +46,5 @@ def check_fairness(rates_mbps, traffic_mbps, floors_mbps, delivered_mbps, capaci
     slopes = np.divide(traffic_mbps, delivered_mbps, np.zeros(len(linked)), where=linked & ~starved)
     most_worth(slopes, rates_mbps, delivered_mbps * (1 - 1e-6), delivered_mbps, capacity_mbps)
     best = most_worth(slopes, rates_mbps, floors_mbps, traffic_mbps, capacity_mbps)
-    np.testing.assert_allclose(slopes @ delivered_mbps, best, rtol=1e-3)
+    # The tolerance is what 0.05 Mbit/s are worth to the neediest station.
+    np.testing.assert_allclose(slopes @ delivered_mbps, best, rtol=1e-4, atol=0.05 * slopes.max())

@@ -188,9 +188,11 @@ class _Run:
 
     @property
     def _most_commitment_value(self) -> float:
-        """It puts one commitment before all traffic."""
+        """It puts the commitment of a typical terminal before all traffic."""
         terminals = self._problem.terminals
-        return float(terminals.commitments.any() * required_bonus(terminals.traffic_mbps.sum()))
+        if not len(counts := terminals.commitments[terminals.commitments > 0]):
+            return 0.0
+        return float(required_bonus(terminals.traffic_mbps.sum()) / min(1, np.median(counts)))
 
     def _model_at(self, heat: float) -> LinkModel:
         """Commitments count for more as the search cools. `heat` is in beam values."""

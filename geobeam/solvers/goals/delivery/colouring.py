@@ -145,8 +145,9 @@ def offering_most(scorer: Scorer, scored: Scored, stated: Layout, budget: Budget
     changed = np.flatnonzero(
         (trial.bands != layout.bands) | (trial.polarizations != layout.polarizations)
     )
-    tries = int(PARAMS.most_offering_links / max(1, len(problem.instance) * len(layout)))
     assert scored.sharing
+    links = len(scored.sharing.offered.terminals) * len(layout)
+    tries = int(PARAMS.most_offering_links / max(1, links))
     for row in changed[np.argsort(scored.sharing.offered_mbps[changed], kind="stable")][:tries]:
         if not budget.should_stop:
             rows = np.where(

@@ -79,6 +79,8 @@ class DeliveryInstance:
         if downlink.payload.is_fair:  # to be required is then a commitment that counts for more
             counts = np.where(terminals.traffic_mbps > 0, terminals.commitments, 1.0)
             counts = np.where(required, PARAMS.required_commitments * counts, terminals.commitments)
+            if counts.any():
+                counts *= max(1, PARAMS.least_typical_count / np.median(counts[counts > 0]))
             terminals, required = replace(terminals, commitments=counts), np.zeros_like(required)
         instance = Instance.of(
             rules,

@@ -79,6 +79,8 @@ def with_fades(
 ) -> LinkModel:
     """The model in which a commitment needs a margin, and gets some credit for a near miss."""
     needed_db = downlink.modcods.needed_db[1:] + _SINR_ALLOWANCE_DB + margin_db
+    if downlink.area_terms.committed_mbps.any():
+        needed_db = np.maximum(needed_db, needed_db[0] + PARAMS.cell_margin_db)
     misses = len(_NEAR_MISSES_DB) + 1
     needed_db = np.r_[-np.inf, needed_db[0] + _NEAR_MISSES_DB, needed_db]
     fades = np.zeros(len(needed_db) + 1, FADE)

@@ -55,6 +55,8 @@ class DeliveryParams:
     """The figures of `evaluate` depend on these, and are released."""
     max_cells_per_beam: int = 120
     """Service areas are cut more coarsely where they would give more."""
+    max_committed_cells_per_beam: int = 300
+    """A committed cell must lie wholly in one beam, so coarse ones waste much of each beam."""
     recomputing_work_share: float = 0.1
     """The most of annealing's work that goes into bringing the far interference up to date."""
 
@@ -130,6 +132,10 @@ class DeliveryParams:
     """A clash as deep as the widest reach costs at least this many."""
     required_commitments: float = 30
     """A required station counts as this many."""
+    least_typical_count: float = 0.06
+    """An area is one commitment of many cells. All counts are scaled until a cell has this many."""
+    cell_margin_db: float = 1.5
+    """With a committed area, a link is held this far above the lowest MODCOD: a cell is no point."""
     near_miss_credit: float = 0.25
     least_near_miss_temperature: float = 0.004
     """Above it, a link that just fails in its fade counts as that share of a commitment."""

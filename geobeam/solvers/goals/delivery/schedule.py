@@ -41,6 +41,7 @@ class SearchSchedule:
         self._scorer, self._downlink, self._best, self._seed = scorer, scorer.downlink, best, seed
         self._instances, self._fine = instances, instances.fine
         self._elite: list[Coloured] = []
+        self._offered: Coloured | None = None
 
     def run(self, budget: Budget, offer_lattice: Callable[[Start], None]) -> None:
         """`offer_lattice` gets the best lattice, if that comes near the best layout."""
@@ -172,6 +173,11 @@ class SearchSchedule:
 
     def _offer(self, step: str, problem: DeliveryInstance, found: Coloured, budget: Budget) -> None:
         """Score the search's layout exactly, with its busiest beams first and no idle one."""
+        # A layout that misses a promise cannot win, though the search may yet mend it.
+        premature = found.missed and self._best.keeps_promises and step in (RESTART, CROSSOVER)
+        if premature or found is self._offered:
+            return
+        self._offered = found
         values = found.beam_values[in_use(found.beams)].copy()
         values[: problem.instance.pin_count] = np.inf
         rows = np.argsort(-values, kind="stable")[: np.sum(values > 0)]

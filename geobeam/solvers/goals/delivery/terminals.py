@@ -110,12 +110,15 @@ def _area_cells(
     assert rules.areas
     beam_deg2 = np.pi / 4 * rules.diameters_deg[-1] ** 2
     land_deg2 = min(float(shapely.area(rules.areas.outlines).sum()), beam_deg2)
-    cells = cut_into_cells(
-        rules.areas, max(side_deg, np.sqrt(land_deg2 / PARAMS.max_cells_per_beam))
-    )
+    is_committed = downlink.area_terms.committed_mbps.any()
+    per_beam = PARAMS.max_committed_cells_per_beam if is_committed else PARAMS.max_cells_per_beam
+    cells = cut_into_cells(rules.areas, max(side_deg, np.sqrt(land_deg2 / per_beam)))
     parts = np.ceil(cells.traffic_mbps / most_mbps).clip(1, _MOST_CELL_PARTS).astype(np.int64)
     tree = shapely.STRtree(rules.areas.outlines)
     owners = tree.query_nearest(shapely.points(cells.centres_deg), all_matches=False)[1]
     terminals = downlink.area_terminals(cells.centres_deg, cells.traffic_mbps, owners)
     terminals = _without_hopeless_commitments(downlink, replace(terminals, required=cells.required))
+    if (committed := terminals.commitments > 0).any():  # a sliver of coast is a hole like any other
+        least = np.median(terminals.commitments[committed])
+        terminals = replace(terminals, commitments=terminals.commitments.clip(least * committed))
     return _in_parts(terminals, parts), cells.radius_deg
