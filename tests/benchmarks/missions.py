@@ -41,6 +41,22 @@ class Recipe:
     lowest_elevation_deg: float = 10
 
 
+@dataclass(frozen=True)
+class Request:
+    """A country's towns with a floor for each. Some smaller ones are sites with larger dishes."""
+
+    towns: Recipe
+    total_mbps: float
+    """The towns' traffic is scaled to this, before the sites replace some of it."""
+    sites: int
+    seed: int
+
+
+def _request(country, stations, longitude_deg, beams, widths_deg, payload, **settings):
+    settings |= {"reflector_diameters_deg": widths_deg, "payload": {"preset": "hts", **payload}}
+    return Recipe(f"countrycode == '{country}'", stations, longitude_deg, beams, settings=settings)
+
+
 def _planted_recipe(beams, diameter_deg):
     stations = PLANTED_STATIONS_PER_BEAM * beams
     return Recipe("planted", stations, 20, beams, beams, {"diameters_deg": [diameter_deg]})
@@ -71,6 +87,41 @@ RECIPES = {
     "planted_300": _planted_recipe(300, 0.3),
     "planted_1500": _planted_recipe(1500, 0.2),
     **{f"city_{n}": Recipe("city", n, 9, 10, seed=0) for n in (2000, 8000, 32_000)},
+}
+REQUESTS = {
+    "indonesia_request": Request(
+        _request(
+            *("ID", 500, 113, 56, [0.4] * 4 + [0.8] * 3),
+            {"availability_percent": 99.0, "total_power_w": 3500},
+            committed_mbps=2,
+            pointing_error_deg=0.04,
+        ),
+        total_mbps=50_000,
+        sites=20,
+        seed=1,
+    ),
+    "usa_request": Request(
+        _request(
+            *("US", 2000, -101, 64, [0.3] * 4 + [0.8] * 4, {}),
+            committed_mbps=1,
+            pointing_error_deg=0.03,
+        ),
+        total_mbps=70_000,
+        sites=30,
+        seed=2,
+    ),
+    "turkey_request": Request(
+        _request(
+            *("TR", 400, 42, 18, [0.4] * 4),
+            {"availability_percent": 99.5, "total_power_w": 1000},
+            committed_mbps=5,
+            pointing_error_deg=0.02,
+            kappa=1.5,
+        ),
+        total_mbps=45_000,
+        sites=10,
+        seed=3,
+    ),
 }
 
 
@@ -115,6 +166,22 @@ def document(recipe):
     ]
     mission = settings | recipe.settings
     return {"type": "FeatureCollection", "mission": mission, "features": features}
+
+
+def request_document(request):
+    collection = document(request.towns)
+    settings, rng = collection["mission"], np.random.default_rng(request.seed)
+    del settings["diameters_deg"], settings["reflectors"]
+    towns = [feature["properties"] for feature in collection["features"]]
+    factor = request.total_mbps / sum(town["traffic_mbps"] for town in towns)
+    for town in towns:
+        town["traffic_mbps"] = round(factor * town["traffic_mbps"], 1)
+    dish = {"g_over_t_db_k": 22.0}
+    dish |= {"availability_percent": 99.7} if "availability_percent" in settings["payload"] else {}
+    for row in rng.choice(range(len(towns) // 2, len(towns)), request.sites, replace=False):
+        committed_mbps = float(rng.choice([20, 50, 100, 200]))
+        towns[row].update(traffic_mbps=2 * committed_mbps, committed_mbps=committed_mbps, **dish)
+    return collection
 
 
 @cache
@@ -197,4 +264,6 @@ def _around(satellite, offsets_deg, noun):
 
 
 if __name__ == "__main__":
-    print(json.dumps(document(RECIPES[sys.argv[1]])))
+    name = sys.argv[1]
+    made = request_document(REQUESTS[name]) if name in REQUESTS else document(RECIPES[name])
+    print(json.dumps(made))

@@ -23,10 +23,14 @@ OUTPUT = FOLDER / "delivered"
 COVERED = "--objective", "covered"
 
 
-def plan(name, label, *flags):
+def folder_of(name, label):
+    return OUTPUT / f"{name}-{label.replace(' ', '_')}"
+
+
+def plan(name, label, *flags, command="plan", path=None):
     """The command's usage, and its plan.json."""
-    folder = OUTPUT / f"{name}-{label.replace(' ', '_')}"
-    usage = measure(["-m", "geobeam", "plan", path_of(name), "-o", folder, *flags])
+    folder = folder_of(name, label)
+    usage = measure(["-m", "geobeam", command, path or path_of(name), "-o", folder, *flags])
     if usage.error:
         raise SystemExit(f"{name}, {label}: {usage.error}")
     return usage, json.loads((folder / "plan.json").read_text("utf-8"))
@@ -36,32 +40,31 @@ def delivered(summary):
     return f"{summary['delivered_traffic_mbps']:,.0f}"
 
 
-def best_of_capacities(name):
-    """Each plan that was made with a capacity is evaluated without it, which frees its sharing."""
-    totals_mbps = {}
-    for mbps in CAPACITIES_MBPS:
-        source, folder = (OUTPUT / f"{name}-{kind}_{mbps}" for kind in ("capacity", "freed"))
-        measure(
-            ["-m", "geobeam", "evaluate", path_of(name), source, "--payload", "ka", "-o", folder]
-        )
-        totals_mbps[mbps] = json.loads((folder / "plan.json").read_bytes())[
-            "delivered_traffic_mbps"
-        ]
-    best = max(totals_mbps, key=totals_mbps.get)
-    return f"{totals_mbps[best]:,.0f} (at {best:,})"
+def best_of_capacities(name, capacities_mbps, payload_flags=()):
+    """The capacity whose plan for coverage does best once it is lifted, and that summary."""
+    summaries = {}
+    for mbps in capacities_mbps:
+        flags = *payload_flags, *COVERED, "--beam-capacity", mbps, "--time-limit", BASELINE_S
+        plan(name, f"capacity {mbps}", *flags)
+        source = folder_of(name, f"capacity {mbps}")
+        _, summaries[mbps] = plan(name, f"freed {mbps}", source, *payload_flags, command="evaluate")
+    return max(summaries.items(), key=lambda pair: standing(pair[1]))
+
+
+def standing(summary):
+    return summary.get("commitments", {}).get("met", 0), summary["delivered_traffic_mbps"]
 
 
 def baselines_row(name):
     flags = "--payload", "ka", "--time-limit", BASELINE_S
     _, coverage = plan(name, "covered", *flags, *COVERED)
     _, lattice = plan(name, "lattice", "--payload", "ka", "--method", "lattice")
-    for mbps in CAPACITIES_MBPS:
-        plan(name, f"capacity {mbps}", *flags, *COVERED, "--beam-capacity", mbps)
+    capacity_mbps, freed = best_of_capacities(name, CAPACITIES_MBPS, ("--payload", "ka"))
     usage, default = plan(name, "default", "--payload", "ka")
     _, timed = plan(name, "timed", "--payload", "ka", "--time-limit", 10)
     return (
         *(name, delivered(lattice), delivered(coverage)),
-        best_of_capacities(name),
+        f"{delivered(freed)} (at {capacity_mbps:,})",
         *(delivered(default), f"{usage.wall_s:.0f}", f"{default['gap']:.1%}"),
         *(delivered(timed), f"{timed['gap']:.1%}"),
     )

@@ -135,7 +135,7 @@ class DeliveryParams:
     least_typical_count: float = 0.06
     """An area is one commitment of many cells. All counts are scaled until a cell has this many."""
     cell_margin_db: float = 1.5
-    """With a committed area, a link is held this far above the lowest MODCOD: a cell is no point."""
+    """With a committed area, links are held this far above the lowest MODCOD, for a cell's rim."""
     near_miss_credit: float = 0.25
     least_near_miss_temperature: float = 0.004
     """Above it, a link that just fails in its fade counts as that share of a commitment."""
