@@ -52,11 +52,12 @@ class ShareProgram:
         """(links,): the best flows. They overload no row.
 
         Where the others' `least` leaves an owner no room, its logarithm would drive a price to
-        infinity. Such an owner loses its logarithm, and the program is solved again.
+        infinity. Such an owner loses its logarithm.
         """
         constraints, offsets = self.constraints
         targets = np.zeros(len(offsets))
-        targets[len(self.owners) :][: len(self.least)] = self.log_weights
+        log_targets = targets[len(self.owners) :][: len(self.least)]
+        log_targets[:], starved = self.log_weights, np.zeros(len(self.least), np.bool_)
         slacks, scales = self._first_slacks(), self._pair_scales()
         barrier, least_products = float(self.scales.mean()), _ACCURACY / 10 * scales
         duals = (targets + np.maximum(barrier, scales)) / slacks
@@ -72,9 +73,10 @@ class ShareProgram:
             )
             growth = _ROOM_GROWTH ** np.clip(step - _USUAL_STEPS, 0, idle_steps)
             least_room = min(_FULL_ROW_ROOM[0] * growth, _FULL_ROW_ROOM[1])
-            if (starved := self._starved(slacks, least_room)).any():
-                flows = replace(self, log_weights=self.log_weights * ~starved).solve()
-                return np.where((starved & (self.least == 0))[self.owners], 0.0, flows)
+            if (more := self._starved(slacks, least_room) & ~starved).any():
+                starved, best_error = starved | more, np.inf
+                log_targets[starved] = 0
+                continue
             idle_steps += 1
             if error < best_error:
                 flows, best_error, idle_steps = slacks[: len(self.owners)], error, 0
@@ -89,8 +91,11 @@ class ShareProgram:
             slack_step, dual_step, length = newton.step(changes)
             slacks, duals = slacks + length * slack_step, duals + length * dual_step
             barrier += length * (aim - barrier)
-        if best_error > _LEAST_ACCURACY:
+        if best_error > _LEAST_ACCURACY and starved.any():  # the prices had already grown too far
+            flows = replace(self, log_weights=log_targets).solve()
+        elif best_error > _LEAST_ACCURACY:
             raise SolverError(f"the beams' time could not be shared out to within {best_error:.0e}")
+        flows = np.where((starved & (self.least == 0))[self.owners], 0.0, flows)
         return flows / np.maximum(self._highest_loads(flows), 1)
 
     @cached_property

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from geobeam.arrays import Ints
+from geobeam.arrays import Bools, Ints
 from geobeam.model.evaluator import antenna_violations, measure_coverage, only_busy_beams
 from geobeam.model.layout import Layout
 from geobeam.radio.power import power_violations
@@ -20,7 +20,7 @@ from geobeam.solvers.bounds import column_generation
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.goals.delivery import annealing, bounds
 from geobeam.solvers.goals.delivery.colouring import choose_colours, offering_most
-from geobeam.solvers.goals.delivery.instance import Instances
+from geobeam.solvers.goals.delivery.instance import DeliveryInstance, Instances
 from geobeam.solvers.goals.delivery.lattices import best_lattice
 from geobeam.solvers.goals.delivery.params import PARAMS
 from geobeam.solvers.goals.delivery.schedule import SearchSchedule
@@ -37,6 +37,7 @@ from geobeam.solvers.solution import Start
 
 COVERAGE = "coverage layout"
 COVERAGE_BOUND = "coverage bound"
+COMMITTED_COVERAGE = "coverage of commitments"
 ASSIGNMENT = "assignment"
 OFFERING = "offered capacity"
 
@@ -88,9 +89,41 @@ class DeliveryGoal(Goal):
             self._note_bound_of(covering, best)
             if self._coverage_matters(covering.scored, guessed, budget) and not best.settled:
                 self._cover_most(best, start, budget, seed)
+        if self._uncovered_commitment_share(best.scored):
+            with best.log.timing(COMMITTED_COVERAGE):
+                self._cover_commitments(best, budget, seed)
         best.note_bound(
             bounds.BEAM_TIME_BOUND, bounds.best_links_bound(self._downlink, self.problem)
         )
+
+    @cached_property
+    def _committed(self) -> Bools:
+        """(stations,): those with a commitment that some beam could meet."""
+        stations = self._downlink.stations
+        return (stations.commitments > 0) & (self._downlink.best_faded_rates_mbps(stations) > 0)
+
+    def _uncovered_commitment_share(self, scored: Scored) -> float:
+        return float(
+            np.sum(self._committed & (scored.assignment == 0)) / (self._committed.sum() or 1)
+        )
+
+    def _lacks_beams(self, scored: Scored) -> bool:
+        return self._uncovered_commitment_share(scored) > PARAMS.lacking_beams_share
+
+    def _cover_commitments(self, best: Best, budget: Budget, seed: int) -> None:
+        """Offer the layout that covers the most commitments. If beams lack, that gets a long run."""
+        areas, counted_areas = self.problem.areas, self._downlink.area_terms.committed_mbps > 0
+        scorer = self._coverage.scorer.with_rules(
+            traffic_mbps=1.0 * self._committed,
+            areas=areas and replace(areas, traffic_mbps=1.0 * counted_areas),
+        )
+        goal, covering = type(self._coverage)(scorer), Best(scorer, budget, quiet=True)
+        for effort, time_share in PARAMS.commitment_coverage_runs:
+            start = Start.of(covering.scored) if covering.has_layout else None
+            driver.search(goal, covering, budget.brief(effort, time_share), seed, start)
+            if covering.settled or not self._lacks_beams(covering.scored):
+                break
+        best.offer(COMMITTED_COVERAGE, self._with_guessed_colours(covering.scored, budget))
 
     def _coverage_matters(self, covering: Scored, guessed: Scored, budget: Budget) -> bool:
         """Whether the links lose little of what a layout covers, or it misses required stations."""
@@ -121,7 +154,11 @@ class DeliveryGoal(Goal):
             if not budget.timed and best.target_mbps is None:
                 self._offer_covering_lattice(best, budget, seed)
 
-        SearchSchedule(self.scorer, self._instances, best, seed).run(budget, offer_lattice)
+        instances, shares = self._instances, PARAMS.shares
+        if self._lacks_beams(best.scored):
+            fine = DeliveryInstance.of(self._downlink, self.problem, PARAMS.unmerged)
+            instances, shares = instances._replace(fine=fine), PARAMS.shares_where_beams_lack
+        SearchSchedule(self.scorer, instances, best, seed).run(budget, shares, offer_lattice)
 
     def _loses_little(self, scored: Scored) -> bool:
         enough_mbps = (1 - PARAMS.small_loss_share) * scored.coverage.covered_mbps

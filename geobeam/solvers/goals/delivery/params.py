@@ -46,6 +46,8 @@ class DeliveryParams:
     fine: Detail = Detail(10, near_db=25, max_kept_share=0.9, max_merged_share=0.08)
     exact: Detail = Detail(200, near_db=33)
     """A search for stations passes through these three."""
+    unmerged: Detail = Detail(200, near_db=25)
+    """In place of `fine` where beams lack, since committed stations then sit on the very edges."""
     fine_for_areas: Detail = Detail(16, near_db=29)
     """A search with areas ends on this, since no cells are exact."""
     colouring: tuple[Detail, Detail] = (
@@ -85,6 +87,14 @@ class DeliveryParams:
     effort_after_coverage: float = 0.5
 
     shares: Shares = Shares()
+    shares_where_beams_lack: Shares = Shares(
+        restart=0.2, guided_restart=0, recombining=0, neighbourhoods=0.3, refining=0.1
+    )
+    """A restart covers fewer commitments than the run for their coverage, which is improved instead."""
+    lacking_beams_share: float = 0.005
+    """Beams lack if a layout leaves more of the committed stations uncovered."""
+    commitment_coverage_runs: tuple[tuple[float, float], ...] = ((0.03, 0.09), (0.3, 0.3))
+    """The effort and the share of the time, of a short run and then of a long one."""
     bound_work_factor: float = 1.25
     """During the others' `restart`, one worker spends this multiple of it on the bound."""
     spare_restart_share: float = 0.4

@@ -21,7 +21,7 @@ from geobeam.solvers.goals.delivery import bounds
 from geobeam.solvers.goals.delivery.annealing import with_value
 from geobeam.solvers.goals.delivery.instance import Coloured, DeliveryInstance, Instances
 from geobeam.solvers.goals.delivery.lattices import best_lattice
-from geobeam.solvers.goals.delivery.params import PARAMS
+from geobeam.solvers.goals.delivery.params import PARAMS, Shares
 from geobeam.solvers.goals.delivery.search import DeliverySearch, best_of, combined
 from geobeam.solvers.run.best import Best
 from geobeam.solvers.run.goal import LATTICE
@@ -43,12 +43,11 @@ class SearchSchedule:
         self._elite: list[Coloured] = []
         self._offered: Coloured | None = None
 
-    def run(self, budget: Budget, offer_lattice: Callable[[Start], None]) -> None:
+    def run(self, budget: Budget, shares: Shares, offer_lattice: Callable[[Start], None]) -> None:
         """`offer_lattice` gets the best lattice, if that comes near the best layout."""
         best, fine, first = self._best, self._fine, self._adopted()
         if not len(first.beams):
             return
-        shares = PARAMS.shares
         rngs = np.random.default_rng(self._seed).spawn(budget.worker_count)
         work = self._usual_work()
         workers = [DeliverySearch(self._instances, rng, work) for rng in rngs]
@@ -79,7 +78,7 @@ class SearchSchedule:
             if lattice_mbps >= PARAMS.close_lattice_share * best.traffic_mbps:
                 with best.log.timing(LATTICE):
                     offer_lattice(lattice)
-        if not (best.settled or budget.should_stop):
+        if shares.guided_restart and not (best.settled or budget.should_stop):
             self._restart(workers, first, budget.share(shares.guided_restart))
             with best.log.timing(CROSSOVER):
                 overlaps = zip(workers, itertools.cycle(PARAMS.crossover_overlaps))
