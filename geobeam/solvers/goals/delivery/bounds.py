@@ -150,14 +150,14 @@ def _most_mbps(downlink: Downlink, problem: Problem) -> Floats:
 
 def prove(
     downlink: Downlink, problem: Problem, best: Best, budget: Budget, work: float = 0.0
-) -> Beams:
-    """Lower the bound. Returns a sample of the beams that the linear program uses."""
+) -> tuple[Beams, float]:
+    """Lower the bound. Returns a sample of the linear program's beams, and the work spent."""
     with best.log.timing(BEAM_TIME_BOUND):
         instance, rates = _relaxation(downlink, problem)
         quick_mbps = min(instance.weight.sum(), problem.beams * rates.highest())
         best.note_bound(BEAM_TIME_BOUND, _with_rounding(quick_mbps))
         if best.settled or not quick_mbps or budget.should_stop or not jit.ready([warm_up], budget):
-            return NO_BEAMS
+            return NO_BEAMS, 0.0
         start = best.scored.layout if best.has_layout else Layout.empty()
         columns = instance.first_columns(start)
         master = _master(instance, columns, budget, rates, PARAMS.first_bound_merging)
@@ -170,7 +170,7 @@ def prove(
                 1 - PARAMS.stalled_bound_share
             ):
                 break
-        return master.sample(np.random.default_rng(0), DEFAULT_PARAMS.proof)
+        return master.sample(np.random.default_rng(0), DEFAULT_PARAMS.proof), master.work
 
 
 def _certificates(

@@ -111,7 +111,7 @@ class DeliveryGoal(Goal):
         return self._uncovered_commitment_share(scored) > PARAMS.lacking_beams_share
 
     def _cover_commitments(self, best: Best, budget: Budget, seed: int) -> None:
-        """Offer the layout that covers the most commitments. If beams lack, that gets a long run."""
+        """Offer the layout that covers the most commitments. If beams lack, the run is long."""
         areas, counted_areas = self.problem.areas, self._downlink.area_terms.committed_mbps > 0
         scorer = self._coverage.scorer.with_rules(
             traffic_mbps=1.0 * self._committed,

@@ -90,7 +90,7 @@ class DeliveryParams:
     shares_where_beams_lack: Shares = Shares(
         restart=0.2, guided_restart=0, recombining=0, neighbourhoods=0.3, refining=0.1
     )
-    """A restart covers fewer commitments than the run for their coverage, which is improved instead."""
+    """A restart covers fewer commitments than a run for their coverage, so that is improved."""
     lacking_beams_share: float = 0.005
     """Beams lack if a layout leaves more of the committed stations uncovered."""
     commitment_coverage_runs: tuple[tuple[float, float], ...] = ((0.03, 0.09), (0.3, 0.3))
@@ -98,7 +98,7 @@ class DeliveryParams:
     bound_work_factor: float = 1.25
     """During the others' `restart`, one worker spends this multiple of it on the bound."""
     spare_restart_share: float = 0.4
-    """If the bound leaves this share of its time before a deadline, that worker restarts too."""
+    """If the bound leaves this share of its budget, that worker restarts too."""
     target_margin_share: float = 1e-3
     """The search aims this far above a target, since its own values err by about as much."""
 

@@ -64,11 +64,12 @@ class SearchSchedule:
                     drawing = own.part(PARAMS.lattice_time_share, effort=1 / shares.restart)
                     lattices.append(best_lattice(self._instances, drawing, self._seed))
                 work = own.work(PARAMS.bound_work_factor * prover.usual_work)
-                prover.promising = bounds.prove(
+                prover.promising, spent = bounds.prove(
                     self._downlink, self._scorer.problem, best, own, work
                 )
-                if own.timed and own.remaining_s > PARAMS.spare_restart_share * whole_s:
-                    return prover.restarts(first, own)
+                left = own.remaining_s / (whole_s or 1) if own.timed else 1 - spent / work
+                if left > PARAMS.spare_restart_share and not best.settled:
+                    return prover.restarts(first, own.part(effort=left))
                 return []
 
             self._restart(others, first, budget.share(shares.restart), draw_and_prove)
