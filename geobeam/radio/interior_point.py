@@ -48,6 +48,7 @@ class ShareProgram:
     scales: Floats
     """(owners,): about what each adds to the objective, so that small ones come out as exactly."""
 
+    @np.errstate(over="ignore", invalid="ignore")  # a step that overflows ends the loop
     def solve(self) -> Floats:
         """(links,): the best flows. They overload no row.
 

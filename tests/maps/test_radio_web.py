@@ -153,6 +153,18 @@ def test_a_tap_on_a_phone_opens_a_budget_that_fits_the_screen(show):
     assert tab.page.locator(".gb-card").evaluate("(card) => card.scrollWidth <= card.clientWidth")
 
 
+def test_missed_commitments_are_listed_with_their_causes_as_text(show):
+    places = [*PLACES[:3], (MARKUP[0], -3.7, 40.4, 80)]
+    mission = mission_of(places, payload="hts", committed_percent=50)
+    plan = with_payload(plan_of(mission), preset="hts")
+    tab = show(plan)
+    [missed] = plan.summary()["missed_commitments"]
+    assert tab.texts("#gb-missed .gb-name") == [MARKUP[0]]
+    assert tab.texts("#gb-missed .gb-reason") == [f"lacks 40 of 40 Mbit/s: {missed['reason']}"]
+    assert tab.terms(tab.page.locator("#gb-facts"))["Commitments met"].split() == ["3", "of", "4"]
+    assert tab.page.locator("#live").count() == 0
+
+
 def test_the_panel_and_the_cards_say_what_is_delivered(show):
     plan = replace(congested(), objective="delivered", upper_bound_mbps=2000)
     paris_mbps = plan.delivery.rate_mbps[0]

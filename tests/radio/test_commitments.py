@@ -11,6 +11,7 @@ from geobeam.radio import rain
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.goals.delivery.instance import Instances
 from geobeam.solvers.goals.delivery.spare_beams import with_spare_beams
+from tests import oracle
 from tests.radio.link_oracle import check_plan, modcods
 from tests.radio.missions import (
     beam_table,
@@ -85,6 +86,16 @@ def test_without_commitments_the_city_takes_every_beam():
     assert plan.stations.delivered_mbps.tolist()[1:] == [0, 0] and plan.least_share == 0
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_too_few_beams_meet_as_many_commitments_as_any_layout_covers(seed):
+    rules = {"beams": 3, "diameters_deg": 0.5}
+    mission = scattered(seed, 9, 2.0, payload="hts", committed_mbps=1, **rules)
+    counted = replace(scorer_for(mission).problem, traffic_mbps=[1] * 9)
+    with pytest.warns(GeobeamWarning, match="missed"):
+        plan = check_plan(geobeam.plan(mission))
+    assert 9 - plan.missed_count == oracle.solve(counted).upper_mbps
+
+
 def test_a_spare_beam_meets_a_commitment_without_the_search():
     scorer = scorer_for(CITY_AND_VILLAGES)
     before = scorer.score(layout_of([(0, 0)], 0.5, 1, 1))
@@ -152,6 +163,7 @@ def test_every_miss_has_its_cause():
         "beam_time": "of 8,000 Mbit/s: out of beam time",
     }.items():
         assert words in str(plan.link(name))
+    assert f"and {threshold_db - stations.faded_sinr_db[3]:.1f} dB in rain" in str(plan.link(4))
     assert stations.delivered_mbps[4] > 0  # its clear-sky share
 
 

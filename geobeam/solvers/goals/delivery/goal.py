@@ -115,7 +115,7 @@ class DeliveryGoal(Goal):
         areas, counted_areas = self.problem.areas, self._downlink.area_terms.committed_mbps > 0
         scorer = self._coverage.scorer.with_rules(
             traffic_mbps=1.0 * self._committed,
-            areas=areas and replace(areas, traffic_mbps=1.0 * counted_areas),
+            areas=areas and replace(areas, traffic_mbps=counted_areas.astype(np.float64)),
         )
         goal, covering = type(self._coverage)(scorer), Best(scorer, budget, quiet=True)
         for effort, time_share in PARAMS.commitment_coverage_runs:
@@ -158,6 +158,8 @@ class DeliveryGoal(Goal):
         if self._lacks_beams(best.scored):
             fine = DeliveryInstance.of(self._downlink, self.problem, PARAMS.unmerged)
             instances, shares = instances._replace(fine=fine), PARAMS.shares_where_beams_lack
+        elif self._downlink.has_commitments and self.problem.beams <= PARAMS.few_beams:
+            shares = PARAMS.shares_of_few_beams
         SearchSchedule(self.scorer, instances, best, seed).run(budget, shares, offer_lattice)
 
     def _loses_little(self, scored: Scored) -> bool:

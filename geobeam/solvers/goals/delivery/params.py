@@ -38,6 +38,8 @@ class Shares:
     recombining: float = 0.07
     neighbourhoods: float = 0.12
     refining: float = 0.06
+    restart_work: float = 3e9
+    """A share with more work than this, and than `restart_work_per_beam` gives, is split."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,16 @@ class DeliveryParams:
     effort_after_coverage: float = 0.5
 
     shares: Shares = Shares()
+    shares_of_few_beams: Shares = Shares(
+        restart=0.25,
+        guided_restart=0.25,
+        recombining=0,
+        neighbourhoods=0.37,
+        refining=0.1,
+        restart_work=7e8,
+    )
+    few_beams: int = 25
+    """Commitments freeze so few beams early, and many short restarts then beat one long one."""
     shares_where_beams_lack: Shares = Shares(
         restart=0.2, guided_restart=0, recombining=0, neighbourhoods=0.3, refining=0.1
     )
@@ -110,9 +122,7 @@ class DeliveryParams:
     """A lattice that promises this share of the best layout gets its best colours."""
 
     restart_temperature: float = 0.08
-    restart_work: float = 3e9
     restart_work_per_beam: float = 2.5e7
-    """More work than the larger of these is split into several restarts."""
     most_restarts: int = 6
     rough_work_share: float = 0.55
     rough_last_temperature: float = 0.012

@@ -50,7 +50,7 @@ class SearchSchedule:
             return
         rngs = np.random.default_rng(self._seed).spawn(budget.worker_count)
         work = self._usual_work()
-        workers = [DeliverySearch(self._instances, rng, work) for rng in rngs]
+        workers = [DeliverySearch(self._instances, rng, work, shares.restart_work) for rng in rngs]
         *others, prover = workers
         best.work += budget.work(work)
 
@@ -81,6 +81,7 @@ class SearchSchedule:
                     offer_lattice(lattice)
         if shares.guided_restart and not (best.settled or budget.should_stop):
             self._restart(workers, first, budget.share(shares.guided_restart))
+        if shares.recombining and not (best.settled or budget.should_stop):
             with best.log.timing(CROSSOVER):
                 overlaps = zip(workers, itertools.cycle(PARAMS.crossover_overlaps))
                 self._elite += budget.share(shares.recombining).side_by_side(

@@ -31,6 +31,7 @@ class DeliverySearch:
     rng: np.random.Generator
     usual_work: float
     """What it spends on a whole search, at an effort of 1."""
+    restart_work: float = PARAMS.shares.restart_work
     promising: Beams = field(default_factory=NO_BEAMS.copy)
     """Beams that the bound's linear program uses."""
 
@@ -40,7 +41,7 @@ class DeliverySearch:
 
     def restarts(self, start: Coloured, budget: Budget) -> list[Coloured]:
         """As many as the budget allows, each long enough for the number of beams."""
-        enough = max(PARAMS.restart_work, PARAMS.restart_work_per_beam * len(start.beams))
+        enough = max(self.restart_work, PARAMS.restart_work_per_beam * len(start.beams))
         count = int(np.clip(round(budget.work(self.usual_work) / enough), 1, PARAMS.most_restarts))
         return [self.restart(start, budget.share(1 / count)) for _ in range(count)]
 
