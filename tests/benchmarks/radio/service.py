@@ -140,7 +140,8 @@ def main():
     parser.add_argument("--tables", nargs="+", choices=TABLES, default=list(TABLES))
     parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2])
     options = parser.parse_args()
-    plan("europe_100", "warm-up", "--payload", "hts", "--beams", 2)  # it fills the kernels' cache
+    for flags in (), ("--method", "lattice"):  # these fill the cache of compiled code
+        plan("europe_300", "warm-up", "--payload", "hts", "--beams", 2, *flags)
     for rows, header in map(TABLES.get, options.tables):
         show(header, rows(options.seeds))
     print(f"Plans are in {OUTPUT}. Hardware: {hardware()}")
