@@ -7,11 +7,8 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-# A spreadsheet that splits on semicolons or tabs ignores quotes that follow a comma. So a cell may
-# also start within a text, after any of those or a line break.
-_FORMULA_START = re.compile(
-    r"""^(?=[\t\r\n]|[\s"]*[-+=@])|(?<=[;\t\r\n])(?=(?:[^\S\t\r\n]|")*[-+=@])"""
-)
+from geobeam.plan_format.formula_guard import guarded
+
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')  # the csv module cannot be told to quote ; and tab
 _NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 _ILLEGIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -48,5 +45,5 @@ def _cell(value: object) -> str:
         return "" if value is None else str(value)
     text = as_text(value)
     if not _NUMBER.fullmatch(text):
-        text = _FORMULA_START.sub("'", text)
+        text = guarded(text)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

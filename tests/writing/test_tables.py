@@ -6,9 +6,12 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+import geobeam
+from geobeam.plan_format.formula_guard import guarded, unguarded
 from geobeam.plan_format.properties import free_names
 from geobeam.writing.tables import write_csv
 from geobeam.writing.typed_layers import column_type
+from tests.writing.examples import skip_pictures, small_plan
 
 
 def written(path, columns):
@@ -61,3 +64,18 @@ def test_no_cell_is_a_formula_whatever_a_spreadsheet_splits_on(tmp_path, texts):
 def test_text_with_a_semicolon_or_a_tab_is_quoted_for_those_who_split_on_all_three(tmp_path):
     write_csv(tmp_path / "t.csv", {"name": ["a;b", "c\td", "e f"]})
     assert (tmp_path / "t.csv").read_text("utf-8-sig") == 'name\n"a;b"\n"c\td"\ne f\n'
+
+
+@given(st.text(";\t\n\"' =-x", max_size=8))
+@example(" \t=1")
+@example("'\t'=1")
+def test_the_guard_against_formulas_can_be_undone(text):
+    assert unguarded(guarded(text)) == text
+
+
+def test_guarded_names_and_columns_read_back_as_they_were(tmp_path, monkeypatch):
+    skip_pictures(monkeypatch)
+    texts = ["x;=1+1;", "'=1+1", '"=a\n-b']
+    small_plan(names=texts, properties={"a;+b": texts}).save(tmp_path, "csv")
+    mission = geobeam.read_mission(tmp_path / "stations.csv", satellite_longitude_deg=9, beams=1)
+    assert list(mission.stations.names) == list(mission.stations.properties["a;+b"]) == texts

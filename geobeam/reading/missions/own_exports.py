@@ -1,6 +1,5 @@
 """geobeam's own stations and areas, turned back into the list that they were planned from."""
 
-import re
 import warnings
 from collections.abc import Mapping, Set
 from contextlib import suppress
@@ -18,12 +17,12 @@ from geobeam.plan_format.columns import (
     short_names,
 )
 from geobeam.plan_format.contents import Contents
+from geobeam.plan_format.formula_guard import unguarded
 from geobeam.reading.fields.own_layers import own_layer
 from geobeam.reading.formats.sources import read_table
 from geobeam.reading.table import Hints, Table
 
 _RADIO_SIGNATURE = {"c_over_n_db", "sinr_db", "modcod", "rate_mbps", "delivered_mbps"}
-_FORMULA_GUARD = re.compile(r"'(?=[\t\r\n]|\s*[-+=@])")  # keeps Excel from running a cell
 
 
 def restore(table: Table, hints: Hints) -> Hints:
@@ -53,7 +52,7 @@ def restore(table: Table, hints: Hints) -> Hints:
     if table.geometry is not None:
         return hints
     table.columns = {
-        _remove_guard(name): [_remove_guard(v) if isinstance(v, str) else v for v in values]
+        unguarded(name): [unguarded(v) if isinstance(v, str) else v for v in values]
         for name, values in table.columns.items()
     }
     if "lat" in table.columns and "lon" in table.columns:
@@ -148,7 +147,3 @@ def _long_names(table: Table, ours: Mapping[str, Column]) -> dict[str, str]:
     """Each column's name with Shapefile abbreviations undone, mapped to its name in the table."""
     long_names = {short: name for name, short in short_names(BEAM_COLUMNS, ours).items()}
     return {long_names.get(saved, saved): saved for saved in table.columns}
-
-
-def _remove_guard(text: str) -> str:
-    return text[1:] if _FORMULA_GUARD.match(text) else text
