@@ -9,6 +9,8 @@ from pathlib import Path
 
 from geobeam.errors import InputError
 from geobeam.paths import as_path
+from geobeam.plan_format.manifest import SUMMARY_FILE
+from geobeam.writing.lock import locked
 
 
 def check_output(
@@ -16,7 +18,7 @@ def check_output(
 ) -> None:
     """Raise `InputError` unless these files can be written. Leaves nothing behind."""
     folder = as_path(folder)
-    with _explain_os_errors(folder), _scratch_in(folder):
+    with _scratch_in(folder):
         _check_targets(folder, tuple(inputs), file_names)
 
 
@@ -31,15 +33,33 @@ def staged(
     After any error or Ctrl-C, `folder` is as it was, or absent if it was absent.
     """
     folder = as_path(folder)
-    with _explain_os_errors(folder), _scratch_in(folder) as stage:
+    with _scratch_in(folder) as stage:
         yield stage
-        names = sorted(p.relative_to(stage).as_posix() for p in stage.rglob("*") if p.is_file())
+        written = (p.relative_to(stage).as_posix() for p in stage.rglob("*") if p.is_file())
+        names = sorted(written, key=lambda name: (name != SUMMARY_FILE, name))
         _check_targets(folder, tuple(inputs), [*names, *remove])
         for name in names:
             with (stage / name).open("rb+") as file:
                 os.fsync(file.fileno())
         with _subfolders(folder, names, remove):
             _swap_in(stage, folder, names, remove)
+
+
+@contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """Keep other saves out of `folder`. It and its parents are made, and removed if left empty."""
+    with _explain_os_errors(folder):
+        missing = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+        nearest = missing[-1].parent if missing else folder
+        if not nearest.is_dir() and os.path.lexists(nearest):
+            raise InputError(f"{nearest} is not a folder. Choose another output folder.")
+        try:
+            with locked(folder):
+                yield
+        finally:
+            for path in missing:
+                with suppress(OSError):
+                    path.rmdir()
 
 
 def inputs_among(paths: Iterable[Path], inputs: Iterable[Path]) -> set[Path]:
@@ -88,27 +108,27 @@ def _subfolders(folder: Path, names: list[str], remove: Collection[str]) -> Iter
 
 
 def _swap_in(stage: Path, folder: Path, names: list[str], remove: Collection[str]) -> None:
-    """Replace each file atomically. On any failure, restore the old files from backups."""
+    """Move the files in. On any failure, restore the old files from backups.
+
+    The old files go before the first is replaced, and the other new ones come after it.
+    So even a killed process leaves the files of only one save, with the plan.json that lists them.
+    """
     backups = _new_directory(folder, ".geobeam-earlier-")
-    touched: list[str] = []
     try:
         for name in (*names, *remove):
             if os.path.lexists(folder / name):
                 _back_up(folder / name, backups / name)
-        for name in names:
-            touched.append(name)
-            (stage / name).replace(folder / name)
-        for name in remove:
-            touched.append(name)
+        for name in (*names[1:], *remove):
             (folder / name).unlink(missing_ok=True)
+        for name in names:
+            (stage / name).replace(folder / name)
     except BaseException:
-        for name in touched:
-            if (stage / name).exists():
-                continue  # it never moved
-            if os.path.lexists(backups / name):
-                (backups / name).replace(folder / name)
-            else:
-                (folder / name).unlink(missing_ok=True)
+        moved = {name for name in names if not (stage / name).exists()}
+        for name in moved:
+            (folder / name).unlink(missing_ok=True)
+        for name in (*names, *remove):
+            if os.path.lexists(backups / name) and not os.path.lexists(folder / name):
+                (backups / name).rename(folder / name)
         shutil.rmtree(backups, ignore_errors=True)  # skipped if restoring fails, so they survive
         raise
     shutil.rmtree(backups, ignore_errors=True)
@@ -124,22 +144,13 @@ def _back_up(path: Path, backup: Path) -> None:
 
 @contextmanager
 def _scratch_in(folder: Path) -> Iterator[Path]:
-    """A hidden temporary directory in `folder`. Parents made for it are removed if left empty."""
-    missing = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
-    nearest = missing[-1].parent if missing else folder
-    if not nearest.is_dir():
-        raise InputError(f"{nearest} is not a folder. Choose another output folder.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
+    """A hidden temporary directory in `folder`."""
+    with sole_writer(folder):
         scratch = _new_directory(folder, ".geobeam-")
         try:
             yield scratch
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
-    finally:
-        for path in missing:
-            with suppress(OSError):
-                path.rmdir()
 
 
 def _new_directory(folder: Path, prefix: str) -> Path:
