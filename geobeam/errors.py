@@ -14,6 +14,10 @@ class InputError(GeobeamError, ValueError):
     """A file, setting or argument cannot be used. The message says where, and what to do."""
 
 
+class MissingExtraError(InputError):
+    """The input needs an optional package that this machine lacks."""
+
+
 class InfeasibleError(GeobeamError):
     """No layout was found that meets all the rules.
 

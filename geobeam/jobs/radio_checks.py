@@ -1,6 +1,7 @@
 """What a job with a payload must check, before and after its solve, in words that name stations."""
 
 from collections.abc import Iterable, Iterator
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -38,9 +39,11 @@ def choose_objective(mission: Mission, objective: str | None, method: str = "aut
 
 
 def check_before_solving(scene: Scene, downlink: "Downlink") -> None:
-    """Refuse pins that the payload cannot have, and warn of places that no beam can link to."""
+    """Refuse pins that the payload cannot have, and warn of what the links cannot do or tell."""
     check_colours(downlink.payload, downlink.problem.pinned, "pinned")
     _check_pinned_powers(downlink)
+    _warn_of_efficiency(downlink.payload)
+    _warn_of_low_fades(scene, downlink)
     _warn_of_dark_stations(scene, downlink)
     if areas := downlink.problem.areas:
         dark = np.flatnonzero(_dark_areas(downlink)).tolist()
@@ -77,6 +80,38 @@ def _check_pinned_powers(downlink: "Downlink") -> None:
         warn(
             f"the pinned beams keep their power_w, which leaves {left_w:.2f} of"
             f" {payload.total_power_w:,g} W for all others. Clear that column to free it."
+        )
+
+
+def _warn_of_efficiency(payload: Payload) -> None:
+    from geobeam.radio.patterns import pattern_of
+
+    most = round(pattern_of(payload).most_efficiency, 2)
+    if payload.antenna_efficiency > most:
+        warn(
+            f"with an antenna_efficiency of {payload.antenna_efficiency:g}, the {payload.pattern}"
+            f" pattern radiates more than its power. Lower it to {most:g} or less."
+        )
+
+
+def _warn_of_low_fades(scene: Scene, downlink: "Downlink") -> None:
+    import shapely
+
+    from geobeam.radio.rain import VALID_FROM_ELEVATION_DEG as LEAST_DEG
+
+    mission = scene.mission
+    if mission.settings.min_elevation_deg >= LEAST_DEG:
+        return
+    is_low = (scene.elevation_deg[scene.visible] < LEAST_DEG) & (downlink.stations.fade_db > 0)
+    names = list(compress(scene.visible_names(), is_low))
+    for row in scene.visible_area_rows[downlink.area_terms.availability_percent > 0].tolist():
+        lon_deg, lat_deg = shapely.get_coordinates(mission.areas.shapes[row]).T
+        if scene.satellite.elevation_deg(lon_deg=lon_deg, lat_deg=lat_deg).min() < LEAST_DEG:
+            names.append(mission.areas.names[row])
+    if names:
+        warn(
+            f"ITU-R P.618 holds from an elevation of {LEAST_DEG:g}°, so the fade may be too small"
+            f" for {first_few(names)}. `min_elevation_deg={LEAST_DEG:g}` leaves out what is lower."
         )
 
 

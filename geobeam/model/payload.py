@@ -7,7 +7,6 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
-from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import (
@@ -22,6 +21,7 @@ from pydantic import (
 )
 
 from geobeam.errors import InputError
+from geobeam.model.pattern_cut import Cut, check_main_lobe, one_sided
 from geobeam.model.quantities import Count, Number, is_none
 from geobeam.paths import as_path
 
@@ -86,9 +86,16 @@ class Modcod(BaseModel):
 
 _Name = Annotated[str, Tag(NAME_TAG)]
 _NAME_OR_TABLE = Discriminator(lambda value: NAME_TAG if isinstance(value, str) else TABLE_TAG)
-_GainRow = tuple[Annotated[Number, Field(ge=0, le=180)], Annotated[Number, Field(ge=-400, le=400)]]
-_GainTable = Annotated[tuple[_GainRow, ...], Field(max_length=20_000), Tag(TABLE_TAG)]
-_ModcodTable = Annotated[tuple[Modcod, ...], Field(min_length=1, max_length=250), Tag(TABLE_TAG)]
+_GainRow = tuple[
+    Annotated[Number, Field(ge=-180, le=180)], Annotated[Number, Field(ge=-400, le=400)]
+]
+# A table stops at its first bad row, or a message could list thousands.
+_GainTable = Annotated[
+    tuple[_GainRow, ...], Field(max_length=20_000, fail_fast=True), Tag(TABLE_TAG)
+]
+_ModcodTable = Annotated[
+    tuple[Modcod, ...], Field(min_length=1, max_length=250, fail_fast=True), Tag(TABLE_TAG)
+]
 
 
 class Payload(BaseModel):
@@ -166,10 +173,15 @@ class Payload(BaseModel):
             raise ValueError(f"choose from {', '.join(names)}, or write a table in its place")
         return value.strip().lower()
 
+    @field_validator("pattern")
+    @classmethod
+    def _folded(cls, value: str | Cut) -> str | Cut:
+        return value if isinstance(value, str) else one_sided(value)
+
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if not isinstance(self.pattern, str):
-            _check_gain_table(self.pattern, max(self.edge_db, HALF_POWER_DB))
+            check_main_lobe(self.pattern, max(self.edge_db, HALF_POWER_DB))
         if self.availability_percent and (fault := self.why_rain_is_unknown()):
             raise ValueError(fault)
         return self
@@ -219,19 +231,6 @@ PAYLOAD_KEYS = (PRESET_KEY, *Payload.model_fields)
 
 PayloadSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Payload
 """A preset's name, a TOML or JSON file, or the keys themselves."""
-
-
-def _check_gain_table(rows: tuple[tuple[float, float], ...], needed_drop_db: float) -> None:
-    if len(rows) < 2 or rows[0][0] != 0:
-        raise ValueError("a pattern's table needs two rows or more, and the first at 0°")
-    for number, ((angle_deg, _), (next_deg, _)) in enumerate(pairwise(rows), 2):
-        if next_deg <= angle_deg:
-            raise ValueError(f"a pattern's angles must rise, but row {number} has {next_deg:g}°")
-    gains_db = [gain_db for _, gain_db in rows]
-    if gains_db[0] <= max(gains_db) - 0.1:
-        raise ValueError("a pattern must peak at 0°: measure its angles from the peak")
-    if min(gains_db) > max(gains_db) - needed_drop_db:
-        raise ValueError(f"a pattern's table must reach {needed_drop_db:g} dB below its peak")
 
 
 def preset(value: object) -> object:

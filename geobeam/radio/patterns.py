@@ -32,6 +32,9 @@ def from_decibels(level_db: ArrayLike) -> Floats:
 class AntennaPattern(ABC):
     """Gains are ratios to an isotropic antenna. Angles and diameters broadcast together."""
 
+    most_efficiency = 1.0
+    """With more, an aperture that is lit in this way would radiate more than its power."""
+
     def __init__(self, payload: Payload) -> None:
         self._efficiency = payload.antenna_efficiency
         self._wavelength_m = LIGHT_M_PER_NS / payload.frequency_ghz
@@ -115,9 +118,16 @@ def _side_lobes(field: Callable[[Floats], Floats], last_x: float) -> tuple[Float
 class _Aperture(AntennaPattern):
     """A pattern whose field is a function of x = (πD/λ) sin θ."""
 
-    def __init__(self, payload: Payload, field: Callable[[Floats], Floats], null_x: float) -> None:
+    def __init__(
+        self,
+        payload: Payload,
+        field: Callable[[Floats], Floats],
+        null_x: float,
+        taper_efficiency: float = 1.0,
+    ) -> None:
         """`null_x` is at or just beyond the first null."""
         super().__init__(payload)
+        self.most_efficiency = taper_efficiency
         self._field, self._null_x = field, null_x
         self._edge_x = self._x_at(payload.edge_db)
 
@@ -176,6 +186,10 @@ class _S672(_Envelope):
         self._main_lobe_end_psi = dict(self._MAIN_LOBE_END_PSI)[side_lobe_db]
         self._edge_psi = math.sqrt(payload.edge_db / HALF_POWER_DB)
 
+    def peak_gain(self, diameter_deg: ArrayLike) -> Floats:
+        """The floor of 0 dBi holds on the axis too."""
+        return np.maximum(super().peak_gain(diameter_deg), 1)
+
     def _psi_at(self, drop_db: float) -> float | None:
         if drop_db > -self._side_lobe_db:
             return None
@@ -223,8 +237,10 @@ def pattern_of(payload: Payload) -> AntennaPattern:
     if payload.pattern == "bessel":
         return _Aperture(payload, _uniform_field, null_x=3.84)
     if payload.pattern == "tapered":
-        return _Aperture(payload, _tapered_field, null_x=5.91)
+        return _Aperture(payload, _tapered_field, null_x=5.91, taper_efficiency=20 / 29)
     if payload.pattern == "reflector":
         rim = 10 ** (-payload.edge_taper_db / 20)
-        return _Aperture(payload, partial(_reflector_field, rim), null_x=5.14)
+        efficiency = 3 * (1 + rim) ** 2 / (4 * (1 + rim + rim**2))
+        field = partial(_reflector_field, rim)
+        return _Aperture(payload, field, null_x=5.14, taper_efficiency=efficiency)
     return _S672(payload, int(payload.pattern.removeprefix("s672") or -25))

@@ -10,11 +10,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from geobeam.arrays import Floats, Ints
-from geobeam.errors import InputError
+from geobeam.errors import MissingExtraError
 from geobeam.model.payload import Payload
 from geobeam.radio.patterns import decibels, from_decibels
 
 MEDIUM_TEMPERATURE_K = 275.0
+VALID_FROM_ELEVATION_DEG = 5.0
+"""P.618 predicts cloud and scintillation from here up."""
 
 _CIRCULAR_TILT_DEG = 45.0
 _MIN_ELEVATION_DEG = 1.0  # the model's paths grow without limit towards the horizon
@@ -33,7 +35,7 @@ class Fades(NamedTuple):
 
 def check_installed() -> None:
     if find_spec("itur") is None:
-        raise InputError(
+        raise MissingExtraError(
             "availability_percent needs the ITU's rain model, which is not installed."
             " Remove it, or in geobeam's checkout, run: pip install '.[rain]'"
         )

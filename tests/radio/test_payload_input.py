@@ -110,6 +110,7 @@ def test_a_bad_file_is_named(name, text, message, tmp_path):
         ({"pattern": 3}, r"write a name, or a list of \[angle"),
         ({"pattern": [[0, 0], [1]]}, "pattern, item 2, item 2 is missing"),
         ({"pattern": [[1, 0], [2, -9]]}, "the first at 0°"),
+        ({"pattern": []}, "the first at 0°"),
         ({"pattern": [[0, 0], [2, -9], [1, -20]]}, "row 3 has 1°"),
         ({"pattern": [[0, 0], [1, 3], [2, -20]]}, "must peak at 0°"),
         ({"pattern": [[0, 0], [1, -4]], "edge_db": 4.3}, "must reach 4.3 dB below"),
@@ -123,6 +124,26 @@ def test_a_bad_file_is_named(name, text, message, tmp_path):
 def test_a_bad_value_is_explained(source, message):
     with pytest.raises(InputError, match=message):
         payload_from(source)
+
+
+@pytest.mark.parametrize(
+    ("rows", "folded"),
+    [
+        ([[-4e-16, 0], [1, -9]], [(0, 0), (1, -9)]),
+        ([[-2, -30], [-1, -4], [0, 0], [1 + 2e-16, -9], [2, -20]], [(0, 0), (1, -4), (2, -20)]),
+        ([[-0.5, -1], [0, 0], [1, -8], [2, -20]], [(0, 0), (0.5, -1), (1, -8), (2, -20)]),
+        ([[-3, -9], [-1, 0], [1, 0], [3, -12]], [(0, 0), (1, 0), (3, -9)]),
+    ],
+)
+def test_a_cut_through_both_sides_is_folded_to_the_higher(rows, folded):
+    assert list(payload_from({"pattern": rows}).pattern) == folded
+
+
+@pytest.mark.parametrize(("key", "row"), [("pattern", [200, 0]), ("modcods", {"modcod": "A"})])
+def test_only_the_first_bad_row_of_a_table_is_named(key, row):
+    with pytest.raises(InputError, match=f"{key}, item 1") as error:
+        payload_from({key: [row] * 100})
+    assert len(str(error.value)) < 200
 
 
 def with_member(path, **member):
