@@ -4,6 +4,8 @@ import pandas
 import pytest
 
 import geobeam
+from geobeam.jobs.sweep.cases import Effort, Task, solve_case
+from geobeam.radio import rain
 from tests.radio.missions import mission_of
 from tests.writing.examples import skip_pictures
 
@@ -43,3 +45,18 @@ def test_a_sweep_over_beams_says_if_the_power_grows(cli, mission_file, tmp_path,
     table = pandas.read_csv(tmp_path / "study/sweep.csv")
     assert run.code == 0 and len(table) == 4 and table.reflector_diameters_deg.nunique() == 2
     assert ("the RF power grows" in run.out) == (total == "none") == (table.rf_power_w.max() > 40)
+
+
+def test_a_worker_without_the_rain_model_has_failed_and_proves_nothing(monkeypatch):
+    monkeypatch.setattr(rain, "find_spec", lambda name: None)
+    rainy = MISSION.with_settings(payload={"availability_percent": 99.5})
+    failure = solve_case(rainy, Task(rainy.settings, Effort(None, 0))).result
+    assert failure.status == "failed" and "on its worker" in failure.message
+    assert "pip install '.[rain]'" in failure.message
+
+
+def test_the_command_takes_a_list_of_pointing_errors(cli, make_mission, mission_file, tmp_path):
+    path = mission_file(make_mission([(0, 5), (0.42, 5)], [30, 20], beams=1))
+    run = cli("sweep", path, "--pointing-error", "0.03,0.05", "--workers", 1, "-o", tmp_path / "s")
+    table = pandas.read_csv(tmp_path / "s/sweep.csv")
+    assert run.code == 0 and list(table.covered_traffic_mbps) == [50, 30]

@@ -10,7 +10,13 @@ from numbers import Real
 from typing import TYPE_CHECKING
 
 from geobeam.arrays import Ints
-from geobeam.errors import GeobeamError, GeobeamWarning, InfeasibleError, InputError
+from geobeam.errors import (
+    GeobeamError,
+    GeobeamWarning,
+    InfeasibleError,
+    InputError,
+    MissingExtraError,
+)
 from geobeam.geometry.scene import Scene
 from geobeam.jobs import planning
 from geobeam.jobs.evaluation import checked_bound
@@ -91,6 +97,8 @@ class Failure:
     def of(cls, error: BaseException) -> "Failure":
         if isinstance(error, InfeasibleError):
             return cls("infeasible" if error.proven else "not_found", str(error))
+        if isinstance(error, MissingExtraError):
+            return cls("failed", f"on its worker, {error}")
         if isinstance(error, InputError):  # such as a longitude from which nothing is in view
             return cls("infeasible", str(error))
         kind = "" if isinstance(error, GeobeamError) else f"{type(error).__name__}: "
