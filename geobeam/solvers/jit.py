@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import cycle
 from pkgutil import resolve_name
 
@@ -33,6 +34,8 @@ def ready(
 ) -> bool:
     """Load the kernels that the warm-ups call. False, with a warning, if `budget` stops first."""
     cold = start(warm_ups)
+    if cold and not kernel_cache.has_a_place():
+        _warn_once_of_no_cache()
     while any(_compilers[warm_up].poll() is None for warm_up in cold if warm_up in _compilers):
         if on_wait:
             on_wait()
@@ -57,10 +60,20 @@ def start(warm_ups: Sequence[WarmUp]) -> list[WarmUp]:
     with _lock:
         cold = [warm_up for warm_up in warm_ups if not _load_from_cache(warm_up)]
         waiting = [warm_up for warm_up in cold if warm_up not in _compilers]
+        if not (waiting and kernel_cache.has_a_place()):  # by which others pass their work on
+            return cold
         free_cores = usable_cores() - sum(child.poll() is None for child in {*_compilers.values()})
         for share in _dealt(waiting, max(free_cores, 1)):
             _start_compiler(share)
     return cold
+
+
+@cache
+def _warn_once_of_no_cache() -> None:
+    warn(
+        "no folder can keep the compiled solver. Each run compiles it anew, and may overrun a time"
+        " limit with only a first guess. Set NUMBA_CACHE_DIR to a folder that you can write."
+    )
 
 
 def _dealt(warm_ups: list[WarmUp], processes: int) -> list[list[WarmUp]]:

@@ -14,15 +14,18 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+import uuid
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from stat import S_ISDIR
 from typing import Any
 
 import numba
 import numpy as np
 
 from geobeam.import_time import IMPORTED_S
+from geobeam.paths import as_path
 
 _CHECKSUMS_FILE = "checksums.json"
 _LONGEST_COMPILATION_S = 120  # for this long, a file's compiler may not yet have listed it
@@ -46,6 +49,16 @@ def cached(function: Callable[..., Any], compile_later: Callable[..., Any]) -> A
         config.CACHE_DIR = usual_folder
     _kernels.append((kernel, folder))
     return kernel
+
+
+def has_a_place() -> bool:
+    """Whether any folder for a cache can be written."""
+    with suppress(OSError):
+        for root in _roots():
+            with suppress(OSError):
+                _make_writable(root)
+                return True
+    return False
 
 
 def compiled_count() -> int:
@@ -80,13 +93,28 @@ def _checked_folder(module: str) -> Path | None:
     return None
 
 
-def _roots() -> list[Path]:
+def _roots() -> Iterator[Path]:
     """The places for a cache, best first. Each is for this installation and this Python alone."""
     here = Path(__file__).parent
     name = f"geobeam-{_digest(bytes(here))}-{sys.implementation.cache_tag}"
-    users = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
-    places = [os.environ.get("NUMBA_CACHE_DIR"), here / "__pycache__", users]
-    return [Path(place, name) for place in places if place]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen, name)
+    yield here / "__pycache__" / name
+    if (users := as_path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")).is_absolute():
+        yield users / name
+    yield _private_temporary_folder() / name
+
+
+def _private_temporary_folder() -> Path:
+    """The same for each of a user's runs. Its code is run, so no one else may have made it."""
+    if sys.platform == "win32":  # each user has a temporary folder of their own
+        return Path(tempfile.gettempdir())
+    folder = Path(tempfile.gettempdir(), f"geobeam-{os.geteuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if status.st_uid != os.geteuid() or not S_ISDIR(status.st_mode) or status.st_mode & 0o077:
+        raise PermissionError(f"{folder} is not private")
+    return folder
 
 
 def _prepared(parent: Path, name: str) -> Path:
@@ -95,9 +123,16 @@ def _prepared(parent: Path, name: str) -> Path:
     for other in parent.glob("*"):
         if other != folder or _is_damaged(folder):
             shutil.rmtree(other, ignore_errors=True)
-    folder.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=folder).close()
+    _make_writable(folder)
     return folder
+
+
+def _make_writable(folder: Path) -> None:
+    """`tempfile` would try new names without end, on Windows, where it cannot write."""
+    folder.mkdir(parents=True, exist_ok=True)
+    probe = folder / f"{uuid.uuid4().hex}.part"
+    probe.touch()
+    probe.unlink()
 
 
 def _is_damaged(folder: Path) -> bool:

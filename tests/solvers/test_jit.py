@@ -7,6 +7,7 @@ import os
 import pkgutil
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -186,7 +187,41 @@ def test_a_full_disk_stops_nothing(toy, monkeypatch):
 
 def test_without_any_folder_for_a_cache_a_kernel_still_runs(toy, monkeypatch):
     monkeypatch.setattr(kernel_cache, "_roots", lambda: [toy / "main.py"])
-    assert [result_and_hits(), result_and_hits()] == [(2, 0), (2, 0)]
+    monkeypatch.setattr(jit, "start_child", lambda *_: pytest.fail("its work would be lost"))
+    jit._warn_once_of_no_cache.cache_clear()
+    with pytest.warns(GeobeamWarning, match="Set NUMBA_CACHE_DIR"):
+        assert jit.ready([importlib.import_module("toy.main").warm_up], Budget())
+    assert result_and_hits() == (2, 0)
+
+
+@pytest.fixture
+def read_only(toy, monkeypatch):
+    """Nothing can be made under a file, even by root. Returns the temporary folder."""
+    monkeypatch.delenv("NUMBA_CACHE_DIR")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(toy / "main.py"))
+    monkeypatch.setattr(kernel_cache, "__file__", str(toy / "main.py" / "kernel_cache.py"))
+    monkeypatch.setattr(tempfile, "tempdir", str(toy.parent))
+    return toy.parent
+
+
+def test_a_read_only_install_and_home_keep_the_cache_in_a_temporary_folder(read_only):
+    assert [result_and_hits(), result_and_hits()] == [(2, 0), (2, 1)]
+    assert len(list(read_only.glob("geobeam-*/**/*.nbc"))) == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="its temporary folders are private")
+@pytest.mark.parametrize("fault", ["open", "link", "foreign"])
+def test_a_temporary_folder_that_others_could_fill_is_not_used(read_only, monkeypatch, fault):
+    user = os.geteuid() + (fault == "foreign")
+    monkeypatch.setattr(os, "geteuid", lambda: user)
+    folder = read_only / f"geobeam-{user}"
+    if fault == "link":
+        folder.symlink_to(tempfile.mkdtemp())
+    else:
+        folder.mkdir()
+        folder.chmod(0o777 if fault == "open" else 0o700)
+    assert result_and_hits() == (2, 0)
+    assert not kernel_cache.has_a_place() and not list(folder.iterdir())
 
 
 def test_every_kernel_is_loaded_from_the_cache_by_the_next_process(warm_ups):
