@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -41,7 +42,8 @@ def start_child(function: Callable[..., object], *arguments: str, piped: bool = 
         stdin=stream,
         stdout=stream,
         stderr=subprocess.DEVNULL,
-        start_new_session=True,
+        start_new_session=True,  # which Windows ignores
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
 
 
@@ -62,8 +64,19 @@ def kill_group(child: Child) -> None:
 
 
 def exit_with_parent() -> None:
-    """In a piped child that has read its input: wait for the parent to go, then kill the group."""
-    os.read(0, 1)  # returns once the other end of the pipe is closed
-    if hasattr(os, "killpg"):
-        os.killpg(os.getpid(), signal.SIGKILL)
-    os._exit(1)
+    """In a piped child that has read its input: from now on, kill the group if the parent goes.
+
+    On Windows, loading a library can hang while a thread waits on standard input.
+    So the pipe is moved off it first.
+    """
+    from_parent = os.dup(0)
+    with open(os.devnull, "rb") as nothing:  # noqa: PTH123
+        os.dup2(nothing.fileno(), 0)
+
+    def wait_and_kill() -> None:
+        os.read(from_parent, 1)  # returns once the other end of the pipe is closed
+        if hasattr(os, "killpg"):
+            os.killpg(os.getpid(), signal.SIGKILL)
+        os._exit(1)
+
+    threading.Thread(target=wait_and_kill, daemon=True).start()

@@ -1,13 +1,21 @@
 """Child interpreters: what they can import, and how they end."""
 
 import importlib
+import subprocess
 
 import pytest
 
 from geobeam import processes
 
 MODULE = """
-import subprocess, sys
+import subprocess, sys, time
+from geobeam.processes import exit_with_parent
+
+def outstay():
+    exit_with_parent()
+    print(ascii(sys.stdin.read()), flush=True)
+    time.sleep(30)
+    print("survived")
 
 def echo(*words):
     print(ascii(words))
@@ -42,3 +50,16 @@ def test_killing_a_group_ends_the_programs_that_the_child_started(module):
         assert child.stdout.readline().strip() == b"up"
         processes.kill_group(child)
         assert child.stdout.read() == b""
+
+
+def test_a_child_ends_with_its_parent_though_no_thread_waits_on_standard_input(module):
+    with processes.start_child(module.outstay, piped=True) as child:
+        assert child.stdout.readline().strip() == b"''"
+        child.stdin.close()
+        assert child.stdout.read() == b""
+
+
+def test_on_windows_a_child_has_a_process_group_of_its_own(module, monkeypatch):
+    monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0x200, raising=False)
+    monkeypatch.setattr(subprocess, "Popen", lambda *_, **options: options)
+    assert processes.start_child(module.echo)["creationflags"] == 0x200

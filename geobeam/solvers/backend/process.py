@@ -84,7 +84,6 @@ def serve() -> None:
     to_parent = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what solvers print must not mix with the messages
     job = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=processes.exit_with_parent, daemon=True).start()
 
     def send(message: Message) -> None:
         pickle.dump(message, to_parent)
@@ -92,10 +91,13 @@ def serve() -> None:
 
     try:
         if job.solver == HIGHS:
+            processes.exit_with_parent()
             highs.run(job, send, should_stop=lambda: False)
         else:
             from geobeam.solvers.backend import pyomo_solvers
 
+            pyomo_solvers.check(job.solver)  # loads its libraries before any thread waits
+            processes.exit_with_parent()
             send(pyomo_solvers.run(job))
         send(None)
     except Exception as error:
