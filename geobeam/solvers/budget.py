@@ -20,6 +20,7 @@ from geobeam.solvers.threads import Item, Result, Threads
 
 WORK_PER_SECOND = 8e8
 """About what one thread does. It turns the time before a deadline into work."""
+_LONGEST_S = 1e9  # 30 years, whose work still fits a 64-bit integer
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ class Budget:
         self._threads = Threads(threads)
         self._on_progress = on_progress
         self._run_began_s = self._began_s = time.monotonic()
-        self._deadline_s = math.inf if time_limit_s is None else self._began_s + time_limit_s
+        span_s = math.inf if time_limit_s is None else min(time_limit_s, _LONGEST_S)
+        self._deadline_s = self._began_s + span_s
         self._safe_until_s = -math.inf  # until then, nothing stops it
         self._parent: Budget | None = None
         self._halted = False

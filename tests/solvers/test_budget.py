@@ -83,3 +83,8 @@ def test_a_host_programs_own_handler_of_ctrl_c_is_left_alone(monkeypatch):
         with (run := Budget()).halting_on_interrupt():
             pass
     assert not run.halted
+
+
+@pytest.mark.parametrize("limit_s", [1e308, 10**400], ids=["float", "integer"])
+def test_the_work_of_any_time_limit_can_be_counted(limit_s):
+    assert 1e17 < round(Budget(limit_s).work(1)) < 2**63
