@@ -23,9 +23,10 @@ DEFERRED_MODULES = frozenset(
         *("matplotlib.pylab", "matplotlib.pyplot", "scipy.integrate", "scipy.stats"),  # by Pyomo
         *("numpy.f2py", "numpy.testing", "scipy.spatial.transform"),  # by SciPy
         *("pandas", "requests"),  # by folium
+        "itur.models.itu1853",  # by itur; it imports scipy.signal
     }
 )
-"""What libraries import for features that few commands use. Together they take about a second."""
+"""What libraries import for features that few commands use. Together they take two seconds."""
 
 
 def tune_process() -> None:
