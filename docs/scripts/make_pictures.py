@@ -17,7 +17,7 @@ import geobeam
 ROOT = Path(__file__).resolve().parents[2]
 MISSION = ROOT / "sample_missions" / "europe.geojson"
 COUNTRY = ROOT / "sample_missions" / "usa_area.geojson"
-CITIES = ROOT / "sample_missions" / "usa.geojson"
+REQUEST = ROOT / "sample_missions" / "usa_request.geojson"
 IMAGES = ROOT / "docs" / "images"
 
 
@@ -51,7 +51,7 @@ def main():
     plan.view().savefig(view := io.BytesIO(), format="png")
     save_small(view.getvalue(), "view.png")
     save_small(screenshot(geobeam.plan(geobeam.read_mission(COUNTRY))), "country.png")
-    delivered = geobeam.plan(geobeam.read_mission(CITIES, payload="ka"))
+    delivered = geobeam.plan(geobeam.read_mission(REQUEST))
     choices = ("#gb-beams-by", "frequency"), ("#gb-stations-by", "sinr")
     save_small(screenshot(delivered, choices), "delivered.png")
 
