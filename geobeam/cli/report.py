@@ -15,11 +15,18 @@ if TYPE_CHECKING:
 _MOST_AREAS_LISTED = 5
 _MOST_MISSED_LISTED = 5
 _MOST_REFLECTORS_LISTED = 8
+_MOST_WIDTHS_LISTED = 4
 _LONGEST_NAME = 40
+_LOSSES = {
+    "coverage": "are not covered",
+    "beam_time": "find their beam full",
+    "interference": "are lost on links that interference makes weak",
+    "noise": "are lost on links that noise makes weak",
+}
 
 
 def describe(plan: "Plan") -> str:
-    """A plan's figures, one topic per line, and each rule that it breaks."""
+    """A plan's figures, one topic per line, and the rules that it breaks."""
     return "\n".join(f"{label:<10}{text}" for label, text in _lines(plan))
 
 
@@ -37,6 +44,12 @@ def files(plan: "Plan", folder: Path, formats: Iterable[str]) -> str:
 
 def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
     """Each line's label and text."""
+    from geobeam.plan_format.summary import LAYOUT_NOTE
+    from geobeam.plan_format.violations import summed_up
+
+    for note in plan.mission.notes:
+        if note.startswith(LAYOUT_NOTE):
+            yield "Layout", note.removeprefix(LAYOUT_NOTE)
     yield "Beams", _beams(plan)
     yield "Traffic", _traffic(plan)
     if plan.delivery:
@@ -48,7 +61,7 @@ def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
     if plan.delivery:
         yield from _service(plan, plan.delivery)
         yield "Links", _links(plan, plan.delivery)
-        yield "Limit", _limit(plan.delivery)
+        yield from _limit(plan, plan.delivery)
         yield from _hardware(plan)
     if capacity_mbps := plan.mission.settings.beam_capacity_mbps:
         fullest_mbps = plan.carried_mbps.max(initial=0)
@@ -56,7 +69,7 @@ def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
     if plan.mission.settings.target_coverage_percent is not None:
         yield "Target", _target(plan)
     yield "Status", _status(plan)
-    for violation in plan.violations:
+    for violation in summed_up(plan.violations):
         yield "Broken", violation
 
 
@@ -115,14 +128,20 @@ def _links(plan: "Plan", delivery: "DeliveryFigures") -> str:
     return text
 
 
-def _limit(delivery: "DeliveryFigures") -> str:
-    if not (limit := delivery.limit()):
-        return "none in the radio: all covered traffic is delivered"
-    time_mbps, interference_mbps, noise_mbps = delivery.shortfall
-    return (
-        f"{limit.replace('_', ' ')}: {time_mbps:,.1f} Mbit/s are lost to beam time,"
-        f" {interference_mbps:,.1f} to interference, {noise_mbps:,.1f} to noise"
-    )
+def _limit(plan: "Plan", delivery: "DeliveryFigures") -> Iterator[tuple[str, str]]:
+    """The largest loss, then the others. They add up to the visible traffic less the delivered."""
+    if not (losses_mbps := plan.losses_mbps):
+        yield "Limit", "none: all visible traffic is delivered"
+        return
+    (cause, mbps), *others = losses_mbps.items()
+    parts = [f"{cause.replace('_', ' ')}: {_amount(mbps)} Mbit/s {_LOSSES[cause]}"]
+    yield "Limit", "; ".join(parts + [f"{_amount(mbps)} {_LOSSES[c]}" for c, mbps in others])
+    if (gain_mbps := delivery.gain_without_interference_mbps or 0) >= 0.05:
+        yield "", f"without any interference, these beams would deliver {gain_mbps:,.1f} more"
+
+
+def _amount(mbps: float) -> str:
+    return f"{mbps:,.1f}" if mbps >= 0.05 else "under 0.1"
 
 
 def _traffic(plan: "Plan") -> str:
@@ -182,6 +201,8 @@ def _beams(plan: "Plan") -> str:
     used = f"{len(diameters):,}" + (f" of {settings.beams:,}" if settings.beams else "")
     text = f"{used} from longitude {settings.satellite_longitude_deg:g}°"
     sizes = [f"{diameters.count(size):,} × {size:g}°" for size in sorted(set(diameters))]
+    if len(sizes) > _MOST_WIDTHS_LISTED:
+        sizes = [f"{len(sizes):,} widths from {min(diameters):g}° to {max(diameters):g}°"]
     if sizes:
         reflectors = counted(len(set(plan.layout.reflectors.tolist())), "reflector")
         text += f": {', '.join(sizes)}, on {reflectors}"

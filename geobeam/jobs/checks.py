@@ -14,7 +14,9 @@ from geobeam.model.evaluator import antenna_violations
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission
 from geobeam.model.problem import Problem
+from geobeam.model.settings import MAX_PLANNED_DIAMETERS
 from geobeam.model.tolerances import TARGET_ROUNDING
+from geobeam.plan_format.violations import summed_up, with_names
 from geobeam.solvers.solution import NoLayoutError
 
 MAX_SEED = 2**31 - 1  # what HiGHS takes
@@ -105,29 +107,44 @@ def _hidden_areas(scene: Scene, flags: Bools) -> list[str]:
     return [f"{100 * hidden[row]:.3g}% of {names[row]}" for row in np.flatnonzero(flags).tolist()]
 
 
-def check_pins(problem: Problem) -> None:
+def check_diameters(mission: Mission) -> None:
+    """Refuse more diameters than a search can choose among."""
+    if (count := len(mission.settings.diameters_deg)) > MAX_PLANNED_DIAMETERS:
+        raise InputError(
+            f"the beams have {count:,} widths, and a plan can choose among"
+            f" {MAX_PLANNED_DIAMETERS}. Round them, or list fewer in `diameters_deg`."
+        )
+
+
+def named_pins(scene: Scene) -> Layout:
+    """The pinned beams with their identities."""
+    specs = scene.mission.settings.pinned_beams
+    return scene.problem().pinned.identified(spec.identity for spec in specs)
+
+
+def check_pins(scene: Scene) -> None:
     """Refuse pinned beams that the antenna does not offer, or that cannot stand together."""
-    pins = problem.pinned
+    problem, pins = scene.problem(), named_pins(scene)
     for row, (diameter, reflector) in enumerate(
         zip(pins.diameters_deg, pins.reflectors, strict=True)
     ):
-        widths = problem.reflector_diameters_deg
+        widths, beam = problem.reflector_diameters_deg, f"pinned beam {pins.label(row)}"
         if diameter not in problem.diameters_deg:
             offered = ",".join(f"{d:.9g}" for d in (*(widths or problem.diameters_deg), diameter))
             raise InputError(
-                f"pinned beam {row + 1} is {diameter:.9g}° across, which the mission does not"
+                f"{beam} is {diameter:.9g}° across, which the mission does not"
                 " offer. Resize the beam, or pass"
                 f" `{'reflector_' * bool(widths)}diameters_deg=[{offered}]`"
             )
         if reflector > problem.reflectors:
             more = "Add to `reflector_diameters_deg`" if widths else "Raise `reflectors`"
             raise InputError(
-                f"pinned beam {row + 1} is on reflector {reflector}, but the mission has"
+                f"{beam} is on reflector {reflector}, but the mission has"
                 f" {problem.reflectors}. {more}, or leave the beam's reflector blank."
             )
         if widths and reflector and widths[reflector - 1] != diameter:
             raise InputError(
-                f"pinned beam {row + 1} is {diameter:g}° across, but its reflector {reflector}"
+                f"{beam} is {diameter:g}° across, but its reflector {reflector}"
                 f" forms beams of {widths[reflector - 1]:g}°. Put it on reflector"
                 f" {problem.reflectors_for(diameter)[0]}, or leave its reflector blank."
             )
@@ -137,7 +154,7 @@ def check_pins(problem: Problem) -> None:
             " Raise `beams`, which counts the pinned ones too.",
             proven=True,
         )
-    if clashes := _certain_clashes(problem):
+    if clashes := with_names(_certain_clashes(problem), pins, pins):
         raise infeasible(
             f"pinned {some_of(clashes)}. Move a beam, change its reflector, or lower `kappa`.",
             proven=True,
@@ -189,9 +206,10 @@ def infeasible(reason: str, *, proven: bool) -> InfeasibleError:
 
 
 def some_of(violations: Sequence[str], most: int = 5) -> str:
-    """Broken rules on one line. They hold commas of their own."""
-    more = [f"and {len(violations) - most:,} more"] if len(violations) > most else []
-    return "; ".join([*violations[:most], *more])
+    """Broken rules on one line, summed up by kind. They hold commas of their own."""
+    texts = list(summed_up(violations))
+    more = [f"and {len(texts) - most:,} more"] if len(texts) > most else []
+    return "; ".join([*texts[:most], *more])
 
 
 def _certain_clashes(problem: Problem) -> list[str]:

@@ -7,15 +7,25 @@ import numpy as np
 from geobeam.errors import SolverError, first_few
 from geobeam.geometry.scene import Scene
 from geobeam.jobs import checks, commitment_checks, radio_checks
+from geobeam.jobs.naming import named_after_pins
 from geobeam.jobs.scoring import delivery_of, place_given, scorer_of, with_pins_first
 from geobeam.model.mission import Mission
 from geobeam.model.objective import COVERED, DELIVERED
 from geobeam.model.problem import Problem
+from geobeam.model.settings import MAX_PLANNED_DIAMETERS
 from geobeam.model.tolerances import FALSE_BOUND
-from geobeam.reading.layouts.layout import LayoutSource, read_layout
+from geobeam.plan_format.violations import with_names
+from geobeam.reading.layouts.layout import (
+    GivenLayout,
+    LayoutSource,
+    read_layout,
+    with_layouts_diameters,
+)
 from geobeam.results.plan import Plan
 from geobeam.solvers import solve
 from geobeam.solvers.budget import Budget
+from geobeam.solvers.scoring.scorer import Scorer
+from geobeam.solvers.solution import Start
 
 
 def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = None) -> Plan:
@@ -23,7 +33,7 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
 
     `beams` is a `Plan`, a plan folder, a file of footprints or centres, or a data frame. Beams
     without a reflector are given one. A broken rule raises nothing: the plan's `status` is then
-    `invalid`, and its `violations` say why.
+    `invalid`, and its `violations` say why. Beams keep their names, ids and other columns.
 
     With a payload, beams that state no colour or power are given one, and the links are worked out.
     `objective` is then as for `plan`: it says which traffic the bound and a target refer to.
@@ -31,16 +41,17 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
     checks.check_mission(mission)
     objective = radio_checks.choose_objective(mission, objective)
     budget, given = Budget(), read_layout(beams)
-    scene = Scene.of(given.read_for(mission))
+    scene = Scene.of(with_layouts_diameters(given.read_for(mission), given))
     checks.check_stations(scene)
-    checks.check_pins(scene.problem())
+    checks.check_pins(scene)
     commitment_checks.check_columns(scene.mission)
     scorer = scorer_of(scene)
-    placed, violations = place_given(scene, scorer, given, budget, bool(scorer.downlink))
+    placed, violations = place_named(scene, scorer, given, budget, bool(scorer.downlink))
     violations = (*violations, *hidden_required(scene))
     if mission.settings.target_coverage_percent is not None:  # bound it as a plan would be
         scorer = scorer.with_rules(beams=max(len(placed.layout), len(scorer.problem.pinned), 1))
     layout, assignment = placed if violations else with_pins_first(scorer.problem, placed)
+    named = layout if violations else named_after_pins(layout, checks.named_pins(scene))
     delivery = sharing = None
     if scorer.downlink:
         from geobeam.solvers.goals.delivery.colouring import choose_colours
@@ -55,7 +66,9 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
     if objective == COVERED:
         scorer = scorer.without_payload()
         scored = scorer.score(layout, assignment)
-    bound_mbps = solve.upper_bound(scorer, budget, scored)
+    bound_mbps = scorer.problem.total_mbps
+    if len(scorer.problem.diameters_deg) <= MAX_PLANNED_DIAMETERS:  # more could take minutes
+        bound_mbps = solve.upper_bound(scorer, budget, scored)
     traffic_mbps = (
         delivery.total_mbps if delivery and objective == DELIVERED else scored.traffic_mbps
     )
@@ -65,7 +78,7 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
     assert assignment is not None
     found = Plan(
         scene=scene,
-        layout=layout,
+        layout=layout.identified(named.identities),
         assignment=scene.for_all_stations(assignment),
         upper_bound_mbps=bound_mbps,
         method="evaluate",
@@ -78,6 +91,15 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
     if sharing:
         commitment_checks.warn_of_promises(found, sharing)
     return found
+
+
+def place_named(
+    scene: Scene, scorer: Scorer, given: GivenLayout, budget: Budget, keep_assignment: bool
+) -> tuple[Start, tuple[str, ...]]:
+    """`place_given`, with the beams' identities in the layout and in its broken rules."""
+    placed, violations = place_given(scene, scorer, given, budget, keep_assignment)
+    layout = placed.layout.identified(given.identities(scene.mission.settings))
+    return placed._replace(layout=layout), with_names(violations, layout, checks.named_pins(scene))
 
 
 def missed_target(scene: Scene, traffic_mbps: float, objective: str) -> Iterator[str]:

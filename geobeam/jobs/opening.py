@@ -17,7 +17,13 @@ from geobeam.model.settings import Settings
 from geobeam.model.terminal_columns import AVAILABILITY, is_spelling
 from geobeam.paths import as_path
 from geobeam.plan_format import manifest
-from geobeam.plan_format.columns import AREA_COLUMNS, LINK_COLUMNS, STATION_COLUMNS, columns_in
+from geobeam.plan_format.columns import (
+    AREA_COLUMNS,
+    BEAM_COLUMNS,
+    LINK_COLUMNS,
+    STATION_COLUMNS,
+    columns_in,
+)
 from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.manifest import (
     AREAS_FILE,
@@ -26,7 +32,7 @@ from geobeam.plan_format.manifest import (
     SUMMARY_FILE,
     Summary,
 )
-from geobeam.plan_format.properties import GIVEN_ID_MEMBER
+from geobeam.plan_format.properties import GIVEN_ID_MEMBER, BeamInputs
 from geobeam.plan_format.summary import plan_fields
 from geobeam.results.plan import Plan
 
@@ -136,10 +142,12 @@ def _rebuild(
         choices = (np.array(_column(beams, name)) for name in names)
         layout = Layout(layout.centres_deg, layout.diameters_deg, layout.reflectors, *choices)
         delivery = _delivery(summary, beams, stations, areas, contents)
+    ours = columns_in(BEAM_COLUMNS, contents)
+    given = _ids_and_properties(beams, ours, summary.get("renamed_beam_properties", {}))
     assignment = np.array([number or 0 for number in _column(stations, "beam")], np.int64)
     return Plan(
         scene=Scene.of(mission),
-        layout=layout,
+        layout=layout.identified(BeamInputs(**given).identities()),
         assignment=assignment,
         delivery=delivery,
         **plan_fields(summary),
@@ -173,6 +181,7 @@ def _delivery(
         time_shares=np.array(_column(beams, "time_share"), float),
         offered_mbps=_offered_mbps(beams, stations, areas),
         shortfall=Shortfall(**summary["undelivered"]),
+        gain_without_interference_mbps=summary.get("gain_without_interference_mbps"),
         commitments=(commitments(stations), commitments(areas))
         if Contents.FAIR in contents
         else None,
@@ -220,13 +229,21 @@ def _input_fields(
     features: _Features, our_columns: Collection[str], renamed: dict[str, str]
 ) -> dict[str, Any]:
     """The fields that `Stations` and `ServiceAreas` share."""
-    ids = [feature.get(GIVEN_ID_MEMBER, feature.get("id")) for feature in features]
-    columns = features[0]["properties"] if features else ()
-    theirs = [name for name in columns if name not in our_columns]
     return {
         "names": _column(features, "name"),
         "traffic_mbps": np.array(_column(features, "traffic_mbps")),
         "required": np.array(_column(features, "required")),
+        **_ids_and_properties(features, our_columns, renamed),
+    }
+
+
+def _ids_and_properties(
+    features: _Features, our_columns: Collection[str], renamed: dict[str, str]
+) -> dict[str, Any]:
+    ids = [feature.get(GIVEN_ID_MEMBER, feature.get("id")) for feature in features]
+    columns = features[0]["properties"] if features else ()
+    theirs = [name for name in columns if name not in our_columns]
+    return {
         "ids": ids if any(key is not None for key in ids) else None,
         "properties": {renamed.get(name, name): _column(features, name) for name in theirs},
     }

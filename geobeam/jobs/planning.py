@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from geobeam.errors import InfeasibleError, InputError, SolverError, warn
@@ -9,13 +10,19 @@ from geobeam.geometry.scene import Scene
 from geobeam.jobs import checks, commitment_checks, evaluation, radio_checks
 from geobeam.jobs.methods import checked_method, thread_count
 from geobeam.jobs.model_file import ModelFile
-from geobeam.jobs.scoring import delivery_of, place_given, scorer_of, with_pins_first
+from geobeam.jobs.naming import named_after_pins, named_after_start
+from geobeam.jobs.scoring import delivery_of, scorer_of, with_pins_first
 from geobeam.model.evaluator import only_busy_beams
 from geobeam.model.mission import Mission
 from geobeam.model.objective import COVERED, DELIVERED
 from geobeam.model.steps import StepRecord
 from geobeam.paths import as_path
-from geobeam.reading.layouts.layout import GivenLayout, LayoutSource, read_layout
+from geobeam.reading.layouts.layout import (
+    GivenLayout,
+    LayoutSource,
+    read_layout,
+    with_layouts_diameters,
+)
 from geobeam.results.plan import Plan
 from geobeam.solvers import solve
 from geobeam.solvers.budget import Budget, Progress
@@ -51,7 +58,7 @@ def plan(
     Ctrl-C returns the best layout so far, marked `interrupted`.
 
     `pin` holds beams to keep, and `start` a layout to improve on. Each is a `Plan`, a plan
-    folder, a file of beams or a data frame.
+    folder, a file of beams or a data frame. Their beams keep their names, ids and other columns.
 
     With a payload in the mission, `objective` is "delivered" by default: the layout and its colours
     are chosen for the traffic that the links carry. With "covered", the layout is the one that
@@ -81,24 +88,29 @@ def plan(
     if pin is not None:
         mission = read_layout(pin).pinned_in(mission)
     given = None if start is None else read_layout(start)
-    scene = Scene.of(given.read_for(mission) if given else mission)
+    mission = with_layouts_diameters(given.read_for(mission) if given else mission, given)
+    checks.check_diameters(mission)
+    scene = Scene.of(mission)
     if model_file:
         model_file.check(scene.mission.sources)
     checks.check_stations(scene)
-    checks.check_pins(scene.problem())
+    checks.check_pins(scene)
     commitment_checks.check_columns(scene.mission)
     with budget.halting_on_interrupt():
-        scorer = scorer_of(scene)
+        scorer, pins = scorer_of(scene), checks.named_pins(scene)
+        if any(pins.identities):  # for the solvers' messages
+            scorer = scorer.with_rules(pinned=pins)
         if scorer.downlink:
             radio_checks.check_before_solving(scene, scorer.downlink)
         refusal = _refusal(scene, scorer)
+        first = _start(scene, scorer, given, budget, objective) if given else None
         try:
             solution = solve.solve(
                 scorer,
                 budget.part(effort=_HOPELESS_EFFORT) if refusal else budget,
                 how,
                 objective=objective,
-                start=_start(scene, scorer, given, budget, objective) if given else None,
+                start=with_pins_first(scorer.problem, first) if first else None,
                 target_mbps=checks.target_mbps(scene),
                 on_model=model_file.write if model_file else None,
             )
@@ -110,6 +122,9 @@ def plan(
                 raise refusal from None
             solution = failure.attempt
     found = _plan_of(scene, scorer, solution, objective, budget, how)
+    layout = found.layout.identified(())
+    layout = named_after_start(layout, first.layout, len(pins)) if first else layout
+    found = replace(found, layout=named_after_pins(layout, pins))
     if found.violations or refusal:
         raise _with_attempt(refusal or _broken_rule(found, solution), found, solution)
     if budget.halted:
@@ -157,13 +172,15 @@ def _with_attempt(error: InfeasibleError, attempt: Plan, solution: Solution) -> 
 def _start(
     scene: Scene, scorer: Scorer, given: GivenLayout, budget: Budget, objective: str
 ) -> Start:
-    placed, violations = place_given(scene, scorer, given, budget, objective == DELIVERED)
+    placed, violations = evaluation.place_named(
+        scene, scorer, given, budget, objective == DELIVERED
+    )
     if violations:
         warn(
             f"{given.origin} breaks the mission's rules, so only part of it may be kept, and"
             f" the plan may cover less: {checks.some_of(violations)}"
         )
-    return with_pins_first(scorer.problem, placed)
+    return placed
 
 
 def _plan_of(

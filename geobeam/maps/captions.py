@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from geobeam.errors import counted
+from geobeam.errors import counted, first_few
 from geobeam.model.objective import DELIVERED
 from geobeam.model.settings import Settings
 from geobeam.plan_format.plan_data import PlanData
@@ -106,7 +106,7 @@ def delivery_facts(plan: PlanData) -> Rows:
     if any(counts := delivery.station_counts(stations.traffic_mbps, plan.scene.visible)):
         shares = f"{counts.all:,} all, {counts.part:,} part, {counts.nothing:,} nothing"
         rows.append((f"{'Cells' if stations.grid else 'Stations'} get", shares))
-    rows.append(("Limited by", (delivery.limit() or "nothing in the radio").replace("_", " ")))
+    rows.append(("Limited by", next(iter(plan.losses_mbps), "nothing").replace("_", " ")))
     rows.append(("Full beams", f"{delivery.full_beams:,} of {len(plan.layout):,}"))
     return rows
 
@@ -147,7 +147,7 @@ def settings(plan: PlanData) -> Rows:
         return [elevation]
     rows = [
         ("Beams allowed", rules.beams and f"{rules.beams:,}"),
-        ("Diameters", ", ".join(f"{diameter:g}°" for diameter in rules.diameters_deg)),
+        ("Diameters", first_few((f"{diameter:g}°" for diameter in rules.diameters_deg), 8)),
         ("Reflectors", _reflectors(rules)),
         ("Separation κ", f"{rules.kappa:.4g}"),
         elevation,

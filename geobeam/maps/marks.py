@@ -1,6 +1,5 @@
 """How each beam is marked, the same in every picture."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ from geobeam.arrays import Floats
 from geobeam.geometry.view import limb_deg
 from geobeam.plan_format.palette import REFLECTOR_COLOURS, reflector_colour
 from geobeam.plan_format.plan_data import PlanData
+from geobeam.plan_format.violations import beams_named_in
 
 # Lengths are in beam radii. A label goes to the candidate spot with the highest score.
 _BEARINGS_RAD = np.linspace(0, 2 * np.pi, 12, endpoint=False) + np.pi / 2
@@ -38,7 +38,7 @@ def beam_marks(plan: PlanData) -> list[BeamMark]:
     """One mark per beam. Where colours repeat, its label names the reflector too."""
     reflectors = plan.layout.reflectors.tolist() if plan.kind.has_antenna_rules else None
     repeats = max(reflectors or [1]) > len(REFLECTOR_COLOURS)
-    broken = _beams_named_in(plan.violations)
+    broken = beams_named_in(plan.violations)
     marks = []
     for row, spot_deg in enumerate(_label_spots_deg(plan)):
         number = row + 1
@@ -54,12 +54,6 @@ def beam_marks(plan: PlanData) -> list[BeamMark]:
             )
         )
     return marks
-
-
-def _beams_named_in(violations: tuple[str, ...]) -> set[int]:
-    """The numbers of the beams that break a rule. The evaluator's messages begin with them."""
-    matches = (re.match(r"beams? (\d+)(?: and (\d+))?", text) for text in violations)
-    return {int(number) for match in matches if match for number in match.groups() if number}
 
 
 def _label_spots_deg(plan: PlanData) -> Floats:

@@ -19,13 +19,17 @@ from geobeam.maps.packing import pack
 from geobeam.maps.stations.data import station_data
 from geobeam.maps.stations.merging import shorten
 from geobeam.maps.tiles import Tiles
+from geobeam.model.beam_identity import BeamIdentity
 from geobeam.plan_format.columns import HOLE_COLUMNS, compute_columns
 from geobeam.plan_format.palette import HOLE_COLOURS, darker
 from geobeam.plan_format.plan_data import PlanData
+from geobeam.plan_format.violations import summed_up
 
 _DATA_BYTES = 14e6  # with Leaflet, the scripts and a payload's tables, a page stays under 15 MB
 _LEAST_STATION_BYTES = 6e6  # even where thousands of beams or areas leave less
 _LONGEST_VIOLATION = 4_000  # characters: one may quote twenty names, of any length
+_LONGEST_BEAM_TEXT = 60
+_MOST_BEAM_PROPERTIES = 6
 
 
 def page_data(plan: PlanData, tiles: Tiles) -> dict[str, Any]:
@@ -79,7 +83,8 @@ def _summary(plan: PlanData) -> dict[str, Any]:
         "facts": captions.facts(plan),
         "settings": captions.settings(plan),
         "violations": [
-            shorten(text[:1].upper() + text[1:], _LONGEST_VIOLATION) for text in plan.violations
+            shorten(text[:1].upper() + text[1:], _LONGEST_VIOLATION)
+            for text in summed_up(plan.violations)
         ],
     }
 
@@ -106,9 +111,29 @@ def _beams(plan: PlanData, rings: list[Floats]) -> list[dict[str, Any]]:
             "stations": int(plan.station_counts[row]),
             "leastMargin": least_margin_deg[row],
             "ring": pack(rings[row], "<f4"),
+            **_identity(layout.identities[row]),
         }
         for row, mark in enumerate(beam_marks(plan))
     ]
+
+
+def _identity(identity: BeamIdentity) -> dict[str, Any]:
+    """A beam's `name`, its `title` in a sentence, its `key`, and its `properties` as card rows."""
+    if not identity:
+        return {}
+
+    def text(value: object) -> str:
+        whole = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        return shorten(whole, _LONGEST_BEAM_TEXT)
+
+    pairs = [("id", identity.id), *identity.properties.items()]
+    rows = [[text(term), text(value)] for term, value in pairs if value is not None]
+    return {
+        "name": identity.name and text(identity.name),
+        "title": identity.title,
+        "key": None if identity.key is None else text(identity.key),
+        "properties": rows[:_MOST_BEAM_PROPERTIES],
+    }
 
 
 def _areas(plan: PlanData) -> list[dict[str, Any]]:

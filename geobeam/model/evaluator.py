@@ -209,10 +209,12 @@ def clashing_pairs(problem: Problem, layout: Layout, tolerance_deg: float = TOLE
 
 
 def antenna_violations(problem: Problem, layout: Layout) -> Iterator[str]:
-    """Each broken rule that concerns the beams alone."""
+    """Each broken rule that concerns the beams alone. It begins with its beams' numbers."""
     if len(layout) > problem.beams:
         yield f"there are {len(layout)} beams, but the mission allows {problem.beams}"
-    allowed = ", ".join(f"{diameter:g}°" for diameter in problem.diameters_deg)
+    allowed = first_few(
+        (f"{d:g}°" for d in problem.diameters_deg), 8, total=len(problem.diameters_deg)
+    )
     for row, diameter in enumerate(layout.diameters_deg):
         if diameter not in problem.diameters_deg:
             yield f"beam {row + 1} is {diameter:.9g}° across, but the mission allows {allowed}"

@@ -1,10 +1,11 @@
 """A mission's settings: the satellite and its antenna rules, validated once."""
 
 import difflib
+import json
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Annotated, Any, Self, TypedDict
 
@@ -20,6 +21,7 @@ from pydantic import (
 )
 
 from geobeam.errors import InputError
+from geobeam.model.beam_identity import BeamIdentity
 from geobeam.model.payload import (
     MAX_BANDS,
     NAME_TAG,
@@ -37,9 +39,17 @@ from geobeam.model.quantities import Count, Number
 
 MAX_BEAMS = 10_000
 MAX_REFLECTORS = 1_000
-MAX_DIAMETERS = 32
+MAX_PLANNED_DIAMETERS = 32
+"""A search chooses among this many at most. A given layout may have one for each beam."""
 MIN_DIAMETER_DEG = 0.001  # a thousand times the rules' tolerance
 MAX_DIAMETER_DEG = 20.0  # the whole Earth is 17.4° across
+
+_CLOSE_SPELLING = 0.65  # as difflib measures it
+_SINGLE_NUMBERS = (
+    *("satellite_longitude_deg", "beams", "reflectors", "kappa", "beam_capacity_mbps"),
+    *("pointing_error_deg", "committed_mbps", "committed_percent"),
+)
+"""The settings of which a sweep takes a list."""
 
 
 def parse_longitude(value: object) -> float:
@@ -62,6 +72,15 @@ def _as_list(value: object) -> object:
     return [value] if isinstance(value, int | float) else value
 
 
+def _as_json(value: object) -> object:
+    """The user's own value as plan.json will hold it. Half a surrogate pair becomes '?'."""
+    try:
+        text = json.dumps(value, ensure_ascii=False, allow_nan=False)
+    except (TypeError, ValueError, RecursionError):
+        raise ValueError("write text, finite numbers or other JSON values") from None
+    return json.loads(text.encode(errors="replace"))
+
+
 Diameter = Annotated[Number, Field(ge=MIN_DIAMETER_DEG, le=MAX_DIAMETER_DEG)]
 _Diameters = Annotated[tuple[Diameter, ...], BeforeValidator(_as_list), Field(min_length=1)]
 
@@ -80,6 +99,16 @@ class BeamSpec(BaseModel):
     band: Annotated[Count, Field(le=MAX_BANDS)] | None = None
     polarization: Annotated[Count, Field(le=2)] | None = None
     power_w: Annotated[Number, Field(gt=0)] | None = None
+    name: Annotated[str, BeforeValidator(_as_json)] | None = None
+    id: Annotated[str | int | float, BeforeValidator(_as_json)] | None = None
+    properties: Annotated[dict[str, Any], BeforeValidator(_as_json)] | None = None
+
+    @property
+    def identity(self) -> BeamIdentity:
+        return BeamIdentity(self.name, self.id, self.properties or {})
+
+    def __hash__(self) -> int:
+        return hash(tuple(value for key, value in self if key != "properties"))
 
     @model_validator(mode="after")
     def _has_one_centre(self) -> Self:
@@ -105,7 +134,7 @@ class SettingsArguments(TypedDict, total=False):
     target_coverage_percent: float | None
     committed_mbps: float | None
     committed_percent: float | None
-    pinned_beams: Sequence[Mapping[str, float | None] | BeamSpec] | None
+    pinned_beams: Sequence[Mapping[str, Any] | BeamSpec] | None
     payload: PayloadSource | None
 
 
@@ -116,7 +145,7 @@ class Settings(BaseModel):
 
     satellite_longitude_deg: Annotated[float, BeforeValidator(parse_longitude)]
     beams: Annotated[Count, Field(le=MAX_BEAMS)] | None = None
-    diameters_deg: _Diameters = Field((0.3, 0.5), max_length=MAX_DIAMETERS)
+    diameters_deg: _Diameters = Field((0.3, 0.5), max_length=MAX_BEAMS)
     reflectors: Annotated[Count, Field(le=MAX_REFLECTORS)] = 4
     reflector_diameters_deg: _Diameters | None = None
     """Each reflector's one beam width. It sets the two keys above."""
@@ -176,6 +205,11 @@ class Settings(BaseModel):
     def is_fair(self) -> bool:
         return bool(self.payload and self.payload.is_fair)
 
+    @property
+    def states_diameters(self) -> bool:
+        """Whether they were set. If not, a given layout may bring its own."""
+        return "diameters_deg" in self.model_fields_set
+
     @classmethod
     def parse(cls, values: Mapping[str, Any], origin: str = "") -> Self:
         """Validate `values`, or raise one `InputError` that names `origin` and every fault."""
@@ -191,6 +225,11 @@ class Settings(BaseModel):
         if self.payload:
             member["payload"] = self.payload.as_dict()
         return {key: value for key, value in member.items() if value != []}
+
+    def as_stated(self) -> dict[str, Any]:
+        """`as_dict`, for making other settings: diameters that were not set stay so."""
+        unset = () if self.states_diameters else ("diameters_deg",)
+        return {key: value for key, value in self.as_dict().items() if key not in unset}
 
 
 def given_payload(source: object) -> object:
@@ -215,7 +254,16 @@ def _input_error(error: ValidationError, origin: str, within: tuple[str, ...] = 
         for fault in error.errors()
         if not _is_side_effect(fault)
     ]
+    if all(map(_is_typed_list, error.errors())):
+        origin = ""
     return InputError((f"{origin}: " if origin else "") + "; ".join(faults))
+
+
+def _is_typed_list(fault: Mapping[str, Any]) -> bool:
+    """Text such as 0.03,0.05 for one number. That is how an option is typed, and not a file."""
+    text = fault["input"] if isinstance(fault["input"], str) else ""
+    is_list = re.fullmatch(r"[-+.\d°EW]+(, ?[-+.\d°EW]+)+", text) is not None
+    return is_list and len(fault["loc"]) == 1 and fault["loc"][0] in _SINGLE_NUMBERS
 
 
 def _how_to_set(key: str) -> str:
@@ -241,6 +289,8 @@ def _explain(fault: Mapping[str, Any]) -> str:
         return _explain_payload(fault, inner, reason)
     if fault["type"] == "missing" and not inner:  # only this key has no default
         return f"the satellite's longitude is not set: {_how_to_set(key)}"
+    if _is_typed_list(fault):
+        reason = "give one number, with a point for any decimals. To compare several, run a sweep"
     place = _place(inner)
     if fault["type"] == "missing":
         return f"`{key}`{place} is missing: add it"
@@ -274,6 +324,9 @@ def _place(parts: Sequence[str | int]) -> str:
     return "".join(f", item {part + 1}" if isinstance(part, int) else f", {part}" for part in parts)
 
 
-def _unknown_key(kind: str, key: object, known: Iterable[str]) -> str:
-    [nearest] = difflib.get_close_matches(str(key).lower(), known, 1, cutoff=0)
-    return f"unknown {kind} key {key!r}: did you mean {nearest!r}?"
+def _unknown_key(kind: str, key: object, known: Collection[str]) -> str:
+    typed = str(key).lower()
+    longer = [name for name in known if f"_{typed}_" in f"_{name}_"]
+    close = difflib.get_close_matches(typed, known, 1, _CLOSE_SPELLING) or sorted(longer, key=len)
+    remedy = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
+    return f"unknown {kind} key {key!r}: {remedy}"

@@ -13,6 +13,8 @@ GEOPACKAGE_FILE = "plan.gpkg"
 KML_FILE = "plan.kml"
 SHAPEFILE_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
 GXT_FOLDER = "gxt"
+GXT_IDENTITY_MARK = "; geobeam "
+"""It begins the comment that holds a beam's name, id and properties, as JSON."""
 
 
 def default_files(contents: Contents = Contents.BASIC) -> list[str]:

@@ -56,5 +56,6 @@ class Hardware:
             counts[reflector] += feeds
         dishes: dict[str, dict[int, int]] = {}
         for reflector, sizes in apertures.items():
-            dishes.setdefault(" and ".join(sizes), {})[reflector] = counts[reflector]
+            text = " and ".join(sizes) if len(sizes) <= 3 else f"{sizes[-1]} to {sizes[0]}"
+            dishes.setdefault(text, {})[reflector] = counts[reflector]
         return dishes

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from geobeam.model.mission import Mission
+from geobeam.model.beam_identity import BeamIdentity
 from geobeam.plan_format.columns import (
     AREA_COLUMNS,
     BEAM_COLUMNS,
@@ -17,7 +17,7 @@ from geobeam.plan_format.columns import (
 )
 from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.plan_format.properties import Inputs
+from geobeam.plan_format.properties import BeamInputs, UserRows
 
 Geometries = Sequence[shapely.Geometry | None]
 """One per row, in longitude and latitude. None for a footprint or centre that misses the Earth."""
@@ -32,6 +32,8 @@ class Layer:
     columns: Mapping[str, Column]
     kml_title: str
     """A placemark's name, with column names in braces."""
+    kml_named_title: str | None = None
+    """In its place, for a row that has a name."""
     kml_style: str
     """Likewise, the id of its style: one of those that writing/kml.py defines."""
     only_in_gis_exports: bool = False
@@ -39,8 +41,10 @@ class Layer:
     has_csv: bool = True
     """False for a layer whose rows say nothing without their geometry."""
     needs: Contents = Contents.BASIC
-    inputs: Callable[[Mission], Inputs] | None = None
-    """The mission's rows that it lists, if any. The writers add their ids and properties."""
+    inputs: Callable[[PlanData], UserRows] | None = None
+    """The user's rows that it lists, if any. The writers add their ids and properties."""
+    is_mission: bool = False
+    """Whether its GeoJSON file holds the settings, and so can be planned again."""
 
 
 def _footprints(plan: PlanData) -> Geometries:
@@ -65,13 +69,20 @@ def _hole_shapes(plan: PlanData) -> Geometries:
     return [None if shape.is_empty else shape for shape in plan.area_holes.shapes]
 
 
+def _contour_names(plan: PlanData) -> BeamInputs:
+    beams = plan.layout.identities[plan.gain_contours.beam_rows]
+    return BeamInputs.of(BeamIdentity(beam.name) for beam in beams)
+
+
 BEAMS = Layer(
     name="beams",
     geometry_type="MultiPolygon",
     geometries=_footprints,
     columns=BEAM_COLUMNS,
     kml_title="Beam {beam}",
+    kml_named_title="{name}",
     kml_style="reflector_{reflector}",
+    inputs=lambda plan: BeamInputs.of(plan.layout.identities),
 )
 CENTRES = replace(
     BEAMS, name="centers", geometry_type="Point", geometries=_centres, only_in_gis_exports=True
@@ -83,7 +94,8 @@ STATIONS = Layer(
     columns=STATION_COLUMNS,
     kml_title="{name}",
     kml_style="{status}",
-    inputs=lambda mission: mission.stations,
+    inputs=lambda plan: plan.mission.stations,
+    is_mission=True,
 )
 AREAS = Layer(
     name="areas",
@@ -93,7 +105,8 @@ AREAS = Layer(
     kml_title="{name}",
     kml_style="area",
     needs=Contents.AREAS,
-    inputs=lambda mission: mission.areas,
+    inputs=lambda plan: plan.mission.areas,
+    is_mission=True,
 )
 HOLES = Layer(
     name="holes",
@@ -110,7 +123,9 @@ CONTOURS = Layer(
     geometries=lambda plan: plan.gain_contours.shapes(),
     columns=CONTOUR_COLUMNS,
     kml_title="Beam {beam}, {gain_db} dB",
+    kml_named_title="{name}, {gain_db} dB",
     kml_style="contour{gain_db}",
+    inputs=_contour_names,
     has_csv=False,
     needs=Contents.PAYLOAD,
 )

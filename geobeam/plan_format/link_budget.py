@@ -43,7 +43,7 @@ class LinkBudget:
             why = "no beam serves it" if plan.scene.visible[row] else "it is not visible"
             return cls(f"{heading}\nIt has no link: {why}.{shortfall}", ())
         heading += (
-            f"\nBeam {beam + 1}: band {plan.layout.bands[beam]} of {payload.bands},"
+            f"\nBeam {plan.layout.label(beam)}: band {plan.layout.bands[beam]} of {payload.bands},"
             f" polarization {plan.layout.polarizations[beam]} of {payload.polarizations}{shortfall}"
         )
         link = Link(
@@ -55,7 +55,8 @@ class LinkBudget:
             g_over_t_db_k=float(g_over_t_db_k(payload, stations)[row]),
             pointing_error_deg=plan.mission.settings.pointing_error_deg,
         )
-        return cls(heading, (*link.lines(), *_fade_lines(plan, row), *_traffic_lines(plan, row)))
+        lines = (_with_interferers_name(line, plan) for line in link.lines())
+        return cls(heading, (*lines, *_fade_lines(plan, row), *_traffic_lines(plan, row)))
 
     def __str__(self) -> str:
         rows = [self.heading, *([""] if self.lines else [])]
@@ -93,6 +94,13 @@ def find_station(plan: PlanData, station: str | int) -> int:
         f"there is no station {text!r}.{hint}"
         f" Give a name, an id, or a number from 1 to {len(names):,}."
     )
+
+
+def _with_interferers_name(line: Line, plan: PlanData) -> Line:
+    """It goes in the note, since programs find a line by its label."""
+    number = line.label.removeprefix("C/I of beam ")
+    title = number.isdecimal() and plan.layout.identities[int(number) - 1].title
+    return line._replace(note=f"{title}, {line.note}") if title else line
 
 
 def _fade_lines(plan: PlanData, row: int) -> list[Line]:

@@ -12,7 +12,7 @@ AREAS_VERSION = 2
 RADIO_VERSION = 2
 """The first with a payload."""
 SERVICE_VERSION = 3
-"""The first with a width per reflector, the keys of the `hts` payload, and commitments."""
+"""The first with a width per reflector, the keys of `hts`, commitments, and named beams."""
 
 SUMMARY_FILE = "plan.json"
 BEAMS_FILE = "beams.geojson"

@@ -97,6 +97,12 @@ class PlanData:
         return self.delivery.total_mbps if self.delivery else None
 
     @property
+    def losses_mbps(self) -> dict[str, float]:
+        """The visible traffic that is not delivered, by cause and the largest first."""
+        assert self.delivery
+        return self.delivery.losses_mbps(self.visible_traffic_mbps - self.covered_traffic_mbps)
+
+    @property
     def objective_mbps(self) -> float:
         delivery = self.delivery if self.objective == DELIVERED else None
         return delivery.total_mbps if delivery else self.covered_traffic_mbps

@@ -1,10 +1,19 @@
 """The user's own ids and properties, under names that clash with none of geobeam's columns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
 
+from geobeam.model.beam_identity import BeamIdentity
 from geobeam.model.mission import Mission, Stations
 from geobeam.model.terminal_columns import Inputs
-from geobeam.plan_format.columns import AREA_COLUMNS, STATION_COLUMNS, ColumnValues, columns_in
+from geobeam.plan_format.columns import (
+    AREA_COLUMNS,
+    BEAM_COLUMNS,
+    STATION_COLUMNS,
+    ColumnValues,
+    columns_in,
+)
 from geobeam.plan_format.contents import Contents
 
 FeatureId = str | int | float | None
@@ -13,13 +22,48 @@ GIVEN_ID_MEMBER = "input_id"
 """Where a feature of areas.geojson keeps the user's id, if it had to take another."""
 
 
-def property_names(inputs: Inputs, contents: Contents) -> dict[str, str]:
+@dataclass(frozen=True)
+class BeamInputs:
+    """The beams' identities as columns, like those of `Stations`. `name` is the first property."""
+
+    ids: Sequence[FeatureId] | None
+    properties: Mapping[str, Sequence[Any]]
+
+    @classmethod
+    def of(cls, identities: Iterable[BeamIdentity]) -> Self:
+        beams = list(identities)
+        names, ids = [beam.name for beam in beams], [beam.id for beam in beams]
+        columns: ColumnValues = {"name": names} if any(n is not None for n in names) else {}
+        keys = list(dict.fromkeys(key for beam in beams for key in beam.properties))
+        for key in keys:
+            [column] = free_names([key], keys) if key in columns else [key]
+            columns[column] = [beam.properties.get(key) for beam in beams]
+        return cls(ids if any(key is not None for key in ids) else None, columns)
+
+    def identities(self) -> list[BeamIdentity]:
+        """The reverse of `of`. It is empty if there are no ids and no columns."""
+        identities = []
+        for row in range(max(map(len, [self.ids or (), *self.properties.values()]))):
+            cells = {key: values[row] for key, values in self.properties.items()}
+            name = cells.pop("name", None)
+            name = None if name is None else str(name)
+            identities.append(BeamIdentity(name, self.ids[row] if self.ids else None, cells))
+        return identities
+
+
+UserRows = Inputs | BeamInputs
+"""Rows that carry the user's ids and properties."""
+
+
+def property_names(inputs: UserRows, contents: Contents) -> dict[str, str]:
     """Each property's name in its GeoJSON file, mapped to the name that the user gave it."""
     given = list(inputs.properties)
     return dict(zip(free_names(given, _our_names(inputs, contents)), given, strict=True))
 
 
-def user_columns(inputs: Inputs, contents: Contents, reserved: Iterable[str] = ()) -> ColumnValues:
+def user_columns(
+    inputs: UserRows, contents: Contents, reserved: Iterable[str] = ()
+) -> ColumnValues:
     """The ids and properties as columns, for a format that has no place of its own for ids.
 
     `reserved` names mean something else in that format.
@@ -48,7 +92,9 @@ def unique_area_ids(mission: Mission) -> list[FeatureId]:
     return ids
 
 
-def _our_names(inputs: Inputs, contents: Contents) -> list[str]:
+def _our_names(inputs: UserRows, contents: Contents) -> list[str]:
+    if isinstance(inputs, BeamInputs):
+        return list(columns_in(BEAM_COLUMNS, contents))
     return list(
         columns_in(STATION_COLUMNS if isinstance(inputs, Stations) else AREA_COLUMNS, contents)
     )

@@ -110,7 +110,8 @@ def _outside(plan: PlanData, row: int) -> str:
     beyond_deg = apart_deg - plan.problem.reach_deg(layout.diameters_deg)
     if not len(layout):
         return "there is no beam"
-    return f"outside every beam, {beyond_deg.min():.3g}° from beam {beyond_deg.argmin() + 1}"
+    nearest = layout.label(int(beyond_deg.argmin()))
+    return f"outside every beam, {beyond_deg.min():.3g}° from beam {nearest}"
 
 
 def _area_reason(plan: PlanData, row: int) -> str:

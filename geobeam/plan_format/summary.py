@@ -4,16 +4,20 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from geobeam.model.objective import COVERED
+from geobeam.model.settings import MAX_PLANNED_DIAMETERS
 from geobeam.model.steps import Step, StepRecord
 from geobeam.plan_format import manifest
 from geobeam.plan_format.columns import STATION_COLUMNS, columns_in, percentages
 from geobeam.plan_format.hardware import Hardware
 from geobeam.plan_format.manifest import Summary
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.plan_format.properties import Inputs, property_names
+from geobeam.plan_format.properties import BeamInputs, UserRows, property_names
 
 if TYPE_CHECKING:
     from geobeam.radio.delivery import DeliveryFigures
+
+LAYOUT_NOTE = "Layout: "
+"""It begins each of the `notes` that says how a given layout was understood."""
 
 _MOST_LISTED = 100
 
@@ -22,6 +26,7 @@ def summarise(plan: PlanData) -> Summary:
     """A figure that does not apply is None. Keys on areas, grids or a payload can be absent."""
     covered_mbps, visible_mbps = plan.covered_traffic_mbps, plan.visible_traffic_mbps
     model_bound, least_beams = plan.model_bound_mbps, plan.beams_lower_bound
+    renamed = _renamed_properties(plan, BeamInputs.of(plan.layout.identities))
     return {
         "format_version": _format_version(plan),
         "name": plan.mission.name,
@@ -52,6 +57,7 @@ def summarise(plan: PlanData) -> Summary:
         "bound_from": plan.record.bound_from,
         "notes": list(plan.mission.notes),
         "renamed_properties": _renamed_properties(plan, plan.mission.stations),
+        **({"renamed_beam_properties": renamed} if renamed else {}),
     }
 
 
@@ -81,7 +87,9 @@ def _format_version(plan: PlanData) -> int:
     for_stations = max(column.since_version for column in columns.values())
     settings = plan.mission.settings
     new_keys = settings.reflector_diameters_deg or (plan.delivery and plan.payload.has_hts_keys)
-    new_keys = new_keys or any(pin.power_w for pin in settings.pinned_beams)
+    new_keys = new_keys or any(pin.power_w or pin.identity for pin in settings.pinned_beams)
+    new_keys = new_keys or any(plan.layout.identities)
+    new_keys = new_keys or len(settings.diameters_deg) > MAX_PLANNED_DIAMETERS
     for_settings = manifest.SERVICE_VERSION if new_keys else 1
     return max(for_stations, for_settings, manifest.AREAS_VERSION if plan.has_areas else 1)
 
@@ -97,6 +105,8 @@ def _delivery_summary(plan: PlanData) -> Summary:
         "delivered_stations": counts._asdict(),
         "limited_by": delivery.limit(),
         "undelivered": delivery.shortfall._asdict(),
+        "largest_loss": next(iter(plan.losses_mbps), None),
+        "gain_without_interference_mbps": delivery.gain_without_interference_mbps,
         "objective": plan.objective,
         "least_share_percent": None if plan.least_share is None else 100 * plan.least_share,
         **vars(hardware := Hardware.of(plan)),
@@ -129,7 +139,7 @@ def _area_summary(plan: PlanData) -> Summary:
     }
 
 
-def _renamed_properties(plan: PlanData, inputs: Inputs) -> dict[str, str]:
+def _renamed_properties(plan: PlanData, inputs: UserRows) -> dict[str, str]:
     names = property_names(inputs, plan.contents)
     return {saved: given for saved, given in names.items() if saved != given}
 

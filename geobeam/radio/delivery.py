@@ -1,7 +1,7 @@
 """What each station, area and beam of a plan gets: the radio's results, as they are saved."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -47,6 +47,8 @@ class DeliveryFigures:
     offered_mbps: Floats
     """(beams,): NaN in a folder from before it was saved, unless the stations give it."""
     shortfall: Shortfall
+    gain_without_interference_mbps: float | None = None
+    """How much more these beams would deliver. None in a folder from before it was saved."""
     commitments: tuple[Commitments, Commitments] | None = None
     """Of the stations and of the areas, if sharing is fair."""
 
@@ -89,6 +91,7 @@ class DeliveryFigures:
             time_shares=np.round(sharing.time_shares, 8),
             offered_mbps=np.round(sharing.offered_mbps, _DECIMALS),
             shortfall=sharing.shortfall(),
+            gain_without_interference_mbps=_gain_without_interference_mbps(sharing),
         )
 
     @property
@@ -114,15 +117,31 @@ class DeliveryFigures:
         shares = self.delivered_mbps[wanting] / traffic_mbps[wanting]
         return min(float(shares.min()), 1.0) if len(shares) else None
 
+    def losses_mbps(self, uncovered_mbps: float) -> dict[str, float]:
+        """What `coverage`, `beam_time`, `interference` and `noise` cost, if any; most first."""
+        lost = {"coverage": uncovered_mbps, **self.shortfall._asdict()}
+        return {
+            cause.removesuffix("_mbps"): mbps
+            for cause, mbps in sorted(lost.items(), key=lambda pair: -pair[1])
+            if mbps > SHARE_ROUNDING * self.total_mbps
+        }
+
     def limit(self) -> str | None:
         """What costs the most of the covered traffic: `beam_time`, `interference` or `noise`."""
-        lost_mbps = self.shortfall._asdict()
-        worst = max(lost_mbps, key=lambda cause: lost_mbps[cause])
-        matters = lost_mbps[worst] > SHARE_ROUNDING * self.total_mbps
-        return worst.removesuffix("_mbps") if matters else None
+        return next(iter(self.losses_mbps(0)), None)
 
     def station_counts(self, traffic_mbps: Floats, visible: Bools) -> StationCounts:
         wanting = visible & (traffic_mbps > 0)
         shares = self.delivered_mbps[wanting] / traffic_mbps[wanting]
         whole, none = int(np.sum(shares >= 1 - SHARE_ROUNDING)), int(np.sum(shares == 0))
         return StationCounts(whole, len(shares) - whole - none, none)
+
+
+def _gain_without_interference_mbps(sharing: TimeSharing) -> float:
+    """A `Shortfall` blames interference only for weak links, but it slows the others too."""
+    offered, nothing = sharing.offered, np.zeros(len(sharing.offered.links))
+    quiet = replace(offered.links, interference_w=nothing, other_interference_w=nothing)
+    with np.errstate(divide="ignore"):
+        rates_mbps = quiet.usable_rate_mbps(offered.downlink.payload)
+    gain_mbps = float(sharing._delivered_at(rates_mbps).sum()) - sharing.delivered_mbps
+    return round(max(gain_mbps, 0.0), _DECIMALS)

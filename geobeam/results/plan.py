@@ -41,7 +41,7 @@ class Plan(PlanData):
     @cached_property
     def beams(self) -> "GeoDataFrame":
         """One footprint per beam, with the columns of beams.geojson. Editing it changes no file."""
-        return typed_layer(self, BEAMS).frame()
+        return typed_layer(self, BEAMS, reserved=["geometry"]).frame()
 
     @cached_property
     def stations(self) -> "GeoDataFrame":

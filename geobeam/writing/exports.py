@@ -4,7 +4,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from geobeam.plan_format.columns import compute_columns
-from geobeam.plan_format.layers import STATIONS, csv_layers
+from geobeam.plan_format.layers import BEAMS, STATIONS, csv_layers
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.properties import user_columns
 from geobeam.writing.geojson import write_geojson
@@ -44,5 +44,7 @@ def write_tables(plan: PlanData, folder: Path) -> None:
             columns = {"name": columns.pop("name"), **places, **columns}
             columns |= user_columns(stations, plan.contents, reserved=places)
         elif layer.inputs:
-            columns |= user_columns(layer.inputs(plan.mission), plan.contents)
+            columns |= user_columns(layer.inputs(plan), plan.contents)
+            if layer is BEAMS and "name" in columns:
+                columns = {"beam": columns["beam"], "name": columns["name"]} | columns
         write_csv(folder / f"{layer.name}.csv", columns)

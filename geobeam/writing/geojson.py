@@ -23,7 +23,7 @@ _BATCH_ROWS = 2_000  # few enough for their texts to stay in the processor's cac
 def write_geojson(plan: PlanData, folder: Path) -> None:
     """One file per layer. Those of stations and areas hold the settings, so each is a mission."""
     for layer in standalone_layers(plan.contents):
-        members = {"mission": plan.mission.settings.as_dict()} if layer.inputs else {}
+        members = {"mission": plan.mission.settings.as_dict()} if layer.is_mission else {}
         _write(folder / f"{layer.name}.geojson", _feature_batches(plan, layer), **members)
 
 
@@ -33,7 +33,7 @@ def _feature_batches(plan: PlanData, layer: Layer) -> Iterator[bytes]:
     columns = {name: column.compute(plan) for name, column in ours.items()}  # arrays stay arrays
     ids = given_ids = None
     if layer.inputs:
-        inputs = layer.inputs(plan.mission)
+        inputs = layer.inputs(plan)
         names = property_names(inputs, plan.contents)
         columns |= zip(names, inputs.properties.values(), strict=True)
         given_ids = inputs.ids

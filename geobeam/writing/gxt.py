@@ -4,8 +4,10 @@ The ITU checks that a contour's points are visible and 1 km or more apart, that 
 cross, and that an open one ends on the horizon.
 """
 
+import json
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,12 +17,13 @@ import shapely
 from geobeam.arrays import Floats
 from geobeam.errors import counted, first_few, warn
 from geobeam.geometry.view import WGS84, wrap_longitude
-from geobeam.plan_format.files import GXT_FOLDER, gxt_file
+from geobeam.plan_format.files import GXT_FOLDER, GXT_IDENTITY_MARK, gxt_file
 from geobeam.plan_format.plan_data import PlanData
 
 _LEAST_SPACING_M = 1_010  # 1 km on any model of the Earth
 _DECIMALS = 6  # 10 cm, so that a station on a beam's edge is still inside when this is read back
 _LONGEST_NAME = 20
+_BEAM_ID = re.compile(r"(?![Bb][0-9]+$)[A-Za-z0-9_-]{1,8}")
 
 _Contour = tuple[int, Floats]
 """A gain in dB, and (points, 2) longitudes and latitudes."""
@@ -33,13 +36,13 @@ def write_gxt(plan: PlanData, folder: Path) -> None:
         contours.beam_rows.tolist(), contours.gains_db.tolist(), contours.lines, strict=True
     ):
         drawn[row] += [(gain_db, piece) for piece in pieces]
-    incomplete = []
+    incomplete, beam_ids = [], _beam_ids(plan)
     for number, of_beam in enumerate(drawn, 1):
         kept = _fit_for_filing(of_beam)
         if not kept or len(kept) < len(of_beam):
-            incomplete.append(number)
+            incomplete.append(plan.layout.label(number - 1))
         (folder / GXT_FOLDER).mkdir(exist_ok=True)
-        text = "\n".join(_lines(plan, number, kept)) + "\n"
+        text = "\n".join(_lines(plan, number, beam_ids[number - 1], kept)) + "\n"
         (folder / gxt_file(number)).write_text(text, encoding="ascii", newline="\r\n")
     if incomplete:
         warn(
@@ -47,6 +50,16 @@ def write_gxt(plan: PlanData, folder: Path) -> None:
             f" ({first_few(incomplete)}): they miss the Earth, or cannot be drawn with points 1 km"
             " apart and without crossing."
         )
+
+
+def _beam_ids(plan: PlanData) -> list[str]:
+    """A beam's name if a filing can hold it and no other beam has it, else B and its number."""
+    names = [identity.name or "" for identity in plan.layout.identities]
+    counts = Counter(name.upper() for name in names)
+    return [
+        name if _BEAM_ID.fullmatch(name) and counts[name.upper()] == 1 else f"B{number}"
+        for number, name in enumerate(names, 1)
+    ]
 
 
 def _fit_for_filing(contours: list[_Contour]) -> list[_Contour]:
@@ -82,7 +95,7 @@ def _spaced(points: Floats) -> Floats:
     return points[[*rows, -1]]
 
 
-def _lines(plan: PlanData, number: int, contours: list[_Contour]) -> Iterator[str]:
+def _lines(plan: PlanData, number: int, beam_id: str, contours: list[_Contour]) -> Iterator[str]:
     boresight = plan.ground_centres_deg[number - 1 : number]
     has_boresight = not np.isnan(boresight).any()
     longitude_deg = round(plan.scene.satellite.longitude_deg, _DECIMALS)
@@ -90,8 +103,10 @@ def _lines(plan: PlanData, number: int, contours: list[_Contour]) -> Iterator[st
     # A plan knows neither its notice nor its administration.
     yield from ("[GeoMain]", "ntc_id=1", "adm=XXX", f"sat_name={_plain(plan.mission.name)}")
     yield from (f"long_nom={np.format_float_positional(longitude_deg, min_digits=2)}", "n_diag=1")
-    yield from ("[COHeader]", f"beam_id=B{number}", "emi_rcp=E", "polar_disc=C", "reason=C")
+    yield from ("[COHeader]", f"beam_id={beam_id}", "emi_rcp=E", "polar_disc=C", "reason=C")
     yield from (f"n_bore={int(has_boresight)}", f"n_cont={len(contours)}")
+    if identity := plan.layout.identities[number - 1]:
+        yield GXT_IDENTITY_MARK + json.dumps(vars(identity))
     if has_boresight:
         yield from ("[B1]", "gain=0.00", f"p={_point_texts(boresight)[0]}")
     for count, (gain_db, points) in enumerate(contours, 1):

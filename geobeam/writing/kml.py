@@ -91,7 +91,8 @@ def _field_type(layer: TypedLayer, name: str) -> str:
 
 
 def _placemark(layer: Layer, row: dict[str, object], geometry: shapely.Geometry | None) -> str:
-    title = layer.kml_title.format_map(row)
+    named_title = layer.kml_named_title if row.get("name") else None
+    title = (named_title or layer.kml_title).format_map(row)
     style = layer.kml_style.format_map(row)
     row.pop("name", None)  # a placemark has an element for it
     texts = {name: _text(value) for name, value in row.items() if value is not None}

@@ -54,9 +54,7 @@ def typed_layer(plan: PlanData, layer: Layer, reserved: Iterable[str] = ()) -> T
     columns = compute_columns(layer.columns, plan)
     types = {name: layer.columns[name].kind for name in columns}
     if layer.inputs:
-        for name, values in user_columns(
-            layer.inputs(plan.mission), plan.contents, reserved
-        ).items():
+        for name, values in user_columns(layer.inputs(plan), plan.contents, reserved).items():
             types[name] = column_type(values)
             if types[name] is str:
                 values = [None if value is None else as_text(value) for value in values]

@@ -27,7 +27,7 @@ CASES = [
     ("near.csv --min-elevation 60", "--min-elevation 30"),
     ("polar.csv", "--longitude 40", "--min-elevation 0"),
     ("heavy.csv --beam-capacity 500", "--beam-capacity 2000"),
-    ("near.csv --pin wide.csv", "--diameters 0.3,0.5,0.7"),
+    ("near.csv --pin wide.csv --diameters 0.3,0.5", "--diameters 0.3,0.5,0.7"),
     ("near.csv --pin fifth.csv", "--reflectors 5"),
     ("near.csv --pin pair.csv --kappa 0", "--beams 2"),
     ("near.csv --pin pair.csv --beams 2", "--kappa 0.1"),

@@ -1,6 +1,7 @@
 """The map as its reader meets it, in Chromium."""
 
 import re
+from dataclasses import replace
 
 import folium
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import shapely
 from playwright.sync_api import expect
 
+from geobeam.model.beam_identity import BeamIdentity
 from geobeam.plan_format.palette import REFLECTOR_COLOURS
 from tests.maps.plans import (
     MARKUP,
@@ -120,6 +122,22 @@ def test_layers_toggle(show):
         expect(tab.page.locator(f".gb-{name}")).to_have_count(1)
         tab.page.get_by_label(label).uncheck()
         expect(tab.page.locator(f".gb-{name}")).to_have_count(0)
+
+
+def test_a_beam_is_found_by_its_name_or_id_and_shows_them_as_text(show):
+    plan, name = plan_of(mission_of()), "<b>Île</b>"
+    identities = [BeamIdentity(name, properties={"<i>owner": "<u>us"}), BeamIdentity(id=77)]
+    tab = show(replace(plan, layout=plan.layout.identified(identities)))
+    assert tab.texts("#gb-beams .gb-name") == [name, "id 77"]
+    tab.page.fill("#gb-search", "77")
+    assert tab.texts("#gb-found .gb-number") == ["2"]
+    tab.page.fill("#gb-search", "ile")
+    tab.page.press("#gb-search", "Enter")
+    card = tab.card(".gb-popup")
+    assert (card["title"], card["<i>owner"]) == (name, "<u>us")
+    tab.page.fill("#gb-search", "Paris")
+    tab.page.press("#gb-search", "Enter")
+    assert f"Covered by beam 1 ('{name}')" in tab.texts(".gb-popup")[-1]
 
 
 def test_search_ignores_case_and_accents_and_goes_to_the_station(show):

@@ -30,6 +30,7 @@ def test_every_broken_rule_is_named(make_mission):
     mission = make_mission(
         [*STATIONS, (0, 8.6)], required=[3, 4], min_elevation_deg=20, pinned_beams=pins
     )
+    mission = mission.with_settings(diameters_deg=[0.3, 0.5])
     plan = geobeam.evaluate(mission, beams((0, 5, 0.5, 1), (0.5, 5, 0.4, 1), (2, 5, 0.3, 7)))
     assert (plan.status, len(plan.beams)) == ("invalid", 3)
     assert plan.violations == (

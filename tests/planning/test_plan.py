@@ -183,7 +183,7 @@ def test_an_exception_in_on_progress_is_raised_itself_from_inside_highs(make_mis
 )
 def test_a_pin_that_the_antenna_does_not_offer_is_bad_input(make_mission, beam, remedy):
     with pytest.raises(InputError, match=f"pinned beam 1 .*{remedy}"):
-        geobeam.plan(make_mission(FAR_APART, pinned_beams=[beam]))
+        geobeam.plan(make_mission(FAR_APART, diameters_deg=[0.3, 0.5], pinned_beams=[beam]))
 
 
 def test_a_path_is_not_a_mission():

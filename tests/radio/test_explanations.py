@@ -17,7 +17,7 @@ ROW_DEG = [(-0.25, 0), (0, 0), (0.25, 0)]
 @pytest.mark.parametrize(
     ("traffic_mbps", "payload", "limit"),
     [
-        (10, {}, "none in the radio"),
+        (10, {}, "none"),
         (5000, {"bands": 3}, "beam time"),
         (1000, {"bands": 1, "polarizations": 1}, "interference"),
         (1000, {"beam_power_w": 3}, "noise"),
@@ -29,6 +29,28 @@ def test_the_limit(traffic_mbps, payload, limit):
     assert f"\nLimit     {limit}:" in describe(plan)
     lost_mbps = plan.covered_traffic_mbps - plan.delivered_traffic_mbps
     assert sum(plan.delivery.shortfall) == pytest.approx(lost_mbps, abs=1e-6)
+
+
+def test_the_limit_counts_uncovered_traffic():
+    mission = mission_of([(0, 0), (2, 0)], [2000, 3214], beams=1)
+    plan = geobeam.evaluate(mission, beam_table([(0, 0)]))
+    assert "\nLimit     coverage: 3,214.0 Mbit/s are not covered; " in describe(plan)
+    assert (plan.summary()["largest_loss"], plan.summary()["limited_by"]) == (
+        "coverage",
+        "beam_time",
+    )
+
+
+def test_the_limit_says_what_interference_costs_on_links_that_are_not_weak():
+    apart_deg = [(0, 0), (0.52, 0)]
+    mission = mission_of(apart_deg, [5000, 5000])
+    shared, alone = (
+        geobeam.evaluate(mission, beam_table(apart_deg, band=bands, polarization=1))
+        for bands in ([1, 1], [1, 2])
+    )
+    gain_mbps = alone.delivered_traffic_mbps - shared.delivered_traffic_mbps
+    assert gain_mbps > 100 and " 0.0 " not in describe(shared)
+    assert f"any interference, these beams would deliver {gain_mbps:,.1f} more" in describe(shared)
 
 
 @cache

@@ -52,6 +52,8 @@ def region(points, discrete="N"):
 
 
 PLAIN = head() + diagram(parabolic())
+RECEIVING = diagram(parabolic()).replace("beam_id=SPOT", "beam_id=RX\nemi_rcp=R")
+RIPPLES = [[0, 0], [0.2, -2], [0.4, 0], [0.7, -2.5], [0.85, -0.5], [1, -3.1], [1.3, -1], [2, -20]]
 
 
 def beams_in(path, **settings):
@@ -72,6 +74,7 @@ SAME_BEAM = {
     + diagram(parabolic(), peak="+0.00"),
     "a boresight in dBi": head() + diagram(parabolic(), peak="49.65"),
     "all gains in dBi": head() + diagram(parabolic(peak_db=49.65), peak="49.65"),
+    "a boresight without a gain": PLAIN.replace("gain=0.00\n", ""),
     "no boresight": head() + diagram(parabolic(), boresight=None),
     "a 0 dB contour": head() + diagram([("0.00", ring(0.01)), *parabolic()]),
     "open rings": head() + diagram(parabolic(repeats=False)),
@@ -108,8 +111,12 @@ def test_the_payloads_edge_sets_the_diameter(tmp_path):
         (diagram(parabolic([-30]), polarization="X") + diagram(parabolic()), "cross-polar"),
         (diagram(parabolic()).replace("n_cont=3", "n_cont=5"), "may be cut short"),
         (region(ring(0.2)), "its footprint gives 0.4°"),
+        (diagram(parabolic(), polarization="X"), "(polar_disc=X) contours of 'SPOT' are taken"),
+        (RECEIVING, "(emi_rcp=R) contours of 'RX' are taken"),
+        (RECEIVING + diagram(parabolic()), "contours of 'RX' were left out"),
+        ("n_diag=2\n" + diagram(parabolic()), "n_diag is 2, but it has 1 diagram"),
     ],
-    ids=range(6),
+    ids=range(10),
 )
 def test_what_is_not_simply_one_circle_gets_a_warning(tmp_path, text, remark):
     layout, warned = beams_in(save(tmp_path, head() + text))
@@ -123,7 +130,14 @@ def test_from_another_longitude_a_beam_keeps_its_place(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "payload", [{}, {"edge_db": 15}, {"edge_db": 0.5, "pattern": "tapered"}, {"pattern": "s672"}]
+    "payload",
+    [
+        {},
+        {"edge_db": 15},
+        {"edge_db": 0.5, "pattern": "tapered"},
+        {"pattern": "s672"},
+        {"pattern": RIPPLES},
+    ],
 )
 def test_our_own_folder_gives_the_same_beams(tmp_path, monkeypatch, payload):
     """Over the antimeridian, at the horizon, and centred beyond it."""
@@ -134,6 +148,13 @@ def test_our_own_folder_gives_the_same_beams(tmp_path, monkeypatch, payload):
     found, warned = beams_in(plan.save(tmp_path, "gxt") / "gxt", payload=payload, **settings)
     assert np.abs(found.centres_deg - layout.centres_deg).max() < 3e-7
     assert (found.diameters_deg.tolist(), warned) == ([1, 1, 1, 0.3], "")
+
+
+def test_a_folder_names_its_beams_and_leaves_out_its_receiving_ones(tmp_path):
+    save(tmp_path, head() + RECEIVING, "a.gxt")
+    save(tmp_path, PLAIN, "b.gxt")
+    with pytest.warns(geobeam.GeobeamWarning, match="receiving .* left out"):
+        assert [beam.identity.name for beam in read_layout(tmp_path).beams] == ["SPOT"]
 
 
 def test_a_folder_is_read_in_the_order_of_its_numbers(tmp_path):

@@ -15,6 +15,9 @@ function ringContains(ring, { lat, lng }) {
   return inside;
 }
 
+/** A beam in a sentence, as the command's messages give it. */
+const beamInText = ({ number, title }) => `beam ${number}${title ? ` (${title})` : ""}`;
+
 class Beams {
   constructor(map, { beams, capacity, stations }) {
     Object.assign(this, { map, capacity, list: beams, layers: new Map() });
@@ -52,6 +55,14 @@ class Beams {
     return over.sort((a, b) => latLng.distanceTo(a.labelAt) - latLng.distanceTo(b.labelAt))[0];
   }
 
+  /** The beams whose name holds the text, whatever its case and accents, or whose id it is. */
+  named(text) {
+    const wanted = folded(text);
+    const is = ({ name, key }) => [name, key].some((own) => own && folded(own) === wanted);
+    const holds = (beam) => beam.name && !is(beam) && folded(beam.name).includes(wanted);
+    return this.list.filter(is).concat(this.list.filter(holds));
+  }
+
   emphasise(beam, on) {
     beam.polygon.setStyle(on ? { fillOpacity: 0.34, weight: 3 } : beam.style);
   }
@@ -63,6 +74,7 @@ class Beams {
   /** With the share of the `area` under the pointer, if there is one. */
   card(beam, area) {
     const notes = [
+      beam.name && `Beam ${beam.number}`,
       beam.reflector && `Reflector ${beam.reflector}`,
       beam.pinned && "pinned",
       beam.broken && "breaks a rule",
@@ -77,9 +89,10 @@ class Beams {
       ["Least margin", beam.stations && degrees(beam.leastMargin, 4)],
       ["Centre", beam.centre ? place(beam.centre) : "off the Earth"],
       ["θx, θy", beam.angles.map((angle) => degrees(angle, 3)).join(", ")],
+      ...(beam.properties ?? []).map((texts) => texts.map((text) => element("span", "gb-name", text))),
     ];
     const note = notes.filter(Boolean).join(" · ");
     const over = area ? element("div", "gb-over", `${area.name}: ${area.covered} covered`) : "";
-    return card(`Beam ${beam.number}`, note, rows, capacity ? this.loadBar(beam) : "", over);
+    return card(beam.name ?? `Beam ${beam.number}`, note, rows, capacity ? this.loadBar(beam) : "", over);
   }
 }

@@ -64,6 +64,14 @@ class Labels {
       context.stroke();
     }
     paintText(context, beam.label, at);
+    if (beam.name) this.paintBeamName(context, beam.name, at.add([0, boxed ? 17 : 13]), x);
+  }
+
+  /** Under the beam's number, if it is no wider than the beam. */
+  paintBeamName(context, name, at, beamWidth) {
+    const { width } = context.measureText(name);
+    const fits = width <= Math.min(beamWidth, LONGEST_NAME_PX);
+    if (fits && this.claim(boxAround(at, width + 2, 13))) paintText(context, name, at);
   }
 
   /** Beside the station, on the side where it hides the fewest of its `neighbours`. */

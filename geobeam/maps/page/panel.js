@@ -26,6 +26,8 @@ function openSheet(open) {
 
 /** Returns the functions that make a row of a list. */
 function fillPanel({ data, beams, stations, areas, pointer }) {
+  const hasBeamNames = beams.list.some((beam) => beam.title);
+
   function targetRow(target, ...cells) {
     const button = element("button", "gb-row", ...cells);
     button.onmouseenter = () => pointer.hover(target);
@@ -61,6 +63,7 @@ function fillPanel({ data, beams, stations, areas, pointer }) {
     return targetRow(
       { beam },
       number,
+      hasBeamNames ? element("span", "gb-name", beam.name ?? beam.title ?? "") : "",
       beams.loadBar(beam),
       element("span", "gb-note", beams.loadText(beam)),
     );
@@ -78,16 +81,18 @@ function fillPanel({ data, beams, stations, areas, pointer }) {
   byId("gb-expand").onclick = () => openSheet(!byId("gb-panel").classList.contains("gb-open"));
 
   const [search, found] = [byId("gb-search"), byId("gb-found")];
-  const kinds = [stations.names.length && "station", areas.list.length && "area"];
+  const kinds = [stations.names.length && "station", areas.list.length && "area", hasBeamNames && "beam"];
   const kind = kinds.filter(Boolean).join(" or ");
-  search.placeholder = `Find ${kind === "area" ? "an" : "a"} ${kind}`;
+  search.placeholder = `Find ${kind.startsWith("area") ? "an" : "a"} ${kind}`;
   search.setAttribute("aria-label", `${search.placeholder} by name`);
-  search.parentNode.hidden = stations.isGrid || (!stations.names.length && areas.list.length === 1);
-  const foundRow = (match) => (typeof match === "number" ? stationRow(match) : areaRow(match));
+  const hasNoNames = stations.isGrid || (!stations.names.length && areas.list.length === 1);
+  search.parentNode.hidden = hasNoNames && !hasBeamNames;
+  const foundRow = (match) =>
+    typeof match === "number" ? stationRow(match) : match.polygon ? beamRow(match) : areaRow(match);
   search.oninput = () => {
     const text = search.value.trim();
     if (!text) return found.replaceChildren();
-    const matches = areas.named(text).concat(stations.named(text));
+    const matches = beams.named(text).concat(areas.named(text), stations.isGrid ? [] : stations.named(text));
     const others = stations.mergedCounts.length ? " Merged stations are only in stations.geojson." : "";
     const none = element("p", "gb-note", `No ${kind}${others && " here"} has that in its name.${others}`);
     found.replaceChildren(matches.length ? pagedList(matches, foundRow, 6) : none);

@@ -163,7 +163,7 @@ class Stations {
   card(row) {
     const beam = this.beams.list[this.beam[row] - 1];
     const notes = [
-      beam ? `Covered by beam ${beam.number}` : STATUS_NAMES[this.status[row]],
+      beam ? `Covered by ${beamInText(beam)}` : STATUS_NAMES[this.status[row]],
       this.crowdedOut[row] && "no room in its beam",
       this.required[row] && "required",
     ];

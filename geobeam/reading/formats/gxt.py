@@ -5,9 +5,11 @@ It is INI text. `[COHeader]` begins a diagram of boresights `[B1]` and contours 
 """
 
 import io
+import json
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -18,7 +20,9 @@ import shapely
 from geobeam.arrays import Floats
 from geobeam.errors import InputError, counted
 from geobeam.geometry.view import Satellite, wrap_longitude
-from geobeam.model.settings import MAX_BEAMS, parse_longitude
+from geobeam.model.beam_identity import BeamIdentity
+from geobeam.model.settings import MAX_BEAMS, BeamSpec, parse_longitude
+from geobeam.plan_format.files import GXT_IDENTITY_MARK
 from geobeam.reading import limits
 from geobeam.reading.table import Layers, Places, Table, quote
 
@@ -44,6 +48,10 @@ class Diagram:
 
     label: str
     beam_id: str
+    identity: BeamIdentity
+    """From the comment that geobeam writes."""
+    is_receiving: bool
+    is_cross_polar: bool
     satellite: Satellite | None
     boresights: list[Contour]
     contours: list[Contour]
@@ -67,7 +75,9 @@ class _Section:
     def is_a(self, pattern: str) -> bool:
         return re.fullmatch(pattern, self.name, re.I) is not None
 
-    def number(self, key: str) -> float:
+    def number(self, key: str, default: float | None = None) -> float:
+        if default is not None and not self.values.get(key):
+            return default
         number = _number(self.values.get(key, ""))
         if not math.isfinite(number):
             found = quote(self.values[key]) if key in self.values else "missing"
@@ -90,13 +100,14 @@ _Group = tuple[_Section, list[_Section]]
 
 def gxt_layers(text: str, origin: str) -> Layers:
     """`service areas`, and `beams` if there are contours."""
-    satellite = None
+    satellite, announced = None, 0.0
     gains: list[_Group] = []
     areas: list[_Group] = []
     members: list[_Section] | None = None
     for section in _sections(text, origin):
         if section.is_a("GeoMain"):
             satellite = _satellite(section, satellite)
+            announced += _number(section.values.get("n_diag", "0"))
         elif section.is_a("COHeader|SAHeader"):
             members = []
             (gains if section.is_a("COHeader") else areas).append((section, members))
@@ -106,9 +117,15 @@ def gxt_layers(text: str, origin: str) -> Layers:
             raise InputError(f"{section.where}: add the [COHeader] or [SAHeader] that it follows.")
     if not (gains or areas):
         raise InputError(f"{origin}: it has no gain contours and no service area. Export it again.")
-    layers: Layers = {"service areas": partial(_read_areas, areas, satellite, origin)}
+    warnings = []
+    if (count := len(gains) + len(areas)) < announced:
+        warnings.append(
+            f"n_diag is {announced:g}, but it has {counted(count, 'diagram')}."
+            " The file may be cut short."
+        )
+    layers: Layers = {"service areas": partial(_read_areas, areas, satellite, origin, warnings)}
     if gains:
-        layers["beams"] = partial(_read_diagrams, gains, satellite, origin)
+        layers["beams"] = partial(_read_diagrams, gains, satellite, origin, warnings)
     return layers
 
 
@@ -122,7 +139,9 @@ def ends_on_horizon(points_deg: Floats, satellite: Satellite) -> bool:
 def _sections(text: str, origin: str) -> Iterator[_Section]:
     section, section_count, value_count = _Section("", origin), 0, 0
     for number, raw in enumerate(io.StringIO(text, newline=None), 1):
-        if not (line := raw.strip().strip("\x1a")) or line.startswith(_COMMENT_MARKS):
+        if (line := raw.strip().strip("\x1a")).startswith(GXT_IDENTITY_MARK):
+            section.values[GXT_IDENTITY_MARK] = line.removeprefix(GXT_IDENTITY_MARK)
+        if not line or line.startswith(_COMMENT_MARKS):
             continue
         if line.startswith("[") and line.endswith("]"):
             yield section
@@ -177,23 +196,33 @@ def _satellite(main: _Section, earlier: Satellite | None) -> Satellite | None:
     return satellite
 
 
-def _read_diagrams(groups: list[_Group], satellite: Satellite | None, origin: str) -> Table:
+def _identity(header: _Section) -> BeamIdentity:
+    """It is empty without a comment that is as geobeam writes it."""
+    with suppress(LookupError, ValueError, TypeError, RecursionError):
+        own = json.loads(header.values[GXT_IDENTITY_MARK])
+        return BeamSpec(theta_x_deg=0, theta_y_deg=0, diameter_deg=1, **own).identity
+    return BeamIdentity()
+
+
+def _read_diagrams(
+    groups: list[_Group], satellite: Satellite | None, origin: str, warnings: list[str]
+) -> Table:
     limits.check(origin, len(groups), MAX_BEAMS, "beams", "Split the file")
-    table = DiagramTable(origin, [], "diagram")
+    table = DiagramTable(origin, [], "diagram", warnings=[*warnings])
     for header, sections in groups:
         beam_id = header.values.get("beam_id", "")
         name = f"beam {quote(beam_id)}"
-        if header.values.get("polar_disc", "").upper() == "X":
-            table.warnings.append(f"the cross-polar contours of {name} were left out.")
-            continue
         boresights, contours = (
-            [Contour(s.number("gain"), s.points_deg()) for s in sections if s.is_a(pattern)]
-            for pattern in (r"B\d+", r"C\d+")
+            [Contour(s.number("gain", gain_db), s.points_deg()) for s in sections if s.is_a(kind)]
+            for kind, gain_db in ((r"B\d+", 0.0), (r"C\d+", None))
         )
         table.warnings += _miscount(header, "n_cont", len(contours), "contour")
         diagram = Diagram(
             label=f"{origin}, {name}",
             beam_id=beam_id,
+            identity=_identity(header),
+            is_receiving=header.values.get("emi_rcp", "").upper() == "R",
+            is_cross_polar=header.values.get("polar_disc", "").upper() == "X",
             satellite=satellite,
             boresights=[boresight for boresight in boresights if len(boresight.points_deg)],
             contours=[contour for contour in contours if len(contour.points_deg) >= 3],
@@ -206,14 +235,16 @@ def _read_diagrams(groups: list[_Group], satellite: Satellite | None, origin: st
     return table
 
 
-def _read_areas(groups: list[_Group], satellite: Satellite | None, origin: str) -> Table:
+def _read_areas(
+    groups: list[_Group], satellite: Satellite | None, origin: str, warnings: list[str]
+) -> Table:
     """One row for each region. A discrete region is its points."""
     if not groups:
         raise InputError(
             f"{origin}: it has gain contours, but no service area. Contours are read as beams:"
             " give this file as the layout to evaluate, to pin or to start from."
         )
-    table = Table(origin, [], "region")
+    table = Table(origin, [], "region", warnings=[*warnings])
     regions = []
     for header, sections in groups:
         found = [section for section in sections if section.is_a(r"SR\d+")]

@@ -17,7 +17,7 @@ from geobeam.reading.table import Hints, Layers, Places, Table, unique_headers
 if TYPE_CHECKING:
     from shapely import Geometry
 
-_GEOMETRY = ("Point", "Polygon", "LineString", "Track", "Model")
+_GEOMETRY = ("Point", "Polygon", "LineString", "LinearRing", "Track", "Model")
 
 
 @dataclass(slots=True)
@@ -139,7 +139,8 @@ def _placemark(element: Element, number: int, folders: tuple[str, ...]) -> _Plac
             zip(unique_headers(key for key, _ in pairs), (v for _, v in pairs), strict=True)
         )
     mark = _Placemark(number, element.get("id"), folders, record)
-    parts = [item for item in element.iter() if item.tag in _GEOMETRY]
+    borders = {ring for shape in element.iter("Polygon") for ring in shape.iter("LinearRing")}
+    parts = [item for item in element.iter() if item.tag in _GEOMETRY and item not in borders]
     try:
         if len(parts) == 1 and parts[0].tag == "Point":
             mark.point = _point(parts[0])
@@ -174,6 +175,8 @@ def _shape(parts: list[Element]) -> "tuple[Geometry, bool]":
             shapes.append(shapely.Point(vertices([_point(part)], 1)[0]))
         elif part.tag == "LineString":
             shapes.append(shapely.LineString(vertices(_positions(part), 2)))
+        elif part.tag == "LinearRing":
+            shapes.append(shapely.LineString(polygon([vertices(_positions(part), 3)]).exterior))
         elif part.tag == "Polygon" and (outer := part.findall("outerBoundaryIs/LinearRing")):
             elements = outer[:1] + part.findall("innerBoundaryIs/LinearRing")
             rings = [vertices(_positions(element), 3) for element in elements]

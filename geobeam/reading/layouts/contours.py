@@ -2,8 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,24 +11,17 @@ import numpy as np
 import shapely
 
 from geobeam.arrays import Floats
-from geobeam.errors import InputError, counted
+from geobeam.errors import InputError, counted, first_few
 from geobeam.geometry.view import Satellite
-from geobeam.model.payload import HALF_POWER_DB
 from geobeam.model.settings import MAX_BEAMS, Settings
 from geobeam.reading import limits
 from geobeam.reading.formats import gxt
 from geobeam.reading.formats.gxt import Diagram, DiagramTable
 from geobeam.reading.formats.sources import give_warnings, read_table
-from geobeam.reading.layouts.edits import (
-    AGREEMENT_DEG,
-    ROUNDNESS,
-    SNAP_SHARE,
-    Reading,
-    StoredBeam,
-    snap,
-)
+from geobeam.reading.layouts import widths
+from geobeam.reading.layouts.edits import AGREEMENT_DEG, ROUNDNESS, Reading, StoredBeam
+from geobeam.reading.table import quote
 
-_INTERPOLATION_ERROR = 0.015  # a width this near to a mission's diameter needs no remark
 _MOST_HIDDEN_DEG = 1.0  # points on the horizon may fall this far below it
 
 
@@ -76,7 +69,10 @@ def read_folder(folder: Path) -> DiagramTable:
 
 
 def beams_of(table: DiagramTable) -> list[StoredBeam]:
-    """One beam for each diagram. An id such as B12, which geobeam writes, is its number."""
+    """One beam for each diagram. An id such as B12, which geobeam writes, is its number.
+
+    Any other is its name.
+    """
     satellites = {d.satellite.longitude_deg: d.label for d in table.diagrams if d.satellite}
     if len(satellites) > 1:
         (first, one), (second, other), *_ = satellites.items()
@@ -84,11 +80,32 @@ def beams_of(table: DiagramTable) -> list[StoredBeam]:
             f"{one} is of a satellite at {first:g}°, and {other} of one at {second:g}°."
             " Keep the files of one satellite in the folder."
         )
-    ids = (re.fullmatch(r"B([1-9][0-9]{0,4})", diagram.beam_id) for diagram in table.diagrams)
-    return [
-        ContouredBeam(label=diagram.label, number=int(match[1]) if match else None, diagram=diagram)
-        for diagram, match in zip(table.diagrams, ids, strict=True)
-    ]
+    diagrams = _without(table, table.diagrams, lambda d: d.is_receiving, "receiving (emi_rcp=R)")
+    diagrams = _without(table, diagrams, lambda d: d.is_cross_polar, "cross-polar (polar_disc=X)")
+    beams: list[StoredBeam] = []
+    for diagram in diagrams:
+        match = re.fullmatch(r"B([1-9][0-9]{0,4})", diagram.beam_id)
+        name = diagram.identity.name if match else diagram.beam_id or None
+        beams.append(
+            ContouredBeam(
+                label=diagram.label,
+                number=int(match[1]) if match else None,
+                identity=replace(diagram.identity, name=name),
+                diagram=diagram,
+            )
+        )
+    return beams
+
+
+def _without(
+    table: DiagramTable, diagrams: list[Diagram], is_other: Callable[[Diagram], bool], kind: str
+) -> list[Diagram]:
+    """Diagrams of another kind than a downlink's count only where there are no others."""
+    kept = [diagram for diagram in diagrams if not is_other(diagram)]
+    if ids := [quote(diagram.beam_id) for diagram in diagrams if is_other(diagram)]:
+        fate = "were left out" if kept else "are taken as the beams, since there are no others"
+        table.warnings.append(f"the {kind} contours of {first_few(ids)} {fate}.")
+    return kept or diagrams
 
 
 def interpret(
@@ -97,13 +114,11 @@ def interpret(
     """The satellite that the contours were drawn for, and each beam as it sees it."""
     stated = (beam.diagram.satellite for beam in beams if beam.diagram.satellite)
     home = next(stated, Satellite(settings.satellite_longitude_deg))
-    edge_db = settings.payload.edge_db if settings.payload else HALF_POWER_DB
-    return home, [_read(beam.diagram, home, edge_db, settings.diameters_deg) for beam in beams]
+    return home, [_read(beam.diagram, home, settings) for beam in beams]
 
 
-def _read(
-    diagram: Diagram, satellite: Satellite, edge_db: float, offered_deg: Sequence[float]
-) -> Reading:
+def _read(diagram: Diagram, satellite: Satellite, settings: Settings) -> Reading:
+    edge_db, offered_deg = widths.edge_db(settings), settings.diameters_deg
     peak = max(diagram.boresights, key=lambda boresight: boresight.gain_db, default=None)
     boresight = None if peak is None else _in_view(diagram, peak.points_deg, satellite)[0]
     levels = _levels(diagram, satellite, peak.gain_db if peak else 0.0)
@@ -114,30 +129,35 @@ def _read(
                 " Add a contour, or leave this beam out."
             )
         return Reading(boresight, None, ["it has no contour below its peak to give its width"])
-    drops_db = _around(sorted(levels), edge_db)
+    drops_db = widths.around_edge(list(levels), settings)
+    nearest = min(drops_db, key=lambda drop_db: abs(drop_db - edge_db))
     inside = _inside_main_lobe(levels[min(levels)], boresight)
-    lobes = [_main_lobe(levels[drop_db], inside) for drop_db in drops_db]
-    samples = [_weighted_points(lobe) for lobe in lobes]
-    nearest = int(np.argmin(np.abs(np.subtract(drops_db, edge_db))))
+    lobes = {drop_db: _main_lobe(level, inside) for drop_db, level in levels.items()}
+    samples = {drop_db: _weighted_points(lobe) for drop_db, lobe in lobes.items()}
     centre_deg = _centre(*samples[nearest], boresight)
-    distances_deg = [np.hypot(*(points - centre_deg).T) for points, _ in samples]
-    radii_deg = [np.average(d, weights=w) for d, (_, w) in zip(distances_deg, samples, strict=True)]
-    if min(radii_deg) <= AGREEMENT_DEG:
+    distances_deg = {db: np.hypot(*(points - centre_deg).T) for db, (points, _) in samples.items()}
+    radii_deg = {
+        db: float(np.average(d, weights=samples[db][1])) for db, d in distances_deg.items()
+    }
+    if min(radii_deg[drop_db] for drop_db in drops_db) <= AGREEMENT_DEG:
         raise InputError(f"{diagram.label}: a contour has all its points in one place. Remove it.")
-    drawn_deg = 2 * _radius_at(edge_db, drops_db, radii_deg)
-    diameter_deg = snap(float(f"{drawn_deg:.4g}"), offered_deg, SNAP_SHARE)
+    drawn_deg = widths.width_at_edge_deg(radii_deg, settings)
+    diameter_deg = widths.meant_deg(float(f"{drawn_deg:.4g}"), settings)
 
-    remarks, level = [], f"{-drops_db[nearest]:g} dB"
+    remarks, level = [], f"{-nearest:g} dB"
     if np.ptp(distances := distances_deg[nearest]) > ROUNDNESS * radii_deg[nearest]:
         remarks.append(
             f"its {level} contour is no circle in view angles, but lies {distances.min():.3g}° to"
             f" {distances.max():.3g}° from its centre"
         )
-    if others := len(levels[drops_db[nearest]]) - len(lobes[nearest]):
+    if others := len(levels[nearest]) - len(lobes[nearest]):
         remarks.append(f"only its main lobe is read, and not {counted(others, 'other lobe')}")
     if boresight is not None and np.hypot(*(boresight - centre_deg)) > drawn_deg / 2:
         remarks.append("its boresight lies outside it, so it is taken to be where it is drawn")
-    if diameter_deg not in offered_deg or abs(drawn_deg / diameter_deg - 1) > _INTERPOLATION_ERROR:
+    if (
+        diameter_deg not in offered_deg
+        or abs(drawn_deg / diameter_deg - 1) > widths.INTERPOLATION_ERROR
+    ):
         remarks.append(
             f"its contours make it {drawn_deg:.4g}° across at {-edge_db:g} dB"
             + (f", which is taken as {diameter_deg:g}°" if diameter_deg in offered_deg else "")
@@ -172,12 +192,6 @@ def _in_view(diagram: Diagram, places_deg: Floats, satellite: Satellite) -> Floa
             " longitude;latitude."
         )
     return satellite.view_angles(lon_deg=lon, lat_deg=lat)
-
-
-def _around(drops_db: list[float], edge_db: float) -> list[float]:
-    """Of rising levels, the nearest on either side of the edge. That is one, if it is the edge."""
-    inner, outer = [d for d in drops_db if d <= edge_db], [d for d in drops_db if d >= edge_db]
-    return sorted({*inner[-1:], *outer[:1]})
 
 
 def _inside_main_lobe(highest: list[_Line], boresight: Floats | None) -> shapely.Point | None:
@@ -220,10 +234,3 @@ def _centre(points_deg: Floats, weights: Floats, boresight: Floats | None) -> Fl
     from_fit, from_boresight = (np.hypot(*(points_deg - c).T) for c in (fitted, boresight))
     roughness_deg = min(np.ptp(from_fit), ROUNDNESS * from_fit.mean())
     return boresight if np.ptp(from_boresight) <= 2 * (AGREEMENT_DEG + roughness_deg) else fitted
-
-
-def _radius_at(edge_db: float, drops_db: list[float], radii_deg: Sequence[float]) -> float:
-    """A power law through two levels. From one, the loss in dB grows as the square of the angle."""
-    if len(drops_db) == 1:
-        return float(radii_deg[0] * np.sqrt(edge_db / drops_db[0]))
-    return float(np.exp(np.interp(np.log(edge_db), np.log(drops_db), np.log(radii_deg))))

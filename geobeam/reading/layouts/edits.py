@@ -6,8 +6,8 @@ If two agree, the third is the user's edit, and is used. If none do, the shape i
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import shapely
@@ -16,11 +16,22 @@ from geobeam.arrays import Floats
 from geobeam.errors import InputError
 from geobeam.geometry.footprints import area_km2
 from geobeam.geometry.view import Satellite, wrap_longitude
+from geobeam.model.beam_identity import BeamIdentity
+from geobeam.model.settings import Settings
+from geobeam.reading.formats.gxt import ends_on_horizon
+from geobeam.reading.layouts import widths
 
 AGREEMENT_DEG = 2e-6  # 1.2 m on the ground: above the rounding of six decimals
 _OUTLINE_SLACK = 0.006  # a footprint may be drawn 0.5% wider than its beam
-SNAP_SHARE = 0.05  # a width drawn within this share of a mission's diameter means that diameter
+_WIDEST_GAP = 0.25  # of a line's length: with its ends further apart, it is no outline
 ROUNDNESS = 0.02  # an outline that strays further, as a share of its radius, is not a circle
+_NOT_ROUND = "its footprint is not the circle in view angles that a beam is"
+
+
+class Outline(NamedTuple):
+    level_db: float | None
+    """Its gain. If that is negative, it is relative to the peak."""
+    shape: shapely.Geometry
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,19 +40,26 @@ class StoredBeam:
 
     label: str
     number: int | None = None
+    identity: BeamIdentity = field(default_factory=BeamIdentity)
     angles_deg: Floats | None = None
     """(2,): θx and θy of the centre."""
     place_deg: Floats | None = None
     """(2,): longitude and latitude of the centre."""
     shape: shapely.Geometry | None = None
-    """A footprint, or a point."""
+    """A footprint, its outline as a line, or a point."""
+    level_db: float | None = None
+    """The gain along that outline."""
+    contours: tuple[Outline, ...] = ()
+    """All of its outlines from the innermost, if it has several."""
     diameter_deg: float | None = None
     area_km2: float | None = None
     reflector: int | None = None
     band: object = None
-    """With the next two, the cell as it stands: only a payload says what it may hold."""
+    """With the next four, the cell as it stands: only a payload says what it may hold."""
     polarization: object = None
     power_w: object = None
+    colour: object = None
+    frequency: object = None
 
 
 @dataclass
@@ -70,7 +88,11 @@ class _Circle:
         if isinstance(beam.shape, shapely.Point):
             centre = _view_angles(beam, satellite, np.array([beam.shape.x, beam.shape.y]))
             return cls(centre[None], centre, 0.0)
-        rings = shapely.get_exterior_ring(shapely.get_parts(beam.shape))
+        rings = beam.shape
+        if isinstance(beam.shape, shapely.LineString):
+            _check_closed(beam, beam.shape, satellite)
+        elif not isinstance(beam.shape, shapely.MultiLineString):
+            rings = shapely.get_exterior_ring(shapely.get_parts(beam.shape))
         lon, lat = np.unique(shapely.get_coordinates(rings), axis=0).T
         elevation_deg = satellite.elevation_deg(lon_deg=lon, lat_deg=lat)
         if elevation_deg.max() < -1:
@@ -88,6 +110,10 @@ class _Circle:
     def radius_range_deg(self, centre_deg: Floats) -> float:
         """How much the outline's distance from a centre varies."""
         return float(np.ptp(np.hypot(*(self.vertices_deg - centre_deg).T)))
+
+    @property
+    def is_round(self) -> bool:
+        return self.radius_range_deg(self.centre_deg) <= ROUNDNESS * self.radius_deg
 
     def is_around(self, centre_deg: Floats | None) -> bool:
         """Whether the outline is a circle about this centre.
@@ -118,15 +144,61 @@ def designed_for(beams: Sequence[StoredBeam], satellite: Satellite) -> Satellite
     return Satellite(sorted(implied_deg)[len(implied_deg) // 2]) if implied_deg else satellite
 
 
-def interpret(beam: StoredBeam, satellite: Satellite, offered_deg: Sequence[float]) -> Reading:
+def interpret(beam: StoredBeam, satellite: Satellite, settings: Settings) -> Reading:
     """A stored beam's centre and width, as `satellite` sees it."""
-    circle = _Circle.fit(beam, satellite)
-    reading = _position(beam, satellite, circle)
-    if circle and circle.radius_deg:
-        _check_diameter(beam, circle, reading, offered_deg)
+    fits = (
+        (o.level_db, _Circle.fit(replace(beam, shape=o.shape), satellite)) for o in beam.contours
+    )
+    if contours := [(level_db, circle) for level_db, circle in fits if circle]:
+        reading = _from_contours(beam, satellite, contours, settings)
+    else:
+        circle = _Circle.fit(beam, satellite)
+        reading = _position(beam, satellite, circle)
+        if circle and circle.radius_deg:
+            _check_diameter(beam, circle, reading, settings)
     if reading.diameter_deg is not None:  # single precision turns 0.3 into 0.30000001
-        reading.diameter_deg = snap(reading.diameter_deg, offered_deg, 1e-6)
+        reading.diameter_deg = widths.snap(reading.diameter_deg, settings.diameters_deg, 1e-6)
     return reading
+
+
+def _from_contours(
+    beam: StoredBeam,
+    satellite: Satellite,
+    contours: list[tuple[float | None, _Circle]],
+    settings: Settings,
+) -> Reading:
+    """The width is as stated, or else by the contours' gains, or else that of one of them."""
+    circles = [circle for _, circle in contours]
+    radii_deg = {-level: circle.radius_deg for level, circle in contours if level and level < 0}
+    if beam.diameter_deg:
+        drawn_deg, source = beam.diameter_deg, ""
+    elif radii_deg and list(radii_deg) == sorted(radii_deg):
+        drawn_deg = widths.width_at_edge_deg(radii_deg, settings)
+        source = f"at {-widths.edge_db(settings):g} dB, its contours give"
+    else:
+        sizes_deg = [2 * circle.radius_deg for circle in circles]
+        offered = (d for d in sizes_deg if widths.meant_deg(d, settings) in settings.diameters_deg)
+        drawn_deg = next(offered, sizes_deg[0]) if settings.states_diameters else sizes_deg[0]
+        source = (
+            "its contours have no gain_db below the peak to tell its edge, so contour"
+            f" {sizes_deg.index(drawn_deg) + 1} from the inside gives"
+        )
+    nearest = min(circles, key=lambda circle: abs(2 * circle.radius_deg - drawn_deg))
+    reading = _position(beam, satellite, nearest)
+    if source:
+        reading.diameter_deg = widths.meant_deg(drawn_deg, settings)
+        reading.remarks.append(f"it has no diameter; {source} {reading.diameter_deg:g}°")
+    reading.remarks += [_NOT_ROUND] * (not nearest.is_round)
+    return reading
+
+
+def _check_closed(beam: StoredBeam, line: shapely.LineString, satellite: Satellite) -> None:
+    points_deg = shapely.get_coordinates(line)
+    gap_deg = np.hypot(*(points_deg[0] - points_deg[-1]))
+    if gap_deg > _WIDEST_GAP * line.length and not ends_on_horizon(points_deg, satellite):
+        raise InputError(
+            f"{beam.label}: its line is open, and so no beam's outline. Close it, or remove it."
+        )
 
 
 def _position(beam: StoredBeam, satellite: Satellite, circle: _Circle | None) -> Reading:
@@ -166,28 +238,28 @@ def _position(beam: StoredBeam, satellite: Satellite, circle: _Circle | None) ->
 
 
 def _check_diameter(
-    beam: StoredBeam, circle: _Circle, reading: Reading, offered_deg: Sequence[float]
+    beam: StoredBeam, circle: _Circle, reading: Reading, settings: Settings
 ) -> None:
     """Check the stated diameter against the footprint."""
     drawn_deg, stated_deg = 2 * circle.radius_deg, beam.diameter_deg
     moved = reading.centre_deg is circle.centre_deg and bool(reading.remarks)
     if stated_deg is None:
-        reading.diameter_deg = snap(drawn_deg, offered_deg, SNAP_SHARE)
+        reading.diameter_deg = widths.meant_deg(drawn_deg, settings)
         reading.remarks.append(f"it has no diameter; its footprint gives {reading.diameter_deg:g}°")
     elif abs(drawn_deg / stated_deg - 1) > _OUTLINE_SLACK:
         if not _kept_its_size(beam, moved):
-            reading.diameter_deg = snap(drawn_deg, offered_deg, SNAP_SHARE)
+            reading.diameter_deg = widths.meant_deg(drawn_deg, settings)
         reading.remarks.append(
             f"its footprint is {drawn_deg:.3g}° across and its diameter says {stated_deg:g}°;"
             f" it is taken as {reading.diameter_deg:g}°"
         )
-    if not moved and circle.radius_range_deg(circle.centre_deg) > ROUNDNESS * circle.radius_deg:
-        reading.remarks.append("its footprint is not the circle in view angles that a beam is")
+    if not moved and not circle.is_round:
+        reading.remarks.append(_NOT_ROUND)
 
 
 def _kept_its_size(beam: StoredBeam, moved: bool) -> bool:
     """Whether the footprint has its stored area, give or take what dragging north does to it."""
-    if not beam.area_km2:
+    if not beam.area_km2 or shapely.get_dimensions(beam.shape) < 2:
         return False
     scale = np.sqrt(area_km2(shapely.orient_polygons(beam.shape)) / beam.area_km2)
     stretch = 1.0
@@ -195,12 +267,6 @@ def _kept_its_size(beam: StoredBeam, moved: bool) -> bool:
         before, after = np.cos(np.radians([beam.place_deg[1], beam.shape.centroid.y]))
         stretch = max(before / after, after / before)  # the most, as on a Mercator map
     return bool(abs(np.log(scale)) <= np.log(stretch) + _OUTLINE_SLACK)
-
-
-def snap(diameter_deg: float, offered_deg: Sequence[float], share: float) -> float:
-    """The nearest diameter on offer, if it is within this `share`; else the diameter, rounded."""
-    nearest = min(offered_deg, key=lambda offered: abs(offered - diameter_deg))
-    return nearest if abs(diameter_deg / nearest - 1) <= share else float(f"{diameter_deg:.6g}")
 
 
 def _has_angles_of(beam: StoredBeam, satellite: Satellite) -> bool:

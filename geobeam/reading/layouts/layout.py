@@ -1,62 +1,49 @@
 """Beam layouts from a plan, an export, a GIS or a table: for `evaluate`, `pin` and `start`."""
 
 import os
-import warnings
-from collections import defaultdict, deque
+import re
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-import shapely
 
-from geobeam.arrays import Floats, Ints
+from geobeam.arrays import Ints
 from geobeam.errors import InputError, first_few, warn
 from geobeam.geometry.view import Satellite
+from geobeam.model.beam_identity import BeamIdentity
 from geobeam.model.mission import Mission, Stations
 from geobeam.model.settings import MAX_BEAMS, MAX_DIAMETER_DEG, MIN_DIAMETER_DEG, BeamSpec, Settings
 from geobeam.paths import as_path
-from geobeam.plan_format.files import GEOPACKAGE_FILE, KML_FILE
-from geobeam.plan_format.layers import BEAMS, CENTRES, STATIONS
+from geobeam.plan_format.layers import BEAMS
 from geobeam.plan_format.manifest import (
     BEAMS_FILE,
-    STATIONS_FILE,
     SUMMARY_FILE,
-    file_checksum,
-    recorded_files,
     summary_beside,
 )
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.reading.fields.numbers import read_numbers
+from geobeam.plan_format.summary import LAYOUT_NOTE
 from geobeam.reading.formats.gxt import DiagramTable
 from geobeam.reading.formats.sources import give_warnings, read_table
-from geobeam.reading.layouts import contours, edits
+from geobeam.reading.layouts import contours, copies, edits
+from geobeam.reading.layouts.assignments import EarlierAssignment, assignment_with
 from geobeam.reading.layouts.edits import StoredBeam
-from geobeam.reading.layouts.radio_choices import has_other_power, stated_choices
-from geobeam.reading.layouts.rows import read_beams
-from geobeam.reading.positions.locate import locate
+from geobeam.reading.layouts.identities import without_columns
+from geobeam.reading.layouts.radio_choices import RadioChoices, has_other_power
+from geobeam.reading.layouts.rows import BeamRows, read_beams
+from geobeam.reading.layouts.shapes import MOST_SHAPES
 from geobeam.reading.remedies import without_options
-from geobeam.reading.table import DataFrameLike, Hints, Table
+from geobeam.reading.table import DataFrameLike, Table, quote, quote_all
 
-_MOST_WARNINGS = 10
-_LAYERED_SUFFIXES = (".gpkg", ".kml", ".kmz")
-_BEAM_EXPORTS = (
-    *(GEOPACKAGE_FILE, KML_FILE, "beams.csv"),
-    *("beams.shp", "beams.dbf", "centers.shp", "centers.dbf"),
-)
-_KEY_DECIMALS = 6  # so that a value matches its copy in any export
-
-_Key = tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class _EarlierAssignment:
-    """The stations of an earlier plan, and the beam that served each."""
-
-    station_keys: list[_Key]
-    beam_numbers: list[int]
-    """0 or NaN for a station that was not served."""
+_MOST_OF_A_KIND = 3
+_NOTED_ROLES = {
+    **{"name": "names", "diameter": "widths", "reflector": "reflectors", "band": "bands"},
+    **{"polarization": "polarizations", "power_w": "powers"},
+    **{"colour": "colours", "frequency": "colours"},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +57,10 @@ class GivenLayout:
     plan: PlanData | None = field(default=None, repr=False)
     """The plan that the beams came from, if it was given as an object."""
 
+    columns: dict[str, str] = field(default_factory=dict)
+    """The columns that were recognised, by their roles."""
+    remark: str = ""
+
     def beams_for(self, settings: Settings, *, quiet: bool = False) -> tuple[BeamSpec, ...]:
         """The beams for this mission's satellite, with a warning for each edit that was found."""
         satellite = Satellite(settings.satellite_longitude_deg)
@@ -77,9 +68,29 @@ class GivenLayout:
             home, readings = contours.interpret(contoured, settings)
         else:
             home = edits.designed_for(self.beams, satellite)
-            readings = [edits.interpret(beam, home, settings.diameters_deg) for beam in self.beams]
-        pairs = list(zip(self.beams, readings, strict=True))
-        specs = tuple(_beam_spec(beam, reading, home, settings) for beam, reading in pairs)
+            readings = [edits.interpret(beam, home, settings) for beam in self.beams]
+        radio = RadioChoices.of(self.beams, self.columns, settings.payload)
+        specs = tuple(
+            BeamSpec(
+                **_aim(beam, reading, home, settings),
+                diameter_deg=_diameter_deg(beam, reading, settings),
+                reflector=beam.reflector,
+                band=band,
+                polarization=polarization,
+                power_w=power_w,
+                name=identity.name,
+                id=identity.id,
+                properties=dict(identity.properties) if identity and identity.properties else None,
+            )
+            for beam, reading, (band, polarization), power_w, identity in zip(
+                self.beams,
+                readings,
+                radio.of_beams,
+                radio.powers_w,
+                self.identities(settings),
+                strict=True,
+            )
+        )
         if quiet:
             return specs
         if home != satellite:
@@ -87,55 +98,87 @@ class GivenLayout:
                 f"{self.origin} was laid out for a satellite at {home.longitude_deg:g}°."
                 " From another longitude, each beam is aimed at the same place on the ground."
             )
-        if (payload := settings.payload) and not payload.total_power_w:
-            power_w = payload.beam_power_w
-            if any(has_other_power(beam, power_w) for beam in self.beams):
-                warn(
-                    f"{self.origin}: its power_w is not used, and every beam has {power_w:g} W."
-                    " To let powers differ, give the payload a total_power_w."
-                )
-        remarks = [f"{beam.label}: {'; '.join(r.remarks)}." for beam, r in pairs if r.remarks]
-        for remark in remarks[:_MOST_WARNINGS]:
+        for warning in radio.warnings:
+            warn(f"{self.origin}: {warning}")
+        for remark in self._remarks(readings):
             warn(remark)
-        if len(remarks) > _MOST_WARNINGS:
-            warn(f"{self.origin}: {len(remarks) - _MOST_WARNINGS:,} more beams were read likewise.")
         return specs
 
+    def identities(self, settings: Settings) -> list[BeamIdentity]:
+        """Each beam's, without the columns that a plan's own will repeat."""
+        repeated = RadioChoices.of(self.beams, self.columns, settings.payload).repeated
+        return [without_columns(beam.identity, repeated) for beam in self.beams]
+
     def read_for(self, mission: Mission) -> Mission:
-        """The mission with this layout's files among its inputs, which no output may replace."""
-        return replace(mission, sources=(*mission.sources, *self.sources))
+        """The mission with a note on this layout, whose files no output may replace."""
+        notes = mission.notes
+        if not mission.settings.pinned_beams:  # any such note is of an earlier job's layout
+            notes = tuple(note for note in notes if not note.startswith(LAYOUT_NOTE))
+        notes = tuple(dict.fromkeys([*notes, *self._notes(mission.settings)]))
+        return replace(mission, sources=(*mission.sources, *self.sources), notes=notes)
 
     def pinned_in(self, mission: Mission) -> Mission:
         """The mission with these beams as its pinned ones."""
-        return self.read_for(mission).with_settings(pinned_beams=self.beams_for(mission.settings))
+        values = mission.settings.as_stated() | {"pinned_beams": self.beams_for(mission.settings)}
+        return replace(self.read_for(mission), settings=Settings.parse(values))
 
     def assignment(self, stations: Stations) -> Ints | None:
         """(stations,): the beam numbers that an earlier plan gave, or None if it is not at hand.
 
         They are a proposal, which the evaluator checks, so edits since then do no harm.
         """
-        earlier = self._earlier_assignment()
+        earlier = EarlierAssignment.of(self.plan) if self.plan else None
+        if self.sources and self.sources[0].is_file():
+            earlier = assignment_with(self.sources[0])
         if earlier is None or not len(earlier.beam_numbers):
             return None
         new_numbers = {beam.number: row + 1 for row, beam in enumerate(self.beams) if beam.number}
-        # Identical stations share a key, and take its beam numbers in their order.
-        queues: defaultdict[_Key, deque[int]] = defaultdict(deque)
-        for key, number in zip(earlier.station_keys, earlier.beam_numbers, strict=True):
-            queues[key].append(new_numbers.get(number, 0))
-        keys = _station_keys(stations.lon_deg, stations.lat_deg, stations.traffic_mbps)
-        return np.array([queues[key].popleft() if queues.get(key) else 0 for key in keys], np.int64)
+        return earlier.applied_to(stations, new_numbers)
 
-    def _earlier_assignment(self) -> _EarlierAssignment | None:
-        """From the plan, the stations.geojson beside the file, or the file's layer of stations."""
-        if self.plan:
-            old = self.plan.mission.stations
-            keys = _station_keys(old.lon_deg, old.lat_deg, old.traffic_mbps)
-            return _EarlierAssignment(keys, self.plan.assignment.tolist())
-        if not (self.sources and self.sources[0].is_file()):
-            return None
-        path = self.sources[0]
-        beside = _read_assignment(path.with_name(STATIONS_FILE))
-        return beside or _read_assignment(path, layer=STATIONS.name)
+    def _notes(self, settings: Settings) -> Iterator[str]:
+        """Which columns count and which do not, unless all are geobeam's own."""
+        radio = RadioChoices.of(self.beams, self.columns, settings.payload)
+        used = {role: self.columns.get(role) for role in ("name", "diameter", "reflector")}
+        used |= radio.used
+        others = {name: None for beam in self.beams for name in beam.identity.properties}
+        unused = [name for name in others if name not in used.values()]
+        if self.plan or not (used["name"] or unused or radio.meanings or self.remark):
+            return
+        taken = [f"{_NOTED_ROLES[role]} from {quote(name)}" for role, name in used.items() if name]
+        parts = [
+            self.remark,
+            ", ".join(taken) + (f" ({radio.meanings})" if radio.meanings else ""),
+            f"kept, but not used: {quote_all(unused)}" if unused else "",
+        ]
+        if any(parts):
+            yield f"{LAYOUT_NOTE}{self.origin}: {'; '.join(filter(None, parts))}"
+
+    def _remarks(self, readings: list[edits.Reading]) -> Iterator[str]:
+        """One sentence stands for the many that differ only in their figures."""
+        kinds = defaultdict(list)
+        for beam, reading in zip(self.beams, readings, strict=True):
+            if text := "; ".join(reading.remarks):
+                kinds[re.sub(r"-?\d[\d.e-]*", "", text)].append((beam.label, text))
+        for remarks in kinds.values():
+            if len(remarks) <= _MOST_OF_A_KIND:
+                yield from (f"{label}: {text}." for label, text in remarks)
+                continue
+            (first, text), *others = remarks
+            labels = (label.removeprefix(f"{self.origin}, ") for label, _ in others)
+            yield f"{first}: {text}. Likewise {first_few(labels, _MOST_OF_A_KIND)}."
+
+
+def with_layouts_diameters(mission: Mission, given: GivenLayout | None) -> Mission:
+    """Where a mission sets no diameters and the defaults do not fit, they are its beams'."""
+    settings = mission.settings
+    if settings.states_diameters:
+        return mission
+    beams = (*settings.pinned_beams, *(given.beams_for(settings, quiet=True) if given else ()))
+    own_deg = sorted({beam.diameter_deg for beam in beams})
+    if set(own_deg) <= set(settings.diameters_deg):
+        return mission
+    note = f"{LAYOUT_NOTE}no diameters are set, so those on offer are the layout's own"
+    return replace(mission.with_settings(diameters_deg=own_deg), notes=(*mission.notes, note))
 
 
 LayoutSource: TypeAlias = str | os.PathLike[str] | PlanData | DataFrameLike | GivenLayout
@@ -154,25 +197,47 @@ def read_layout(source: LayoutSource) -> GivenLayout:
         table: Table = contours.read_folder(as_path(source))
     else:
         table = read_table(folder / BEAMS_FILE if folder else source, preferred_layer=BEAMS.name)
-    if len(table) > MAX_BEAMS:
-        raise InputError(f"{table.origin}: it has {len(table):,} beams; the most is {MAX_BEAMS:,}.")
+    _check_count(table, len(table), MOST_SHAPES)
     if isinstance(table, DiagramTable):
-        beams = contours.beams_of(table)
+        rows = BeamRows(contours.beams_of(table), {})
     else:
-        beams = read_beams(table) if len(table) else []
-    beams = _without_even_powers(beams, table)
-    if all(beam.number for beam in beams) and len({beam.number for beam in beams}) == len(beams):
-        beams.sort(key=lambda beam: beam.number or 0)
-    if moved := [f"{b.number} is now {n}" for n, b in enumerate(beams, 1) if (b.number or n) != n]:
-        table.warnings.append(f"beams are numbered from 1 without gaps, so {first_few(moved)}.")
+        rows = read_beams(table) if len(table) else BeamRows([], {})
+    _check_count(table, len(rows.beams), MAX_BEAMS)
+    beams = _in_order(_without_even_powers(rows.beams, table), table, rows.columns.get("beam"))
     if not beams:
         table.warnings.append("it holds no beams.")
     give_warnings(table)
     if folder:
-        _warn_of_edited_exports(folder)
-    elif table.sources and table.sources[0].suffix.lower() in _LAYERED_SUFFIXES:
-        _warn_of_edited_centres(table.sources[0], beams)
-    return GivenLayout(table.origin, beams, table.sources)
+        copies.warn_of_edited_exports(folder)
+    elif table.sources and table.sources[0].suffix.lower() in copies.LAYERED_SUFFIXES:
+        copies.warn_of_edited_centres(table.sources[0], beams)
+    return GivenLayout(table.origin, beams, table.sources, None, rows.columns, rows.remark)
+
+
+def _check_count(table: Table, count: int, most: int) -> None:
+    if count > most:
+        raise InputError(f"{table.origin}: it has {count:,} beams; the most is {MAX_BEAMS:,}.")
+
+
+def _in_order(beams: list[StoredBeam], table: Table, column: str | None) -> list[StoredBeam]:
+    """Sorted by the numbers in this column. If those change, a beam keeps its own as its id."""
+    if all(beam.number for beam in beams) and len({beam.number for beam in beams}) == len(beams):
+        beams = sorted(beams, key=lambda beam: beam.number or 0)
+    if moved := [f"{b.number} is now {n}" for n, b in enumerate(beams, 1) if (b.number or n) != n]:
+        table.warnings.append(
+            f"beams are numbered from 1 without gaps, so {first_few(moved)}."
+            " Each keeps its name and its id, or else gets its old number as its id."
+        )
+        keys = {str(beam.identity.key) for beam in beams}
+        return [
+            replace(beam, identity=replace(beam.identity, id=beam.number))
+            if beam.identity.key is None and str(beam.number) not in keys
+            else beam
+            for beam in beams
+        ]
+    if any(b.identity.properties.get(column or "") is not None and not b.number for b in beams):
+        return beams
+    return [replace(beam, identity=without_columns(beam.identity, [column])) for beam in beams]
 
 
 def _without_even_powers(beams: list[StoredBeam], table: Table) -> list[StoredBeam]:
@@ -200,47 +265,14 @@ def plan_folder(source: LayoutSource) -> Path | None:
     return path if path.is_dir() else None
 
 
-def _warn_of_edited_exports(folder: Path) -> None:
-    recorded = recorded_files(folder)
-    present = [name for name in _BEAM_EXPORTS if name in recorded and (folder / name).is_file()]
-    if edited := [n for n in present if file_checksum(folder / n) != recorded[n]]:
-        warn(
-            f"{folder}: its {BEAMS_FILE} was read, but {first_few(edited)} changed since the plan"
-            " was saved. To use the edits, name that file instead of the folder."
-        )
-
-
-def _warn_of_edited_centres(path: Path, beams: list[StoredBeam]) -> None:
-    """An export holds each beam twice, and the user may have edited the copy that is not read."""
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            centres = read_beams(read_table(path, Hints(layer=CENTRES.name)))
-        except InputError:
-            return
-    by_number = {beam.number: beam for beam in beams if beam.number}
-    pairs = [(centre, by_number[centre.number]) for centre in centres if centre.number in by_number]
-    differing = [beam.number for centre, beam in pairs if _comparable(centre) != _comparable(beam)]
-    if differing:
-        warn(
-            f"{path}: its layer of beams was read, but its centers differ for beam"
-            f" {first_few(differing)}. To use those, save that layer as a file of its own."
-        )
-
-
-def _comparable(beam: StoredBeam) -> tuple[object, ...]:
-    """The values on which a beam's footprint and its centre agree until one is edited."""
-    point = beam.shape.coords[0] if isinstance(beam.shape, shapely.Point) else beam.place_deg
-    pairs = (point, beam.place_deg, beam.angles_deg)
-    return *(None if xy is None else _key(*xy) for xy in pairs), beam.diameter_deg, beam.reflector
-
-
 def _beams_of(plan: PlanData) -> list[StoredBeam]:
     layout = plan.layout
     places_deg = plan.ground_centres_deg
     return [
         StoredBeam(
-            label=f"beam {row + 1} of the earlier plan",
+            label=f"beam {layout.label(row)} of the earlier plan",
             number=row + 1,
+            identity=layout.identities[row],
             angles_deg=layout.centres_deg[row],
             place_deg=None if np.isnan(places_deg[row]).any() else places_deg[row],
             diameter_deg=float(layout.diameters_deg[row]),
@@ -253,10 +285,7 @@ def _beams_of(plan: PlanData) -> list[StoredBeam]:
     ]
 
 
-def _beam_spec(
-    beam: StoredBeam, reading: edits.Reading, home: Satellite, settings: Settings
-) -> BeamSpec:
-    """The beam for the mission's satellite. `home` is the one that it was laid out for."""
+def _diameter_deg(beam: StoredBeam, reading: edits.Reading, settings: Settings) -> float:
     diameter_deg = reading.diameter_deg
     widths_deg = settings.reflector_diameters_deg or ()
     if diameter_deg is None and beam.reflector and beam.reflector <= len(widths_deg):
@@ -272,40 +301,20 @@ def _beam_spec(
             f"{beam.label}: its width is unknown. Give it in a column diameter_deg"
             f"{one_width if diameter_deg is None else ''}."
         )
-    size: dict[str, Any] = {"diameter_deg": diameter_deg, "reflector": beam.reflector}
-    size |= stated_choices(beam, settings.payload)
+    return diameter_deg
+
+
+def _aim(
+    beam: StoredBeam, reading: edits.Reading, home: Satellite, settings: Settings
+) -> dict[str, Any]:
+    """Its centre for the mission's satellite. `home` is the one that it was laid out for."""
     x, y = reading.centre_deg.tolist()
     if home.longitude_deg == settings.satellite_longitude_deg:
-        return BeamSpec(theta_x_deg=x, theta_y_deg=y, **size)
+        return {"theta_x_deg": x, "theta_y_deg": y}
     lon, lat = home.ground_points(reading.centre_deg)
     if np.isnan(lon):
         raise InputError(
             f"{beam.label}: it is aimed past the Earth's edge from {home.longitude_deg:g}°, so it"
             " has no place to keep from another longitude. Give it center_lon and center_lat."
         )
-    return BeamSpec(center_lon=float(lon), center_lat=float(lat), **size)
-
-
-def _read_assignment(path: Path, layer: str | None = None) -> _EarlierAssignment | None:
-    """The assignment in an export of stations; None if the file is missing or is no such export."""
-    if not path.is_file():
-        return None
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            table = read_table(path, Hints(layer=layer))
-            places = locate(table)
-        except InputError:
-            return None
-    if not {"traffic_mbps", "beam"} <= table.columns.keys():
-        return None
-    keys = _station_keys(places.lon_deg, places.lat_deg, read_numbers(table, "traffic_mbps"))
-    return _EarlierAssignment(keys, read_numbers(table, "beam").tolist())
-
-
-def _station_keys(lon_deg: Floats, lat_deg: Floats, traffic_mbps: Floats) -> list[_Key]:
-    """What identifies each station across files, whose names and order may differ."""
-    return [_key(*row) for row in np.c_[lon_deg, lat_deg, traffic_mbps].tolist()]
-
-
-def _key(*values: float) -> _Key:
-    return tuple(round(value, _KEY_DECIMALS) for value in values)
+    return {"center_lon": float(lon), "center_lat": float(lat)}

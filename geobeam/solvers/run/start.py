@@ -59,7 +59,7 @@ def pins_with_reflectors(problem: Problem, budget: Budget) -> Layout:
     """The pinned beams, each on a reflector. Raises `NoLayoutError` if some must clash."""
     choice = choose_reflectors(problem, problem.pinned, budget)
     if len(clashing := clashing_pairs(problem, choice.layout)):
-        pairs_named = first_few(f"{b + 1} and {c + 1}" for b, c in clashing)
+        pairs_named = first_few(" and ".join(map(problem.pinned.label, pair)) for pair in clashing)
         clash_given = bool(problem.pinned.reflectors[clashing].all(axis=1).any())
         proven = choice.clash_proven or clash_given
         raise NoLayoutError(

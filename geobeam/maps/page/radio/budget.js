@@ -108,7 +108,7 @@ function interferenceLines(downlink, { beam, x, y }, eirpDbw) {
     const part = worstCase
       ? `${fixed(eirpDbw - decibels(other.counted), 1)} dB at worst`
       : `${fixed((100 * other.value) / total, 0)}% of I`;
-    const note = `${kind}, ${fixed(other.offAxis, 3)}° away, ${part}`;
+    const note = `${other.title ? `${other.title}, ` : ""}${kind}, ${fixed(other.offAxis, 3)}° away, ${part}`;
     return term(`C/I of beam ${other.number}`, eirpDbw - decibels(other.value), "dB", note);
   });
   const aimedDb = eirpDbw - decibels(total);

@@ -113,10 +113,10 @@ class Downlink {
     const { band, polarization } = beam.frequency;
     return this.beams
       .filter((other) => other !== beam && other.frequency.band === band)
-      .map(({ number, size, angles, frequency, power }) => {
+      .map(({ number, title, size, angles, frequency, power }) => {
         const sameColour = frequency.polarization === polarization;
         const coupling = sameColour ? 1 : this.crossPolar;
-        return { number, size, x: angles[0], y: angles[1], sameColour, power: coupling * power };
+        return { number, title, size, x: angles[0], y: angles[1], sameColour, power: coupling * power };
       });
   }
 }

@@ -125,7 +125,7 @@ class Heat {
   read({ lat, lng }) {
     const { sight } = this.downlink;
     const best = Math.abs(lng - sight.satelliteLon) < 90 && this.best(sight.of(lat, lng));
-    const text = best ? `SINR ${fixed(best.sinr, 1)} dB from beam ${best.number}` : "";
+    const text = best ? `SINR ${fixed(best.sinr, 1)} dB from ${beamInText(this.downlink.beams[best.number - 1])}` : "";
     this.readout.getContainer().textContent = text;
   }
 }
