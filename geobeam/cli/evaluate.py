@@ -14,18 +14,17 @@ from geobeam.cli.options import (
     ObjectiveName,
     Output,
     SavingOptions,
-    StationsFile,
     Strict,
     TargetCoverage,
 )
-from geobeam.cli.reading_options import ReadingOptions
+from geobeam.cli.reading_options import ReadingOptions, StationFiles
 from geobeam.cli.second_core import drawing_beside
 
 
 @drawing_beside
 def evaluate(
     *,
-    stations: StationsFile,
+    stations: StationFiles,
     layout: Annotated[
         Path,
         typer.Argument(
@@ -67,17 +66,24 @@ def evaluate(
         raise typer.Exit(terminal.EXIT_FAILED)
 
 
-def _member(stations: Path, reading: ReadingOptions) -> dict[str, Any]:
-    """The station file's own settings."""
-    from geobeam.reading.formats.sources import read_table
-    from geobeam.reading.table import Hints
+def _member(stations: list[Path], reading: ReadingOptions) -> dict[str, Any]:
+    """The station files' own settings."""
+    from geobeam.reading.missions.mission import read_tables
+    from geobeam.reading.missions.options import Options
 
-    if not stations.is_file():  # a pipe can be read only once
+    files = [path for path in stations if not _is_pipe(path)]  # a pipe can be read only once
+    if not files:
         return {}
-    keys = ("layer", "encoding", "lat_column", "lon_column")
-    hints = Hints(**{key: getattr(reading, key) for key in keys}, accept_grid=True)
+    options = Options(**{key: getattr(reading, key) for key in Options.__dataclass_fields__})
     with warnings.catch_warnings(action="ignore"):  # they come when the stations are read
-        return dict(read_table(stations, hints).member)
+        tables = read_tables(files, options, reading.encoding)
+    return {key: value for table in tables for key, value in table.member.items()}
+
+
+def _is_pipe(path: Path) -> bool:
+    with suppress(OSError):  # the reader words that
+        return path.is_fifo()
+    return False
 
 
 def _settings_of(folder: Path | None) -> dict[str, Any]:

@@ -78,7 +78,7 @@ def kcenter(
     source: Path | Mission = points
     if not planar:
         # The diameter is the unknown: the widest on offer keeps any pointing error valid.
-        source = reading.read(points, beams=centers, diameters_deg=MAX_DIAMETER_DEG, **view)
+        source = reading.read([points], beams=centers, diameters_deg=MAX_DIAMETER_DEG, **view)
         saving.check(output, source)
     elif any(view.values()) or saving != SavingOptions() or reading != ReadingOptions():
         raise InputError(

@@ -19,13 +19,12 @@ from geobeam.cli.options import (
     SavingOptions,
     Seed,
     Solver,
-    StationsFile,
     Strict,
     TargetCoverage,
     TimeLimit,
     flag,
 )
-from geobeam.cli.reading_options import ReadingOptions
+from geobeam.cli.reading_options import ReadingOptions, StationFiles
 from geobeam.cli.second_core import drawing_beside
 from geobeam.errors import InfeasibleError, InputError
 
@@ -38,7 +37,7 @@ _WRITING_S_PER_STATION = 1.5e-5
 @drawing_beside
 def plan(
     *,
-    stations: StationsFile,
+    stations: StationFiles,
     output: Output,
     settings: MissionOptions,
     target_coverage: TargetCoverage = None,
@@ -70,7 +69,7 @@ def plan(
 ) -> None:
     """Find the beam layout that covers the most traffic, or with a payload delivers the most.
 
-    Flags override the file's mission member. Ctrl-C writes the best layout so far.
+    Flags override the files' mission members. Ctrl-C writes the best layout so far.
     """
     began = time.monotonic()
     from geobeam.jobs import checks, planning

@@ -1,16 +1,27 @@
 """The flags that say how to understand a station list or a grid."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from geobeam.cli import terminal
 from geobeam.cli.options import UNLIMITED, OptionGroup, flag
 
 if TYPE_CHECKING:
     from geobeam.model.mission import Mission
+
+StationFiles = Annotated[
+    list[Path],
+    Argument(
+        metavar="STATIONS...",
+        help="One file or more: GeoJSON, CSV, a spreadsheet, GeoPackage, Shapefile, KML, Parquet"
+        " or a grid.",
+        readable=False,  # the reader words a missing or locked file
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -49,13 +60,13 @@ class ReadingOptions(OptionGroup):
         float | None, flag("--area-spacing", "DEG", "No effect: areas are measured exactly.")
     ] = None
 
-    def read(self, path: Path, **settings: Any) -> "Mission":
+    def read(self, paths: Sequence[Path], **settings: Any) -> "Mission":
         """Read a mission, and say how it was understood."""
         from geobeam.reading.missions.mission import read_mission
 
         if unlimited := settings.get("beam_capacity_mbps") == UNLIMITED:
-            del settings["beam_capacity_mbps"]
-        mission = read_mission(path, **self.given(), **settings)
+            settings["beam_capacity_mbps"] = 1  # overrides the files', and is lifted below
+        mission = read_mission(paths, **self.given(), **settings)
         for line in mission.notes:
             terminal.note(line)
         return mission.with_settings(beam_capacity_mbps=None) if unlimited else mission

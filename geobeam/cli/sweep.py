@@ -14,11 +14,10 @@ from geobeam.cli.options import (
     Pin,
     SavingOptions,
     Seed,
-    StationsFile,
     TargetCoverage,
     flag,
 )
-from geobeam.cli.reading_options import ReadingOptions
+from geobeam.cli.reading_options import ReadingOptions, StationFiles
 from geobeam.errors import InputError, counted
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ _HEADINGS = {
 
 def sweep(
     *,
-    stations: StationsFile,
+    stations: StationFiles,
     output: Output,
     settings: MissionOptions,
     target_coverage: TargetCoverage = None,
@@ -59,6 +58,9 @@ def sweep(
     workers: Annotated[
         int | None, flag("--workers", "N", "Cases to run at once.  [default: one per core]")
     ] = None,
+    threads: Annotated[
+        int | None, flag("--threads", "N", "The most cores to use. Each case takes one.")
+    ] = None,
     scheduler: Annotated[
         str | None, flag("--scheduler", "ADDRESS", "Run the cases on this Dask cluster.")
     ] = None,
@@ -72,9 +74,17 @@ def sweep(
     --vary lists the values of any number or switch in the payload.
     Run the same command again to resume.
     """
+    from geobeam.jobs import checks
     from geobeam.jobs.sweep.payloads import power_remark
     from geobeam.jobs.sweep.study import CASES_FOLDER, PLOT_FILE, TABLE_FILE
+    from geobeam.jobs.sweep.workers import MAX_WORKERS
+    from geobeam.processes import usable_cores
 
+    if threads is not None:
+        checks.check_whole(threads, "--threads", 1, MAX_WORKERS)
+        if scheduler is not None:
+            raise InputError("give --threads or --scheduler, not both: a cluster has its own cores")
+        workers = min(threads, usable_cores() if workers is None else workers)
     if target_coverage is not None and settings.beams is not None:
         raise InputError("give --beams or --target-coverage, not both: a target sets the beams")
     fixed, payload_axes = settings.given(), _payload_axes(vary or [])

@@ -3,18 +3,27 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack
 
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, frozen
-from geobeam.errors import counted
+from geobeam.errors import InputError, counted
 from geobeam.model.quantities import is_none
 from geobeam.model.settings import Settings, SettingsArguments, given_payload
 
 if TYPE_CHECKING:  # reading a list of points must not load shapely
     from shapely import MultiPolygon, Polygon
 
+G_OVER_T = "g_over_t_db_k"
+COMMITTED = "committed_mbps"
+AVAILABILITY = "availability_percent"
+"""With the two above: the properties by which a row overrides its payload and its mission."""
+
+Figure = float | str | None
+"""A row's value of one of those, or the error message about its cell, or None for a blank."""
+
+_SHAPEFILE_NAME_LENGTH = 10
 _REPLACED_KEYS = {
     "beams": ["target_coverage_percent"],
     "target_coverage_percent": ["beams"],
@@ -49,6 +58,11 @@ class Stations:
     """The features' own ids, where the input had any."""
     properties: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     """The user's other columns by name, as JSON values, with None where a station has none."""
+    figures: Mapping[str, Sequence[Figure]] = field(default_factory=dict)
+    """What the reader made of the columns of G/T, commitments and availability, in their units.
+
+    Each waits here until a payload makes it count, and then becomes a property.
+    """
     grid: CellGrid | None = None
     """If each station stands for a cell of a grid, that grid. Pictures then show density."""
 
@@ -77,6 +91,7 @@ class ServiceAreas:
     """Whether a plan must cover all of the area."""
     ids: Sequence[str | int | float | None] | None = None
     properties: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    figures: Mapping[str, Sequence[Figure]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "traffic_mbps", frozen(self.traffic_mbps, np.float64))
@@ -87,6 +102,9 @@ class ServiceAreas:
 
     def __repr__(self) -> str:
         return f"<{counted(len(self), 'area')}, {self.traffic_mbps.sum():,.1f} Mbit/s>"
+
+
+Rows = TypeVar("Rows", Stations, ServiceAreas)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,12 +123,40 @@ class Mission:
     """How the input was understood, such as which columns were used."""
     areas: ServiceAreas = field(default_factory=ServiceAreas)
 
+    def __post_init__(self) -> None:
+        for name in counting_figures(self.settings):
+            object.__setattr__(self, "stations", _with_property(self.stations, name))
+            object.__setattr__(self, "areas", _with_property(self.areas, name))
+
     def with_settings(self, **changes: Unpack[SettingsArguments]) -> Self:
         """The same stations under other settings: `mission.with_settings(beams=12)`.
 
         None restores a default. Setting `beams` or `target_coverage_percent` clears the other.
         """
         return replace(self, settings=Settings.parse(merge(self.settings.as_dict(), changes)))
+
+
+def counting_figures(settings: Settings) -> tuple[str, ...]:
+    """The figures that count under these settings. Other such columns are only the user's."""
+    if settings.is_fair:
+        return G_OVER_T, COMMITTED, AVAILABILITY
+    return (G_OVER_T,) if settings.payload else ()
+
+
+def is_spelling(column: str, name: str) -> bool:
+    """Whether a column has this name, in any letter case or as a Shapefile cuts it short."""
+    return column.strip().lower() in (name, name[:_SHAPEFILE_NAME_LENGTH])
+
+
+def _with_property(rows: Rows, name: str) -> Rows:
+    """Make a figure a property, which a saved plan keeps."""
+    figures = dict(rows.figures)
+    if (cells := figures.pop(name, None)) is None:
+        return rows
+    if fault := next((cell for cell in cells if isinstance(cell, str)), None):
+        raise InputError(fault)
+    column = next((column for column in rows.properties if is_spelling(column, name)), name)
+    return replace(rows, properties={**rows.properties, column: cells}, figures=figures)
 
 
 def merge(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

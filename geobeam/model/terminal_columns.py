@@ -1,21 +1,26 @@
-"""The columns by which a station or an area overrides its payload and its mission."""
+"""The columns by which a station or an area overrides its payload and its mission.
+
+The readers find them, and leave numbers in these units: see `Stations.figures`.
+"""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from geobeam.arrays import Floats
 from geobeam.errors import InputError
-from geobeam.model.mission import ServiceAreas, Stations
+from geobeam.model.mission import (
+    AVAILABILITY,
+    COMMITTED,
+    G_OVER_T,
+    ServiceAreas,
+    Stations,
+    is_spelling,
+)
 from geobeam.model.payload import AVAILABILITY_RANGE_PERCENT, G_OVER_T_RANGE_DB_K, Payload
 from geobeam.model.settings import Settings
-
-G_OVER_T = "g_over_t_db_k"
-COMMITTED = "committed_mbps"
-AVAILABILITY = "availability_percent"
-
-_SHAPEFILE_NAME_LENGTH = 10
 
 Inputs = Stations | ServiceAreas
 """The rows of a mission, which carry the user's ids and properties."""
@@ -62,37 +67,36 @@ def default_committed_mbps(settings: Settings, inputs: Inputs) -> Floats:
 def filled_column(properties: Mapping[str, Sequence[Any]], name: str) -> str | None:
     """The user's spelling of a column, if they have it and some cell of it is not blank."""
     for column, cells in properties.items():
-        if is_spelling(column, name) and any(map(_text_of, cells)):
+        if is_spelling(column, name) and not all(map(_is_blank, cells)):
             return column
     return None
 
 
-def is_spelling(column: str, name: str) -> bool:
-    return column.strip().lower() in (name, name[:_SHAPEFILE_NAME_LENGTH])
-
-
 def _own_values(inputs: Inputs, name: str, limits: tuple[float, float], advice: str) -> Floats:
-    """NaN where a cell is blank."""
-    values, column = np.full(len(inputs), np.nan), filled_column(inputs.properties, name)
-    for row, cell in enumerate(inputs.properties[column] if column else ()):
-        if not (text := _text_of(cell)):
+    """NaN where a cell is blank. Only an opened plan can have a cell that no reader checked."""
+    column = filled_column(inputs.properties, name)
+    cells = inputs.figures.get(name) or (inputs.properties[column] if column else ())
+    values = np.full(len(inputs), np.nan)
+    for row, cell in enumerate(cells):
+        if _is_blank(cell):
             continue
-        text = text.replace("\N{MINUS SIGN}", "-").removesuffix("%" * (name == AVAILABILITY))
-        try:
-            values[row] = float(text if _may_be_thousands(name, text) else text.replace(",", "."))
-        except ValueError:
-            values[row] = np.nan
-        if not limits[0] <= values[row] <= limits[1]:
+        number = _as_saved_g_over_t(cell) if name == G_OVER_T and isinstance(cell, str) else cell
+        if isinstance(number, bool) or not (
+            isinstance(number, int | float) and limits[0] <= number <= limits[1]
+        ):
             raise InputError(
-                f"{inputs.names[row]!r} has a {column} of {cell!r:.80}: write {advice}."
+                f"{inputs.names[row]!r} has a {column or name} of {cell!r:.80}: write {advice}."
             )
+        values[row] = number
     return values
 
 
-def _may_be_thousands(name: str, text: str) -> bool:
-    """1,200 Mbit/s could be read in two ways, so it is not read at all."""
-    return name == COMMITTED and len(text.partition(",")[2]) == 3 and not text.startswith("0")
+def _as_saved_g_over_t(text: str) -> float | None:
+    """Plan folders of format version 2 hold a G/T as it was typed."""
+    with suppress(ValueError):
+        return float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    return None
 
 
-def _text_of(cell: object) -> str:
-    return "" if cell is None else str(cell).strip()
+def _is_blank(cell: object) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())

@@ -54,7 +54,7 @@ def check_grid_bytes(origin: str, size_bytes: int) -> None:
 
 
 def check_grid(origin: str, cells: int) -> None:
-    check(origin, cells, MAX_GRID_CELLS, "cells", "Use a coarser grid, or cut out your region")
+    check(origin, cells, MAX_GRID_CELLS, "cells", "Keep a smaller region with `within`")
 
 
 def check_grid_block(origin: str, size_bytes: int) -> None:

@@ -49,8 +49,10 @@ class Hints:
     lon_column: ColumnName | None = None
     accept_grid: bool = False
     """Whether the caller can use a `Grid`."""
-    names_columns: bool = False
-    """The user named a column, so lines of x, y and z are a list and not a grid."""
+    named_columns: tuple[ColumnName, ...] = ()
+    """Where the user names a column, lines of x, y and z are a list and not a grid."""
+    is_shared: bool = False
+    """They are for several files, so one that does not fit this file is passed over."""
 
 
 @dataclass(eq=False)
@@ -93,6 +95,15 @@ class Cells(NamedTuple):
         return Cells(*(array[kept] for array in self))
 
 
+class Window(NamedTuple):
+    """A rectangle of a grid's cells. It ends before `right` and `bottom`."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+
 @dataclass(frozen=True)
 class Grid:
     """A grid whose values are still in its file."""
@@ -102,8 +113,26 @@ class Grid:
     width: int
     """In cells, and 0 if the format does not say; likewise `height`."""
     height: int
-    read: Callable[[], Iterator[Cells]]
-    """Gives the cells that have data and are not 0, a piece at a time."""
+    read: Callable[[Sequence[Window] | None], Iterator[Cells]]
+    """Gives the cells that have data and are not 0, a piece at a time: of some windows, or all."""
+    largest_values: tuple[float, ...] = (2**31 - 1, 2**32 - 1)
+    """The most that its type of number holds, which marks no data. Text has lost its type."""
+    per_km2: float | None = None
+    """If its values are densities: how many of their unit of area make a km²."""
+    may_be_picture: bool = False
+    """It has a colour table."""
+
+    @property
+    def middle(self) -> tuple[float, float]:
+        """x and y."""
+        a, b, c, d, e, f = self.transform
+        column, row = (self.width or 1) / 2, (self.height or 1) / 2
+        return a * column + b * row + c, d * column + e * row + f
+
+    @property
+    def may_be_in_degrees(self) -> bool:
+        x, y = self.middle
+        return abs(x) <= 360 and abs(y) <= 90
 
 
 @dataclass(eq=False)
@@ -148,6 +177,10 @@ class Table:
     """By column and row: why a cell that is None has a value that cannot be known."""
     grid: Grid | None = None
     """In place of rows, if the layer is a grid."""
+    layer: str | None = None
+    """The layer, if the user chose it."""
+    label: str = ""
+    """What tells it from the mission's other inputs, if there are any."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)

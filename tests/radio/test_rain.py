@@ -100,7 +100,7 @@ def check_a_worked_link_of_hts():
 
 def check_each_station_has_its_own_availability():
     places = [(0, 0)] * 3
-    own = {"availability_percent": [99.9, None, "99 %"]}
+    own = {"availability_percent": [99.9, None, 99]}
     fades_db = [
         geobeam.evaluate(
             mission_of(places, [9] * 3, payload=payload, columns=columns), beam_table([(0, 0)])

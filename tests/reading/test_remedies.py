@@ -44,7 +44,19 @@ def case(content, chosen=None, **options):
     return content, options, chosen or {}
 
 
+def two_lists(folder):
+    return [save(folder, "lat,lon,traffic\n1,2,3", name) for name in ("a.csv", "b.csv")]
+
+
 CASES = {
+    "unused commitment": case("lat,lon,traffic,CIR\n1,2,3,1"),
+    "no file's layer": case(two_lists, {"layer": None}, layer="Ka"),
+    "no file's CRS": case(two_lists, {"crs": None}, crs="EPSG:3035"),
+    "no rest": case(
+        lambda folder: [*two_lists(folder), geotiff(folder, ONES)],
+        {"total_traffic_mbps": 7},
+        total_traffic_mbps=6,
+    ),
     "no header": case("A,51.2,-8.1\nB,41.7,-7.5", {"lat_column": 2, "lon_column": 3}),
     "odd header": case("up,along\n1,2", {"lat_column": "up", "lon_column": "along"}),
     "two positions": case("lat,lon,Latitude\n1,2,3"),

@@ -2,6 +2,8 @@
 
 import datetime
 import io
+import json
+import math
 import sqlite3
 import sys
 import zipfile
@@ -9,6 +11,7 @@ from contextlib import closing
 
 import geopandas
 import pandas as pd
+import pyarrow.parquet
 import pyogrio.raw
 import pytest
 import shapely
@@ -203,3 +206,48 @@ def test_a_shapefiles_integers_and_flags_with_nulls(tmp_path):
 def test_a_repeated_json_key_is_found_by_its_line(tmp_path):
     text = '[{"lat": 1, "lon": 2, "a": {"n": "}{"}, "n": 1, "n": 1},\n{"n": {"n": 1},\n "n": 2}]'
     assert "line 3: an object has 'n' twice" in refusal(save(tmp_path, text))
+
+
+@pytest.mark.parametrize("name", ["paris_grads", "srid4326", "unknown"])
+def test_parquets_own_type_of_geometry(name):
+    stations = read(FIXTURES / f"native_{name}.parquet").stations
+    assert (stations.lon_deg[0], stations.lat_deg[0]) == pytest.approx((2.35, 48.86), abs=0.02)
+
+
+def test_parquet_without_its_described_geometry_and_with_a_date_for_never(tmp_path):
+    last_second = pyarrow.array([253402300799], pyarrow.timestamp("s", "Europe/Paris"))
+    table = pyarrow.table({"lon": [2], "lat": [49], "traffic": [5], "valid_to": last_second})
+    geo = {"primary_column": "geometry", "columns": {"geometry": {"crs": "EPSG:3035"}}}
+    pyarrow.parquet.write_table(
+        table.replace_schema_metadata({"geo": json.dumps(geo)}), tmp_path / "a"
+    )
+    found = read(tmp_path / "a")
+    assert found.rows == [("Row 1", 2, 49, 5)]
+    assert found.stations.properties["valid_to"][0].startswith("9999-12-31")
+
+
+def test_spherical_edges_follow_great_circles(tmp_path):
+    about = {"encoding": "WKB", "edges": "spherical"}
+    geo = json.dumps({"primary_column": "shape", "columns": {"shape": about}})
+    table = pyarrow.table({"shape": [shapely.box(-40, 40, 40, 50).wkb]}, metadata={"geo": geo})
+    pyarrow.parquet.write_table(table, tmp_path / "border")
+    top_deg = math.degrees(math.atan(math.tan(math.radians(50)) / math.cos(math.radians(40))))
+    rows = f"name,lat,lon\non_sphere,{top_deg - 0.001},0\nbeyond,{top_deg + 0.001},0\nflat,43,0"
+    assert read(save(tmp_path, rows), within=tmp_path / "border").stations.names == ["on_sphere"]
+
+
+def test_a_workbook_with_a_password_says_so(tmp_path):
+    locked_ods = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest:encryption-data/>",
+    }
+    xls = (FIXTURES / "sites.xls").read_bytes()
+    after_bof = xls.index(b"\x09\x08\x10\0\0\x06\x05\0") + 20
+    locked_xls = xls[:after_bof] + b"\x2f\0" + xls[after_bof + 2 :]
+    package, workbook_stream = (
+        "EncryptedPackage".encode("utf-16-le"),
+        "Workbook".encode("utf-16-le"),
+    )
+    locked_xlsx = xls.replace(workbook_stream.ljust(len(package), b"\0"), package)
+    for content in (zipped(locked_ods), locked_xls, locked_xlsx):
+        assert "has a password" in refusal(save(tmp_path, content))

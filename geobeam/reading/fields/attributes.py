@@ -54,6 +54,14 @@ _FALLBACKS = {
 }
 
 _REQUIRED = vocabulary("required isrequired requiredyn requiredyesno mandatory mustcover")
+_REQUIRING = vocabulary(
+    "required mandatory compulsory must obligatoire requis requise erforderlich pflicht"
+    " obligatorisch obligatorio obligatoria requerido requerida obrigatorio obbligatorio"
+)
+_WITH_REQUIRING = _REQUIRING | vocabulary(
+    "is be site station coverage cover covered serve served service flag y n yes no true false"
+    " ja nein oui non si"
+)
 _TRUTH = dict.fromkeys(
     vocabulary("true t yes y x 1 1.0 1,0 ✓ ✔ wahr vrai verdadero ja oui sí si"), True
 )
@@ -90,7 +98,7 @@ def suggest_names(table: Table, used: set[str]) -> None:
         for column, values in table.columns.items()
         if column not in used
         and any(isinstance(v, str) and re.search(r"[^\W\d]{2}", v) for v in sample(values))
-        and header_key(column) not in _REQUIRED
+        and not _is_required(table, column)
         and not _is_category(values)
     ]
     if texts and table.ids is None:
@@ -137,13 +145,26 @@ def _text(value: Any, table: Table) -> str | None:
     return None if value is None else str(value)
 
 
+def _is_required(table: Table, column: str) -> bool:
+    """A less usual header must have cells to match, since it may mean something else."""
+    said = {word for word in words(column) if not word.isdigit()}
+    return header_key(column) in _REQUIRED or (
+        bool(said & _REQUIRING and said <= _WITH_REQUIRING)
+        and any(str(cell).strip().casefold() in _TRUTH for cell in sample(table.columns[column]))
+    )
+
+
 def read_required(table: Table) -> tuple[Bools, str | None]:
     """Whether each row must be covered, (rows,), and the column that says so."""
     required = np.zeros(len(table), bool)
-    fits = [column for column in table.columns if header_key(column) in _REQUIRED]
+    fits = [column for column in table.columns if _is_required(table, column)]
     if not fits:
         return required, None
     column = min(fits, key=lambda fit: (fit != "required", header_key(fit) != "required"))
+    if others := [fit for fit in fits if table.columns[fit] != table.columns[column]]:
+        table.warnings.append(
+            f"{quote(column)} says what is required, and not {quote_all(others)}."
+        )
     for row, value in enumerate(table.columns[column]):
         truth = _TRUTH.get(str(value).strip().casefold())
         if truth is None and not is_blank(value) and value == value:  # NaN is blank too

@@ -62,16 +62,21 @@ def column_number(name: object) -> int | None:
     return int(match[1]) if match else None
 
 
+def columns_called(table: Table, name: ColumnName) -> list[str]:
+    """The columns whose header is `name`, or else is that in another spelling."""
+    if not isinstance(name, str):
+        return []
+    if name in table.columns:
+        return [name]
+    return [c for c in table.columns if is_quoted_as(c, name) or words(c) == words(name)]
+
+
 def named_column(table: Table, name: ColumnName, option: str) -> str:
     """The column that the user named or numbered. A header such as '2020' wins over a number.
 
     `option` is how they named it, for the message.
     """
-    matches = []
-    if isinstance(name, str):
-        if name in table.columns:
-            return name
-        matches = [c for c in table.columns if is_quoted_as(c, name) or words(c) == words(name)]
+    matches = columns_called(table, name)
     numbered = table.numbered_columns or list(table.columns)
     if not matches and 1 <= (number := column_number(name) or 0) <= len(numbered):
         matches = [column for column in [numbered[number - 1]] if column in table.columns]

@@ -25,6 +25,10 @@ _SPELLINGS = {
 }
 
 
+class Percentage(float):
+    """A spreadsheet's number that is shown as a percentage: 0.1 for 10%."""
+
+
 def plain_numbers(values: Sequence[Any]) -> Floats | None:
     """The fast path: the values as floats, or None unless `float` makes each a finite number."""
     if not set(map(type, values)) <= {int, float, str}:

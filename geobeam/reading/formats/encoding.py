@@ -41,6 +41,10 @@ def decode(data: bytes, origin: str, encoding: str | None) -> tuple[str, list[st
     return text.lstrip("\ufeff").rstrip("\x1a"), warnings  # DOS ends a file with Ctrl-Z
 
 
+def is_utf8(data: bytes) -> bool:
+    return data.isascii() or _decodes(data, "utf-8")
+
+
 def choose_encoding(data: bytes, origin: str, encoding: str | None) -> tuple[str, list[str]]:
     """The encoding of `data`, and a warning if it is a guess."""
     if encoding is not None and not is_encoding(encoding):
@@ -48,7 +52,7 @@ def choose_encoding(data: bytes, origin: str, encoding: str | None) -> tuple[str
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if known := marked or encoding or _unmarked_utf16(data[:1000]):
         return known, []
-    if data.isascii() or _decodes(data, "utf-8"):
+    if is_utf8(data):
         return "utf-8", []
     declared = re.match(rb"\s*<\?xml[^>]{0,99}encoding=[\"']([\w-]+)", data)
     if declared and _decodes(data, name := declared[1].decode()) and "utf" not in name.lower():

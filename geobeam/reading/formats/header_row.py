@@ -30,6 +30,7 @@ HEADER_ROWS = 100
 Row = Sequence[Any]
 
 _PARTS = DEGREES | MINUTES | SECONDS | DIRECTION | vocabulary("n e w decimal")
+_OTHER_UNIT = re.compile(r"dBi?(?: ?/ ?K)?|%(?: of \w+)?|percent", re.IGNORECASE)
 _REMARK = re.compile(r"[#*†‡©]|//|\(\d\)|(?:foot)?notes?\b|sources?\b", re.IGNORECASE)
 _STARTS_NUMBER = re.compile(r"[-+−(NSEW\s]*\d")
 _VALUE = re.compile(r"[-+−(NSEW\s]*\.?\d[-+−\d\s.,:;°º'′’\"″”()NSEWdmse]*")
@@ -211,8 +212,10 @@ def _part_name(unit: str) -> str:
 
 
 def _is_unit(cell: str) -> bool:
-    found = words(_part_name(cell.strip("()[]")))
-    return bool(found) and (set(found) <= _PARTS or bool(RATE_UNIT.fullmatch(cell.strip("()[]"))))
+    unit = cell.strip("()[]")
+    found = words(_part_name(unit))
+    is_part = bool(found) and set(found) <= _PARTS
+    return is_part or bool(RATE_UNIT.fullmatch(unit) or _OTHER_UNIT.fullmatch(unit))
 
 
 def _body(rows: Sequence[Row], start: int, header: Row) -> tuple[list[int], list[int]]:

@@ -2,7 +2,8 @@
 
 import json
 import os
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 from geobeam.errors import InputError
 from geobeam.reading import limits
@@ -19,16 +20,26 @@ _BATCH_ROWS = 10_000
 _PANDAS_INDEX = "__index_level_0__"
 
 
+class _Geometry(NamedTuple):
+    blobs: list[bytes | None]
+    """Each row's WKB."""
+    edges: str
+    """GeoParquet's word for their course: planar, spherical, or a formula for the ellipsoid."""
+
+
 def read_parquet(data: bytes, origin: str) -> Table:
     isolation.require("pyarrow", "a Parquet file", origin)
-    table, blobs = isolation.call(_read, origin, data)
-    if blobs is not None:
-        table.geometry = from_wkb(table, blobs)
+    table, geometry = isolation.call(_read, origin, data)
+    if geometry is not None:
+        table.geometry = from_wkb(table, geometry.blobs)
+        if geometry.edges != "planar" and table.geometry.shapes:
+            from geobeam.reading.positions.geodesic_edges import follow_geodesics
+
+            follow_geodesics(table, table.geometry, on_sphere=geometry.edges == "spherical")
     return table
 
 
-def _read(origin: str, data: bytes) -> tuple[Table, list[bytes | None] | None]:
-    """The table, and each row's geometry as WKB if it has any."""
+def _read(origin: str, data: bytes) -> tuple[Table, _Geometry | None]:
     os.environ["ARROW_DEFAULT_MEMORY_POOL"] = "system"  # the others reserve far more than they use
     import pyarrow
     import pyarrow.parquet
@@ -46,7 +57,7 @@ def _read(origin: str, data: bytes) -> tuple[Table, list[bytes | None] | None]:
         rows = len(next(iter(columns.values()), ()))
         limits.check_size(origin, rows, len(columns))
         table = Table(origin, range(1, rows + 1), "row")
-        blobs = _take_geometry(file, table, columns)
+        geometry = _take_geometry(file, table, columns)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # pyarrow's own errors, and any that wrong metadata leads to
@@ -56,7 +67,7 @@ def _read(origin: str, data: bytes) -> tuple[Table, list[bytes | None] | None]:
         ) from None
     table.columns = {name: json_column(v, origin, keep_nan=True) for name, v in columns.items()}
     table.ids = table.columns.pop(_PANDAS_INDEX, None)
-    return table, blobs
+    return table, geometry
 
 
 def _values(array: Any) -> list[Any]:
@@ -66,7 +77,15 @@ def _values(array: Any) -> list[Any]:
         array = array.cast(pyarrow.string()).cast(pyarrow.float64())
     elif getattr(array.type, "unit", None) == "ns":  # finer than Python's own times
         array = array.cast(pyarrow.string())
-    return list(array.to_pylist())
+    try:
+        return list(array.to_pylist())
+    except (OverflowError, ValueError):  # such as 9999-12-31 for "forever", or an unknown zone
+        if not pyarrow.types.is_temporal(array.type):
+            raise
+    if getattr(array.type, "tz", None):
+        in_utc = array.cast(pyarrow.timestamp(array.type.unit)).cast(pyarrow.string())
+        return [text and text + "Z" for text in in_utc.to_pylist()]
+    return list(array.cast(pyarrow.string()).to_pylist())
 
 
 def _check_sizes(metadata: Any, origin: str) -> None:
@@ -82,26 +101,42 @@ def _check_sizes(metadata: Any, origin: str) -> None:
     isolation.allow(max(_MEMORY_PER_VALUE * values + _MEMORY_PER_BYTE * unpacked_bytes, 0))
 
 
-def _take_geometry(
-    file: Any, table: Table, columns: dict[str, list[Any]]
-) -> list[bytes | None] | None:
+def _take_geometry(file: Any, table: Table, columns: dict[str, list[Any]]) -> _Geometry | None:
     """Remove the main geometry from `columns`, and give the table its CRS."""
     metadata = file.metadata.metadata or {}
-    if b"geo" in metadata:
-        geo = json.loads(metadata[b"geo"])
-        name = geo["primary_column"]
-        about = geo["columns"][name]
+    geo = json.loads(metadata.get(b"geo", "{}"))
+    described = geo.get("columns", {})
+    # A copy of some columns keeps the description of all.
+    if present := [n for n in (geo.get("primary_column"), *described) if n in columns]:
+        name, about = present[0], described[present[0]]
         columns.pop(about.get("covering", {}).get("bbox", {}).get("xmin", [None])[0], None)
-        crs, encoding = about.get("crs"), about["encoding"].lower()
-    elif typed := [c for c in file.schema if c.logical_type.type in ("GEOMETRY", "GEOGRAPHY")]:
-        name, encoding = typed[0].path, "wkb"
-        crs = json.loads(typed[0].logical_type.to_json()).get("crs") or None
-        if isinstance(crs, str) and crs.startswith("projjson:"):
-            crs = metadata[crs.removeprefix("projjson:").encode()].decode()
+        crs, encoding, edges = about.get("crs"), about["encoding"], about.get("edges") or "planar"
+    elif typed := _typed_as_geometry(file):
+        (name, about), encoding = next(iter(typed.items())), "wkb"
+        crs = _native_crs(about.get("crs"), metadata)
+        edges = about.get("algorithm", "spherical") if about["Type"] == "Geography" else "planar"
     else:
         return None
     table.crs = crs if crs is None or isinstance(crs, str) else json.dumps(crs)
-    return [_as_wkb(value, encoding) for value in columns.pop(name)]
+    blobs = [_as_wkb(value, encoding.lower()) for value in columns.pop(name)]
+    return _Geometry(blobs, edges.lower())
+
+
+def _typed_as_geometry(file: Any) -> dict[str, dict[str, Any]]:
+    """By column, its type's description. Only there does pyarrow 25 name these types."""
+    types = {column.path: json.loads(column.logical_type.to_json()) for column in file.schema}
+    return {name: kind for name, kind in types.items() if kind["Type"].startswith("Geo")}
+
+
+def _native_crs(stated: Any, metadata: dict[bytes, bytes]) -> Any:
+    """Parquet's own types of geometry hold a CRS, its number, or the key of its description."""
+    if not isinstance(stated, str):
+        return stated
+    if srid := re.fullmatch(r"srid:(\d{1,9})", stated, re.IGNORECASE):
+        return f"EPSG:{srid[1]}" if int(srid[1]) else None
+    if stated.startswith("projjson:"):
+        return metadata[stated.removeprefix("projjson:").encode()].decode()
+    return stated or None
 
 
 def _as_wkb(value: Any, encoding: str) -> bytes | None:

@@ -43,9 +43,9 @@ def read_shapefile(data: bytes, sidecar: Sidecar, origin: str, hints: Hints) -> 
     table = Table(origin, range(1, len(blobs) + 1))
     table.geometry = from_wkb(table, blobs)
     columns = [list(meta["fields"]), *(field.tolist() for field in fields)]
-    headers, *columns = _decode(
-        table, columns, hints.encoding or _declared_encoding(sidecar, records)
-    )
+    declared = _declared_encoding(sidecar, records)
+    encoding = (declared if hints.is_shared else None) or hints.encoding or declared
+    headers, *columns = _decode(table, columns, encoding)
     for field, (name, values) in enumerate(zip(unique_headers(headers), columns, strict=True)):
         if field in whole_fields:
             values = list(map(_whole_number, values))

@@ -6,28 +6,25 @@ import re
 import stat
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
-from enum import IntEnum
 from functools import partial
 from pathlib import Path, PurePosixPath
 
 from geobeam.errors import InputError, warn
 from geobeam.paths import as_path
 from geobeam.reading import limits
-from geobeam.reading.fields.headers import find_column
-from geobeam.reading.fields.own_layers import own_layer
+from geobeam.reading.fields.headers import column_number, header_key
 from geobeam.reading.formats import geojson, geopackage, parquet, shapefile
 from geobeam.reading.formats.archives import Archive, gunzip
 from geobeam.reading.formats.dataframe import read_frame
 from geobeam.reading.formats.delimited import read_delimited
-from geobeam.reading.formats.encoding import decode
+from geobeam.reading.formats.encoding import decode, is_utf8
 from geobeam.reading.formats.kml import kml_layers
+from geobeam.reading.formats.layer_choice import choose_layer, content_of, layers_named
 from geobeam.reading.formats.shapefile import Sidecar
 from geobeam.reading.formats.workbooks import other_formats
 from geobeam.reading.formats.workbooks.xlsx import xlsx_layers
 from geobeam.reading.grids import rasters, xyz
-from geobeam.reading.positions.locate import has_positions
-from geobeam.reading.remedies import by_option
-from geobeam.reading.table import Hints, Layers, Source, Table, is_quoted_as, quote, quote_all
+from geobeam.reading.table import Hints, Layers, Source, Table, quote_all
 
 _FORMATS = "GeoJSON, CSV, XLSX, GeoPackage, Shapefile, KML, Parquet or GeoTIFF"
 _JSON_SUFFIXES = (".geojson", ".json", ".js", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
@@ -72,10 +69,20 @@ def read_table(
     read: list[Path] = [path]
     with ExitStack() as stack:
         file = _File(_read_head(path), str(path), path.name, partial(_sidecar, path, read))
-        layers = _grid_layers(file, path, hints) or _layers(
-            replace(file, data=_read_bytes(path)), hints, stack
-        )
-        table = _choose_layer(layers, str(path), hints, preferred_layer)
+        layers_with = partial(_grid_layers, file, path)
+        if not (layers := layers_with(hints)):
+            layers_with = partial(_layers, replace(file, data=_read_bytes(path)), stack=stack)
+            layers = layers_with(hints)
+        if (
+            hints.is_shared
+            and layer is None
+            and hints.layer
+            and not layers_named(layers, hints.layer)
+        ):
+            hints = replace(hints, layer=None)
+            layers = layers_with(hints)
+        table = choose_layer(layers, str(path), hints, preferred_layer)
+    table.layer = hints.layer
     table.sources = tuple(file.absolute() for file in read)
     table.numbered_columns = table.numbered_columns or list(table.columns)
     give_warnings(table)
@@ -171,6 +178,10 @@ class _File:
     def stem(self) -> str:
         return PurePosixPath(self.name).stem
 
+    def beside(self, suffix: str) -> bytes | None:
+        """The file whose name adds `suffix` to this one's whole name, as in people.tif.msk."""
+        return self.sidecar(PurePosixPath(self.name).suffix + suffix)
+
 
 def _layers(file: _File, hints: Hints, stack: ExitStack) -> Layers:
     data, origin = file.data, file.origin
@@ -187,7 +198,9 @@ def _layers(file: _File, hints: Hints, stack: ExitStack) -> Layers:
         return {file.stem: partial(parquet.read_parquet, data, origin)}
     if data.startswith(other_formats.XLS_SIGNATURE):
         return other_formats.calamine_layers(data, ".xls", origin, hints)
-    if layers := _grid_layers(file, data, hints):
+    if (layers := _grid_layers(file, data, hints)) or (
+        file.packed and data.startswith(rasters.TIFF_SIGNATURES)
+    ):
         return layers
     for signature, kind in _OTHER_FORMATS.items():
         if data.startswith(signature):
@@ -201,7 +214,7 @@ def _grid_layers(file: _File, content: Path | bytes, hints: Hints) -> Layers:
     is_tiff = head.startswith(rasters.TIFF_SIGNATURES)
     start = None
     if not is_tiff and not rasters.is_esri_ascii(head):
-        if hints.accept_grid and not hints.names_columns:
+        if hints.accept_grid and not _names_a_column(hints, head):
             start = xyz.recognise_xyz(head, file.name, is_whole=len(head) < _HEAD_BYTES)
         if start is None:
             return {}
@@ -212,15 +225,33 @@ def _grid_layers(file: _File, content: Path | bytes, hints: Hints) -> Layers:
     if isinstance(content, Path):
         limits.check_grid_bytes(origin, content.stat().st_size)
     if is_tiff:
-        return rasters.raster_layers(rasters.Raster(content, "GTiff", origin), file.stem)
+        layers = rasters.raster_layers(
+            rasters.Raster(content, "GTiff", origin), file.stem, file.beside
+        )
+        if not (layers or file.packed):
+            raise InputError(
+                f"{origin}: this is a picture. Give a grid whose cells count people or traffic."
+            )
+        return layers
     projection = shapefile.read_projection(file.sidecar)
     if start:
-        return {file.stem: partial(xyz.read_xyz, content, start, origin, projection)}
-    return rasters.raster_layers(rasters.Raster(content, "AAIGrid", origin), file.stem, projection)
+        return {file.stem: partial(xyz.read_xyz, content, start, file.stem, origin, projection)}
+    raster = rasters.Raster(content, "AAIGrid", origin)
+    return rasters.raster_layers(raster, file.stem, file.beside, projection)
+
+
+def _names_a_column(hints: Hints, head: bytes) -> bool:
+    """Whether the user named a column of the file that starts so, which makes it a list."""
+    if not hints.is_shared:
+        return bool(hints.named_columns)
+    first_line = head[:500].partition(b"\n")[0].decode(errors="replace")
+    headers = set(map(header_key, re.split("[,;\t]", first_line)))
+    return any(column_number(n) or header_key(str(n)) in headers for n in hints.named_columns)
 
 
 def _text_layers(file: _File, hints: Hints) -> Layers:
-    text, warnings = decode(file.data, file.origin, hints.encoding)
+    for_another = hints.is_shared and hints.encoding and is_utf8(file.data)
+    text, warnings = decode(file.data, file.origin, None if for_another else hints.encoding)
     text = text.replace("\0", "")  # fixed-width exports pad with it
     if not text or text.isspace():
         raise InputError(f"{file.origin}: the file is empty, so it has no stations.")
@@ -263,13 +294,18 @@ def _archive_layers(file: _File, hints: Hints, stack: ExitStack) -> Layers:
         archive.verify()
         return xlsx_layers(file.data, archive, file.origin, hints)
     names = [name for name in archive.names if name.lower().endswith(_PACKED_SUFFIXES)]
+    if not (names or file.packed) and any(name.lower().endswith(".gxt") for name in archive.names):
+        from geobeam.reading.formats.gxt_archives import gxt_archive_layers
+
+        return gxt_archive_layers(archive, file.origin, hints)
     names = names or [name for name in archive.names if name.lower().endswith(".txt")]
     lesser = [name for name in archive.names if name.lower().endswith(_LESSER_PACKED_SUFFIXES)]
+    nothing_to_read = InputError(
+        f"{file.origin}: the archive holds {quote_all(archive.names, 5)}, and nothing to read."
+        f" Give {_FORMATS}, zipped at most once."
+    )
     if file.packed or not (names or lesser):
-        raise InputError(
-            f"{file.origin}: the archive holds {quote_all(archive.names, 5)}, and nothing to read."
-            f" Give {_FORMATS}, zipped at most once."
-        )
+        raise nothing_to_read
     limits.check_layers(file.origin, len(names) + len(lesser))
     member_layers = partial(_member_layers, file, archive, hints, stack)
     if not lesser:
@@ -279,10 +315,12 @@ def _archive_layers(file: _File, hints: Hints, stack: ExitStack) -> Layers:
         return layers if hints.layer in layers else layers | member_layers(lesser)
     with suppress(InputError):  # such as from a README that is no table
         layers = member_layers(names)
-        if any(_content(read(), hints) for read in layers.values()):
+        if any(content_of(read(), hints) for read in layers.values()):
             warn(f"{file.origin}: {quote_all(lesser, 5)} in it was not read.")
             return layers
-    return member_layers(lesser)
+    if not (layers := member_layers(lesser)):
+        raise nothing_to_read
+    return layers
 
 
 def _member_layers(
@@ -299,83 +337,3 @@ def _member_layers(
         for inner, read in _layers(member, hints, stack).items():
             layers[f"{name}/{inner}" if inner in layers else inner] = read
     return layers
-
-
-def _choose_layer(layers: Layers, origin: str, hints: Hints, preferred: str | None) -> Table:
-    limits.check_layers(origin, len(layers))
-    wanted = hints.layer if hints.layer is not None else preferred
-    matches = [
-        name
-        for name in layers
-        if name.casefold() == str(wanted).casefold() or is_quoted_as(name, str(wanted))
-    ]
-    if wanted is not None and matches:
-        return layers[wanted if wanted in layers else matches[0]]()
-    if not layers:
-        raise InputError(f"{origin}: it has no layers or sheets. Export the data again.")
-    if hints.layer is not None:
-        raise InputError(
-            f"{origin}: there is no layer {quote(hints.layer)}."
-            f" It has {quote_all(layers)}. {_layer_advice(origin, next(iter(layers)))}"
-        )
-    if len(layers) == 1:
-        return next(iter(layers.values()))()
-    ranks = {}
-    best = areas = None
-    for name, read in layers.items():  # one at a time, so that only the best is kept
-        table = read()
-        if areas is None and len(table) and table.geometry and own_layer(table.columns) == "areas":
-            areas = table
-            continue
-        ranks[name] = _content(table, hints)
-        best = table if ranks[name] == max(ranks.values()) else best
-    fits = [name for name, rank in ranks.items() if rank == max(ranks.values())]
-    if areas and max(ranks.values()) is not _Content.STATIONS:
-        areas.notes.insert(0, f"Of {len(layers)} layers, the plan's areas were read.")
-        return areas
-    if best is None or len(fits) > 1:
-        count = "none" if max(ranks.values()) is _Content.NO_POSITIONS else len(fits)
-        raise InputError(
-            f"{origin}: {count} of its layers or sheets have positions: {quote_all(fits)}."
-            f" {_layer_advice(origin, fits[0])}"
-        )
-    if areas:
-        return _with_areas(best, areas, origin)
-    best.notes.insert(0, f"Of {len(layers)} layers or sheets, {quote(fits[0])} was read.")
-    return best
-
-
-def _layer_advice(origin: str, example: str) -> str:
-    in_path = f"Choose one after the file's name, as in {f'{origin}#{example}'!r}."
-    return by_option("Choose one with `layer`.", in_path)
-
-
-def _with_areas(stations: Table, areas: Table, origin: str) -> Table:
-    """A plan's stations, with its areas to be read beside them."""
-    if stations.geometry is None or stations.crs != areas.crs:
-        raise InputError(
-            f"{origin}: its stations and its areas are not in the same CRS. Save both in one CRS."
-        )
-    stations.notes.insert(0, "The plan's stations and areas were read together.")
-    return replace(stations, origin=origin, areas_layer=areas)
-
-
-class _Content(IntEnum):
-    """What a layer seems to hold. The highest is read."""
-
-    NO_POSITIONS = 0
-    RESULTS_OR_LINES = 1
-    """Results are a plan's beams, holes and contours."""
-    STATIONS = 2
-
-
-def _content(table: Table, hints: Hints) -> _Content:
-    if table.grid:
-        return _Content.STATIONS
-    if not len(table) or not has_positions(table, hints):
-        return _Content.NO_POSITIONS
-    shapes = table.geometry.shapes.values() if table.geometry else []
-    lines = sum("Line" in shape.geom_type for shape in shapes) == len(table)
-    beams = find_column(table, ["reflector"]) and find_column(table, ["diameter_deg", "diam_deg"])
-    results = own_layer(table.columns) in ("holes", "contours")
-    return _Content.RESULTS_OR_LINES if lines or beams or results else _Content.STATIONS

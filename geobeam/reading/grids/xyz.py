@@ -4,7 +4,7 @@ GDAL's own driver refuses many such files for their rounding, and keeps only sev
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,11 +14,19 @@ import numpy as np
 from geobeam.arrays import Floats
 from geobeam.errors import InputError
 from geobeam.reading import limits
+from geobeam.reading.fields import attributes, figures, traffic
+from geobeam.reading.fields.headers import vocabulary, words
+from geobeam.reading.grids import units
 from geobeam.reading.grids.rasters import open_content
-from geobeam.reading.table import Cells, Grid, Table, quote
+from geobeam.reading.positions.axis_headers import degree_columns, is_reversed
+from geobeam.reading.table import Cells, Grid, Table, Window, quote
 
 _HEADER = re.compile(rb"\W*x\W+y\W+z\W*", re.IGNORECASE)
-_SEPARATORS = bytes.maketrans(b",;\r", b"   ")
+_SEPARATORS = bytes.maketrans(b',;\r"', b"    ")
+_NO_CELL_VALUES = vocabulary(
+    "id fid no nr number index code type class z alt altitude height elev elevation"
+)
+_OTHER_SENSES = vocabulary("w west s south rad radians")
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _CHUNK_BYTES = 2**22
 _FEWEST_CELLS = 4
@@ -36,17 +44,22 @@ class XyzStart:
     """(2,): x and y of the first cell's centre."""
     step: Floats
     """(2,): from one cell to the next, along a row and down a column."""
+    order: list[int]
+    """Where x, y and the value are in a line."""
+    value_header: str = ""
 
 
 def recognise_xyz(head: bytes, name: str, *, is_whole: bool) -> XyzStart | None:
     """None unless the file starts with three numbers a line, line after line along a grid."""
     lines = head.removeprefix(_BYTE_ORDER_MARK).split(b"\n")[: None if is_whole else -1]
-    has_header = bool(lines and _HEADER.fullmatch(lines[0][:100]))
+    order, value_header = _named_axes(lines[0][:500]) if lines else ([], "")
+    has_header = bool(order or (lines and _HEADER.fullmatch(lines[0][:100])))
+    order = order or [0, 1, 2]
     cells = _numbers(lines[has_header:])
-    plain = not has_header or "xyz" in name.lower()
+    plain = not has_header or ("xyz" in name.lower() and not value_header)
     if cells is None or len(cells) < (_FEWEST_CELLS if plain else _FEWEST_CELLS_UNDER_HEADER):
         return None
-    xy = cells[:, :2]
+    xy = cells[:, order[:2]]
     if not np.isfinite(xy).all() or np.abs(xy).max() > _LARGEST_COORDINATE:
         return None
     along_one_axis = (np.diff(xy, axis=0) == 0).sum(axis=1) == 1
@@ -56,7 +69,33 @@ def recognise_xyz(head: bytes, name: str, *, is_whole: bool) -> XyzStart | None:
     # The first lines of a wide grid are all in one row: its cells are then taken as square.
     step = np.array([size or max(steps) for size in steps])
     step[1] *= 1 if xy[-1, 1] > xy[0, 1] else -1
-    return XyzStart(has_header, xy[0], step)
+    return XyzStart(has_header, xy[0], step, order, value_header)
+
+
+def _named_axes(line: bytes) -> tuple[list[int], str]:
+    """The order of a header of longitude, latitude and a value, and that value's name.
+
+    Nothing if the third column is one that a station list has.
+    """
+    headers = [cell.strip(' "\r') for cell in re.split("[,;\t]", line.decode(errors="replace"))]
+    axes = degree_columns(headers)
+    named = [*axes["longitude"], *axes["latitude"]]
+    others = [header for header in headers if header not in named]
+    if not (all(axes.values()) and len(named) == 2 and len(others) == 1):
+        return [], ""
+    [value] = others
+    listed = Table("", [1], columns={value: [1]})
+    if (
+        any(is_reversed(axis) or set(words(axis)) & _OTHER_SENSES for axis in named)
+        or not words(value)
+        or set(words(value)) & _NO_CELL_VALUES
+        or traffic.is_traffic(listed, value)
+        or figures.figure_of(value)
+        or attributes.read_required(listed)[1]
+        or attributes.choose_name_column(listed, None)
+    ):
+        return [], ""
+    return [headers.index(header) for header in (*named, value)], value
 
 
 def _step(values: Floats) -> float:
@@ -74,7 +113,7 @@ def _step(values: Floats) -> float:
 
 def _numbers(lines: list[bytes]) -> Floats | None:
     """(cells, 3). None unless every line that is not blank has three numbers."""
-    lines = [line.translate(_SEPARATORS) for line in lines if line.strip(b" \t\r,;")]
+    lines = [line.translate(_SEPARATORS) for line in lines if line.strip(b' \t\r,;"')]
     try:
         cells = np.loadtxt(lines, ndmin=2, comments=None) if lines else np.empty((0, 3))
     except ValueError:
@@ -82,24 +121,33 @@ def _numbers(lines: list[bytes]) -> Floats | None:
     return cells if cells.shape[1] == 3 else None
 
 
-def read_xyz(content: Path | bytes, start: XyzStart, origin: str, projection: str | None) -> Table:
+def read_xyz(
+    content: Path | bytes, start: XyzStart, name: str, origin: str, projection: str | None
+) -> Table:
     (left, top), (width, height) = start.first - start.step / 2, start.step
     transform = (float(width), 0.0, float(left), 0.0, float(height), float(top))
-    grid = Grid(transform, 0, 0, partial(_cells, content, start, origin))
+    per_km2 = units.per_km2(start.value_header)
+    grid = Grid(transform, 0, 0, partial(_cells, content, start, origin), per_km2=per_km2)
     table = Table(origin, (), "cell", crs=projection, grid=grid)
-    table.notes.append("Each line was read as a cell of a grid: x or longitude, y, and a value.")
+    held = ": x or longitude, y, and a value"
+    held = f", with the value {quote(start.value_header)}" if start.value_header else held
+    table.notes.append(f"Each line was read as a cell of a grid{held}.")
+    if not per_km2:
+        table.warnings += units.density_warnings(name, start.value_header)
     return table
 
 
-def _cells(content: Path | bytes, start: XyzStart, origin: str) -> Iterator[Cells]:
+def _cells(
+    content: Path | bytes, start: XyzStart, origin: str, _: Sequence[Window] | None
+) -> Iterator[Cells]:
     lines_read = 0
     with open_content(content) as file:
         while chunk := file.read(_CHUNK_BYTES):
             lines = (chunk + file.readline(_CHUNK_BYTES)).removesuffix(b"\n").split(b"\n")
             if not lines_read:
                 lines[0] = b"" if start.header_lines else lines[0].removeprefix(_BYTE_ORDER_MARK)
-            if (cells := _placed_numbers(lines)) is None:
-                row = _first_bad_line(lines)
+            if (cells := _placed_numbers(lines, start.order)) is None:
+                row = _first_bad_line(lines, start.order)
                 raise InputError(
                     f"{origin}, line {lines_read + row + 1}:"
                     f" {quote(lines[row].decode('latin-1').strip())} is not x, y and a value."
@@ -112,16 +160,17 @@ def _cells(content: Path | bytes, start: XyzStart, origin: str) -> Iterator[Cell
             yield Cells(columns, rows, cells[:, 2])
 
 
-def _placed_numbers(lines: list[bytes]) -> Floats | None:
-    cells = _numbers(lines)
-    return (
-        cells if cells is not None and (np.abs(cells[:, :2]) < _LARGEST_COORDINATE).all() else None
-    )
+def _placed_numbers(lines: list[bytes], order: list[int]) -> Floats | None:
+    """(cells, 3): x, y and the value."""
+    if (cells := _numbers(lines)) is None:
+        return None
+    return cells[:, order] if (np.abs(cells[:, order[:2]]) < _LARGEST_COORDINATE).all() else None
 
 
-def _first_bad_line(lines: list[bytes]) -> int:
+def _first_bad_line(lines: list[bytes], order: list[int]) -> int:
     low, high = 0, len(lines)
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (low, middle) if _placed_numbers(lines[low:middle]) is None else (middle, high)
+        is_before = _placed_numbers(lines[low:middle], order) is None
+        low, high = (low, middle) if is_before else (middle, high)
     return low

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Self
 
 import numpy as np
 import shapely
@@ -13,15 +13,14 @@ from geobeam.arrays import Bools, Floats
 from geobeam.errors import InputError, counted, first_few
 from geobeam.geometry.areas_in_view import EDGE_STEP_DEG
 from geobeam.geometry.ground import equal_area_km
-from geobeam.model.mission import ServiceAreas, Stations
+from geobeam.model.mission import COMMITTED, Rows, ServiceAreas, Stations
 from geobeam.reading.formats.sources import give_warnings, read_table
+from geobeam.reading.missions import commitments
 from geobeam.reading.missions.service_areas import split_shapes
 from geobeam.reading.positions.from_geometry import simple_parts
 from geobeam.reading.positions.locate import has_positions, locate
 from geobeam.reading.remedies import without_options
 from geobeam.reading.table import Source, Table, quote
-
-_Rows = TypeVar("_Rows", Stations, ServiceAreas)
 
 _BULGE = 0.1  # how far a cell's sides may bend beyond its corners, as a share of its size
 
@@ -82,7 +81,7 @@ class Border:
     def cut(
         self, table: Table, stations: Stations, areas: ServiceAreas
     ) -> tuple[Stations, ServiceAreas]:
-        """What lies inside. An area that the border crosses keeps the traffic of its inner part."""
+        """What lies inside. An area that the border crosses keeps its inner part's share."""
         inside = self.holds(stations.lon_deg, stations.lat_deg)
         parts = [self._inner_part(shape) for shape in areas.shapes]
         shares = np.array(
@@ -91,8 +90,6 @@ class Border:
                 for part, whole in zip(parts, areas.shapes, strict=True)
             ]
         )
-        if not (inside.any() or shares.any()):
-            raise self.nothing_inside_error(table.origin)
         counts = [
             ("", (~inside).sum(), "station"),
             ("", (shares == 0).sum(), "area"),
@@ -111,16 +108,17 @@ class Border:
                 f"required, but left out for lying outside {quote(self.name)}:"
                 f" {first_few(map(quote, required))}."
             )
+        figures = dict(areas.figures)
+        if COMMITTED in figures:
+            figures[COMMITTED] = commitments.times(figures[COMMITTED], shares)
+        areas = replace(areas, traffic_mbps=areas.traffic_mbps * shares, figures=figures)
         return (
             replace(
                 _select(stations, inside),
                 lon_deg=stations.lon_deg[inside],
                 lat_deg=stations.lat_deg[inside],
             ),
-            replace(
-                _select(replace(areas, traffic_mbps=areas.traffic_mbps * shares), shares > 0),
-                shapes=list(compress(parts, shares > 0)),
-            ),
+            replace(_select(areas, shares > 0), shapes=list(compress(parts, shares > 0))),
         )
 
     def _inner_part(self, shape: shapely.Geometry) -> shapely.Geometry:
@@ -153,7 +151,7 @@ def _ground_km2(shape: shapely.Geometry) -> float:
     return float(shapely.transform(fine, lambda places: equal_area_km(*places.T)).area)
 
 
-def _select(rows: _Rows, kept: Bools) -> _Rows:
+def _select(rows: Rows, kept: Bools) -> Rows:
     """Cut the columns that stations and areas share."""
     return replace(
         rows,
@@ -162,4 +160,5 @@ def _select(rows: _Rows, kept: Bools) -> _Rows:
         required=rows.required[kept],
         ids=None if rows.ids is None else list(compress(rows.ids, kept)),
         properties={name: list(compress(values, kept)) for name, values in rows.properties.items()},
+        figures={name: list(compress(values, kept)) for name, values in rows.figures.items()},
     )

@@ -1,28 +1,29 @@
-"""A station list and its settings, read into a `Mission`."""
+"""Station lists and their settings, read into a `Mission`."""
 
 import gc
 import marshal
 import math
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from geobeam.arrays import Floats
-from geobeam.errors import InputError
-from geobeam.model.mission import Mission, ServiceAreas, Stations, merge
+from geobeam.errors import InputError, first_few
+from geobeam.model.mission import Mission, ServiceAreas, Stations, counting_figures
 from geobeam.model.settings import Settings, SettingsArguments
 from geobeam.reading.fields import attributes
 from geobeam.reading.fields.headers import find_column
 from geobeam.reading.fields.numbers import decimal_marks, read_numbers
 from geobeam.reading.formats.sources import give_warnings, read_table
-from geobeam.reading.missions import own_exports, stations, total_traffic
+from geobeam.reading.missions import commitments, own_exports, several, stations, total_traffic
+from geobeam.reading.missions.options import Options
+from geobeam.reading.missions.several import Part
 from geobeam.reading.positions.locate import locate
 from geobeam.reading.remedies import without_options
-from geobeam.reading.table import ColumnName, CrsLike, Hints, Source, Table, rows_where
+from geobeam.reading.table import CrsLike, Hints, Source, Table, quote, rows_where
 
 if TYPE_CHECKING:
     from geobeam.reading.missions.border import Border
@@ -33,7 +34,7 @@ _PLAIN_TYPES = {str, int, float, bool, type(None)}
 
 
 def read_mission(
-    source: Source,
+    source: Source | Sequence[Source],
     *,
     layer: str | None = None,
     crs: "CrsLike | None" = None,
@@ -48,11 +49,12 @@ def read_mission(
     area_spacing_deg: float | None = None,
     **settings: Unpack[SettingsArguments],
 ) -> Mission:
-    """Read stations and service areas from a file, a GeoDataFrame or a DataFrame.
+    """Read stations and service areas from a file, a data frame, or a list of those.
 
     Args:
         source: A GeoJSON, CSV, spreadsheet, GeoPackage, Shapefile, KML or Parquet file;
-            a GeoTIFF, Esri ASCII or XYZ grid; or a data frame.
+            a GeoTIFF, Esri ASCII or XYZ grid; or a data frame. Of a list, each is read on its own,
+            and takes those of the options below that fit it.
         layer: The layer, sheet, band or KML folder, where several have stations.
         crs: The CRS of a source that names none, or a wrong one: anything that pyproj accepts.
         traffic_column, name_column, lat_column, lon_column: The columns to use, where none or
@@ -71,53 +73,100 @@ def read_mission(
     """
     _check_spacing(area_spacing_deg)
     total_mbps = None if total_traffic_mbps is None else total_traffic.parse(total_traffic_mbps)
-    columns = _Columns(traffic_column, name_column, lat_column, lon_column)
-    hints = Hints(
-        encoding=encoding,
+    options = Options(
         layer=layer,
+        crs=crs,
+        traffic_column=traffic_column,
+        name_column=name_column,
         lat_column=lat_column,
         lon_column=lon_column,
-        accept_grid=True,
-        names_columns=any(column is not None for column in columns),
     )
+    given = {key: value for key, value in settings.items() if value is not None}
     with _collector_paused():
-        table = read_table(source, hints)
+        tables = read_tables(source, options, encoding)
         border = _read_border(within)
-        given = {key: value for key, value in settings.items() if value is not None}
-        parse_settings = partial(Settings.parse, merge(table.member, given), table.origin)
-        if table.grid:
-            from geobeam.reading.missions.grid_cells import read_cells
-
-            _refuse_columns(table, columns)
-            parsed, areas = parse_settings(), ServiceAreas()
-            points = read_cells(
-                table,
-                crs=crs,
-                narrowest_beam_deg=parsed.diameters_deg[0],
-                border=border,
-                skip_invalid=skip_invalid,
-            )
-            if total_mbps is None:
-                table.notes.append(
-                    "The values are taken as Mbit/s. To scale them, give `total_traffic_mbps`."
-                )
-        else:
-            points, areas = _read_rows(table, columns, crs, skip_invalid, total_mbps is not None)
-            parsed = parse_settings()
-            if border:
-                points, areas = border.cut(table, points, areas)
-        if total_mbps is not None:
-            points, areas = total_traffic.scale(table, points, areas, total_mbps)
+        parsed, parts = _read_parts(tables, options, given, border, total_mbps, skip_invalid)
+        points, areas, notes = several.joined(parts)
         if area_spacing_deg is not None:
-            table.notes.append("`area_spacing_deg` has no effect: areas are measured exactly.")
-        give_warnings(table)
-        name = table.sources[0].stem if table.sources else "mission"
-        sources, notes = table.sources + (border.sources if border else ()), tuple(table.notes)
-        del table
+            notes.append("`area_spacing_deg` has no effect: areas are measured exactly.")
+        sources = [path for table in tables for path in table.sources]
+        stems = dict.fromkeys(table.sources[0].stem for table in tables if table.sources)
+        del tables, parts
         _move_together([points.names, points.ids, *points.properties.values()])
         return Mission(
-            stations=points, areas=areas, settings=parsed, name=name, sources=sources, notes=notes
+            stations=commitments.in_mbps(points),
+            areas=commitments.in_mbps(areas),
+            settings=parsed,
+            name=first_few(stems, 3) or "mission",
+            sources=(*sources, *(border.sources if border else ())),
+            notes=tuple(notes),
         )
+
+
+def read_tables(
+    source: Source | Sequence[Source], options: Options, encoding: str | None
+) -> list[Table]:
+    """The table of each input."""
+    sources: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
+    if not sources:
+        raise InputError("the list of inputs is empty. Give at least one file or data frame.")
+    hints = Hints(
+        encoding=encoding,
+        layer=options.layer,
+        lat_column=options.lat_column,
+        lon_column=options.lon_column,
+        accept_grid=True,
+        named_columns=tuple(options.columns.values()),
+        is_shared=len(sources) > 1,
+    )
+    tables = [read_table(one, hints) for one in sources]
+    if hints.is_shared:
+        several.label(tables)
+    return tables
+
+
+def _read_parts(
+    tables: list[Table],
+    options: Options,
+    given: dict[str, Any],
+    border: "Border | None",
+    total_mbps: float | None,
+    skip_invalid: bool,
+) -> tuple[Settings, list[Part]]:
+    """The settings, and each table's rows: inside the border, and scaled to the total."""
+    shares = options.for_each(tables)
+    try:
+        settings = several.agreed_settings(tables, given)
+    except InputError:  # what is wrong with a file itself comes first
+        for table, own in zip(tables, shares, strict=True):
+            if not table.grid:
+                _read_rows(table, own, skip_invalid, as_weights=False, counting=())
+        raise
+    as_weights = [total_mbps is not None] * len(tables)
+    if total_mbps is not None and len(tables) > 1:
+        as_weights = total_traffic.are_weights(tables, [own.traffic_column for own in shares])
+    parts = []
+    for table, own, is_weights in zip(tables, shares, as_weights, strict=True):
+        if table.grid:
+            rows = (
+                _read_grid(table, own, settings, border, skip_invalid, is_weights),
+                ServiceAreas(),
+            )
+        else:
+            rows = _read_rows(table, own, skip_invalid, is_weights, counting_figures(settings))
+            rows = border.cut(table, *rows) if border else rows
+        parts.append(Part(table, *rows))
+    empty = [part.table for part in parts if not (len(part.stations) or len(part.areas))]
+    if border:
+        if len(empty) == len(parts):
+            raise border.nothing_inside_error(first_few(table.origin for table in tables))
+        for table in empty:
+            table.warnings.append(f"nothing in it lies inside {quote(border.name)}.")
+    if total_mbps is not None:
+        total_traffic.scale(parts, as_weights, total_mbps)
+    for table in tables:
+        give_warnings(table)
+    return settings, parts
 
 
 def _move_together(columns: list[Sequence[Any] | None]) -> None:
@@ -135,28 +184,51 @@ def _move_together(columns: list[Sequence[Any] | None]) -> None:
         column[:] = marshal.loads(values)
 
 
-class _Columns(NamedTuple):
-    """The columns that the user named."""
+def _read_grid(
+    table: Table,
+    options: Options,
+    settings: Settings,
+    border: "Border | None",
+    skip_invalid: bool,
+    as_weights: bool,
+) -> Stations:
+    from geobeam.reading.missions.grid_cells import read_cells
 
-    traffic_column: ColumnName | None
-    name_column: ColumnName | None
-    lat_column: ColumnName | None
-    lon_column: ColumnName | None
+    if named := [f"`{option}`" for option in options.columns]:
+        raise InputError(f"{table.origin}: a grid has no columns. Leave out {' and '.join(named)}.")
+    cells = read_cells(
+        table,
+        crs=options.crs,
+        narrowest_beam_deg=settings.diameters_deg[0],
+        border=border,
+        skip_invalid=skip_invalid,
+    )
+    if not as_weights:
+        table.notes.append(
+            "The values are taken as Mbit/s. To scale them, give `total_traffic_mbps`."
+        )
+    return cells
 
 
 def _read_rows(
-    table: Table, columns: _Columns, crs: "CrsLike | None", skip_invalid: bool, as_weights: bool
+    table: Table, options: Options, skip_invalid: bool, as_weights: bool, counting: Collection[str]
 ) -> tuple[Stations, ServiceAreas]:
     if not len(table):
         raise InputError(f"{table.origin}: there are no stations in it.")
-    hints = Hints(lat_column=columns.lat_column, lon_column=columns.lon_column)
+    hints = Hints(lat_column=options.lat_column, lon_column=options.lon_column)
     hints = own_exports.restore(table, hints)
     places = locate(
-        table, crs=crs, lat_column=hints.lat_column, lon_column=hints.lon_column, exact_edges=True
+        table,
+        crs=options.crs,
+        lat_column=hints.lat_column,
+        lon_column=hints.lon_column,
+        exact_edges=True,
     )
-    name_column = attributes.choose_name_column(table, columns.name_column)
+    name_column = attributes.choose_name_column(table, options.name_column)
     table.names = attributes.read_names(table, name_column)
-    rows = stations.read_rows(table, places, name_column, columns.traffic_column, as_weights)
+    rows = stations.read_rows(
+        table, places, name_column, options.traffic_column, as_weights, counting
+    )
     usable = stations.usable_rows(rows, skip_invalid)
     return stations.as_stations(rows, usable), stations.as_areas(rows, usable)
 
@@ -167,11 +239,6 @@ def _read_border(within: Source | None) -> "Border | None":
     from geobeam.reading.missions.border import Border
 
     return Border.read(within)
-
-
-def _refuse_columns(table: Table, columns: _Columns) -> None:
-    if named := [f"`{name}`" for name, value in columns._asdict().items() if value is not None]:
-        raise InputError(f"{table.origin}: a grid has no columns. Leave out {' and '.join(named)}.")
 
 
 @without_options()

@@ -1,5 +1,6 @@
 """A table's rows, checked and turned into stations and service areas."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypedDict
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints
 from geobeam.errors import InputError, counted
-from geobeam.model.mission import ServiceAreas, Stations
+from geobeam.model.mission import COMMITTED, Figure, ServiceAreas, Stations
 from geobeam.reading import limits
-from geobeam.reading.fields import attributes, traffic
+from geobeam.reading.fields import attributes, figures, traffic
 from geobeam.reading.fields.json_values import json_column, restore_numbers
+from geobeam.reading.missions import commitments
 from geobeam.reading.table import ColumnName, Places, Table, quote, rows_where
 
 if TYPE_CHECKING:
@@ -30,6 +32,7 @@ class StationRows:
     lacks_traffic: bool
     """There is no traffic column, and the user did not ask for that."""
     required: Bools
+    figures: dict[str, list[Figure]]
     used_columns: set[str]
     """The columns that the stations' own fields replace. The others become their properties."""
     shapes: "dict[int, RowShape]" = field(default_factory=dict)
@@ -42,8 +45,9 @@ def read_rows(
     name_column: str | None,
     asked_traffic: ColumnName | None,
     as_weights: bool,
+    counting_figures: Collection[str],
 ) -> StationRows:
-    """Read each row's traffic and whether it is required, and record its faults.
+    """Read each row's traffic, its figures and whether it is required, and record its faults.
 
     With `as_weights` the traffic will be scaled, so its column stays among the properties.
     """
@@ -62,6 +66,7 @@ def read_rows(
         used.update([traffic_column] if unchanged else [])
     required, required_column = attributes.read_required(table)
     used.update([required_column] if required_column else [])
+    own_figures = figures.read_figures(table, counting_figures)
     for row in rows_where(required & ~has_place):
         misplaced.add(row)
         table.fault(row, "it is required, but has no position. Give it one.")
@@ -77,6 +82,7 @@ def read_rows(
         has_traffic_column=traffic_column is not None,
         lacks_traffic=traffic_column is None and asked_traffic is None,
         required=required,
+        figures=own_figures,
         used_columns=used,
     )
     if places.shapes:
@@ -120,7 +126,8 @@ def usable_rows(rows: StationRows, skip_invalid: bool) -> Bools:
         where = table.list_rows(rows_where(at_zero))
         table.notes.append(f"Kept at 0°N 0°E, which can stand for a missing position: {where}.")
     if rows.lacks_traffic:
-        traffic.warn_of_no_traffic(table, rows.used_columns)
+        of_figures = set(filter(figures.figure_of, table.columns))
+        traffic.warn_of_no_traffic(table, rows.used_columns | of_figures)
     return usable
 
 
@@ -158,6 +165,7 @@ class _Columns(TypedDict):
     required: Bools
     ids: list[str | int | float | None] | None
     properties: dict[str, list[Any]]
+    figures: dict[str, list[Figure]]
 
 
 def _columns(rows: StationRows, source_rows: Ints) -> _Columns:
@@ -171,9 +179,13 @@ def _columns(rows: StationRows, source_rows: Ints) -> _Columns:
         return json_column(values, table.origin)
 
     columns = table.columns if row_list else {}
+    shares = _shares(rows)[source_rows]
+    own = {name: [cells[row] for row in row_list] for name, cells in rows.figures.items()}
+    if COMMITTED in own and (shares < 1).any():
+        own[COMMITTED] = commitments.times(own[COMMITTED], shares)
     return _Columns(
         names=_names(table, source_rows),
-        traffic_mbps=(rows.traffic_mbps * _traffic_shares(rows))[source_rows],
+        traffic_mbps=rows.traffic_mbps[source_rows] * (shares if rows.has_traffic_column else 1),
         required=rows.required[source_rows],
         ids=[_id(value) for value in select(table.ids)] if table.ids and row_list else None,
         properties={
@@ -181,22 +193,26 @@ def _columns(rows: StationRows, source_rows: Ints) -> _Columns:
             for name, values in columns.items()
             if name not in rows.used_columns
         },
+        figures=own if row_list else {},
     )
 
 
-def _traffic_shares(rows: StationRows) -> Floats:
-    """(rows,): a row's points and its area share its traffic equally, or count 1 without any."""
+def _shares(rows: StationRows) -> Floats:
+    """(rows,): a row's points and its area share its traffic and its commitment equally."""
     shares = np.ones(len(rows.table))
-    if rows.has_traffic_column:
-        for row, shape in rows.shapes.items():
-            shares[row] = 1 / (len(shape.points) + (shape.area is not None))
+    for row, shape in rows.shapes.items():
+        shares[row] = 1 / (len(shape.points) + (shape.area is not None))
     return shares
 
 
 def _names(table: Table, source_rows: Ints) -> list[str]:
     """The name of each of these rows. Stations that share a row are numbered: 'Rigs #12'."""
     word = table.row_word.capitalize()
-    names = [table.names[row] or f"{word} {table.row_numbers[row]}" for row in source_rows.tolist()]
+    of_file = f" of {table.label}" if table.label else ""
+    names = [
+        table.names[row] or f"{word} {table.row_numbers[row]}{of_file}"
+        for row in source_rows.tolist()
+    ]
     if np.diff(source_rows).all():
         return names
     first = np.searchsorted(source_rows, source_rows)

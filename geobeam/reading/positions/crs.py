@@ -23,6 +23,7 @@ _CODE = re.compile(
     r"(EPSG|ESRI|OGC|IGNF)[:/](?:[\d.]*[:/])?(\w+)",
     re.IGNORECASE,
 )
+_ARCINFO_DATUMS = {"WGS84": 4326, "NAD83": 4269, "NAD27": 4267}
 _EDGE_PIECES = 100
 _EXACT_EDGE_STEP_M = 2000  # a part this long strays by about 10 cm from its course on WGS84
 _FAR_DEG = 15
@@ -59,6 +60,8 @@ def _parse_declared(table: Table, declared: CrsLike) -> CRS:
             return CRS.from_authority(code[1].upper(), code[2].upper())
         if text.upper().replace(" ", "") in ("WGS84", "CRS84"):
             return CRS.from_epsg(4326)
+        if number := _arcinfo_code(text):
+            return CRS.from_epsg(number)
         if not NAMES_A_FILE.search(text):
             crs = CRS.from_json(text) if text.startswith("{") else CRS.from_wkt(text)
             if not NAMES_A_FILE.search(crs.to_wkt()):
@@ -69,6 +72,20 @@ def _parse_declared(table: Table, declared: CrsLike) -> CRS:
         f"{table.origin}: its CRS, {quote(text)}, is unknown or refers to another file."
         + _other_crs_advice()
     )
+
+
+def _arcinfo_code(text: str) -> int | None:
+    """The EPSG code of ArcInfo's older .prj file, with a keyword on each line: degrees, or UTM."""
+    stated = dict(re.findall(r"(?m)^[ \t]*(\w+)[ \t]+(\S+)", text[:2000].upper()))
+    kind, datum = (stated.get("PROJECTION"), stated.get("UNITS")), stated.get("DATUM")
+    if any(float(stated.get(shift, 0)) for shift in ("XSHIFT", "YSHIFT")):
+        return None
+    if kind == ("GEOGRAPHIC", "DD"):
+        return _ARCINFO_DATUMS.get(datum or stated.get("SPHEROID", ""))
+    if kind == ("UTM", "METERS") and datum == "WGS84":
+        zone = int(stated.get("ZONE", 0))
+        return (32600 if zone > 0 else 32700) + abs(zone) if 1 <= abs(zone) <= 60 else None
+    return None
 
 
 def _other_crs_advice() -> str:

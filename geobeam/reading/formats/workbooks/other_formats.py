@@ -1,6 +1,7 @@
 """OpenDocument spreadsheets and Excel's binary workbooks, read by calamine."""
 
 import io
+import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ from xml.etree.ElementTree import Element
 
 from geobeam.errors import InputError
 from geobeam.reading import limits
+from geobeam.reading.fields.numbers import Percentage
 from geobeam.reading.formats import isolation
 from geobeam.reading.formats.archives import Archive
 from geobeam.reading.formats.workbooks.sheets import (
@@ -21,6 +23,12 @@ from geobeam.reading.table import Hints, Layers
 
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
+_ENCRYPTED_PACKAGE = "EncryptedPackage".encode("utf-16-le")  # the stream that holds a locked .xlsx
+# A locked .xls starts with the records BOF, perhaps WRITEPROT, and FILEPASS.
+_FILE_PASS = re.compile(
+    rb"\x09\x08(?:\x10\0\0\x06\x05\0.{12}|\x08\0\0\x05\x05\0.{4})(?:\x86\0\0\0)?\x2f\0", re.DOTALL
+)
+_ODS_MANIFEST = "META-INF/manifest.xml"
 _MEMORY_PER_BYTE = 30
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
@@ -41,12 +49,22 @@ def kind_of_archive(archive: Archive) -> str | None:
 
 def calamine_layers(data: bytes, suffix: str, origin: str, hints: Hints) -> Layers:
     """The visible sheets, and a hidden one if it is asked for."""
+    if _has_password(data, suffix, origin):
+        raise InputError(f"{origin}: the workbook has a password. Save it without one.")
     isolation.require("python_calamine", f"an {suffix} workbook", origin)
     sheets = isolation.call(_read_sheets, origin, data, suffix, hints.layer)
     return {
         name: partial(sheet_table, *sheet, f"{origin}, sheet {name!r}", hints)
         for name, sheet in sheets.items()
     }
+
+
+def _has_password(data: bytes, suffix: str, origin: str) -> bool:
+    """Calamine tells that only of a file on the disk whose name has the right suffix."""
+    if suffix == ".xls":
+        return _ENCRYPTED_PACKAGE in data or bool(_FILE_PASS.search(data))
+    archive = Archive(data, origin)
+    return _ODS_MANIFEST in archive.names and b"encryption-data" in archive.read(_ODS_MANIFEST)
 
 
 def _read_sheets(origin: str, data: bytes, suffix: str, asked: str | None) -> dict[str, _Sheet]:
@@ -56,7 +74,7 @@ def _read_sheets(origin: str, data: bytes, suffix: str, asked: str | None) -> di
     isolation.allow(_MEMORY_PER_BYTE * (archive.unpacked_bytes if archive else len(data)))
     try:
         content = archive.read("content.xml") if archive and suffix == ".ods" else None
-        amended = _cells_without_values(content, origin) if content else {}
+        amended = _misread_cells(content, origin) if content else {}
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         limits.check_layers(origin, len(book.sheet_names))
         sheets = {}
@@ -73,8 +91,6 @@ def _read_sheets(origin: str, data: bytes, suffix: str, asked: str | None) -> di
         return sheets
     except (InputError, MemoryError):
         raise
-    except calamine.PasswordError:
-        raise InputError(f"{origin}: the workbook has a password. Save it without one.") from None
     except BaseException as error:  # a panic in Rust is no Exception
         raise damaged_error(origin, error) from None
 
@@ -85,20 +101,21 @@ def _whole(value: Any) -> Any:
     return int(value) if is_whole else value
 
 
-def _cells_without_values(content: bytes, origin: str) -> dict[str, dict[CellIndex, Any]]:
-    """By sheet, the errors and unsaved formulas of an .ods file. Calamine gives them as empty."""
+def _misread_cells(content: bytes, origin: str) -> dict[str, dict[CellIndex, Any]]:
+    """By sheet, what calamine loses of an .ods file: errors, unsaved formulas and percent signs."""
     from defusedxml.ElementTree import iterparse
 
     sheets: dict[str, dict[CellIndex, Any]] = {}
     cells: dict[CellIndex, Any] = {}
     top = 0
-    for _, element in iterparse(io.BytesIO(content)) if b":formula" in content else ():
+    has_any = b":formula" in content or b'"percentage"' in content
+    for _, element in iterparse(io.BytesIO(content)) if has_any else ():
         if element.tag == f"{_TABLE}table-row":
             bottom = top + int(element.get(f"{_TABLE}number-rows-repeated", 1))
-            for columns, error in _failed_formulas(element):
+            for columns, value in _misread_in_row(element):
                 limits.check_size(origin, bottom, columns.stop)
                 for cell in ((row, column) for row in range(top, bottom) for column in columns):
-                    cells[cell] = error or unsaved_formula(cell)
+                    cells[cell] = unsaved_formula(cell) if value == "" else value
             top = bottom
             element.clear()
         elif element.tag == f"{_TABLE}table":
@@ -106,14 +123,16 @@ def _cells_without_values(content: bytes, origin: str) -> dict[str, dict[CellInd
     return sheets
 
 
-def _failed_formulas(row: Element) -> Iterator[tuple[range, str]]:
-    """The columns of each, and its error, such as '#DIV/0!', if it was calculated."""
+def _misread_in_row(row: Element) -> Iterator[tuple[range, str | Percentage]]:
+    """The columns of each, and its percentage, its error such as '#DIV/0!', or '' if unsaved."""
     columns = range(0)
     for cell in row:
         repeats = int(cell.get(f"{_TABLE}number-columns-repeated", 1))
         columns = range(columns.stop, columns.stop + repeats)
         if cell.get(f"{_LIBREOFFICE}value-type") == "error":
             yield columns, "".join(cell.itertext()).strip()
+        elif cell.get(f"{_OFFICE}value-type") == "percentage" and cell.get(f"{_OFFICE}value"):
+            yield columns, Percentage(cell.attrib[f"{_OFFICE}value"])
         elif cell.get(f"{_TABLE}formula") and not (
             len(cell)
             or any(key.startswith(_OFFICE) and key.endswith("value") for key in cell.attrib)

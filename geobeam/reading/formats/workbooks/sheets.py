@@ -6,6 +6,7 @@ from typing import Any
 from geobeam.errors import InputError
 from geobeam.reading import limits
 from geobeam.reading.fields.json_values import json_value
+from geobeam.reading.fields.numbers import Percentage
 from geobeam.reading.formats.header_row import Unknown, as_table
 from geobeam.reading.table import Hints, Table
 
@@ -32,7 +33,7 @@ def plain_rows(found_rows: Iterable[Sequence[Any]], origin: str) -> list[list[An
 def _cell(value: Any, origin: str) -> Any:
     if value is None or isinstance(value, str):
         return (value or "").strip()
-    return json_value(value, origin, keep_nan=True)
+    return value if isinstance(value, Percentage) else json_value(value, origin, keep_nan=True)
 
 
 def unsaved_formula(cell: CellIndex) -> Unknown:

@@ -11,6 +11,7 @@ from typing import Any
 
 from geobeam.errors import InputError
 from geobeam.reading import limits
+from geobeam.reading.fields.numbers import Percentage
 from geobeam.reading.formats.archives import Archive
 from geobeam.reading.formats.workbooks.sheets import (
     CellIndex,
@@ -26,6 +27,7 @@ _USUAL_NAMESPACES = {
     b"//purl.oclc.org/ooxml/spreadsheetml/": b"//schemas.openxmlformats.org/spreadsheetml/2006/",
     b"//purl.oclc.org/ooxml/officeDocument/": b"//schemas.openxmlformats.org/officeDocument/2006/",
 }
+_PERCENT_FORMAT = re.compile(rb'numFmtId="(?:9|10)"|formatCode="[^"]{0,99}%')
 
 
 def xlsx_layers(data: bytes, archive: Archive, origin: str, hints: Hints) -> Layers:
@@ -77,12 +79,26 @@ def _opening(origin: str) -> Iterator[None]:
 def _read_sheet(sheet: Any, archive: Archive, is_stale: bool, origin: str, hints: Hints) -> Table:
     with _opening(origin):
         sheet.reset_dimensions()  # some programs state a wrong size
-        rows = plain_rows((list(map(_unescape, row)) for row in sheet.values), origin)
+        found = sheet.values
+        if _has_percentages(archive):  # looking at each cell's format is slow
+            found = (map(_shown_value, row) for row in sheet.rows)
+        rows = plain_rows((list(map(_unescape, row)) for row in found), origin)
         cells = _unsaved_formulas(archive.read(sheet._worksheet_path), is_stale)
         for row, column in cells:
             limits.check_size(origin, row, column + 1)
         amended = {cell: unsaved_formula(cell) for cell in cells}
     return sheet_table(rows, amended, origin, hints)
+
+
+def _has_percentages(archive: Archive) -> bool:
+    styles = (archive.read(name) for name in archive.names if name.endswith("styles.xml"))
+    return any(_PERCENT_FORMAT.search(part) for part in styles)
+
+
+def _shown_value(cell: Any) -> Any:
+    is_number = type(cell.value) in (int, float)
+    is_percent = is_number and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
+    return Percentage(cell.value) if is_percent else cell.value
 
 
 def _unescape(value: Any) -> Any:
