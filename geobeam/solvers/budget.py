@@ -20,7 +20,8 @@ from geobeam.solvers.threads import Item, Result, Threads
 
 WORK_PER_SECOND = 8e8
 """About what one thread does. It turns the time before a deadline into work."""
-_LONGEST_S = 1e9  # 30 years, whose work still fits a 64-bit integer
+_LONGEST_S = 30 * 86_400  # stages grow with the limit, and Ctrl-C is heard only between them
+_NO_LIMIT_S = 1e300  # a float as large as they come stands for none
 
 
 @dataclass(frozen=True)
@@ -60,13 +61,13 @@ class Budget:
     ) -> None:
         self.effort = effort
         """It multiplies the usual work of each step."""
-        self.timed = time_limit_s is not None
+        limit_s = math.inf if time_limit_s is None else time_limit_s
+        self.timed = limit_s < _NO_LIMIT_S
         """Whether a search goes on until the deadline, and not for a fixed amount of work."""
         self._threads = Threads(threads)
         self._on_progress = on_progress
         self._run_began_s = self._began_s = time.monotonic()
-        span_s = math.inf if time_limit_s is None else min(time_limit_s, _LONGEST_S)
-        self._deadline_s = self._began_s + span_s
+        self._deadline_s = self._began_s + min(limit_s, _LONGEST_S) if self.timed else math.inf
         self._safe_until_s = -math.inf  # until then, nothing stops it
         self._parent: Budget | None = None
         self._halted = False

@@ -85,6 +85,6 @@ def test_a_host_programs_own_handler_of_ctrl_c_is_left_alone(monkeypatch):
     assert not run.halted
 
 
-@pytest.mark.parametrize("limit_s", [1e308, 10**400], ids=["float", "integer"])
-def test_the_work_of_any_time_limit_can_be_counted(limit_s):
-    assert 1e17 < round(Budget(limit_s).work(1)) < 2**63
+def test_a_huge_time_limit_is_capped_and_the_largest_is_none(clock):
+    assert Budget(1e18).remaining_s == 30 * 86_400
+    assert Budget(1e308).work(7) == Budget(10**400).work(7) == Budget().work(7) == 7
