@@ -4,7 +4,6 @@ import pandas
 import pytest
 
 import geobeam
-from geobeam.jobs.sweep.cases import Effort, Task, solve_case
 from geobeam.radio import rain
 from tests.radio.missions import mission_of
 from tests.writing.examples import skip_pictures
@@ -47,12 +46,15 @@ def test_a_sweep_over_beams_says_if_the_power_grows(cli, mission_file, tmp_path,
     assert ("the RF power grows" in run.out) == (total == "none") == (table.rf_power_w.max() > 40)
 
 
-def test_a_worker_without_the_rain_model_has_failed_and_proves_nothing(monkeypatch):
-    monkeypatch.setattr(rain, "find_spec", lambda name: None)
-    rainy = MISSION.with_settings(payload={"availability_percent": 99.5})
-    failure = solve_case(rainy, Task(rainy.settings, Effort(None, 0))).result
-    assert failure.status == "failed" and "on its worker" in failure.message
-    assert "pip install '.[rain]'" in failure.message
+def test_a_worker_without_the_rain_model_has_failed_and_proves_nothing(
+    cli, mission_file, tmp_path, monkeypatch
+):
+    found = iter([True])  # only by the study's own check, before any case
+    monkeypatch.setattr(rain, "find_spec", lambda name: next(found, None))
+    rainy = MISSION.with_settings(payload={"preset": "hts", "availability_percent": 99.5})
+    run = cli("sweep", mission_file(rainy), "--beams", "1,2", "--workers", 1, "-o", tmp_path / "s")
+    assert list(pandas.read_csv(tmp_path / "s/sweep.csv").status) == ["failed"] * 2
+    assert run.code == 1 and "on its worker" in run.err and "pip install '.[rain]'" in run.err
 
 
 def test_the_command_takes_a_list_of_pointing_errors(cli, make_mission, mission_file, tmp_path):

@@ -66,8 +66,6 @@ def sweep(
     `scheduler`. `time_limit_s` is for each case. As each ends, `on_case` gets its row, the
     number of cases done, and their total.
     """
-    import pandas
-
     checks.check_mission(mission)
     checks.check_effort(time_limit_s, seed)
     if method not in METHODS:
@@ -114,4 +112,4 @@ def sweep(
     )
     with open_workers(mission, workers, scheduler) as run:
         study.complete(run)
-    return pandas.DataFrame(study.rows())
+    return study.table()

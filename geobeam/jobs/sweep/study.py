@@ -45,6 +45,8 @@ from geobeam.writing.plans import check_plan_output
 from geobeam.writing.tables import write_csv
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from geobeam.radio.delivery import DeliveryFigures
 
 TABLE_FILE, PLOT_FILE, CASES_FOLDER = "sweep.csv", "sweep.png", "cases"
@@ -143,6 +145,16 @@ class Study:
     def rows(self) -> list[Row]:
         """One row per case, in the order of the lists."""
         return [self._row(case) for case in self._cases]
+
+    def table(self) -> "DataFrame":
+        """The rows. A missing figure is NaN, even if no case has a plan."""
+        import pandas
+
+        table = pandas.DataFrame(self.rows())
+        if self._summaries:
+            return table
+        numbers = set(_FIGURES_WITH_PAYLOAD).intersection(table) - {"limited_by"}
+        return table.astype(dict.fromkeys(numbers, float))
 
     def _resume(self) -> None:
         for case in self._cases:
