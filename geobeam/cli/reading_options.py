@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 StationFiles = Annotated[
     list[Path],
     Argument(
-        metavar="STATIONS...",
+        metavar="STATIONS",
         help="One file or more: GeoJSON, CSV, a spreadsheet, GeoPackage, Shapefile, KML, Parquet"
         " or a grid.",
         readable=False,  # the reader words a missing or locked file

@@ -104,6 +104,12 @@ def test_an_unused_commitment_is_named_and_may_be_the_only_traffic(tmp_path):
     assert read(save(tmp_path, "lat,lon,CIR (kbps)\n1,2,500")).stations.traffic_mbps == [0.5]
 
 
+@pytest.mark.parametrize("header", ["CIR__", "Guaranteed", "CIR;Peak unit (kbps)"])
+def test_a_commitment_that_may_have_lost_its_unit_warns(tmp_path, header):
+    found = read(listed(tmp_path, header, 10), payload="hts")
+    assert "names no unit, and was taken as Mbit/s" in found.warnings
+
+
 def test_a_row_of_units_and_other_words_for_required(tmp_path):
     text = "lat,lon,Demand,G/T,CIR,Must serve?\ndeg,deg,Gbps,dB/K,%,\n49,3,2,5,10,oui"
     stations = read(save(tmp_path, text), payload="hts").stations

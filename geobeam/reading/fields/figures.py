@@ -192,7 +192,9 @@ def _read_committed_rates(table: Table, column: str, cells: list[Any]) -> _Readi
     marked = [cell if _is_marked_percent(cell) else None for cell in cells]
     rest = [cell if mark is None else None for cell, mark in zip(cells, marked, strict=True)]
     rates = traffic.read_rates(table, column, rest, "A commitment")
-    if not (rates.is_stated or np.isnan(rates.mbps).all()) and traffic.has_other_units(table):
+    may_be_cut = len(column) == 10 or column.endswith("_")  # as a Shapefile does to a header
+    is_doubtful = may_be_cut or traffic.has_other_units(table)
+    if is_doubtful and not (rates.is_stated or np.isnan(rates.mbps).all()):
         table.warnings.append(f"{quote(column)} names no unit, and was taken as Mbit/s.")
     if marked.count(None) == len(marked):
         return {COMMITTED: rates.mbps}, rates.unit
