@@ -16,7 +16,7 @@ from geobeam.geometry.view import Satellite
 from geobeam.reading.layouts.layout import read_layout, with_layouts_diameters
 from tests.conftest import build_mission
 from tests.reading.helpers import save
-from tests.writing.examples import skip_pictures
+from tests.writing.examples import beams_at, plan_of, skip_pictures, with_payload
 
 NORTH, SOUTH = (-0.6, 6.9), (0.4, 6.3)
 SITES = "name,lat,lon,traffic_mbps\nA,49,3,2500\nB,49.5,4,2500\nC,42,12,2500\nD,42.4,11.2,2500\n"
@@ -133,6 +133,16 @@ def test_spots_of_one_feature_are_numbered_and_one_across_the_antimeridian_is_wh
     assert "2 beams in 1 row" in said
 
 
+def test_a_plans_contours_give_its_beams_even_at_the_horizon():
+    centres_deg = [(0.7, 0.3), (0, 8.5), (-8.6, 0.1), (1, 8.2)]
+    mission = build_mission([(0, 0)], satellite_longitude_deg=176, diameters_deg=1)
+    contours = with_payload(plan_of(mission, beams_at(centres_deg, 1))).contours
+    specs, _ = understood(contours, satellite_longitude_deg=176, payload="ka")
+    layout = aim_beams(Satellite(176), specs)
+    assert layout.centres_deg == pytest.approx(np.array(centres_deg), abs=1e-4)
+    assert layout.diameters_deg.tolist() == [1] * 4
+
+
 def test_the_missions_diameter_picks_among_contours_without_levels():
     specs, said = understood(frame(disc(NORTH, 0.3), disc(NORTH)), diameters_deg=0.5)
     assert [spec.diameter_deg for spec in specs] == [0.5] and "contour 2 from the inside" in said
@@ -152,6 +162,7 @@ def centres(**columns):
     ("columns", "colours"),
     [
         ({"colour": ["red", "Red ", "blue", None]}, [(2, 1), (2, 1), (1, 1), (None, None)]),
+        ({"colour": ["doré", "dore\u0301", "\uff24oré."]}, [(1, 1)] * 3),
         ({"Color": [4, 1.0, 3, 2]}, [(2, 2), (1, 1), (1, 2), (2, 1)]),
         ({"Frequency": ["F10", "F2", "F10"]}, [(2, 1), (1, 1), (2, 1)]),
         (
@@ -166,6 +177,13 @@ def centres(**columns):
 def test_colours_under_real_headers(columns, colours):
     specs, _ = understood(centres(**columns), payload="ka")
     assert [(spec.band, spec.polarization) for spec in specs] == colours
+
+
+def test_a_power_that_could_be_read_in_two_ways_is_refused():
+    specs, _ = understood(centres(power_w=["42,5 W", "1.250", "n/a"]), payload="hts")
+    assert [spec.power_w for spec in specs] == [42.5, 1.25, None]
+    with pytest.raises(geobeam.InputError, match=r"Write 1250 or 1\.25"):
+        understood(centres(power_w=["1,250"]), payload="hts")
 
 
 def test_the_note_says_what_was_taken_and_what_not():

@@ -1,11 +1,13 @@
 """Bands and polarizations, from a layout's own words for its colours: red, F1 or 19.95 GHz."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from geobeam.model.payload import Payload
 from geobeam.reading.fields.headers import is_blank
+from geobeam.reading.fields.numbers import INVISIBLE
 
 Colour = tuple[int | None, int | None]
 """A band and a polarization. None is not stated."""
@@ -77,7 +79,8 @@ def as_colours(
 def _label(cell: object) -> str | None:
     if is_blank(cell) or cell != cell:  # NaN
         return None
-    text = " ".join(str(cell).casefold().split())
+    plain = unicodedata.normalize("NFKC", str(cell)).translate(INVISIBLE)
+    text = " ".join(plain.casefold().split()).rstrip(".")
     try:
         return f"{float(text.replace(',', '.')):.12g}" if "e" not in text else text
     except ValueError:

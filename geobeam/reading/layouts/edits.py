@@ -91,7 +91,7 @@ class _Circle:
         rings = beam.shape
         if isinstance(beam.shape, shapely.LineString):
             _check_closed(beam, beam.shape, satellite)
-        elif not isinstance(beam.shape, shapely.MultiLineString):
+        else:
             rings = shapely.get_exterior_ring(shapely.get_parts(beam.shape))
         lon, lat = np.unique(shapely.get_coordinates(rings), axis=0).T
         elevation_deg = satellite.elevation_deg(lon_deg=lon, lat_deg=lat)

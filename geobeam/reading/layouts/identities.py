@@ -1,6 +1,5 @@
 """A layout's names, ids and other columns: all in it that is the user's own."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from geobeam.model.beam_identity import BeamIdentity
 from geobeam.plan_format.columns import BEAM_COLUMNS, columns_in, short_names
 from geobeam.plan_format.contents import Contents
+from geobeam.plan_format.formula_guard import unguarded
 from geobeam.plan_format.layers import BEAMS
 from geobeam.reading.fields.attributes import read_names
 from geobeam.reading.fields.headers import find_column, sample
@@ -19,7 +19,6 @@ _NAMES = ("name", "beam_name", "spot_name", "cell_name", "nom", "nombre", "nome"
 _NAMES_IF_TEXT = ("beam", "spot", "cell", "label", "title", "designation", "bezeichnung")
 _OUR_FIGURES = {"stations", "traffic_mbps", "load_percent", "area_km2", "pinned"}
 _FEWEST_OF_OUR_FIGURES = 3  # a user may have deleted some, or have some of their own
-_FORMULA_GUARD = re.compile(r"""(?:^|(?<=[;\t\r\n]))'(?=[\t\r\n]|[\s"]*[-+=@])""")
 
 
 def read_identities(
@@ -80,7 +79,7 @@ def _our_columns(table: Table) -> set[str]:
 
 def _unguarded(cell: Any) -> Any:
     """Without the apostrophes that keep a spreadsheet from running it."""
-    return _FORMULA_GUARD.sub("", cell) if isinstance(cell, str) else cell
+    return unguarded(cell) if isinstance(cell, str) else cell
 
 
 def _ids(table: Table) -> list[Any]:

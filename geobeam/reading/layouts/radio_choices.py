@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -113,10 +112,15 @@ def has_other_power(beam: StoredBeam, power_w: float) -> bool:
 def _power_w(beam: StoredBeam) -> float | None:
     if _is_empty(beam.power_w):
         return None
-    text = str(beam.power_w).strip().lower()
-    with suppress(ValueError):
-        if 0 < (power_w := float(text.removesuffix("w").replace(",", "."))) < math.inf:
-            return power_w
+    text = str(beam.power_w).strip().lower().removesuffix("w")
+    readings = values_by_mark(text)
+    if "," in text and len(set(readings.values())) > 1:
+        raise InputError(
+            f"{beam.label}: its power_w is {quote(beam.power_w)}, whose comma may mark thousands or"
+            f" decimals. Write {readings['.']:g} or {readings[',']:g}."
+        )
+    if (power_w := next(iter(readings.values()), 0)) > 0:
+        return power_w
     raise InputError(
         f"{beam.label}: its power_w is {beam.power_w!r:.40}."
         " Write a number of watts above 0, or leave it blank to have one chosen."

@@ -8,11 +8,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import shapely
 
+from geobeam.geometry.footprints import shift_east
 from geobeam.geometry.view import wrap_longitude
 from geobeam.model.beam_identity import BeamIdentity
 from geobeam.reading import limits
@@ -32,30 +34,20 @@ _FEWEST_VERTICES = 4
 
 def separate_shapes(shape: shapely.Geometry) -> list[shapely.Geometry]:
     """Its points and outlines. The halves of one that is cut at the antimeridian stay together."""
-    parts = simple_parts(shape)
-    is_open = [isinstance(part, shapely.LineString) and not part.is_closed for part in parts]
-    strokes = shapely.MultiLineString([p for p, flag in zip(parts, is_open, strict=True) if flag])
-    parts = [part for part, flag in zip(parts, is_open, strict=True) if not flag]
-    groups = defaultdict(list)
-    for index, part in enumerate([*parts, *shapely.get_parts(shapely.line_merge(strokes))]):
+    shapes, strokes, halves = [], [], defaultdict(list)
+    for part in simple_parts(shape):
         lon, lat = shapely.get_coordinates(part).T
-        cut, dimensions = lat[np.abs(lon) == 180].round(5), shapely.get_dimensions(part)
-        groups[(dimensions, cut.min(), cut.max()) if dimensions and len(cut) else index].append(
-            part
-        )
-    return [
-        shape
-        for shape in map(_joined, groups.values())
-        if isinstance(shape, shapely.Point)
-        or shapely.get_num_coordinates(shape) >= _FEWEST_VERTICES
-    ]
-
-
-def _joined(parts: list[shapely.Geometry]) -> shapely.Geometry:
-    if len(parts) == 1:
-        return parts[0]
-    is_area = isinstance(parts[0], shapely.Polygon)
-    return shapely.MultiPolygon(parts) if is_area else shapely.MultiLineString(parts)
+        cut = lat[np.abs(lon) == 180].round(5)
+        if isinstance(part, shapely.LineString) and not part.is_closed:
+            strokes.append(shift_east(part, 360) if lon.min() == -180 else part)
+        elif isinstance(part, shapely.Polygon) and len(cut):
+            halves[cut.min(), cut.max()].append(part)
+        else:
+            shapes.append(part)
+    shapes += map(shapely.MultiPolygon, halves.values())
+    shapes += list(shapely.get_parts(shapely.line_merge(shapely.MultiLineString(strokes))))
+    is_short = np.less(shapely.get_num_coordinates(shapes), _FEWEST_VERTICES)
+    return list(compress(shapes, ~is_short | (shapely.get_dimensions(shapes) == 0)))
 
 
 def level_in(name: str | None) -> float | None:
@@ -82,6 +74,11 @@ class _Piece:
     @cached_property
     def radius(self) -> float:
         return float(np.sqrt(self.hull.area / np.pi))
+
+    @cached_property
+    def is_arc(self) -> bool:
+        """Whether it is an open line, as a contour is that the horizon cuts."""
+        return isinstance(self.shape, shapely.LineString) and not self.shape.is_closed
 
     @cached_property
     def base_name(self) -> tuple[str, ...]:
@@ -135,10 +132,16 @@ def _grouped(pieces: list[_Piece]) -> list[list[_Piece]]:
     def around(piece: _Piece) -> list[_Piece]:
         return [outlines[row] for row in np.sort(tree.query(piece.middle, "intersects"))]
 
+    arcs = defaultdict(list)  # those of one beam need not lie within each other's ends
+    for outline in outlines:
+        if outline.is_arc and (key := outline.beam.number or outline.base_name):
+            arcs[key].append(outline)
     outer_of: dict[_Piece, _Piece] = {}
     filled: set[_Piece] = set()  # a contour around two spots belongs to only one of them
     for inner in outlines:
-        free = (outer for outer in around(inner) if outer not in filled)
+        candidates = [*around(inner), *arcs.get(inner.beam.number or inner.base_name, ())]
+        candidates.sort(key=lambda outer: outer.radius)
+        free = (outer for outer in candidates if outer not in filled)
         if outer := next((outer for outer in free if _is_inner_contour(inner, outer)), None):
             outer_of[inner] = outer
             filled.add(outer)
@@ -173,6 +176,8 @@ def _is_inner_contour(inner: _Piece, outer: _Piece) -> bool:
     if _differ(inner, outer, _CHOICES if has_levels else (*_CHOICES, "diameter_deg")):
         return False
     if inner.is_called_like(outer):
+        if has_levels and outer.is_arc:
+            return _are_near(inner, outer)
         belongs = has_levels or _is_central(inner, outer)
     else:
         is_relative = has_levels and all((level or 0) <= 0 for level in levels)
@@ -189,6 +194,10 @@ def _is_label(point: _Piece, outline: _Piece) -> bool:
 
 def _is_central(inner: _Piece, outer: _Piece) -> bool:
     return bool(inner.middle.distance(outer.middle) <= _CENTRAL_SHARE * outer.radius)
+
+
+def _are_near(inner: _Piece, outer: _Piece) -> bool:
+    return bool(inner.hull.distance(outer.hull) <= outer.radius)
 
 
 def _are_named(*pieces: _Piece) -> bool:
