@@ -32,3 +32,9 @@ def distinct(*parts: Ints) -> Ints:
     """The values of all parts, sorted and each once. `np.unique` hashes, which is far slower."""
     values = np.sort(np.concatenate(parts))
     return values[np.diff(values, prepend=values[:1] - 1) != 0]
+
+
+def numbered_copies(counts: Ints) -> tuple[Ints, Ints]:
+    """Each row as often as its count says, and the number of each copy, from 0."""
+    rows = np.repeat(np.arange(len(counts)), counts)
+    return rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]

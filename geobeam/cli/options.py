@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from geobeam.errors import InputError
 
@@ -24,14 +24,6 @@ def flag(name: str, metavar: str, help: str) -> Any:
     return Option(name, metavar=metavar, help=help)
 
 
-StationsFile = Annotated[
-    Path,
-    Argument(
-        metavar="STATIONS",
-        help="GeoJSON, CSV, a spreadsheet, GeoPackage, Shapefile, KML, Parquet or a grid.",
-        readable=False,  # the reader words a missing or locked file
-    ),
-]
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
 TimeLimit = Annotated[
     float | None,

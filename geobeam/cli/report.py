@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from geobeam.errors import counted, first_few
 
 if TYPE_CHECKING:
+    from geobeam.arrays import Ints
     from geobeam.radio.delivery import DeliveryFigures
     from geobeam.results.plan import Plan
 
@@ -56,8 +57,8 @@ def _lines(plan: "Plan") -> Iterator[tuple[str, str]]:
         yield "Delivered", _delivered(plan, plan.delivery)
     if len(plan.mission.stations):
         yield "Cells" if plan.mission.stations.grid else "Stations", _stations(plan)
-    if plan.has_areas:
-        yield "Areas", _areas(plan)
+    for kind, rows in plan.area_kinds.items():
+        yield f"{kind.title()}s", _areas(plan, rows)
     if plan.delivery:
         yield from _service(plan, plan.delivery)
         yield "Links", _links(plan, plan.delivery)
@@ -164,13 +165,13 @@ def _stations(plan: "Plan") -> str:
     return f"{text}; {hidden:,} not visible" if hidden else text
 
 
-def _areas(plan: "Plan") -> str:
-    """Each area's covered share, the least first. Of many areas, only the worst are named."""
-    count, rows = len(plan.mission.areas), plan.areas_worst_first
+def _areas(plan: "Plan", rows: "Ints") -> str:
+    """The covered share of these areas or routes. Of many, only the first are named."""
+    count, whole = len(rows), plan.covered_whole(rows)
     if count <= _MOST_AREAS_LISTED:
         return ", ".join(_area(plan, row, " covered") for row in rows)
-    text = f"{plan.covered_areas:,} of {count:,} covered whole"
-    worst = rows[: min(_MOST_AREAS_LISTED, count - plan.covered_areas)]
+    text = f"{whole:,} of {count:,} covered whole"
+    worst = rows[: min(_MOST_AREAS_LISTED, count - whole)]
     return f"{text}; least: {', '.join(_area(plan, row) for row in worst)}" if len(worst) else text
 
 

@@ -27,7 +27,8 @@ def drawing_beside(command: Callable[..., None]) -> Callable[..., None]:
 def _pays(values: Mapping[str, Any]) -> bool:
     if not is_tuned() or values.get("planar") or values.get("threads") == 1:
         return False
-    paths = [value for value in values.values() if isinstance(value, Path)]
+    lists = (value if isinstance(value, list | tuple) else [value] for value in values.values())
+    paths = [item for items in lists for item in items if isinstance(item, Path)]
     return usable_cores() > 1 and sum(map(_size_bytes, paths)) <= _MOST_INPUT_BYTES
 
 

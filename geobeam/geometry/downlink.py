@@ -7,13 +7,11 @@ import numpy as np
 from geobeam.arrays import Floats
 from geobeam.errors import InputError
 from geobeam.geometry.scene import Scene
-from geobeam.geometry.view import Satellite, limb_deg
+from geobeam.geometry.view import Satellite, wrap_longitude
 from geobeam.model.payload import Payload
 from geobeam.model.terminal_columns import availability_percent, committed_mbps, g_over_t_db_k
 from geobeam.radio import rain
 from geobeam.radio.downlink import AreaTerms, Downlink, Paths, Terminals
-
-_INSIDE_LIMB = 1 - 1e-9
 
 
 def downlink_of(scene: Scene) -> Downlink:
@@ -63,18 +61,14 @@ def _paths(
 
 
 def _range_km_along(satellite: Satellite, angles_deg: Floats) -> Floats:
-    lon_deg, lat_deg = _ground_or_limb(satellite, angles_deg)
+    lon_deg, lat_deg = satellite.places_or_limb(angles_deg).T
     return satellite.range_km(lon_deg=lon_deg, lat_deg=lat_deg)
 
 
 def _fades_along(
     payload: Payload, satellite: Satellite, angles_deg: Floats, percents: Floats
 ) -> rain.Fades | None:
-    return _paths(payload, satellite, *_ground_or_limb(satellite, angles_deg), percents).fades
-
-
-def _ground_or_limb(satellite: Satellite, angles_deg: Floats) -> tuple[Floats, Floats]:
-    """The longitudes and latitudes where (points, 2) view angles meet the Earth, or its limb."""
-    theta_deg = np.maximum(np.hypot(*angles_deg.T), 1e-12)
-    most_deg = _INSIDE_LIMB * limb_deg(np.arctan2(angles_deg[:, 1], angles_deg[:, 0]))
-    return satellite.ground_points(angles_deg * np.minimum(1, most_deg / theta_deg)[:, np.newaxis])
+    if not percents.any():
+        return None
+    lon_deg, lat_deg = satellite.places_or_limb(angles_deg).T
+    return _paths(payload, satellite, wrap_longitude(lon_deg), lat_deg, percents).fades

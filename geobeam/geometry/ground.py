@@ -52,4 +52,10 @@ def _km2_per_deg2(angles_deg: Floats) -> Floats:
     return np.divide(facing_km2, sine, out=np.full(len(sine), np.inf), where=sine > 1e-9)
 
 
-EARTH = Surface(_view_to_equal_area_km, _km2_per_deg2)
+def _distance_km(first_deg: Floats, second_deg: Floats) -> Floats:
+    """The chord, which over 150 km is shorter than the geodesic by 2e-5 of it."""
+    first_m, second_m = (np.multiply(*_rays(angles_deg)) for angles_deg in (first_deg, second_deg))
+    return np.asarray(np.linalg.norm(first_m - second_m, axis=0) / 1000)
+
+
+EARTH = Surface(_view_to_equal_area_km, _km2_per_deg2, _distance_km)

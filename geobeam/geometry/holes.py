@@ -4,8 +4,11 @@ The evaluator decides which areas have holes, and how much traffic those hold. T
 their shapes, by cutting a polygon for each beam out of the area in view angles. The polygon's sides
 touch the beam's circle from outside, so covered land never shows as a hole. One touches at every
 corner that a hole can have, so even the smallest hole is left open.
+
+A route's holes are its *gaps*.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -15,16 +18,17 @@ from scipy.sparse import coo_array
 from scipy.spatial import cKDTree
 
 from geobeam.arrays import Bools, Floats, Ints, sums_by
+from geobeam.geometry import routes
 from geobeam.geometry.areas_in_view import AreasInView, surface_km2
 from geobeam.geometry.footprints import shift_east
-from geobeam.geometry.view import Satellite, limb_deg, wrap_longitude
-from geobeam.model.areas import Areas, Edges, ground_km2, polygons_only
+from geobeam.geometry.view import Satellite
+from geobeam.model.areas import Areas, Edges, ground_km2, only_where, polygons_only
 from geobeam.model.faces import Faces, circles_in_discs, edges_in_discs
 
 _SIDES_PER_TURN = 180  # a corner then lies 0.015% of the radius outside the circle
 _LEAST_SIDES_PER_ARC = 4
 _SAME_TURN = 1e-12
-_SMALLEST_KM2 = 1e-12
+_LEAST_MEASURE = 1e-12
 _NEAR_LIMB_DEG = 8.3  # beyond this angle from nadir, straight lines bend sharply on the ground
 _LIMB_STEP_DEG = 0.001
 _SEAM_DEG = 1e-7  # about a centimetre. A longitude this close to ±180° is taken to be on it.
@@ -39,7 +43,8 @@ class Holes:
     areas: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     """The mission's row of each one's area."""
     visible: Bools = field(default_factory=lambda: np.empty(0, np.bool_))
-    ground_km2: Floats = field(default_factory=lambda: np.empty(0))
+    measures: Floats = field(default_factory=lambda: np.empty(0))
+    """In km², or in km for a gap."""
     shares: Floats = field(default_factory=lambda: np.empty(0))
     """Each one's share of its area's traffic."""
 
@@ -56,33 +61,44 @@ class Holes:
         radii_deg: Floats,
     ) -> Self:
         """The holes among these (discs, 2) centres. `faces` are those of the same discs."""
-        shapes, areas = _pieces(in_view.hidden)
-        km2, visible = surface_km2(shapes), np.zeros(len(areas), np.bool_)
+        found = [*_hidden(in_view.hidden)]
+        hidden_count = sum(len(shapes) for shapes, _, _ in found)
         unreached = np.zeros(len(in_view.visible_shares))  # as a share of each visible part
-        if in_view.visible and faces:
+        if (land := in_view.visible) and faces:
             missed = sums_by(faces.areas, faces.shares * (faces.depths == 0))
             unreached[in_view.rows] = missed / sums_by(faces.areas, faces.shares)
-            pieces, rows = _outside_discs(in_view.visible, missed > 0, centres_deg, radii_deg)
-            shapes = np.r_[shapes, _on_ground(pieces, satellite)]
-            areas = np.r_[areas, in_view.rows[rows]]
-            km2 = np.r_[km2, ground_km2(Edges.of(pieces), in_view.visible.surface, len(pieces))]
-            visible = np.r_[visible, np.ones(len(pieces), np.bool_)]
+            pieces, rows = _outside_discs(land, missed > 0, centres_deg, radii_deg)
+            km2 = ground_km2(Edges.of(pieces), land.surface, len(pieces))
+            found.append((_on_ground(pieces, satellite), in_view.rows[rows], km2))
+            lines, rows, km = routes.uncovered_stretches(land, faces, satellite)
+            found.append((lines, in_view.rows[rows], km))
+        shapes, areas, measures = map(np.concatenate, zip(*found, strict=True))
+        visible = np.arange(len(areas)) >= hidden_count
 
         kinds = 2 * areas + visible  # one number per area and visibility
         shapes, holes = _join_at_antimeridian(shapes, kinds)
         first = np.unique(holes, return_index=True)[1]
         areas, visible, kinds = areas[first], visible[first], kinds[first]
-        km2 = np.maximum(sums_by(holes, km2), _SMALLEST_KM2)
+        measures = np.maximum(sums_by(holes, measures), _LEAST_MEASURE)
         seen = in_view.visible_shares[areas]
         together = np.where(visible, seen * unreached[areas], 1 - seen)
-        order = np.lexsort((-km2, areas))
+        order = np.lexsort((-measures, areas))
         return cls(
             shapes=shapely.orient_polygons(shapes[order]),
             areas=areas[order],
             visible=visible[order],
-            ground_km2=km2[order],
-            shares=(together * km2 / sums_by(kinds, km2)[kinds])[order],
+            measures=measures[order],
+            shares=(together * measures / sums_by(kinds, measures)[kinds])[order],
         )
+
+
+def _hidden(shapes: np.ndarray) -> Iterator[tuple[np.ndarray, Ints, Floats]]:
+    """The polygons and then the lines of these shapes, with their shapes' rows and measures."""
+    is_route = shapely.get_dimensions(shapes) == 1
+    polygons, rows = _pieces(np.where(is_route, shapely.Polygon(), shapes))
+    yield polygons, rows, surface_km2(polygons)
+    lines, rows = shapely.get_parts(only_where(is_route, shapes), return_index=True)
+    yield routes.simplified(lines), rows, routes.route_lengths_km(lines)
 
 
 def _pieces(shapes: np.ndarray) -> tuple[np.ndarray, Ints]:
@@ -96,7 +112,7 @@ def _outside_discs(
     areas: Areas, wanted: Bools, centres_deg: Floats, radii_deg: Floats
 ) -> tuple[np.ndarray, Ints]:
     """The wanted areas' polygons that lie in no disc, in view angles, and each one's area."""
-    lands, owners = _pieces(areas.outlines[wanted])
+    lands, owners = _pieces(areas.polygons[wanted])
     if len(lands) and np.any(reaching := radii_deg > 0):
         discs = shapely.STRtree(_disc_polygons(areas, centres_deg[reaching], radii_deg[reaching]))
         for row, land in enumerate(lands):
@@ -154,11 +170,7 @@ def _on_ground(pieces: np.ndarray, satellite: Satellite) -> np.ndarray:
     """Polygons in view angles, as valid shapes in longitude and latitude within ±180°."""
 
     def to_places(angles_deg: Floats) -> Floats:
-        x, y = angles_deg.T
-        # Rounding can put a point of the horizon just off the Earth.
-        excess = np.maximum(np.hypot(x, y) / limb_deg(np.arctan2(y, x)) * (1 + 1e-13), 1)
-        lon_deg, lat_deg = satellite.ground_points(angles_deg / excess[:, np.newaxis])
-        lon_deg = wrap_longitude(lon_deg, wrap_longitude(satellite.longitude_deg).item())
+        lon_deg, lat_deg = satellite.places_or_limb(angles_deg).T
         on_seam = abs(abs(lon_deg) - 180) < _SEAM_DEG
         return np.column_stack([np.where(on_seam, lon_deg.round(), lon_deg), lat_deg])
 

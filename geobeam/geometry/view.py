@@ -77,6 +77,17 @@ class Satellite:
         lon_deg = wrap_longitude(np.degrees(np.arctan2(y, x)) + self.longitude_deg)
         return lon_deg, np.degrees(np.arctan2(z * POLAR_STRETCH**2, np.hypot(x, y)))
 
+    def places_or_limb(self, angles_deg: Floats) -> Floats:
+        """(points, 2): where (points, 2) view angles meet the Earth, or else its limb.
+
+        Longitudes lie within 180° of the satellite's.
+        """
+        x, y = angles_deg.T
+        # Rounding can put a point of the horizon just off the Earth.
+        excess = np.maximum(np.hypot(x, y) / limb_deg(np.arctan2(y, x)) * (1 + 1e-13), 1)
+        lon_deg, lat_deg = self.ground_points(angles_deg / excess[:, np.newaxis])
+        return np.c_[wrap_longitude(lon_deg, wrap_longitude(self.longitude_deg).item()), lat_deg]
+
     def _sight_m(self, lon_deg: ArrayLike, lat_deg: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """The vector from the satellite to each place: down, east and north."""
         lon, lat = np.broadcast_arrays(np.subtract(lon_deg, self.longitude_deg), lat_deg)

@@ -54,7 +54,7 @@ def check_stations(scene: Scene) -> None:
         what = "nothing" if scene.areas else "no station"
         raise InputError(f"{what} is visible {view}. {_how_to_see(scene)}")
     if scene.areas and (partly := _hidden_areas(scene, scene.areas.visible_shares < 1)):
-        warn(f"some land cannot be seen {view}, and cannot be covered: {first_few(partly)}")
+        warn(f"some ground cannot be seen {view}, and cannot be covered: {first_few(partly)}")
     if len(hidden := np.flatnonzero(~scene.visible)):
         warn(
             f"{len(hidden):,} of {len(scene.visible):,} stations cannot be seen {view},"

@@ -74,7 +74,8 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
     )
     violations = (*violations, *missed_target(scene, traffic_mbps, objective))
     if not violations:
-        bound_mbps = checked_bound(scorer.problem, bound_mbps, traffic_mbps)
+        error_mbps = delivery.quadrature_error_mbps if delivery else 0.0
+        bound_mbps = checked_bound(scorer.problem, bound_mbps, traffic_mbps, error_mbps)
     assert assignment is not None
     found = Plan(
         scene=scene,
@@ -113,9 +114,14 @@ def missed_target(scene: Scene, traffic_mbps: float, objective: str) -> Iterator
         )
 
 
-def checked_bound(problem: Problem, bound_mbps: float, traffic_mbps: float) -> float:
-    """A bound, freed of rounding. One that a valid layout beats is a fault, not a proof."""
-    if traffic_mbps > bound_mbps + FALSE_BOUND * bound_mbps:
+def checked_bound(
+    problem: Problem, bound_mbps: float, traffic_mbps: float, error_mbps: float = 0.0
+) -> float:
+    """A bound, freed of rounding. One that a valid layout beats is a fault, not a proof.
+
+    `error_mbps` is how far the samples of areas may have put the traffic off.
+    """
+    if traffic_mbps - error_mbps > bound_mbps + FALSE_BOUND * bound_mbps:
         raise SolverError(
             f"the solver's bound of {bound_mbps} Mbit/s is below a valid layout's {traffic_mbps}"
         )

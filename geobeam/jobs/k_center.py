@@ -95,6 +95,9 @@ def kcenter(
     return replace(result, plan=_as_plan(scene, result)) if scene else result
 
 
+_ROUTE_WIDTH_DEG = 1e-6  # a route is covered as a polygon this wide
+
+
 class _Cover(NamedTuple):
     centres: Floats
     radius: float
@@ -128,6 +131,8 @@ class _Run:
         return self._finish(solve, RadiusBounds(distinct, count, self.on_progress))
 
     def cover_areas(self, areas: "Areas", points: Floats, centre_count: int) -> _Cover:
+        import shapely
+
         from geobeam.solvers.kcenter.region import Region, RegionBounds
 
         solve: Callable[..., None]
@@ -138,7 +143,10 @@ class _Run:
 
             options = self._model_options(centre_count + 1, centre_count)  # its first model
             solve = partial(milp.solve_region, **options)
-        region, rng = Region(areas.outlines, points), np.random.default_rng(self.seed)
+        polygons = areas.outlines.copy()
+        routes = shapely.simplify(polygons[areas.is_route], _ROUTE_WIDTH_DEG / 4)
+        polygons[areas.is_route] = shapely.buffer(routes, _ROUTE_WIDTH_DEG / 2, quad_segs=1)
+        region, rng = Region(polygons, points), np.random.default_rng(self.seed)
         return self._finish(solve, RegionBounds(region, centre_count, rng, self.on_progress))
 
     def _finish(self, solve: Callable[..., None], bounds: RadiusBounds) -> _Cover:

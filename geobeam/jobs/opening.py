@@ -13,6 +13,7 @@ from geobeam.errors import InputError
 from geobeam.geometry.scene import Scene
 from geobeam.model.layout import Layout
 from geobeam.model.mission import CellGrid, Mission, ServiceAreas, Stations
+from geobeam.model.rows import concatenated
 from geobeam.model.settings import Settings
 from geobeam.model.terminal_columns import AVAILABILITY, is_spelling
 from geobeam.paths import as_path
@@ -21,6 +22,7 @@ from geobeam.plan_format.columns import (
     AREA_COLUMNS,
     BEAM_COLUMNS,
     LINK_COLUMNS,
+    ROUTE_COLUMNS,
     STATION_COLUMNS,
     columns_in,
 )
@@ -28,6 +30,7 @@ from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.manifest import (
     AREAS_FILE,
     BEAMS_FILE,
+    ROUTES_FILE,
     STATIONS_FILE,
     SUMMARY_FILE,
     Summary,
@@ -46,6 +49,7 @@ _REMEDIES = {
     BEAMS_FILE: "To score edited beams, run `geobeam evaluate` on the mission and this file.",
     STATIONS_FILE: "To score edited stations, run `geobeam evaluate` on it and beams.geojson.",
     AREAS_FILE: "To score edited areas, run `geobeam evaluate` on it and beams.geojson.",
+    ROUTES_FILE: "To score edited routes, run `geobeam evaluate` on it and beams.geojson.",
 }
 
 
@@ -61,9 +65,12 @@ def open_plan(folder: str | Path) -> Plan:
     try:
         beams = _read_features(folder / BEAMS_FILE, summary["files"])
         stations = _read_features(folder / STATIONS_FILE, summary["files"])
-        has_areas = "areas" in summary
-        areas = _read_features(folder / AREAS_FILE, summary["files"]) if has_areas else []
-        return _rebuild(summary, beams, stations, areas, folder)
+        kinds = {
+            kind: _read_features(folder / name, summary["files"])
+            for kind, name in {"area": AREAS_FILE, "route": ROUTES_FILE}.items()
+            if f"{kind}s" in summary
+        }
+        return _rebuild(summary, beams, stations, kinds, folder)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, shapely.errors.ShapelyError) as error:
@@ -119,17 +126,25 @@ def _edited_error(path: Path) -> InputError:
 
 
 def _rebuild(
-    summary: Summary, beams: _Features, stations: _Features, areas: _Features, folder: Path
+    summary: Summary,
+    beams: _Features,
+    stations: _Features,
+    kinds: dict[str, _Features],
+    folder: Path,
 ) -> Plan:
+    """`kinds` has the features of each `area` and of each `route`."""
+    areas = [feature for features in kinds.values() for feature in features]
     settings = Settings.parse(summary["mission"], str(folder / SUMMARY_FILE))
-    contents = Contents.of_settings(settings, *map(_availabilities, (stations, areas)))
+    contents = Contents.of_settings(settings, *map(_availabilities, (stations, *kinds.values())))
     # The mission has no sources, so that the plan can be saved back with more exports.
     mission = Mission(
         _stations(stations, summary, contents),
         settings,
         name=summary["name"],
         notes=tuple(summary["notes"]),
-        areas=_areas(areas, summary, contents) if areas else ServiceAreas(),
+        areas=concatenated(
+            [ServiceAreas(), *(_areas(*kind, summary, contents) for kind in kinds.items())]
+        ),
     )
     layout = Layout(
         centres_deg=np.c_[_column(beams, "theta_x_deg"), _column(beams, "theta_y_deg")],
@@ -181,6 +196,7 @@ def _delivery(
         time_shares=np.array(_column(beams, "time_share"), float),
         offered_mbps=_offered_mbps(beams, stations, areas),
         shortfall=Shortfall(**summary["undelivered"]),
+        quadrature_error_mbps=summary.get("quadrature_error_mbps", 0.0),
         gain_without_interference_mbps=summary.get("gain_without_interference_mbps"),
         commitments=(commitments(stations), commitments(areas))
         if Contents.FAIR in contents
@@ -218,10 +234,12 @@ def _stations(features: _Features, summary: Summary, contents: Contents) -> Stat
     return Stations(lon_deg=lon_deg, lat_deg=lat_deg, grid=grid, **fields)
 
 
-def _areas(features: _Features, summary: Summary, contents: Contents) -> ServiceAreas:
+def _areas(kind: str, features: _Features, summary: Summary, contents: Contents) -> ServiceAreas:
     shapes = [shapely.geometry.shape(feature["geometry"]) for feature in features]
-    ours = columns_in(AREA_COLUMNS, contents, summary["format_version"])
-    fields = _input_fields(features, ours, summary["renamed_area_properties"])
+    ours = columns_in(
+        ROUTE_COLUMNS if kind == "route" else AREA_COLUMNS, contents, summary["format_version"]
+    )
+    fields = _input_fields(features, ours, summary[f"renamed_{kind}_properties"])
     return ServiceAreas(shapes=shapes, **fields)
 
 

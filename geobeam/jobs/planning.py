@@ -32,6 +32,7 @@ from geobeam.solvers.solve import Method
 
 logger = logging.getLogger(__name__)
 
+_LATE_FACTOR, _LATE_S = 1.2, 1.0
 _HOPELESS_EFFORT = 0.25  # for the best attempt, where it is known that none can succeed
 
 
@@ -102,7 +103,7 @@ def plan(
             scorer = scorer.with_rules(pinned=pins)
         if scorer.downlink:
             radio_checks.check_before_solving(scene, scorer.downlink)
-        refusal = _refusal(scene, scorer)
+        refusal, prepared_s = _refusal(scene, scorer), budget.elapsed_s
         first = _start(scene, scorer, given, budget, objective) if given else None
         try:
             solution = solve.solve(
@@ -129,12 +130,24 @@ def plan(
         raise _with_attempt(refusal or _broken_rule(found, solution), found, solution)
     if budget.halted:
         warn("interrupted: this is the best layout so far")
+    _warn_if_late(budget, time_limit_s, prepared_s)
     _log_steps(solution.record)
     if model_file and not model_file.written:
         warn(f"{model_file.path} was not written: the run ended before the model was built")
     if solution.sharing:
         commitment_checks.warn_of_promises(found, solution.sharing)
     return found
+
+
+def _warn_if_late(budget: Budget, time_limit_s: float | None, prepared_s: float) -> None:
+    """Say what could not be cut short, if the run took clearly longer than its limit."""
+    if time_limit_s is None or budget.elapsed_s < _LATE_FACTOR * time_limit_s + _LATE_S:
+        return
+    warn(
+        f"the plan took {budget.elapsed_s:.1f} s, and may be only a first guess. Preparing the"
+        f" mission and any rain maps ({prepared_s:.1f} s), a first layout and its exact score"
+        " cannot be cut short. Raise `time_limit_s`."
+    )
 
 
 def _refusal(scene: Scene, scorer: Scorer) -> InfeasibleError | None:
@@ -201,13 +214,14 @@ def _plan_of(
     faults += [*coverage.violations, *evaluation.hidden_required(scene)]
     faults += evaluation.missed_target(scene, traffic_mbps, objective)
     bound_mbps = solution.upper_bound_mbps
+    error_mbps = delivery.quadrature_error_mbps if delivery else 0.0
     if faults:  # a bound holds only for layouts that obey the rules, and there may be none
         bound_mbps = bound_mbps if bound_mbps >= traffic_mbps else problem.total_mbps
     return Plan(
         scene=scene,
         layout=layout,
         assignment=scene.for_all_stations(assignment),
-        upper_bound_mbps=evaluation.checked_bound(problem, bound_mbps, traffic_mbps),
+        upper_bound_mbps=evaluation.checked_bound(problem, bound_mbps, traffic_mbps, error_mbps),
         violations=tuple(faults),
         model_bound_mbps=solution.model_bound_mbps,
         beams_lower_bound=solution.beams_lower_bound,

@@ -1,4 +1,4 @@
-"""Service areas and their holes as the pictures draw them."""
+"""Service areas, routes, holes and gaps as the pictures draw them."""
 
 import numpy as np
 import shapely
@@ -6,10 +6,11 @@ import shapely
 from geobeam.arrays import Floats, Ints
 from geobeam.geometry.footprints import elevation_contour, shift_east
 from geobeam.geometry.view import Satellite
-from geobeam.model.areas import polygons_only
+from geobeam.model.areas import Edges, only_where, polygons_only
 
 _COARSEST_DEG = 0.001  # about 100 m on the ground
 _FINEST_SHARE = 0.002  # of a polygon's perimeter, so that small ones keep their shape
+_MOST_LINE_POINTS = 100_000
 _STEP_DEG = 0.5  # edges are straight in longitude and latitude, and so bend in a picture
 
 
@@ -17,8 +18,30 @@ def rings_on_map(shapes: np.ndarray, satellite: Satellite) -> tuple[list[Floats]
     """Simplified rings, each (points, 2), and the row of each one's shape.
 
     Longitudes lie within 180° of the satellite's. Rings run with their shape on the left.
+    Those of a route or a gap are open lines.
     """
-    return _rings(_around(shapes, satellite.longitude_deg))
+    is_line = shapely.get_dimensions(shapes) == 1
+    rings, owners = _rings(
+        _around(np.where(is_line, shapely.Polygon(), shapes), satellite.longitude_deg)
+    )
+    legs = _legs_around(only_where(is_line, shapes), satellite.longitude_deg)
+    lines, line_owners = shapely.get_parts(legs.lines(len(shapes)), return_index=True)
+    return rings + _simplified(lines), np.r_[owners, line_owners]
+
+
+def lines_in_view(shapes: np.ndarray, satellite: Satellite) -> np.ndarray:
+    """(legs, 2, 2): the ends of the lines' legs in view angles, unless behind the Earth."""
+    lon_deg, lat_deg = np.stack(Edges.along(shapes)[:2], axis=1).transpose(2, 0, 1)
+    facing = np.all(satellite.elevation_deg(lon_deg=lon_deg, lat_deg=lat_deg) >= 0, axis=1)
+    return satellite.view_angles(lon_deg=lon_deg[facing], lat_deg=lat_deg[facing])
+
+
+def _legs_around(lines: np.ndarray, longitude_deg: float) -> Edges:
+    """Each leg, moved by whole turns so that its middle lies within 180° of this longitude."""
+    starts, ends, owners = Edges.along(lines)
+    middles_deg = (starts[:, 0] + ends[:, 0]) / 2
+    shifts_deg = np.outer(np.round((longitude_deg - middles_deg) / 360), [360, 0])
+    return Edges(starts + shifts_deg, ends + shifts_deg, owners)
 
 
 def rings_in_view(shapes: np.ndarray, satellite: Satellite) -> list[Floats]:
@@ -54,8 +77,13 @@ def _rings(shapes: np.ndarray) -> tuple[list[Floats], Ints]:
     if not len(points):
         return [], np.empty(0, np.int64)
     # As lines, they are simplified without the cost of keeping polygons valid.
-    lines = shapely.linestrings(points, indices=point_rings)
-    tolerances_deg = np.minimum(_FINEST_SHARE * shapely.length(lines), _COARSEST_DEG)
+    return _simplified(shapely.linestrings(points, indices=point_rings)), owners[ring_polygons]
+
+
+def _simplified(lines: np.ndarray) -> list[Floats]:
+    """Very many lines are drawn more coarsely, to keep a page small."""
+    crowding = max(1, shapely.get_num_coordinates(lines).sum() / _MOST_LINE_POINTS) ** 2
+    tolerances_deg = np.minimum(_FINEST_SHARE * shapely.length(lines), crowding * _COARSEST_DEG)
     simple = shapely.simplify(lines, tolerances_deg, preserve_topology=False)
-    drawn = shapely.segmentize(simple, _STEP_DEG)
-    return [shapely.get_coordinates(line) for line in drawn], owners[ring_polygons]
+    drawn = shapely.segmentize(simple, min(crowding, 10) * _STEP_DEG)
+    return [shapely.get_coordinates(line) for line in drawn]

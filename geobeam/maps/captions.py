@@ -31,8 +31,9 @@ def covered_share(plan: PlanData) -> tuple[float, str]:
         return plan.covered_traffic_mbps / plan.visible_traffic_mbps, "of visible traffic covered"
     if plan.has_areas:
         places = len(plan.mission.areas) + plan.visible_stations
-        covered = plan.covered_areas + plan.covered_stations
-        return covered / places, f"of areas{' and stations' * bool(plan.visible_stations)} covered"
+        covered = plan.covered_whole(plan.areas_worst_first) + plan.covered_stations
+        kinds = [*plan.area_kinds, *["station"] * bool(plan.visible_stations)]
+        return covered / places, f"of {'s and '.join(kinds)}s covered"
     return plan.covered_stations / max(plan.visible_stations, 1), "of visible stations covered"
 
 
@@ -69,10 +70,11 @@ def facts(plan: PlanData) -> Rows:
                 f"{covered:,} of {visible:,} visible",
             )
         )
-    if len(plan.mission.areas) > 1:
-        rows.append(
-            ("Areas", f"{plan.covered_areas:,} of {len(plan.mission.areas):,} covered whole")
-        )
+    rows += [
+        (f"{kind.title()}s", f"{plan.covered_whole(own):,} of {len(own):,} covered whole")
+        for kind, own in plan.area_kinds.items()
+        if len(plan.mission.areas) > 1
+    ]
     if not plan.kind.bounds_traffic:
         return [*rows, ("Beam diameter", f"{plan.layout.diameters_deg.max(initial=0):.4f}°")]
     bounded = f" {plan.objective}" if plan.delivery else ""

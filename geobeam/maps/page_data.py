@@ -20,7 +20,6 @@ from geobeam.maps.stations.data import station_data
 from geobeam.maps.stations.merging import shorten
 from geobeam.maps.tiles import Tiles
 from geobeam.model.beam_identity import BeamIdentity
-from geobeam.plan_format.columns import HOLE_COLUMNS, compute_columns
 from geobeam.plan_format.palette import HOLE_COLOURS, darker
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.violations import summed_up
@@ -140,13 +139,14 @@ def _areas(plan: PlanData) -> list[dict[str, Any]]:
     areas, ranks = plan.mission.areas, np.argsort(plan.areas_worst_first)
     return [
         {
-            "number": row + 1,
+            "kind": areas.kind(row),
+            "number": int(areas.numbers[row]),
             "rank": int(ranks[row]),
             "name": name,
             "status": plan.area_statuses[row],
             "required": bool(areas.required[row]),
             "traffic": areas.traffic_mbps[row],
-            "km2": plan.area_ground_km2[row],
+            "km" if areas.is_route[row] else "km2": float(f"{plan.area_measures[row]:.9g}"),
             "coveredPart": plan.area_covered_shares[row],
             "covered": captions.percent(plan.area_covered_shares[row]),
             "visible": captions.percent(plan.area_visible_shares[row]),
@@ -157,16 +157,17 @@ def _areas(plan: PlanData) -> list[dict[str, Any]]:
 
 def _holes(plan: PlanData) -> list[dict[str, Any]]:
     """`area` is a row of `_areas`."""
-    holes = compute_columns(HOLE_COLUMNS, plan)
+    holes, numbers, is_gap = plan.area_holes, plan.hole_numbers, plan.is_gap
+    traffic_mbps = plan.hole_traffic_mbps
     return [
         {
-            "number": number,
-            "area": holes["area"][row] - 1,
-            "status": holes["status"][row],
-            "km2": holes["area_km2"][row],
-            "traffic": holes["traffic_mbps"][row],
+            "number": int(numbers[row]),
+            "area": int(holes.areas[row]),
+            "status": "uncovered" if holes.visible[row] else "not_visible",
+            "km" if is_gap[row] else "km2": float(f"{holes.measures[row]:.6g}"),
+            "traffic": float(f"{traffic_mbps[row]:.6g}"),
         }
-        for row, number in enumerate(holes["hole"])
+        for row in range(len(holes))
     ]
 
 

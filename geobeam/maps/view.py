@@ -14,7 +14,7 @@ from matplotlib.patheffects import withStroke
 from geobeam.arrays import Floats
 from geobeam.geometry.footprints import elevation_contour
 from geobeam.maps import captions, globe, view_key
-from geobeam.maps.area_shapes import rings_in_view
+from geobeam.maps.area_shapes import lines_in_view, rings_in_view
 from geobeam.maps.marks import BeamMark, beam_marks
 from geobeam.maps.outlines import outlines
 from geobeam.maps.view_density import draw_density
@@ -36,6 +36,7 @@ _LOCATOR_IN = _Box(left=8.85, bottom=0.55, width=1.75, height=1.75)
 _POINTS_PER_IN = 72
 _DISC_DEG = 9.2  # the Earth's radius as the satellite sees it, and a little space
 
+_MOST_BOLD_ROUTES = 50
 _MOST_LABELS = 1_000
 _NARROWEST_BOXED_PT = 36
 _NARROWEST_NUMBERED_PT = 20  # over areas, where numbers in smaller beams would hide the holes
@@ -69,6 +70,7 @@ def draw_view(plan: PlanData) -> Figure:
     _draw_guides(axes, plan)
     _draw_beams(axes, plan, marks)
     _draw_areas(axes, plan, points_per_deg)
+    _draw_routes(axes, plan)
     if plan.mission.stations.grid:
         station_keys = [draw_density(axes, plan)]
     else:
@@ -155,11 +157,11 @@ def _draw_beams(axes: Axes, plan: PlanData, marks: list[BeamMark]) -> None:
 
 def _draw_areas(axes: Axes, plan: PlanData, points_per_deg: float) -> None:
     """Each area's outline, over its shaded holes. A ring too small to see becomes a speck."""
-    holes = plan.area_holes
+    holes, areas = plan.area_holes, np.array(plan.mission.areas.shapes, object)
     groups = {
-        "areas": np.array(plan.mission.areas.shapes, object),
-        "hidden_land": holes.shapes[~holes.visible],
-        "holes": holes.shapes[holes.visible],
+        "areas": areas[~plan.mission.areas.is_route],
+        "hidden_land": holes.shapes[~holes.visible & ~plan.is_gap],
+        "holes": holes.shapes[holes.visible & ~plan.is_gap],
     }
     for name, shapes in groups.items():
         if not (len(shapes) and (rings := rings_in_view(shapes, plan.scene.satellite))):
@@ -172,6 +174,30 @@ def _draw_areas(axes: Axes, plan: PlanData, points_per_deg: float) -> None:
         axes.plot(
             x, y, "o", color=style["edgecolor"], ms=_SPECK_PT, gid=f"{name}_specks", zorder=2.2
         )
+
+
+def _draw_routes(axes: Axes, plan: PlanData) -> None:
+    """Each route, and over it its gaps. Many are drawn finer, so that the beams show."""
+    holes, is_route = plan.area_holes, plan.mission.areas.is_route
+    groups = {
+        "routes": np.array(plan.mission.areas.shapes, object)[is_route],
+        "hidden_gaps": holes.shapes[~holes.visible & plan.is_gap],
+        "gaps": holes.shapes[holes.visible & plan.is_gap],
+    }
+    fineness = min(1, np.sqrt(_MOST_BOLD_ROUTES / max(1, is_route.sum())))
+    for name, shapes in groups.items():
+        if len(shapes):
+            legs = lines_in_view(shapes, plan.scene.satellite)
+            x, y = np.insert(legs, 2, np.nan, axis=1).reshape(-1, 2).T
+            style = STYLES[name] | {"linewidth": fineness * STYLES[name]["linewidth"]}
+            axes.plot(
+                x,
+                y,
+                gid=name,
+                zorder=2.1 if fineness == 1 else 0.9,
+                solid_capstyle="round",
+                **style,
+            )
 
 
 def _number_beams(axes: Axes, plan: PlanData, marks: list[BeamMark], points_per_deg: float) -> None:

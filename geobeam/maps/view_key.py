@@ -31,6 +31,9 @@ STYLES: dict[str, dict[str, Any]] = {
     "areas": {"fill": False, "edgecolor": AREA_COLOUR, "linewidth": 0.8},
     "holes": {"facecolor": to_rgba(_HOLE, 0.7), "edgecolor": _HOLE, "linewidth": 0.5},
     "hidden_land": {"facecolor": to_rgba(_HIDDEN, 0.6), "edgecolor": _HIDDEN, "linewidth": 0.5},
+    "routes": {"color": AREA_COLOUR, "linewidth": 0.9},
+    "gaps": {"color": _HOLE, "linewidth": 2.0},
+    "hidden_gaps": {"color": _HIDDEN, "linewidth": 2.0},
     "pinned": {"edgecolor": INK, "linewidth": 1.8},
     "broken": {"edgecolor": ALERT, "linewidth": 1.8, "linestyle": (0, (3, 2))},
     "reach": {"fill": False, "linewidth": 0.8, "linestyle": ":"},
@@ -168,15 +171,24 @@ def _beam_keys(plan: PlanData, marks: list[BeamMark]) -> list[Artist]:
 
 
 def _area_keys(plan: PlanData) -> list[Artist]:
-    visible = plan.area_holes.visible
-    counts = [
-        ("areas", "Service areas", len(plan.mission.areas)),
-        ("holes", "Holes, in no beam", visible.sum()),
-        ("hidden_land", "Land not visible", (~visible).sum()),
+    visible, is_gap, is_route = plan.area_holes.visible, plan.is_gap, plan.mission.areas.is_route
+    keys = [
+        (Patch, "areas", "Service areas", ~is_route),
+        (Patch, "holes", "Holes, in no beam", visible & ~is_gap),
+        (Patch, "hidden_land", "Land not visible", ~visible & ~is_gap),
+        (_line_key, "routes", "Routes", is_route),
+        (_line_key, "gaps", "Gaps, in no beam", visible & is_gap),
+        (_line_key, "hidden_gaps", "Gaps, not visible", ~visible & is_gap),
     ]
     return [
-        Patch(label=f"{text} ({count:,})", **STYLES[name]) for name, text, count in counts if count
+        key(label=f"{text} ({rows.sum():,})", **STYLES[name])
+        for key, name, text, rows in keys
+        if rows.any()
     ]
+
+
+def _line_key(**style: Any) -> Artist:
+    return Line2D([], [], **style)
 
 
 def _area_shares(plan: PlanData) -> tuple[list[Artist], list[str]]:

@@ -24,6 +24,7 @@ _SCRIPTS = (
     "stations.js",
     "cells.js",
     "areas.js",
+    "routes.js",
     "beams.js",
     "labels.js",
     "pointer.js",

@@ -1,4 +1,7 @@
-"""Service areas as the solvers see them: polygons in view angles, with traffic on the ground."""
+"""Service areas as the solvers see them: shapes in view angles, with traffic on the ground.
+
+A route is an area whose outline is a line. Its traffic is spread over its length.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,43 +12,77 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from geobeam.arrays import Bools, Floats, Ints, sums_by
+from geobeam.arrays import Bools, Floats, Ints, ratio, sums_by
 
 
 @dataclass(frozen=True)
 class Surface:
-    """How view angles lie on the ground. Both functions take (points, 2) view angles."""
+    """How view angles lie on the ground. Each function takes (points, 2) view angles."""
 
     equal_area_km: Callable[[Floats], Floats]
     """(points, 2): the places in a plane where areas are those on the ground."""
     km2_per_deg2: Callable[[Floats], Floats]
     """(points,): the ground per unit of view. Its level sets are convex; infinite off the Earth."""
+    distance_km: Callable[[Floats, Floats], Floats]
+    """(points,): on the ground, between pairs of points that are near each other."""
 
 
 class Edges(NamedTuple):
-    """The sides of polygons. Each has its polygon on the left."""
+    """The sides of polygons, each with its polygon on the left, or the legs of lines."""
 
     starts_deg: Floats
     """(edges, 2)"""
     ends_deg: Floats
     owners: Ints
-    """(edges,): the row of each side's polygon."""
+    """(edges,): the row of each one's shape."""
 
     @classmethod
     def of(cls, shapes: "np.ndarray | list[shapely.Geometry]") -> "Edges":
         """The sides of the shapes' polygons. Points and lines among their parts are left out."""
         parts, part_owners = shapely.get_parts(shapes, return_index=True)
         rings, ring_parts = shapely.get_rings(shapely.orient_polygons(parts), return_index=True)
-        corners, corner_rings = shapely.get_coordinates(rings, return_index=True)
+        return cls._between_corners(rings, part_owners[ring_parts])
+
+    @classmethod
+    def along(cls, lines: np.ndarray) -> "Edges":
+        """The legs of lines or multi-lines, in order."""
+        return cls._between_corners(*shapely.get_parts(lines, return_index=True))
+
+    @classmethod
+    def _between_corners(cls, lines: np.ndarray, owners: Ints) -> "Edges":
+        corners, corner_lines = shapely.get_coordinates(lines, return_index=True)
         sides = np.flatnonzero(
-            (np.diff(corner_rings) == 0) & np.any(np.diff(corners, axis=0) != 0, axis=1)
+            (np.diff(corner_lines) == 0) & np.any(np.diff(corners, axis=0) != 0, axis=1)
         )
-        return cls(corners[sides], corners[sides + 1], part_owners[ring_parts[corner_rings[sides]]])
+        return cls(corners[sides], corners[sides + 1], owners[corner_lines[sides]])
+
+    def take(self, rows: Ints | Bools) -> "Edges":
+        return Edges(self.starts_deg[rows], self.ends_deg[rows], self.owners[rows])
+
+    def join(self, other: "Edges") -> "Edges":
+        return Edges._make(map(np.concatenate, zip(self, other, strict=True)))
 
     def points_deg(self, rows: Ints, along: Floats) -> Floats:
         """(rows, 2): a point on each of these sides, from 0 at its start to 1 at its end."""
         along = along[:, np.newaxis]
-        return (1 - along) * self.starts_deg[rows] + along * self.ends_deg[rows]
+        starts_deg, ends_deg = (at_deg.take(rows, axis=0) for at_deg in self[:2])  # quicker than []
+        return np.asarray((1 - along) * starts_deg + along * ends_deg)
+
+    @property
+    def continues(self) -> Bools:
+        """(edges,): whether each starts where the one before it ends, in the same shape."""
+        meets = np.hypot(*(self.starts_deg[1:] - self.ends_deg[:-1]).T) < _SAME_POINT_DEG
+        return np.r_[False, meets & (np.diff(self.owners) == 0)][: len(self.owners)]
+
+    def lines(self, count: int) -> np.ndarray:
+        """(count,): each owner's legs as a multi-line, which is empty if it has none."""
+        shapes, begins = np.full(count, shapely.MultiLineString()), ~self.continues
+        if len(begins):
+            rows, numbers = np.flatnonzero(begins), np.cumsum(begins) - 1
+            corners = np.insert(self.ends_deg, rows, self.starts_deg[rows], axis=0)
+            lines = shapely.linestrings(corners, indices=np.insert(numbers, rows, numbers[rows]))
+            shapely.multilinestrings(lines, indices=self.owners[rows], out=shapes)
+        return shapes
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +90,9 @@ class Areas:
     """The visible part of each area. Arrays have one entry per area, and areas may overlap."""
 
     outlines: np.ndarray
-    """Valid polygons or multi-polygons, none of them empty."""
+    """Valid polygons or multi-polygons, or the lines of a route. None is empty."""
     traffic_mbps: Floats
-    """Spread evenly over the ground within the outline."""
+    """Spread evenly over the ground within the outline, or along a route."""
     required: Bools
     names: Sequence[str]
     surface: Surface
@@ -64,25 +101,84 @@ class Areas:
         return len(self.outlines)
 
     @cached_property
-    def edges(self) -> Edges:
-        return Edges.of(self.outlines)
+    def is_route(self) -> Bools:
+        return np.asarray(shapely.get_dimensions(self.outlines) == 1)
 
     @cached_property
-    def ground_km2(self) -> Floats:
-        return np.maximum(ground_km2(self.edges, self.surface, len(self)), _SMALLEST_KM2)
+    def polygons(self) -> np.ndarray:
+        """The outlines, with an empty polygon in place of each route."""
+        return np.where(self.is_route, shapely.Polygon(), self.outlines)
+
+    @cached_property
+    def legs(self) -> Edges:
+        """Those of the routes."""
+        return Edges.along(only_where(self.is_route, self.outlines))
+
+    @cached_property
+    def legs_km(self) -> Floats:
+        return np.maximum(self.surface.distance_km(*self.legs[:2]), _LEAST_MEASURE)
+
+    @cached_property
+    def edges(self) -> Edges:
+        """The routes' legs, and then the polygons' sides."""
+        return self.legs.join(Edges.of(self.polygons))
+
+    @cached_property
+    def edge_measures(self) -> Floats:
+        """(edges,): a leg's km, and what a side adds to its polygon's km²."""
+        sides = self.edges.take(np.arange(len(self.legs_km), len(self.edges.owners)))
+        return np.r_[self.legs_km, _swept_by_sides_km2(sides, self.surface)]
+
+    @cached_property
+    def measures(self) -> Floats:
+        """On the ground: a polygon's area in km², and a route's length in km."""
+        return np.maximum(sums_by(self.edges.owners, self.edge_measures, len(self)), _LEAST_MEASURE)
+
+    def swaths_deg2(self, width_deg: float) -> Floats:
+        """Each one's area in view, where a route counts as this wide."""
+        return np.asarray(
+            shapely.area(self.outlines) + width_deg * self.is_route * shapely.length(self.outlines)
+        )
+
+    def cell_side_deg(self, count: float, detail_deg: float) -> float:
+        """The side of a grid of which about this many cells hold land, or less if routes overlap.
+
+        Wiggles of an outline under `detail_deg` do not count.
+        """
+        simple = shapely.simplify(self.outlines, detail_deg, preserve_topology=False)
+        outline_deg = shapely.length(simple).sum()
+        extent_deg = np.ptp(shapely.total_bounds(self.outlines).reshape(2, 2), axis=0)
+        in_box_deg = max(np.sqrt(extent_deg.prod() / count), extent_deg.sum() / count)
+        inland_deg = np.sqrt(shapely.area(self.outlines).sum() / count)
+        return float(max(inland_deg, min(3 * outline_deg / count, in_box_deg)))
+
+    @cached_property
+    def triangles(self) -> tuple[np.ndarray, Ints]:
+        """The polygons, slightly simplified, as (triangles, 3) corners θx + iθy and their areas."""
+        parts, owners = shapely.get_parts(self.polygons, return_index=True)
+        half_widths_deg = ratio(shapely.area(parts), shapely.length(parts))
+        simple = shapely.simplify(parts, np.minimum(half_widths_deg / 50, _TRIANGLE_DETAIL_DEG))
+        meshes = shapely.constrained_delaunay_triangles(
+            np.where(shapely.is_valid(simple), simple, parts)
+        )
+        corners = (shapely.get_coordinates(meshes) @ np.array([1, 1j])).reshape(-1, 4)[:, :3]
+        return corners, np.repeat(owners, shapely.get_num_geometries(meshes))
 
     def edges_near(self, centres_deg: Floats, radii_deg: Floats) -> tuple[Ints, Ints]:
         """The rows of discs and of edges, in pairs that include every pair that touches."""
         tree, half_length_deg = self._edge_index
-        found = tree.query_ball_point(centres_deg, radii_deg + half_length_deg, return_sorted=False)
-        discs = np.repeat(np.arange(len(found)), [len(rows) for rows in found])
-        return discs, np.concatenate([[], *found]).astype(np.int64)
+        within_deg = radii_deg + half_length_deg
+        pairs = cKDTree(centres_deg).sparse_distance_matrix(
+            tree, within_deg.max(initial=0), output_type="ndarray"
+        )
+        near = pairs["v"] <= within_deg[pairs["i"]]
+        return pairs["i"][near], pairs["j"][near]
 
     def containing(self, points_deg: Floats) -> tuple[Ints, Ints]:
-        """The rows of areas and of points, in every pair where the area holds the point."""
-        shapely.prepare(self.outlines)
-        areas, points = shapely.STRtree(shapely.points(points_deg)).query(self.outlines)
-        inside = shapely.contains_xy(self.outlines[areas], *points_deg[points].T)
+        """The rows of areas and of points, in every pair where a polygon holds the point."""
+        shapely.prepare(self.polygons)
+        areas, points = shapely.STRtree(shapely.points(points_deg)).query(self.polygons)
+        inside = shapely.contains_xy(self.polygons[areas], *points_deg[points].T)
         return areas[inside], points[inside]
 
     @cached_property
@@ -90,6 +186,11 @@ class Areas:
         starts_deg, ends_deg, _ = self.edges
         longest_deg = np.hypot(*(ends_deg - starts_deg).T).max()
         return cKDTree((starts_deg + ends_deg) / 2), 0.501 * float(longest_deg)
+
+
+def only_where(kept: Bools, shapes: np.ndarray) -> np.ndarray:
+    """The shapes, with None in place of the others, so that each keeps its row."""
+    return np.where(kept, shapes, np.array(None))
 
 
 def polygons_only(shapes: np.ndarray) -> np.ndarray:
@@ -105,7 +206,9 @@ def polygons_only(shapes: np.ndarray) -> np.ndarray:
 SHORT_EDGE_KM = 5.0
 """An edge this short bends only at the very limb, where halving it would be endless."""
 
-_SMALLEST_KM2 = 1e-12
+_LEAST_MEASURE = 1e-12
+_SAME_POINT_DEG = 1e-11
+_TRIANGLE_DETAIL_DEG = 2e-4  # about 130 m
 _ROUNDING_KM = 1e-6
 _FLATNESS = 0.03  # of a chord's length. Parabolas then err by about 3e-6 of a disc's area.
 _MOST_HALVINGS = 12
@@ -113,8 +216,12 @@ _MOST_HALVINGS = 12
 
 def ground_km2(edges: Edges, surface: Surface, count: int) -> Floats:
     """(count,): the ground within each polygon."""
+    return sums_by(edges.owners, _swept_by_sides_km2(edges, surface), count)
+
+
+def _swept_by_sides_km2(edges: Edges, surface: Surface) -> Floats:
     whole = np.zeros(len(edges.owners)), np.ones(len(edges.owners))
-    return sums_by(edges.owners, swept_km2(edges.points_deg, *whole, surface, SHORT_EDGE_KM), count)
+    return swept_km2(edges.points_deg, *whole, surface, SHORT_EDGE_KM)
 
 
 def swept_km2(

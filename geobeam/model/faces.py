@@ -2,10 +2,11 @@
 
 Circles and polygon edges are split wherever they cross. Each resulting segment has one set of
 beams on either side. By Green's theorem, the ground under exactly one set of beams is a sum over
-the segments that border it.
+the segments that border it. A route's segments simply add up their lengths.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import shapely
 from scipy.sparse import csr_array, vstack
 from scipy.spatial import cKDTree
 
-from geobeam.arrays import Bools, Floats, Ints, sums_by
+from geobeam.arrays import Bools, Floats, Ints, numbered_copies, sums_by
 from geobeam.model.areas import SHORT_EDGE_KM, Areas, swept_km2
 from geobeam.model.tolerances import SMALLEST_FACE_SHARE
 
@@ -21,6 +22,20 @@ _FIRST_SPLITS = np.linspace(0, 1, 5)  # of each circle, so that no segment is a 
 _HULL_SIDES = 64
 _HULL_DETAIL = 1e-3  # of the radius, which is about how far those sides are from the circle
 _END_ROUNDING = 1e-9  # a crossing this far past an edge's end still splits the circle
+
+
+class Stretches(NamedTuple):
+    """The unbroken parts of routes that lie in one face, in the order of the routes' legs.
+
+    A place on the routes is a leg's row, plus the share of that leg that lies before it.
+    """
+
+    faces: Ints
+    starts: Floats
+    ends: Floats
+
+    def take(self, rows: Bools) -> "Stretches":
+        return Stretches(self.faces[rows], self.starts[rows], self.ends[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +48,9 @@ class Faces:
     """(faces,): each face's share of its area's ground. None is 0."""
     beams: csr_array
     """(faces, beams): 1 where a beam holds a face."""
+    border_points_deg: Floats
+    """(faces, 2): a point on each face's border."""
+    stretches: Stretches
 
     @property
     def depths(self) -> Ints:
@@ -51,8 +69,13 @@ class Spans(NamedTuple):
 
 def cut_into_faces(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> Faces:
     """The faces under discs with these (discs, 2) centres. A radius of 0 or less holds nothing."""
+    return _faces(areas, centres_deg.tobytes(), np.maximum(radii_deg, 0.0).tobytes())
+
+
+@lru_cache(maxsize=2)  # coverage, links and holes each ask for the same layout's
+def _faces(areas: Areas, centres: bytes, radii: bytes) -> Faces:
+    centres_deg, radii_deg = np.frombuffer(centres).reshape(-1, 2), np.frombuffer(radii)
     discs, edges = len(radii_deg), areas.edges
-    radii_deg = np.maximum(radii_deg, 0)
     edge_spans, crossed, crossing_turns = edges_in_discs(areas, centres_deg, radii_deg)
     circles = np.repeat(np.flatnonzero(radii_deg), len(_FIRST_SPLITS))
     splits = np.r_[crossed, circles], np.r_[crossing_turns, np.resize(_FIRST_SPLITS, len(circles))]
@@ -64,7 +87,8 @@ def cut_into_faces(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> Face
         unit = np.column_stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
         return centres_deg[rows] + radii_deg[rows, np.newaxis] * unit
 
-    arc_areas, inland = areas.containing(on_circles(arcs.curves, (arcs.starts + arcs.ends) / 2))
+    arc_middles_deg = on_circles(arcs.curves, (arcs.starts + arcs.ends) / 2)
+    arc_areas, inland = areas.containing(arc_middles_deg)
     arc_discs = arcs.curves[inland]
     arc_km2 = swept_km2(
         lambda rows, turns: on_circles(arc_discs[rows], turns),
@@ -72,21 +96,55 @@ def cut_into_faces(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> Face
         arcs.ends[inland],
         areas.surface,
     )
-    side_km2 = swept_km2(
-        lambda rows, along: edges.points_deg(sides.curves[rows], along),
-        sides.starts,
-        sides.ends,
-        areas.surface,
-        SHORT_EDGE_KM,
-    )
     # An edge borders one face. An arc borders two: inside its own disc, and outside it.
     outside = arcs.discs[inland]
     own = csr_array((np.ones(len(inland)), arc_discs, np.arange(len(inland) + 1)), outside.shape)
-    return _merge(
-        np.r_[edges.owners[sides.curves], arc_areas, arc_areas],
-        vstack([sides.discs, outside + own, outside], format="csr"),
-        np.r_[side_km2, arc_km2, -arc_km2],
+    owners = np.r_[edges.owners[sides.curves], arc_areas, arc_areas]
+    beams = vstack([sides.discs, outside + own, outside], format="csr")
+    first, faces = _alike(owners, beams)
+    measures = sums_by(faces, np.r_[_measures(areas, sides), arc_km2, -arc_km2])
+    owners, measures = owners[first], np.maximum(measures, np.finfo(float).tiny)
+    on_edges = first < len(sides.curves)
+    points_deg = np.empty((len(first), 2))
+    points_deg[on_edges] = edges.points_deg(
+        sides.curves[first[on_edges]], (sides.starts + sides.ends)[first[on_edges]] / 2
     )
+    points_deg[~on_edges] = arc_middles_deg[
+        np.tile(inland, 2)[first[~on_edges] - len(sides.curves)]
+    ]
+    return Faces(
+        areas=owners,
+        shares=np.maximum(measures / sums_by(owners, measures)[owners], SMALLEST_FACE_SHARE),
+        beams=beams[first],
+        border_points_deg=points_deg,
+        stretches=_stretches(areas, sides, faces),
+    )
+
+
+def _measures(areas: Areas, sides: "_Segments") -> Floats:
+    """As `Areas.edge_measures`, for parts of the edges. Only cut ones need working out."""
+    edges, measures = areas.edges, areas.edge_measures[sides.curves]
+    cut = np.flatnonzero(sides.ends - sides.starts < 1)
+    legs, coast = np.split(cut, [np.searchsorted(sides.curves[cut], len(areas.legs_km))])
+    ends_deg = (edges.points_deg(sides.curves[legs], at[legs]) for at in (sides.starts, sides.ends))
+    measures[legs] = areas.surface.distance_km(*ends_deg)
+    measures[coast] = swept_km2(
+        lambda rows, along: edges.points_deg(sides.curves[coast[rows]], along),
+        sides.starts[coast],
+        sides.ends[coast],
+        areas.surface,
+        SHORT_EDGE_KM,
+    )
+    return measures
+
+
+def _stretches(areas: Areas, sides: "_Segments", side_faces: Ints) -> Stretches:
+    """Join the parts of legs that follow each other in one face."""
+    count = np.searchsorted(sides.curves, len(areas.legs_km))
+    faces, legs = side_faces[:count], sides.curves[:count]
+    starts, ends = sides.starts[:count], sides.ends[:count]
+    begins = (np.diff(faces, prepend=-1) != 0) | ((starts == 0) & ~areas.legs.continues[legs])
+    return Stretches(faces[begins], (legs + starts)[begins], (legs + ends)[np.roll(begins, -1)])
 
 
 def land_in_discs(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> np.ndarray:
@@ -111,19 +169,24 @@ def land_in_discs(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> np.nd
 
 
 class _Segments:
-    """Curves split at given places, and wherever a span begins or ends."""
+    """Curves split at given places, both ends among them, and wherever a span begins or ends."""
 
     def __init__(self, spans: Spans, curves: Ints, places: Floats, disc_count: int) -> None:
+        spans = Spans._make(values[spans.ends > spans.starts] for values in spans)
         # One sortable number per place. Doubling keeps a curve's end from its successor's start.
         firsts, lasts = 2.0 * spans.curves + spans.starts, 2.0 * spans.curves + spans.ends
-        keys = np.unique(np.r_[2.0 * curves + places, firsts, lasts])
-        owners, along = (keys // 2).astype(np.int64), keys % 2
-        real = np.flatnonzero(np.diff(owners) == 0)
+        late, early = spans.starts > 0, spans.ends < 1
+        keys = np.sort(np.r_[2.0 * curves + places, firsts[late], lasts[early]], kind="stable")
+        keys = keys[np.diff(keys, prepend=-1) > 0]
+        owners = keys.astype(np.int64) >> 1
+        along, real = keys - 2 * owners, np.flatnonzero(np.diff(owners) == 0)
         self.curves, self.starts, self.ends = owners[real], along[real], along[real + 1]
-        first = np.searchsorted(keys[real], firsts)
-        counts = np.searchsorted(keys[real], lasts) - first
-        rows = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
-        entries = np.ones(len(rows)), (rows, np.repeat(spans.discs, counts))
+        of_curves = np.r_[0, np.cumsum(np.bincount(self.curves))]  # each one's first segment
+        first, stop = of_curves[spans.curves], of_curves[spans.curves + 1]
+        first[late] = np.searchsorted(keys[real], firsts[late])
+        stop[early] = np.searchsorted(keys[real], lasts[early])
+        held, numbers = numbered_copies(stop - first)
+        entries = np.ones(len(held)), (first[held] + numbers, spans.discs[held])
         self.discs = csr_array(entries, (len(real), disc_count))
         """(segments, discs): 1 where a segment lies in a disc other than its own."""
 
@@ -155,29 +218,31 @@ def circles_in_discs(centres_deg: Floats, radii_deg: Floats) -> Spans:
 def edges_in_discs(
     areas: Areas, centres_deg: Floats, radii_deg: Floats
 ) -> tuple[Spans, Ints, Floats]:
-    """The spans of edges in discs. Then, for each crossing, its circle and its place in turns."""
+    """The spans of edges in discs. Then, for each crossing of a polygon's side, its circle and its
+    place in turns.
+    """
     discs, rows = areas.edges_near(centres_deg, radii_deg)
-    start = areas.edges.starts_deg[rows] - centres_deg[discs]
-    step = areas.edges.ends_deg[rows] - areas.edges.starts_deg[rows]
-    squared_length = np.sum(step**2, axis=1)
-    nearest = -np.sum(start * step, axis=1) / squared_length
-    squared_height = np.sum((start + nearest[:, np.newaxis] * step) ** 2, axis=1)
+    starts, ends, centres = (
+        np.ascontiguousarray(points_deg).view(complex)[:, 0]
+        for points_deg in (*areas.edges[:2], centres_deg)
+    )
+    start, step = starts[rows] - centres[discs], ends[rows] - starts[rows]
+    squared_length, turned = step.real**2 + step.imag**2, start * step.conj()
+    nearest, squared_height = -turned.real / squared_length, turned.imag**2 / squared_length
     half = np.sqrt(np.maximum(radii_deg[discs] ** 2 - squared_height, 0) / squared_length)
     along = nearest + np.array([[-1], [1]]) * half
     on_edge: Bools = (abs(along - 0.5) <= 0.5 + _END_ROUNDING) & (half > 0)
-    x, y = (start + along[..., np.newaxis] * step)[on_edge].T
-    starts, ends = np.clip(along, 0, 1)
-    spans = Spans(rows, starts, ends, discs)
-    return spans, np.array([discs, discs])[on_edge], np.arctan2(y, x) / (2 * np.pi) % 1
+    on_edge &= rows >= len(areas.legs_km)
+    sides, pairs = np.nonzero(on_edge)
+    turns = np.angle(start[pairs] + along[sides, pairs] * step[pairs]) / (2 * np.pi) % 1
+    return Spans(rows, along[0].clip(0, 1), along[1].clip(0, 1), discs), discs[pairs], turns
 
 
-def _merge(areas: Ints, beams: csr_array, km2: Floats) -> Faces:
-    """Add up the segments that border the same area under the same beams."""
+def _alike(areas: Ints, beams: csr_array) -> tuple[Ints, Ints]:
+    """Group the segments by their area and beams: one segment per group, and each one's group."""
     # Sets of beams are told apart by sums of random 64-bit numbers.
     codes = np.random.default_rng(0).integers(2**64, size=beams.shape[1], dtype=np.uint64)
     running = np.r_[np.uint64(0), np.cumsum(codes[beams.indices])]
     keys = np.diff(running[beams.indptr]) + areas.astype(np.uint64)
     _, first, faces = np.unique(keys, return_index=True, return_inverse=True)
-    areas, km2 = areas[first], np.maximum(sums_by(faces, km2), np.finfo(float).tiny)
-    shares = np.maximum(km2 / sums_by(areas, km2)[areas], SMALLEST_FACE_SHARE)
-    return Faces(areas, shares, beams[first])
+    return first, faces

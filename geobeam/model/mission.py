@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack
 
 import numpy as np
 
-from geobeam.arrays import Bools, Floats, frozen
+from geobeam.arrays import Bools, Floats, Ints, frozen
 from geobeam.errors import InputError, counted
 from geobeam.model.quantities import is_none
+from geobeam.model.rows import concatenated, selected
 from geobeam.model.settings import Settings, SettingsArguments, given_payload
 
 if TYPE_CHECKING:  # reading a list of points must not load shapely
-    from shapely import MultiPolygon, Polygon
+    from shapely import Geometry
 
 G_OVER_T = "g_over_t_db_k"
 COMMITTED = "committed_mbps"
@@ -80,13 +82,16 @@ class Stations:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ServiceAreas:
-    """A mission's service areas, in input order. Columns are as in `Stations`."""
+    """A mission's polygons and then its routes, in input order. Columns are as in `Stations`."""
 
     names: Sequence[str] = ()
-    shapes: Sequence["Polygon | MultiPolygon"] = ()
-    """Valid and not empty, in longitude and latitude within ±180°. Edges are straight in those."""
+    shapes: Sequence["Geometry"] = ()
+    """Valid and not empty, in longitude and latitude within ±180°.
+
+    A polygon's edges are straight in those. A route's legs are short geodesics.
+    """
     traffic_mbps: Floats = field(default_factory=lambda: np.empty(0))
-    """Spread evenly over each one's ground."""
+    """Spread evenly over each one's ground, or along a route."""
     required: Bools = field(default_factory=lambda: np.empty(0, np.bool_))
     """Whether a plan must cover all of the area."""
     ids: Sequence[str | int | float | None] | None = None
@@ -99,6 +104,42 @@ class ServiceAreas:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @cached_property
+    def is_route(self) -> Bools:
+        return np.array(["Line" in shape.geom_type for shape in self.shapes], np.bool_)
+
+    @cached_property
+    def numbers(self) -> Ints:
+        """What users see. Polygons and routes each count from 1."""
+        return np.where(self.is_route, np.cumsum(self.is_route), np.cumsum(~self.is_route))
+
+    def kind(self, row: int) -> str:
+        return "route" if self.is_route[row] else "area"
+
+    def only(self, *, routes: bool) -> "ServiceAreas":
+        """The routes or the polygons, without the columns that only the others fill."""
+        own = self.is_route == routes
+        if own.all():
+            return self
+        part = selected(self, own)
+
+        def filled(cells: Sequence[Any]) -> bool:
+            return any(cell is not None for cell in cells)
+
+        properties = {
+            name: cells
+            for name, cells in part.properties.items()
+            if filled(cells) or not filled(self.properties[name])
+        }
+        return replace(
+            part, ids=part.ids if filled(part.ids or ()) else None, properties=properties
+        )
+
+    def with_routes_last(self) -> "ServiceAreas":
+        if not np.any(self.is_route[:-1] & ~self.is_route[1:]):
+            return self
+        return concatenated([selected(self, ~self.is_route), selected(self, self.is_route)])
 
     def __repr__(self) -> str:
         return f"<{counted(len(self), 'area')}, {self.traffic_mbps.sum():,.1f} Mbit/s>"

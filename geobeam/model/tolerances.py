@@ -125,3 +125,6 @@ FLOW_ROUNDING = 1e-8
 
 AREA_ROUNDING = 2e-5
 """The relative error allowed for in a measured area. Quadrature errs by a few millionths."""
+
+QUADRATURE_ERROR = 3e-3
+"""The relative error allowed for in the traffic that areas get through a payload's links."""

@@ -1,4 +1,4 @@
-"""Every column that geobeam writes about a beam, a station, an area, a hole or a contour.
+"""Every column that geobeam writes about a beam, a station, an area, a route or the like.
 
 A column declared here reaches the GeoJSON files, every export and the plan's data frames, and the
 readers know it. A new station column takes a name that was free for users' own properties: raise
@@ -7,12 +7,13 @@ A column that `needs` a payload leaves its name free in every plan without one.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from itertools import compress
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from geobeam.arrays import Floats
+from geobeam.arrays import Bools, Floats, ratio
 from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.manifest import RADIO_VERSION, SERVICE_VERSION
 
@@ -182,47 +183,87 @@ STATION_COLUMNS = {
     **_commitment_columns(0),
 }
 
-AREA_COLUMNS = {
-    "area": Column(int, lambda plan: list(range(1, len(plan.mission.areas) + 1))),
-    "name": Column(str, lambda plan: plan.mission.areas.names, is_result=False),
-    "traffic_mbps": Column(
-        float,
-        lambda plan: plan.mission.areas.traffic_mbps.tolist(),
-        short_name="traf_mbps",
-        is_result=False,
-    ),
-    "required": Column(bool, lambda plan: plan.mission.areas.required.tolist(), is_result=False),
-    "area_km2": Column(float, lambda plan: _significant(plan.area_ground_km2)),
-    "visible_percent": Column(
-        float, lambda plan: percentages(plan.area_visible_shares), short_name="vis_pct"
-    ),
-    "covered_percent": Column(
-        float, lambda plan: percentages(plan.area_covered_shares), short_name="cov_pct"
-    ),
-    "covered_traffic_mbps": Column(
-        float,
-        lambda plan: (plan.area_covered_shares * plan.mission.areas.traffic_mbps).tolist(),
-        short_name="cov_mbps",
-    ),
-    "status": Column(str, lambda plan: plan.area_statuses),
-    "delivered_mbps": _radio(float, lambda plan: _delivery(plan).area_mbps.tolist(), "deliv_mbps"),
-    **_commitment_columns(1),
-}
 
-HOLE_COLUMNS = {
-    "hole": Column(int, lambda plan: list(range(1, len(plan.area_holes) + 1))),
-    "area": Column(int, lambda plan: (plan.area_holes.areas + 1).tolist()),
-    "name": Column(
-        str, lambda plan: [plan.mission.areas.names[row] for row in plan.area_holes.areas]
-    ),
-    "area_km2": Column(float, lambda plan: _significant(plan.area_holes.ground_km2)),
-    "traffic_mbps": Column(
-        float, lambda plan: _significant(plan.hole_traffic_mbps), short_name="traf_mbps"
-    ),
-    "status": Column(
-        str, lambda plan: np.where(plan.area_holes.visible, "uncovered", "not_visible").tolist()
-    ),
-}
+def _of_one_kind(
+    columns: Mapping[str, Column], kept: Callable[["PlanData"], Bools]
+) -> dict[str, Column]:
+    """Columns of areas and routes together, cut down to the rows of one of the two."""
+
+    def cut(column: Column) -> Column:
+        return replace(
+            column,
+            compute=lambda plan: [*compress(as_json_values(column.compute(plan)), kept(plan))],
+        )
+
+    return {name: cut(column) for name, column in columns.items()}
+
+
+def _service_columns(number: str, measure: str) -> dict[str, Column]:
+    return {
+        number: Column(int, lambda plan: plan.mission.areas.numbers.tolist()),
+        "name": Column(str, lambda plan: plan.mission.areas.names, is_result=False),
+        "traffic_mbps": Column(
+            float,
+            lambda plan: plan.mission.areas.traffic_mbps.tolist(),
+            short_name="traf_mbps",
+            is_result=False,
+        ),
+        "required": Column(
+            bool, lambda plan: plan.mission.areas.required.tolist(), is_result=False
+        ),
+        measure: Column(float, lambda plan: _significant(plan.area_measures)),
+        "visible_percent": Column(
+            float, lambda plan: percentages(plan.area_visible_shares), short_name="vis_pct"
+        ),
+        "covered_percent": Column(
+            float, lambda plan: percentages(plan.area_covered_shares), short_name="cov_pct"
+        ),
+        "covered_traffic_mbps": Column(
+            float,
+            lambda plan: (plan.area_covered_shares * plan.mission.areas.traffic_mbps).tolist(),
+            short_name="cov_mbps",
+        ),
+        "status": Column(str, lambda plan: plan.area_statuses),
+        "delivered_mbps": _radio(
+            float, lambda plan: _delivery(plan).area_mbps.tolist(), "deliv_mbps"
+        ),
+        **_commitment_columns(1),
+    }
+
+
+def _hole_columns(number: str, owner: str, measure: str) -> dict[str, Column]:
+    return {
+        number: Column(int, lambda plan: plan.hole_numbers.tolist()),
+        owner: Column(int, lambda plan: plan.mission.areas.numbers[plan.area_holes.areas].tolist()),
+        "name": Column(
+            str, lambda plan: [plan.mission.areas.names[row] for row in plan.area_holes.areas]
+        ),
+        measure: Column(float, lambda plan: _significant(plan.area_holes.measures)),
+        "traffic_mbps": Column(
+            float, lambda plan: _significant(plan.hole_traffic_mbps), short_name="traf_mbps"
+        ),
+        "status": Column(
+            str, lambda plan: np.where(plan.area_holes.visible, "uncovered", "not_visible").tolist()
+        ),
+    }
+
+
+def _delivered_percent(plan: "PlanData") -> Floats:
+    traffic_mbps = plan.mission.areas.traffic_mbps
+    shares = ratio(_delivery(plan).area_mbps, traffic_mbps).round(9)
+    return np.where(traffic_mbps > 0, percentages(shares), np.nan)
+
+
+AREA_COLUMNS = _of_one_kind(
+    _service_columns("area", "area_km2"), lambda plan: ~plan.mission.areas.is_route
+)
+ROUTE_COLUMNS = _of_one_kind(
+    _service_columns("route", "length_km")
+    | {"delivered_percent": _radio(float, _delivered_percent, "deliv_pct")},
+    lambda plan: plan.mission.areas.is_route,
+)
+HOLE_COLUMNS = _of_one_kind(_hole_columns("hole", "area", "area_km2"), lambda plan: ~plan.is_gap)
+GAP_COLUMNS = _of_one_kind(_hole_columns("gap", "route", "length_km"), lambda plan: plan.is_gap)
 
 CONTOUR_COLUMNS = {
     "beam": Column(int, lambda plan: (plan.gain_contours.beam_rows + 1).tolist()),

@@ -14,20 +14,22 @@ class Contents(Flag):
 
     BASIC = 0
     AREAS = auto()
+    ROUTES = auto()
     PAYLOAD = auto()
     RAIN = auto()
     FAIR = auto()
-    ALL = AREAS | PAYLOAD | RAIN | FAIR
+    ALL = AREAS | ROUTES | PAYLOAD | RAIN | FAIR
 
     @classmethod
     def of(cls, mission: Mission) -> "Contents":
         columns = mission.stations.properties, mission.areas.properties
-        areas = cls.AREAS if len(mission.areas) else cls.BASIC
-        return cls.of_settings(mission.settings, *columns) | areas
+        areas = cls.BASIC if mission.areas.is_route.all() else cls.AREAS
+        routes = cls.ROUTES if mission.areas.is_route.any() else cls.BASIC
+        return cls.of_settings(mission.settings, *columns) | areas | routes
 
     @classmethod
     def of_settings(cls, settings: Settings, *columns: Mapping[str, Sequence[Any]]) -> "Contents":
-        """All but whether there are areas. The user's `columns` may hold an availability."""
+        """All but areas and routes. The user's `columns` may hold an availability."""
         if not (payload := settings.payload):
             return cls.BASIC
         contents = cls.PAYLOAD | (cls.FAIR if payload.is_fair else cls.BASIC)

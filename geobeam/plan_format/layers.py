@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import shapely
@@ -11,7 +12,9 @@ from geobeam.plan_format.columns import (
     AREA_COLUMNS,
     BEAM_COLUMNS,
     CONTOUR_COLUMNS,
+    GAP_COLUMNS,
     HOLE_COLUMNS,
+    ROUTE_COLUMNS,
     STATION_COLUMNS,
     Column,
 )
@@ -61,12 +64,14 @@ def _station_points(plan: PlanData) -> Geometries:
     return shapely.points(np.c_[stations.lon_deg, stations.lat_deg])
 
 
-def _area_shapes(plan: PlanData) -> Geometries:
-    return list(shapely.orient_polygons(np.array(plan.mission.areas.shapes, object)))
+def _area_shapes(plan: PlanData, *, routes: bool) -> Geometries:
+    shapes = np.array(plan.mission.areas.shapes, object)[plan.mission.areas.is_route == routes]
+    return list(shapely.orient_polygons(shapes))
 
 
-def _hole_shapes(plan: PlanData) -> Geometries:
-    return [None if shape.is_empty else shape for shape in plan.area_holes.shapes]
+def _hole_shapes(plan: PlanData, *, gaps: bool) -> Geometries:
+    shapes = plan.area_holes.shapes[plan.is_gap == gaps]
+    return list(np.where(shapely.is_empty(shapes), None, shapes))
 
 
 def _contour_names(plan: PlanData) -> BeamInputs:
@@ -100,22 +105,39 @@ STATIONS = Layer(
 AREAS = Layer(
     name="areas",
     geometry_type="MultiPolygon",
-    geometries=_area_shapes,
+    geometries=partial(_area_shapes, routes=False),
     columns=AREA_COLUMNS,
     kml_title="{name}",
     kml_style="area",
     needs=Contents.AREAS,
-    inputs=lambda plan: plan.mission.areas,
+    inputs=lambda plan: plan.mission.areas.only(routes=False),
     is_mission=True,
 )
 HOLES = Layer(
     name="holes",
     geometry_type="MultiPolygon",
-    geometries=_hole_shapes,
+    geometries=partial(_hole_shapes, gaps=False),
     columns=HOLE_COLUMNS,
     kml_title="{name}",
     kml_style="hole_{status}",
     needs=Contents.AREAS,
+)
+ROUTES = replace(
+    AREAS,
+    name="routes",
+    geometry_type="MultiLineString",
+    geometries=partial(_area_shapes, routes=True),
+    columns=ROUTE_COLUMNS,
+    needs=Contents.ROUTES,
+    inputs=lambda plan: plan.mission.areas.only(routes=True),
+)
+GAPS = replace(
+    HOLES,
+    name="gaps",
+    geometry_type="MultiLineString",
+    geometries=partial(_hole_shapes, gaps=True),
+    columns=GAP_COLUMNS,
+    needs=Contents.ROUTES,
 )
 CONTOURS = Layer(
     name="contours",
@@ -130,7 +152,7 @@ CONTOURS = Layer(
     needs=Contents.PAYLOAD,
 )
 
-LAYERS = [BEAMS, CENTRES, STATIONS, AREAS, HOLES, CONTOURS]
+LAYERS = [BEAMS, CENTRES, STATIONS, AREAS, HOLES, ROUTES, GAPS, CONTOURS]
 
 
 def gis_layers(contents: Contents) -> list[Layer]:

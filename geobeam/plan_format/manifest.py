@@ -12,12 +12,13 @@ AREAS_VERSION = 2
 RADIO_VERSION = 2
 """The first with a payload."""
 SERVICE_VERSION = 3
-"""The first with a width per reflector, the keys of `hts`, commitments, and named beams."""
+"""The first with a width per reflector, the keys of `hts`, commitments, named beams and routes."""
 
 SUMMARY_FILE = "plan.json"
 BEAMS_FILE = "beams.geojson"
 STATIONS_FILE = "stations.geojson"
 AREAS_FILE = "areas.geojson"
+ROUTES_FILE = "routes.geojson"
 KCENTER_FILE = "kcenter.json"
 
 _PIECE_BYTES = 2**18

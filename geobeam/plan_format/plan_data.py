@@ -38,7 +38,7 @@ class PlanData:
     """What files and pictures are made from. `geobeam.Plan` adds the methods that make them.
 
     Arrays of shape (stations,) are in input order, and include the stations that are not visible.
-    So are arrays of shape (areas,).
+    So are arrays of shape (areas,), which include the routes.
     """
 
     scene: Scene
@@ -132,10 +132,15 @@ class PlanData:
 
     @property
     def status(self) -> str:
-        """`invalid` if a rule is broken. `optimal` needs a gap of 0.01%, and every commitment."""
+        """`invalid` if a rule is broken. `optimal` needs every commitment, and a gap of 0.01%
+        even if the samples of areas gave too much.
+        """
         if self.violations:
             return "invalid"
-        return "optimal" if self.gap <= OPTIMAL_GAP and not self.missed_count else "feasible"
+        error_mbps = self.delivery.quadrature_error_mbps if self.delivery else 0.0
+        least_mbps = self.objective_mbps - error_mbps * (self.objective == DELIVERED)
+        is_proven = relative_gap(least_mbps, self.upper_bound_mbps) <= OPTIMAL_GAP
+        return "optimal" if is_proven and not self.missed_count else "feasible"
 
     @property
     def missed_count(self) -> int:
@@ -277,9 +282,9 @@ class PlanData:
         return margin_deg
 
     @property
-    def area_ground_km2(self) -> Floats:
-        """(areas,): each one's surface on the ellipsoid, visible or not."""
-        return self.scene.areas.ground_km2 if self.scene.areas else np.empty(0)
+    def area_measures(self) -> Floats:
+        """(areas,): each one's km² on the ellipsoid, or a route's km, visible or not."""
+        return self.scene.areas.measures if self.scene.areas else np.empty(0)
 
     @property
     def area_visible_shares(self) -> Floats:
@@ -306,14 +311,20 @@ class PlanData:
         return list(np.select(list(cases.values()), list(cases), "not_visible").tolist())
 
     @property
-    def covered_areas(self) -> int:
-        """How many areas are covered whole."""
-        return self.area_statuses.count("covered")
-
-    @property
     def areas_worst_first(self) -> Ints:
         """(areas,): their rows by rising covered share, and then by falling traffic."""
         return np.lexsort((-self.mission.areas.traffic_mbps, self.area_covered_shares))
+
+    @property
+    def area_kinds(self) -> dict[str, Ints]:
+        """The rows of each `area` and of each `route`, worst first. A kind may be absent."""
+        rows, is_route = self.areas_worst_first, self.mission.areas.is_route
+        kinds = {"area": rows[~is_route[rows]], "route": rows[is_route[rows]]}
+        return {kind: own for kind, own in kinds.items() if len(own)}
+
+    def covered_whole(self, rows: Ints) -> int:
+        """How many of these areas or routes have no hole."""
+        return int(np.sum(self.area_covered_shares[rows] == 1))
 
     @cached_property
     def area_holes(self) -> "Holes":
@@ -325,6 +336,16 @@ class PlanData:
         radii_deg = self.problem.reach_deg(self.layout.diameters_deg) + TOLERANCE_DEG
         scene, centres_deg = self.scene, self.layout.centres_deg
         return Holes.of(self.scene.areas, scene.satellite, self._faces, centres_deg, radii_deg)
+
+    @property
+    def is_gap(self) -> Bools:
+        """(holes,): whether each is a route's."""
+        return self.mission.areas.is_route[self.area_holes.areas]
+
+    @property
+    def hole_numbers(self) -> Ints:
+        """(holes,): holes and gaps each count from 1."""
+        return np.where(self.is_gap, np.cumsum(self.is_gap), np.cumsum(~self.is_gap))
 
     @property
     def hole_traffic_mbps(self) -> Floats:

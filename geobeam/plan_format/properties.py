@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, Self
 
 from geobeam.model.beam_identity import BeamIdentity
@@ -10,6 +11,7 @@ from geobeam.model.terminal_columns import Inputs
 from geobeam.plan_format.columns import (
     AREA_COLUMNS,
     BEAM_COLUMNS,
+    ROUTE_COLUMNS,
     STATION_COLUMNS,
     ColumnValues,
     columns_in,
@@ -77,27 +79,27 @@ def user_columns(
     )
 
 
-def unique_area_ids(mission: Mission) -> list[FeatureId]:
-    """Each area's id. One that a station or an earlier area has too gets a suffix: `7-area-2`."""
+def unique_area_ids(mission: Mission, *, routes: bool) -> list[FeatureId]:
+    """Each area's or route's id. One that an earlier feature has too gets a suffix: `7-area-2`."""
     given = mission.areas.ids or [None] * len(mission.areas)
     used = set(map(str, mission.stations.ids or ()))
     used_or_given = used | set(map(str, given))
     ids = []
-    for number, key in enumerate(given, 1):
+    for row, key in enumerate(given):
         if key is not None and str(key) in used:
             while str(key) in used_or_given:
-                key = f"{key}-area-{number}"
+                key = f"{key}-{mission.areas.kind(row)}-{mission.areas.numbers[row]}"
         used.add(str(key))
         ids.append(key)
-    return ids
+    return list(compress(ids, mission.areas.is_route == routes))
 
 
 def _our_names(inputs: UserRows, contents: Contents) -> list[str]:
     if isinstance(inputs, BeamInputs):
         return list(columns_in(BEAM_COLUMNS, contents))
-    return list(
-        columns_in(STATION_COLUMNS if isinstance(inputs, Stations) else AREA_COLUMNS, contents)
-    )
+    if isinstance(inputs, Stations):
+        return list(columns_in(STATION_COLUMNS, contents))
+    return list(columns_in(ROUTE_COLUMNS if inputs.is_route.any() else AREA_COLUMNS, contents))
 
 
 def free_names(wanted: Sequence[str], taken: Iterable[str]) -> list[str]:

@@ -10,7 +10,7 @@ from geobeam.radio.modcods import modcod_table
 
 _LONGEST_NAME = 80
 _AREA_REASONS = {
-    NO_LINK: "some of its ground has no link in a clear sky",
+    NO_LINK: "some of it has no link in a clear sky",
     RAIN: "its links are too weak in rain",
     BEAM_TIME: "out of beam time",
 }
@@ -18,7 +18,7 @@ _AREA_REASONS = {
 
 class MissedCommitment(NamedTuple):
     kind: str
-    """`station` or `area`."""
+    """`station`, `area` or `route`."""
     number: int
     """From 1, in input order."""
     name: str
@@ -68,8 +68,8 @@ def _missed(plan: PlanData, is_area: bool, row: int) -> MissedCommitment:
     assert plan.delivery and plan.delivery.commitments
     commitments = plan.delivery.commitments[is_area]
     return MissedCommitment(
-        kind="area" if is_area else "station",
-        number=row + 1,
+        kind=plan.mission.areas.kind(row) if is_area else "station",
+        number=int(plan.mission.areas.numbers[row]) if is_area else row + 1,
         name=(plan.mission.areas if is_area else plan.mission.stations).names[row],
         committed_mbps=float(commitments.committed_mbps[row]),
         assured_mbps=float(commitments.assured_mbps[row]),
@@ -121,10 +121,10 @@ def _area_reason(plan: PlanData, row: int) -> str:
         plan.area_visible_shares[row],
     )
     if cause == NOT_VISIBLE:
-        return f"{100 * (1 - visible):.3g}% of its ground is not visible"
+        return f"{100 * (1 - visible):.3g}% of it is not visible"
     if cause == OUTSIDE_BEAMS:
         outside = visible - plan.area_covered_shares[row]
-        return f"{100 * outside:.3g}% of its ground is outside every beam"
+        return f"{100 * outside:.3g}% of it is outside every beam"
     return _AREA_REASONS[str(cause)]
 
 

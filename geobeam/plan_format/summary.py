@@ -8,6 +8,7 @@ from geobeam.model.settings import MAX_PLANNED_DIAMETERS
 from geobeam.model.steps import Step, StepRecord
 from geobeam.plan_format import manifest
 from geobeam.plan_format.columns import STATION_COLUMNS, columns_in, percentages
+from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.hardware import Hardware
 from geobeam.plan_format.manifest import Summary
 from geobeam.plan_format.plan_data import PlanData
@@ -46,7 +47,7 @@ def summarise(plan: PlanData) -> Summary:
         "covered_stations": plan.covered_stations,
         "visible_stations": plan.visible_stations,
         "total_stations": len(plan.assignment),
-        **(_area_summary(plan) if plan.has_areas else {}),
+        **_area_summary(plan),
         **({"grid": asdict(grid)} if (grid := plan.mission.stations.grid) else {}),
         "method": plan.method,
         "seed": int(plan.seed),
@@ -90,6 +91,7 @@ def _format_version(plan: PlanData) -> int:
     new_keys = new_keys or any(pin.power_w or pin.identity for pin in settings.pinned_beams)
     new_keys = new_keys or any(plan.layout.identities)
     new_keys = new_keys or len(settings.diameters_deg) > MAX_PLANNED_DIAMETERS
+    new_keys = new_keys or Contents.ROUTES in plan.contents
     for_settings = manifest.SERVICE_VERSION if new_keys else 1
     return max(for_stations, for_settings, manifest.AREAS_VERSION if plan.has_areas else 1)
 
@@ -107,6 +109,7 @@ def _delivery_summary(plan: PlanData) -> Summary:
         "undelivered": delivery.shortfall._asdict(),
         "largest_loss": next(iter(plan.losses_mbps), None),
         "gain_without_interference_mbps": delivery.gain_without_interference_mbps,
+        **({"quadrature_error_mbps": delivery.quadrature_error_mbps} if plan.has_areas else {}),
         "objective": plan.objective,
         "least_share_percent": None if plan.least_share is None else 100 * plan.least_share,
         **vars(hardware := Hardware.of(plan)),
@@ -126,17 +129,27 @@ def _commitment_summary(plan: PlanData, delivery: "DeliveryFigures") -> Summary:
 
 
 def _area_summary(plan: PlanData) -> Summary:
-    areas, rows = plan.mission.areas, plan.areas_worst_first[:_MOST_LISTED]
-    percents = percentages(plan.area_covered_shares[rows])
-    return {
-        "covered_areas": plan.covered_areas,
-        "total_areas": len(areas),
-        "areas": [
-            {"area": row + 1, "name": areas.names[row], "covered_percent": percent}
-            for row, percent in zip(rows.tolist(), percents, strict=True)
-        ],
-        "renamed_area_properties": _renamed_properties(plan, areas),
-    }
+    """The same keys for areas and for routes."""
+    areas, summary = plan.mission.areas, Summary()
+    for kind, rows in plan.area_kinds.items():
+        listed = rows[:_MOST_LISTED]
+        percents = percentages(plan.area_covered_shares[listed])
+        summary |= {
+            f"covered_{kind}s": plan.covered_whole(rows),
+            f"total_{kind}s": len(rows),
+            f"{kind}s": [
+                {
+                    kind: int(areas.numbers[row]),
+                    "name": areas.names[row],
+                    "covered_percent": percent,
+                }
+                for row, percent in zip(listed.tolist(), percents, strict=True)
+            ],
+            f"renamed_{kind}_properties": _renamed_properties(
+                plan, areas.only(routes=kind == "route")
+            ),
+        }
+    return summary
 
 
 def _renamed_properties(plan: PlanData, inputs: UserRows) -> dict[str, str]:

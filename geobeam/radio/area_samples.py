@@ -1,35 +1,72 @@
 """Terminals that stand for the covered parts of service areas, to integrate rates over them.
 
-Each face of an area keeps its exact traffic. Only the spread of rates within a face is sampled.
-No search sees these samples: they follow each beam, as a sunflower's seeds fill its disc.
+Each face of an area keeps its exact traffic. Only the spread of rates within a face is sampled,
+by one point in each small patch of the land itself. See docs/areas.md.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from geobeam.arrays import Floats, Ints, sums_by
-from geobeam.model.areas import Areas
 from geobeam.model.evaluator import reachable_pairs
 from geobeam.model.faces import Faces
 from geobeam.model.layout import Layout
+from geobeam.model.patches import NO_FACE, Patches
 from geobeam.model.problem import Problem
 
-_SAMPLES_PER_BEAM = (40, 600)  # the fewest and the most
-_LINK_BUDGET = 2e7  # samples times beams, which is what the interference costs
-_GOLDEN_ANGLE_RAD = np.pi * (3 - np.sqrt(5))
-_COAST_WEIGHT = 1e-9  # a point on a coast counts only in a face that has no other sample
-_MOST_KM2_PER_DEG2 = 1e8  # the ground per unit of view is infinite at the limb
+_LEAST_PER_BEAM = 30
+_LEAST_COVERED_SHARE = 0.01  # less of an area is cut no finer, or a grazing beam would never end
+_WIDEST_IN_REACHES = 0.5  # a patch reaches no further from its point
+
+
+class Sampling(NamedTuple):
+    """How many patches the covered land is cut into, at least. Halving gives up to twice that."""
+
+    per_beam: int
+    for_all_beams: int
+    per_area: int
+    for_all_areas: int
+    """Where there are many beams or areas, each gets fewer."""
+    at_link_edges: int
+    """The most that are added where a link ends."""
+    seed: int
+
+
+REPORTED = Sampling(2000, 40_000, 3000, 300_000, at_link_edges=300_000, seed=0)
+ROUGH = Sampling(400, 15_000, 400, 20_000, at_link_edges=10_000, seed=1)
+"""For comparing layouts in a search. It has other points, so no luck carries over."""
 
 
 class AreaSamples(NamedTuple):
     points_deg: Floats
     """(samples, 2)"""
     faces: Ints
-    """(samples,): the row of each one's face. Some small faces have no sample."""
+    """(samples,): the row of each one's face. Every face that lies in a beam has a sample."""
     shares: Floats
     """(samples,): each one's share of its face."""
+    patches: Ints
+    """(samples,): the row of each one's patch, or -1 on the border of a face too small for any."""
+
+    @classmethod
+    def of(cls, problem: Problem, layout: Layout, faces: Faces, patches: Patches) -> Self:
+        assert problem.areas
+        points_deg, rows = patches.points_deg, patches.faces.copy()
+        unplaced = rows == NO_FACE
+        as_stations = replace(problem, points_deg=points_deg[unplaced])
+        rows[unplaced] = _face_rows(as_stations, layout, faces, patches.owners[unplaced])
+        kept = np.flatnonzero(rows != NO_FACE)
+        rows, weights = rows[kept], patches.ground_weights(problem.areas)[kept]
+        face_weights = sums_by(rows, weights, len(faces.areas))
+        slivers = np.flatnonzero((face_weights == 0) & (faces.depths > 0))
+        return cls(
+            points_deg=np.r_[points_deg[kept], faces.border_points_deg[slivers]],
+            faces=np.r_[rows, slivers],
+            shares=np.r_[weights / face_weights[rows], np.ones(len(slivers))],
+            patches=np.r_[kept, np.full(len(slivers), -1)],
+        )
 
     def parts_of(self, amounts: Floats, faces: Faces) -> Floats:
         """(samples,): each one's part of an (areas,) amount that is spread evenly over its area."""
@@ -38,38 +75,48 @@ class AreaSamples(NamedTuple):
 
 
 def sample_faces(problem: Problem, layout: Layout, faces: Faces) -> AreaSamples:
-    """Samples of the faces that lie in some beam."""
-    areas = problem.areas
+    """Rough samples, which do not depend on any link."""
+    return AreaSamples.of(problem, layout, faces, even_patches(problem, layout, faces, ROUGH))
+
+
+def covered_shares(faces: Faces) -> Floats:
+    """(areas,): the share of each that lies in some beam."""
+    return sums_by(faces.areas, faces.shares * (faces.depths > 0))
+
+
+def even_patches(problem: Problem, layout: Layout, faces: Faces, sampling: Sampling) -> Patches:
+    """The land that beams may touch, in patches that are small beside their beam and their area."""
+    areas, covered = problem.areas, covered_shares(faces)
     assert areas
-    count = int(np.clip(_LINK_BUDGET / max(1, len(layout)) ** 2, *_SAMPLES_PER_BEAM))
-    reach_deg = np.maximum(problem.reach_deg(layout.diameters_deg), 0)
-    ranks = np.arange(count)
-    spiral = np.sqrt((ranks + 0.5) / count) * np.exp(1j * _GOLDEN_ANGLE_RAD * ranks)
-    seeds = (layout.centres_deg @ np.array([1, 1j]))[:, np.newaxis] + np.outer(reach_deg, spiral)
-    seeds_deg = np.column_stack([seeds.real.ravel(), seeds.imag.ravel()])
-    owners, inland = areas.containing(seeds_deg)
-    spacing_deg = max(reach_deg.min(initial=1), 1e-6) * np.sqrt(np.pi / count)
-    coast_deg, coast_owners = _coast(areas, spacing_deg)
-
-    points_deg, owners = np.r_[seeds_deg[inland], coast_deg], np.r_[owners, coast_owners]
-    weights = np.fmin(areas.surface.km2_per_deg2(points_deg), _MOST_KM2_PER_DEG2)
-    weights[len(inland) :] *= _COAST_WEIGHT
-    rows = _face_rows(replace(problem, points_deg=points_deg), layout, faces, owners)
-    covered = rows >= 0
-    points_deg, rows, weights = points_deg[covered], rows[covered], weights[covered]
-    return AreaSamples(points_deg, rows, weights / sums_by(rows, weights)[rows])
-
-
-def _coast(areas: Areas, spacing_deg: float) -> tuple[Floats, Ints]:
-    """Points on the outlines, about this far apart, and the row of each one's area."""
-    corners_deg, _, owners = areas.edges
-    cells = np.column_stack([np.floor(corners_deg / spacing_deg), owners])
-    _, rows = np.unique(cells, axis=0, return_index=True)
-    return corners_deg[rows], owners[rows]
+    per_area = min(sampling.per_area, sampling.for_all_areas / max(1, int(np.sum(covered > 0))))
+    per_beam = np.clip(sampling.for_all_beams / len(layout), _LEAST_PER_BEAM, sampling.per_beam)
+    most_shares = np.maximum(covered, _LEAST_COVERED_SHARE) / per_area
+    reaches_deg = np.maximum(problem.reach_deg(layout.diameters_deg), 1e-6)
+    widest_first = [
+        (reach_deg, cKDTree(layout.centres_deg[reaches_deg == reach_deg]))
+        for reach_deg in np.unique(reaches_deg)[::-1]
+    ]
+    done, patches = (
+        [Patches.of_routes(areas, faces, most_shares)],
+        Patches.of_polygons(areas, sampling.seed),
+    )
+    patches = patches.take(covered[patches.owners] > 0)
+    while len(patches):
+        narrowest_deg = np.full(len(patches), np.inf)  # the reach of the beams that touch each
+        for reach_deg, centres in widest_first:
+            apart_deg = centres.query(patches.points_deg)[0]
+            narrowest_deg[apart_deg <= reach_deg + patches.radii_deg] = reach_deg
+        touched = np.isfinite(narrowest_deg)
+        large = patches.radii_deg > _WIDEST_IN_REACHES * narrowest_deg
+        large |= patches.areas_deg2 > np.pi * narrowest_deg**2 / per_beam
+        large |= patches.shares > most_shares[patches.owners]
+        done.append(patches.take(touched & ~large))
+        patches = patches.take(touched & large).halved()
+    return Patches.together(done)
 
 
 def _face_rows(samples: Problem, layout: Layout, faces: Faces, owners: Ints) -> Ints:
-    """The face of each of the problem's points, given its area; -1 if it lies in no beam."""
+    """The face of each of the problem's points, given its area; NO_FACE if it lies in no beam."""
     # A set of beams is known by the sum of their random 64-bit numbers.
     codes = np.random.default_rng(0).integers(2**64, size=len(layout), dtype=np.uint64)
     face_keys, keys = faces.areas.astype(np.uint64), owners.astype(np.uint64)
@@ -79,4 +126,4 @@ def _face_rows(samples: Problem, layout: Layout, faces: Faces, owners: Ints) -> 
     np.add.at(keys, points, codes[beams])
     order = np.argsort(face_keys)
     rows = order[np.searchsorted(face_keys[order], keys) % len(order)]
-    return np.where((face_keys[rows] == keys) & (faces.depths[rows] > 0), rows, -1)
+    return np.where((face_keys[rows] == keys) & (faces.depths[rows] > 0), rows, NO_FACE)

@@ -47,6 +47,7 @@ class DeliveryFigures:
     offered_mbps: Floats
     """(beams,): NaN in a folder from before it was saved, unless the stations give it."""
     shortfall: Shortfall
+    quadrature_error_mbps: float = 0.0
     gain_without_interference_mbps: float | None = None
     """How much more these beams would deliver. None in a folder from before it was saved."""
     commitments: tuple[Commitments, Commitments] | None = None
@@ -91,6 +92,7 @@ class DeliveryFigures:
             time_shares=np.round(sharing.time_shares, 8),
             offered_mbps=np.round(sharing.offered_mbps, _DECIMALS),
             shortfall=sharing.shortfall(),
+            quadrature_error_mbps=sharing.quadrature_error_mbps,
             gain_without_interference_mbps=_gain_without_interference_mbps(sharing),
         )
 

@@ -9,6 +9,7 @@ import numpy as np
 from geobeam.arrays import Bools, Floats, Ints, ratio
 from geobeam.model.payload import Payload
 from geobeam.model.problem import Problem
+from geobeam.radio.area_samples import REPORTED, ROUGH, Sampling
 from geobeam.radio.equations import most_eirp_w, noise_w, usable_rate_mbps
 from geobeam.radio.fade_map import FadeMap
 from geobeam.radio.modcods import ModcodTable, modcod_table
@@ -16,6 +17,9 @@ from geobeam.radio.patterns import from_decibels
 from geobeam.radio.rain import Fades
 
 _NEARER_BY_OBLATENESS = 0.99  # at equal θ, ranges differ by under 1% with the bearing
+_FEW_AREAS = 20
+_MOST_FADE_SITES = 80_000
+_FINEST_FADE_CELL_DEG = 0.002  # 1.3 km at nadir
 
 
 class Paths(NamedTuple):
@@ -69,6 +73,11 @@ class Terminals:
         parts = ratio(mbps, mbps if whole_mbps is None else whole_mbps)
         return replace(self, committed_mbps=mbps, commitments=parts)
 
+    def scaled(self, factors: Floats) -> Self:
+        """With each one's traffic and commitment multiplied by its factor."""
+        amounts = "traffic_mbps", "committed_mbps", "commitments"
+        return replace(self, **{name: getattr(self, name) * factors for name in amounts})
+
     def __len__(self) -> int:
         return len(self.traffic_mbps)
 
@@ -109,6 +118,7 @@ class Downlink:
     """The same, with each one's availability. The rain model is slow, and not safe in threads."""
     fade_map: FadeMap | None = None
     """If there is one, areas take their fades from it instead."""
+    sampling: Sampling = REPORTED
 
     @property
     def has_rain_on_areas(self) -> bool:
@@ -118,15 +128,28 @@ class Downlink:
     def has_commitments(self) -> bool:
         return bool(self.stations.commitments.any() or self.area_terms.committed_mbps.any())
 
-    def with_fade_map(self) -> Self:
-        """It needs one availability for all areas, and is left out otherwise."""
-        assert self.problem.areas
+    def for_search(self) -> Self:
+        """With rough samples of the areas, and a map of their fades if one availability holds.
+
+        Both are slightly off, so they are left out where a promise to an area may rest on them,
+        unless there are too many areas to do without.
+        """
+        areas = self.problem.areas
+        if not areas:
+            return self
+        promised = areas.required.any() or self.area_terms.committed_mbps.any()
+        if promised and len(areas) <= _FEW_AREAS:
+            return self
         percent, *others = np.unique(self.area_terms.availability_percent)
 
         def fades_at(points_deg: Floats) -> Fades | None:
             return self.fades_at(points_deg, np.full(len(points_deg), percent))
 
-        return self if others else replace(self, fade_map=FadeMap(self.problem.areas, fades_at))
+        fade_map = FadeMap(areas, fades_at) if percent and not others else None
+        return replace(self, sampling=ROUGH, fade_map=fade_map)
+
+    def for_report(self) -> Self:
+        return replace(self, sampling=REPORTED, fade_map=None)
 
     @property
     def modcods(self) -> ModcodTable:
@@ -154,7 +177,7 @@ class Downlink:
         if self.fade_map:
             fades: Fades | None = self.fade_map.at(points_deg)
         else:
-            fades = self.fades_at(points_deg, terms.availability_percent)
+            fades = self._shared_fades(points_deg, terms.availability_percent)
         terminals = Terminals.of(
             self.payload,
             points_deg,
@@ -165,6 +188,17 @@ class Downlink:
         )
         committed_mbps = traffic_mbps * ratio(terms.committed_mbps, terms.traffic_mbps)
         return terminals.with_commitments(committed_mbps, terms.committed_mbps)
+
+    def _shared_fades(self, points_deg: Floats, percents: Floats) -> Fades | None:
+        """Of very many points, those in one small cell take the same fade."""
+        sites = rows = np.arange(len(points_deg))
+        side_deg = _FINEST_FADE_CELL_DEG
+        while len(sites) > _MOST_FADE_SITES and percents.any() and side_deg < 1:
+            cells = np.floor(points_deg / side_deg) @ np.array([1e5, 1]) + 1j * percents
+            _, sites, rows = np.unique(cells, return_index=True, return_inverse=True)
+            side_deg *= 2
+        fades = self.fades_at(points_deg[sites], percents[sites])
+        return fades and Fades(*(values[rows] for values in fades))
 
     def best_area_terminals(
         self, points_deg: Floats, traffic_mbps: Floats, radius_deg: float

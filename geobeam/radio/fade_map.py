@@ -33,7 +33,7 @@ def _sites_deg(areas: Areas) -> Floats:
     low_deg, high_deg = shapely.total_bounds(areas.outlines).reshape(2, 2)
     spacing_deg = max(
         _FINEST_SPACING_DEG,
-        np.sqrt(shapely.area(areas.outlines).sum() / _SITES),
+        areas.cell_side_deg(_SITES, _FINEST_SPACING_DEG),
         np.sqrt(np.prod(high_deg - low_deg) / _MOST_GRID_POINTS),
     )
     axes_deg = (np.arange(*ends, spacing_deg) for ends in zip(low_deg, high_deg, strict=True))

@@ -10,8 +10,8 @@ from geobeam.arrays import Bools, Floats, Ints
 from geobeam.model.evaluator import area_faces, reachable_pairs
 from geobeam.model.faces import Faces
 from geobeam.model.layout import Layout
-from geobeam.radio.area_samples import AreaSamples, sample_faces
 from geobeam.radio.downlink import Downlink, Terminals
+from geobeam.radio.link_edges import area_terminals
 from geobeam.radio.links import Links, compute_links
 from geobeam.radio.power import with_powers
 
@@ -55,24 +55,10 @@ class OfferedLinks:
         areas = np.full(len(terminals), NO_AREA)
         rows, beams = reachable_pairs(problem, layout)
         if len(layout) and (faces := faces or area_faces(problem, layout)):
-            assert problem.areas
-            points_deg, face_rows, shares = sample_faces(problem, layout, faces)
-            # A face without a sample is a sliver along some beam's edge, and is served as the
-            # edge is. Its terminal stands at the edge of its first beam, towards nadir.
-            slivers = np.setdiff1d(np.flatnonzero(faces.depths), face_rows)
-            first_beams = faces.beams.indices[faces.beams.indptr[slivers]]
-            points_deg = np.r_[points_deg, _inner_edges_deg(downlink, layout.take(first_beams))]
+            samples, face_rows = area_terminals(downlink, layout, faces)
             pairs = faces.beams[face_rows].tocoo()
-            sliver_rows = len(face_rows) + np.arange(len(slivers))
-            rows = np.r_[rows, len(terminals) + np.r_[pairs.row, sliver_rows]]
-            beams = np.r_[beams, pairs.col, first_beams]
-
-            face_rows, shares = np.r_[face_rows, slivers], np.r_[shares, np.ones(len(slivers))]
-            owners = faces.areas[face_rows]
-            samples = AreaSamples(points_deg, face_rows, shares)
-            traffic_mbps = samples.parts_of(problem.areas.traffic_mbps, faces)
-            terminals = terminals.join(downlink.area_terminals(points_deg, traffic_mbps, owners))
-            areas = np.r_[areas, owners]
+            rows, beams = np.r_[rows, len(terminals) + pairs.row], np.r_[beams, pairs.col]
+            terminals, areas = terminals.join(samples), np.r_[areas, faces.areas[face_rows]]
         order = np.lexsort((beams, rows))
         pairs = rows[order].astype(np.int64), beams[order].astype(np.int64)
         links = compute_links(
@@ -137,11 +123,3 @@ class OfferedLinks:
         taken = self.is_station & (portions > 0.5)
         assignment[self.links.terminals[taken]] = self.links.beams[taken] + 1
         return assignment
-
-
-def _inner_edges_deg(downlink: Downlink, beams: Layout) -> Floats:
-    """(beams, 2): the point of each one's reach that lies towards nadir."""
-    bearings_rad = np.arctan2(beams.centres_deg[:, 1], beams.centres_deg[:, 0])
-    outward = np.column_stack([np.cos(bearings_rad), np.sin(bearings_rad)])
-    reach_deg = downlink.problem.reach_deg(beams.diameters_deg)
-    return beams.centres_deg - reach_deg[:, np.newaxis] * outward

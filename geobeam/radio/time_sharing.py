@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geobeam.arrays import Bools, Floats, Ints, ratio, sums_by
+from geobeam.model.evaluator import area_coverage, area_faces
+from geobeam.model.tolerances import QUADRATURE_ERROR
 from geobeam.radio.offered_links import NO_AREA, OfferedLinks
 
 SHARE_ROUNDING = 1e-7
@@ -17,7 +19,7 @@ WEAK_LINK_SHARE = 0.5
 
 
 class Shortfall(NamedTuple):
-    """The traffic that is assigned to a beam but not delivered, by cause. See docs/radio.md."""
+    """The traffic that is covered but not delivered, by cause. See docs/radio.md."""
 
     beam_time_mbps: float
     interference_mbps: float
@@ -127,9 +129,12 @@ class TimeSharing:
         """
         links, payload = self.offered.links, self.offered.downlink.payload
         nothing, delivered_mbps = np.zeros(len(links)), self.delivered_mbps
+        covering = self._with_all_covered_traffic()
+        lost_mbps = max(float(covering.portions @ self.offered.traffic_mbps) - delivered_mbps, 0.0)
 
         def gain_mbps(rates_mbps: Floats) -> float:
-            return max(float(self._delivered_at(rates_mbps).sum()) - delivered_mbps, 0.0)
+            gained_mbps = covering._delivered_at(rates_mbps).sum() - delivered_mbps
+            return float(np.clip(gained_mbps, 0, lost_mbps))
 
         good_mbps = WEAK_LINK_SHARE * self.offered.downlink.modcods.rates_mbps[-1]
         ideal_mbps = gain_mbps(np.maximum(self.offered.rates_mbps, good_mbps))
@@ -139,9 +144,30 @@ class TimeSharing:
             rates = [changed.usable_rate_mbps(payload) for changed in (quiet, noiseless)]
         alone_mbps = np.array([gain_mbps(rates_mbps) for rates_mbps in rates])
         shares = alone_mbps / alone_mbps.sum() if alone_mbps.any() else np.array([0.0, 1.0])
-        assigned_mbps = float(self.portions @ self.offered.traffic_mbps)
-        beam_time_mbps = max(assigned_mbps - delivered_mbps - ideal_mbps, 0.0)
-        return Shortfall(beam_time_mbps, *(ideal_mbps * shares).tolist())
+        return Shortfall(lost_mbps - ideal_mbps, *(ideal_mbps * shares).tolist())
+
+    def _with_all_covered_traffic(self) -> "TimeSharing":
+        """With a capacity, a part of an area that would get nothing is left off every beam.
+
+        Here, as much of it as counts as covered is on its best link.
+        """
+        offered, problem = self.offered, self.offered.downlink.problem
+        if not (problem.capacitated and (faces := area_faces(problem, offered.layout))):
+            return self
+        covered_mbps = area_coverage(problem, offered.layout, self.assignment, faces).covered_mbps
+        traffic_mbps, rows = offered.traffic_mbps * ~offered.is_station, offered.links.terminals
+        rest = np.maximum(1 - sums_by(rows, self.portions)[rows], 0) * ~offered.is_station
+        rest *= offered.best_of_each(offered.links.sinr_db)
+        lacking_mbps = max(covered_mbps - self.portions @ traffic_mbps, 0)
+        return replace(
+            self, portions=self.portions + rest * lacking_mbps / (rest @ traffic_mbps or 1)
+        )
+
+    @property
+    def quadrature_error_mbps(self) -> float:
+        """How far the samples of areas may put the total off: never by more than those lose."""
+        lost_mbps = self._per_area(self.offered.terminals.traffic_mbps) - self.area_mbps
+        return float(np.clip(lost_mbps, 0, QUADRATURE_ERROR * self.area_mbps).sum())
 
     def short_in_fade(self) -> tuple[Ints, Floats]:
         """The required stations that would lack traffic if all faded at once, and what they get."""

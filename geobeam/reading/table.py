@@ -169,8 +169,8 @@ class Table:
     """What is wrong with each unusable row, by its index."""
     unclosed_rows: set[int] = field(default_factory=set)
     """The rows with a polygon whose ring had to be closed."""
-    areas_layer: "Table | None" = None
-    """In an export of a plan: the service areas that go with these stations."""
+    area_layers: "Sequence[Table]" = ()
+    """In an export of a plan: the service areas and the routes that go with these stations."""
     numbered_columns: Sequence[str] = ()
     """The columns in the file's order, with any that were dropped from `columns`."""
     unknown_cells: dict[str, dict[int, str]] = field(default_factory=dict)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geobeam.paths import as_path
-from geobeam.plan_format.layers import AREAS, BEAMS, CONTOURS, HOLES, STATIONS
+from geobeam.plan_format.layers import AREAS, BEAMS, CONTOURS, GAPS, HOLES, ROUTES, STATIONS
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.summary import summarise
 from geobeam.results.figures import begin_drawing
@@ -28,7 +28,7 @@ class Plan(PlanData):
 
     Public, and kept in every later release:
 
-    - `beams`, `stations`, `areas`, `holes` and `contours`;
+    - `beams`, `stations`, `areas`, `holes`, `routes`, `gaps` and `contours`;
     - `mission`, `summary()`, `link()`, `map()`, `view()`, `link_figure()` and `save()`;
     - `status`, `covered_traffic_mbps`, `delivered_traffic_mbps`, `visible_traffic_mbps`,
       `total_traffic_mbps`, `upper_bound_mbps`, `gap`,
@@ -57,6 +57,16 @@ class Plan(PlanData):
     def holes(self) -> "GeoDataFrame":
         """Each piece of an area that no beam covers, with the columns of holes.geojson."""
         return typed_layer(self, HOLES).frame()
+
+    @cached_property
+    def routes(self) -> "GeoDataFrame":
+        """Every route in input order, with the columns of routes.geojson."""
+        return typed_layer(self, ROUTES, reserved=["geometry"]).frame()
+
+    @cached_property
+    def gaps(self) -> "GeoDataFrame":
+        """Each stretch of a route that no beam covers, with the columns of gaps.geojson."""
+        return typed_layer(self, GAPS).frame()
 
     @cached_property
     def contours(self) -> "GeoDataFrame":

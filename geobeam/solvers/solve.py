@@ -68,8 +68,8 @@ def solve(
         options = {"target_mbps": target_mbps, "on_model": on_model}
         return _for_coverage(scorer, budget, method, start, **options)
 
-    if start is None and target_mbps is None:
-        scorer = _with_fade_map(scorer)
+    if scorer.downlink and start is None and target_mbps is None:  # those need the exact figures
+        scorer = replace(scorer, downlink=scorer.downlink.for_search())
     goal, seed = goal_for(scorer), method.seed
     if method.name == "milp":
         from geobeam.solvers.milp import method as milp
@@ -126,19 +126,6 @@ def _for_coverage(
         bound_mbps = upper_bound(bare.with_rules(beams=beams), budget.part(0.5))
         found = replace(found, upper_bound_mbps=bound_mbps, beams_lower_bound=None)
     return colouring.with_colours(scorer, found, start, budget, method.seed)
-
-
-def _with_fade_map(scorer: Scorer) -> Scorer:
-    """A map of fades is slightly off, so no start, target or promise to an area may rest on it."""
-    downlink, areas = scorer.downlink, scorer.problem.areas
-    if (
-        downlink
-        and downlink.has_rain_on_areas
-        and areas
-        and not (areas.required.any() or downlink.area_terms.committed_mbps.any())
-    ):
-        return replace(scorer, downlink=downlink.with_fade_map())
-    return scorer
 
 
 def upper_bound(scorer: Scorer, budget: Budget, known: Scored | None = None) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import shapely
 
 from geobeam.plan_format.columns import columns_in
-from geobeam.plan_format.layers import AREAS, STATIONS, Layer, standalone_layers
+from geobeam.plan_format.layers import AREAS, ROUTES, STATIONS, Layer, standalone_layers
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.properties import (
     GIVEN_ID_MEMBER,
@@ -37,7 +37,9 @@ def _feature_batches(plan: PlanData, layer: Layer) -> Iterator[bytes]:
         names = property_names(inputs, plan.contents)
         columns |= zip(names, inputs.properties.values(), strict=True)
         given_ids = inputs.ids
-        ids = unique_area_ids(plan.mission) if layer is AREAS else given_ids
+        ids = given_ids
+        if layer in (AREAS, ROUTES):
+            ids = unique_area_ids(plan.mission, routes=layer is ROUTES)
     stations = plan.mission.stations
     shapes = None if layer is STATIONS else layer.geometries(plan)  # points bypass shapely
     count = len(stations if shapes is None else shapes)

@@ -22,7 +22,7 @@ from geobeam.plan_format.manifest import (
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.summary import summarise
 from geobeam.writing.exports import write_layers
-from geobeam.writing.folder import check_output, inputs_among, staged
+from geobeam.writing.folder import check_output, inputs_among, sole_writer, staged
 
 if TYPE_CHECKING:
     import folium
@@ -71,17 +71,20 @@ def check_plan_output(
     """Raise now, before a solve, the `InputError` that saving its plan would raise."""
     folder, formats = as_path(folder), parse_formats(formats)
     names = file_names(formats, contents, beams=1)
-    if "gxt" in formats:  # the number of beams is not known yet, so any beam's name is needed
-        names = list(dict.fromkeys([*names, *_gxt_files_in(folder)]))
-    check_output(folder, inputs, names)
-    ours = set(manifest.recorded_files(folder))
-    if (folder / SUMMARY_FILE).exists() and (folder / BEAMS_FILE).exists():
-        ours.update(_IN_EVERY_VERSION)  # an earlier plan, even if its plan.json is damaged
-    if theirs := [name for name in names if name not in ours and os.path.lexists(folder / name)]:
-        raise InputError(
-            f"{folder} holds files that are not part of an earlier plan, and would be"
-            f" overwritten: {first_few(theirs)}. Move them, or choose another output folder."
-        )
+    with sole_writer(folder):
+        if "gxt" in formats:  # the number of beams is not known yet, so any beam's name is needed
+            names = list(dict.fromkeys([*names, *_gxt_files_in(folder)]))
+        check_output(folder, inputs, names)
+        ours = set(manifest.recorded_files(folder))
+        if (folder / SUMMARY_FILE).exists() and (folder / BEAMS_FILE).exists():
+            ours.update(_IN_EVERY_VERSION)  # an earlier plan, even if its plan.json is damaged
+        if theirs := [
+            name for name in names if name not in ours and os.path.lexists(folder / name)
+        ]:
+            raise InputError(
+                f"{folder} holds files that are not part of an earlier plan, and would be"
+                f" overwritten: {first_few(theirs)}. Move them, or choose another output folder."
+            )
     # SQLite would replay the old file's journal into the new file.
     journal = folder / f"{GEOPACKAGE_FILE}-wal"
     if GEOPACKAGE_FILE in names and journal.exists():
@@ -103,26 +106,27 @@ def save_plan(
     """Write the folder. Earlier exports of this same plan are kept; another plan's are removed."""
     formats = parse_formats(formats)
     inputs = plan.mission.sources
-    check_plan_output(folder, inputs, formats, plan.contents)
-    names = file_names(formats, plan.contents, len(plan.layout))
-    leftovers = _leftover_exports(folder, names)
-    stale = _stale_companions(folder, plan)
-    with staged(folder, inputs, remove=stale) as stage:
-        draw_map().save(stage / MAP_FILE)
-        _save_figure(draw_view(), VIEW_FILE, [stage / name for name in names])
-        if LINKS_FILE in names:
-            _save_figure(draw_links(), LINKS_FILE, [stage / name for name in names])
-        write_layers(plan, stage, formats)
-        summary = summarise(plan)
-        checksums = {SUMMARY_FILE: manifest.summary_checksum(summary)}
-        for name in names:
-            if name != SUMMARY_FILE:
-                checksums[name] = manifest.file_checksum(stage / name)
-        if _holds_same_plan(folder, summary, checksums):
-            checksums |= leftovers
-        else:
-            stale += _untouched_exports(folder, leftovers, inputs)
-        manifest.write_manifest(stage / SUMMARY_FILE, summary, checksums)
+    with sole_writer(folder):
+        check_plan_output(folder, inputs, formats, plan.contents)
+        names = file_names(formats, plan.contents, len(plan.layout))
+        leftovers = _leftover_exports(folder, names)
+        stale = _stale_companions(folder, plan)
+        with staged(folder, inputs, remove=stale) as stage:
+            draw_map().save(stage / MAP_FILE)
+            _save_figure(draw_view(), VIEW_FILE, [stage / name for name in names])
+            if LINKS_FILE in names:
+                _save_figure(draw_links(), LINKS_FILE, [stage / name for name in names])
+            write_layers(plan, stage, formats)
+            summary = summarise(plan)
+            checksums = {SUMMARY_FILE: manifest.summary_checksum(summary)}
+            for name in names:
+                if name != SUMMARY_FILE:
+                    checksums[name] = manifest.file_checksum(stage / name)
+            if _holds_same_plan(folder, summary, checksums):
+                checksums |= leftovers
+            else:
+                stale += _untouched_exports(folder, leftovers, inputs)
+            manifest.write_manifest(stage / SUMMARY_FILE, summary, checksums)
     if kept := [name for name in leftovers if name not in checksums and name not in stale]:
         warn(
             f"{folder} still holds exports of an earlier plan, since they were edited or are an"
@@ -167,7 +171,7 @@ def _holds_same_plan(folder: Path, summary: Summary, checksums: dict[str, str]) 
     shared = {key: summary.get(key) for key in manifest.recorded_summary(folder)}
     return manifest.summary_checksum(shared) == recorded.get(SUMMARY_FILE) and all(
         checksums.get(name) == recorded.get(name)
-        for name in (BEAMS_FILE, STATIONS_FILE, AREAS_FILE)
+        for name in (BEAMS_FILE, STATIONS_FILE, AREAS_FILE, manifest.ROUTES_FILE)
     )
 
 

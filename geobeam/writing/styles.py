@@ -15,6 +15,7 @@ CONTOUR_ALPHAS = dict(zip(LEVELS_DB, (255, 210, 170, 130, 90), strict=True))
 """A contour fades as its gain falls."""
 
 _CONTOUR_COLOUR = "#5e3c99"
+_OUTLINE_COLOURS = {"covered": AREA_COLOUR, "partly_covered": AREA_COLOUR, **HOLE_COLOURS}
 _STATUS_SHAPES = {"covered": "circle", "uncovered": "triangle", "not_visible": "square"}
 
 
@@ -41,16 +42,27 @@ def qgis_styles(reflectors: Iterable[int], contents: Contents) -> dict[str, str]
         "centers": _qml("marker", "reflector", centres, label="beam"),
         "stations": _qml("marker", "status", stations),
         **(_area_styles() if Contents.AREAS in contents else {}),
+        **(_route_styles() if Contents.ROUTES in contents else {}),
         **({"contours": _contour_style()} if Contents.PAYLOAD in contents else {}),
     }
 
 
 def _area_styles() -> dict[str, str]:
     """Areas are bare outlines, so that the beams and the shaded holes show within them."""
-    outlines = {"covered": AREA_COLOUR, "partly_covered": AREA_COLOUR, **HOLE_COLOURS}
-    areas = [_status(status, _fill(colour, alpha=0)) for status, colour in outlines.items()]
+    areas = [_status(status, _fill(colour, alpha=0)) for status, colour in _OUTLINE_COLOURS.items()]
     holes = [_status(status, _fill(colour, HOLE_ALPHA)) for status, colour in HOLE_COLOURS.items()]
     return {"areas": _qml("fill", "status", areas), "holes": _qml("fill", "status", holes)}
+
+
+def _route_styles() -> dict[str, str]:
+    def lines(colours: dict[str, str], width_mm: float) -> str:
+        categories = (
+            _status(status, {"line_color": _rgba(colour), "line_width": str(width_mm)})
+            for status, colour in colours.items()
+        )
+        return _qml("line", "status", categories)
+
+    return {"routes": lines(_OUTLINE_COLOURS, 0.3), "gaps": lines(HOLE_COLOURS, 0.8)}
 
 
 def _contour_style() -> str:

@@ -20,7 +20,7 @@ def test_the_weight_is_the_covered_traffic_and_the_gradient_is_its_slope(seed):
     problem = area_problem([random_shape(rng) for _ in range(3)], [5, 70, 25])
     areas, centres = problem.areas, rng.uniform(-0.6, 0.6, (8, 2))
     diameters = rng.choice([0.3, 0.5], 8)
-    land = index_land(areas, areas.traffic_mbps / areas.ground_km2, 0.25, detail_deg=0)
+    land = index_land(areas, areas.traffic_mbps, 0.25, 0, cut_into_cells(areas, 1))
 
     def weight(centres, gradient):
         return covered_weight(land, near_discs(centres, diameters / 2, 0.5), gradient)[0]

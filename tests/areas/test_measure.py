@@ -115,7 +115,7 @@ def test_ground_areas_are_those_of_the_ellipsoid(box):
     areas = ServiceAreas(names=["A"], shapes=[shape], traffic_mbps=[1], required=[False])
     seen = AreasInView.of(areas, Satellite(9), 0)
     assert surface_km2(np.array([shape])) == pytest.approx([geodesic_km2], rel=1e-6)
-    assert seen.visible.ground_km2 == pytest.approx([geodesic_km2], rel=1e-6)
+    assert seen.visible.measures == pytest.approx([geodesic_km2], rel=1e-6)
 
 
 def test_the_ground_per_square_degree_is_the_projections_own():
@@ -139,6 +139,6 @@ def test_of_the_whole_earth_a_cap_is_visible_and_one_wide_beam_covers_that(eleva
     elevation = math.radians(elevation_deg)
     cap = math.acos(6371 / 42_164 * math.cos(elevation)) - elevation
     assert seen.visible_shares == pytest.approx([(1 - math.cos(cap)) / 2], rel=2e-3)
-    assert seen.visible.ground_km2 == pytest.approx(seen.visible_shares * 510_065_622, rel=error)
+    assert seen.visible.measures == pytest.approx(seen.visible_shares * 510_065_622, rel=error)
     problem = replace(area_problem([world]), areas=seen.visible)
     assert shares(problem, beams([(0, 0)], 20)) == [1]

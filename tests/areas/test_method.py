@@ -8,6 +8,7 @@ import pytest
 import shapely
 from scipy.spatial.distance import cdist
 
+from geobeam.arrays import ratio
 from geobeam.model.evaluator import measure_coverage
 from geobeam.model.layout import Layout
 from geobeam.solvers.budget import Budget
@@ -93,12 +94,12 @@ def test_islands_far_smaller_than_a_beam_get_one_narrow_centred_beam_each():
 
 
 def best_on_a_grid(problem):
-    """The most that two beams cover with their centres on a grid: no bound may be lower."""
+    """The two beams that cover most with their centres on a grid: no bound may be lower."""
     axis = np.linspace(-0.8, 0.8, 33)
     centres = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2)
     points = np.random.default_rng(0).uniform(-0.9, 0.9, (6000, 2))
     areas, stations = problem.areas, len(problem.points_deg)
-    densities = areas.traffic_mbps / shapely.area(areas.outlines) * 1.8**2 / len(points)
+    densities = ratio(areas.traffic_mbps, shapely.area(areas.outlines)) * 1.8**2 / len(points)
     weights = densities @ shapely.contains_xy(areas.outlines[:, None], *points.T)
     points, weights = (
         np.r_[points, problem.points_deg],
@@ -115,9 +116,8 @@ def best_on_a_grid(problem):
         [0.5] * 2,
         [1, problem.reflectors],
     )
-    score = measure_coverage(problem, best)
-    assert not score.violations
-    return score.covered_mbps
+    assert not measure_coverage(problem, best).violations
+    return best
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -134,13 +134,30 @@ def test_the_layout_and_each_bound_against_brute_force(seed):
         {"capacity_mbps": 12},
     ][seed % 4]
     problem = area_problem([random_shape(rng), random_shape(rng, 0.6)], [60, 40], **rules)
-    instance, brute_mbps = AreaInstance.of(problem), best_on_a_grid(problem)
+    instance = AreaInstance.of(problem)
+    brute_mbps = measure_coverage(problem, best_on_a_grid(problem)).covered_mbps
     solution, score = solved(problem, effort=0.3)
     assert score.covered_mbps >= 0.995 * brute_mbps
     most_mbps = max(brute_mbps, score.covered_mbps)
     assert most_mbps <= bounds.densest_land_bound(instance, 2) * (1 + 1e-9)
     touched_mbps = bounds.touched_cells_bound(instance, 2, solution.layout, Budget(), 2e8)
     assert most_mbps <= touched_mbps < 1.5 * most_mbps
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_on_routes_the_layout_and_the_bound_against_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    routes = shapely.segmentize(shapely.linestrings(rng.uniform(-0.7, 0.7, (3, 3, 2))), 0.05)
+    problem = area_problem([*routes, square(0.3)], [30, 20, 10, 15], reflectors=1 + seed % 2)
+    along = shapely.line_interpolate_point(routes[:, None], np.linspace(0, 1, 300), normalized=True)
+    points = np.r_[shapely.get_coordinates(along), rng.uniform(0, 0.3, (300, 2))]
+    traffic = np.repeat(problem.areas.traffic_mbps / 300, 300)
+    light = replace(problem.areas, traffic_mbps=np.zeros(4))
+    as_points = replace(problem, areas=light, points_deg=points, traffic_mbps=traffic, required=[])
+    brute_mbps = measure_coverage(problem, best_on_a_grid(as_points)).covered_mbps
+    solution, score = solved(problem, effort=0.3)
+    assert 0.995 * brute_mbps <= score.covered_mbps
+    assert max(brute_mbps, score.covered_mbps) <= solution.upper_bound_mbps < 1.2 * brute_mbps
 
 
 def test_a_required_area_has_no_hole_though_the_traffic_lies_elsewhere():

@@ -1,10 +1,13 @@
 """Countries, beside their best lattices: `python -m tests.benchmarks.areas [--quick]`.
 
 Each run is the whole command. The first table has default flags, and the second asks for 100%.
+The third has seeded routes between the towns of a sample.
 """
 
 import argparse
 import json
+
+import numpy as np
 
 from tests.benchmarks.measure import hardware, markdown, measure
 from tests.benchmarks.missions import FOLDER, ROOT
@@ -46,6 +49,38 @@ def full_cover_row(name, time_limit_s):
     return name, *beams, f"{usage.wall_s:.0f}"
 
 
+def routes_row(count, payload):
+    towns = json.loads((ROOT / "sample_missions" / "africa.geojson").read_bytes())
+    rng, places = (
+        np.random.default_rng(0),
+        [t["geometry"]["coordinates"] for t in towns["features"]],
+    )
+    towns["features"] = [
+        {
+            "type": "Feature",
+            "geometry": {
+                "type": "LineString",
+                "coordinates": rng.choice(places[:500], 2, False).tolist(),
+            },
+            "properties": {"traffic_mbps": rng.lognormal() * 1e5 / count},
+        }
+        for _ in range(count)
+    ]
+    (folder := FOLDER / "areas" / f"routes-{count}-{payload}").mkdir(parents=True, exist_ok=True)
+    (path := folder.with_suffix(".geojson")).write_text(json.dumps(towns), "utf-8")
+    shares, usages = [], []
+    for method in ("lattice", "auto"):
+        flags = ["--method", method, *(["--payload", payload] if payload else [])]
+        usages.append(measure(["-m", "geobeam", "plan", path, "-o", folder, *flags]))
+        if usages[-1].error:
+            raise SystemExit(f"{count} routes: {usages[-1].error}")
+        summary = json.loads((folder / "plan.json").read_text("utf-8"))
+        key = "delivered_traffic_percent" if payload else "covered_traffic_percent"
+        shares.append(f"{summary[key]:.1f}%")
+    figures = f"{summary['gap']:.1%}", f"{usages[-1].wall_s:.0f}", f"{usages[-1].peak_mib:,.0f}"
+    return f"{count:,}", payload or "none", *shares, *figures
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one mission, and 15 s for 100%%")
@@ -57,6 +92,13 @@ def main():
     print(markdown(header, map(most_traffic_row, names)), flush=True)
     header = ["Mission", "Lattice's beams", "Default's beams", "Lower bound", "Seconds"]
     print(markdown(header, (full_cover_row(name, time_limit_s) for name in names)))
+    header = ["Routes", "Payload", "Lattice", "Default", "Gap", "Seconds", "Peak, MiB"]
+    cases = (
+        [(100, None)]
+        if options.quick
+        else [(100, None), (10_000, None), (10_000, "ka"), (10_000, "hts")]
+    )
+    print(markdown(header, (routes_row(*case) for case in cases)))
     print(f"Plans are in {FOLDER / 'areas'}. Hardware: {hardware()}")
 
 

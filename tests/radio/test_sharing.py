@@ -180,7 +180,7 @@ def test_an_areas_traffic_against_a_fine_grid(traffic_mbps, settings):
     )
     sharing = best_sharing(OfferedLinks.of(downlink_for(mission), layout), [None], Budget())
     expected_mbps = area_mbps_on_a_grid(mission, layout, 120)
-    assert sharing.delivered_mbps == pytest.approx(expected_mbps, rel=0.01)
+    assert sharing.delivered_mbps == pytest.approx(expected_mbps, rel=0.003)
 
 
 def test_areas_keep_their_best_links_if_the_linear_program_is_stopped(monkeypatch):

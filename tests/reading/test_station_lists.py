@@ -151,13 +151,16 @@ def test_a_multipoint_shares_its_traffic(tmp_path):
     assert read(path).rows == [("Pair #1", 1, 2, 5), ("Pair #2", -10, 4, 5), ("B", 5, 6, 1)]
 
 
-def test_lines_are_refused_unless_they_are_only_drawings(tmp_path):
+def test_lines_are_routes_unless_they_are_only_drawings(tmp_path):
     line = [[0, 0], [1, 1]]
     alone = collection(feature("LineString", line))
     loaded = collection(point(*CORK), feature("LineString", line, name="Ferry", traffic_mbps=5))
     drawn = collection(point(*CORK), feature("LineString", line))
-    assert "a line cannot be covered" in refusal(save(tmp_path, alone, "m.json"))
-    assert "(Ferry): a line cannot be covered" in refusal(save(tmp_path, loaded, "m.json"))
+    for lines, traffic_mbps in (alone, 1), (loaded, 5):
+        areas = read(save(tmp_path, lines, "m.json")).mission.areas
+        assert areas.is_route.all() and areas.traffic_mbps.tolist() == [traffic_mbps]
+    dot = collection(feature("LineString", [[1, 1], [1, 1]], name="Ferry"))
+    assert "(Ferry): its line has no length" in refusal(save(tmp_path, dot, "m.json"))
     found = read(save(tmp_path, drawn, "m.json"))
     assert found.rows == [CORK] and "ignored those in feature 2" in found.warnings
 

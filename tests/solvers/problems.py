@@ -22,7 +22,11 @@ def scattered(seed, count, width_deg, **rules):
     return problem_of(rng.uniform(0, width_deg, (count, 2)), rng.integers(10, 200, count), **rules)
 
 
-FLAT = Surface(lambda points: 600 * points, lambda points: np.full(len(points), 600.0**2))
+FLAT = Surface(
+    lambda points: 600 * points,
+    lambda points: np.full(len(points), 600.0**2),
+    lambda first, second: 600 * np.hypot(*(first - second).T),
+)
 """Ground on which areas are those of the view, so that shapely can measure them."""
 
 
@@ -53,4 +57,8 @@ def covered_by_shapely(problem, layout):
     discs = shapely.buffer(shapely.points(layout.centres_deg), radii_deg, quad_segs=512)
     outlines = problem.areas.outlines
     holes = shapely.difference(outlines, shapely.union_all(discs))
-    return problem.areas.traffic_mbps @ (1 - shapely.area(holes) / shapely.area(outlines))
+    sizes = [
+        np.where(problem.areas.is_route, shapely.length(s), shapely.area(s))
+        for s in (holes, outlines)
+    ]
+    return problem.areas.traffic_mbps @ (1 - sizes[0] / sizes[1])

@@ -61,7 +61,11 @@ class Areas {
     this.holeColours = holeColours;
     for (const hole of holes) hole.area = list[hole.area];
     this.list = withRings(list, rings).sort((a, b) => a.rank - b.rank);
-    this.holes = withRings(holes, holeRings);
+    const drawn = withRings(holes, holeRings);
+    this.polygons = this.list.filter((area) => !isRoute(area));
+    this.holes = drawn.filter((hole) => !isRoute(hole.area));
+    const gaps = drawn.filter((hole) => isRoute(hole.area));
+    this.routes = new Routes(this.list.filter(isRoute), gaps, holeColours);
     this.shown = { outlines: true, uncovered: true, not_visible: true };
     this.layer = new CanvasLayer("areas", 405, (context, frame) => this.paint(context, frame));
   }
@@ -80,10 +84,11 @@ class Areas {
       context.fill(path);
       context.stroke(path);
     }
+    this.routes.paint(context, frame);
     if (!this.shown.outlines) return;
     // The outline of a mere speck goes under its shading, which it would otherwise hide.
     const isSpeck = (ring) => extentPx(ring, frame.scale) < 3 * SMALLEST_HOLE_PX;
-    const rings = ringsOf(this.list);
+    const rings = ringsOf(this.polygons);
     const [specks, others] = [rings.filter(isSpeck), rings.filter((ring) => !isSpeck(ring))];
     Object.assign(context, { strokeStyle: AREA_STYLE.color, lineWidth: AREA_STYLE.weight });
     context.stroke(traceRings(others, frame));
@@ -98,7 +103,7 @@ class Areas {
 
   /** The smallest area under a place, if any. */
   at(latLng) {
-    const over = this.list.filter((area) => this.shown.outlines && shapeContains(area, latLng));
+    const over = this.polygons.filter((area) => this.shown.outlines && shapeContains(area, latLng));
     return over.sort((a, b) => a.km2 - b.km2)[0];
   }
 
@@ -114,23 +119,24 @@ class Areas {
   }
 
   card(area) {
-    const note = [`Area ${area.number}`, area.required && "required"].filter(Boolean).join(" · ");
+    const note = [`${isRoute(area) ? "Route" : "Area"} ${area.number}`, area.required && "required"].filter(Boolean).join(" · ");
     const rows = [
       ["Covered", area.covered],
       ["Visible", area.visible !== "100%" && area.visible],
       ["Traffic", `${amount(area.coveredPart * area.traffic)} of ${mbps(area.traffic)}`],
       ...this.moreFigures(area),
-      ["Ground", groundKm2(area.km2)],
+      sizeFigure(area),
     ];
     return card(area.name, note, rows, this.shareBar(area));
   }
 
-  holeCard({ number, status, km2, traffic, area }) {
+  holeCard(hole) {
+    const { number, status, traffic, area } = hole;
     const reason = status === "uncovered" ? "in no beam" : "not visible";
-    return card(area.name, `Hole ${number} · ${reason}`, [
-      ["Ground", groundKm2(km2)],
+    return card(area.name, `${isRoute(area) ? "Gap" : "Hole"} ${number} · ${reason}`, [
+      sizeFigure(hole),
       ["Traffic", mbps(traffic)],
-      ["Area covered", area.covered],
+      [isRoute(area) ? "Route covered" : "Area covered", area.covered],
     ]);
   }
 }

@@ -99,9 +99,9 @@ function markKeys({ beams, stations }) {
 
 /** The outlines, and each kind of hole that the plan has. */
 function areaKeys(areas, refresh) {
-  const key = (part, symbol, text, count) => {
+  const key = (part, symbol, text, count, shown = areas.shown) => {
     const toggle = (on) => {
-      areas.shown[part] = on;
+      shown[part] = on;
       refresh();
     };
     return count ? switchKey(symbol, text, toggle, { note: grouped(count) }) : "";
@@ -111,10 +111,18 @@ function areaKeys(areas, refresh) {
     const symbol = areaSymbol({ color: colour, weight: 1 }, colour);
     return key(status, symbol, text, areas.holesWith(status).length);
   };
+  const { routes } = areas;
+  const gapKey = (status, text) => {
+    const symbol = lineSymbol({ color: areas.holeColours[status], weight: GAP_WIDTH_PX });
+    return key(status, symbol, text, routes.gapsWith(status).length, routes.shown);
+  };
   return [
-    key("outlines", areaSymbol(AREA_STYLE), "Service areas", areas.list.length),
+    key("outlines", areaSymbol(AREA_STYLE), "Service areas", areas.polygons.length),
     holeKey("uncovered", "Holes, in no beam"),
     holeKey("not_visible", "Land not visible"),
+    key("lines", lineSymbol(AREA_STYLE), "Routes", routes.list.length, routes.shown),
+    gapKey("uncovered", "Gaps, in no beam"),
+    gapKey("not_visible", "Gaps, not visible"),
   ];
 }
 

@@ -54,7 +54,7 @@ function fillPanel({ data, beams, stations, areas, pointer }) {
 
   function holeRow(hole) {
     const name = element("span", "gb-name", hole.area.name);
-    return targetRow({ hole }, name, element("span", "gb-note", groundKm2(hole.km2)));
+    return targetRow({ hole }, name, element("span", "gb-note", sizeFigure(hole)[1]));
   }
 
   function beamRow(beam) {
@@ -71,7 +71,9 @@ function fillPanel({ data, beams, stations, areas, pointer }) {
 
   fillFigures(data);
   Object.assign(byId("gb-merged"), { textContent: data.stations.note, hidden: !data.stations.note });
-  fillSection("gb-areas", areas.list, areaRow, 8);
+  fillSection("gb-areas", areas.polygons, areaRow, 8);
+  fillSection("gb-routes", areas.routes.list, areaRow, 8);
+  fillSection("gb-gaps", areas.routes.gapsWith("uncovered").sort((a, b) => b.km - a.km), holeRow, 5);
   const largestHoles = areas.holesWith("uncovered").sort((a, b) => b.km2 - a.km2);
   fillSection("gb-holes", largestHoles, holeRow, 5);
   fillSection("gb-uncovered", stations.single(stations.withStatus(UNCOVERED)), stationRow, 5);
@@ -81,7 +83,7 @@ function fillPanel({ data, beams, stations, areas, pointer }) {
   byId("gb-expand").onclick = () => openSheet(!byId("gb-panel").classList.contains("gb-open"));
 
   const [search, found] = [byId("gb-search"), byId("gb-found")];
-  const kinds = [stations.names.length && "station", areas.list.length && "area", hasBeamNames && "beam"];
+  const kinds = [stations.names.length && "station", areas.polygons.length && "area", areas.routes.list.length && "route", hasBeamNames && "beam"];
   const kind = kinds.filter(Boolean).join(" or ");
   search.placeholder = `Find ${kind.startsWith("area") ? "an" : "a"} ${kind}`;
   search.setAttribute("aria-label", `${search.placeholder} by name`);

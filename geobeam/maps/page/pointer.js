@@ -33,6 +33,11 @@ class Pointer {
     // Where stations are mere specks, they would leave no part of the beam to point at.
     const speck = beam && this.stations.isSpeck(row);
     if (row !== undefined && !speck) return { row };
+    const { routes } = this.areas;
+    const scale = this.map.options.crs.scale(this.map.getZoom());
+    // Crowded routes would do the same.
+    const route = !(beam && routes.fineness < 1) && routes.at(latLng, scale, slack);
+    if (route) return route;
     const [hole, area] = [this.areas.holeAt(latLng), this.areas.at(latLng)];
     if (hole) return { hole };
     return beam || area ? { beam, area } : null;

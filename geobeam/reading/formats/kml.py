@@ -36,7 +36,7 @@ def kml_layers(text: str, origin: str, hints: Hints) -> Layers:
     """A layer per folder if `hints` names a layer. Otherwise folders are ignored.
 
     People sort one list into folders, so all placemarks are then the layer 'stations',
-    except geobeam's own 'beams', 'centres', 'areas' and 'holes'.
+    except geobeam's own, such as 'beams' and 'areas'.
     """
     limits.check_size(origin, text.count("<Placemark"))
     parser = _Parser(origin)

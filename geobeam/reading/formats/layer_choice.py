@@ -28,18 +28,21 @@ def choose_layer(layers: Layers, origin: str, hints: Hints, preferred: str | Non
     if len(layers) == 1:
         return next(iter(layers.values()))()
     ranks = {}
-    best = areas = None
+    best, areas = None, dict[str | None, Table]()
     for name, read in layers.items():  # one at a time, so that only the best is kept
         table = read()
-        if areas is None and len(table) and table.geometry and own_layer(table.columns) == "areas":
-            areas = table
+        kind = own_layer(table.columns)
+        if kind in {"areas", "routes"} - {*areas} and len(table) and table.geometry:
+            areas[kind] = table
             continue
         ranks[name] = content_of(table, hints)
         best = table if ranks[name] == max(ranks.values()) else best
     fits = [name for name, rank in ranks.items() if rank == max(ranks.values())]
-    if areas and max(ranks.values()) is not Content.STATIONS:
-        areas.notes.insert(0, f"Of {len(layers)} layers, the plan's areas were read.")
-        return areas
+    kinds = " and ".join(map(str, areas))
+    if areas and Content.STATIONS not in ranks.values():
+        first, *others = areas.values()
+        first.notes.insert(0, f"Of {len(layers)} layers, the plan's {kinds} were read.")
+        return _with_areas(first, others, origin) if others else first
     if best is None or len(fits) > 1:
         count = "none" if max(ranks.values()) is Content.NO_POSITIONS else len(fits)
         raise InputError(
@@ -47,7 +50,8 @@ def choose_layer(layers: Layers, origin: str, hints: Hints, preferred: str | Non
             f" {_layer_advice(origin, fits[0])}"
         )
     if areas:
-        return _with_areas(best, areas, origin)
+        best.notes.insert(0, f"The plan's stations and {kinds} were read together.")
+        return _with_areas(best, list(areas.values()), origin)
     best.notes.insert(0, f"Of {len(layers)} layers or sheets, {quote(fits[0])} was read.")
     return best
 
@@ -62,14 +66,13 @@ def _layer_advice(origin: str, example: str) -> str:
     return by_option("Choose one with `layer`.", in_path)
 
 
-def _with_areas(stations: Table, areas: Table, origin: str) -> Table:
-    """A plan's stations, with its areas to be read beside them."""
-    if stations.geometry is None or stations.crs != areas.crs:
+def _with_areas(stations: Table, areas: list[Table], origin: str) -> Table:
+    """A plan's stations, with its areas and routes to be read beside them."""
+    if stations.geometry is None or any(stations.crs != other.crs for other in areas):
         raise InputError(
             f"{origin}: its stations and its areas are not in the same CRS. Save both in one CRS."
         )
-    stations.notes.insert(0, "The plan's stations and areas were read together.")
-    return replace(stations, origin=origin, areas_layer=areas)
+    return replace(stations, origin=origin, area_layers=areas)
 
 
 class Content(IntEnum):
@@ -77,7 +80,7 @@ class Content(IntEnum):
 
     NO_POSITIONS = 0
     RESULTS_OR_LINES = 1
-    """Results are a plan's beams, holes and contours, or a grid's preview."""
+    """Results are a plan's beams, holes, gaps and contours, or a grid's preview."""
     STATIONS = 2
 
 
@@ -89,5 +92,5 @@ def content_of(table: Table, hints: Hints) -> Content:
     shapes = table.geometry.shapes.values() if table.geometry else []
     lines = sum("Line" in shape.geom_type for shape in shapes) == len(table)
     beams = find_column(table, ["reflector"]) and find_column(table, ["diameter_deg", "diam_deg"])
-    results = own_layer(table.columns) in ("holes", "contours")
+    results = own_layer(table.columns) in ("holes", "gaps", "contours")
     return Content.RESULTS_OR_LINES if lines or beams or results else Content.STATIONS

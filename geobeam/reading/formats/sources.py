@@ -54,7 +54,7 @@ def read_table(
 
     Of several layers, it takes the one that is asked for, or else `preferred_layer` if there is
     one of that name, or else the one with stations.
-    The areas of a plan's export come with its stations, as `Table.areas_layer`.
+    The areas and routes of a plan's export come with its stations, as `Table.area_layers`.
     """
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         return read_frame(source)

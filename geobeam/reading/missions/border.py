@@ -13,7 +13,11 @@ from geobeam.arrays import Bools, Floats
 from geobeam.errors import InputError, counted, first_few
 from geobeam.geometry.areas_in_view import EDGE_STEP_DEG
 from geobeam.geometry.ground import equal_area_km
-from geobeam.model.mission import COMMITTED, Rows, ServiceAreas, Stations
+from geobeam.geometry.routes import drawable, route_lengths_km
+from geobeam.model.areas import Edges
+from geobeam.model.mission import COMMITTED, ServiceAreas, Stations
+from geobeam.model.rows import selected
+from geobeam.reading.fields.own_layers import own_layer
 from geobeam.reading.formats.sources import give_warnings, read_table
 from geobeam.reading.missions import commitments
 from geobeam.reading.missions.service_areas import split_shapes
@@ -37,14 +41,12 @@ class Border:
     @without_options()
     def read(cls, source: Source) -> Self:
         table = read_table(source)
-        table = table.areas_layer or table
+        table = next((t for t in table.area_layers if own_layer(t.columns) == "areas"), table)
         shapes = {}
         if has_positions(table):
             places = locate(table, exact_edges=True)
             shapes = split_shapes(table, places, np.zeros(len(table), np.bool_))
-        polygons = [shape.area for shape in shapes.values() if shape.area is not None]
-        if not polygons:
-            table.faults = {r: why for r, why in table.faults.items() if "a line" not in why}
+        polygons = [shape.area for shape in shapes.values() if shape.area and shape.area.area]
         table.raise_faults()
         if not polygons:
             raise InputError(
@@ -86,7 +88,7 @@ class Border:
         parts = [self._inner_part(shape) for shape in areas.shapes]
         shares = np.array(
             [
-                1.0 if part is whole else _ground_km2(part) / _ground_km2(whole)
+                1.0 if part is whole else _measure(part) / _measure(whole)
                 for part, whole in zip(parts, areas.shapes, strict=True)
             ]
         )
@@ -112,18 +114,15 @@ class Border:
         if COMMITTED in figures:
             figures[COMMITTED] = commitments.times(figures[COMMITTED], shares)
         areas = replace(areas, traffic_mbps=areas.traffic_mbps * shares, figures=figures)
-        return (
-            replace(
-                _select(stations, inside),
-                lon_deg=stations.lon_deg[inside],
-                lat_deg=stations.lat_deg[inside],
-            ),
-            replace(_select(areas, shares > 0), shapes=list(compress(parts, shares > 0))),
-        )
+        return selected(stations, inside), selected(replace(areas, shapes=parts), shares > 0)
 
     def _inner_part(self, shape: shapely.Geometry) -> shapely.Geometry:
         if self.shape.covers(shape):
             return shape
+        if not shape.area:  # leg by leg, or a way there and back would become one line
+            legs = shapely.linestrings(np.stack(Edges.along(np.array([shape]))[:2], axis=1))
+            inner = Edges.along(shapely.intersection(legs, self.shape))
+            return drawable(inner._replace(owners=0 * inner.owners).lines(1))[0]
         parts = [part for part in simple_parts(shape.intersection(self.shape)) if part.area]
         return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
 
@@ -146,19 +145,9 @@ class Border:
         )
 
 
-def _ground_km2(shape: shapely.Geometry) -> float:
+def _measure(shape: shapely.Geometry) -> float:
+    """On the ground: in km², or in km for a route."""
+    if not shape.area:
+        return float(route_lengths_km(np.array([shape]))[0])
     fine = shapely.segmentize(shape, EDGE_STEP_DEG)
     return float(shapely.transform(fine, lambda places: equal_area_km(*places.T)).area)
-
-
-def _select(rows: Rows, kept: Bools) -> Rows:
-    """Cut the columns that stations and areas share."""
-    return replace(
-        rows,
-        names=list(compress(rows.names, kept)),
-        traffic_mbps=rows.traffic_mbps[kept],
-        required=rows.required[kept],
-        ids=None if rows.ids is None else list(compress(rows.ids, kept)),
-        properties={name: list(compress(values, kept)) for name, values in rows.properties.items()},
-        figures={name: list(compress(values, kept)) for name, values in rows.figures.items()},
-    )

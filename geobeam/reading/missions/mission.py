@@ -95,7 +95,7 @@ def read_mission(
         _move_together([points.names, points.ids, *points.properties.values()])
         return Mission(
             stations=commitments.in_mbps(points),
-            areas=commitments.in_mbps(areas),
+            areas=commitments.in_mbps(areas).with_routes_last(),
             settings=parsed,
             name=first_few(stems, 3) or "mission",
             sources=(*sources, *(border.sources if border else ())),

@@ -11,6 +11,7 @@ from geobeam.plan_format import manifest
 from geobeam.plan_format.columns import (
     AREA_COLUMNS,
     BEAM_COLUMNS,
+    ROUTE_COLUMNS,
     STATION_COLUMNS,
     Column,
     columns_in,
@@ -22,13 +23,14 @@ from geobeam.reading.fields.own_layers import own_layer
 from geobeam.reading.formats.sources import read_table
 from geobeam.reading.table import Hints, Table
 
+_SERVICE_COLUMNS = {"areas": AREA_COLUMNS, "routes": ROUTE_COLUMNS}
 _RADIO_SIGNATURE = {"c_over_n_db", "sinr_db", "modcod", "rate_mbps", "delivered_mbps"}
 
 
 def restore(table: Table, hints: Hints) -> Hints:
     """Undo what writing did, if the table is ours. Returns `hints` with its coordinate columns.
 
-    A plan's layer of areas is appended to its stations.
+    A plan's layers of areas and routes are appended to its stations.
     """
     layer = own_layer(table.columns)
     if layer == "stations":
@@ -37,15 +39,15 @@ def restore(table: Table, hints: Hints) -> Hints:
             _our_columns(table, STATION_COLUMNS),
             abbreviated="theta_x_deg" not in table.columns,
         )
-    elif layer == "areas":
+    elif layer in _SERVICE_COLUMNS:
         _restore_areas(table)
-    if areas := table.areas_layer:
+    elif not table.area_layers:
+        return hints
+    for areas in table.area_layers:
         areas.sources = table.sources
         _restore_areas(areas)
         table.append(areas)
-    elif layer not in ("stations", "areas"):
-        return hints
-    examples = "'covered_percent'" if layer == "areas" else "'beam'"
+    examples = "'covered_percent'" if layer in _SERVICE_COLUMNS else "'beam'"
     table.notes.append(
         f"The results of an earlier plan, such as {examples} and 'status', were dropped."
     )
@@ -63,14 +65,14 @@ def restore(table: Table, hints: Hints) -> Hints:
 
 
 def _restore_areas(table: Table) -> None:
+    layer = str(own_layer(table.columns))
     if table.geometry is None:
         raise InputError(
-            f"{table.origin}: it lists a plan's areas without their outlines."
-            " Read the plan's areas.geojson instead."
+            f"{table.origin}: it lists a plan's {layer} without their outlines."
+            f" Read the plan's {layer}.geojson instead."
         )
-    _drop_results(
-        table, _our_columns(table, AREA_COLUMNS), abbreviated="covered_percent" not in table.columns
-    )
+    ours = _our_columns(table, _SERVICE_COLUMNS[layer])
+    _drop_results(table, ours, abbreviated="covered_percent" not in table.columns)
 
 
 def _drop_results(table: Table, ours: Mapping[str, Column], *, abbreviated: bool) -> None:

@@ -1,4 +1,4 @@
-"""Rows whose geometry is more than one point: multi-points and service areas."""
+"""Rows whose geometry is more than one point: multi-points, service areas and routes."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import shapely
 
 from geobeam.arrays import Bools, Floats
 from geobeam.errors import counted, first_few
-from geobeam.geometry import polygon_repair
+from geobeam.geometry import polygon_repair, routes
 from geobeam.geometry.areas_in_view import EDGE_STEP_DEG
 from geobeam.geometry.view import wrap_longitude
 from geobeam.reading import limits
@@ -21,36 +21,41 @@ class RowShape:
 
     points: Floats
     """(n, 2): longitude and latitude."""
-    area: shapely.Polygon | shapely.MultiPolygon | None
+    area: shapely.Geometry | None
+    """Its polygons, or the lines of its route."""
 
 
 def split_shapes(table: Table, places: Places, has_traffic: Bools) -> dict[int, RowShape]:
     """Each shape's points and area, by row.
 
-    A line is a fault if it has traffic or the file has nothing else. Otherwise it is ignored.
+    A line is a route if it has traffic or the file has nothing else. Otherwise it is ignored.
     """
     drawn = np.array(list(places.shapes.values()), object)
-    drawn = drawn[shapely.get_dimensions(drawn) == 2]
+    drawn = drawn[shapely.get_dimensions(drawn) > 0]
     limits.check_areas(table.origin, len(drawn), shapely.get_num_coordinates(drawn).sum())
     areas = _AreaReader(table)
-    shapes, line_rows = {}, []
+    shapes, lines = {}, {}
     for row, shape in places.shapes.items():
         parts = simple_parts(shape)
         points = [(part.x, part.y) for part in parts if isinstance(part, shapely.Point)]
         polygons = [part for part in parts if isinstance(part, shapely.Polygon)]
-        if len(points) + len(polygons) < len(parts):
-            line_rows.append(row)
+        if own_lines := [part for part in parts if isinstance(part, shapely.LineString)]:
+            lines[row] = shapely.multilinestrings(own_lines)
         area = areas.read(row, polygons) if polygons else None
         if area is not None or (points and not polygons):
             lon_deg, lat_deg = np.reshape(points, (-1, 2)).T
             shapes[row] = RowShape(np.c_[wrap_longitude(lon_deg), lat_deg], area)
     only_lines = not shapes and np.isnan(places.lon_deg).all()
-    for row in line_rows:
-        if only_lines or has_traffic[row]:
-            table.fault(row, "a line cannot be covered. Make it points, or buffer it to a polygon.")
-    if line_rows := [row for row in line_rows if row not in table.faults]:
+    wanted = {row: line for row, line in lines.items() if only_lines or has_traffic[row]}
+    for row, route in areas.read_routes(wanted).items():
+        own = shapes.get(row, RowShape(np.empty((0, 2)), None))
+        if own.area is not None:
+            table.fault(row, "it has both a polygon and a line. Give each a row of its own.")
+        shapes[row] = RowShape(own.points, route)
+    if ignored := [row for row in lines if row not in wanted and row not in table.faults]:
         table.warnings.append(
-            f"a line cannot be covered, so ignored those in {table.list_rows(line_rows)}."
+            f"a line is a route only if it has traffic, so ignored those in"
+            f" {table.list_rows(ignored)}."
         )
     areas.add_warnings()
     return shapes
@@ -92,6 +97,19 @@ class _AreaReader:
         self._vertex_count += shapely.get_num_coordinates(shape) + shape.length / EDGE_STEP_DEG
         limits.check_areas(table.origin, self._area_count, self._vertex_count)
         return shape
+
+    def read_routes(self, lines: dict[int, shapely.Geometry]) -> dict[int, shapely.Geometry]:
+        """The routes of these rows. One that has no length is left out, with a fault."""
+        table, rows = self._table, [row for row in lines if row not in self._table.faults]
+        shapes = np.array([lines[row] for row in rows], object)
+        legs = routes.route_lengths_km(shapes) / routes.LONGEST_LEG_KM + routes.LEAST_LEGS
+        vertex_count = self._vertex_count + legs.sum()
+        limits.check_areas(table.origin, self._area_count + len(rows), vertex_count)
+        drawn = dict(zip(rows, routes.drawable(shapes), strict=True))
+        for row in [row for row, route in drawn.items() if route.is_empty]:
+            table.fault(row, "its line has no length. Correct it, or make it a point.")
+            del drawn[row]
+        return drawn
 
     def add_warnings(self) -> None:
         table = self._table

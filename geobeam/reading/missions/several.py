@@ -2,14 +2,13 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from geobeam.errors import InputError, counted, first_few
 from geobeam.model.mission import Rows, ServiceAreas, Stations, merge
+from geobeam.model.rows import concatenated
 from geobeam.model.settings import Settings, given_payload
 from geobeam.plan_format.properties import free_names
 from geobeam.reading import limits
@@ -102,32 +101,9 @@ def joined(parts: Sequence[Part]) -> tuple[Stations, ServiceAreas, list[str]]:
         stations.append(_marked(part.stations, column, name, taken))
         areas.append(_marked(part.areas, column, name, taken))
         used_ids |= own_ids
-    return _concatenated(stations), _concatenated(areas), notes
+    return concatenated(stations), concatenated(areas), notes
 
 
 def _marked(rows: Rows, column: str, source: str, taken_ids: set[str]) -> Rows:
     ids = rows.ids and [f"{source}:{key}" if str(key) in taken_ids else key for key in rows.ids]
     return replace(rows, ids=ids, properties={**rows.properties, column: [source] * len(rows)})
-
-
-def _concatenated(parts: list[Rows]) -> Rows:
-    """Where a part lacks a column, its rows have None. Cells beside other stations are no grid."""
-    filled = [rows for rows in parts if len(rows)]
-    if len(filled) < 2:
-        return filled[0] if filled else replace(parts[0], properties={}, figures={})
-
-    def with_gaps(columns: list[Any]) -> list[Any]:
-        pairs = zip(columns, filled, strict=True)
-        return list(chain.from_iterable(column or [None] * len(rows) for column, rows in pairs))
-
-    values: dict[str, Any] = {}
-    for name in (field.name for field in fields(filled[0])):
-        columns = [getattr(rows, name) for rows in filled]
-        if isinstance(columns[0], np.ndarray):
-            values[name] = np.concatenate(columns)
-        elif isinstance(columns[0], Mapping):
-            keys = dict.fromkeys(chain.from_iterable(columns))
-            values[name] = {key: with_gaps([some.get(key) for some in columns]) for key in keys}
-        else:
-            values[name] = with_gaps(columns) if name != "grid" and any(columns) else None
-    return replace(filled[0], **values)

@@ -88,14 +88,15 @@ def read_rows(
     if places.shapes:
         from geobeam.reading.missions.service_areas import split_shapes
 
-        rows.shapes = split_shapes(table, places, rows.has_traffic_column & (traffic_mbps > 0))
+        has_traffic = required | (rows.has_traffic_column & (traffic_mbps > 0))
+        rows.shapes = split_shapes(table, places, has_traffic)
     for row in rows_where(_is_coverable(rows) & np.isnan(traffic_mbps)):
         table.fault(row, f"{traffic_column} is empty or not a number. Write 0 for no traffic.")
     return rows
 
 
 def _is_coverable(rows: StationRows) -> Bools:
-    """(rows,): whether each row has a point, a multi-point or an area. A line is none of these."""
+    """(rows,): whether each row has a point, a multi-point, an area or a route."""
     located = ~np.isnan(rows.places.lon_deg + rows.places.lat_deg)
     located[list(rows.shapes)] = True
     return located
@@ -146,7 +147,7 @@ def as_stations(rows: StationRows, usable: Bools) -> Stations:
 
 
 def as_areas(rows: StationRows, usable: Bools) -> ServiceAreas:
-    """An area for each row that has polygons, in input order."""
+    """An area for each row that has polygons or a route, in input order."""
     shapes = {
         row: shape.area
         for row, shape in sorted(rows.shapes.items())

@@ -26,9 +26,10 @@ def most_traffic(
     """
     best = best or Best(goal.scorer, budget)
     search(goal, best, budget, seed, start, finishing=True)
-    if not best.valid:
+    if best.valid:
+        finish(goal, best, budget)
+    if not best.valid:  # the last score may be finer than those of the search
         raise required_not_served(goal.problem, best, "layout")
-    finish(goal, best, budget)
     return best.solution()
 
 
@@ -65,11 +66,12 @@ def best_lattice(
     best = best or Best(goal.scorer, budget)
     if not best.has_layout:
         draw_lattices(goal, best, budget.part(_LATTICE_TIME_SHARE), seed)
+    if best.valid:
+        best.report("proving")
+        goal.prove(best, budget)
+        goal.conclude(best, budget)
     if not best.valid:
         raise required_not_served(goal.problem, best, "lattice")
-    best.report("proving")
-    goal.prove(best, budget)
-    goal.conclude(best, budget)
     best.report("finishing")
     return best.solution()
 

@@ -54,6 +54,7 @@ function extendPanel(scene) {
   else byId("gb-missed").remove();
   fillShortfalls(scene);
   byId("gb-areas").firstChild.textContent = "Areas: delivered, covered";
+  byId("gb-routes").firstChild.textContent = "Routes: delivered, covered";
   byId("gb-beams").firstChild.textContent = "Beams: delivered of load";
   byId("gb-details").append(section("gb-payload", "Payload", terms(radio.settings)));
 }

@@ -129,6 +129,6 @@ const withDelivery = (radio) =>
 
     moreFigures = (area) => [
       ["Delivered", area.traffic && `${mbps(area.delivered)}, ${area.deliveredShare}`],
-      ...promiseFigures(radio, { ...area, kind: "area" }),
+      ...promiseFigures(radio, area),
     ];
   };

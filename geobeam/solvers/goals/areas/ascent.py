@@ -115,7 +115,10 @@ class Ascent:
         centres = layout.centres_deg @ np.array([1, 1j]) / unit_deg
         anchor_points = anchors.points_deg @ np.array([1, 1j]) / unit_deg
         area_gradient = np.empty((len(rows), 2))
+        began = self.work
         start_weight = self._evaluate(discs, area_gradient)
+        affordable = params.stage_work_per_beam * len(rows) / (self.work - began - _WORK)
+        iterations = int(np.clip(affordable, *params.iterations))
 
         def loss(variables: Floats) -> tuple[float, Floats]:
             centres[movable] = variables.view(complex)
@@ -146,7 +149,7 @@ class Ascent:
             method="L-BFGS-B",
             bounds=Bounds(start - params.check_limit, start + params.check_limit),
             callback=stop_if_told,
-            options={"maxiter": params.iterations, "ftol": 1e-7, "gtol": 1e-4},
+            options={"maxiter": iterations, "ftol": 1e-7, "gtol": 1e-4},
         )
         centres_deg = layout.centres_deg.copy()
         centres_deg[movable] = unit_deg * result.x.reshape(-1, 2)

@@ -63,7 +63,7 @@ def fewest_beams_bound(
 def required_areas_cannot_fit(instance: AreaInstance, beams: int) -> bool:
     """Whether the required areas are larger, or heavier, than this many beams together."""
     problem, areas = instance.problem, instance.areas
-    view_deg2 = shapely.union_all(areas.outlines[areas.required]).area
+    view_deg2 = shapely.union_all(areas.polygons[areas.required]).area
     too_heavy = areas.traffic_mbps @ areas.required > beams * _most_served_mbps(problem)
     return bool(too_heavy or view_deg2 > _most_view_deg2(instance, beams))
 
@@ -94,7 +94,7 @@ def _most_view_on_reflectors_deg2(instance: AreaInstance) -> float:
     radius_deg = problem.diameters_deg[-1] / 2 + BOUND_TOLERANCE_DEG
     detail_deg = radius_deg / 10
     border_deg = ((1 + problem.kappa) * radius_deg + detail_deg) / np.cos(np.pi / _BUFFER_SIDES)
-    land = shapely.geometrycollections(shapely.simplify(instance.areas.outlines, detail_deg))
+    land = shapely.geometrycollections(shapely.simplify(instance.areas.polygons, detail_deg))
     room_deg2 = land.buffer(border_deg, quad_segs=_BUFFER_SIDES // 4).area
     narrowest_deg = problem.diameters_deg[0]  # on which the tolerances weigh most
     ratio = (narrowest_deg + 2 * BOUND_TOLERANCE_DEG) / (
@@ -152,4 +152,5 @@ def touching_may_help(instance: AreaInstance, gap: float) -> bool:
     """Whether `touched_cells_bound` can close some of this gap, although it widens the beams."""
     problem = instance.problem
     widening = instance.cells.radius_deg / problem.widest_reach_deg
-    return bool(len(problem.points_deg)) or problem.capacitated or gap > 2 * widening
+    has_thin_traffic = len(problem.points_deg) or instance.areas.is_route.any()
+    return bool(has_thin_traffic or problem.capacitated or gap > 2 * widening)

@@ -14,6 +14,7 @@ from geobeam.arrays import Floats, Ints
 from geobeam.solvers.kernels import inline, kernel, subroutine
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_EDGES_PER_VISIT = 8  # an arc looks at a whole strip, which is quicker per edge
 _QUARTER_TURNS = 5  # every circle is split at -π, -π/2, 0, π/2 and π, which keeps arcs short
 
 EDGE = np.dtype([(name, np.float64) for name in ("x0", "y0", "x1", "y1", "weight")])
@@ -52,6 +53,7 @@ def covered_weight(land: Land, discs: Discs, gradient: Floats) -> tuple[float, i
     overlapping = np.empty(len(discs.x), np.int64)
     angles = np.empty(_QUARTER_TURNS + 2 * len(discs.x) + 2 * len(land.edges))
     total, visits = 0.0, 0
+    visits_per_arc = 1 + len(land.edges) // (_EDGES_PER_VISIT * len(land.first))
     for disc in range(len(discs.x)):
         x, y, radius = discs.x[disc], discs.y[disc], discs.radii[disc]
         others, count = 0, _QUARTER_TURNS
@@ -74,7 +76,7 @@ def covered_weight(land: Land, discs: Discs, gradient: Floats) -> tuple[float, i
         weight, count, edges = _along_edges(land, discs, disc, near, angles, count)
         _sort(angles[:count])
         total += weight + _along_arcs(land, discs, disc, near, angles[:count], gradient[disc])
-        visits += edges + count
+        visits += edges + count * visits_per_arc
     return total, visits
 
 

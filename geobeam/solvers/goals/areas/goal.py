@@ -33,10 +33,10 @@ LAGRANGIAN = "Lagrangian bound"
 
 _LATTICE_TIME_SHARE = 0.3  # of the time left, so that the search and the bound get theirs
 _ROUND_TIME_SHARE = 0.05
+_SCORING_S, _SCORING_S_PER_EDGE = 0.5, 3e-6  # for the last few exact scores
 
 
 class AreasGoal(Goal):
-    scoring_s = 0.5
     remedy = (
         "Lower `target_coverage_percent`, `kappa` or `pointing_error_deg`,"
         " or allow more beams or reflectors"
@@ -45,6 +45,8 @@ class AreasGoal(Goal):
     def __init__(self, scorer: Scorer, params: AreaParams = AREA_PARAMS) -> None:
         super().__init__(scorer)
         self._params = params
+        assert self.problem.areas
+        self.scoring_s = _SCORING_S + _SCORING_S_PER_EDGE * len(self.problem.areas.edges.owners)
         capacitated = self.problem.capacitated
         self.warm_ups = [
             annealing.warm_up_capacitated if capacitated else annealing.warm_up,
@@ -182,6 +184,8 @@ class AreasGoal(Goal):
         """How many rounds a search takes without a deadline, and each worker's work in one."""
         effort, (fewest, most) = self._effort(budget, self.problem.beams), self._params.rounds
         count = round(fewest + (most - fewest) * min(1, effort))
+        least_work = self._params.scores_per_round * self._instance.score_work(0)
+        count = max(fewest, min(count, int(effort * self._params.work / least_work)))
         work = effort * self._params.work / count
         return count, min(work, budget.affordable_work(_ROUND_TIME_SHARE))
 

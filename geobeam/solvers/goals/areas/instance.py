@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from geobeam.arrays import Bools, Floats, Ints, sums_by
-from geobeam.model.areas import Areas
+from geobeam.model.areas import Areas, only_where
 from geobeam.model.layout import Layout
 from geobeam.model.problem import Problem
 from geobeam.solvers.core.grid_index import distinct_cells
@@ -18,7 +18,7 @@ from geobeam.solvers.goals.areas.land import index_land
 from geobeam.solvers.goals.areas.params import AREA_PARAMS, AreaParams
 from geobeam.solvers.scoring.scorer import Scored, Scorer
 
-_OUTLINE_SHARE = 1e-9  # of its area's traffic, for a point on an outline
+OUTLINE_SHARE = 1e-9  # of its area's traffic, for a point on an outline
 
 # The work of one exact score.
 _SCORE_WORK, _SCORE_WORK_PER_EDGE, _SCORE_WORK_PER_BEAM = 3e6, 700, 3.5e4
@@ -55,16 +55,12 @@ class AreaInstance:
         """As fine as the number of cells allows, inland and along the outlines."""
         assert problem.areas
         reach_deg = problem.widest_reach_deg
-        view_deg2 = float(shapely.area(problem.areas.outlines).sum())
-        outline_deg = float(
-            shapely.length(shapely.simplify(problem.areas.outlines, reach_deg / 8)).sum()
-        )
+        view_deg2 = float(problem.areas.swaths_deg2(reach_deg).sum())
         useful_beams = min(problem.beams, view_deg2 / reach_deg**2)
         fewest, most = useful_beams * np.array(params.cells_per_beam)
         count = max(np.clip(most, *params.cells), fewest)
-        return max(
-            params.finest_cell * reach_deg, np.sqrt(view_deg2 / count), 3 * outline_deg / count
-        )
+        side_deg = problem.areas.cell_side_deg(count, reach_deg / 8)
+        return max(params.finest_cell * reach_deg, side_deg)
 
     @property
     def areas(self) -> Areas:
@@ -80,11 +76,16 @@ class AreaInstance:
         edges = len(self.areas.edges.owners)
         return _SCORE_WORK + _SCORE_WORK_PER_EDGE * edges + _SCORE_WORK_PER_BEAM * beams
 
+    @property
+    def exact_lattices(self) -> int:
+        """How many of the best-ranked lattices are measured exactly."""
+        affordable = self.params.exact_lattice_work / (2 * self.score_work(0))
+        return int(np.clip(affordable, 1, self.params.exact_lattices))
+
     @cached_property
     def samples(self) -> Problem:
         """The stations, then one for each cell, and some along the outlines of required areas."""
-        outline = self._outline_points
-        return self.with_stations(self._cell_points, outline.take(outline.required))
+        return self.with_stations(self._cell_points, self._outline_points(self.areas.required))
 
     @cached_property
     def outline_samples(self) -> Problem:
@@ -99,7 +100,7 @@ class AreaInstance:
             sums_by(groups, cells.traffic_mbps),
             sums_by(groups, cells.required) > 0,
         )
-        return self.with_stations(coarse, self._outline_points)
+        return self.with_stations(coarse, self._outline_points(np.ones(len(self.areas), np.bool_)))
 
     @cached_property
     def _cell_points(self) -> Points:
@@ -112,19 +113,13 @@ class AreaInstance:
         points = Points(cells.centres_deg, traffic_mbps, cells.required)
         return points.take(np.repeat(np.arange(len(copies)), copies))
 
-    @cached_property
-    def _outline_points(self) -> Points:
-        """They have next to no traffic. Of corners that nearly coincide, one will do."""
-        areas, params, reach_deg = self.areas, self.params, self.problem.widest_reach_deg
-        detail_deg = params.outline_sample_detail * reach_deg
-        outlines = shapely.simplify(areas.outlines, detail_deg)
-        outlines = shapely.segmentize(outlines, params.outline_sample_step * reach_deg)
-        points_deg, owners = shapely.get_coordinates(outlines, return_index=True)
-        points = Points(
-            points_deg, _OUTLINE_SHARE * areas.traffic_mbps[owners], areas.required[owners]
+    def _outline_points(self, wanted: Bools) -> Points:
+        """They have next to no traffic."""
+        areas = self.areas
+        points_deg, owners = outline_points(self.problem, wanted, self.cells.side_deg, self.params)
+        return Points(
+            points_deg, OUTLINE_SHARE * areas.traffic_mbps[owners], areas.required[owners]
         )
-        _, groups = distinct_cells(np.floor(points_deg / (2 * detail_deg)))
-        return points.take(np.unique(2 * groups + points.required, return_index=True)[1])
 
     def with_stations(self, *more: Points) -> Problem:
         """The problem with these further stations in place of its areas."""
@@ -141,8 +136,27 @@ class AreaInstance:
     def land(self) -> Land:
         """The areas for gradient ascent, weighted so that a square reach of them weighs about 1."""
         areas, params, reach_deg = self.areas, self.params, self.problem.widest_reach_deg
-        view_deg2 = shapely.area(areas.outlines)
+        view_deg2 = areas.swaths_deg2(reach_deg)
         shares = areas.traffic_mbps / (areas.traffic_mbps.sum() or 1)
         weights = shares * view_deg2.sum() + params.required_boost * areas.required * view_deg2
-        weights_per_km2 = weights / areas.ground_km2 / reach_deg**2
-        return index_land(areas, weights_per_km2, reach_deg, params.outline_detail * reach_deg)
+        detail_deg = params.outline_detail * reach_deg
+        return index_land(areas, weights / reach_deg**2, reach_deg, detail_deg, self.cells)
+
+
+def outline_points(
+    problem: Problem, wanted: Bools, cell_side_deg: float, params: AreaParams = AREA_PARAMS
+) -> tuple[Floats, Ints]:
+    """Points along the wanted areas' outlines, and their areas. Of very near ones, one will do."""
+    areas, reach_deg = problem.areas, problem.widest_reach_deg
+    assert areas
+    detail_deg = params.outline_sample_detail * reach_deg
+    step_deg = params.outline_sample_step * reach_deg
+    outlines = shapely.simplify(only_where(wanted, areas.outlines), detail_deg)
+    affordable_deg = shapely.length(outlines[wanted]).sum() / params.most_outline_samples
+    if affordable_deg > step_deg:
+        step_deg, detail_deg = affordable_deg, max(detail_deg, cell_side_deg / 4)
+    outlines = shapely.segmentize(outlines, step_deg)
+    points_deg, owners = shapely.get_coordinates(outlines, return_index=True)
+    _, groups = distinct_cells(np.floor(points_deg / (2 * detail_deg)))
+    rows = np.unique(2 * groups + areas.required[owners], return_index=True)[1]
+    return points_deg[rows], owners[rows]

@@ -62,6 +62,8 @@ class AreaLattices:
         beams = self._beams if self._target_mbps else tiling_beams
         if densest_land_bound(instance, beams) < instance.areas.traffic_mbps.sum():
             return []
+        if not self._target_mbps and _routes_outgrow(instance, beams):
+            return []
         work = effort * instance.params.full_cover_lattice_work
         return self._search(instance.outline_samples, 0.0, rng, work, without_holes=True)
 
@@ -82,7 +84,7 @@ class AreaLattices:
             without_holes=without_holes,
         )
         found = []
-        lattices = ranking.best(rng, self._budget, work)[: self._instance.params.exact_lattices]
+        lattices = ranking.best(rng, self._budget, work)[: self._instance.exact_lattices]
         self.work += work * bool(lattices)
         for lattice in lattices:
             found.append(trim(self._instance, self._sites(lattice), self._beams, self._target_mbps))
@@ -109,6 +111,13 @@ class AreaLattices:
         weights = sums_by(nearest, station_weights(samples), len(layout))
         weights[:pins] = np.inf
         return layout.take(np.sort(np.argsort(-weights, kind="stable")[:most]))
+
+
+def _routes_outgrow(instance: AreaInstance, beams: int) -> bool:
+    """Whether there are routes, and their cells far exceed the beams. The bound misses that."""
+    cells_deg2 = len(instance.cells.traffic_mbps) * instance.cells.side_deg**2
+    beams_deg2 = beams * np.pi * instance.problem.widest_reach_deg**2
+    return bool(instance.areas.is_route.any() and cells_deg2 > 1.5 * beams_deg2)
 
 
 def wants_everything(problem: Problem, target_mbps: float | None) -> bool:

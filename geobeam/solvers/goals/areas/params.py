@@ -23,6 +23,8 @@ class AreaParams:
     full_work_beams: int = 40
     rounds: tuple[int, int] = (2, 10)
     """The budget is spent in rounds of annealing and of new lattices: a small one in fewer."""
+    scores_per_round: int = 4
+    """A round has at least the work of this many exact scores."""
 
     # The cells on which annealing, the ranking of lattices and the bounds work.
     cells: tuple[int, int] = (3000, 12_000)
@@ -42,10 +44,12 @@ class AreaParams:
     outline_sample_step: float = 1 / 8
     outline_sample_detail: float = 0.01
     """A lattice without holes is ranked on coarse cells, and on points along the outlines."""
+    most_outline_samples: int = 40_000
     new_lattice_effort: float = 0.3
     """Of each later search for lattices, beside the first."""
     exact_lattices: int = 6
-    """How many of the best-ranked lattices are measured exactly."""
+    exact_lattice_work: float = 1.2e9
+    """At most so many of the best-ranked lattices are measured exactly, within this work."""
 
     # Gradient ascent.
     outline_detail: float = 2e-3
@@ -53,7 +57,9 @@ class AreaParams:
     stages: tuple[Stage, ...] = (Stage(10, 0.05), Stage(100, 5e-3), Stage(2000, 2.5e-4))
     rescue_stages: tuple[Stage, ...] = (Stage(2e4, 1e-3), Stage(1e6, 2e-3))
     """Further stages, for as long as a rule is still broken."""
-    iterations: int = 150
+    iterations: tuple[int, int] = (20, 150)
+    stage_work_per_beam: float = 1e6
+    """A stage has fewer iterations where very many edges make each one slow."""
     check_limit: float = 0.55
     """How far a centre may move in one stage, along each axis."""
     closing_margin: float = 5e-3

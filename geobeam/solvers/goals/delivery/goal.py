@@ -14,6 +14,7 @@ import numpy as np
 from geobeam.arrays import Bools, Ints
 from geobeam.model.evaluator import antenna_violations, measure_coverage, only_busy_beams
 from geobeam.model.layout import Layout
+from geobeam.radio.area_samples import REPORTED
 from geobeam.radio.power import power_violations
 from geobeam.solvers import jit
 from geobeam.solvers.bounds import column_generation
@@ -56,7 +57,10 @@ class DeliveryGoal(Goal):
         own = [annealing.warm_up, bounds.warm_up, column_generation.warm_up, ranking.warm_up]
         self.warm_ups = list(dict.fromkeys([*own, *coverage.warm_ups]))
         stations = len(self._downlink.stations)
-        self.scoring_s = PARAMS.scoring_s + PARAMS.scoring_s_for_areas * bool(self.problem.areas)
+        self.scoring_s = PARAMS.scoring_s
+        if areas := self.problem.areas:
+            sampled_share = min(1, len(areas) * REPORTED.per_area / REPORTED.for_all_areas)
+            self.scoring_s += 2 * coverage.scoring_s + PARAMS.most_sampling_s * sampled_share
         self.scoring_s += PARAMS.scoring_s_per_link * stations * min(self.problem.beams, stations)
         if self._downlink.has_rain_on_areas:
             self.scoring_s += PARAMS.rain_s * (1 if self._downlink.fade_map else PARAMS.last_scores)
@@ -157,7 +161,10 @@ class DeliveryGoal(Goal):
         instances, shares = self._instances, PARAMS.shares
         if self._lacks_beams(best.scored):
             fine = DeliveryInstance.of(self._downlink, self.problem, PARAMS.unmerged)
-            instances, shares = instances._replace(fine=fine), PARAMS.shares_where_beams_lack
+            instances, shares = (
+                replace(instances, make_fine=lambda: fine),
+                PARAMS.shares_where_beams_lack,
+            )
         elif self._downlink.has_commitments and self.problem.beams <= PARAMS.few_beams:
             shares = PARAMS.shares_of_few_beams
         SearchSchedule(self.scorer, instances, best, seed).run(budget, shares, offer_lattice)
@@ -214,7 +221,9 @@ class DeliveryGoal(Goal):
         """The model wins stations near an edge and narrows beams. The links judge each change."""
         model, kept = self._coverage.model_input(scored, budget), scored
         start, former = model.layout, model.assignment
-        tries_left = PARAMS.most_scored_links / max(1, len(former) * len(start))
+        assert scored.sharing
+        links = len(scored.sharing.offered.terminals) * len(start)
+        tries_left = PARAMS.most_scored_links / max(1, links)
 
         def delivers_no_less(layout: Layout, assignment: Ints) -> bool:
             nonlocal former, kept, tries_left
@@ -242,8 +251,8 @@ class DeliveryGoal(Goal):
                 OFFERING, offering_most(self.scorer, best.scored, self.problem.pinned, offering)
             )
         with best.log.timing(ASSIGNMENT):
-            if self._downlink.fade_map:  # what is reported comes from the rain model itself
-                exact = replace(self.scorer, downlink=replace(self._downlink, fade_map=None))
+            if self._downlink.sampling != REPORTED:
+                exact = replace(self.scorer, downlink=self._downlink.for_report())
                 best.replace(ASSIGNMENT, exact.score(*Start.of(best.scored), budget))
             sharing = best.scored.sharing
             assert sharing

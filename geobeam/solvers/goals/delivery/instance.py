@@ -1,8 +1,9 @@
 """A radio problem in the form that annealing works on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import NamedTuple, Self
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -217,19 +218,26 @@ class DeliveryInstance:
         return link_model(self.downlink, self.instance, self.terminals, self.detail)
 
 
-class Instances(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Instances:
     """One problem in the two levels of detail on which a search works."""
 
     rough: DeliveryInstance
-    fine: DeliveryInstance
+    make_fine: Callable[[], DeliveryInstance]
+    """A run that is out of time never needs it."""
 
     @classmethod
     def of(cls, downlink: Downlink) -> "Instances":
-        details = PARAMS.rough, PARAMS.fine_for_areas if downlink.problem.areas else PARAMS.fine
-        return cls(*(DeliveryInstance.of(downlink, downlink.problem, one) for one in details))
+        make = partial(DeliveryInstance.of, downlink, downlink.problem)
+        detail = PARAMS.fine_for_areas if downlink.problem.areas else PARAMS.fine
+        return cls(make(PARAMS.rough), partial(make, detail))
+
+    @cached_property
+    def fine(self) -> DeliveryInstance:
+        return self.make_fine()
 
     def with_rules(self, rules: Problem) -> "Instances":
-        return Instances(*(instance.with_rules(rules) for instance in self))
+        return Instances(self.rough.with_rules(rules), lambda: self.fine.with_rules(rules))
 
 
 def _first_colours(layout: Layout, allowed: Bools) -> Ints:

@@ -61,6 +61,9 @@ class DeliveryParams:
     """Service areas are cut more coarsely where they would give more."""
     max_committed_cells_per_beam: int = 300
     """A committed cell must lie wholly in one beam, so coarse ones waste much of each beam."""
+    max_cells: int = 30_000
+    least_cells_per_beam: int = 60
+    """The larger count limits the cells in all, where narrow beams lie on a large area."""
     recomputing_work_share: float = 0.1
     """The most of annealing's work that goes into bringing the far interference up to date."""
 
@@ -205,7 +208,7 @@ class DeliveryParams:
     """Stations times beams, in all the exact scores that judge the model's changes."""
     scoring_s: float = 0.3
     scoring_s_per_link: float = 1.6e-7
-    scoring_s_for_areas: float = 1.0
+    most_sampling_s: float = 4.0
     """Together, about what the last exact scores and the last assignment take."""
     rain_s: float = 0.7
     last_scores: int = 4
@@ -246,8 +249,8 @@ class DeliveryParams:
 
     def bound_cell_deg(self, problem: Problem) -> float:
         assert problem.areas
-        land_deg2 = sum(outline.area for outline in problem.areas.outlines)
-        return max((land_deg2 / self.bound_cells) ** 0.5, problem.diameters_deg[0] / 40)
+        finest_deg = problem.diameters_deg[0] / 40
+        return max(problem.areas.cell_side_deg(self.bound_cells, 5 * finest_deg), finest_deg)
 
 
 PARAMS = DeliveryParams()

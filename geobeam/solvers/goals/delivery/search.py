@@ -47,7 +47,7 @@ class DeliverySearch:
 
     def restart(self, start: Coloured, budget: Budget) -> Coloured:
         """Anneal every beam: first hot on the rough instance, and then gently on the fine one."""
-        rough, fine, share = *self.instances, PARAMS.rough_work_share
+        rough, fine, share = self.instances.rough, self.instances.fine, PARAMS.rough_work_share
         temperatures = PARAMS.restart_temperature, PARAMS.rough_last_temperature
         first = budget.share(share)
         schedule = _schedule(first.work(self.usual_work), *temperatures, beam_value(fine, start))

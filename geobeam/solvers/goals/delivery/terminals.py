@@ -4,13 +4,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import shapely
+from scipy.sparse import csr_array
 
-from geobeam.arrays import Floats, Ints, sums_by
+from geobeam.arrays import Floats, Ints, ratio, sums_by
 from geobeam.model.problem import Problem
 from geobeam.radio.downlink import Downlink, Terminals
 from geobeam.radio.patterns import decibels
 from geobeam.solvers.goals.areas.cells import cut_into_cells
+from geobeam.solvers.goals.areas.instance import OUTLINE_SHARE, outline_points
 from geobeam.solvers.goals.delivery.params import PARAMS, Detail
 
 _NOISE_CLASS_DB = 0.5  # stations are merged only if their noise is this much alike
@@ -48,6 +49,11 @@ def search_terminals(downlink: Downlink, rules: Problem, detail: Detail) -> Sear
         cells, radius_deg = _area_cells(downlink, rules, side_deg, most_mbps)
         terminals = terminals.join(cells)
         spreads_deg = np.r_[spreads_deg, radius_deg * (cells.commitments > 0)]
+        if rules.areas.required.any() and not fair:  # the cells' centres leave the coast unseen
+            points_deg, owners = outline_points(rules, rules.areas.required, 2 * radius_deg)
+            traffic_mbps = OUTLINE_SHARE * rules.areas.traffic_mbps[owners]
+            terminals = terminals.join(downlink.area_terminals(points_deg, traffic_mbps, owners))
+            spreads_deg = np.r_[spreads_deg, np.zeros(len(owners))]
     station_rows = np.full(len(downlink.stations), -1)
     station_rows[rows] = groups
     return SearchTerminals(terminals, spreads_deg, station_rows)
@@ -65,9 +71,7 @@ def _without_hopeless_commitments(downlink: Downlink, terminals: Terminals) -> T
 
 def _in_parts(terminals: Terminals, parts: Ints) -> Terminals:
     """Each terminal as this many equal ones."""
-    divided = ("traffic_mbps", "committed_mbps", "commitments")
-    terminals = replace(terminals, **{name: getattr(terminals, name) / parts for name in divided})
-    return terminals.take(np.repeat(np.arange(len(parts)), parts))
+    return terminals.scaled(1 / parts).take(np.repeat(np.arange(len(parts)), parts))
 
 
 def _merged(stations: Terminals, side_deg: float, most_mbps: float) -> tuple[Terminals, Ints]:
@@ -107,17 +111,28 @@ def _area_cells(
     downlink: Downlink, rules: Problem, side_deg: float, most_mbps: float
 ) -> tuple[Terminals, float]:
     """A terminal per cell of the areas, or a few for a heavy one; and the cells' radius."""
-    assert rules.areas
-    beam_deg2 = np.pi / 4 * rules.diameters_deg[-1] ** 2
-    land_deg2 = min(float(shapely.area(rules.areas.outlines).sum()), beam_deg2)
-    is_committed = downlink.area_terms.committed_mbps.any()
-    per_beam = PARAMS.max_committed_cells_per_beam if is_committed else PARAMS.max_cells_per_beam
-    cells = cut_into_cells(rules.areas, max(side_deg, np.sqrt(land_deg2 / per_beam)))
+    areas, terms, widest_deg = rules.areas, downlink.area_terms, rules.diameters_deg[-1]
+    assert areas
+    land_deg2 = min(float(areas.swaths_deg2(side_deg).sum()), np.pi / 4 * widest_deg**2)
+    is_committed = terms.committed_mbps > 0
+    per_beam = (
+        PARAMS.max_committed_cells_per_beam if is_committed.any() else PARAMS.max_cells_per_beam
+    )
+    most_cells = max(PARAMS.max_cells, PARAMS.least_cells_per_beam * min(rules.beams, 2000))
+    affordable_deg = areas.cell_side_deg(most_cells, side_deg)
+    cells = cut_into_cells(areas, max(side_deg, np.sqrt(land_deg2 / per_beam), affordable_deg))
     parts = np.ceil(cells.traffic_mbps / most_mbps).clip(1, _MOST_CELL_PARTS).astype(np.int64)
-    tree = shapely.STRtree(rules.areas.outlines)
-    owners = tree.query_nearest(shapely.points(cells.centres_deg), all_matches=False)[1]
-    terminals = downlink.area_terminals(cells.centres_deg, cells.traffic_mbps, owners)
-    terminals = _without_hopeless_commitments(downlink, replace(terminals, required=cells.required))
+    # A cell has the terminals of its busiest area, or of one that has a promise.
+    ranks = (1 + areas.traffic_mbps) * np.where(is_committed | areas.required, 1e9, 1)
+    owners = csr_array(cells.area_shares * ranks).argmax(axis=1)
+    visible_shares = ratio(areas.traffic_mbps, terms.traffic_mbps)
+    terminals = replace(
+        downlink.area_terminals(cells.centres_deg, cells.traffic_mbps, owners),
+        required=cells.required,
+        committed_mbps=cells.area_shares @ (visible_shares * terms.committed_mbps),
+        commitments=cells.area_shares @ (visible_shares * is_committed),
+    )
+    terminals = _without_hopeless_commitments(downlink, terminals)
     if (committed := terminals.commitments > 0).any():  # a sliver of coast is a hole like any other
         least = np.median(terminals.commitments[committed])
         terminals = replace(terminals, commitments=terminals.commitments.clip(least * committed))

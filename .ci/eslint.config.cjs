@@ -1,0 +1,11 @@
+// The scripts that ESLint checks. The page's older scripts are left as they are.
+const { configs } = require("@eslint/js");
+const { browser } = require("globals");
+
+module.exports = [
+  {
+    files: ["geobeam/maps/page/routes.js"],
+    languageOptions: { sourceType: "script", globals: browser },
+    rules: configs.recommended.rules,
+  },
+];
