@@ -14,6 +14,7 @@ from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission
 from geobeam.model.objective import COVERED, DELIVERED
 from geobeam.model.payload import Payload
+from geobeam.plan_format.violations import with_names
 
 if TYPE_CHECKING:  # a mission without a payload never loads the radio
     from geobeam.radio.downlink import Downlink
@@ -40,8 +41,9 @@ def choose_objective(mission: Mission, objective: str | None, method: str = "aut
 
 def check_before_solving(scene: Scene, downlink: "Downlink") -> None:
     """Refuse pins that the payload cannot have, and warn of what the links cannot do or tell."""
-    check_colours(downlink.payload, downlink.problem.pinned, "pinned")
-    _check_pinned_powers(downlink)
+    pins = checks.named_pins(scene)
+    check_colours(downlink.payload, pins, "pinned")
+    _check_pinned_powers(downlink, pins)
     _warn_of_efficiency(downlink.payload)
     _warn_of_low_fades(scene, downlink)
     _warn_of_dark_stations(scene, downlink)
@@ -61,16 +63,17 @@ def check_colours(payload: Payload, layout: Layout, whose: str) -> None:
     ):
         if len(rows := np.flatnonzero(numbers > getattr(payload, key))):
             raise InputError(
-                f"{whose} beam {rows[0] + 1} has {word} {numbers[rows[0]]}, but the payload has"
-                f" {getattr(payload, key)}. Raise its {key}, or leave the beam's {word} blank."
+                f"{whose} beam {layout.label(rows[0])} has {word} {numbers[rows[0]]}, but the"
+                f" payload has {getattr(payload, key)}. Raise its {key}, or leave the beam's"
+                f" {word} blank."
             )
 
 
-def _check_pinned_powers(downlink: "Downlink") -> None:
+def _check_pinned_powers(downlink: "Downlink", pins: Layout) -> None:
     from geobeam.radio.power import left_power_w, power_violations
 
     payload, problem = downlink.payload, downlink.problem
-    for fault in power_violations(payload, problem.pinned):
+    for fault in with_names(power_violations(payload, pins), pins, pins):
         raise InputError(
             f"among the pinned beams, {fault}. Raise that, or lower or clear their power_w."
         )

@@ -174,7 +174,7 @@ class Mission:
 
         None restores a default. Setting `beams` or `target_coverage_percent` clears the other.
         """
-        return replace(self, settings=Settings.parse(merge(self.settings.as_dict(), changes)))
+        return replace(self, settings=Settings.parse(merge(self.settings.as_stated(), changes)))
 
 
 def counting_figures(settings: Settings) -> tuple[str, ...]:
