@@ -190,6 +190,7 @@ def _draw_routes(axes: Axes, plan: PlanData) -> None:
             legs = lines_in_view(shapes, plan.scene.satellite)
             x, y = np.insert(legs, 2, np.nan, axis=1).reshape(-1, 2).T
             style = STYLES[name] | {"linewidth": fineness * STYLES[name]["linewidth"]}
+            style["alpha"] = max(fineness, 0.25)
             axes.plot(
                 x,
                 y,

@@ -1,7 +1,7 @@
 """What each station, area and beam of a plan gets: the radio's results, as they are saved."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -93,7 +93,7 @@ class DeliveryFigures:
             offered_mbps=np.round(sharing.offered_mbps, _DECIMALS),
             shortfall=sharing.shortfall(),
             quadrature_error_mbps=sharing.quadrature_error_mbps,
-            gain_without_interference_mbps=_gain_without_interference_mbps(sharing),
+            gain_without_interference_mbps=round(sharing.gain_without_interference_mbps, _DECIMALS),
         )
 
     @property
@@ -137,13 +137,3 @@ class DeliveryFigures:
         shares = self.delivered_mbps[wanting] / traffic_mbps[wanting]
         whole, none = int(np.sum(shares >= 1 - SHARE_ROUNDING)), int(np.sum(shares == 0))
         return StationCounts(whole, len(shares) - whole - none, none)
-
-
-def _gain_without_interference_mbps(sharing: TimeSharing) -> float:
-    """A `Shortfall` blames interference only for weak links, but it slows the others too."""
-    offered, nothing = sharing.offered, np.zeros(len(sharing.offered.links))
-    quiet = replace(offered.links, interference_w=nothing, other_interference_w=nothing)
-    with np.errstate(divide="ignore"):
-        rates_mbps = quiet.usable_rate_mbps(offered.downlink.payload)
-    gain_mbps = float(sharing._delivered_at(rates_mbps).sum()) - sharing.delivered_mbps
-    return round(max(gain_mbps, 0.0), _DECIMALS)

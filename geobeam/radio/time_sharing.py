@@ -127,26 +127,37 @@ class TimeSharing:
 
         Interference and noise share the rest, in proportion to the gain from removing each alone.
         """
-        links, payload = self.offered.links, self.offered.downlink.payload
-        nothing, delivered_mbps = np.zeros(len(links)), self.delivered_mbps
-        covering = self._with_all_covered_traffic()
-        lost_mbps = max(float(covering.portions @ self.offered.traffic_mbps) - delivered_mbps, 0.0)
-
-        def gain_mbps(rates_mbps: Floats) -> float:
-            gained_mbps = covering._delivered_at(rates_mbps).sum() - delivered_mbps
-            return float(np.clip(gained_mbps, 0, lost_mbps))
-
         good_mbps = WEAK_LINK_SHARE * self.offered.downlink.modcods.rates_mbps[-1]
-        ideal_mbps = gain_mbps(np.maximum(self.offered.rates_mbps, good_mbps))
-        quiet = replace(links, interference_w=nothing, other_interference_w=nothing)
-        noiseless = replace(links, noise_w=nothing, faded_noise_w=nothing)
-        with np.errstate(divide="ignore"):
-            rates = [changed.usable_rate_mbps(payload) for changed in (quiet, noiseless)]
-        alone_mbps = np.array([gain_mbps(rates_mbps) for rates_mbps in rates])
+        ideal_mbps = self._gain_at(np.maximum(self.offered.rates_mbps, good_mbps))
+        nothing = np.zeros(len(self.offered.links))
+        without_noise_mbps = self._gain_if(noise_w=nothing, faded_noise_w=nothing)
+        alone_mbps = np.array([self.gain_without_interference_mbps, without_noise_mbps])
         shares = alone_mbps / alone_mbps.sum() if alone_mbps.any() else np.array([0.0, 1.0])
-        return Shortfall(lost_mbps - ideal_mbps, *(ideal_mbps * shares).tolist())
+        return Shortfall(self._lost_mbps - ideal_mbps, *(ideal_mbps * shares).tolist())
 
-    def _with_all_covered_traffic(self) -> "TimeSharing":
+    @cached_property
+    def gain_without_interference_mbps(self) -> float:
+        """A `Shortfall` blames interference only for weak links, but it slows the others too."""
+        nothing = np.zeros(len(self.offered.links))
+        return self._gain_if(interference_w=nothing, other_interference_w=nothing)
+
+    def _gain_if(self, **powers_w: Floats) -> float:
+        """How much more would be delivered if the links had these powers."""
+        with np.errstate(divide="ignore"):
+            links = replace(self.offered.links, **powers_w)
+            return self._gain_at(links.usable_rate_mbps(self.offered.downlink.payload))
+
+    def _gain_at(self, rates_mbps: Floats) -> float:
+        gain_mbps = self._covering._delivered_at(rates_mbps).sum() - self.delivered_mbps
+        return float(np.clip(gain_mbps, 0, self._lost_mbps))
+
+    @property
+    def _lost_mbps(self) -> float:
+        covered_mbps = float(self._covering.portions @ self.offered.traffic_mbps)
+        return max(covered_mbps - self.delivered_mbps, 0.0)
+
+    @cached_property
+    def _covering(self) -> "TimeSharing":
         """With a capacity, a part of an area that would get nothing is left off every beam.
 
         Here, as much of it as counts as covered is on its best link.

@@ -39,8 +39,7 @@ class Routes {
 
   paint(context, frame) {
     const stroke = (shapes, strokeStyle, widthPx) => {
-      Object.assign(context, { strokeStyle, lineWidth: Math.min(1, widthPx * this.fineness) });
-      if (this.fineness === 1) context.lineWidth = widthPx;
+      Object.assign(context, { strokeStyle, lineWidth: widthPx * this.fineness });
       // One path of thousands of crossing lines is far slower than a path for each.
       for (const ring of ringsOf(shapes)) context.stroke(traceRings([ring], frame));
     };

@@ -152,8 +152,12 @@ class DeliveryGoal(Goal):
             return
         if best.log.record.layout_from == COVERAGE and self._loses_little(best.scored):
             budget = budget.part(effort=PARAMS.effort_after_coverage)
+        if has_many_areas := len(self.problem.areas or ()) > PARAMS.many_areas:
+            budget = budget.part(effort=PARAMS.effort_for_many_areas)
 
         def offer_lattice(lattice: Start) -> None:
+            if has_many_areas:
+                return
             best.offer(LATTICE, self.completed(lattice, budget, seed))
             if not budget.timed and best.target_mbps is None:
                 self._offer_covering_lattice(best, budget, seed)

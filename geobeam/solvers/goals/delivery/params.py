@@ -62,8 +62,7 @@ class DeliveryParams:
     max_committed_cells_per_beam: int = 300
     """A committed cell must lie wholly in one beam, so coarse ones waste much of each beam."""
     max_cells: int = 30_000
-    least_cells_per_beam: int = 60
-    """The larger count limits the cells in all, where narrow beams lie on a large area."""
+    """On land that far exceeds the beams, there are no more than this or than all beams' cells."""
     recomputing_work_share: float = 0.1
     """The most of annealing's work that goes into bringing the far interference up to date."""
 
@@ -90,6 +89,9 @@ class DeliveryParams:
     """The same before a deadline, where that run takes time from the search."""
     coverage_time_share: float = 0.6
     effort_after_coverage: float = 0.5
+    many_areas: int = 2000
+    effort_for_many_areas: float = 0.25
+    """With more, exact scores take most of the time. No lattice then gets its best colours."""
 
     shares: Shares = Shares()
     shares_of_few_beams: Shares = Shares(

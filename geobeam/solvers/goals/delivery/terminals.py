@@ -15,6 +15,7 @@ from geobeam.solvers.goals.areas.instance import OUTLINE_SHARE, outline_points
 from geobeam.solvers.goals.delivery.params import PARAMS, Detail
 
 _NOISE_CLASS_DB = 0.5  # stations are merged only if their noise is this much alike
+_MOST_COUNTED_BEAMS = 1000
 _MOST_CELL_PARTS = 16
 _MOST_STATION_PARTS = 64
 
@@ -118,7 +119,7 @@ def _area_cells(
     per_beam = (
         PARAMS.max_committed_cells_per_beam if is_committed.any() else PARAMS.max_cells_per_beam
     )
-    most_cells = max(PARAMS.max_cells, PARAMS.least_cells_per_beam * min(rules.beams, 2000))
+    most_cells = max(PARAMS.max_cells, per_beam * min(rules.beams, _MOST_COUNTED_BEAMS))
     affordable_deg = areas.cell_side_deg(most_cells, side_deg)
     cells = cut_into_cells(areas, max(side_deg, np.sqrt(land_deg2 / per_beam), affordable_deg))
     parts = np.ceil(cells.traffic_mbps / most_mbps).clip(1, _MOST_CELL_PARTS).astype(np.int64)
