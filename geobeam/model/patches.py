@@ -43,13 +43,13 @@ class Patches:
 
     @classmethod
     def of_routes(cls, areas: Areas, faces: Faces, most_shares: Floats) -> Self:
-        """The covered stretches, in equal parts of at most an (areas,) share of their route."""
+        """The covered stretches, in equal parts of at most a (faces,) share of their route."""
         rows, starts, ends = faces.stretches.take(faces.depths[faces.stretches.faces] > 0)
         running_km, owners = np.r_[0, np.cumsum(areas.legs_km)], faces.areas[rows]
         places = np.arange(len(running_km))
         starts_km, ends_km = (np.interp(at, places, running_km) for at in (starts, ends))
         shares = (ends_km - starts_km) / areas.measures[owners]
-        counts = np.maximum(np.ceil(shares / most_shares[owners]), 1).astype(np.int64)
+        counts = np.maximum(np.ceil(shares / most_shares[rows]), 1).astype(np.int64)
         parts, numbers = numbered_copies(counts)
         along = (numbers + np.array([[0], [1], [0.5]])) / counts[parts]
         at_km = starts_km[parts] + along * (ends_km - starts_km)[parts]

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.spatial import cKDTree
 
-from geobeam.arrays import Floats, Ints, sums_by
+from geobeam.arrays import Bools, Floats, Ints, sums_by
 from geobeam.model.evaluator import reachable_pairs
 from geobeam.model.faces import Faces
 from geobeam.model.layout import Layout
@@ -19,6 +19,7 @@ from geobeam.model.problem import Problem
 
 _LEAST_PER_BEAM = 30
 _LEAST_COVERED_SHARE = 0.01  # less of an area is cut no finer, or a grazing beam would never end
+_IDLE_SHARE = 0.25  # of the patches, for the beams that have time to spare
 _WIDEST_IN_REACHES = 0.5  # a patch reaches no further from its point
 
 
@@ -84,32 +85,46 @@ def covered_shares(faces: Faces) -> Floats:
     return sums_by(faces.areas, faces.shares * (faces.depths > 0))
 
 
-def even_patches(problem: Problem, layout: Layout, faces: Faces, sampling: Sampling) -> Patches:
-    """The land that beams may touch, in patches that are small beside their beam and their area."""
+def even_patches(
+    problem: Problem, layout: Layout, faces: Faces, sampling: Sampling, busy: Bools | None = None
+) -> Patches:
+    """The land that beams may touch, in patches that are small beside their beam and their area.
+
+    If only some beams are flagged `busy`, the patches that many areas lack go to those.
+    """
     areas, covered = problem.areas, covered_shares(faces)
     assert areas
-    per_area = min(sampling.per_area, sampling.for_all_areas / max(1, int(np.sum(covered > 0))))
+    busy = np.ones(len(layout), np.bool_) if busy is None else busy
+    in_busy, wholes = faces.beams @ busy > 0, np.maximum(covered, _LEAST_COVERED_SHARE)
+    counts = np.array(
+        [np.sum(covered > 0) / _IDLE_SHARE, (faces.shares / wholes[faces.areas]) @ in_busy]
+    )
+    per_area = np.minimum(sampling.per_area, sampling.for_all_areas / np.maximum(counts, 1))
+    most_shares = wholes / per_area[:, np.newaxis]  # in idle beams, and in busy ones
     per_beam = np.clip(sampling.for_all_beams / len(layout), _LEAST_PER_BEAM, sampling.per_beam)
-    most_shares = np.maximum(covered, _LEAST_COVERED_SHARE) / per_area
     reaches_deg = np.maximum(problem.reach_deg(layout.diameters_deg), 1e-6)
     widest_first = [
-        (reach_deg, cKDTree(layout.centres_deg[reaches_deg == reach_deg]))
-        for reach_deg in np.unique(reaches_deg)[::-1]
+        (
+            reach_deg,
+            is_busy,
+            cKDTree(layout.centres_deg[(reaches_deg == reach_deg) & (busy == is_busy)]),
+        )
+        for reach_deg, is_busy in np.unique(np.c_[reaches_deg, busy], axis=0)[::-1]
     ]
-    done, patches = (
-        [Patches.of_routes(areas, faces, most_shares)],
-        Patches.of_polygons(areas, sampling.seed),
-    )
+    done = [Patches.of_routes(areas, faces, most_shares[1 * in_busy, faces.areas])]
+    patches = Patches.of_polygons(areas, sampling.seed)
     patches = patches.take(covered[patches.owners] > 0)
     while len(patches):
         narrowest_deg = np.full(len(patches), np.inf)  # the reach of the beams that touch each
-        for reach_deg, centres in widest_first:
-            apart_deg = centres.query(patches.points_deg)[0]
-            narrowest_deg[apart_deg <= reach_deg + patches.radii_deg] = reach_deg
+        near_busy = np.zeros(len(patches), np.int64)
+        for reach_deg, is_busy, centres in widest_first:
+            touches = centres.query(patches.points_deg)[0] <= reach_deg + patches.radii_deg
+            narrowest_deg[touches] = reach_deg
+            near_busy[touches] |= int(is_busy)
         touched = np.isfinite(narrowest_deg)
         large = patches.radii_deg > _WIDEST_IN_REACHES * narrowest_deg
         large |= patches.areas_deg2 > np.pi * narrowest_deg**2 / per_beam
-        large |= patches.shares > most_shares[patches.owners]
+        large |= patches.shares > most_shares[near_busy, patches.owners]
         done.append(patches.take(touched & ~large))
         patches = patches.take(touched & large).halved()
     return Patches.together(done)

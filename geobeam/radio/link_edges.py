@@ -24,11 +24,16 @@ _FINEST_SHARE = 5e-5  # of an area's covered part
 _FINEST_PROMISED_SHARE = 1e-7  # the same for an area that may have no gap at all
 
 
-def area_terminals(downlink: Downlink, layout: Layout, faces: Faces) -> tuple[Terminals, Ints]:
-    """The terminals, and the row of each one's face. The beams need colours and powers."""
+def area_terminals(
+    downlink: Downlink, layout: Layout, faces: Faces, busy: Bools | None
+) -> tuple[Terminals, Ints]:
+    """The terminals, and the row of each one's face. The beams need colours and powers.
+
+    `busy` is as for `even_patches`.
+    """
     problem, areas = downlink.problem, downlink.problem.areas
     assert areas
-    patches = even_patches(problem, layout, faces, downlink.sampling)
+    patches = even_patches(problem, layout, faces, downlink.sampling, busy)
     # Halves keep the range and the fade of their patch, since the rain model is slow.
     covered = np.flatnonzero(faces.depths)
     per_mbps = downlink.area_terminals(

@@ -1,21 +1,24 @@
 """The ways in which a layout can serve each terminal: every beam in reach, with its rate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from geobeam.arrays import Bools, Floats, Ints
+from geobeam.arrays import Bools, Floats, Ints, ratio, sums_by
 from geobeam.model.evaluator import area_faces, reachable_pairs
 from geobeam.model.faces import Faces
 from geobeam.model.layout import Layout
+from geobeam.radio.area_samples import ROUGH
 from geobeam.radio.downlink import Downlink, Terminals
 from geobeam.radio.link_edges import area_terminals
 from geobeam.radio.links import Links, compute_links
 from geobeam.radio.power import with_powers
 
 NO_AREA = -1
+
+_NEARLY_FULL = 0.9
 
 
 class Groups(NamedTuple):
@@ -55,7 +58,13 @@ class OfferedLinks:
         areas = np.full(len(terminals), NO_AREA)
         rows, beams = reachable_pairs(problem, layout)
         if len(layout) and (faces := faces or area_faces(problem, layout)):
-            samples, face_rows = area_terminals(downlink, layout, faces)
+            sampling, busy = downlink.sampling, None
+            if (
+                sampling != ROUGH
+                and (faces.areas.max() + 1) * sampling.per_area > sampling.for_all_areas
+            ):
+                busy = cls.of(replace(downlink, sampling=ROUGH), layout, faces).may_fill_beams()
+            samples, face_rows = area_terminals(downlink, layout, faces, busy)
             pairs = faces.beams[face_rows].tocoo()
             rows, beams = np.r_[rows, len(terminals) + pairs.row], np.r_[beams, pairs.col]
             terminals, areas = terminals.join(samples), np.r_[areas, faces.areas[face_rows]]
@@ -90,6 +99,20 @@ class OfferedLinks:
     def is_station(self) -> Bools:
         """(links,): whether each one's terminal is a station."""
         return self.areas[self.links.terminals] == NO_AREA
+
+    def may_fill_beams(self) -> Bools:
+        """(beams,): whether each is nearly full with the best links, or overlaps one that is full.
+
+        In any other, all that counts is whether a terminal has a link.
+        """
+        links, count = self.links, len(self.layout)
+        wanted_mbps = self.traffic_mbps * self.best_of_each(links.sinr_db)
+        times = sums_by(links.beams, ratio(wanted_mbps, self.rates_mbps), count)
+        loads = np.maximum(
+            times, sums_by(links.beams, wanted_mbps, count) / self.downlink.capacity_mbps
+        )
+        crowded = sums_by(links.terminals, loads[links.beams] > 1, len(self.terminals)) > 0
+        return (loads > _NEARLY_FULL) | (sums_by(links.beams, crowded[links.terminals], count) > 0)
 
     def best_of_each(self, *scores: Floats) -> Bools:
         """(links,): each terminal's link of the highest score. Later scores break ties."""

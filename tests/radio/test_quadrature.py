@@ -12,7 +12,7 @@ import geobeam
 from geobeam.geometry.routes import drawable
 from geobeam.geometry.view import Satellite
 from geobeam.model.mission import ServiceAreas
-from geobeam.radio.area_samples import ROUGH
+from geobeam.radio.area_samples import REPORTED, ROUGH
 from geobeam.radio.offered_links import OfferedLinks
 from geobeam.solvers.goals.delivery.instance import Instances
 from tests.radio import link_oracle
@@ -179,3 +179,15 @@ def test_narrow_beams_on_a_continent_need_few_cells_and_few_samples():
     layout = layout_of([(0, 0), (1, -3)], 0.005, 1, 1)
     offered = OfferedLinks.of(replace(downlink, sampling=ROUGH), layout)
     assert 2 * ROUGH.per_beam < len(offered.terminals) < 6 * ROUGH.per_beam
+
+
+def test_of_many_routes_those_in_a_full_beam_get_the_patches():
+    rng = np.random.default_rng(0)
+    ends = rng.uniform(-0.3, 0.3, (400, 2, 2)) + np.where(np.arange(400) < 4, 0, 1.5)[:, None, None]
+    routes = list(drawable(on_ground(shapely.linestrings(ends))))
+    mission = mission_with(routes, np.where(np.arange(400) < 4, 1500.0, 0.1))
+    downlink = replace(downlink_for(mission), sampling=REPORTED._replace(for_all_areas=12_000))
+    layout = layout_of([(0, 0), (1.5, 1.5)], 0.5, [1, 2], 1)
+    offered = OfferedLinks.of(downlink, layout)
+    assert offered.may_fill_beams().tolist() == [True, False]
+    assert np.bincount(offered.areas)[:4].min() >= 2000

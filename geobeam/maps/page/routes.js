@@ -43,10 +43,12 @@ class Routes {
       // One path of thousands of crossing lines is far slower than a path for each.
       for (const ring of ringsOf(shapes)) context.stroke(traceRings([ring], frame));
     };
+    context.globalAlpha = Math.min(1, 2 * this.fineness);
     if (this.shown.lines) stroke(this.list, AREA_STYLE.color, AREA_STYLE.weight);
     for (const [status, colour] of Object.entries(this.gapColours)) {
       if (this.shown[status]) stroke(this.gapsWith(status), colour, GAP_WIDTH_PX);
     }
+    context.globalAlpha = 1;
   }
 
   /** The nearest route as a target of the pointer, or its gap there. Undefined if none is near. */
