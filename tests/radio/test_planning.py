@@ -187,7 +187,7 @@ def test_an_empty_layout():
 
 def test_a_layout_that_breaks_the_rules_still_has_links():
     beams = beam_table([(0, 0), (0.1, 0), (0, 0.1)], [0.5, 0.41, 0.3], reflector=[1, 1, 9])
-    plan = evaluated(CITY, beams)
+    plan = evaluated(CITY.with_settings(diameters_deg=[0.3, 0.5]), beams)
     assert len(plan.violations) == 4 and plan.delivered_traffic_mbps > 3000
     with pytest.warns(UserWarning, match="breaks the mission's rules"):
         assert plan_of(CITY, start=beams).delivered_traffic_mbps == 4000

@@ -81,7 +81,8 @@ def test_the_mission_still_reads(name):
 def test_the_same_beams_give_the_same_links_and_traffic(name):
     saved = geobeam.open_plan(SAVED / name)
     again = geobeam.evaluate(geobeam.read_mission(SAVED / f"{name}.geojson"), SAVED / name)
-    assert again.delivered_traffic_mbps == pytest.approx(saved.delivered_traffic_mbps, rel=1e-9)
+    error = 1e-3 if saved.has_areas else 1e-9  # that release's samples of an area were coarser
+    assert again.delivered_traffic_mbps == pytest.approx(saved.delivered_traffic_mbps, rel=error)
     for column in ("beam", "c_over_n_db", "c_over_i_db", "sinr_db", "rate_mbps", "delivered_mbps"):
         figures = (plan.stations[column].astype(float).to_numpy() for plan in (again, saved))
         assert next(figures) == pytest.approx(next(figures), nan_ok=True), column

@@ -74,6 +74,7 @@ function fillPanel({ data, beams, stations, areas, pointer }) {
   fillSection("gb-areas", areas.polygons, areaRow, 8);
   fillSection("gb-routes", areas.routes.list, areaRow, 8);
   fillSection("gb-gaps", areas.routes.gapsWith("uncovered").sort((a, b) => b.km - a.km), holeRow, 5);
+  if (!areas.routes.list.length) byId("gb-gaps").remove();
   const largestHoles = areas.holesWith("uncovered").sort((a, b) => b.km2 - a.km2);
   fillSection("gb-holes", largestHoles, holeRow, 5);
   fillSection("gb-uncovered", stations.single(stations.withStatus(UNCOVERED)), stationRow, 5);
