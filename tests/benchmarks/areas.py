@@ -6,9 +6,13 @@ The third has seeded routes between the towns of a sample.
 
 import argparse
 import json
+from dataclasses import replace
 
 import numpy as np
 
+import geobeam
+from geobeam.jobs.scoring import scorer_of
+from geobeam.radio.area_samples import REPORTED
 from tests.benchmarks.measure import hardware, markdown, measure
 from tests.benchmarks.missions import FOLDER, ROOT
 
@@ -78,7 +82,20 @@ def routes_row(count, payload):
         key = "delivered_traffic_percent" if payload else "covered_traffic_percent"
         shares.append(f"{summary[key]:.1f}%")
     figures = f"{summary['gap']:.1%}", f"{usages[-1].wall_s:.0f}", f"{usages[-1].peak_mib:,.0f}"
-    return f"{count:,}", payload or "none", *shares, *figures
+    return f"{count:,}", payload or "none", *shares, *figures, errors(folder) if payload else ""
+
+
+def errors(folder):
+    """Of each route's delivered share, against several times as many patches."""
+    saved = geobeam.open_plan(folder)
+    scorer = scorer_of(saved.scene)
+    finer = replace(scorer.downlink, sampling=REPORTED._replace(for_all_areas=2_000_000))
+    reported, truer = (
+        one.score(saved.layout).sharing.area_mbps
+        for one in (scorer, replace(scorer, downlink=finer))
+    )
+    shares = abs(reported - truer) / scorer.problem.areas.traffic_mbps
+    return f"{np.mean(shares > 0.003):.1%} ({shares.max():.1%})"
 
 
 def main():
@@ -93,6 +110,7 @@ def main():
     header = ["Mission", "Lattice's beams", "Default's beams", "Lower bound", "Seconds"]
     print(markdown(header, (full_cover_row(name, time_limit_s) for name in names)))
     header = ["Routes", "Payload", "Lattice", "Default", "Gap", "Seconds", "Peak, MiB"]
+    header.append("Off by over 0.3% (worst)")
     cases = (
         [(100, None)]
         if options.quick

@@ -22,6 +22,7 @@ from tests.radio.missions import (
     downlink_for,
     layout_of,
     mission_of,
+    scattered,
     scorer_for,
 )
 
@@ -191,3 +192,26 @@ def test_of_many_routes_those_in_a_full_beam_get_the_patches():
     offered = OfferedLinks.of(downlink, layout)
     assert offered.may_fill_beams().tolist() == [True, False]
     assert np.bincount(offered.areas)[:4].min() >= 2000
+
+
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+def test_a_required_area_is_served_to_its_corners_beside_heavy_traffic(seed, little_effort):
+    corners = [(-0.2, 0), (0.25, -0.05), (0.1, 0.12)]
+    shapes = [on_ground(shapely.Polygon(corners)), on_ground(shapely.box(-0.6, -0.6, 0.3, -0.1))]
+    payload = {"bands": 1, "polarizations": 1}
+    mission = mission_with(
+        shapes, [200.0, 14_000.0], [True, False], payload=payload, beams=4, kappa=0.8
+    )
+    plan = geobeam.plan(mission, seed=seed)
+    assert best_rates_mbps(plan.payload, plan.layout, shapes[0]).all()
+    assert plan.areas.delivered_mbps[0] == pytest.approx(200)
+    assert plan.delivered_traffic_mbps > 3000
+
+
+@pytest.mark.slow
+def test_the_search_itself_leaves_no_gap_in_a_required_route(little_effort):
+    route = drawable(np.array([on_ground(shapely.LineString([(-0.7, -0.8), (0.6, -0.7)]))]))
+    towns = scattered(0, count=30, mean_mbps=800, beams=8)
+    plan = geobeam.plan(replace(towns, areas=mission_with(list(route), 100.0, True).areas))
+    assert plan.gaps.empty and plan.record.layout_from != "coverage layout"
+    assert plan.delivered_traffic_mbps > 4 * 2000  # each beam that the route leaves is nearly full

@@ -99,6 +99,7 @@ class Areas {
   paintHighlight(context, frame, shape) {
     Object.assign(context, { strokeStyle: INK, lineWidth: 2.6, lineJoin: "round" });
     context.stroke(traceRings(shape.rings, frame));
+    this.routes.paintGapsOf(shape, context, frame);
   }
 
   /** The smallest area under a place, if any. */

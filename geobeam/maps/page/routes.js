@@ -51,6 +51,14 @@ class Routes {
     context.globalAlpha = 1;
   }
 
+  /** A highlighted route would otherwise hide them. */
+  paintGapsOf(route, context, frame) {
+    for (const gap of this.gaps.filter(({ area }) => area === route)) {
+      Object.assign(context, { strokeStyle: this.gapColours[gap.status], lineWidth: GAP_WIDTH_PX });
+      context.stroke(traceRings(gap.rings, frame));
+    }
+  }
+
   /** The nearest route as a target of the pointer, or its gap there. Undefined if none is near. */
   at(latLng, scale, slackPx) {
     const [x, y, most] = [worldX(latLng.lng), worldY(latLng.lat), (ROUTE_SLACK_PX + slackPx) / scale];

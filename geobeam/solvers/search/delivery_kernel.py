@@ -152,7 +152,7 @@ def _release(
 
     Also returns its carrier and disturbance, and the work done.
     """
-    link, spread = state.links[station], spread_of(model, state, station)
+    link, spread = state.links[station], spread_of(state, station)
     best, best_carrier, best_disturbance = NO_BEAM, 0.0, 0.0
     work = WORK.nearby_beam * state.nearby.size[0] // 2
     for slot in range(state.nearby.size[0]):
@@ -208,7 +208,7 @@ def _move_own_stations(
     while station != NO_STATION:
         link = state.links[np.uint64(station)]
         following, off_axis = widened(link["following"]), distance(link, after.x, after.y)
-        if off_axis + spread_of(model, state, station) <= around.reach[after.size]:
+        if off_axis + spread_of(state, station) <= around.reach[after.size]:
             disturbance = link["disturbance"]
             if sent.colour != state.colours[beam]:
                 disturbance = disturbance_at(model, state, around.beams, station, sent.colour, beam)
@@ -254,7 +254,8 @@ def _take_stations(
         if present_cost == 0:
             continue
         off_axis = distance(link, after.x, after.y)
-        if model.fair and off_axis + spread_of(model, state, station) > around.reach[after.size]:
+        spread = spread_of(state, station)
+        if len(state.commitments) and off_axis + spread > around.reach[after.size]:
             continue
         carrier = carrier_of(model, sent.power, after.size, off_axis)
         if former != NO_BEAM and link["modcod"] > 0:
@@ -448,7 +449,7 @@ def _transfer(
         return True
     row = around.beams[beam]
     off_axis = distance(state.links[station], row["x"], row["y"])
-    if off_axis + spread_of(model, state, station) > around.reach[row["size"]]:
+    if off_axis + spread_of(state, station) > around.reach[row["size"]]:
         return False
     carrier = carrier_of(model, row["power"], row["size"], off_axis)
     disturbance = disturbance_at(model, state, around.beams, station, state.colours[beam], beam)

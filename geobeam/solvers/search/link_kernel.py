@@ -29,9 +29,9 @@ def distance(link: np.void, x: float, y: float) -> float:
 
 
 @subroutine(forceinline=True)
-def spread_of(model: LinkModel, state: LinkState, station: int) -> float:
+def spread_of(state: LinkState, station: int) -> float:
     """How much nearer than its reach a beam must be, to serve all that a station stands for."""
-    return state.commitments[station]["spread"] if model.fair else 0.0
+    return state.commitments[station]["spread"] if len(state.commitments) else 0.0
 
 
 @subroutine(forceinline=True)
@@ -205,7 +205,7 @@ def recompute_links(tracked: TrackedLinks, beams: Beams, reach: Floats, beam_row
         link, near, far = state.links[station], state.by_colour, state.far[station]
         for colour in range(len(near)):
             near[colour] = far[colour] = 0.0
-        serving, strongest, spread = NO_BEAM, 0.0, spread_of(model, state, station)
+        serving, strongest, spread = NO_BEAM, 0.0, spread_of(state, station)
         for row in range(len(beams)):
             size, colour = beams[row]["size"], state.colours[row]
             if size == UNUSED:

@@ -146,7 +146,7 @@ class LinkState(NamedTuple):
     links: NDArray[np.void]
     """(stations,): records of `LINK`."""
     commitments: NDArray[np.void]
-    """(stations,): records of `COMMITMENT`, if sharing is fair."""
+    """(stations,): records of `COMMITMENT`, if sharing is fair or an area is required."""
     spare_power: Floats
     """(1,): what the beams in use leave of the total."""
     loads: NDArray[np.void]

@@ -243,8 +243,8 @@ def _link_state(
     links["x"], links["y"] = terminals.points_deg.T
     links["rain_noise"] = terminals.faded_noise_w - terminals.noise_w
     links["traffic"], links["beam"] = terminals.traffic_mbps, start.beam_rows
-    commitments = np.zeros(len(terminals) * model.fair, COMMITMENT)
-    if model.fair:
+    commitments = np.zeros(len(terminals) * (model.fair or problem.spreads_deg.any()), COMMITMENT)
+    if len(commitments):
         commitments["mbps"], commitments["count"] = terminals.committed_mbps, terminals.commitments
         commitments["spread"] = problem.spreads_deg
     return LinkState(

@@ -23,7 +23,7 @@ _MOST_STATION_PARTS = 64
 class SearchTerminals(NamedTuple):
     terminals: Terminals
     spreads_deg: Floats
-    """(terminals,): all that a committed one stands for lies this near to it. Others have 0."""
+    """(terminals,): all that a promised one stands for lies this near to it. Others have 0."""
     station_rows: Ints
     """(the problem's stations,): the first terminal that stands for each, or -1."""
 
@@ -49,8 +49,8 @@ def search_terminals(downlink: Downlink, rules: Problem, detail: Detail) -> Sear
     if rules.areas:
         cells, radius_deg = _area_cells(downlink, rules, side_deg, most_mbps)
         terminals = terminals.join(cells)
-        spreads_deg = np.r_[spreads_deg, radius_deg * (cells.commitments > 0)]
-        if rules.areas.required.any() and not fair:  # the cells' centres leave the coast unseen
+        spreads_deg = np.r_[spreads_deg, radius_deg * (cells.required | (cells.commitments > 0))]
+        if rules.areas.required.any() and not fair:  # the cells' centres miss the weakest links
             points_deg, owners = outline_points(rules, rules.areas.required, 2 * radius_deg)
             traffic_mbps = OUTLINE_SHARE * rules.areas.traffic_mbps[owners]
             terminals = terminals.join(downlink.area_terminals(points_deg, traffic_mbps, owners))
