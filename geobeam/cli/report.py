@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from geobeam.errors import counted, first_few
+from geobeam.model.objective import DELIVERED
 
 if TYPE_CHECKING:
     from geobeam.arrays import Ints
@@ -233,6 +234,8 @@ def _status(plan: "Plan") -> str:
         text += f" (in traffic, for {counted(len(plan.layout), 'beam')})"
     measure = f" {plan.objective}" if plan.delivery else ""
     text += f": bound {plan.upper_bound_mbps:,.1f} Mbit/s{measure}, gap {plan.gap:.2%}"
+    if plan.delivery and (error_mbps := plan.delivery.quadrature_error_mbps) >= 0.05:
+        text += f" (samples of areas may be {error_mbps:,.1f} off)" * (plan.objective == DELIVERED)
     if plan.method == "evaluate":
         return text
     if plan.model_bound_mbps is not None:
