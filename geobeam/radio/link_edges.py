@@ -109,6 +109,7 @@ def _may_end_link(
     slack_db = _STEEPEST_DB * radii_deg[rows] / (layout.diameters_deg.min() / 2)
     left = undecided(own_db - slack_db, own_db + slack_db)[rows]
     rows, beams, depths_deg = rows[left], beams[left], depths_deg[left]
-    probes_db = np.array([own_db[:, left], *map(margins_db, patches.corners.T)])
+    corners = patches.corners.T[: 3 if overhangs_deg.any() else 2]  # a segment has only ends
+    probes_db = np.array([own_db[:, left], *map(margins_db, corners)])
     slack_db = _SPREAD_FACTOR * np.ptp(probes_db, axis=0)
     return undecided(probes_db.min(axis=0) - slack_db, probes_db.max(axis=0) + slack_db)

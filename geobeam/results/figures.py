@@ -80,10 +80,13 @@ def _end(child: Child, *, asked: bool) -> None:
             kill_group(child)
 
 
-def begin_drawing(draws: Mapping[str, Draw]) -> dict[str, FigureFiles]:
-    """Hand the figures to the process that stands by, if any. What it fails at is drawn here."""
+def begin_drawing(draws: Mapping[str, Draw], *, is_large: bool = False) -> dict[str, FigureFiles]:
+    """Hand the figures to the process that stands by, if any. What it fails at is drawn here.
+
+    So is a large plan, which needs the memory more than the time saved.
+    """
     request = b""
-    if _standing_by:
+    if _standing_by and not is_large:
         try:
             request = pickle.dumps(draws)
         except Exception as error:  # a station's properties may hold any object

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
     from geobeam.plan_format.link_budget import LinkBudget
 
+_MOST_EDGES_SENT = 300_000  # of areas and routes, to another process
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Plan(PlanData):
@@ -116,7 +118,8 @@ class Plan(PlanData):
         path = as_path(folder)
         draw_map = partial(self.map, tiles=tiles, attribution=attribution)
         draws = {"view": self.view} | ({"links": self.link_figure} if self.delivery else {})
-        figures = begin_drawing(draws)
+        edge_count = len(self.problem.areas.edges.owners) if self.problem.areas else 0
+        figures = begin_drawing(draws, is_large=edge_count > _MOST_EDGES_SENT)
         save_plan(
             self,
             path,
