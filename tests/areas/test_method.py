@@ -178,6 +178,7 @@ def test_a_wide_required_area_gets_a_lattice():
     assert solved(problem)[1].areas.shares[0] == 1
 
 
+@pytest.mark.slow
 def test_pinned_beams_of_a_lattice_are_continued_to_a_full_cover():
     pins = Layout([(0.5, 0.5), (0.5 + math.sqrt(3) / 4, 0.5)], [0.5, 0.5], [3, 0])
     assert len(fewest(area_problem([square(1.5)], pinned=pins)).layout) <= 23

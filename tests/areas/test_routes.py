@@ -14,6 +14,8 @@ import geobeam
 from geobeam.geometry.routes import drawable
 from geobeam.geometry.view import Satellite
 
+pytestmark = pytest.mark.filterwarnings("ignore:some ground cannot be seen")
+
 GEOD = Geod(ellps="WGS84")
 PACIFIC = {
     "Across 180°": [(170, -20), (-170, -10), (-175, 5)],

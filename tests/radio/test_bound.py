@@ -133,6 +133,7 @@ def test_with_a_price_on_power_it_is_above_brute_force_and_a_plan_is_near(rules)
     "traffic_mbps", [[9000, 100, 50], [1500, 900, 1200]], ids=["one city", "three towns"]
 )
 @pytest.mark.parametrize("committed_mbps", [0, 40])
+@pytest.mark.slow
 def test_with_fair_sharing_it_is_above_every_layout_and_commitments_come_first(
     traffic_mbps, committed_mbps
 ):

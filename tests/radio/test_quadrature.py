@@ -194,7 +194,8 @@ def test_of_many_routes_those_in_a_full_beam_get_the_patches():
     assert np.bincount(offered.areas)[:4].min() >= 2000
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_a_required_area_is_served_to_its_corners_beside_heavy_traffic(seed, little_effort):
     corners = [(-0.2, 0), (0.25, -0.05), (0.1, 0.12)]
     shapes = [on_ground(shapely.Polygon(corners)), on_ground(shapely.box(-0.6, -0.6, 0.3, -0.1))]

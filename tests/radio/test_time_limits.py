@@ -14,6 +14,7 @@ LIMIT_S = 5
 
 
 @pytest.mark.parametrize("threads", [1, 2, 16])
+@pytest.mark.slow
 def test_every_step_of_the_search_gets_its_time(threads, monkeypatch):
     """It checks the time that steps are given, which holds on a machine of any speed."""
     load_kernels(scorer_for(CROWDED))

@@ -41,6 +41,7 @@ def test_a_search_on_merged_stations_obeys_the_rules_and_its_bound_holds(seed):
     assert found.upper_bound_mbps >= oracle.attained_mbps(small, node_limit=500) - 1e-9
 
 
+@pytest.mark.slow
 def test_it_comes_close_to_the_plain_search_on_any_number_of_threads():
     problem = scattered(2, 2500, 2.0, beams=10)
     cells = replace(COARSE, cells_per_diameter=8)

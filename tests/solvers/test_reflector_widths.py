@@ -80,6 +80,7 @@ def test_an_area(method):
 
 
 @pytest.mark.parametrize("method", ["auto", "lattice"])
+@pytest.mark.slow
 def test_narrow_spots_lie_over_a_wide_layer(method):
     """Thin traffic needs the wide beams, and three cities in it need more than those can carry."""
     rng = np.random.default_rng(0)
