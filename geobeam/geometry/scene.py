@@ -96,8 +96,9 @@ def aim_beams(satellite: Satellite, beams: Sequence[BeamSpec]) -> Layout:
             continue
         place = {"lon_deg": beam.center_lon, "lat_deg": beam.center_lat}
         if satellite.elevation_deg(**place) < 0:
+            title = f" ({beam.identity.title})" if beam.identity.title else ""
             raise InputError(
-                f"beam {row + 1} is centred at longitude {beam.center_lon:g}, latitude"
+                f"beam {row + 1}{title} is centred at longitude {beam.center_lon:g}, latitude"
                 f" {beam.center_lat:g}, below the horizon of a satellite at"
                 f" {satellite.longitude_deg:g}°. Check the centre and `satellite_longitude_deg`."
             )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -141,7 +141,7 @@ class TimeSharing:
         nothing = np.zeros(len(self.offered.links))
         return self._gain_if(interference_w=nothing, other_interference_w=nothing)
 
-    def _gain_if(self, **powers_w: Floats) -> float:
+    def _gain_if(self, **powers_w: Any) -> float:
         """How much more would be delivered if the links had these powers."""
         with np.errstate(divide="ignore"):
             links = replace(self.offered.links, **powers_w)

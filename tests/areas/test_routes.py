@@ -172,3 +172,10 @@ def test_k_center_covers_a_route(read):
     span_deg = np.ptp(Satellite(176).view_angles(lon_deg=[174, 178], lat_deg=[0, 0])[:, 0])
     assert 2 * found.radius == pytest.approx(span_deg / 2, rel=0.01)
     assert found.plan.gaps.empty
+
+
+def test_a_closed_line_is_said_to_be_a_route(read):
+    lines = {"Border": [(170, 0), (172, 0), (171, 2), (170, 0)], "Ferry": [(170, 0), (172, 0)]}
+    assert (
+        "A closed line is a route, not the area inside it: feature 1 (Border)." in read(lines).notes
+    )

@@ -146,3 +146,9 @@ def test_a_radio_column_stays_the_users_unless_the_plan_repeats_it():
     layout = beam_table([(0, 0)], band=2, polarization="RHCP")
     given, settings = read_layout(layout), mission_of([(0, 0)], [1]).settings
     assert given.identities(settings)[0].properties == {"polarization": "RHCP"}
+
+
+def test_a_beam_below_the_horizon_is_named():
+    pin = {"name": "Lost", "center_lon": -170, "center_lat": 0, "diameter_deg": 0.5}
+    with pytest.raises(geobeam.InputError, match=r"beam 1 \('Lost'\) is centred"):
+        geobeam.plan(build_mission([(0, 5)], pinned_beams=[pin]))

@@ -109,6 +109,10 @@ class _AreaReader:
         for row in [row for row, route in drawn.items() if route.is_empty]:
             table.fault(row, "its line has no length. Correct it, or make it a point.")
             del drawn[row]
+        if rings := [row for row, route in drawn.items() if shapely.is_ring(route)]:
+            table.notes.append(
+                f"A closed line is a route, not the area inside it: {table.list_rows(rings)}."
+            )
         return drawn
 
     def add_warnings(self) -> None:
