@@ -38,3 +38,8 @@ def numbered_copies(counts: Ints) -> tuple[Ints, Ints]:
     """Each row as often as its count says, and the number of each copy, from 0."""
     rows = np.repeat(np.arange(len(counts)), counts)
     return rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+
+
+def numbered_by_kind(flags: Bools) -> Ints:
+    """Each row's number, where the flagged rows and the others each count from 1."""
+    return np.where(flags, np.cumsum(flags), np.cumsum(~flags))

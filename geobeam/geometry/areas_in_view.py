@@ -37,8 +37,7 @@ class AreasInView:
 
     @classmethod
     def of(cls, areas: ServiceAreas, satellite: Satellite, min_elevation_deg: float) -> Self:
-        shapes = np.array(areas.shapes, object)
-        routes = shapely.get_dimensions(shapes) == 1
+        shapes, routes = np.array(areas.shapes, object), areas.is_route
         outlines, hidden = np.empty((2, len(shapes)), object)
         seen, unseen = np.zeros((2, len(shapes)))
         view = satellite, min_elevation_deg

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import shapely
 
-from geobeam.arrays import Floats, Ints
+from geobeam.arrays import Floats, Ints, numbered_copies
 from geobeam.geometry.footprints import shift_east
 from geobeam.geometry.view import Satellite, limb_deg, wrap_longitude
 from geobeam.model.layout import Layout
@@ -86,8 +86,7 @@ def _trace(satellite: Satellite, circles: _Circles) -> list[list[Floats]]:
     if not len(owners):
         return lines
     sides = np.maximum(np.ceil(_SIDES * (spans / (2 * np.pi))), 2).astype(np.int64)
-    arcs = np.repeat(np.arange(len(owners)), sides + 1)
-    steps = np.arange(len(arcs)) - np.searchsorted(arcs, arcs)
+    arcs, steps = numbered_copies(sides + 1)
     turns = firsts[arcs] + spans[arcs] * steps / sides[arcs]
     places = _places(satellite, circles.points_deg(owners[arcs], turns))
     unchecked = np.flatnonzero(np.diff(arcs) == 0)  # sides, by their first vertex

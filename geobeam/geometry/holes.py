@@ -17,18 +17,17 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.spatial import cKDTree
 
-from geobeam.arrays import Bools, Floats, Ints, sums_by
+from geobeam.arrays import Bools, Floats, Ints, numbered_copies, sums_by
 from geobeam.geometry import routes
 from geobeam.geometry.areas_in_view import AreasInView, surface_km2
 from geobeam.geometry.footprints import shift_east
 from geobeam.geometry.view import Satellite
-from geobeam.model.areas import Areas, Edges, ground_km2, only_where, polygons_only
+from geobeam.model.areas import LEAST_MEASURE, Areas, Edges, ground_km2, only_where, polygons_only
 from geobeam.model.faces import Faces, circles_in_discs, edges_in_discs
 
 _SIDES_PER_TURN = 180  # a corner then lies 0.015% of the radius outside the circle
 _LEAST_SIDES_PER_ARC = 4
 _SAME_TURN = 1e-12
-_LEAST_MEASURE = 1e-12
 _NEAR_LIMB_DEG = 8.3  # beyond this angle from nadir, straight lines bend sharply on the ground
 _LIMB_STEP_DEG = 0.001
 _SEAM_DEG = 1e-7  # about a centimetre. A longitude this close to ±180° is taken to be on it.
@@ -79,7 +78,7 @@ class Holes:
         shapes, holes = _join_at_antimeridian(shapes, kinds)
         first = np.unique(holes, return_index=True)[1]
         areas, visible, kinds = areas[first], visible[first], kinds[first]
-        measures = np.maximum(sums_by(holes, measures), _LEAST_MEASURE)
+        measures = np.maximum(sums_by(holes, measures), LEAST_MEASURE)
         seen = in_view.visible_shares[areas]
         together = np.where(visible, seen * unreached[areas], 1 - seen)
         order = np.lexsort((-measures, areas))
@@ -131,8 +130,7 @@ def _disc_polygons(areas: Areas, centres_deg: Floats, radii_deg: Floats) -> np.n
     lengths = np.where(is_last, 1, np.roll(turns, -1)) - turns
     sides = np.maximum(np.ceil(lengths * _SIDES_PER_TURN), _LEAST_SIDES_PER_ARC).astype(np.int64)
     sides[lengths < _SAME_TURN] = 0
-    arcs = np.repeat(np.arange(len(sides)), sides)
-    within_arc = np.arange(len(arcs)) - (np.cumsum(sides) - sides)[arcs]
+    arcs, within_arc = numbered_copies(sides)
     # Two tangents meet halfway between their bearings.
     steps_rad = 2 * np.pi * lengths[arcs] / sides[arcs]
     bearings_rad = 2 * np.pi * turns[arcs] + (within_arc + 0.5) * steps_rad

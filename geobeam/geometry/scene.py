@@ -54,8 +54,6 @@ class Scene:
         stations, settings = self.mission.stations, self.mission.settings
         # With fair sharing, a capacity limits what a beam carries, and not whom it covers.
         capacity_mbps = None if settings.is_fair else settings.beam_capacity_mbps
-        pins = aim_beams(self.satellite, settings.pinned_beams)
-        has_total = settings.payload and settings.payload.total_power_w
         return Problem(
             points_deg=self.angles_deg.compress(self.visible, axis=0),  # quicker than indexing
             traffic_mbps=stations.traffic_mbps[self.visible],
@@ -67,9 +65,20 @@ class Scene:
             kappa=settings.kappa,
             capacity_mbps=capacity_mbps or np.inf,
             pointing_error_deg=settings.pointing_error_deg,
-            pinned=pins if has_total else replace(pins, powers_w=np.empty(0)),
+            pinned=self._pinned(),
             areas=self.areas.visible if self.areas else None,
         )
+
+    def named_pins(self) -> Layout:
+        """The pinned beams with their identities."""
+        specs = self.mission.settings.pinned_beams
+        return self._pinned().identified(spec.identity for spec in specs)
+
+    def _pinned(self) -> Layout:
+        settings = self.mission.settings
+        pins = aim_beams(self.satellite, settings.pinned_beams)
+        has_total = settings.payload and settings.payload.total_power_w
+        return pins if has_total else replace(pins, powers_w=np.empty(0))
 
     @property
     def visible_area_rows(self) -> Ints:

@@ -116,15 +116,9 @@ def check_diameters(mission: Mission) -> None:
         )
 
 
-def named_pins(scene: Scene) -> Layout:
-    """The pinned beams with their identities."""
-    specs = scene.mission.settings.pinned_beams
-    return scene.problem().pinned.identified(spec.identity for spec in specs)
-
-
 def check_pins(scene: Scene) -> None:
     """Refuse pinned beams that the antenna does not offer, or that cannot stand together."""
-    problem, pins = scene.problem(), named_pins(scene)
+    problem, pins = scene.problem(), scene.named_pins()
     for row, (diameter, reflector) in enumerate(
         zip(pins.diameters_deg, pins.reflectors, strict=True)
     ):

@@ -51,7 +51,7 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
     if mission.settings.target_coverage_percent is not None:  # bound it as a plan would be
         scorer = scorer.with_rules(beams=max(len(placed.layout), len(scorer.problem.pinned), 1))
     layout, assignment = placed if violations else with_pins_first(scorer.problem, placed)
-    named = layout if violations else named_after_pins(layout, checks.named_pins(scene))
+    named = layout if violations else named_after_pins(layout, scene.named_pins())
     delivery = sharing = None
     if scorer.downlink:
         from geobeam.solvers.goals.delivery.colouring import choose_colours
@@ -100,7 +100,7 @@ def place_named(
     """`place_given`, with the beams' identities in the layout and in its broken rules."""
     placed, violations = place_given(scene, scorer, given, budget, keep_assignment)
     layout = placed.layout.identified(given.identities(scene.mission.settings))
-    return placed._replace(layout=layout), with_names(violations, layout, checks.named_pins(scene))
+    return placed._replace(layout=layout), with_names(violations, layout, scene.named_pins())
 
 
 def missed_target(scene: Scene, traffic_mbps: float, objective: str) -> Iterator[str]:

@@ -98,7 +98,7 @@ def plan(
     checks.check_pins(scene)
     commitment_checks.check_columns(scene.mission)
     with budget.halting_on_interrupt():
-        scorer, pins = scorer_of(scene), checks.named_pins(scene)
+        scorer, pins = scorer_of(scene), scene.named_pins()
         if any(pins.identities):  # for the solvers' messages
             scorer = scorer.with_rules(pinned=pins)
         if scorer.downlink:

@@ -41,7 +41,7 @@ def choose_objective(mission: Mission, objective: str | None, method: str = "aut
 
 def check_before_solving(scene: Scene, downlink: "Downlink") -> None:
     """Refuse pins that the payload cannot have, and warn of what the links cannot do or tell."""
-    pins = checks.named_pins(scene)
+    pins = scene.named_pins()
     check_colours(downlink.payload, pins, "pinned")
     _check_pinned_powers(downlink, pins)
     _warn_of_efficiency(downlink.payload)

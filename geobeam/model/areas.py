@@ -116,7 +116,7 @@ class Areas:
 
     @cached_property
     def legs_km(self) -> Floats:
-        return np.maximum(self.surface.distance_km(*self.legs[:2]), _LEAST_MEASURE)
+        return np.maximum(self.surface.distance_km(*self.legs[:2]), LEAST_MEASURE)
 
     @cached_property
     def edges(self) -> Edges:
@@ -132,7 +132,7 @@ class Areas:
     @cached_property
     def measures(self) -> Floats:
         """On the ground: a polygon's area in km², and a route's length in km."""
-        return np.maximum(sums_by(self.edges.owners, self.edge_measures, len(self)), _LEAST_MEASURE)
+        return np.maximum(sums_by(self.edges.owners, self.edge_measures, len(self)), LEAST_MEASURE)
 
     def swaths_deg2(self, width_deg: float) -> Floats:
         """Each one's area in view, where a route counts as this wide."""
@@ -141,7 +141,7 @@ class Areas:
         )
 
     def cell_side_deg(self, count: float, detail_deg: float) -> float:
-        """The side of a grid of which about this many cells hold land, or less if routes overlap.
+        """The cell size at which the areas and routes take up about `count` cells of a grid.
 
         Wiggles of an outline under `detail_deg` do not count.
         """
@@ -205,8 +205,9 @@ def polygons_only(shapes: np.ndarray) -> np.ndarray:
 
 SHORT_EDGE_KM = 5.0
 """An edge this short bends only at the very limb, where halving it would be endless."""
+LEAST_MEASURE = 1e-12
+"""In km² or km, so that a sliver can be divided by."""
 
-_LEAST_MEASURE = 1e-12
 _SAME_POINT_DEG = 1e-11
 _TRIANGLE_DETAIL_DEG = 2e-4  # about 130 m
 _ROUNDING_KM = 1e-6

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack
 
 import numpy as np
 
-from geobeam.arrays import Bools, Floats, Ints, frozen
+from geobeam.arrays import Bools, Floats, Ints, frozen, numbered_by_kind
 from geobeam.errors import InputError, counted
 from geobeam.model.quantities import is_none
 from geobeam.model.rows import concatenated, selected
@@ -112,7 +112,7 @@ class ServiceAreas:
     @cached_property
     def numbers(self) -> Ints:
         """What users see. Polygons and routes each count from 1."""
-        return np.where(self.is_route, np.cumsum(self.is_route), np.cumsum(~self.is_route))
+        return numbered_by_kind(self.is_route)
 
     def kind(self, row: int) -> str:
         return "route" if self.is_route[row] else "area"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geobeam.arrays import Bools, Floats, Ints
+from geobeam.arrays import Bools, Floats, Ints, numbered_by_kind
 from geobeam.geometry.contours import Contours
 from geobeam.geometry.footprints import Footprint, area_km2, footprint
 from geobeam.geometry.scene import Scene
@@ -345,7 +345,7 @@ class PlanData:
     @property
     def hole_numbers(self) -> Ints:
         """(holes,): holes and gaps each count from 1."""
-        return np.where(self.is_gap, np.cumsum(self.is_gap), np.cumsum(~self.is_gap))
+        return numbered_by_kind(self.is_gap)
 
     @property
     def hole_traffic_mbps(self) -> Floats:

@@ -35,6 +35,10 @@ class Sampling(NamedTuple):
     """The most that are added where a link ends."""
     seed: int
 
+    def demand(self, area_count: int) -> float:
+        """The patches that so many areas want, as a share of those for all. Above 1, they lack."""
+        return area_count * self.per_area / self.for_all_areas
+
 
 REPORTED = Sampling(2000, 40_000, 3000, 300_000, at_link_edges=300_000, seed=0)
 ROUGH = Sampling(400, 15_000, 400, 20_000, at_link_edges=10_000, seed=1)

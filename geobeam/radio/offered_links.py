@@ -59,10 +59,7 @@ class OfferedLinks:
         rows, beams = reachable_pairs(problem, layout)
         if len(layout) and (faces := faces or area_faces(problem, layout)):
             sampling, busy = downlink.sampling, None
-            if (
-                sampling != ROUGH
-                and (faces.areas.max() + 1) * sampling.per_area > sampling.for_all_areas
-            ):
+            if sampling != ROUGH and sampling.demand(faces.areas.max() + 1) > 1:
                 busy = cls.of(replace(downlink, sampling=ROUGH), layout, faces).may_fill_beams()
             samples, face_rows = area_terminals(downlink, layout, faces, busy)
             pairs = faces.beams[face_rows].tocoo()

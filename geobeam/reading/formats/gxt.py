@@ -98,6 +98,11 @@ _Group = tuple[_Section, list[_Section]]
 """A diagram's header, and the sections that follow it."""
 
 
+def file_order(name: str) -> str:
+    """A key that sorts files by name, with 2 before 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(9), name)
+
+
 def gxt_layers(text: str, origin: str) -> Layers:
     """`service areas`, and `beams` if there are contours."""
     satellite, announced = None, 0.0

@@ -1,6 +1,5 @@
 """A zip of GXT files, as filings come: their diagrams together, as in a folder of them."""
 
-import re
 from functools import partial
 from pathlib import PurePosixPath
 
@@ -18,7 +17,7 @@ def gxt_archive_layers(archive: Archive, origin: str, hints: Hints) -> Layers:
     limits.check(origin, len(names), MAX_BEAMS, "GXT files", "Keep one for each beam")
     files: dict[str, Layers] = {}
     layers: Layers = {}
-    for name in sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(9), name)):
+    for name in sorted(names, key=gxt.file_order):
         text, _ = decode(archive.read(name), f"{origin}, {name!r}", hints.encoding)
         files[name] = gxt.gxt_layers(text, f"{origin}, {name!r}")
         if "[saheader]" in text.lower():

@@ -47,7 +47,7 @@ def gxt_files(folder: Path) -> list[Path]:
     except OSError as error:
         raise InputError(f"{folder}: it cannot be read ({error.strerror}).") from None
     visible = [path for path in paths if not path.name.startswith(".") and path.is_file()]
-    return sorted(visible, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(9), path.name))
+    return sorted(visible, key=lambda path: gxt.file_order(path.name))
 
 
 def read_folder(folder: Path) -> DiagramTable:

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from pyproj import Geod
 
-from geobeam.arrays import Floats
+from geobeam.arrays import Floats, numbered_copies
 from geobeam.geometry.view import WGS84
 from geobeam.reading import limits
 from geobeam.reading.positions.from_geometry import simple_parts
@@ -25,8 +25,7 @@ def follow_geodesics(table: Table, places: Places, *, on_sphere: bool) -> None:
         counts = np.ceil(lengths_m / _STEP_M).clip(1).astype(int)
         vertex_count += counts.sum()
         limits.check_areas(table.origin, 0, vertex_count)
-        edges = np.repeat(np.arange(len(counts)), counts)
-        steps = np.arange(len(edges)) - (np.cumsum(counts) - counts)[edges]
+        edges, steps = numbered_copies(counts)
         distances_m = (lengths_m / counts)[edges] * steps
         lon_deg, lat_deg = corners[edges].T
         along = np.column_stack(globe.fwd(lon_deg, lat_deg, azimuths_deg[edges], distances_m)[:2])

@@ -59,7 +59,7 @@ class DeliveryGoal(Goal):
         stations = len(self._downlink.stations)
         self.scoring_s = PARAMS.scoring_s
         if areas := self.problem.areas:
-            sampled_share = min(1, len(areas) * REPORTED.per_area / REPORTED.for_all_areas)
+            sampled_share = min(1, REPORTED.demand(len(areas)))
             self.scoring_s += 2 * coverage.scoring_s + PARAMS.most_sampling_s * sampled_share
         self.scoring_s += PARAMS.scoring_s_per_link * stations * min(self.problem.beams, stations)
         if self._downlink.has_rain_on_areas:
