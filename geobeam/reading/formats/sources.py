@@ -81,6 +81,7 @@ def read_table(
         ):
             hints = replace(hints, layer=None)
             layers = layers_with(hints)
+        del layers_with  # it holds the file's bytes, which parsing no longer needs
         table = choose_layer(layers, str(path), hints, preferred_layer)
     table.layer = hints.layer
     table.sources = tuple(file.absolute() for file in read)
