@@ -1,12 +1,16 @@
 """What the pictures say about a plan, in words and rounded figures."""
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from geobeam.arrays import Floats
 from geobeam.errors import counted, first_few
 from geobeam.model.objective import DELIVERED
 from geobeam.model.settings import Settings
+from geobeam.model.terminal_columns import availability_percent, g_over_t_db_k
+from geobeam.plan_format.hardware import Hardware
 from geobeam.plan_format.plan_data import PlanData
 
 Rows = list[tuple[str, str]]
@@ -64,12 +68,11 @@ def facts(plan: PlanData) -> Rows:
     covered, visible = plan.covered_stations, plan.visible_stations
     rows = traffic_facts(plan)
     if len(plan.mission.stations):
-        rows.append(
-            (
-                "Cells" if plan.mission.stations.grid else "Stations",
-                f"{covered:,} of {visible:,} visible",
-            )
+        hidden = len(plan.mission.stations) - visible
+        text = f"{covered:,} of {visible:,} covered" + f", {hidden:,} more not visible" * bool(
+            hidden
         )
+        rows.append(("Cells" if plan.mission.stations.grid else "Stations", text))
     rows += [
         (f"{kind.title()}s", f"{plan.covered_whole(own):,} of {len(own):,} covered whole")
         for kind, own in plan.area_kinds.items()
@@ -158,6 +161,83 @@ def settings(plan: PlanData) -> Rows:
         ("Committed", rules.committed_mbps and f"{rules.committed_mbps:,g} Mbit/s each"),
         ("Committed", rules.committed_percent and f"{rules.committed_percent:g}% of each"),
     ]
+    return _in_use(rows)
+
+
+def assumptions(plan: PlanData) -> list[str]:
+    """Phrases for what the delivered traffic rests on most. There are none without a payload."""
+    if not plan.delivery:
+        return []
+    payload, rows = plan.payload, dict(payload_settings(plan))
+    power = f"{_span(plan.powers_w, amount)} W a beam" if len(plan.layout) else ""
+    availability, error_deg = rows["Availability"], plan.mission.settings.pointing_error_deg
+    phrases = [
+        rows["Frequency"],
+        f"{payload.bandwidth_mhz / payload.bands:,.5g} MHz a beam",
+        counted(payload.colour_count, "colour"),
+        power,
+        f"{Hardware.of(plan).rf_power_w:,.5g} W in all",
+        f"{rows['Pattern']} pattern",
+        f"G/T {rows['Terminal G/T']}",
+        f"availability {availability}" if "%" in availability else availability,
+        f"pointing error {error_deg:g}°" * bool(error_deg),
+        "fair sharing" if payload.is_fair else "fastest links first",
+    ]
+    return [phrase for phrase in phrases if phrase]
+
+
+def payload_settings(plan: PlanData) -> Rows:
+    """The payload's keys. G/T and availability span the values of all stations and areas."""
+    from geobeam.radio.link_budget import pattern_name
+
+    payload, inputs = plan.payload, (plan.mission.stations, plan.mission.areas)
+    g_over_t, percents = (
+        np.concatenate([column(payload, rows) for rows in inputs])
+        for column in (g_over_t_db_k, availability_percent)
+    )
+    total_w, other_db, modcods = payload.total_power_w, payload.other_c_over_i_db, payload.modcods
+    rows = [
+        ("Frequency", f"{payload.frequency_ghz:g} GHz"),
+        ("Bandwidth", f"{payload.bandwidth_mhz:,g} MHz"),
+        ("Bands, polarizations", f"{payload.bands:,}, {payload.polarizations}"),
+        ("Beam power", f"{'at most ' * bool(total_w)}{payload.beam_power_w:,g} W"),
+        ("Total power", total_w and f"at most {total_w:,g} W"),
+        ("Pattern", pattern_name(payload)),
+        ("Edge taper", payload.pattern == "reflector" and f"{payload.edge_taper_db:g} dB"),
+        ("Interference", payload.worst_case_interference and "worst case"),
+        ("Other C/I", other_db is not None and f"{other_db:g} dB"),
+        ("Overhead", payload.overhead_percent and f"{payload.overhead_percent:g}%"),
+        ("Sharing", payload.is_fair and "fair"),
+        ("Beam edge", f"{payload.edge_db:g} dB down"),
+        ("Cross-polar isolation", f"{payload.cross_polar_db:g} dB"),
+        ("Terminal G/T", f"{_span(g_over_t, '{:g}'.format)} dB/K"),
+        ("Losses, margin", f"{payload.losses_db:g} dB, {payload.margin_db:g} dB"),
+        ("MODCODs", modcods.upper() if isinstance(modcods, str) else "tabulated"),
+        ("Availability", _span(percents, lambda own: f"{own:g}%" if own else "clear sky")),
+    ]
+    return _in_use(rows)
+
+
+def hardware(plan: PlanData) -> Rows:
+    """The capacity, power, gateways and reflectors of a plan with a payload."""
+    built = Hardware.of(plan)
+    rows = [
+        ("Offered capacity", built.offered_mbps and f"{amount(built.offered_mbps)} Mbit/s"),
+        ("RF power", f"{built.rf_power_w:,.5g} W"),
+        ("Gateways", built.gateways and f"{built.gateways:,}"),
+    ]
+    for apertures, feeds in built.dishes().items():
+        term = f"Reflector{'s' * (len(feeds) > 1)} {first_few(feeds)}"
+        rows.append((term, f"{apertures}; feeds: {first_few(feeds.values())}"))
+    return _in_use(rows)
+
+
+def _span(values: Floats, text: Callable[[float], str]) -> str:
+    """'15 to 21', or only '15' if all values read alike."""
+    return " to ".join(dict.fromkeys([text(values.min()), text(values.max())]))
+
+
+def _in_use(rows: Sequence[tuple[str, object]]) -> Rows:
     return [(term, value) for term, value in rows if isinstance(value, str)]
 
 

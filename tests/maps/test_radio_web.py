@@ -174,7 +174,7 @@ def test_the_panel_and_the_cards_say_what_is_delivered(show):
     assert tab.terms(tab.page.locator("#gb-facts")) == {
         "Delivered": f"{total_mbps:,.1f} of 2,500 Mbit/s",
         "Covered": "2,170 of 2,500 Mbit/s",
-        "Stations": "3 of 5 visible",
+        "Stations": "3 of 5 covered, 1 more not visible",
         "Stations get": "1\xa0all, 1\xa0part, 3\xa0nothing",
         "Limited by": "beam time",
         "Full beams": "1\xa0of 2",

@@ -37,7 +37,7 @@ def test_the_panel_gives_the_figures_and_the_largest_uncovered_stations(show):
     ]
     assert tab.terms(tab.page.locator("#gb-facts")) == {
         "Traffic": "470 of 800 Mbit/s",
-        "Stations": "3 of 5 visible",
+        "Stations": "3 of 5 covered, 1 more not visible",
         "Upper bound": "500 Mbit/s",
         "Gap": "6.00%",
     }

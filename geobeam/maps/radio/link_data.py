@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from geobeam.arrays import Floats, Ints
-from geobeam.errors import first_few
 from geobeam.geometry import contours
 from geobeam.geometry.view import ORBIT_RADIUS_M, WGS84, limb_deg, wrap_longitude
 from geobeam.maps import captions
@@ -19,7 +18,6 @@ from geobeam.maps.radio.samples import probe_sinr_db
 from geobeam.model.payload import Payload
 from geobeam.model.terminal_columns import availability_percent, g_over_t_db_k
 from geobeam.plan_format import palette
-from geobeam.plan_format.hardware import Hardware
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.shortfalls import missed_commitments
 from geobeam.radio.commitments import CAUSES
@@ -28,7 +26,6 @@ from geobeam.radio.equations import BOLTZMANN_DBW_PER_K_HZ, free_space_loss_db
 from geobeam.radio.link_budget import (
     MOST_INTERFERERS,
     OTHER_NOTE,
-    pattern_name,
     pattern_note,
     worst_case_note,
 )
@@ -62,7 +59,7 @@ def link_data(plan: PlanData) -> dict[str, Any]:
         ],
         "causes": _CAUSE_WORDS,
         "losses": _losses(plan, delivery),
-        "settings": [*_hardware(plan), *_settings(payload)],
+        "settings": [*captions.hardware(plan), *captions.payload_settings(plan)],
         "orbit": {
             "radiusKm": ORBIT_RADIUS_M / 1000,
             "equatorKm": WGS84.a / 1000,
@@ -104,51 +101,6 @@ def _losses(plan: PlanData, delivery: DeliveryFigures) -> captions.Rows:
         for cause, mbps in zip(causes, (unserved_mbps, *delivery.shortfall), strict=True)
         if mbps > SHARE_ROUNDING * plan.visible_traffic_mbps
     ]
-
-
-def _hardware(plan: PlanData) -> captions.Rows:
-    hardware = Hardware.of(plan)
-    rows = [
-        (
-            "Offered capacity",
-            hardware.offered_mbps and f"{captions.amount(hardware.offered_mbps)} Mbit/s",
-        ),
-        ("RF power", f"{hardware.rf_power_w:,.5g} W"),
-        ("Gateways", hardware.gateways and f"{hardware.gateways:,}"),
-        *(
-            (
-                f"Reflector{'s' * (len(feeds) > 1)} {first_few(feeds)}",
-                f"{apertures}; feeds: {first_few(feeds.values())}",
-            )
-            for apertures, feeds in hardware.dishes().items()
-        ),
-    ]
-    return [(term, value) for term, value in rows if isinstance(value, str)]
-
-
-def _settings(payload: Payload) -> captions.Rows:
-    modcods, availability = payload.modcods, payload.availability_percent
-    total_w, other_db = payload.total_power_w, payload.other_c_over_i_db
-    rows = [
-        ("Frequency", f"{payload.frequency_ghz:g} GHz"),
-        ("Bandwidth", f"{payload.bandwidth_mhz:,g} MHz"),
-        ("Bands, polarizations", f"{payload.bands:,}, {payload.polarizations}"),
-        ("Beam power", f"{'at most ' * bool(total_w)}{payload.beam_power_w:,g} W"),
-        ("Total power", total_w and f"at most {total_w:,g} W"),
-        ("Pattern", pattern_name(payload)),
-        ("Edge taper", payload.pattern == "reflector" and f"{payload.edge_taper_db:g} dB"),
-        ("Interference", payload.worst_case_interference and "worst case"),
-        ("Other C/I", other_db is not None and f"{other_db:g} dB"),
-        ("Overhead", payload.overhead_percent and f"{payload.overhead_percent:g}%"),
-        ("Sharing", payload.is_fair and "fair"),
-        ("Beam edge", f"{payload.edge_db:g} dB down"),
-        ("Cross-polar isolation", f"{payload.cross_polar_db:g} dB"),
-        ("Terminal G/T", f"{payload.terminal_g_over_t_db_k:g} dB/K"),
-        ("Losses, margin", f"{payload.losses_db:g} dB, {payload.margin_db:g} dB"),
-        ("MODCODs", modcods.upper() if isinstance(modcods, str) else "tabulated"),
-        ("Availability", f"{availability:g}%" if availability else "clear sky"),
-    ]
-    return [(term, value) for term, value in rows if isinstance(value, str)]
 
 
 def _budget_terms(payload: Payload, pointing_error_deg: float) -> dict[str, Any]:
