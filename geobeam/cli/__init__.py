@@ -16,6 +16,7 @@ from geobeam import start_up
 from geobeam.cli import terminal
 from geobeam.cli.options import with_option_groups
 from geobeam.cli.terminal import EXIT_BAD_INPUT, EXIT_FAILED, EXIT_INTERRUPTED
+from geobeam.cli.usage import Command
 from geobeam.errors import GeobeamError, InputError
 
 COMMANDS = ("plan", "evaluate", "link", "sweep", "export", "kcenter", "experiment")
@@ -50,7 +51,8 @@ def build_app() -> typer.Typer:
     )
     for name in COMMANDS:
         command = getattr(import_module(f"geobeam.cli.{name}"), name)
-        app.command(name)(with_option_groups(command))
+        summary = command.__doc__ and command.__doc__.splitlines()[0]  # or it is cut short
+        app.command(name, cls=Command, short_help=summary)(with_option_groups(command))
     return app
 
 

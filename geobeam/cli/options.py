@@ -102,7 +102,7 @@ class MissionOptions(OptionGroup):
         flag(
             "--reflector-diameters",
             "DEG,DEG",
-            "Each reflector's one beam width, in place of the two flags above; or none.",
+            "Each reflector's one beam width, in place of --diameters and --reflectors; or none.",
         ),
     ] = None
     kappa: Annotated[

@@ -50,7 +50,7 @@ def plan(
     time_limit_s: TimeLimit = None,
     seed: Seed = 0,
     threads: Annotated[
-        int | None, flag("--threads", "N", "The most cores to use. By default, all.")
+        int | None, flag("--threads", "N", "The most cores to use.  [default: all]")
     ] = None,
     method: Method = "auto",
     directions: Directions = 12,

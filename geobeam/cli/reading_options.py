@@ -56,9 +56,8 @@ class ReadingOptions(OptionGroup):
     skip_invalid: Annotated[
         bool, Option("--skip-invalid", help="Leave out impossible rows, and list them.")
     ] = False
-    area_spacing_deg: Annotated[
-        float | None, flag("--area-spacing", "DEG", "No effect: areas are measured exactly.")
-    ] = None
+    # It has no effect, since areas are measured exactly. Released scripts may still pass it.
+    area_spacing_deg: Annotated[float | None, Option("--area-spacing", hidden=True)] = None
 
     def read(self, paths: Sequence[Path], **settings: Any) -> "Mission":
         """Read a mission, and say how it was understood."""
