@@ -46,6 +46,12 @@ def plan(
     start: Annotated[
         Path | None, flag("--start", "FILE", "Improve on this layout or plan folder.")
     ] = None,
+    max_shift_deg: Annotated[
+        float | None,
+        flag(
+            "--max-shift", "DEG", "With --start: keep every beam, within this angle of its place."
+        ),
+    ] = None,
     strict: Strict = False,
     time_limit_s: TimeLimit = None,
     seed: Seed = 0,
@@ -90,6 +96,7 @@ def plan(
             time_limit_s=time_limit_s,
             seed=seed,
             start=given,
+            max_shift_deg=max_shift_deg,
             objective=objective,
             method=method,
             directions=directions,

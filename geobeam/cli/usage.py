@@ -13,7 +13,7 @@ PANELS = {
     "Antenna and coverage rules": "--reflectors --reflector-diameters --kappa --pointing-error"
     " --min-elevation --beam-capacity",
     "Goal": "--objective --target-coverage --strict",
-    "Building on an earlier layout": "--pin --start",
+    "Building on an earlier layout": "--pin --start --max-shift",
     "Reading the stations": "--traffic-column --name-column --lat-column --lon-column"
     " --total-traffic --within --layer --crs --encoding --skip-invalid",
     "Formats and map tiles": "--format --tiles --attribution",

@@ -11,7 +11,7 @@ from geobeam.jobs import checks, commitment_checks, evaluation, radio_checks
 from geobeam.jobs.methods import checked_method, thread_count
 from geobeam.jobs.model_file import ModelFile
 from geobeam.jobs.naming import named_after_pins, named_after_start
-from geobeam.jobs.scoring import delivery_of, scorer_of, with_pins_first
+from geobeam.jobs.scoring import delivery_of, scorer_of, with_every_pin, with_pins_first
 from geobeam.model.evaluator import only_busy_beams
 from geobeam.model.mission import Mission
 from geobeam.model.objective import COVERED, DELIVERED
@@ -43,6 +43,7 @@ def plan(
     seed: int = 0,
     pin: LayoutSource | None = None,
     start: LayoutSource | None = None,
+    max_shift_deg: float | None = None,
     objective: str | None = None,
     method: str = "auto",
     directions: int = 12,
@@ -60,6 +61,7 @@ def plan(
 
     `pin` holds beams to keep, and `start` a layout to improve on. Each is a `Plan`, a plan
     folder, a file of beams or a data frame. Their beams keep their names, ids and other columns.
+    With `max_shift_deg`, every beam of `start` stays, and moves by at most that view angle.
 
     With a payload in the mission, `objective` is "delivered" by default: the layout and its colours
     are chosen for the traffic that the links carry. With "covered", the layout is the one that
@@ -80,11 +82,13 @@ def plan(
     """
     checks.check_mission(mission)
     checks.check_effort(time_limit_s, seed)
-    how = checked_method(method, seed, directions, solver, aids)
+    how = checked_method(method, seed, directions, solver, aids, max_shift_deg)
     objective = radio_checks.choose_objective(mission, objective, method)
     model_file = None if model_path is None else ModelFile(as_path(model_path))
     if method == "lattice" and start is not None:
         raise InputError("`method='lattice'` draws a lattice anew, and improves on no start")
+    if max_shift_deg is not None and start is None:
+        raise InputError("`max_shift_deg` limits how far the beams of a layout move: pass `start`")
     budget = Budget(time_limit_s, on_progress, threads=thread_count(threads))
     if pin is not None:
         mission = read_layout(pin).pinned_in(mission)
@@ -97,6 +101,20 @@ def plan(
     checks.check_stations(scene)
     checks.check_pins(scene)
     commitment_checks.check_columns(scene.mission)
+    return plan_scene(scene, given, objective, how, budget, model_file, time_limit_s)
+
+
+def plan_scene(
+    scene: Scene,
+    given: GivenLayout | None,
+    objective: str,
+    how: Method,
+    budget: Budget,
+    model_file: ModelFile | None = None,
+    time_limit_s: float | None = None,
+) -> Plan:
+    """`plan`, once its input is read and checked."""
+    stays_near = how.max_shift_deg is not None
     with budget.halting_on_interrupt():
         scorer, pins = scorer_of(scene), scene.named_pins()
         if any(pins.identities):  # for the solvers' messages
@@ -104,7 +122,7 @@ def plan(
         if scorer.downlink:
             radio_checks.check_before_solving(scene, scorer.downlink)
         refusal, prepared_s = _refusal(scene, scorer), budget.elapsed_s
-        first = _start(scene, scorer, given, budget, objective) if given else None
+        first = _start(scene, scorer, given, budget, objective, stays_near) if given else None
         try:
             solution = solve.solve(
                 scorer,
@@ -123,8 +141,9 @@ def plan(
                 raise refusal from None
             solution = failure.attempt
     found = _plan_of(scene, scorer, solution, objective, budget, how)
-    layout = found.layout.identified(())
-    layout = named_after_start(layout, first.layout, len(pins)) if first else layout
+    layout = found.layout if stays_near else found.layout.identified(())
+    if first and not stays_near:
+        layout = named_after_start(layout, first.layout, len(pins))
     found = replace(found, layout=named_after_pins(layout, pins))
     if found.violations or refusal:
         raise _with_attempt(refusal or _broken_rule(found, solution), found, solution)
@@ -183,12 +202,24 @@ def _with_attempt(error: InfeasibleError, attempt: Plan, solution: Solution) -> 
 
 
 def _start(
-    scene: Scene, scorer: Scorer, given: GivenLayout, budget: Budget, objective: str
+    scene: Scene,
+    scorer: Scorer,
+    given: GivenLayout,
+    budget: Budget,
+    objective: str,
+    stays_near: bool,
 ) -> Start:
     placed, violations = evaluation.place_named(
         scene, scorer, given, budget, objective == DELIVERED
     )
-    if violations:
+    if stays_near:
+        placed = with_every_pin(scorer.problem, scene.named_pins(), placed)
+        if len(placed.layout) > scorer.problem.beams:
+            raise InputError(
+                f"{given.origin} has {len(placed.layout):,} beams, which all stay with"
+                f" `max_shift_deg`, but the mission allows {scorer.problem.beams:,}. Raise `beams`."
+            )
+    elif violations:
         warn(
             f"{given.origin} breaks the mission's rules, so only part of it may be kept, and"
             f" the plan may cover less: {checks.some_of(violations)}"
@@ -207,7 +238,9 @@ def _plan_of(
         faults = [*radio_checks.short_required(scene, sharing), *radio_checks.over_power(sharing)]
     else:
         coverage, faults = scorer.score(layout, assignment).coverage, []
-        layout, assignment = only_busy_beams(problem, layout, coverage)
+        assignment = coverage.assignment
+        if how.max_shift_deg is None:
+            layout, assignment = only_busy_beams(problem, layout, coverage)
     traffic_mbps = coverage.covered_mbps
     if delivery and objective == DELIVERED:
         traffic_mbps = delivery.total_mbps

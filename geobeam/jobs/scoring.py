@@ -8,10 +8,10 @@ import numpy as np
 
 from geobeam.arrays import Ints
 from geobeam.geometry.scene import Scene, aim_beams
+from geobeam.model.evaluator import rows_of_pins
 from geobeam.model.layout import RADIO_CHOICES, Layout, renumbered
 from geobeam.model.problem import Problem
 from geobeam.model.terminal_columns import committed_mbps
-from geobeam.model.tolerances import POWER_TOLERANCE, TOLERANCE_DEG
 from geobeam.reading.layouts.layout import GivenLayout
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.scoring.scorer import Scorer
@@ -80,7 +80,7 @@ def place_given(
     """
     problem = scorer.problem
     layout = aim_beams(scene.satellite, given.beams_for(scene.mission.settings))
-    pin_rows = _pin_rows(problem.pinned, layout)
+    pin_rows = rows_of_pins(problem.pinned, layout)
     for name in ("reflectors", *RADIO_CHOICES):  # a pin states what its beam does not
         numbers = getattr(layout, name).copy()
         for pin, row in pin_rows.items():
@@ -114,26 +114,38 @@ def with_pins_first(problem: Problem, start: Start) -> Start:
     """The same beams, with those that are pinned in front, where the solvers keep them."""
     layout, assignment = start
     assert assignment is not None
-    first = np.array([*_pin_rows(problem.pinned, layout).values()], np.int64)
+    first = np.array([*rows_of_pins(problem.pinned, layout).values()], np.int64)
     rows = np.r_[first, np.setdiff1d(np.arange(len(layout)), first)]
     return Start(*renumbered(layout, assignment, rows))
 
 
-def _pin_rows(pins: Layout, layout: Layout) -> dict[int, int]:
-    """For each pin that the layout keeps, the row that keeps it."""
-    rows: dict[int, int] = {}
-    free = np.ones(len(layout), np.bool_)
-    for pin in range(len(pins)):
-        same = np.hypot(*(layout.centres_deg - pins.centres_deg[pin]).T) <= TOLERANCE_DEG
-        same &= free & (layout.diameters_deg == pins.diameters_deg[pin])
-        for name in ("reflectors", *RADIO_CHOICES):
-            if stated := getattr(pins, name)[pin]:
-                own = getattr(layout, name)
-                same &= (own == 0) | (np.abs(own - stated) <= POWER_TOLERANCE * stated)
-        if same.any():
-            rows[pin] = int(same.argmax())
-            free[rows[pin]] = False
-    return rows
+def with_every_pin(problem: Problem, pins: Layout, start: Start) -> Start:
+    """The start after `with_pins_first`, where each pin that it lacks has joined it.
+
+    Such a pin takes the place of the beam with its name or id or, if the mission allows no more
+    beams, of the nearest one. It inherits what it does not state.
+    """
+    layout, assignment = start
+    kept = rows_of_pins(pins, layout)
+    for pin in sorted(set(range(len(pins))) - kept.keys()):
+        own, title = pins.take(np.array([pin])), pins.identities[pin].title
+        free = np.setdiff1d(np.arange(len(layout)), [*kept.values()])
+        twins = [row for row in free if title and layout.identities[row].title == title]
+        if not twins and len(layout) >= problem.beams:
+            twins = [*free[np.argsort(np.hypot(*(layout.centres_deg[free] - own.centres_deg).T))]]
+        rows = np.arange(len(layout) + (not twins))
+        kept[pin] = twins[0] if twins else len(layout)
+        rows[kept[pin]] = len(layout)
+        if twins:
+            twin = layout.take(np.array(twins[:1]))
+            own = replace(
+                twin.with_choices_of(own).identified([own.identities[0] or twin.identities[0]]),
+                centres_deg=own.centres_deg,
+                diameters_deg=own.diameters_deg,
+                reflectors=own.reflectors,
+            )
+        layout = layout.join(own).take(rows)
+    return with_pins_first(problem, Start(layout, assignment))
 
 
 def _assignments(

@@ -9,9 +9,9 @@ from scipy.spatial import cKDTree
 
 from geobeam.arrays import Floats, Ints
 from geobeam.errors import first_few
-from geobeam.model.layout import Layout, renumbered
+from geobeam.model.layout import RADIO_CHOICES, Layout, renumbered
 from geobeam.model.problem import Problem
-from geobeam.model.tolerances import TOLERANCE_DEG
+from geobeam.model.tolerances import POWER_TOLERANCE, TOLERANCE_DEG
 
 if TYPE_CHECKING:
     from geobeam.model.area_coverage import AreaCoverage
@@ -248,3 +248,20 @@ def keeps_pin(pinned: Layout, layout: Layout, row: int) -> bool:
         and pinned.diameters_deg[row] == layout.diameters_deg[row]
         and pinned.reflectors[row] in (0, layout.reflectors[row])
     )
+
+
+def rows_of_pins(pins: Layout, layout: Layout) -> dict[int, int]:
+    """For each pin that the layout keeps, the row that keeps it."""
+    rows: dict[int, int] = {}
+    free = np.ones(len(layout), np.bool_)
+    for pin in range(len(pins)):
+        same = np.hypot(*(layout.centres_deg - pins.centres_deg[pin]).T) <= TOLERANCE_DEG
+        same &= free & (layout.diameters_deg == pins.diameters_deg[pin])
+        for name in ("reflectors", *RADIO_CHOICES):
+            if stated := getattr(pins, name)[pin]:
+                own = getattr(layout, name)
+                same &= (own == 0) | (np.abs(own - stated) <= POWER_TOLERANCE * stated)
+        if same.any():
+            rows[pin] = int(same.argmax())
+            free[rows[pin]] = False
+    return rows

@@ -40,6 +40,9 @@ class Problem:
     """Beams that every layout keeps, as its first rows, even where they serve nothing."""
     areas: "Areas | None" = None
     """The visible service areas, if any."""
+    origins_deg: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    max_shift_deg: float = np.inf
+    """Only for `solvers/nearby.py`: the first beams stay this near to those (beams, 2) centres."""
 
     def __post_init__(self) -> None:
         points = frozen(np.reshape(self.points_deg, (-1, 2)), np.float64)

@@ -10,7 +10,7 @@ from geobeam.arrays import Bools, Floats, Ints, numbered_by_kind
 from geobeam.geometry.contours import Contours
 from geobeam.geometry.footprints import Footprint, area_km2, footprint
 from geobeam.geometry.scene import Scene
-from geobeam.model.evaluator import area_coverage, area_faces, keeps_pin
+from geobeam.model.evaluator import area_coverage, area_faces, rows_of_pins
 from geobeam.model.layout import Layout
 from geobeam.model.mission import Mission
 from geobeam.model.objective import COVERED, DELIVERED
@@ -215,10 +215,8 @@ class PlanData:
     @cached_property
     def pinned(self) -> Bools:
         """(beams,): whether each beam is one that the mission pinned, kept as it was given."""
-        pins, pinned = self.problem.pinned, np.zeros(len(self.layout), np.bool_)
-        for row in range(min(len(pins), len(self.layout))):
-            pinned[row] = keeps_pin(pins, self.layout, row)
-        return pinned
+        rows = rows_of_pins(self.problem.pinned, self.layout).values()
+        return np.isin(np.arange(len(self.layout)), [*rows])
 
     @cached_property
     def ground_centres_deg(self) -> Floats:

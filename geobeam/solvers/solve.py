@@ -23,13 +23,17 @@ METHODS = ("auto", "lattice", "milp")
 
 @dataclass(frozen=True)
 class Method:
-    """One of `METHODS`, with its options. All but the seed are those of `milp`."""
+    """One of `METHODS`, with its options. The three after the seed are those of `milp`."""
 
     name: str = "auto"
     seed: int = 0
     directions: int = 12
     solver: str = "highs"
     aids: bool = True
+    max_shift_deg: float | None = None
+    """With `auto` and a start: every beam of the start stays, and moves no further."""
+    proves: bool = True
+    """If not, a search with a largest shift ends without a bound."""
 
 
 def goal_for(scorer: Scorer) -> "Goal":
@@ -70,6 +74,14 @@ def solve(
 
     if scorer.downlink and start is None and target_mbps is None:  # those need the exact figures
         scorer = replace(scorer, downlink=scorer.downlink.for_search())
+    if start and method.max_shift_deg is not None:
+        from geobeam.solvers.nearby import improve_nearby
+
+        if target_mbps is not None:  # no beam is taken out, so none is added either
+            scorer = scorer.with_rules(beams=max(1, len(start.layout)))
+        return improve_nearby(
+            goal_for(scorer), budget, start, method.max_shift_deg, method.seed, prove=method.proves
+        )
     goal, seed = goal_for(scorer), method.seed
     if method.name == "milp":
         from geobeam.solvers.milp import method as milp

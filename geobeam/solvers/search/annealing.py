@@ -191,6 +191,8 @@ def problem_data(instance: Instance, beams: Beams, promising: Beams) -> ProblemD
         pin_count=instance.pin_count,
         fixed_reflector=fixed_reflector,
         promising=np.ascontiguousarray(promising),
+        origins=np.array(rules.origins_deg),
+        max_shift=float(rules.max_shift_deg),
     )
 
 

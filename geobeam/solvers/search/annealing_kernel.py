@@ -114,6 +114,9 @@ class ProblemData(NamedTuple):
     """(beams,): whether each must keep its reflector."""
     promising: Beams
     """Centres and sizes to jump to."""
+    origins: Floats
+    """(beams or fewer, 2): the first beams stay in use, within `max_shift` of these centres."""
+    max_shift: float
     first_drawn: int = 0
     """The pins before this row get no move at all."""
     shift_log_range: float = MOVES.shift_log_range
@@ -366,6 +369,17 @@ def _propose(data: ProblemData, state: State, beam: int, rng: np.random.Generato
     return Position(x + shift * (2 * rng.random() - 1), y + shift * (2 * rng.random() - 1), size)
 
 
+@inline
+def _within_shift(data: ProblemData, beam: int, at: Position) -> Position:
+    """The nearest position that is not too far from a beam's origin."""
+    x, y = data.origins[beam, 0], data.origins[beam, 1]
+    shift = math.sqrt((at.x - x) ** 2 + (at.y - y) ** 2)
+    if shift <= data.max_shift:
+        return at
+    share = data.max_shift / shift
+    return Position(x + share * (at.x - x), y + share * (at.y - y), at.size)
+
+
 @kernel(allocates=False)
 def anneal_at(
     data: ProblemData,
@@ -386,6 +400,7 @@ def anneal_at(
     # As plain True and False, these would have numba compile `_move_disc` once for each.
     trial, commit = np.bool_(False), np.bool_(True)
     turns = MOVES.turns if len(beams) - data.pin_count > MOVES.many_beams else 1
+    reshuffles = len(data.origins) == 0  # or else a beam changes its reflector only if it must
     work = beam = turns_left = stage = 0
     stage_end, temperature, penalty_per_deg = stages[0, 0], stages[0, 1], stages[0, 2]
     while work < stage_end or stage + 1 < len(stages):
@@ -400,7 +415,7 @@ def anneal_at(
         turns_left -= 1
         work += WORK.move
         moves += 1
-        if rng.random() < MOVES.kempe_chain_share:
+        if reshuffles and rng.random() < MOVES.kempe_chain_share:
             work += _swap_kempe_chain(data, state, beam, _draw(rng, len(state.overlaps)))
             continue
         if tracked is not None:
@@ -444,6 +459,10 @@ def anneal_at(
 
         # Propose a position.
         before, after = _position(beams, beam), _propose(data, state, beam, rng)
+        if beam < len(data.origins):
+            if after.size == UNUSED:
+                continue
+            after = _within_shift(data, beam, after)
         reflector = beams[beam]["reflector"]
         old_depth, old_clashes = 0.0, 0
         if clashes and state.may_clash[beam]:
@@ -471,7 +490,9 @@ def anneal_at(
         work += search_work + WORK.clash_test
         rivals = index.found[:count]
         new_depth, new_clashes = _overlap_on(data, beams, rivals, beam, after, reflector)
-        wants_change = new_clashes > 0 or rng.random() < MOVES.reflector_change_share
+        wants_change = new_clashes > 0 or (
+            reshuffles and rng.random() < MOVES.reflector_change_share
+        )
         wants_change |= not data.formed[after.size, reflector]
         if wants_change and not data.fixed_reflector[beam]:
             reflector = _least_crowded_reflector(data, state, rivals, beam, after, rng)

@@ -71,9 +71,8 @@ class Ascent:
         return layout
 
     def _keeps_rules(self, layout: Layout, anchors: "_Anchors") -> bool:
-        reach_deg = self._problem.reach_deg(layout.diameters_deg)[anchors.beams] + TOLERANCE_DEG
         away_deg = np.hypot(*(layout.centres_deg[anchors.beams] - anchors.points_deg).T)
-        return bool(np.all(away_deg <= reach_deg)) and not len(
+        return bool(np.all(away_deg <= anchors.within_deg + TOLERANCE_DEG)) and not len(
             clashing_pairs(self._problem, layout)
         )
 
@@ -95,7 +94,7 @@ class Ascent:
         stiffness, margin = stage
         drift_deg = 2 * HALF_DIAGONAL * params.check_limit * unit_deg
         radii_deg = np.maximum(problem.reach_deg(layout.diameters_deg), 0)
-        held_within = radii_deg[anchors.beams] / unit_deg - margin
+        held_within = anchors.within_deg / unit_deg - margin
         radii_deg *= 1 - params.closing_margin * closing * movable
 
         separation_deg = problem.kappa * problem.diameters_deg[-1]
@@ -156,21 +155,32 @@ class Ascent:
         return replace(layout, centres_deg=centres_deg)
 
     def _anchors(self, layout: Layout, assignment: Ints | None) -> "_Anchors":
-        tight = np.zeros(len(layout), np.bool_)
+        problem, tight = self._problem, np.zeros(len(layout), np.bool_)
+        points_deg = problem.origins_deg
+        beams, within_deg = (
+            np.arange(len(points_deg)),
+            np.full(len(points_deg), problem.max_shift_deg),
+        )
         if assignment is None or not assignment.any():
-            return _Anchors(np.empty((0, 2)), np.empty(0, np.int64), tight)
-        hulls = hull_corners(self._problem, assignment, len(layout))
+            return _Anchors(points_deg, beams, within_deg, tight)
+        hulls = hull_corners(problem, assignment, len(layout))
         radii_deg = shapely.minimum_bounding_radius([shapely.MultiPoint(hull) for hull in hulls])
-        tight = radii_deg > self._params.tight_share * self._problem.reach_deg(layout.diameters_deg)
-        beams = np.repeat(np.arange(len(layout)), [len(hull) for hull in hulls])
-        return _Anchors(np.vstack(hulls), beams, tight)
+        reach_deg = problem.reach_deg(layout.diameters_deg)
+        holders = np.repeat(np.arange(len(layout)), [len(hull) for hull in hulls])
+        return _Anchors(
+            np.vstack([points_deg, *hulls]),
+            np.r_[beams, holders],
+            np.r_[within_deg, np.maximum(reach_deg[holders], 0)],
+            radii_deg > self._params.tight_share * reach_deg,
+        )
 
 
 class _Anchors(NamedTuple):
-    """Beam `beams[i]` must keep holding `points_deg[i]`."""
+    """The centre of beam `beams[i]` must stay `within_deg[i]` of `points_deg[i]`."""
 
     points_deg: Floats
     beams: Ints
+    within_deg: Floats
     tight: Bools
     """(beams,): whether its points leave it no room to move."""
 
