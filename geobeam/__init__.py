@@ -13,6 +13,7 @@ from geobeam import import_time  # noqa: F401  (it must be the first module to l
 from geobeam.errors import GeobeamError, GeobeamWarning, InfeasibleError, InputError, SolverError
 
 if TYPE_CHECKING:
+    from geobeam.jobs.comparison import compare
     from geobeam.jobs.evaluation import evaluate
     from geobeam.jobs.k_center import kcenter
     from geobeam.jobs.opening import open_plan
@@ -32,6 +33,7 @@ __all__ = [
     "Mission",
     "Plan",
     "SolverError",
+    "compare",
     "evaluate",
     "kcenter",
     "open_plan",
@@ -44,6 +46,7 @@ __all__ = [
 _HOMES = {
     "Mission": "model.mission",
     "Plan": "results.plan",
+    "compare": "jobs.comparison",
     "evaluate": "jobs.evaluation",
     "kcenter": "jobs.k_center",
     "open_plan": "jobs.opening",

@@ -23,7 +23,7 @@ def named_after_start(layout: Layout, start: Layout, pinned_count: int) -> Layou
         return layout
     identities, heirs = list(layout.identities), set()
     left = dict(enumerate(start.identities))
-    for row, earlier in _overlaps(layout, start, pinned_count):
+    for row, earlier in overlaps(layout, start, pinned_count):
         if row not in heirs and earlier in left:
             identities[row] = left.pop(earlier)
             heirs.add(row)
@@ -35,9 +35,9 @@ def named_after_start(layout: Layout, start: Layout, pinned_count: int) -> Layou
     return layout.identified(identities)
 
 
-def _overlaps(layout: Layout, start: Layout, pinned_count: int) -> list[tuple[int, int]]:
+def overlaps(layout: Layout, start: Layout, pinned_count: int = 0) -> list[tuple[int, int]]:
     """Rows of both, the nearest first. A pinned beam has not moved, so it needs the same centre."""
-    reach_deg = (layout.diameters_deg.max(initial=0) + start.diameters_deg.max()) / 2
+    reach_deg = (layout.diameters_deg.max(initial=0) + start.diameters_deg.max(initial=0)) / 2
     pairs = cKDTree(layout.centres_deg).sparse_distance_matrix(
         cKDTree(start.centres_deg), reach_deg, output_type="ndarray"
     )
