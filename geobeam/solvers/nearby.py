@@ -17,6 +17,7 @@ from geobeam.errors import first_few
 from geobeam.model.evaluator import busy_beams, clashing_pairs, reachable_pairs
 from geobeam.model.layout import Layout, renumbered
 from geobeam.model.problem import Problem
+from geobeam.model.tolerances import TOLERANCE_DEG
 from geobeam.solvers.budget import Budget
 from geobeam.solvers.core.beams import in_use
 from geobeam.solvers.core.instance import Instance
@@ -42,6 +43,7 @@ NEARBY = "annealing near the start"
 
 _HEATS = (0.3, 3, 1, 0.1)  # of each round's first temperature, in turn
 _WORK_PER_BEAM, _MOST_WORK = 2.5e7, 2e9  # of a worker in a round
+_PUSHES, _PUSH_MARGIN = 500, 1.0005
 _SEARCH_TIME_SHARE = 0.7  # the bound gets the rest
 
 _Search = Callable[[Scored, float, np.random.Generator, Budget], Iterator[Start]]
@@ -121,9 +123,14 @@ def _search(
     rngs = np.random.default_rng(seed).spawn(budget.worker_count)
 
     def work_on(scored: Scored, heat: float, rng: np.random.Generator, own: Budget) -> list[Scored]:
-        found = (_pulled_in(problem, start) for start in search(scored, heat, rng, own))
-        return [_without_idle_extras(scorer, problem, start, own) for start in found]
+        return [
+            _without_idle_extras(scorer, problem, Start(_pulled_in(problem, layout), assigned), own)
+            for layout, assigned in search(scored, heat, rng, own)
+        ]
 
+    if not best.scored.obeys_antenna_rules:
+        pushed = _pushed_apart(problem, best.scored.layout)
+        best.offer(NEARBY, scorer.score(pushed, best.scored.assignment, budget))
     for number, heat in enumerate(itertools.cycle(_HEATS)):
         if budget.should_stop or best.settled or (number == len(_HEATS) and not budget.timed):
             return
@@ -190,14 +197,30 @@ def _for_delivery(scorer: Scorer, problem: Problem, work: float) -> _Search:
     return search
 
 
-def _pulled_in(problem: Problem, start: Start) -> Start:
-    """Gradient ascent keeps to the largest shift only roughly."""
-    centres_deg, origins_deg = start.layout.centres_deg.copy(), problem.origins_deg
+def _pushed_apart(problem: Problem, layout: Layout) -> Layout:
+    """The free beams of each clash give way, and so do those that they then come too near."""
+    movable = (np.arange(len(layout)) >= len(problem.pinned))[:, np.newaxis]
+    for _ in range(_PUSHES):
+        if not len(pairs := clashing_pairs(problem, layout, tolerance_deg=0)):
+            break
+        apart_deg = np.subtract(*layout.centres_deg[pairs.T]) + TOLERANCE_DEG  # never 0
+        needed_deg = _PUSH_MARGIN * problem.separation_deg(*layout.diameters_deg[pairs.T])
+        pushes_deg = apart_deg * (needed_deg / np.hypot(*apart_deg.T) - 1)[:, np.newaxis] / 2
+        steps_deg = np.zeros_like(layout.centres_deg)
+        np.add.at(steps_deg, pairs.T, [pushes_deg, -pushes_deg])
+        moved = replace(layout, centres_deg=layout.centres_deg + movable * steps_deg)
+        layout = _pulled_in(problem, moved)
+    return layout
+
+
+def _pulled_in(problem: Problem, layout: Layout) -> Layout:
+    """With each beam that has moved too far put back to the largest shift."""
+    centres_deg, origins_deg = layout.centres_deg.copy(), problem.origins_deg
     shifts_deg = centres_deg[: len(origins_deg)] - origins_deg
     far = np.flatnonzero((lengths_deg := np.hypot(*shifts_deg.T)) > problem.max_shift_deg)
     shares = problem.max_shift_deg / lengths_deg[far, np.newaxis] * (1 - 1e-12)
     centres_deg[far] = origins_deg[far] + shares * shifts_deg[far]
-    return start._replace(layout=replace(start.layout, centres_deg=centres_deg))
+    return replace(layout, centres_deg=centres_deg)
 
 
 def _without_idle_extras(scorer: Scorer, problem: Problem, start: Start, budget: Budget) -> Scored:
