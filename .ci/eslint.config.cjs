@@ -4,7 +4,7 @@ const { browser } = require("globals");
 
 module.exports = [
   {
-    files: ["geobeam/maps/page/routes.js", "geobeam/maps/page/comparison.js"],
+    files: ["geobeam/maps/page/editor/*.js", "geobeam/maps/page/routes.js", "geobeam/maps/page/comparison.js"],
     languageOptions: { sourceType: "script", globals: browser },
     rules: configs.recommended.rules,
   },

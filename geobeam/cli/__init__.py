@@ -19,7 +19,17 @@ from geobeam.cli.terminal import EXIT_BAD_INPUT, EXIT_FAILED, EXIT_INTERRUPTED
 from geobeam.cli.usage import Command
 from geobeam.errors import GeobeamError, InputError
 
-COMMANDS = ("plan", "evaluate", "compare", "link", "sweep", "export", "kcenter", "experiment")
+COMMANDS = (
+    "plan",
+    "edit",
+    "evaluate",
+    "compare",
+    "link",
+    "sweep",
+    "export",
+    "kcenter",
+    "experiment",
+)
 
 
 def _show_version(wanted: bool) -> None:

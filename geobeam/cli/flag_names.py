@@ -43,6 +43,7 @@ FLAGS = MISSION_FLAGS | {
     "model_path": "--write-model",
     "name_column": "--name-column",
     "objective": "--objective",
+    "port": "--port",
     "scheduler": "--scheduler",
     "seed": "--seed",
     "skip_invalid=True": "--skip-invalid",

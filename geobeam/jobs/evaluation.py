@@ -39,7 +39,13 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
     `objective` is then as for `plan`: it says which traffic the bound and a target refer to.
     """
     checks.check_mission(mission)
-    objective = radio_checks.choose_objective(mission, objective)
+    return evaluate_within(mission, beams, radio_checks.choose_objective(mission, objective))
+
+
+def evaluate_within(
+    mission: Mission, beams: LayoutSource, objective: str, bound_mbps: float | None = None
+) -> Plan:
+    """`evaluate`, which need prove no bound if it is given one."""
     budget, given = Budget(), read_layout(beams)
     scene = Scene.of(with_layouts_diameters(given.read_for(mission), given))
     checks.check_stations(scene)
@@ -66,9 +72,10 @@ def evaluate(mission: Mission, beams: LayoutSource, *, objective: str | None = N
     if objective == COVERED:
         scorer = scorer.without_payload()
         scored = scorer.score(layout, assignment)
-    bound_mbps = scorer.problem.total_mbps
-    if len(scorer.problem.diameters_deg) <= MAX_PLANNED_DIAMETERS:  # more could take minutes
-        bound_mbps = solve.upper_bound(scorer, budget, scored)
+    if bound_mbps is None:
+        bound_mbps = scorer.problem.total_mbps
+        if len(scorer.problem.diameters_deg) <= MAX_PLANNED_DIAMETERS:  # more could take minutes
+            bound_mbps = solve.upper_bound(scorer, budget, scored)
     traffic_mbps = (
         delivery.total_mbps if delivery and objective == DELIVERED else scored.traffic_mbps
     )

@@ -34,13 +34,15 @@ def scorer_of(scene: Scene) -> Scorer:
     return Scorer(downlink.problem, downlink, scene.visible_names())
 
 
-def delivery_of(scene: Scene, sharing: "TimeSharing") -> "DeliveryFigures":
+def delivery_of(
+    scene: Scene, sharing: "TimeSharing", *, with_losses: bool = True
+) -> "DeliveryFigures":
     """The figures that a plan saves, for all of the mission's stations and areas."""
     from geobeam.radio.delivery import DeliveryFigures
     from geobeam.radio.fair_sharing import FairSharing
 
     areas = scene.visible_area_rows, len(scene.mission.areas)
-    figures = DeliveryFigures.of(sharing, scene.visible, *areas)
+    figures = DeliveryFigures.of(sharing, scene.visible, *areas, with_losses=with_losses)
     if not isinstance(sharing, FairSharing):
         return figures
     return replace(figures, commitments=_commitments_of(scene, sharing, figures))

@@ -59,11 +59,23 @@ def draw_map(
 
     `tiles` is a URL template to offer in place of OpenStreetMap, and `attribution` its credit.
     """
+    return page_of(plan, map_data(plan, tiles, attribution))
+
+
+def map_data(
+    plan: PlanData, tiles: str | None = None, attribution: str | None = None
+) -> dict[str, Any]:
+    """All that the page's scripts read."""
     data = page_data(plan, choose_tiles(tiles, attribution))
     if plan.delivery:
         from geobeam.maps.radio.link_data import link_data
 
         data["radio"] = link_data(plan)
+    return data
+
+
+def page_of(plan: PlanData, data: dict[str, Any]) -> folium.Map:
+    """With a member `editor` in its data, the page can be edited."""
     page = _OfflineMap(tiles=None, zoom_snap=0.1, minZoom=0, maxZoom=18)
     page.add_child(_PlanLayer(page.get_name(), data))
     figure = _figure_of(page)
@@ -118,11 +130,17 @@ class _PlanLayer(folium.MacroElement):
             scripts += _RADIO_SCRIPTS
             styles.append("radio/radio.css")
             show = "showRadioPlan"
+        markup, arguments = _read(_PAGE / "panel.html"), [self.map_name, script_json(self.data)]
+        if "editor" in self.data:
+            scripts += sorted(f"editor/{path.name}" for path in (_PAGE / "editor").glob("*.js"))
+            styles.append("editor/editor.css")
+            markup += _read(_PAGE / "editor/editor.html")
+            show, arguments = "showEditor", [*arguments, show]
         script = "\n".join(
             [
                 '(() => {\n"use strict";',
                 *(_read(_PAGE / name) for name in scripts),
-                f"{show}({self.map_name}, {_script_json(self.data)});",
+                f"{show}({', '.join(arguments)});",
                 "})();",
             ]
         )
@@ -131,7 +149,7 @@ class _PlanLayer(folium.MacroElement):
         head = f'<link rel="icon" href="data:,">\n<style>{style}</style>'
         figure = _figure_of(self)
         figure.header.add_child(_Verbatim(head), name="geobeam")
-        figure.html.add_child(_Verbatim(_read(_PAGE / "panel.html")), name="geobeam")
+        figure.html.add_child(_Verbatim(markup), name="geobeam")
         figure.script.add_child(_Verbatim(script), name="geobeam")
 
     def _get_self_bounds(self) -> list[list[float | None]]:
@@ -146,7 +164,7 @@ def _has_font_icon(element: folium.Element) -> bool:
     return isinstance(element, folium.Icon) or any(map(_has_font_icon, element._children.values()))
 
 
-def _script_json(data: dict[str, Any]) -> str:
+def script_json(data: dict[str, Any]) -> str:
     """JSON in which no text can end the script, start a template tag, or fail to encode."""
     text = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
     unsafe = r"[<\u2028\u2029\ud800-\udfff]|\{(?=[{%#])"

@@ -54,8 +54,19 @@ class DeliveryFigures:
     """Of the stations and of the areas, if sharing is fair."""
 
     @classmethod
-    def of(cls, sharing: TimeSharing, visible: Bools, area_rows: Ints, area_count: int) -> Self:
-        """`visible` and `area_rows` pick the problem's stations and areas from the mission's."""
+    def of(
+        cls,
+        sharing: TimeSharing,
+        visible: Bools,
+        area_rows: Ints,
+        area_count: int,
+        *,
+        with_losses: bool = True,
+    ) -> Self:
+        """`visible` and `area_rows` pick the problem's stations and areas from the mission's.
+
+        Finding the causes of losses takes three more sharings. Without them, `shortfall` is 0.
+        """
         offered, station_rows = sharing.offered, np.flatnonzero(visible)
         links = offered.links.take(offered.taken_by(sharing.assignment))
         modcods, served = offered.downlink.modcods, station_rows[links.terminals]
@@ -91,9 +102,11 @@ class DeliveryFigures:
             beam_mbps=np.array([float(f"{mbps:.12g}") for mbps in sharing.beam_mbps]),
             time_shares=np.round(sharing.time_shares, 8),
             offered_mbps=np.round(sharing.offered_mbps, _DECIMALS),
-            shortfall=sharing.shortfall(),
+            shortfall=sharing.shortfall() if with_losses else Shortfall(0, 0, 0),
             quadrature_error_mbps=sharing.quadrature_error_mbps,
-            gain_without_interference_mbps=round(sharing.gain_without_interference_mbps, _DECIMALS),
+            gain_without_interference_mbps=round(sharing.gain_without_interference_mbps, _DECIMALS)
+            if with_losses
+            else None,
         )
 
     @property

@@ -43,17 +43,23 @@ def locked(folder: Path) -> Iterator[None]:
                 path.unlink()
 
 
+def lock_at_once(path: Path) -> BinaryIO | None:
+    """The file, locked until it is closed. None if another has it locked."""
+    file = _opened(path)
+    with suppress(FileNotFoundError):  # the last holder may have removed it meanwhile
+        if _try_to_lock(file) and os.path.samestat(os.fstat(file.fileno()), path.stat()):
+            return file
+    file.close()
+    return None
+
+
 def _acquired(path: Path) -> BinaryIO:
     polls = count(1)
-    while True:
-        file = _opened(path)
-        with suppress(FileNotFoundError):  # the last writer may have removed it meanwhile
-            if _try_to_lock(file) and os.path.samestat(os.fstat(file.fileno()), path.stat()):
-                return file
-        file.close()
+    while not (file := lock_at_once(path)):
         if next(polls) == _SILENT_POLLS:
             warn(f"waiting for another save into {path.parent} to end")
         time.sleep(POLL_S)
+    return file
 
 
 def _opened(path: Path) -> BinaryIO:

@@ -10,7 +10,7 @@ import pytest
 from geobeam.maps import page_data, view
 from geobeam.maps.stations import data
 from geobeam.maps.tiles import choose_tiles
-from geobeam.maps.web import _script_json
+from geobeam.maps.web import script_json
 from geobeam.model.mission import CellGrid
 from tests.maps.plans import crowd, mission_of, plan_of, scattered_beams, with_payload
 
@@ -87,7 +87,7 @@ CASES = {
 def test_the_stations_fit_their_room_and_the_page_says_how(cramped, case):
     cramped()
     stations = stations_of(CASES[case]())
-    assert len(_script_json(stations).encode()) < ROOM_BYTES + 1_500  # for keys and the note
+    assert len(script_json(stations).encode()) < ROOM_BYTES + 1_500  # for keys and the note
     assert "stations.geojson has every" in stations["note"]
     assert ("Names are cut" in stations["note"]) == ("names" in case)
 

@@ -16,7 +16,7 @@ from geobeam.errors import InputError
 from geobeam.maps import captions
 from geobeam.maps.outlines import outlines
 from geobeam.maps.tiles import choose_tiles
-from geobeam.maps.web import _script_json
+from geobeam.maps.web import script_json
 from geobeam.plan_format.palette import REFLECTOR_COLOURS
 from tests.maps.plans import MARKUP, mission_of, plan_of
 
@@ -41,7 +41,7 @@ def test_font_icons_that_a_user_adds_bring_their_links():
 @given(st.lists(st.text(st.sampled_from('{}%#<>/\\"!-s\u2028\udc80é') | st.characters())))
 @example(MARKUP)
 def test_any_names_survive_as_data(names):
-    text = _script_json({"stations": {"names": names}})
+    text = script_json({"stations": {"names": names}})
     assert json.loads(text.encode()) == json.loads(json.dumps({"stations": {"names": names}}))
     assert "<" not in text
     assert folium.Element(text).render() == text

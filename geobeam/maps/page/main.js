@@ -22,7 +22,7 @@ function fitWhenSized(map, fit) {
 function showPlan(map, data, kinds = { Beams, Stations, Cells, Areas }) {
   const maxZoom = data.beams.length ? map.getMaxZoom() : 9; // a lone station has no extent
   const fit = () => map.fitBounds(data.bounds, { padding: [24, 24], maxZoom, animate: false });
-  fitWhenSized(map, fit);
+  if (!data.keepsView) fitWhenSized(map, fit);
   addFitButton(map, fit);
   map.attributionControl.setPrefix("geobeam | Leaflet");
   L.control.scale({ imperial: false }).addTo(map);

@@ -79,4 +79,5 @@ function showRadioPlan(map, data) {
   map.on("resize", fitPopup);
   extendPanel(scene);
   extendLegend(scene);
+  return scene;
 }
