@@ -23,6 +23,7 @@ COMMANDS = (
     "plan",
     "edit",
     "evaluate",
+    "report",
     "compare",
     "link",
     "sweep",
@@ -30,6 +31,7 @@ COMMANDS = (
     "kcenter",
     "experiment",
 )
+_MODULES = {"report": "design_report"}  # report.py is the summary that ends a command
 
 
 def _show_version(wanted: bool) -> None:
@@ -60,7 +62,7 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     for name in COMMANDS:
-        command = getattr(import_module(f"geobeam.cli.{name}"), name)
+        command = getattr(import_module(f"geobeam.cli.{_MODULES.get(name, name)}"), name)
         summary = command.__doc__ and command.__doc__.splitlines()[0]  # or it is cut short
         app.command(name, cls=Command, short_help=summary)(with_option_groups(command))
     return app

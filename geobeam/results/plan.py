@@ -6,12 +6,16 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from geobeam.errors import InputError
 from geobeam.paths import as_path
 from geobeam.plan_format.layers import AREAS, BEAMS, CONTOURS, GAPS, HOLES, ROUTES, STATIONS
+from geobeam.plan_format.manifest import SUMMARY_FILE
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.summary import summarise
 from geobeam.results.figures import begin_drawing
+from geobeam.writing.folder import sole_writer
 from geobeam.writing.plans import save_plan
+from geobeam.writing.report_file import check_report_output, write_report
 from geobeam.writing.typed_layers import typed_layer
 
 if TYPE_CHECKING:
@@ -31,7 +35,7 @@ class Plan(PlanData):
     Public, and kept in every later release:
 
     - `beams`, `stations`, `areas`, `holes`, `routes`, `gaps` and `contours`;
-    - `mission`, `summary()`, `link()`, `map()`, `view()`, `link_figure()` and `save()`;
+    - `mission`, `summary()`, `link()`, `map()`, `view()`, `link_figure()`, `save()` and `report()`;
     - `status`, `covered_traffic_mbps`, `delivered_traffic_mbps`, `visible_traffic_mbps`,
       `total_traffic_mbps`, `upper_bound_mbps`, `gap`,
       `model_bound_mbps`, `beams_lower_bound` and `violations`;
@@ -39,6 +43,9 @@ class Plan(PlanData):
 
     The constructor and the other attributes are internal.
     """
+
+    saved_in: Path | None = None
+    """The folder of its last save."""
 
     @cached_property
     def beams(self) -> "GeoDataFrame":
@@ -128,7 +135,33 @@ class Plan(PlanData):
             draw_view=lambda: figures["view"],
             draw_links=lambda: figures["links"],
         )
+        object.__setattr__(self, "saved_in", path.absolute())
         return path
+
+    def report(
+        self,
+        folder: str | Path | None = None,
+        *,
+        title: str | None = None,
+        group_by: str | None = None,
+        scenarios: str | Iterable[str] = (),
+    ) -> Path:
+        """Write report.html in the plan's folder, and return the file's path.
+
+        `folder` is by default that of the last `save`. If it holds no plan, this one is saved too.
+        `group_by` is one of your columns, and `scenarios` are other columns of traffic.
+        """
+        from geobeam.design_report.page import render
+
+        if not (path := self.saved_in if folder is None else as_path(folder)):
+            raise InputError("give the report a folder, as in plan.report('my_plan').")
+        with sole_writer(path):
+            check_report_output(path, self)
+            columns = [scenarios] if isinstance(scenarios, str) else scenarios
+            page = render(self, path, title, group_by, columns)
+            if not (path / SUMMARY_FILE).exists():
+                self.save(path)
+            return write_report(path, page, self.mission.sources)
 
     def __repr__(self) -> str:
         if self.kind.bounds_traffic:

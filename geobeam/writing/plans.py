@@ -23,6 +23,7 @@ from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.summary import summarise
 from geobeam.writing.exports import write_layers
 from geobeam.writing.folder import check_output, inputs_among, sole_writer, staged
+from geobeam.writing.report_file import REPORT_FILE, retire_report
 
 if TYPE_CHECKING:
     import folium
@@ -103,14 +104,14 @@ def save_plan(
     draw_view: Callable[[], Figure],
     draw_links: Callable[[], Figure],
 ) -> None:
-    """Write the folder. Earlier exports of this same plan are kept; another plan's are removed."""
+    """Write the folder. This same plan's exports and report are kept; another's are removed."""
     formats = parse_formats(formats)
     inputs = plan.mission.sources
     with sole_writer(folder):
         check_plan_output(folder, inputs, formats, plan.contents)
         names = file_names(formats, plan.contents, len(plan.layout))
         leftovers = _leftover_exports(folder, names)
-        stale = _stale_companions(folder, plan)
+        stale, renamed = _stale_companions(folder, plan), None
         with staged(folder, inputs, remove=stale) as stage:
             draw_map().save(stage / MAP_FILE)
             _save_figure(draw_view(), VIEW_FILE, [stage / name for name in names])
@@ -126,7 +127,10 @@ def save_plan(
                 checksums |= leftovers
             else:
                 stale += _untouched_exports(folder, leftovers, inputs)
+                renamed = retire_report(folder, stage, stale)
             manifest.write_manifest(stage / SUMMARY_FILE, summary, checksums)
+    if renamed:
+        warn(f"{folder / REPORT_FILE} was of an earlier plan, but edited: it is now {renamed}")
     if kept := [name for name in leftovers if name not in checksums and name not in stale]:
         warn(
             f"{folder} still holds exports of an earlier plan, since they were edited or are an"

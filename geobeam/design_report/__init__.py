@@ -1,0 +1,1 @@
+"""report.html: a plan as one document that prints well."""
