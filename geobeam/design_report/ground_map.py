@@ -102,13 +102,14 @@ def _draw_beams(axes: Axes, plan: PlanData, footprints: np.ndarray) -> list[Arti
     fills, width_pt = [to_rgba(edge, 0.16) for edge in edges], 0.7 if len(marks) < 200 else 0.3
     axes.add_collection(PolyCollection(rings, fc=fills, ec=edges, lw=width_pt), autolim=False)
     points_per_deg = 72 * _WIDTH_IN / np.ptp(axes.get_xlim())
+    size_pt = 5.5 if len(marks) > 30 else 7
     halo = [withStroke(linewidth=1.5, foreground="white")]
     for mark, (west, _, east, _) in zip(marks, shapely.bounds(footprints), strict=True):
         if (east - west) * points_per_deg >= _NARROWEST_NUMBERED_PT:
             lon, lat = np.ravel(plan.scene.satellite.places_or_limb(mark.label_at_deg[None]))
             spot = west + (lon - west) % 360, lat
             style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "weight": "bold"}
-            axes.text(*spot, mark.label.split()[0], size=5.5, c=INK, path_effects=halo, **style)
+            axes.text(*spot, mark.label.split()[0], size=size_pt, c=INK, path_effects=halo, **style)
     keys = sorted(set(kinds)) if len(set(kinds)) <= _MOST_KEYS else []
     return [Patch(fc=to_rgba(colour, 0.25), ec=colour, label=label) for label, colour in keys]
 
@@ -141,7 +142,7 @@ def _draw_stations(axes: Axes, plan: PlanData, found: Outcomes, places_deg: Floa
     """Their shapes differ too, for a print without colour."""
     blue, visible = DELIVERY_COLOURS["all"], ~found.hidden
     whole, none = ("Gets all", "Gets nothing") if plan.delivery else ("Covered", "Not covered")
-    width_pt, keys = np.clip(55 / np.sqrt(max(len(places_deg), 1)), 0.6, 3.5), list[Artist]()
+    width_pt, keys = np.clip(90 / np.sqrt(max(len(places_deg), 1)), 0.6, 3.5), list[Artist]()
     for label, members, marker, edge, fill, size in (
         (whole, visible & (found.shares == 1), "o", blue, blue, 0.8),
         ("Gets part", (found.shares > 0) & (found.shares < 1), "o", INK, "#ffd84d", 1.1),

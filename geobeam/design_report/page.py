@@ -84,9 +84,12 @@ def render(
 
 def _radio(plan: PlanData) -> dict[str, Any]:
     links = draw_links(plan)
-    links.axes[1].tick_params("x", labelrotation=90 * (len(plan.layout) > 30))  # or numbers touch
+    links.axes[1].tick_params(
+        "x", labelrotation=90 * (30 < len(plan.layout) <= 60)
+    )  # or they touch
     return {
         "hardware": Hardware.of(plan),
+        "colours_used": len({*zip(plan.layout.bands, plan.layout.polarizations, strict=True)}),
         "has_rain": Contents.RAIN in plan.contents,
         "budget": _worked_budget(plan),
         "links": _picture(links, scale=0.8),

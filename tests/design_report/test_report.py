@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from matplotlib.figure import Figure
 
 import geobeam
 from geobeam.design_report import page, sensitivity, tables
@@ -225,6 +226,14 @@ def test_cut_tables_say_so_and_keep_their_totals(quick, tmp_path, monkeypatch):
     assert "first 3 of 9" in section(path, "beams")
     *_, others, total = rows(path, "groups")
     assert (others[0], others[4], total[4]) == ("36 other groups", "360", "400")
+
+
+@pytest.mark.slow
+def test_a_picture_of_pure_noise_stays_small():
+    figure = Figure(figsize=(11, 7.5), dpi=150)
+    noise = np.random.default_rng(0).random((1125, 1650, 3))
+    figure.add_axes((0, 0, 1, 1)).imshow(noise, interpolation="none")
+    assert len(page._picture(figure)) < 1.8e6  # so three leave the tables 4.6 of 10 MB
 
 
 def test_the_map_is_whole_across_the_antimeridian():
