@@ -97,7 +97,7 @@ def _radio(plan: PlanData) -> dict[str, Any]:
 
 
 def _worked_budget(plan: PlanData) -> LinkBudget | None:
-    """That of the weakest working link of a station, or else of the busiest beam's centre."""
+    """That of the weakest working link of a station, or else of one beam's centre."""
     assert plan.delivery
     if len(rows := np.flatnonzero(plan.assignment)):
         order = np.lexsort((plan.delivery.sinr_db[rows], plan.delivery.rate_mbps[rows] == 0))
