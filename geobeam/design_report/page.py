@@ -31,6 +31,7 @@ from geobeam.plan_format.plan_data import PlanData
 from geobeam.radio.link_budget import Link
 
 _MOST_PNG_BYTES = 1_200_000
+_MOST_LEVEL_LABELS = 30  # more would touch in the narrower figure
 # Control codes, halves of surrogate pairs, and marks that would turn the text after them around.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028-\u202e\u2066-\u2069]")
 
@@ -84,9 +85,8 @@ def render(
 
 def _radio(plan: PlanData) -> dict[str, Any]:
     links = draw_links(plan)
-    links.axes[1].tick_params(
-        "x", labelrotation=90 * (30 < len(plan.layout) <= 60)
-    )  # or they touch
+    if len(links.axes[1].get_xticks()) > _MOST_LEVEL_LABELS:
+        links.axes[1].tick_params("x", labelrotation=90)
     return {
         "hardware": Hardware.of(plan),
         "colours_used": len({*zip(plan.layout.bands, plan.layout.polarizations, strict=True)}),

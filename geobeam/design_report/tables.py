@@ -53,7 +53,7 @@ def _numbers(title: str, values: Any, unit: str = "", decimals: int = 0) -> Colu
 def _mbps(title: str, values: Any) -> Column:
     """A little is never shown as nothing."""
     cells = _numbers(title, values, decimals=1).cells
-    cells = [f"{v:.1g}" if 0 < v < 0.05 else cell for v, cell in zip(values, cells, strict=True)]
+    cells = ["< 0.1" if 0 < v < 0.05 else cell for v, cell in zip(values, cells, strict=True)]
     return Column(title, cells, "Mbit/s")
 
 
