@@ -33,6 +33,10 @@ class _Edit(_Change):
     continues: bool = False
 
 
+class _Preview(Strict):
+    draft: Draft
+
+
 class _Travel(_Change):
     steps: Literal[-1, 1]
 
@@ -72,10 +76,11 @@ def editor_app(session: Session, token: str) -> Starlette:
         data = opened_data if now.plan is session.opened else web.map_data(now.whole_plan)
         return _Json({"revision": revision, "data": _difference(opened_data, data)})
 
-    def post(path: str, kind: type[_Body], act: Callable[[_Body], None]) -> Route:
+    def post(path: str, kind: type[_Body], act: Callable[[_Body], object]) -> Route:
+        """Unless `act` has an answer of its own, that is the state after it."""
+
         def answer(body: bytes) -> Response:
-            act(kind.model_validate_json(body))
-            return _Json(session.state())
+            return _Json(act(kind.model_validate_json(body)) or session.state())
 
         async def endpoint(request: Request) -> Response:
             return await run_in_threadpool(answer, await request.body())
@@ -92,6 +97,7 @@ def editor_app(session: Session, token: str) -> Starlette:
             _Edit,
             lambda it: session.edit(it.revision, it.draft, it.label, continues=it.continues),
         ),
+        post("/preview", _Preview, lambda it: changes(session.tried(it.draft), session.saved)),
         post("/travel", _Travel, lambda it: session.travel(it.revision, it.steps)),
         post("/improve", _Improve, lambda it: session.improve(it.revision, it.max_shift_deg)),
         post("/stop", Strict, lambda _: session.stop()),

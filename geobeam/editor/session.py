@@ -110,6 +110,11 @@ class Session:
             revision, draft, saved = self.revision, self.draft, self.saved
         return revision, saved if draft == saved.draft else self._score(draft), saved
 
+    def tried(self, draft: Draft) -> ScoredDraft:
+        """The figures of a draft that is not kept."""
+        draft.check(self.opened.mission.settings)
+        return self._score(draft)
+
     def edit(self, revision: int, draft: Draft, label: str, *, continues: bool) -> None:
         """An edit that `continues` the last one of its label shares that one's step of undo."""
         draft.check(self.opened.mission.settings)

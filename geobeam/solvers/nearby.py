@@ -41,9 +41,11 @@ from geobeam.solvers.solution import NoLayoutError, Solution, Start
 
 NEARBY = "annealing near the start"
 
-_HEATS = (0.3, 3, 1, 0.1)  # of each round's first temperature, in turn
+_ROUNDS = ((0.15, 0.05), (0.3, 0.4), (3, 1), (1, 1), (0.1, 0.6))
+"""Multiples of the usual temperature and work. The first are short, so that an early stop gains."""
 _WORK_PER_BEAM, _MOST_WORK = 2.5e7, 2e9  # of a worker in a round
 _PUSHES, _PUSH_MARGIN = 500, 1.0005
+_ANNEALING_TIME_SHARE = 0.7  # of a round, before a deadline
 _SEARCH_TIME_SHARE = 0.7  # the bound gets the rest
 
 _Search = Callable[[Scored, float, np.random.Generator, Budget], Iterator[Start]]
@@ -131,14 +133,15 @@ def _search(
     if not best.scored.obeys_antenna_rules:
         pushed = _pushed_apart(problem, best.scored.layout)
         best.offer(NEARBY, scorer.score(pushed, best.scored.assignment, budget))
-    for number, heat in enumerate(itertools.cycle(_HEATS)):
-        if budget.should_stop or best.settled or (number == len(_HEATS) and not budget.timed):
+    for number, (heat, effort) in enumerate(itertools.cycle(_ROUNDS)):
+        if budget.should_stop or best.settled or (number == len(_ROUNDS) and not budget.timed):
             return
         scored = best.scored
-        if number == 1 and not scored.obeys_antenna_rules:
+        if number == 2 and not scored.obeys_antenna_rules:
             scored = _with_other_reflectors(scorer, scored, budget)
         jobs = [partial(work_on, scored, heat, rng) for rng in rngs]
-        round_budget = budget.part(1 / max(1, len(_HEATS) - number))
+        efforts_left = sum(later for _, later in _ROUNDS[number:]) or effort
+        round_budget = budget.part(effort / efforts_left, effort=effort)
         for found in itertools.chain(*round_budget.side_by_side(jobs)):
             best.offer(NEARBY, found)
         best.report("searching")
@@ -158,7 +161,7 @@ def _for_coverage(scorer: Scorer, problem: Problem, work: float) -> _Search:
         unit = max(scored.traffic_mbps / max(1, len(scored.layout)), 1e-9)
         first = heat * params.lattice_temperature_range[0] * unit
         schedule = Schedule(
-            work=min(work, budget.affordable_work(0.7)),
+            work=min(budget.effort * work, budget.affordable_work(_ANNEALING_TIME_SHARE)),
             first_temperature=first,
             last_temperature=min(params.last_temperature * unit, first / 8),
             first_penalty=params.lattice_first_penalty * first,
@@ -187,7 +190,7 @@ def _for_delivery(scorer: Scorer, problem: Problem, work: float) -> _Search:
     def search(
         scored: Scored, heat: float, rng: np.random.Generator, budget: Budget
     ) -> Iterator[Start]:
-        instance = exact if heat == min(_HEATS) else fine
+        instance = exact if heat == min(_ROUNDS)[0] else fine
         worker = DeliverySearch(Instances(instance, lambda: instance), rng, work)
         begun = instance.coloured(scored.layout, scored.assignment)
         found = worker.refine(instance, begun, heat, budget)

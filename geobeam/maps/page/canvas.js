@@ -59,6 +59,10 @@ const CanvasLayer = L.Layer.extend({
     this.redraw();
   },
 
+  onRemove() {
+    this.canvas.remove();
+  },
+
   getEvents() {
     return {
       moveend: this.redraw,

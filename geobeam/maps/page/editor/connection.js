@@ -16,7 +16,7 @@ class Connection {
     this.waiting = [];
     /** null, or else why the server does not answer: "gone" or "restarted". */
     this.lost = null;
-    this.sentCount = 0;
+    this.sentCount = this.previewCount = 0;
     this.asking = { figures: false, map: false };
     this.shown = { figures: -1, map: -1 };
   }
@@ -52,6 +52,23 @@ class Connection {
       this.on.change();
       this.sendWaiting();
     });
+  }
+
+  /** Score a layout that is not yet an edit, such as that under the pointer. Null ends that. */
+  async preview(draft) {
+    this.previewed = draft;
+    if (!draft) this.previewCount++;
+    if (!draft || this.isPreviewing) return;
+    const count = this.previewCount;
+    this.isPreviewing = true;
+    const answer = await this.request("preview", { draft });
+    this.isPreviewing = false;
+    if (answer && !answer.error && count === this.previewCount) {
+      this.shown.figures = -1; // the layout's own are needed again if the drag is called off
+      this.on.figures(answer);
+      this.on.change();
+    }
+    if (this.previewed && this.previewed !== draft) this.preview(this.previewed);
   }
 
   stop = () => this.request("stop", {});
@@ -138,13 +155,13 @@ class Connection {
 
   /** The figures come first, since the map takes longer. An answer that is out of date is dropped. */
   async fetchNewest(part) {
-    if (this.asking[part] || this.waiting.length) return;
+    if (this.asking[part] || this.waiting.length || this.previewed) return;
     if (!this.isCurrent(part)) {
       const { revision } = this.state;
       this.asking[part] = true;
       const answer = await this.request(part);
       this.asking[part] = false;
-      if (!answer || this.waiting.length) return;
+      if (!answer || this.waiting.length || this.previewed) return;
       if (this.state.revision !== revision) return this.fetchNewest("figures");
       if (answer.error) {
         this.on.notice({ text: `This layout could not be scored: ${answer.error}`, failed: true });

@@ -85,10 +85,10 @@ class Figures {
     return row;
   }
 
-  /** Figures that are not yet those of the layout on the screen are greyed. */
+  /** Figures that are not yet those of the last edit are greyed. */
   update() {
     const { chosen, connection, rules, isDragging } = this.editor;
-    document.body.classList.toggle("gb-stale", isDragging || !connection.isCurrent("figures"));
+    document.body.classList.toggle("gb-stale", !isDragging && !connection.isCurrent("figures"));
     const load = this.loads.get(chosen?.key);
     const time = load && rules.payload ? `, ${Math.floor(100 * load.used + 1e-4)}% of its time` : "";
     byId("gb-beam-load").replaceChildren(...(load ? [`${rounded(load.mbps)} Mbit/s${time} `, loadChange(load)] : []));

@@ -105,8 +105,11 @@ class Editor {
 
   /** Show the chosen beam at a centre, or with null where it is. This is not yet an edit. */
   preview(centre) {
+    const { connection } = this;
     this.draggedTo = centre;
     this.update();
+    connection.preview(centre && { ...connection.draft, beams: this.beams });
+    if (!centre) connection.fetchNewest("figures");
   }
 
   /** `changed` makes the new beam of the chosen one and all the beams. */

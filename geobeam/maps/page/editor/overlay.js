@@ -36,10 +36,11 @@ class Overlay {
     Object.assign(context, { lineJoin: "round", textAlign: "center", textBaseline: "middle", font: `700 11px ${FONT}` });
     const clashes = chosen ? antenna.clashesOf(chosen, beams) : [];
     if (chosen && editor.isMoving) this.paintForbidden(chosen, beams);
-    else this.paintMarks();
+    this.paintMarks();
     for (const beam of editor.live.withoutChanged(beams)) {
       this.paintBeam(beam, antenna.colourOf(beam), 1.5, `${antenna.colourOf(beam)}33`);
-      this.paintTag(this.middleOf(beam), `${editor.numberOf(beam)}`, "#fff", INK);
+      const isMoving = editor.isMoving && beam === chosen;
+      if (!isMoving) this.paintTag(this.middleOf(beam), `${editor.numberOf(beam)}`, "#fff", INK);
     }
     if (!chosen) return;
     for (const other of clashes) this.paintBeam(other, CLASH_COLOUR, 2.5);
@@ -55,7 +56,6 @@ class Overlay {
     this.paintTag(top, text, CLASH_COLOUR, "#fff", -16);
   }
 
-  /** A beam that is moving has its centre marked, so its number goes a little lower. */
   middleOf(beam) {
     const { ground } = this.editor;
     const inner = ground.innerPoint(centreOf(beam), beam.diameter_deg / 2);
@@ -99,7 +99,7 @@ class Overlay {
     Object.assign(this.context, { strokeStyle: INK, lineWidth: 1.8 }).stroke(cross);
   }
 
-  paintTag(place, text, background, ink, downPx = this.editor.isMoving ? 19 : 0) {
+  paintTag(place, text, background, ink, downPx = 0) {
     if (!place) return;
     const [{ context }, [x, y]] = [this, this.pixel(place)];
     const width = context.measureText(text).width + 12;
