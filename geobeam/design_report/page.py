@@ -78,7 +78,7 @@ def render(
         blanks={header: int(np.isnan(mbps).sum()) for header, mbps in traffic.items()},
         least_diameter_deg=_least_diameter_deg(plan, folder),
         ground=_picture(draw_ground(plan, outcomes)),
-        view=_picture(draw_view(plan), scale=0.9),
+        view=_picture(draw_view(plan)),
         **(_radio(plan) if plan.delivery else {"has_rain": False}),
     )
 
@@ -129,9 +129,9 @@ def _least_diameter_deg(plan: PlanData, folder: Path) -> float | None:
 
 
 def _picture(figure: Figure, scale: float = 1.0) -> str:
-    """A data URL, without the figure's own titles. A smaller figure has larger letters in print."""
+    """A data URL, without its titles and footnote. A smaller figure has larger letters in print."""
     figure.set_size_inches(*scale * figure.get_size_inches())
-    for title in figure.findobj(Annotation):
+    for title in (*figure.findobj(Annotation), *figure.texts):
         title.set_visible(False)
     for kind in ("png", "jpeg"):
         image = io.BytesIO()
