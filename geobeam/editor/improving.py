@@ -64,4 +64,6 @@ def _planned(start: ScoredDraft, max_shift_deg: float | None, budget: Budget) ->
         if isinstance(error, InfeasibleError) and error.plan:  # the page shows what it breaks
             return error.plan
         text = re.sub(r"\d+ \(id (\d+)\)", r"\1", str(error))
-        raise InputError(text.replace("`max_shift_deg`", "the largest move")) from None
+        raise InputError(
+            text.replace("`max_shift_deg`", "the largest move").replace("`", "")
+        ) from None

@@ -165,6 +165,7 @@ def _rebuild(
         layout=layout.identified(BeamInputs(**given).identities()),
         assignment=assignment,
         delivery=delivery,
+        saved_in=folder.absolute(),
         **plan_fields(summary),
     )
 

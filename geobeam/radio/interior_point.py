@@ -24,7 +24,8 @@ from geobeam.errors import SolverError
 _ACCURACY = 1e-11
 _LEAST_ACCURACY = 1e-6  # where rounding stops the steps short of the above
 _MOST_STEPS = 200
-_PATIENCE_STEPS = 4
+_PATIENCE_STEPS = 3  # without progress, once only rounding is left
+_LONG_PATIENCE_STEPS = 25  # until then: the error rises while traffic moves to its fastest links
 _TO_THE_BOUNDARY = 0.99
 _REGULARISATION = 1e-15
 _USUAL_STEPS = 30
@@ -67,8 +68,9 @@ class ShareProgram:
             infeasibility = constraints @ slacks[: len(self.owners)] + offsets - slacks
             residual = self.costs - constraints.T @ duals
             misses = targets - slacks * duals
+            worst_miss = np.abs(misses / scales).max()
             error = max(
-                np.abs(misses / scales).max(),
+                worst_miss,
                 np.abs(infeasibility).max(),
                 np.abs(residual / (np.abs(self.costs) + self._magnitudes @ duals)).max(),
             )
@@ -81,7 +83,8 @@ class ShareProgram:
             idle_steps += 1
             if error < best_error:
                 flows, best_error, idle_steps = slacks[: len(self.owners)], error, 0
-            stalled = idle_steps >= _PATIENCE_STEPS and best_error < _LEAST_ACCURACY
+            patience = _PATIENCE_STEPS if worst_miss < _ACCURACY else _LONG_PATIENCE_STEPS
+            stalled = idle_steps >= patience and best_error < _LEAST_ACCURACY
             if best_error < _ACCURACY or stalled or not np.isfinite(error):
                 break
             newton = _Newton(self, slacks, duals, infeasibility, residual)

@@ -85,8 +85,9 @@ def improve_nearby(
     elif not scorer.problem.areas:  # with links or land, every move counts
         restored = scorer.score(_restored(scorer.problem, found, given), found.assignment)
         best.offer(best.log.record.layout_from or START, restored, on_a_tie=True)
-    named = replace(best.scored, layout=best.scored.layout.identified(given.identities))
-    best.replace(best.log.record.layout_from or START, named)
+    layout = _on_given_reflectors(scorer.problem, best.scored.layout, given)
+    named = replace(best.scored, layout=layout.identified(given.identities))
+    best.replace(best.log.record.layout_from or START, named)  # no figure depends on those
     if not best.valid:
         raise required_not_served(scorer.problem, best, "layout near the start")
     if prove and not budget.halted:
@@ -263,3 +264,14 @@ def _restored(problem: Problem, found: Scored, given: Layout) -> Layout:
             cover_counts[now] -= 1
             cover_counts[then] += 1
     return both.take(rows)
+
+
+def _on_given_reflectors(problem: Problem, found: Layout, given: Layout) -> Layout:
+    """Each beam goes back to its given reflector, unless that needs another width or clashes."""
+    wanted = np.r_[given.reflectors, found.reflectors[len(given) :]]
+    back = ~problem.on_wrong_reflector(replace(found, reflectors=wanted))
+    while True:
+        layout = replace(found, reflectors=np.where(back, wanted, found.reflectors))
+        if not len(clashing := clashing_pairs(problem, layout)):
+            return layout
+        back[clashing] = False

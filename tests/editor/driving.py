@@ -12,8 +12,9 @@ from tests.maps.browser import MapPage
 
 
 class Server:
-    def __init__(self, folder, *flags):
-        command = [sys.executable, "-m", "geobeam", "edit", str(folder), "--no-browser", *flags]
+    def __init__(self, folder, *flags, opens_browser=False):
+        command = [sys.executable, "-m", "geobeam", "edit", str(folder), *flags]
+        command += [] if opens_browser else ["--no-browser"]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         self.process = subprocess.Popen(command, text=True, **pipes)
         self.address = self.process.stdout.readline().strip()
@@ -36,7 +37,7 @@ class Server:
     def state(self):
         return self.request("state")[1]
 
-    def change(self, name, **body):
+    def change(self, name, /, **body):
         """Make a change that must be accepted, and wait for any job that it begins."""
         status, state = self.request(name, {"revision": self.state["revision"], **body})
         assert status == 200, state

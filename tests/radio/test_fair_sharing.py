@@ -1,16 +1,22 @@
 """Fair sharing against cases worked on paper, and against plain linear programs."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+import geobeam
+from geobeam.model.layout import Layout
+from geobeam.radio import interior_point
 from geobeam.radio.fair_sharing import FairSharing
 from geobeam.radio.offered_links import OfferedLinks
 from tests.radio import sharing_oracle
-from tests.radio.missions import downlink_for, layout_of, mission_of
+from tests.radio.missions import downlink_for, layout_of, mission_of, scorer_for
+
+SAMPLES = Path(__file__).parents[2] / "sample_missions"
 
 # At 500 MBd, these give 500 and 2,000 Mbit/s.
 TWO_RATES = {
@@ -116,3 +122,20 @@ def test_cutting_a_station_into_rows_changes_nothing(seed):
     whole_mbps = share_case(rows, layout, capacity_mbps).station_mbps
     cut_mbps = share_case(cut, layout, capacity_mbps).station_mbps
     assert cut_mbps.reshape(-1, 3).sum(axis=1) == pytest.approx(whole_mbps, rel=1e-3)
+
+
+def test_beams_loads_are_those_of_a_solve_that_never_gives_up(monkeypatch):
+    """A solve that ends early delivers the same, but splits that among the beams otherwise."""
+    mission = geobeam.read_mission(SAMPLES / "usa_request.geojson")
+    scorer, rng = scorer_for(mission), np.random.default_rng(0)
+    centres_deg = scorer.problem.points_deg[:64] + rng.normal(0, 0.05, (3, 64, 2))
+    sizes_deg, numbers = np.resize([0.3, 0.8], 64), np.arange(64)
+    layouts = [
+        Layout(own, sizes_deg, numbers + 1, numbers // 2 % 2 + 1, numbers // 4 % 2 + 1)
+        for own in centres_deg
+    ]
+    loads_mbps = np.array([scorer.score(layout).beam_mbps for layout in layouts])
+    for name in ("_PATIENCE_STEPS", "_LONG_PATIENCE_STEPS"):
+        monkeypatch.setattr(interior_point, name, 60)
+    patient_mbps = np.array([scorer.score(layout).beam_mbps for layout in layouts])
+    assert loads_mbps == pytest.approx(patient_mbps, abs=0.5)

@@ -41,8 +41,8 @@ class Figures {
     byId("gb-broken").hidden = !violations.length;
     byId("gb-broken-list").replaceChildren(...violations.map((text) => element("p", "gb-name", text)));
     Object.assign(byId("gb-allow"), { hidden: all.length <= (allowed ?? Infinity), textContent: `Allow ${all.length} beams` });
-    this.showPlaces("gb-gained", "Gained", gained, 1);
-    this.showPlaces("gb-lost", "Lost", lost, -1);
+    this.showPlaces("gb-gained", "gained", gained, 1);
+    this.showPlaces("gb-lost", "lost", lost, -1);
     editor.overlay.marks = { gained: gained.list, lost: lost.list };
     this.loads = new Map(beams.map((load) => [load.key, load]));
     const byChange = all.filter(({ key }) => this.loads.has(key));
@@ -61,7 +61,7 @@ class Figures {
   showPlaces(id, verb, { count, mbps, list }, trend) {
     const section = byId(id).parentNode;
     section.hidden = !count;
-    section.firstChild.replaceChildren(changeNote(trend > 0 ? "▲ " : "▼ ", trend), `${verb}: ${grouped(count)}`);
+    section.firstChild.replaceChildren(`${grouped(count)} ${verb} `, changeNote(trend > 0 ? "▲" : "▼", trend));
     if (count) section.firstChild.append(element("span", "gb-total", `${rounded(mbps)} Mbit/s`));
     const rowOf = ({ name, place, before, after }) => {
       const note = element("span", "gb-note", `${rounded(before)} → ${rounded(after)}`);
