@@ -4,7 +4,7 @@ const { browser } = require("globals");
 
 module.exports = [
   {
-    files: ["geobeam/maps/page/editor/*.js", "geobeam/maps/page/routes.js", "geobeam/maps/page/comparison.js"],
+    files: ["editor/*.js", "routes.js", "comparison.js", "print.js", "radio/reasons.js"].map((name) => `geobeam/maps/page/${name}`),
     languageOptions: { sourceType: "script", globals: browser },
     rules: configs.recommended.rules,
   },

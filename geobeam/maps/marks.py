@@ -1,15 +1,31 @@
-"""How each beam is marked, the same in every picture."""
+"""How each beam and each served station is marked, the same in every picture."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from geobeam.arrays import Floats
+from geobeam.arrays import Floats, Ints
 from geobeam.geometry.view import limb_deg
-from geobeam.plan_format.palette import REFLECTOR_COLOURS, reflector_colour
+from geobeam.plan_format.palette import (
+    DELIVERY_COLOURS,
+    NO_LINK_COLOUR,
+    REFLECTOR_COLOURS,
+    reflector_colour,
+)
 from geobeam.plan_format.plan_data import PlanData
+from geobeam.plan_format.shortfalls import out_of_time
 from geobeam.plan_format.violations import beams_named_in
+from geobeam.radio.time_sharing import SHARE_ROUNDING
+
+DELIVERY_CLASSES = (
+    ("Has no traffic", "#aab4bc"),
+    ("Gets nothing", NO_LINK_COLOUR),
+    ("Gets under half", DELIVERY_COLOURS["some"]),
+    ("Gets half or more", DELIVERY_COLOURS["most"]),
+    ("Gets all", DELIVERY_COLOURS["all"]),
+)
+"""The label and the colour of a served station, by the share of its traffic that it gets."""
 
 # Lengths are in beam radii. A label goes to the candidate spot with the highest score.
 _BEARINGS_RAD = np.linspace(0, 2 * np.pi, 12, endpoint=False) + np.pi / 2
@@ -32,13 +48,15 @@ class BeamMark:
     pinned: bool
     broken: bool
     """Whether it breaks a rule."""
+    full: bool
+    """Whether it has no time left."""
 
 
 def beam_marks(plan: PlanData) -> list[BeamMark]:
     """One mark per beam. Where colours repeat, its label names the reflector too."""
     reflectors = plan.layout.reflectors.tolist() if plan.kind.has_antenna_rules else None
     repeats = max(reflectors or [1]) > len(REFLECTOR_COLOURS)
-    broken = beams_named_in(plan.violations)
+    broken, full = beams_named_in(plan.violations), out_of_time(plan)
     marks = []
     for row, spot_deg in enumerate(_label_spots_deg(plan)):
         number = row + 1
@@ -51,9 +69,18 @@ def beam_marks(plan: PlanData) -> list[BeamMark]:
                 label_at_deg=spot_deg,
                 pinned=bool(plan.pinned[row]),
                 broken=number in broken,
+                full=bool(full[row]),
             )
         )
     return marks
+
+
+def delivery_classes(plan: PlanData) -> Ints:
+    """(stations,): each one's index in `DELIVERY_CLASSES`. It needs a payload."""
+    assert plan.delivery
+    wanted, given = plan.mission.stations.traffic_mbps, plan.delivery.delivered_mbps
+    steps = [given > 0, given >= wanted / 2, given >= wanted * (1 - SHARE_ROUNDING)]
+    return np.asarray((wanted > 0) * (1 + np.sum(steps, axis=0)))
 
 
 def _label_spots_deg(plan: PlanData) -> Floats:

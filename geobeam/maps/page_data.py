@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import asdict
-from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -10,9 +9,10 @@ import shapely
 
 from geobeam.arrays import Floats, Ints
 from geobeam.geometry.footprints import elevation_contour, unwrapped_footprint
-from geobeam.geometry.view import Satellite, wrap_longitude
+from geobeam.geometry.view import ORBIT_RADIUS_M, WGS84, Satellite, wrap_longitude
 from geobeam.maps import captions
 from geobeam.maps.area_shapes import rings_on_map
+from geobeam.maps.framing import frame_on_traffic, spread_over
 from geobeam.maps.marks import beam_marks
 from geobeam.maps.outlines import STEPS_PER_DEG, outlines
 from geobeam.maps.packing import pack
@@ -22,6 +22,7 @@ from geobeam.maps.tiles import Tiles
 from geobeam.model.beam_identity import BeamIdentity
 from geobeam.plan_format.palette import HOLE_COLOURS, darker
 from geobeam.plan_format.plan_data import PlanData
+from geobeam.plan_format.shortfalls import capacity_shares
 from geobeam.plan_format.violations import summed_up
 
 _DATA_BYTES = 14e6  # with Leaflet, the scripts and a payload's tables, a page stays under 15 MB
@@ -39,16 +40,28 @@ def page_data(plan: PlanData, tiles: Tiles) -> dict[str, Any]:
         _ring(satellite, centre, diameter)
         for centre, diameter in zip(plan.layout.centres_deg, plan.layout.diameters_deg, strict=True)
     ]
-    area_rings, owners = rings_on_map(np.array(plan.mission.areas.shapes, object), satellite)
-    in_sight = compress(area_rings, plan.area_visible_shares[owners] > 0)
-    shown = np.vstack([places, *rings, *in_sight])
+    area_shapes, hole_shapes = np.array(plan.mission.areas.shapes, object), plan.area_holes.shapes
+    area_rings, owners = rings_on_map(area_shapes, satellite)
+    vertices = np.vstack([np.empty((0, 2)), *area_rings])
+    vertex_owners = np.repeat(owners, [len(ring) for ring in area_rings])
+    in_sight = plan.area_visible_shares[vertex_owners] > 0
+    points = np.vstack([places, vertices[in_sight]])
+    shown = np.vstack([points, *rings])
     if not len(shown):
-        shown = np.vstack(area_rings)
+        shown = vertices
+    area_mbps = spread_over(vertex_owners[in_sight], plan.mission.areas.traffic_mbps)
     data = {
         "summary": _summary(plan),
         "bounds": [shown.min(axis=0)[::-1].tolist(), shown.max(axis=0)[::-1].tolist()],
+        "frame": _frame(
+            points, np.r_[stations.traffic_mbps * plan.scene.visible, area_mbps], rings
+        ),
         "satellite": {
             "lon": satellite.longitude_deg,
+            "radiusKm": ORBIT_RADIUS_M / 1000,
+            "equatorKm": WGS84.a / 1000,
+            "poleKm": WGS84.b / 1000,
+            "minElevation": plan.mission.settings.min_elevation_deg,
             "horizon": _contour(satellite, 0),
             "elevationLine": _contour(satellite, plan.mission.settings.min_elevation_deg),
             "elevationLabel": captions.elevation_label(plan),
@@ -57,9 +70,10 @@ def page_data(plan: PlanData, tiles: Tiles) -> dict[str, Any]:
         "beams": _beams(plan, rings),
         "areas": {
             "list": _areas(plan),
-            "rings": _pack_rings(area_rings, owners),
+            "rings": _pack_rings(area_rings, owners) | _inside(area_shapes, satellite),
             "holes": _holes(plan),
-            "holeRings": _pack_rings(*rings_on_map(plan.area_holes.shapes, satellite)),
+            "holeRings": _pack_rings(*rings_on_map(hole_shapes, satellite))
+            | _inside(hole_shapes, satellite),
             "holeColours": HOLE_COLOURS,
         },
         "land": _outlines("land"),
@@ -68,6 +82,19 @@ def page_data(plan: PlanData, tiles: Tiles) -> dict[str, Any]:
     }
     room_bytes = max(_DATA_BYTES - len(json.dumps(data)), _LEAST_STATION_BYTES)
     return data | {"stations": station_data(plan, places, room_bytes)}
+
+
+def _frame(points: Floats, traffic_mbps: Floats, rings: list[Floats]) -> list[list[float]] | None:
+    """The opening view, if it is less than the whole plan. It is chosen in Mercator's plane."""
+    boxes = np.reshape([(ring.min(0), ring.max(0)) for ring in rings if len(ring)], (-1, 2, 2))
+    points = points.copy()
+    for lat_deg in (points[:, 1], boxes[..., 1]):
+        lat_deg[:] = np.degrees(np.arcsinh(np.tan(np.radians(lat_deg.clip(-85, 85)))))
+    if (frame := frame_on_traffic(points, traffic_mbps, boxes)) is None:
+        return None
+    return list(
+        np.c_[np.degrees(np.arctan(np.sinh(np.radians(frame[:, 1])))), frame[:, 0]].tolist()
+    )
 
 
 def _summary(plan: PlanData) -> dict[str, Any]:
@@ -80,6 +107,7 @@ def _summary(plan: PlanData) -> dict[str, Any]:
         "coveredPart": share,
         "boundPart": captions.bound_share(plan),
         "facts": captions.facts(plan),
+        "assumptions": captions.assumptions(plan),
         "settings": captions.settings(plan),
         "violations": [
             shorten(text[:1].upper() + text[1:], _LONGEST_VIOLATION)
@@ -93,6 +121,7 @@ def _beams(plan: PlanData, rings: list[Floats]) -> list[dict[str, Any]]:
     served = plan.assignment > 0
     least_margin_deg = layout.diameters_deg / 2
     np.minimum.at(least_margin_deg, plan.assignment[served] - 1, plan.margin_deg[served])
+    reach_deg, used = plan.problem.reach_deg(layout.diameters_deg), capacity_shares(plan)
     return [
         {
             "number": row + 1,
@@ -103,10 +132,13 @@ def _beams(plan: PlanData, rings: list[Floats]) -> list[dict[str, Any]]:
             "labelAt": _lat_lon(satellite, mark.label_at_deg) or _inner_lat_lon(rings[row]),
             "pinned": mark.pinned,
             "broken": mark.broken,
+            "full": mark.full,
             "diameter": layout.diameters_deg[row],
+            "reach": reach_deg[row],
             "angles": layout.centres_deg[row].tolist(),
             "centre": _lat_lon(satellite, layout.centres_deg[row]),
             "load": plan.load_mbps[row],
+            "used": used[row],
             "stations": int(plan.station_counts[row]),
             "leastMargin": least_margin_deg[row],
             "ring": pack(rings[row], "<f4"),
@@ -179,6 +211,14 @@ def _pack_rings(rings: list[Floats], owners: Ints) -> dict[str, Any]:
         "lengths": [len(ring) for ring in rings],
         "owners": owners.tolist(),
     }
+
+
+def _inside(shapes: np.ndarray, satellite: Satellite) -> dict[str, str]:
+    """A place on each polygon or line, at which its card points."""
+    points, is_line = shapely.point_on_surface(shapes), shapely.get_dimensions(shapes) == 1
+    points[is_line] = shapely.line_interpolate_point(shapes[is_line], 0.5, normalized=True)
+    lon_deg = wrap_longitude(shapely.get_x(points), satellite.longitude_deg)
+    return {"inside": pack(np.c_[shapely.get_y(points), lon_deg], "<f4")}
 
 
 def _ring(satellite: Satellite, centre_deg: Floats, diameter_deg: float) -> Floats:

@@ -1,7 +1,7 @@
 """The plan as the satellite sees it: true circles in θx and θy."""
 
 import io
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -9,16 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, PathPatch, Rectangle
-from matplotlib.patheffects import withStroke
 
 from geobeam.arrays import Floats
 from geobeam.geometry.footprints import elevation_contour
 from geobeam.maps import captions, globe, view_key
 from geobeam.maps.area_shapes import lines_in_view, rings_in_view
-from geobeam.maps.marks import BeamMark, beam_marks
+from geobeam.maps.framing import frame_on_traffic, spread_over
+from geobeam.maps.marks import DELIVERY_CLASSES, BeamMark, beam_marks, delivery_classes
 from geobeam.maps.outlines import outlines
 from geobeam.maps.view_density import draw_density
 from geobeam.maps.view_key import INK, MUTED, STYLES
+from geobeam.maps.view_labels import label_beams
 from geobeam.plan_format.palette import darker
 from geobeam.plan_format.plan_data import PlanData
 
@@ -31,15 +32,13 @@ class _Box(NamedTuple):
 
 
 _WIDTH_IN, _HEIGHT_IN = 11.0, 7.5
-_PLOT_IN = _Box(left=0.8, bottom=0.65, width=7.7, height=5.85)
+_PLOT_IN = _Box(left=0.8, bottom=0.75, width=7.7, height=5.75)
 _LOCATOR_IN = _Box(left=8.85, bottom=0.55, width=1.75, height=1.75)
 _POINTS_PER_IN = 72
 _DISC_DEG = 9.2  # the Earth's radius as the satellite sees it, and a little space
 
 _MOST_BOLD_ROUTES = 50
 _MOST_LABELS = 1_000
-_NARROWEST_BOXED_PT = 36
-_NARROWEST_NUMBERED_PT = 20  # over areas, where numbers in smaller beams would hide the holes
 _SPECK_PT = 1.0
 _MOST_VECTOR_STATIONS = 10_000  # more would make an SVG or PDF slow to open
 _MOST_DOTS = 100_000  # of one kind; beyond that, only the heaviest in each pixel is drawn
@@ -76,10 +75,11 @@ def draw_view(plan: PlanData) -> Figure:
     else:
         station_keys = view_key.dot_keys(plan, _draw_stations(axes, plan, marks, points_per_deg))
     if len(marks) <= _MOST_LABELS:
-        _number_beams(axes, plan, marks, points_per_deg)
+        label_beams(axes, plan, marks, points_per_deg)
 
     globe.draw_globe(locator, globe.join_lines(land, stride=8))
     locator.add_artist(Rectangle(tuple(corner_deg), *size_deg, fill=False, ec=INK, lw=1))
+    locator.plot(*plan.layout.centres_deg.T, ".", color=INK, markersize=1.5)
     reach_deg = 1.02 * np.abs([_DISC_DEG, *corner_deg, *(corner_deg + size_deg)]).max()
     locator.set(xlim=(-reach_deg, reach_deg), ylim=(-reach_deg, reach_deg))
     locator.set_axis_off()
@@ -102,11 +102,18 @@ def _add_axes(figure: Figure, box_in: _Box) -> Axes:
 
 
 def _window_deg(plan: PlanData) -> tuple[Floats, Floats]:
-    """The lower left corner and the size, each (2,), of a window around all that is drawn."""
+    """The lower left corner and the size, each (2,), of a window on the traffic."""
     centres, radii = plan.layout.centres_deg, plan.layout.diameters_deg[:, None] / 2
-    facing = plan.scene.angles_deg[plan.scene.elevation_deg >= 0]
-    corners = shapely.get_coordinates(plan.problem.areas.outlines if plan.problem.areas else [])
-    shown = np.vstack([facing, corners, centres - radii, centres + radii])
+    facing, areas = plan.scene.elevation_deg >= 0, plan.problem.areas
+    points = plan.scene.angles_deg[facing]
+    traffic_mbps = (plan.mission.stations.traffic_mbps * plan.scene.visible)[facing]
+    if areas:
+        corners, owners = shapely.get_coordinates(areas.outlines, return_index=True)
+        points = np.vstack([points, corners])
+        traffic_mbps = np.r_[traffic_mbps, spread_over(owners, areas.traffic_mbps)]
+    boxes = np.stack([centres - radii, centres + radii], axis=1)
+    if (shown := frame_on_traffic(points, traffic_mbps, boxes)) is None:
+        shown = np.vstack([points, *boxes])
     if not len(shown):
         shown = _DISC_DEG * np.array([[-1, -1], [1, 1]])
     low, high = shown.min(axis=0), shown.max(axis=0)
@@ -201,29 +208,6 @@ def _draw_routes(axes: Axes, plan: PlanData) -> None:
             )
 
 
-def _number_beams(axes: Axes, plan: PlanData, marks: list[BeamMark], points_per_deg: float) -> None:
-    """Label each beam. The label gets a box, unless the box would fill the beam."""
-    style: dict[str, Any] = {
-        "color": INK,
-        "weight": "bold",
-        "ha": "center",
-        "va": "center_baseline",
-        "clip_on": True,
-    }
-    letters = max((len(mark.label) for mark in marks), default=0)
-    for row, mark in enumerate(marks):
-        width_pt = plan.layout.diameters_deg[row] * points_per_deg
-        if plan.has_areas and width_pt < _NARROWEST_NUMBERED_PT:
-            continue
-        size_pt = np.clip(width_pt / (1.2 + 0.6 * letters), 4, 8)
-        x, y = mark.label_at_deg
-        number = axes.text(x, y, mark.label, size=size_pt, zorder=5, **style)
-        if width_pt >= _NARROWEST_BOXED_PT:
-            number.set_bbox({"boxstyle": "round,pad=0.2", "fc": "w", "ec": mark.colour, "lw": 0.7})
-        else:
-            number.set_path_effects([withStroke(linewidth=size_pt / 3.5, foreground="white")])
-
-
 def _draw_stations(
     axes: Axes, plan: PlanData, marks: list[BeamMark], points_per_deg: float
 ) -> view_key.StationSizes:
@@ -234,7 +218,9 @@ def _draw_stations(
         scene.angles_deg[facing] * points_per_deg, stations.traffic_mbps[facing]
     )
     widths = sizes.width_pt(stations.traffic_mbps)
-    colours = to_rgba_array([INK, *(darker(mark.colour) for mark in marks)])
+    colours = to_rgba_array([INK, *(darker(mark.colour) for mark in marks)])[plan.assignment]
+    if plan.delivery:
+        colours = to_rgba_array([colour for _, colour in DELIVERY_CLASSES])[delivery_classes(plan)]
     order = np.argsort(-stations.traffic_mbps)
     groups = {
         "not_visible": facing & ~scene.visible,
@@ -257,7 +243,7 @@ def _draw_stations(
             **STYLES[name],
         )
         if name == "covered":
-            dots.set_facecolor(colours[plan.assignment[rows]])
+            dots.set_facecolor(colours[rows])
         if name != "required" and sizes.smallest_pt < 2.5:  # a full outline would swamp the dot
             dots.set_linewidth(0 if name == "covered" else 0.35 * sizes.smallest_pt)
     return sizes

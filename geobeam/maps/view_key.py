@@ -13,10 +13,10 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from geobeam.arrays import Floats
-from geobeam.errors import first_few
+from geobeam.errors import counted, first_few
 from geobeam.maps import captions
 from geobeam.maps.globe import LIMB
-from geobeam.maps.marks import BeamMark
+from geobeam.maps.marks import DELIVERY_CLASSES, BeamMark, delivery_classes
 from geobeam.plan_format.palette import AREA_COLOUR, HOLE_COLOURS
 from geobeam.plan_format.plan_data import PlanData
 
@@ -44,6 +44,7 @@ STYLES: dict[str, dict[str, Any]] = {
 _FONT = "DejaVu Sans"  # it comes with matplotlib
 _LONGEST_TITLE = 60
 _LONGEST_AREA_NAME = 18
+_LONGEST_BEAM_NAME = 16
 _MOST_AREAS_LISTED = 5
 
 
@@ -77,7 +78,13 @@ class StationSizes:
 
 
 def add_titles(axes: Axes, plan: PlanData, facts: captions.Rows, raised_pt: float = 0) -> None:
-    """The plan's name, its headline and some facts, over the axes' left corner."""
+    """The plan's name, its headline and some facts, over the axes' left corner.
+
+    A payload's assumptions go along the figure's foot.
+    """
+    if assumed := ", ".join(captions.assumptions(plan)):
+        foot = axes.get_position().x0, 0.014, f"Assumes {assumed}."
+        axes.figure.text(*foot, size=min(8, 1250 / len(assumed)), color=MUTED)
     name, fonts = _text_and_fonts(plan.mission.name, _LONGEST_TITLE)
     figures = " · ".join(f"{term} {value}" for term, value in facts)
     fitting_pt = min(8.5, 1300 / len(figures))
@@ -123,6 +130,12 @@ def _text_and_fonts(name: str, most_letters: int) -> tuple[str, list[str]]:
     return drawable, list(dict.fromkeys([_FONT, *fonts]))
 
 
+def beam_name(plan: PlanData, row: int) -> tuple[str, list[str]]:
+    """A beam's own name, which may be empty, and the fonts for it."""
+    name = plan.layout.identities[row].name
+    return _text_and_fonts(name, _LONGEST_BEAM_NAME) if name else ("", [_FONT])
+
+
 def dot_keys(plan: PlanData, sizes: StationSizes) -> list[list[Artist]]:
     """The groups of keys for stations that are drawn as dots."""
     return [_station_keys(plan), _size_keys(plan, sizes)]
@@ -143,7 +156,7 @@ def add_legend(
         borderaxespad=0,
         borderpad=0,
         frameon=False,
-        fontsize=8.5 if len(keys) <= 20 else 7,
+        fontsize=8.5 if len(keys) <= 20 else min(7, 200 / len(keys)),
         labelspacing=0.55 if len(keys) <= 20 else 0.4,
         labelcolor=INK,
         handlelength=1.7,
@@ -160,6 +173,8 @@ def _beam_keys(plan: PlanData, marks: list[BeamMark]) -> list[Artist]:
     for colour, reflectors in by_colour.items():
         label = f"Reflector {first_few(reflectors, 2)}" if any(reflectors) else "Beam"
         keys.append(Patch(facecolor=to_rgba(colour, 0.3), edgecolor=colour, label=label))
+    if full := sum(mark.full for mark in marks):
+        keys.append(Patch(color=INK, label=f"Label of a full beam ({full:,})"))
     if any(mark.pinned for mark in marks):
         keys.append(Patch(fill=False, label="Pinned beam", **STYLES["pinned"]))
     if any(mark.broken for mark in marks):
@@ -218,6 +233,13 @@ def _station_keys(plan: PlanData) -> list[Artist]:
     keys = [
         _marker_key(STYLES[name], f"{text} ({count:,})") for name, text, count in counts if count
     ]
+    if plan.delivery and plan.covered_stations:  # in place of the first key, and the best first
+        totals = np.bincount(delivery_classes(plan)[plan.assignment > 0], minlength=5)
+        keys[:1] = [
+            _marker_key(STYLES["covered"] | {"facecolors": colour}, f"{text} ({total:,})")
+            for (text, colour), total in zip(DELIVERY_CLASSES, totals, strict=True)
+            if total
+        ][::-1]
     if behind:
         keys.append(Line2D([], [], linestyle="none", label=f"Behind the Earth ({behind:,})"))
     return keys
@@ -243,6 +265,11 @@ def _guide_keys(axes: Axes, plan: PlanData) -> list[Artist]:
     ]
     if west < 0 < east and south < 0 < north:
         keys.append(Line2D([], [], label="Sub-satellite point", **STYLES["nadir"]))
+    places = {"beam": plan.layout.centres_deg, "station": plan.problem.points_deg}
+    for noun, points_deg in places.items():
+        if out := np.any((points_deg < (west, south)) | (points_deg > (east, north)), 1).sum():
+            noun = "cell" if noun == "station" and plan.mission.stations.grid else noun
+            keys.append(_line_key(linestyle="none", label=f"{counted(out, noun)} out of frame"))
     return keys
 
 

@@ -20,6 +20,7 @@ _LEAFLET_LICENCE = Path(__file__).parent / "data" / "leaflet_licence.txt"
 _SCRIPTS = (
     "text.js",
     "canvas.js",
+    "sight.js",
     "basemap.js",
     "stations.js",
     "cells.js",
@@ -30,12 +31,13 @@ _SCRIPTS = (
     "pointer.js",
     "legend.js",
     "panel.js",
+    "print.js",
     "main.js",
 )
 _RADIO_SCRIPTS = (
-    "radio/sight.js",
     "radio/downlink.js",
     "radio/budget.js",
+    "radio/reasons.js",
     "radio/scales.js",
     "radio/beams.js",
     "radio/terminals.js",

@@ -1,6 +1,7 @@
 """The link budget of one station of a plan."""
 
 import difflib
+import unicodedata
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Self
@@ -10,8 +11,15 @@ import numpy as np
 from geobeam.errors import InputError, first_few
 from geobeam.model.terminal_columns import availability_percent, g_over_t_db_k
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.plan_format.shortfalls import station_shortfall
+from geobeam.plan_format.shortfalls import out_of_time, station_shortfall
 from geobeam.radio.link_budget import Line, Link
+from geobeam.radio.patterns import decibels, from_decibels
+from geobeam.radio.time_sharing import SHARE_ROUNDING
+
+_PLAIN_LETTERS = str.maketrans("łøđðħıŧəŋ", "loddhiten", "ʻʼʿʾ") | str.maketrans(
+    {"æ": "ae", "œ": "oe", "þ": "th"}
+)
+"""For the letters that Unicode does not split into a plain one and an accent."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,6 +69,8 @@ class LinkBudget:
     def __str__(self) -> str:
         rows = [self.heading, *([""] if self.lines else [])]
         for label, value, unit, note, is_result in self.lines:
+            if unit == "%" and value and value < 100 * (1 - SHARE_ROUNDING):
+                value = min(value, 99.99)
             figure = "none" if value is None else f"{value + 0.0:,.2f}".replace("-0.00", "0.00")
             label = label if is_result else f"  {label}"
             rows.append(f"{label:<26}{figure:>10} {unit * (value is not None):<9}{note}".rstrip())
@@ -77,6 +87,8 @@ def find_station(plan: PlanData, station: str | int) -> int:
         rows = [row for row, name in enumerate(names) if name == station]
         rows = rows or [row for row, name in enumerate(names) if name.casefold() == text.casefold()]
         rows = rows or [row for row, key in enumerate(stations.ids or ()) if str(key) == text]
+        if not rows and (plain := _plain(text)) and not plain.isdecimal():
+            rows = [row for row, name in enumerate(names) if _plain(name) == plain]
     if len(rows) == 1:
         return rows[0]
     if rows:
@@ -96,6 +108,12 @@ def find_station(plan: PlanData, station: str | int) -> int:
     )
 
 
+def _plain(name: str) -> str:
+    """Without case, accents, spaces or punctuation, as the map's search reads a name."""
+    letters = unicodedata.normalize("NFKD", name).casefold().translate(_PLAIN_LETTERS)
+    return "".join(filter(str.isalnum, letters))
+
+
 def _with_interferers_name(line: Line, plan: PlanData) -> Line:
     """It goes in the note, since programs find a line by its label."""
     number = line.label.removeprefix("C/I of beam ")
@@ -111,11 +129,17 @@ def _fade_lines(plan: PlanData, row: int) -> list[Line]:
     if not (delivery and percent):
         return []
     rate_mbps, exceeded = delivery.faded_rate_mbps[row], 100 - percent
+    clear_db, fade_db = delivery.c_over_n_db[row], delivery.fade_db[row]
+    sinr_db, faded_sinr_db = delivery.sinr_db[row], delivery.faded_sinr_db[row]
+    # A plan does not save the added noise. Rain leaves C/I as it is, so the two SINRs give it.
+    added = from_decibels(clear_db - faded_sinr_db) - from_decibels(clear_db - sinr_db)
+    rise_db = max(float(decibels(1 + added)) - fade_db, 0.0)
     return [
-        Line("Fade", -delivery.fade_db[row], "dB", f"exceeded for {exceeded:.6g}% of a year"),
-        Line(
-            "SINR in the fade", delivery.faded_sinr_db[row], "dB", "with the rain's own noise", True
-        ),
+        Line("C/N in a clear sky", clear_db, "dB", is_result=True),
+        Line("Fade", -fade_db, "dB", f"exceeded for {exceeded:.6g}% of a year"),
+        Line("Added noise", -rise_db, "dB", "radiated by the rain and the air"),
+        Line("C/N in the fade", clear_db - fade_db - rise_db, "dB", is_result=True),
+        Line("SINR in the fade", faded_sinr_db, "dB", "C/(N+I), with the same C/I", True),
         Line("Rate in the fade", rate_mbps, "Mbit/s", "" if rate_mbps else "no MODCOD works", True),
     ]
 
@@ -131,7 +155,9 @@ def _traffic_lines(plan: PlanData, row: int) -> list[Line]:
         "Traffic", traffic_mbps, "Mbit/s", "required" * bool(plan.mission.stations.required[row])
     )
     delivered = Line("Delivered", delivered_mbps, "Mbit/s", is_result=True)
-    busy = f"the beam is {delivery.time_shares[plan.assignment[row] - 1]:.0%} busy"
+    beam = plan.assignment[row] - 1
+    time_share = 1 if out_of_time(plan)[beam] else min(delivery.time_shares[beam], 0.99)
+    busy = f"the beam is {time_share:.0%} busy"
     if not delivery.commitments:
         own = np.nan_to_num(delivered_mbps / (delivery.rate_mbps[row] or np.nan))
         return [traffic, Line("Share of the beam's time", 100 * own, "%", busy), delivered]

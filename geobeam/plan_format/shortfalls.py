@@ -1,14 +1,21 @@
-"""Who is short, by how much and why, in words. It needs only what a plan folder holds."""
+"""Who is short, by how much and why, in words. It needs only what a plan folder holds.
+
+The map's `reasons.js` gives a station's card the same words.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from geobeam.arrays import Bools, Floats
+from geobeam.model.tolerances import TOLERANCE_DEG
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.radio.commitments import BEAM_TIME, NO_LINK, NOT_VISIBLE, OUTSIDE_BEAMS, RAIN
 from geobeam.radio.modcods import modcod_table
+from geobeam.radio.time_sharing import SHARE_ROUNDING
 
 _LONGEST_NAME = 80
+_CAPACITY_ROUNDING = 1e-6  # fair sharing stops this share short of a limit
 _AREA_REASONS = {
     NO_LINK: "some of it has no link in a clear sky",
     RAIN: "its links are too weak in rain",
@@ -53,15 +60,28 @@ def missed_commitments(plan: PlanData, most: int) -> list[MissedCommitment]:
 
 
 def station_shortfall(plan: PlanData, row: int) -> str | None:
-    """A sentence on what a station lacks. None if it lacks nothing, or sharing is not fair."""
-    delivery = plan.delivery
-    if not (delivery and delivery.commitments and delivery.commitments[0].shortfall_cause[row]):
+    """A sentence on what a station lacks, and why. None if it lacks nothing, or has no payload."""
+    if not (delivery := plan.delivery):
         return None
-    if delivery.commitments[0].missed[row]:
+    if delivery.commitments and delivery.commitments[0].missed[row]:
         return f"Its commitment {_missed(plan, False, row).without_name}."
     traffic_mbps = plan.mission.stations.traffic_mbps[row]
+    if delivery.delivered_mbps[row] >= traffic_mbps * (1 - SHARE_ROUNDING):
+        return None
     lacking = _amount(traffic_mbps - delivery.delivered_mbps[row])
     return f"Its traffic lacks {lacking} of {_amount(traffic_mbps)} Mbit/s: {_reason(plan, row)}."
+
+
+def out_of_time(plan: PlanData) -> Bools:
+    """(beams,): whether each is full. None is without a payload."""
+    shares = plan.delivery.time_shares if plan.delivery else np.zeros(len(plan.layout))
+    return shares >= 1 - SHARE_ROUNDING
+
+
+def capacity_shares(plan: PlanData) -> Floats:
+    """(beams,): how much of the mission's capacity each uses, if any. Exactly 1 means all."""
+    shares = plan.carried_mbps / (plan.mission.settings.beam_capacity_mbps or np.inf)
+    return np.where(shares >= 1 - _CAPACITY_ROUNDING, 1.0, shares)
 
 
 def _missed(plan: PlanData, is_area: bool, row: int) -> MissedCommitment:
@@ -81,19 +101,25 @@ def _missed(plan: PlanData, is_area: bool, row: int) -> MissedCommitment:
 def _reason(plan: PlanData, row: int) -> str:
     """Decibels are those of the station's own link, which is that of the beam that carries most."""
     delivery, modcods = plan.delivery, modcod_table(plan.payload)
-    assert delivery and delivery.commitments
-    cause = delivery.commitments[0].shortfall_cause[row]
-    if cause == NOT_VISIBLE:
+    assert delivery
+    if not plan.scene.visible[row]:
         return f"not visible, at an elevation of {plan.scene.elevation_deg[row]:.1f}°"
-    if cause == OUTSIDE_BEAMS:
+    if (beam := plan.assignment[row] - 1) < 0:
         return _outside(plan, row)
-    if cause == NO_LINK:
-        clear_db, faded_db = delivery.sinr_db[row], delivery.faded_sinr_db[row]
+    clear_db, faded_db = delivery.sinr_db[row], delivery.faded_sinr_db[row]
+    missed = delivery.commitments and delivery.commitments[0].missed[row]
+    if not delivery.rate_mbps[row]:
         in_rain = f", and {_decibels(modcods.needed_db[1] - faded_db)} in rain"
-        in_rain *= bool(faded_db < clear_db and delivery.commitments[0].missed[row])
+        in_rain *= bool(faded_db < clear_db and missed)
         return f"{_decibels(modcods.needed_db[1] - clear_db)} short in a clear sky{in_rain}"
-    if cause == BEAM_TIME:
-        return "out of beam time"
+    if not delivery.commitments:
+        if delivery.faded_rate_mbps[row] == 0:
+            return f"{_decibels(modcods.needed_db[1] - faded_db)} short in rain"
+        label = plan.layout.label(beam)
+        return f"out of beam time, which beam {label} gives to required and faster links first"
+    if delivery.commitments[0].shortfall_cause[row] != RAIN:
+        capped = capacity_shares(plan)[beam] == 1 and not out_of_time(plan)[beam]
+        return f"out of beam {'capacity' if capped else 'time'}"
     committed_mbps = delivery.commitments[0].committed_mbps[row]
     enough = np.flatnonzero(modcods.rates_mbps >= committed_mbps)
     if delivery.faded_rate_mbps[row] < committed_mbps and len(enough):
@@ -111,7 +137,11 @@ def _outside(plan: PlanData, row: int) -> str:
     if not len(layout):
         return "there is no beam"
     nearest = layout.label(int(beyond_deg.argmin()))
-    return f"outside every beam, {beyond_deg.min():.3g}° from beam {nearest}"
+    if (least_deg := beyond_deg.min()) <= TOLERANCE_DEG:
+        return f"no room in beam {nearest}"
+    if least_deg <= plan.mission.settings.pointing_error_deg:
+        return f"within the pointing error of the edge of beam {nearest}"
+    return f"outside every beam, {least_deg:.3g}° from beam {nearest}"
 
 
 def _area_reason(plan: PlanData, row: int) -> str:

@@ -62,6 +62,21 @@ class MapPage:
             [lat, lon],
         )
 
+    def place(self, x, y):
+        """The longitude and latitude of the whole pixel that a mouse there reports."""
+        script = "const {lng, lat} = map.mouseEventToLatLng(it); return [lng, lat];"
+        return self.run(script, {"clientX": int(x), "clientY": int(y)})
+
+    def show_all(self):
+        """The opening view may leave out what is remote."""
+        self.page.get_by_title("Show the whole plan").click()
+        return self
+
+    def find(self, text):
+        self.page.fill("#gb-search", text)
+        self.page.press("#gb-search", "Enter")
+        return self.card(".gb-popup")
+
     def hover(self, lon, lat):
         """The tooltip's card at a place."""
         self.page.mouse.move(*self.pixel(lon, lat))

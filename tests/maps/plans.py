@@ -108,6 +108,13 @@ def scattered_beams(stations=60, beams=12, diameters_deg=(0.5, 1.2), **settings)
     return plan_of(mission, layout=Layout(centres_deg, sizes_deg, np.arange(beams) % 3 + 1))
 
 
+def mainland_and_island(island_mbps=5):
+    """Twelve towns of 100 Mbit/s in Europe and one far out in the Atlantic, each with a beam."""
+    towns = [(f"Town {k}", 4 * (k % 4), 40 + 4 * (k // 4), 100) for k in range(12)]
+    mission = mission_of([*towns, ("Island", -45, 10, island_mbps)], beams=13, kappa=0)
+    return plan_of(mission, range(13), reflectors=np.arange(13) % 4 + 1)
+
+
 def two_areas(names=("West", "East")):
     """From 9°E, one beam at nadir covers all of the first area and a part of the second."""
     shapes = [shapely.box(8, -0.5, 9, 0.5), shapely.box(9.5, -1, 14, 1)]

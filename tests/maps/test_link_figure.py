@@ -9,6 +9,7 @@ import shapely
 import geobeam
 from geobeam.errors import InputError
 from geobeam.maps import captions
+from geobeam.model.beam_identity import BeamIdentity
 from geobeam.results.plan import Plan
 from tests.maps.plans import (
     ODD_PLANS,
@@ -23,6 +24,10 @@ from tests.writing.examples import area_plan, beams_at, skip_pictures
 
 def drawn(axes, gid):
     return next((artist for artist in axes.get_children() if artist.get_gid() == gid), None)
+
+
+def notes(figure):
+    return " ".join(text.get_text() for text in figure.axes[1].get_legend().get_texts())
 
 
 def test_the_curves_give_the_share_of_traffic_at_or_below_each_ratio():
@@ -63,6 +68,37 @@ def test_each_beams_bars_give_its_demand_and_what_it_delivers():
     assert bars("demand") == {1: 5000, 2: 320}
     assert bars("full") == {1: pytest.approx(plan.delivery.rate_mbps[2])}
     assert bars("spare") == {2: 320}
+
+
+def test_beams_go_by_their_names_and_only_a_stations_shortfall_is_laid_to_one():
+    plan = with_payload(plan_of(mission_of([*PLACES[:2], (*PLACES[2][:3], 5000)])))
+    layout = plan.layout.identified([BeamIdentity(), BeamIdentity("$x^$ Rome")])
+    figure = replace(plan, layout=layout).link_figure()
+    figure.draw_without_rendering()
+    assert [text.get_text() for text in figure.axes[1].get_xticklabels()] == ["2 $x^$ Rome", "1"]
+    lacking_mbps = 5000 - plan.delivery.rate_mbps[2]
+    assert notes(figure).endswith(f"(Mbit/s) Beam 2 $x^$ Rome: {lacking_mbps:,.0f}")
+    assert "exceed" not in notes(figure)
+
+
+def test_a_bar_above_its_demand_is_explained():
+    layout = beams_at([(-0.15, 0), (0.2, 0.05), (0.1, 0.6)])
+    plan = with_payload(area_plan([shapely.box(7.5, -1, 11, 1)], layout), [0, 2, 0])
+    assert (plan.delivery.beam_mbps > 1.01 * plan.load_mbps).any()
+    assert notes(plan.link_figure()).endswith("so a bar can exceed its own demand.")
+
+
+def test_both_figures_state_the_assumptions_within_their_width():
+    plan = plan_of(mission_of(pointing_error_deg=0.03))
+    assert not plan.view().texts
+    plan = with_payload(plan, preset="ku", bands=4)
+    for figure in (plan.view(), plan.link_figure()):
+        [foot] = figure.texts
+        assert foot.get_text() == (
+            "Assumes 12 GHz, 125 MHz a beam, 8 colours, 25 W a beam, 50 W in all, bessel pattern,"
+            " G/T 15.8 dB/K, clear sky, pointing error 0.03°, fastest links first."
+        )
+        assert foot.get_window_extent().x1 < figure.bbox.x1
 
 
 @pytest.mark.parametrize("case", ODD_PLANS)

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from geobeam.geometry.scene import Scene
 from geobeam.model.evaluator import reachable_pairs
 from geobeam.model.layout import Layout
-from geobeam.plan_format.palette import DELIVERY_COLOURS, REFLECTOR_COLOURS
+from geobeam.plan_format.palette import DELIVERY_COLOURS, NO_LINK_COLOUR, REFLECTOR_COLOURS, darker
 from geobeam.radio import rain
 from geobeam.radio.link_budget import Link
 from tests.maps.plans import (
@@ -182,12 +182,12 @@ def test_the_panel_and_the_cards_say_what_is_delivered(show):
         "Gap": f"{1 - total_mbps / 2000:.2%}",
     }
     assert tab.terms(tab.page.locator("#gb-losses")) == {
-        "Not served": "330 Mbit/s",
+        "Not covered": "330 Mbit/s",
         "Beam time": f"{2020 - paris_mbps:,.1f} Mbit/s",
     }
     assert tab.texts("#gb-shortfalls .gb-row") == [
-        f"Paris{paris_mbps:,.0f} of 2,000 Mbit/s",
-        "Orléans0 of 20 Mbit/s",
+        f"Paris{paris_mbps / 2000:.1%} of 2,000 Mbit/s",
+        "Orléans0.0% of 20 Mbit/s",
     ]
     paris = tab.hover(*AT["Paris"])
     assert (paris["SINR"], paris["MODCOD"]) == ("13.20 dB", plan.delivery.modcod[0])
@@ -200,20 +200,19 @@ def test_the_panel_and_the_cards_say_what_is_delivered(show):
         return [hex_of(tab.ink("stations", *AT[name])[0]) for name in ("Paris", "Orléans", "Rome")]
 
     tab.run("map.setView([46, 9], 5.5, {animate: false})")
-    by_status = inks()
-    tab.page.select_option("#gb-stations-by", "delivered")
-    assert inks() == [DELIVERY_COLOURS[share] for share in ("most", "nothing", "all")]
+    by_share = inks()
+    assert by_share == [DELIVERY_COLOURS["most"], NO_LINK_COLOUR, DELIVERY_COLOURS["all"]]
     assert tab.texts("#gb-scale .gb-key")[1:] == [
-        "All1",
-        "Half or more1",
-        "Nothing, though covered1",
+        "Gets all1",
+        "Gets half or more1",
+        "Gets nothing1",
     ]
     tab.page.select_option("#gb-stations-by", "sinr")
     for ink, sinr_db in zip(inks(), plan.delivery.sinr_db[:3], strict=True):
         low_db, high_db = heat_classes(tab)[ink]
         assert low_db <= sinr_db < high_db
     tab.page.select_option("#gb-stations-by", "status")
-    assert inks() == by_status
+    assert inks() == [darker(REFLECTOR_COLOURS[beam]) for beam in (0, 0, 1)]
 
 
 def test_beams_take_the_colour_of_their_reflector_or_their_frequency(show):
@@ -229,7 +228,7 @@ def test_beams_take_the_colour_of_their_reflector_or_their_frequency(show):
     tab.page.select_option("#gb-beams-by", "frequency")
     first, eleventh = REFLECTOR_COLOURS[0], REFLECTOR_COLOURS[2]
     assert outlines() == [[first, False], [first, True], [first, True], [eleventh, True]]
-    assert tab.texts("#gb-beams .gb-number") == ["1 B1", "2 B1", "3 B1", "4 B11"]
+    assert sorted(tab.texts("#gb-beams .gb-number")) == ["1 B1", "2 B1", "3 B1", "4 B11"]
     assert tab.texts("#gb-reflectors label") == [
         "Band 1, pol. 1",
         "Band 1, pol. 2",
@@ -322,20 +321,23 @@ def test_the_heat_layer_is_the_best_beams_sinr_across_the_antimeridian_and_to_th
         return found;"""
     )
     classes, painted = heat_classes(tab), []
-    colours = np.array([list(bytes.fromhex(colour[1:])) for colour in classes])
     for lon, lat, *rgb, alpha in pixels:
         sinr_db = best_sinr_db(plan, lon, lat)
         assert np.isnan(sinr_db) == (alpha == 0), (lon, lat)
         if alpha:
-            low_db, high_db = list(classes.values())[np.abs(colours - rgb).sum(axis=1).argmin()]
+            low_db, high_db = classes[hex_of(np.array(rgb))]
+            assert alpha == 255
             assert low_db - 0.1 <= sinr_db <= high_db + 0.1, (lon, lat)
             painted.append((lon, lat, low_db))
     lons, lats, lows_db = np.transpose(painted)
     assert lons.min() < 170 and lons.max() > 190 and lats.max() > 72 and len(set(lows_db)) >= 4
 
-    tab.run("map.fire('mousemove', {latlng: L.latLng(50, 183), originalEvent: {buttons: 1}})")
-    read_db = float(re.search(NUMBER, tab.texts(".gb-readout")[0])[0])
-    assert read_db == pytest.approx(best_sinr_db(plan, 183, 50), abs=0.15)
+    tab.page.mouse.move(*tab.pixel(183, 50))
+    read_db = float(re.search(NUMBER, tab.texts(".gb-tip .gb-readout")[0])[0])
+    assert read_db == pytest.approx(best_sinr_db(plan, *tab.place(*tab.pixel(183, 50))), abs=0.15)
+    assert "best beam's SINR" in tab.texts("#gb-heat")[0]
+    tab.page.hover("#gb-title")
+    expect(tab.page.locator(".gb-readout")).to_have_count(0)
 
 
 def test_contours_lie_where_the_pattern_falls_to_their_levels_and_end_at_the_horizon(show):

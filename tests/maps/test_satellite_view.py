@@ -1,9 +1,11 @@
 """The satellite's view, checked through its artists and its pixels."""
 
 import io
+import itertools
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +14,20 @@ from matplotlib.colors import to_hex
 
 from geobeam.maps import globe
 from geobeam.maps.marks import beam_marks
+from geobeam.model.beam_identity import BeamIdentity
 from geobeam.model.layout import Layout
-from geobeam.plan_format.palette import REFLECTOR_COLOURS
-from tests.maps.plans import MARKUP, ODD_PLANS, PLACES, crowd, mission_of, plan_of, two_areas
+from geobeam.plan_format.palette import DELIVERY_COLOURS, NO_LINK_COLOUR, REFLECTOR_COLOURS
+from tests.maps.plans import (
+    MARKUP,
+    ODD_PLANS,
+    PLACES,
+    crowd,
+    mainland_and_island,
+    mission_of,
+    plan_of,
+    two_areas,
+    with_payload,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -113,6 +126,43 @@ def test_where_colours_repeat_labels_name_the_reflector_and_the_legend_fits():
     assert legend(figure)[0] == "Reflector 1, 9 and 3 more"
     box = figure.axes[0].get_legend().get_window_extent()
     assert box.x1 < figure.bbox.x1 and box.y0 > figure.axes[1].bbox.y1
+
+
+def test_the_frame_leaves_out_a_remote_island_unless_its_traffic_matters():
+    plan = mainland_and_island()
+    figure = plan.view()
+    inside = [figure.axes[0].viewLim.contains(*centre) for centre in plan.layout.centres_deg]
+    assert inside == [True] * 12 + [False]
+    assert figure.axes[0].viewLim.width < 2 * np.ptp(plan.layout.centres_deg[:12], axis=0).max()
+    assert legend(figure)[-2:] == ["1 beam out of frame", "1 station out of frame"]
+    assert "out of frame" not in str(legend(mainland_and_island(island_mbps=100).view()))
+
+
+def test_on_a_crowded_island_every_number_is_clear_of_the_others_and_names_are_text():
+    places = [(f"{k}", 9 + k % 6 / 4, k // 6 / 4, 10) for k in range(18)] + [("Far", 50, 0, 100)]
+    plan = plan_of(mission_of(places, beams=19, reflectors=19, diameters_deg=0.2), range(19))
+    layout = replace(plan.layout, reflectors=np.ones(19, int))
+    layout = layout.identified([BeamIdentity()] * 18 + [BeamIdentity("$x^$ East")])
+    figure = replace(plan, layout=layout).view()
+    pixels(figure, figure.dpi)
+    labels = [text for text in figure.axes[0].texts if text.get_zorder() == 5]
+    assert {text.get_text() for text in labels} == {*map(str, range(1, 20)), "$x^$ East"}
+    assert min(text.get_size() for text in labels if text.get_text().isdecimal()) >= 6.5
+    boxes = [text.get_window_extent() for text in labels]
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+    lines = {tuple(line.get_xydata().ravel()) for line in figure.axes[0].lines}
+    for text in labels[:19]:
+        centre, at = layout.centres_deg[int(text.get_text()) - 1], text.get_position()
+        assert np.hypot(*(centre - at)) <= 0.1 or (*centre, *at) in lines
+
+
+def test_with_a_payload_stations_show_their_share_and_full_beams_are_marked():
+    figure = with_payload(plan_of(mission_of([(*PLACES[0][:3], 2000), *PLACES[1:]])), [0, 3]).view()
+    colours = [to_hex(colour) for colour in artist(figure, "covered").get_facecolors()]
+    assert colours == [DELIVERY_COLOURS["most"], DELIVERY_COLOURS["all"], NO_LINK_COLOUR]
+    assert {"Gets nothing (1)", "Gets all (1)", "Label of a full beam (1)"} < set(legend(figure))
+    inks = {text.get_text(): text.get_color() for text in figure.axes[0].texts}
+    assert inks["1"] == "white" != inks["2"]
 
 
 def test_beams_that_break_a_rule_are_marked():

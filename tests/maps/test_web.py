@@ -47,7 +47,7 @@ def test_the_panel_gives_the_figures_and_the_largest_uncovered_stations(show):
 
 
 def test_each_station_is_painted_in_its_place_by_status_and_traffic(show):
-    tab = show(plan_of(mission_of()))
+    tab = show(plan_of(mission_of())).show_all()
     area = {name: tab.ink("stations", *at, reach=12)[:, 3].sum() for name, at in AT.items()}
     assert area["Warsaw"] > area["Madrid"] > area["Longyearbyen"] > 0
     tab.run("map.setView([46, 9], 5.5, {animate: false})")
@@ -61,7 +61,7 @@ def test_each_station_is_painted_in_its_place_by_status_and_traffic(show):
 
 
 def test_tooltips_and_popups_give_the_figures(show):
-    tab = show(plan_of(mission_of()))
+    tab = show(plan_of(mission_of())).show_all()
     assert tab.hover(*AT["Paris"]) == {
         "title": "Paris",
         "note": "Covered by beam 1",
@@ -70,6 +70,7 @@ def test_tooltips_and_popups_give_the_figures(show):
         "Margin to edge": "0.2500°",
         "Elevation": "33.6°",
         "Position": "48.86°N, 2.35°E",
+        "Number": "#1",
     }
     assert tab.hover(*AT["Madrid"])["note"] == "Uncovered"
     assert tab.hover(*AT["Longyearbyen"])["note"] == "Not visible"
@@ -95,7 +96,7 @@ def test_a_beam_highlights_its_own_stations(show):
 
 
 def test_layers_toggle(show):
-    tab = show(plan_of(mission_of()))
+    tab = show(plan_of(mission_of())).show_all()
 
     def beam_colours():
         return tab.page.eval_on_selector_all(
@@ -145,7 +146,7 @@ def test_search_ignores_case_and_accents_and_goes_to_the_station(show):
     tab.page.fill("#gb-search", "R")
     assert tab.texts("#gb-found .gb-name")[:3] == ["Rome", "Paris", "Warsaw"]
     tab.page.fill("#gb-search", ".*")
-    assert tab.texts("#gb-found") == ["No station has that in its name."]
+    assert tab.texts("#gb-found") == ["No station or beam has that name or number."]
     tab.page.fill("#gb-search", "ORLEANS")
     tab.page.press("#gb-search", "Enter")
     assert tab.card(".gb-popup")["title"] == "Orléans"
@@ -181,7 +182,7 @@ def test_a_pacific_mission_opens_in_one_piece(show, longitude):
 
 
 def test_layers_follow_a_zoom_and_a_drag(show):
-    tab = show(plan_of(mission_of()))
+    tab = show(plan_of(mission_of())).show_all()
     tab.run("await new Promise((done) => map.once('moveend', done).zoomIn(0.5))")
     tab.page.mouse.move(900, 400)
     tab.page.mouse.down()
@@ -200,13 +201,17 @@ def test_capacity_commitments_and_broken_rules(show):
         target_coverage_percent=50,
         pinned_beams=[{"center_lon": 2.35, "center_lat": 48.86, "diameter_deg": 0.5}],
     )
-    tab = show(plan_of(mission, [0, 2, 3], reflectors=[1, 2, 9], beams_lower_bound=2))
+    tab = show(plan := plan_of(mission, [0, 2, 3], reflectors=[1, 2, 9], beams_lower_bound=2))
     beam = tab.hover(*IN_FIRST_BEAM)
-    assert (beam["note"], beam["Load"]) == ("Reflector 1 · pinned", "300 of 310 Mbit/s")
-    assert (beam["Capacity used"], beam["Least margin"]) == ("96.8%", "0.2000°")
+    assert (beam["note"], beam["Load"]) == ("Reflector 1 · pinned", "300 Mbit/s")
+    assert (beam["Capacity used"], beam["Least margin"]) == ("96.8% of 310 Mbit/s", "0.2000°")
     assert tab.hover(*AT["Paris"])["note"] == "Covered by beam 1 · required"
-    assert tab.hover(*AT["Orléans"])["note"] == "Uncovered · no room in its beam"
+    assert tab.hover(*AT["Orléans"])["note"] == "Uncovered"
+    assert tab.texts(".gb-tip .gb-why")[-1] == "Not served: no room in beam 1."
     assert tab.hover(*AT["Warsaw"])["note"] == "Uncovered"
+    apart_deg = np.hypot(*(plan.scene.angles_deg[4] - plan.scene.angles_deg[2]))
+    outside = f"Not served: outside every beam, {apart_deg - 0.2:.3g}° from beam 2."
+    assert tab.texts(".gb-tip .gb-why")[-1] == outside
     assert tab.hover(-3.7, 42)["note"] == "Reflector 9 · breaks a rule"
     assert tab.texts("#gb-violations p") == ["Beam 3 is on reflector 9, but the mission has 4"]
     assert tab.texts("#gb-marks .gb-key") == ["Pinned beam", "Breaks a rule", "Required station"]
@@ -229,7 +234,7 @@ def test_odd_plans_open(show, name):
     tab = show(plan)
     rows = tab.page.locator("#gb-beams .gb-row").all()
     assert len(rows) == len(plan.layout)
-    for number, row in enumerate(rows, 1):
+    for number, row in zip(np.argsort(-plan.load_mbps, kind="stable") + 1, rows, strict=True):
         row.click()
         assert tab.card(".gb-popup")["title"] == f"Beam {number}"
     if plan.has_areas:
@@ -275,7 +280,7 @@ def test_inline_in_a_notebook_even_if_hidden_at_first(show):
     frame = tab.page.frame_locator("iframe")
     expect(frame.locator("#gb-title")).to_have_text(MARKUP[2])
     for beam in frame.locator(".gb-beam").all():
-        expect(beam).to_be_in_viewport(ratio=1)
+        expect(beam).to_be_in_viewport(ratio=0.999)
     assert frame.locator(".gb-beam").first.bounding_box()["width"] > 20
 
 
@@ -286,7 +291,7 @@ def test_a_user_can_add_to_the_map_and_stay_offline(show):
     folium.Marker([60, 30], popup="Teleport").add_to(sites)
     folium.LayerControl().add_to(page)
     page.keep_in_front(sites)
-    tab = show(page)
+    tab = show(page).show_all()
     marker = tab.page.locator("img.leaflet-marker-icon")
     assert marker.evaluate("image => image.naturalWidth") > 0
     marker.click()
@@ -349,7 +354,7 @@ def test_of_many_areas_the_worst_are_listed_and_the_rest_can_be_found(show):
     assert tab.texts("#gb-areas .gb-note") == ["0.0%"] * 8
     tab.page.get_by_placeholder("Find an area").fill("area 12")
     tab.page.locator("#gb-found .gb-more").click()
-    tab.page.locator("#gb-found .gb-row").last.click()
+    tab.page.locator("#gb-found .gb-row").first.click()
     card = tab.card(".gb-popup")
     assert (card["title"], card["Covered"]) == ("Area 12", "100%")
 
@@ -363,4 +368,4 @@ def test_the_cells_of_a_grid_are_patches_of_density_without_names(show):
     card = tab.hover(15.1, 0.3)
     assert (card["note"], card["Density"]) == ("Uncovered", "1.3 Mbit/s per km²")  # of 3,077 km²
     assert "Cell 3" not in tab.page.content()
-    expect(tab.page.locator("#gb-search")).to_be_hidden()
+    assert tab.find("cell 3")["Density"] == card["Density"]

@@ -9,6 +9,7 @@ import pytest
 import geobeam
 from geobeam import InputError
 from geobeam.cli.report import describe
+from geobeam.radio import rain
 from tests.radio.missions import beam_table, mission_of
 
 ROW_DEG = [(-0.25, 0), (0, 0), (0.25, 0)]
@@ -93,6 +94,47 @@ def test_a_budget_adds_up_to_the_plans_columns(number):
     spare_db = values["SINR"] + values["Margin"] + values["MODCOD threshold"]
     assert 0 <= spare_db == pytest.approx(values["To spare"])
     assert station.modcod in str(example().link(number))
+
+
+def test_a_budget_says_why_its_station_is_short():
+    plan = example()
+    assert "lacks" not in plan.link("Oslo").heading
+    assert plan.link(3).heading.endswith(
+        "Its traffic lacks 70 of 70 Mbit/s:"
+        " out of beam time, which beam 1 gives to required and faster links first."
+    )
+    # Far is 2° from the centre of a beam that reaches 0.25° less the pointing error.
+    assert plan.link("Far").heading.endswith("outside every beam, 1.77° from beam 1.")
+
+
+def test_a_beam_with_time_left_is_never_100_percent_busy():
+    rate_mbps = geobeam.evaluate(mission_of([(0, 0)], [1]), beam_table([(0, 0)])).stations.rate_mbps
+    for share, text in [
+        (0.99999, "99.99 % the beam is 99% busy"),
+        (1, "100.00 % the beam is 100%"),
+    ]:
+        plan = geobeam.evaluate(mission_of([(0, 0)], share * rate_mbps), beam_table([(0, 0)]))
+        assert text in " ".join(str(plan.link(1)).split())
+
+
+def test_the_lines_of_a_fade_add_up_and_give_the_rain_models_noise(monkeypatch):
+    monkeypatch.setattr(rain, "check_installed", lambda: None)
+    monkeypatch.setattr(rain, "fades", lambda *_: rain.Fades(np.array([4.0]), np.array([2.8])))
+    mission = mission_of([(0, 0)], [10], payload={"preset": "hts", "availability_percent": 99.5})
+    plan = geobeam.evaluate(mission, beam_table([(0, 0), (0.6, 0)], band=1, polarization=1))
+    values = {line.label: line.value for line in plan.link(1).lines}
+    assert (values["Fade"], values["Added noise"]) == pytest.approx((-4, -2.8), abs=2e-3)
+    assert values["C/N in the fade"] == pytest.approx(values["C/N"] - 6.8, abs=2e-3)
+    parts_db = np.array([values[key] for key in ("C/N in the fade", "C/I", "Other interference")])
+    together_db = -10 * np.log10(np.sum(10 ** (-parts_db / 10)))
+    assert together_db == pytest.approx(values["SINR in the fade"], abs=2e-3)
+
+
+def test_a_name_is_found_without_its_accents_or_punctuation():
+    names = ["Wrocław", "Łódź", "Tromsø", "Nuku‘alofa", "Port-Vila", "Tromso"]
+    plan = geobeam.evaluate(mission_of([(0, 0)] * 6, [1] * 6, names=names), beam_table([(0, 0)]))
+    typed = ["Wroclaw", "lodz", "Tromsø", "Nuku'alofa", "Port Vila", "Tromso"]
+    assert [plan.link(text).heading.split(" (")[0] for text in typed] == names
 
 
 def test_finding_a_station():

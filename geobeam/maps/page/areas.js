@@ -2,16 +2,19 @@
 
 const AREA_STYLE = { color: INK, weight: 1.3 };
 const SMALLEST_HOLE_PX = 2; // a smaller hole is drawn as a dot of this size
+const MOST_NEIGHBOURS = 8;
+const TOUCHING_SHARE = 0.002; // of a beam's width: a hole's outline is drawn a little off the beam's
 
 const groundKm2 = (value) => `${value < 100 ? amount(value) : grouped(value)} km²`;
 
-/** Give each area or hole its `rings`, and its `bounds` if it has any. */
+/** Give each area or hole its `rings`, a place `inside` it, and its `bounds` if it has any. */
 function withRings(items, packed) {
-  for (const item of items) item.rings = [];
+  const inside = unpack(Float32Array, packed.inside);
+  items.forEach((item, row) => Object.assign(item, { rings: [], inside: [inside[2 * row], inside[2 * row + 1]] }));
   const [lon, lat] = [unpack(Float32Array, packed.lon), unpack(Float32Array, packed.lat)];
   worldLines(packed, Float32Array).forEach((ring, index) => {
     const item = items[packed.owners[index]];
-    item.rings.push(ring);
+    item.rings.push(Object.assign(ring, { lon, lat }));
     item.bounds ??= L.latLngBounds([]);
     for (let i = ring.start; i < ring.end; i++) item.bounds.extend(L.latLng(lat[i], lon[i]));
   });
@@ -131,12 +134,28 @@ class Areas {
     return card(area.name, note, rows, this.shareBar(area));
   }
 
-  holeCard(hole) {
+  /** The beams that border a hole or, if none does, the nearest. */
+  neighbours(hole, beams) {
+    const points = hole.rings.flatMap(({ lon, lat, start, end }) =>
+      Array.from(lat.subarray(start, end), (value, i) => beams.sight.of(value, lon[start + i])),
+    );
+    const around = hole.bounds.pad(0.05);
+    const touches = (beam) => beams.nearest(points, [beam]).beyond < TOUCHING_SHARE * beam.diameter;
+    const touching = beams.list.filter((beam) => beam.bounds?.pad(0.05).intersects(around) && touches(beam));
+    return touching.length ? [`Next to beam${touching.length > 1 ? "s" : ""}`, touching] : ["Nearest beam", [beams.nearest(points).beam].filter(Boolean)];
+  }
+
+  holeCard(hole, beams) {
     const { number, status, traffic, area } = hole;
     const reason = status === "uncovered" ? "in no beam" : "not visible";
+    const [term, near] = status === "uncovered" ? (hole.neighbours ??= this.neighbours(hole, beams)) : ["", []];
+    const links = near.slice(0, MOST_NEIGHBOURS).flatMap((beam) => [", ", beams.link(beam, beam.name ?? `${beam.number}`)]);
+    const more = near.length > MOST_NEIGHBOURS ? ` and ${grouped(near.length - MOST_NEIGHBOURS)} more` : "";
     return card(area.name, `${isRoute(area) ? "Gap" : "Hole"} ${number} · ${reason}`, [
       sizeFigure(hole),
       ["Traffic", mbps(traffic)],
+      ["Position", place(hole.inside)],
+      [term, near.length && phrase(...links.slice(1), more)],
       [isRoute(area) ? "Route covered" : "Area covered", area.covered],
     ]);
   }

@@ -113,7 +113,7 @@ function satelliteLayer({ lon }) {
   const html = `<svg width="20" height="20">${SATELLITE_SYMBOL}</svg>`;
   const icon = L.divIcon({ html, className: "gb-satellite", iconSize: [20, 20] });
   const tooltip = card("Sub-satellite point", place([0, lon]), []);
-  return L.marker([0, lon], { icon }).bindTooltip(tooltip, { className: "gb-tip" });
+  return L.marker([0, lon], { icon, keyboard: false }).bindTooltip(tooltip, { className: "gb-tip" });
 }
 
 function tileLayer({ url, attribution }) {

@@ -19,8 +19,8 @@ function ringContains(ring, { lat, lng }) {
 const beamInText = ({ number, title }) => `beam ${number}${title ? ` (${title})` : ""}`;
 
 class Beams {
-  constructor(map, { beams, capacity, stations }) {
-    Object.assign(this, { map, capacity, list: beams, layers: new Map() });
+  constructor(map, { beams, capacity, stations, satellite }) {
+    Object.assign(this, { map, capacity, list: beams, layers: new Map(), sight: new Sight(satellite) });
     this.hasStations = stations.names.length > 0;
     this.stationsTerm = stations.cells ? "Cells" : "Stations";
     this.fullLoad = capacity ?? (Math.max(...beams.map((beam) => beam.load)) || 1);
@@ -55,6 +55,30 @@ class Beams {
     return over.sort((a, b) => latLng.distanceTo(a.labelAt) - latLng.distanceTo(b.labelAt))[0];
   }
 
+  /** The beam whose reach ends nearest to any of these view angles, and how far `beyond` it they lie. */
+  nearest(points, among = this.list) {
+    const found = { beyond: Infinity };
+    for (const beam of among) {
+      for (const { x, y } of points) {
+        const beyond = Math.hypot(x - beam.angles[0], y - beam.angles[1]) - beam.reach;
+        if (beyond < found.beyond) Object.assign(found, { beam, beyond });
+      }
+    }
+    return found;
+  }
+
+  /** A beam's name in a card, which leads to the beam. The pointer supplies `goTo`. */
+  link(beam, text = beamInText(beam)) {
+    const made = Object.assign(element("a", "gb-link", text), { href: "#" });
+    made.onclick = (event) => {
+      L.DomEvent.stop(event);
+      this.goTo(beam);
+    };
+    return made;
+  }
+
+  busiestFirst = () => [...this.list].sort((a, b) => this.busy(b) - this.busy(a) || b.load - a.load);
+
   /** The beams whose name holds the text, whatever its case and accents, or whose id it is. */
   named(text) {
     const wanted = folded(text);
@@ -67,7 +91,8 @@ class Beams {
     beam.polygon.setStyle(on ? { fillOpacity: 0.34, weight: 3 } : beam.style);
   }
 
-  loadBar = (beam) => bar([beam.load / this.fullLoad, beam.colour]);
+  busy = (beam) => beam.load / this.fullLoad;
+  loadBar = (beam) => bar([this.busy(beam), beam.colour]);
   loadText = (beam) => mbps(beam.load);
   moreFigures = () => [];
 
@@ -76,13 +101,14 @@ class Beams {
     const notes = [
       beam.name && `Beam ${beam.number}`,
       beam.reflector && `Reflector ${beam.reflector}`,
+      beam.full && "full",
       beam.pinned && "pinned",
       beam.broken && "breaks a rule",
     ];
     const { capacity } = this;
     const rows = [
-      ["Load", capacity ? `${amount(beam.load)} of ${mbps(capacity)}` : mbps(beam.load)],
-      ["Capacity used", capacity && `${grouped((100 * beam.load) / capacity, 1)}%`],
+      ["Load", mbps(beam.load)],
+      ["Capacity used", capacity && `${percent(beam.used)} of ${mbps(capacity)}`],
       ...this.moreFigures(beam),
       [this.stationsTerm, this.hasStations && grouped(beam.stations)],
       ["Diameter", `${grouped(beam.diameter, 4)}°`],
@@ -93,6 +119,6 @@ class Beams {
     ];
     const note = notes.filter(Boolean).join(" · ");
     const over = area ? element("div", "gb-over", `${area.name}: ${area.covered} covered`) : "";
-    return card(beam.name ?? `Beam ${beam.number}`, note, rows, capacity ? this.loadBar(beam) : "", over);
+    return card(beam.name ?? `Beam ${beam.number}`, note, rows, capacity ? bar([beam.used, beam.colour]) : "", over);
   }
 }

@@ -24,10 +24,11 @@ class Labels {
 
   paint(context, frame) {
     this.taken = [];
+    this.beams.numbers = []; // where each is, so that the pointer finds it
     this.screen = L.bounds(frame.pad, L.point(frame.width, frame.height).subtract(frame.pad));
     Object.assign(context, { textAlign: "center", textBaseline: "middle", lineJoin: "round" });
     const toCanvas = (latLng) => this.map.project(latLng).subtract([frame.left, frame.top]);
-    for (const beam of this.beams.shown()) this.paintNumber(context, beam, toCanvas);
+    for (const beam of this.beams.shown().sort((a, b) => b.full - a.full)) this.paintNumber(context, beam, toCanvas);
     if (!this.showNames) return;
     const most =
       this.taken.length + this.map.getSize().x * (this.map.getSize().y / PIXELS_PER_NAME);
@@ -52,18 +53,21 @@ class Labels {
     const room = Math.min(x, y);
     const boxed = room >= 52; // a box would fill a smaller beam
     context.font = `700 ${boxed ? 11 : 10}px ${FONT}`;
-    const width = context.measureText(beam.label).width + (boxed ? 10 : 2);
+    const width = context.measureText(beam.label).width + (boxed ? 10 : beam.full ? 5 : 2);
     const at = toCanvas(beam.labelAt);
     if (room < Math.max(this.narrowest, width + 6)) return;
-    if (!this.claim(boxAround(at, width, boxed ? 17 : 11))) return;
-    if (boxed) {
+    const height = boxed ? 17 : 12;
+    if (!this.claim(boxAround(at, width, height))) return;
+    this.beams.numbers.push({ beam, width, height });
+    if (boxed || beam.full) {
       context.beginPath();
-      context.roundRect(at.x - width / 2, at.y - 9, width, 17, 4);
-      Object.assign(context, { fillStyle: "#fff", strokeStyle: beam.colour, lineWidth: 1.2 });
+      context.roundRect(at.x - width / 2, at.y - height / 2 - 0.5, width, height, 4);
+      Object.assign(context, { fillStyle: beam.full ? INK : "#fff", strokeStyle: beam.colour, lineWidth: 1.2 });
       context.fill();
       context.stroke();
     }
-    paintText(context, beam.label, at);
+    if (beam.full) Object.assign(context, { fillStyle: "#fff" }).fillText(beam.label, at.x, at.y);
+    else paintText(context, beam.label, at);
     if (beam.name) this.paintBeamName(context, beam.name, at.add([0, boxed ? 17 : 13]), x);
   }
 

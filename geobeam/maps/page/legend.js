@@ -91,6 +91,7 @@ function markKeys({ beams, stations }) {
   const hasSquares = stations.mergedCounts.length > 0 && !stations.isGrid;
   return [
     hasSquares && plainKey(square, `Merged in squares of ${stations.square}`),
+    beams.list.some((beam) => beam.full) && plainKey(element("span", "gb-number gb-full", "n"), "Full beam, with no time left"),
     beams.list.some((beam) => beam.pinned) && plainKey(beamSymbol(PINNED_STYLE), "Pinned beam"),
     beams.list.some((beam) => beam.broken) && plainKey(beamSymbol(BROKEN_STYLE), "Breaks a rule"),
     stations.required.includes(1) && plainKey(diamond, "Required station"),

@@ -21,8 +21,8 @@ function fitWhenSized(map, fit) {
 /** `kinds` are the classes of the plan's parts, which a payload extends. Returns the scene. */
 function showPlan(map, data, kinds = { Beams, Stations, Cells, Areas }) {
   const maxZoom = data.beams.length ? map.getMaxZoom() : 9; // a lone station has no extent
-  const fit = () => map.fitBounds(data.bounds, { padding: [24, 24], maxZoom, animate: false });
-  if (!data.keepsView) fitWhenSized(map, fit);
+  const fit = (bounds = data.bounds) => map.fitBounds(bounds, { padding: [24, 24], maxZoom, animate: false });
+  if (!data.keepsView) fitWhenSized(map, () => fit(data.frame ?? data.bounds));
   addFitButton(map, fit);
   map.attributionControl.setPrefix("geobeam | Leaflet");
   L.control.scale({ imperial: false }).addTo(map);
@@ -44,5 +44,6 @@ function showPlan(map, data, kinds = { Beams, Stations, Cells, Areas }) {
   const scene = { map, data, beams, stations, areas, labels, guides, pointer };
   scene.rowOf = fillPanel(scene);
   fillLegend(scene);
+  preparePrinting(scene);
   return scene;
 }

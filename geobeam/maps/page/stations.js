@@ -57,6 +57,7 @@ class Stations {
     this.names = packed.names;
     this.traffic = unpack(Float64Array, packed.traffic);
     this.beam = unpack(Uint32Array, packed.beam);
+    this.number = unpack(Uint32Array, packed.number);
     this.mergedCounts = unpack(Uint32Array, packed.mergedCounts);
     this.square = packed.square;
     for (const key of ["lon", "lat", "elevation", "margin"]) {
@@ -160,14 +161,32 @@ class Stations {
     return whole.concat(start, within);
   }
 
+  sightOf(row) {
+    return this.beams.sight.of(...this.latLng(row));
+  }
+
+  /** The parts of a phrase, in the words of plan_format/shortfalls.py. */
+  whyUncovered(row) {
+    const [isHidden, isCrowdedOut] = [this.status[row] === NOT_VISIBLE, this.crowdedOut[row]];
+    if (this.isMerged(row)) return [isHidden ? "not visible" : isCrowdedOut ? "no room in their beams" : "outside every beam"];
+    if (isHidden) return [`not visible, at an elevation of ${degrees(this.elevation[row], 1)}`];
+    const { beam, beyond } = this.beams.nearest([this.sightOf(row)]);
+    if (!beam) return ["there is no beam"];
+    const link = this.beams.link(beam);
+    if (isCrowdedOut) return ["no room in ", link];
+    if (beyond > 0 && beyond + beam.reach <= beam.diameter / 2) return ["within the pointing error of the edge of ", link];
+    return [`outside every beam, ${Number(Math.max(beyond, 0).toPrecision(3))}° from `, link];
+  }
+
+  why(row) {
+    return this.beam[row] ? [] : ["Not served: ", ...this.whyUncovered(row), "."];
+  }
+
   card(row) {
     const beam = this.beams.list[this.beam[row] - 1];
-    const notes = [
-      beam ? `Covered by ${beamInText(beam)}` : STATUS_NAMES[this.status[row]],
-      this.crowdedOut[row] && "no room in its beam",
-      this.required[row] && "required",
-    ];
-    const note = notes.filter(Boolean).join(" · ");
+    const status = beam ? ["Covered by ", this.beams.link(beam)] : [STATUS_NAMES[this.status[row]]];
+    const note = phrase(...status, this.required[row] ? " · required" : "");
+    const why = explanation(...this.why(row));
     if (this.isMerged(row)) {
       const title = `${grouped(this.count(row))} ${this.isGrid ? "cells" : "stations"}, merged`;
       return card(title, note, [
@@ -176,7 +195,7 @@ class Stations {
         ["Reflector", beam?.reflector && `${beam.reflector}`],
         ["In a square of", `about ${this.square}`],
         ["The heaviest is at", place(this.latLng(row))],
-      ]);
+      ], why);
     }
     return card(this.title(row), note, [
       ["Traffic", mbps(this.traffic[row])],
@@ -185,6 +204,7 @@ class Stations {
       ["Margin to edge", beam && degrees(this.margin[row], 4)],
       ["Elevation", degrees(this.elevation[row], 1)],
       ["Position", place(this.latLng(row))],
-    ]);
+      ["Number", `#${this.number[row]}`],
+    ], why);
   }
 }

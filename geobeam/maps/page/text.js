@@ -19,18 +19,27 @@ const amount = (value) => (value < 1 ? String(Number(value.toPrecision(3))) : gr
 const mbps = (value) => `${amount(value)} Mbit/s`;
 const degrees = (value, digits) => `${value.toFixed(digits).replace(/^-(?=[0.]+$)/, "")}°`;
 
-/** A name as it is searched: without case or accents. */
+/** Never rounded up to 100%. */
+const percent = (share) => (share >= 1 ? "100%" : `${(100 * Math.min(share, 0.999)).toFixed(1)}%`);
+
+// Unicode does not split these into a plain letter and an accent.
+const PLAIN_LETTERS = { ł: "l", ø: "o", đ: "d", ð: "d", ħ: "h", ı: "i", ŧ: "t", ə: "e", ŋ: "n", ß: "ss", æ: "ae", œ: "oe", þ: "th" };
+
+/** A name as it is searched: without case, accents, spaces or punctuation, unless that is all. */
 const folded = (name) =>
   name
-    .normalize("NFD")
-    .replace(/[\u0300-\u036f]/g, "")
-    .toLowerCase();
+    .normalize("NFKD")
+    .toLowerCase()
+    .replace(/[^a-z0-9]/gu, (sign) => PLAIN_LETTERS[sign] ?? (/[\p{P}\s\u0300-\u036f`ʻʼʿʾ]/u.test(sign) ? "" : sign)) || name;
 
 function place([lat, lon]) {
   const east = L.Util.wrapNum(lon, [-180, 180], true);
   const latitude = `${degrees(Math.abs(lat), 2)}${lat < 0 ? "S" : "N"}`;
   return `${latitude}, ${degrees(Math.abs(east), 2)}${east < 0 ? "W" : "E"}`;
 }
+
+/** One element of texts and elements. */
+const phrase = (...parts) => element("span", "", ...parts);
 
 /** The terms and values of a description list, without the rows that have no value. */
 function definitions(rows) {
@@ -60,17 +69,26 @@ function card(title, note, rows, ...extras) {
   );
 }
 
+/** A sentence under a card's figures, if it has any `parts`. */
+const explanation = (...parts) => (parts.length ? element("div", "gb-why", ...parts) : "");
+
 /** The first few items as rows, and a button for more: a list may hold a million. */
 function pagedList(items, rowOf, firstCount) {
   const more = element("button", "gb-more");
   const list = element("div", "", more);
   let shown = 0;
   function extend(count) {
-    more.before(...Array.from(items.slice(shown, (shown += count)), (item) => rowOf(item)));
+    const rows = Array.from(items.slice(shown, (shown += count)), (item) => rowOf(item));
+    more.before(...rows);
     more.textContent = `Show more (${grouped(items.length - shown)} left)`;
     if (shown >= items.length) more.remove();
+    return rows;
   }
-  more.onclick = () => extend(50);
+  more.onclick = () => {
+    const [first] = extend(50);
+    if (first.tabIndex < 0) first.tabIndex = -1; // plain text takes the focus only with this
+    first.focus();
+  };
   extend(firstCount);
   return list;
 }

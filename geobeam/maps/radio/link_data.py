@@ -10,8 +10,9 @@ import numpy as np
 
 from geobeam.arrays import Floats, Ints
 from geobeam.geometry import contours
-from geobeam.geometry.view import ORBIT_RADIUS_M, WGS84, limb_deg, wrap_longitude
+from geobeam.geometry.view import limb_deg, wrap_longitude
 from geobeam.maps import captions
+from geobeam.maps.marks import DELIVERY_CLASSES, delivery_classes
 from geobeam.maps.packing import Columns
 from geobeam.maps.radio.pattern_table import pattern_table
 from geobeam.maps.radio.samples import probe_sinr_db
@@ -19,7 +20,7 @@ from geobeam.model.payload import Payload
 from geobeam.model.terminal_columns import availability_percent, g_over_t_db_k
 from geobeam.plan_format import palette
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.plan_format.shortfalls import missed_commitments
+from geobeam.plan_format.shortfalls import missed_commitments, out_of_time
 from geobeam.radio.commitments import CAUSES
 from geobeam.radio.delivery import DeliveryFigures
 from geobeam.radio.equations import BOLTZMANN_DBW_PER_K_HZ, free_space_loss_db
@@ -36,6 +37,12 @@ from geobeam.radio.time_sharing import SHARE_ROUNDING
 _FINE_STEP_DEG = 2.0**-22  # a byte of these spans what a 32-bit longitude leaves out
 _MOST_MISSED = 1_000
 _CAUSE_WORDS = (None, "not visible", "outside every beam", "no link", "rain", "out of beam time")
+_LOSS_TERMS = {
+    "coverage": "Not covered",
+    "beam_time": "Beam time",
+    "interference": "Interference",
+    "noise": "Noise",
+}
 _SINR_STEPS_DB = (0.5, 1, 2, 3, 5, 10, 20, 50)
 
 
@@ -58,14 +65,11 @@ def link_data(plan: PlanData) -> dict[str, Any]:
             for row in missed_commitments(plan, _MOST_MISSED)
         ],
         "causes": _CAUSE_WORDS,
-        "losses": _losses(plan, delivery),
+        "losses": [
+            (_LOSS_TERMS[cause], f"{captions.amount(mbps)} Mbit/s")
+            for cause, mbps in plan.losses_mbps.items()
+        ],
         "settings": [*captions.hardware(plan), *captions.payload_settings(plan)],
-        "orbit": {
-            "radiusKm": ORBIT_RADIUS_M / 1000,
-            "equatorKm": WGS84.a / 1000,
-            "poleKm": WGS84.b / 1000,
-            "minElevation": rules.min_elevation_deg,
-        },
         "payload": _budget_terms(payload, rules.pointing_error_deg),
         "pattern": pattern_table(
             payload,
@@ -83,24 +87,15 @@ def link_data(plan: PlanData) -> dict[str, Any]:
             "powerNote": [f"{power_w:g} W" for power_w in plan.powers_w],
             "offered": np.nan_to_num(delivery.offered_mbps).tolist(),
             "delivered": delivery.beam_mbps.tolist(),
-            "timeShare": delivery.time_shares.tolist(),
+            "timeShare": np.where(out_of_time(plan), 1, delivery.time_shares).tolist(),
         },
         "fineStep": _FINE_STEP_DEG,
         "areas": _areas(plan, delivery),
         "sinrClasses": _sinr_classes(plan, payload, delivery),
-        "deliveryColours": palette.DELIVERY_COLOURS,
+        "deliveryClasses": [
+            {"label": label, "colour": colour} for label, colour in DELIVERY_CLASSES
+        ],
     }
-
-
-def _losses(plan: PlanData, delivery: DeliveryFigures) -> captions.Rows:
-    """Where the visible traffic that is not delivered goes."""
-    causes = ("Not served", "Beam time", "Interference", "Noise")
-    unserved_mbps = plan.visible_traffic_mbps - delivery.total_mbps - sum(delivery.shortfall)
-    return [
-        (cause, f"{captions.amount(mbps)} Mbit/s")
-        for cause, mbps in zip(causes, (unserved_mbps, *delivery.shortfall), strict=True)
-        if mbps > SHARE_ROUNDING * plan.visible_traffic_mbps
-    ]
 
 
 def _budget_terms(payload: Payload, pointing_error_deg: float) -> dict[str, Any]:
@@ -194,7 +189,6 @@ def station_links(plan: PlanData) -> Columns:
     assert payload and delivery
     lon_deg = wrap_longitude(stations.lon_deg, plan.scene.satellite.longitude_deg)
     columns: Columns = {
-        "number": (np.arange(len(stations)) + 1, "<u4"),
         "fineLon": (_fine_steps(lon_deg), "i1"),
         "fineLat": (_fine_steps(stations.lat_deg), "i1"),
         "sinr": (delivery.sinr_db, "<f4"),
@@ -223,14 +217,17 @@ def station_links(plan: PlanData) -> Columns:
 
 
 def link_classes(plan: PlanData, links: Columns) -> Ints:
-    """(stations,): a number that two share only if each scale of `scales.js` colours them alike."""
+    """(stations,): a number that two share only if each scale of `scales.js` colours them alike.
+
+    Those that a fade leaves with nothing are kept apart too, so that a merged mark has one cause.
+    """
     payload, delivery = plan.mission.settings.payload, plan.delivery
     assert payload and delivery
     starts_db = [entry["from"] for entry in _sinr_classes(plan, payload, delivery)[2:]]
-    sinr_db, shares = (links[key][0].astype(np.float32) for key in ("sinr", "share"))
+    sinr_db, by_share = links["sinr"][0].astype(np.float32), delivery_classes(plan)
     by_sinr = (links["modcod"][0] > 0) * (1 + np.searchsorted(starts_db, sinr_db, side="right"))
-    steps = [plan.mission.stations.traffic_mbps > 0, shares > 0, shares >= 0.5, shares == 1]
-    return np.asarray(by_sinr * (len(steps) + 1) + np.sum(steps, axis=0))
+    rained_out = (delivery.faded_rate_mbps == 0) & (delivery.delivered_mbps == 0)
+    return np.asarray(2 * (by_sinr * len(DELIVERY_CLASSES) + by_share) + rained_out)
 
 
 def _fine_steps(values_deg: Floats) -> Floats:

@@ -6,22 +6,23 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from geobeam.arrays import Bools, Floats
+from geobeam.arrays import Bools, Floats, sums_by
 from geobeam.errors import InputError
 from geobeam.maps import captions
 from geobeam.maps.radio.samples import traffic_samples
 from geobeam.maps.view import InlineFigure
-from geobeam.maps.view_key import INK, MUTED, add_titles
+from geobeam.maps.view_key import INK, MUTED, add_titles, beam_name
 from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.palette import DELIVERY_COLOURS, NO_LINK_COLOUR
 from geobeam.plan_format.plan_data import PlanData
+from geobeam.plan_format.shortfalls import out_of_time
 from geobeam.radio.delivery import DeliveryFigures
 from geobeam.radio.modcods import ModcodTable, modcod_table
-from geobeam.radio.time_sharing import SHARE_ROUNDING
 
 _CURVES: dict[str, dict[str, Any]] = {
     "SINR": {"color": INK, "linewidth": 2, "zorder": 3},
@@ -30,6 +31,12 @@ _CURVES: dict[str, dict[str, Any]] = {
     "SINR in the fade": {"color": "#009e73", "linewidth": 1.2, "linestyle": "-."},
 }
 _DEMAND_COLOUR = "#f3cf85"
+_SHARED_NOTE = [
+    " ",
+    "Overlapping beams pass traffic",
+    "to each other, so a bar can",
+    "exceed its own demand.",
+]
 _SHARES = np.linspace(0, 1, 1001)  # a curve of 100,000 stations needs no more points
 _MOST_BEYOND_SINR_DB = 15  # a C/I far above every SINR would squeeze the curves that matter
 _MOST_NUMBERED_BEAMS = 60
@@ -46,8 +53,10 @@ def draw_links(plan: PlanData) -> Figure:
             " Evaluate it on its own stations with `payload='ka'`, or your own."
         )
     figure = InlineFigure(figsize=(11, 7.5), dpi=150, facecolor="white")
-    upper = figure.add_axes((0.08, 0.495, 0.7, 0.305))
-    lower = figure.add_axes((0.08, 0.08, 0.7, 0.305))
+    named = len(plan.layout) <= _MOST_NUMBERED_BEAMS and any(i.name for i in plan.layout.identities)
+    height = 0.245 if named else 0.295  # names stand on end under the bars
+    upper = figure.add_axes((0.08, 0.8 - height, 0.7, height))
+    lower = figure.add_axes((0.08, 0.69 - 2 * height, 0.7, height))
     _draw_distributions(upper, plan, delivery, modcod_table(payload))
     _draw_beams(lower, plan, delivery)
     facts = [*captions.traffic_facts(plan), *captions.delivery_facts(plan)]
@@ -120,12 +129,12 @@ def _rounded(mbps: float) -> float:
 def _draw_beams(axes: Axes, plan: PlanData, delivery: DeliveryFigures) -> None:
     count, order = len(plan.layout), np.argsort(-plan.load_mbps, kind="stable")
     numbered = count <= _MOST_NUMBERED_BEAMS
-    _frame(axes, f"Beam {'number' if numbered else 'rank'}, by falling demand", "Traffic (Mbit/s)")
+    _frame(axes, f"Beam{'' if numbered else ' rank'}, by falling demand", "Traffic (Mbit/s)")
     if not count:
         _say(axes, "The plan has no beam")
         return
     demand_mbps, delivered_mbps = plan.load_mbps[order], delivery.beam_mbps[order]
-    full = delivery.time_shares[order] >= 1 - SHARE_ROUNDING
+    full = out_of_time(plan)[order]
     groups = [
         ("demand", "Demand", demand_mbps, np.ones(count, np.bool_), _DEMAND_COLOUR),
         ("full", "Delivered, beam full", delivered_mbps, full, DELIVERY_COLOURS["all"]),
@@ -146,12 +155,19 @@ def _draw_beams(axes: Axes, plan: PlanData, delivery: DeliveryFigures) -> None:
     axes.set_ylim(0, 1.05 * max(demand_mbps.max(), delivered_mbps.max()) or 1)
     axes.yaxis.set_major_formatter(lambda mbps, _: f"{mbps:,.10g}")
     axes.grid(False, axis="x")
+    names, fonts = zip(*(beam_name(plan, row) for row in range(count)), strict=True)
+    texts = [f"{row + 1} {name}".strip() for row, name in enumerate(names)]
+    families = list(dict.fromkeys(family for own in fonts for family in own))
+    as_text: dict[str, Any] = {"parse_math": False, "usetex": False, "family": families}
     if numbered:
-        axes.set_xticks(np.arange(count) + 1, [str(row + 1) for row in order])
-        axes.tick_params("x", labelsize=min(8.5, 360 / count))
+        on_end = any(names)
+        axes.set_xticks(np.arange(count) + 1, [texts[row] for row in order], **as_text)
+        axes.tick_params("x", labelsize=min(8.5 - on_end, 340 / count), rotation=90 * on_end)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    _legend(axes, keys, _shortest_beams(plan, delivery))
+    shared = _SHARED_NOTE * bool(np.any(delivered_mbps > demand_mbps * (1 + 1e-4)))
+    for text in _legend(axes, keys, [*shared, *_shortest_beams(plan, delivery, texts)]).get_texts():
+        text.set(**as_text)
 
 
 def _bars(heights: Floats, members: Bools, **style: Any) -> PolyCollection:
@@ -162,15 +178,19 @@ def _bars(heights: Floats, members: Bools, **style: Any) -> PolyCollection:
     return PolyCollection(list(np.dstack([x, y])), linewidth=0, antialiased=spaced, **style)
 
 
-def _shortest_beams(plan: PlanData, delivery: DeliveryFigures) -> list[str]:
-    """Lines that name the beams which leave most of their demand undelivered."""
-    short_mbps = plan.load_mbps - delivery.beam_mbps
+def _shortest_beams(plan: PlanData, delivery: DeliveryFigures, texts: list[str]) -> list[str]:
+    """Lines that name the beams whose stations lack most.
+
+    What an area lacks is known only for the whole area, and so is no beam's.
+    """
+    lacking_mbps = plan.mission.stations.traffic_mbps - delivery.delivered_mbps
+    short_mbps = sums_by(plan.assignment, lacking_mbps, len(plan.layout) + 1)[1:]
     lines = [
-        f"Beam {row + 1}: {captions.amount(_rounded(short_mbps[row]))} Mbit/s"
+        f"Beam {texts[row]}: {captions.amount(_rounded(short_mbps[row]))}"
         for row in np.argsort(-short_mbps, kind="stable")[:5]
         if short_mbps[row] > 1e-4 * plan.load_mbps[row]
     ]
-    return [" ", "Largest shortfalls", *lines] if lines else []
+    return [" ", "Its stations lack (Mbit/s)", *lines] if lines else []
 
 
 def _frame(axes: Axes, x_label: str, y_label: str) -> None:
@@ -188,14 +208,16 @@ def _say(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=MUTED)
 
 
-def _legend(axes: Axes, keys: list[Any], notes: list[str]) -> None:
-    axes.legend(
+def _legend(axes: Axes, keys: list[Any], notes: list[str]) -> Legend:
+    return axes.legend(
         handles=[*keys, *(Line2D([], [], linestyle="none", label=note) for note in notes)],
         loc="upper left",
-        bbox_to_anchor=(1.02, 1),
+        bbox_to_anchor=(1.015, 1),
         borderaxespad=0,
         borderpad=0,
         frameon=False,
-        fontsize=8.5,
+        fontsize=8,
+        labelspacing=0.35,
+        handlelength=1.7,
         labelcolor=INK,
     )

@@ -22,6 +22,7 @@ def station_data(plan: PlanData, places: Floats, room_bytes: float) -> dict[str,
     """`places` is (stations, 2): longitude and latitude. The result's JSON fits `room_bytes`."""
     stations, crowded_out = plan.mission.stations, _crowded_out(plan)
     columns: Columns = {
+        "number": (np.arange(len(stations)) + 1, "<u4"),
         "lon": (places[:, 0], "<f4"),
         "lat": (places[:, 1], "<f4"),
         "traffic": (stations.traffic_mbps, "<f8"),

@@ -17,7 +17,6 @@ class RadioBeams extends Beams {
       beam.look = beam.looks.reflector;
       beam.tint = beam.style.fillOpacity;
     }
-    this.fullLoad = Math.max(this.fullLoad, ...this.list.map((beam) => beam.delivered));
   }
 
   frequencyLook({ number, frequency: { band, polarization, colour, dotColour, suffix } }) {
@@ -67,15 +66,13 @@ class RadioBeams extends Beams {
     if (!this.tinted) beam.polygon.setStyle({ fillOpacity: 0 });
   }
 
-  loadBar = ({ load, delivered, colour }) =>
-    bar([load / this.fullLoad, `${colour}59`], [delivered / this.fullLoad, colour]);
-
-  loadText = ({ load, delivered }) => `${roughAmount(delivered)} of ${roughAmount(load)} Mbit/s`;
+  busy = ({ timeShare, used }) => Math.max(timeShare, used);
+  loadText = (beam) => `${beam.full ? "full" : percent(this.busy(beam))}, ${roughAmount(beam.delivered)} Mbit/s`;
 
   moreFigures = ({ delivered, offered, timeShare, frequency, size, power }) => [
     ["Delivered", mbps(delivered)],
     ["Offered", offered && mbps(offered)],
-    ["Time in use", `${grouped(100 * timeShare, 1)}%`],
+    ["Time in use", percent(timeShare)],
     ["Band", `${frequency.band} of ${this.payload.bands}`],
     ["Polarization", `${frequency.polarization} of ${this.payload.polarizations}`],
     ["Power", `${roughAmount(power)} W`],
@@ -84,6 +81,9 @@ class RadioBeams extends Beams {
 
   card(beam, area) {
     const made = super.card(beam, area);
+    if (beam.delivered > beam.load + 0.01) {
+      made.querySelector("dl").after(explanation("It also carries traffic that counts in the load of beams that overlap it."));
+    }
     if (area?.traffic) made.querySelector(".gb-over").append(`, ${area.deliveredShare} delivered`);
     return made;
   }

@@ -39,7 +39,7 @@ function budgetLines(downlink, link) {
     term("MODCOD threshold", payload.marginDb - neededDb, "dB", name),
     result("To spare", link.sinr - neededDb, "dB", rate ? "" : "no MODCOD works"),
     ...rateLines(payload, modcods[link.modcod]),
-    ...fadeLines(downlink, link),
+    ...fadeLines(downlink, link, sumOf([density, symbolRate])),
     ...trafficLines(payload, link, rate),
   ];
 }
@@ -55,7 +55,7 @@ function rateLines({ notes }, { rate, grossRate, bits }) {
 }
 
 function trafficLines({ fair }, { traffic, required, delivered, committed, assured, beam }, rate) {
-  const busy = `the beam is ${fixed(100 * beam.timeShare, 0)}% busy`;
+  const busy = `the beam is ${beam.full ? 100 : fixed(100 * Math.min(beam.timeShare, 0.99), 0)}% busy`;
   return [
     ...(committed ? [term("Committed", committed, "Mbit/s"), result("Assured", assured, "Mbit/s")] : []),
     term("Traffic", traffic, "Mbit/s", required ? "required" : ""),
@@ -109,7 +109,7 @@ function interferenceLines(downlink, { beam, x, y }, eirpDbw) {
       ? `${fixed(eirpDbw - decibels(other.counted), 1)} dB at worst`
       : `${fixed((100 * other.value) / total, 0)}% of I`;
     const note = `${other.title ? `${other.title}, ` : ""}${kind}, ${fixed(other.offAxis, 3)}° away, ${part}`;
-    return term(`C/I of beam ${other.number}`, eirpDbw - decibels(other.value), "dB", note);
+    return { ...term("C/I of ", eirpDbw - decibels(other.value), "dB", note), number: other.number };
   });
   const aimedDb = eirpDbw - decibels(total);
   const countedDb = eirpDbw - decibels(others.reduce((sum, { counted }) => sum + counted, 0));
@@ -120,23 +120,29 @@ function interferenceLines(downlink, { beam, x, y }, eirpDbw) {
   return [...worst, result("C/I", count ? countedDb : null, "dB", note)];
 }
 
-function fadeLines({ modcods }, { availability, fade, fadedSinr, fadedModcod }) {
+function fadeLines({ modcods }, { availability, fade, sinr, fadedSinr, fadedModcod }, clearDb) {
   if (!availability) return [];
   const { rate } = modcods[fadedModcod];
+  const added = fromDecibels(clearDb - fadedSinr) - fromDecibels(clearDb - sinr);
+  const riseDb = Math.max(decibels(1 + added) - fade, 0);
   return [
+    result("C/N in a clear sky", clearDb, "dB"),
     term("Fade", -fade, "dB", `exceeded for ${Number((100 - availability).toPrecision(6))}% of a year`),
-    result("SINR in the fade", fadedSinr, "dB", "with the rain's own noise"),
+    term("Added noise", -riseDb, "dB", "radiated by the rain and the air"),
+    result("C/N in the fade", clearDb - fade - riseDb, "dB"),
+    result("SINR in the fade", fadedSinr, "dB", "C/(N+I), with the same C/I"),
     result("Rate in the fade", rate, "Mbit/s", rate ? "" : "no MODCOD works"),
   ];
 }
 
-function budgetTable(lines) {
-  const rows = lines.map(({ label, value, unit, note, isResult }) =>
+function budgetTable(lines, beams) {
+  const figure = (value, unit) => fixed(unit === "%" && value < 100 - 1e-5 ? Math.min(value, 99.99) : value, 2);
+  const rows = lines.map(({ label, value, unit, note, isResult, number }) =>
     element(
       "tr",
       isResult ? "gb-result" : "",
-      element("th", "", label),
-      element("td", "", value === null ? "none" : fixed(value, 2)),
+      element("th", "", label, number ? beams.link(beams.list[number - 1], `beam ${number}`) : ""),
+      element("td", "", value === null ? "none" : figure(value, unit)),
       element("td", "", value === null ? "" : unit),
       element("td", "", note),
     ),

@@ -59,7 +59,7 @@ class Downlink {
   constructor({ satellite, beams, radio }) {
     const { payload, pattern, modcods } = radio;
     Object.assign(this, { beams, payload, modcods, leastGain: pattern.leastGain ?? 0 });
-    this.sight = new Sight(satellite.lon, radio.orbit);
+    this.sight = new Sight(satellite);
     this.isAperture = "step" in pattern;
     this.level = (this.isAperture ? smoothLevels : piecewiseLevels)(pattern);
     this.interferingLevel = pattern.peaks ? filledLevels(this.level, pattern.peaks) : this.level;
@@ -74,7 +74,6 @@ class Downlink {
       beam.offered = radio.beams.offered[row];
       beam.delivered = radio.beams.delivered[row];
       beam.timeShare = radio.beams.timeShare[row];
-      beam.reach = beam.diameter / 2 - payload.pointingError;
     });
   }
 

@@ -11,26 +11,23 @@ const indexCell = (angle) =>
   Math.floor(Math.max(0, Math.min(INDEX_CELLS - 1, (0.5 + angle / 2 / DISC_RADIUS_DEG) * INDEX_CELLS)));
 
 class Heat {
-  constructor({ map, data, downlink }) {
-    Object.assign(this, { map, downlink, classes: data.radio.sinrClasses, shown: false });
+  constructor({ map, data, downlink, pointer }) {
+    Object.assign(this, { data, downlink, pointer, classes: data.radio.sinrClasses, shown: false });
     const { lossOverOneKmDb, lossesDb, gOverT, boltzmannDb, symbolRateDb } = downlink.payload;
     const noiseDb = lossOverOneKmDb + lossesDb - gOverT + boltzmannDb + symbolRateDb;
     this.noisePerKm2 = fromDecibels(noiseDb); // as the EIRP that would arrive as strong
     this.interference = [];
-    this.alpha = data.stations.cells ? 255 : 200; // coasts may show through, but not cells' colours
     this.layer = new CanvasLayer("heat", 395, (...view) => this.shown && this.paint(...view));
-    this.layer.addTo(map);
-    this.readout = L.control({ position: "topright" });
-    this.readout.onAdd = () => element("div", "gb-readout");
-    map.on("mousemove click", ({ latlng }) => this.shown && this.read(latlng));
+    this.coasts = new CanvasLayer("coasts", 396, (...view) => this.shown && this.paintCoasts(...view));
+    [this.layer, this.coasts].forEach((layer) => layer.addTo(map));
+    pointer.noteAt = (latLng) => (this.shown ? this.read(latLng) : "");
   }
 
   show(shown) {
     this.shown = shown;
     this.index ??= this.indexBeams();
-    if (shown) this.readout.addTo(this.map);
-    else this.readout.remove();
-    this.layer.redraw();
+    this.pointer.choose(null);
+    [this.layer, this.coasts].forEach((layer) => layer.redraw());
   }
 
   indexBeams() {
@@ -102,7 +99,7 @@ class Heat {
     const pixels = new Uint32Array(image.data.buffer);
     const inks = this.classes.map(({ colour }) => {
       const bytes = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
-      return new Uint32Array(Uint8Array.of(...bytes, this.alpha).buffer)[0];
+      return new Uint32Array(Uint8Array.of(...bytes, 255).buffer)[0];
     });
     // Like the beams, the heat is drawn only in the satellite's own copy of the world.
     const meridians = Array.from({ length: image.width }, (_, column) => {
@@ -122,10 +119,16 @@ class Heat {
     context.drawImage(raster, 0, 0, image.width * step, image.height * step);
   }
 
+  /** The heat is opaque, so that its colours are the key's. These lines would be lost under it. */
+  paintCoasts(context, frame) {
+    this.outlines ??= [...worldLines(this.data.land), ...worldLines(this.data.borders)];
+    Object.assign(context, { strokeStyle: "#c3cdd4", lineWidth: 0.7 }).stroke(tracePath(this.outlines, frame));
+  }
+
   read({ lat, lng }) {
     const { sight } = this.downlink;
     const best = Math.abs(lng - sight.satelliteLon) < 90 && this.best(sight.of(lat, lng));
-    const text = best ? `SINR ${fixed(best.sinr, 1)} dB from ${beamInText(this.downlink.beams[best.number - 1])}` : "";
-    this.readout.getContainer().textContent = text;
+    if (!best) return "";
+    return `Best SINR here: ${fixed(best.sinr, 1)} dB, from ${beamInText(this.downlink.beams[best.number - 1])}`;
   }
 }

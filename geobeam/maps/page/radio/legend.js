@@ -25,7 +25,7 @@ function addBeamChoice(scene) {
     beams.colourBy(kind);
     const layers = [...beams.layers].sort(([a], [b]) => a - b);
     byId("gb-reflectors").replaceChildren(...layers.map(keyOf));
-    fillSection("gb-beams", beams.list, rowOf.beam, 12);
+    fillSection("gb-beams", beams.busiestFirst(), rowOf.beam, 12);
     fillShortfalls(scene);
     repaint(scene);
     contours.layer.redraw();
@@ -45,16 +45,20 @@ function addStationChoice(scene) {
     stations.scale = stations.scales[kind];
     keys.replaceChildren(...(stations.scale ? scaleKeys(stations) : []));
     byId("gb-kinds").classList.toggle("gb-scaled", Boolean(stations.scale));
+  };
+  const recolour = (kind) => {
+    colourBy(kind);
     fillShortfalls(scene);
     repaint(scene);
   };
   const options = [
-    ["status", "status"],
-    ["sinr", "SINR"],
     ["delivered", "share delivered"],
+    ["sinr", "SINR"],
+    ["status", stations.isGrid ? "density" : "beam"],
   ];
   const text = stations.isGrid ? "Cells by" : "Stations by";
-  byId("gb-kinds").prepend(choiceKey("gb-stations-by", text, options, colourBy));
+  byId("gb-kinds").prepend(choiceKey("gb-stations-by", text, options, recolour));
+  colourBy(options[0][0]);
   byId("gb-kinds").querySelector("input").parentNode.after(keys); // under "Covered"
 }
 
@@ -98,7 +102,7 @@ function contourKeys({ contours, pointer }) {
 
 function heatKeys({ heat, beams, downlink }) {
   const keys = heat.classes.map(({ label, colour }) => plainKey(swatch(colour), label)).reverse();
-  const heading = headingKey(`dB in a clear sky, at a G/T of ${downlink.payload.gOverT} dB/K`);
+  const heading = headingKey(`The best beam's SINR in dB, in a clear sky and at a G/T of ${downlink.payload.gOverT} dB/K`);
   const scale = Object.assign(element("div", "", heading, ...keys), { id: "gb-heat", hidden: true });
   const toggle = (on) => {
     scale.hidden = !on;

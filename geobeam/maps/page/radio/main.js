@@ -1,7 +1,5 @@
 // Putting a plan with a payload on the map: what the radio adds to `showPlan` and to the panel.
 
-const POPUP_SPARE_PX = 70; // for its tip, its padding and the map's edge
-
 function section(id, title, ...children) {
   return Object.assign(element("details", "", element("summary", "", title), ...children), { id });
 }
@@ -25,7 +23,7 @@ function fillDelivery({ summary, radio }) {
 
 function fillShortfalls({ stations, rowOf, shortfalls }) {
   const figures = (row) =>
-    `${roughAmount(stations.delivered(row))} of ${roughAmount(stations.traffic[row])} Mbit/s`;
+    `${percent(stations.share[row])} of ${roughAmount(stations.traffic[row])} Mbit/s`;
   fillSection("gb-shortfalls", shortfalls, (row) => rowOf.station(row, figures(row)), 5);
 }
 
@@ -55,7 +53,7 @@ function extendPanel(scene) {
   fillShortfalls(scene);
   byId("gb-areas").firstChild.textContent = "Areas: delivered, covered";
   byId("gb-routes").firstChild.textContent = "Routes: delivered, covered";
-  byId("gb-beams").firstChild.textContent = "Beams: delivered of load";
+  byId("gb-beams").firstChild.textContent = "Beams: share in use, delivered";
   byId("gb-details").append(section("gb-payload", "Payload", terms(radio.settings)));
 }
 
@@ -71,12 +69,6 @@ function showRadioPlan(map, data) {
   scene.shortfalls = scene.stations.shortOfTraffic();
   scene.contours = new Contours(scene);
   scene.heat = new Heat(scene);
-  const fitPopup = () => {
-    const maxHeight = map.getSize().y - POPUP_SPARE_PX;
-    L.setOptions(scene.pointer.popup, { maxWidth: 600, maxHeight });
-  };
-  fitPopup();
-  map.on("resize", fitPopup);
   extendPanel(scene);
   extendLegend(scene);
   return scene;

@@ -14,15 +14,8 @@ function sinrScale({ sinrClasses: classes }, { sinr, modcod }) {
   return { heading: "SINR, dB", classes, classOf };
 }
 
-function deliveryScale({ deliveryColours: colours }, { share, traffic }) {
-  const classes = [
-    { label: "Has no traffic", colour: "#aab4bc" },
-    { label: "Nothing, though covered", colour: colours.nothing },
-    { label: "Under half", colour: colours.some },
-    { label: "Half or more", colour: colours.most },
-    { label: "All", colour: colours.all },
-  ];
+function deliveryScale({ deliveryClasses: classes }, { share, traffic }) {
   const classOf = (row) =>
     traffic[row] && 1 + (share[row] > 0) + (share[row] >= 0.5) + (share[row] === 1);
-  return { heading: "Share of its traffic delivered", classes, classOf };
+  return { heading: "Share of its traffic", classes, classOf };
 }

@@ -1,7 +1,6 @@
 // Stations, cells and areas with a payload: what each gets, and a station's budget.
 
 const LINK_COLUMNS = {
-  number: Uint32Array,
   fineLon: Int8Array,
   fineLat: Int8Array,
   sinr: Float32Array,
@@ -19,14 +18,7 @@ const LINK_COLUMNS = {
 
 const SMALLEST_POINTED_CELL_PX = 12; // over smaller cells, the pointer finds their beam
 
-/** What a station or an area is promised and why it is short. `kind` and `number` say which it is. */
-function promiseFigures(radio, { kind, number, committed, assured, cause }) {
-  const missed = radio.missed.find((row) => row.kind === kind && row.number === number);
-  return [
-    ["Assured", committed && `${roughAmount(assured)} of ${roughAmount(committed)} Mbit/s committed`],
-    missed ? ["Missed", missed.text] : ["Short because", radio.causes[cause]],
-  ];
-}
+const assuredFigure = (committed, assured) => ["Assured", committed && `${amount(assured)} of ${mbps(committed)} committed`];
 
 /** `Base` is Stations or Cells. */
 const withLinks = (Base, downlink, radio) =>
@@ -37,13 +29,13 @@ const withLinks = (Base, downlink, radio) =>
         if (key in packed.links) this[key] = unpack(ArrayType, packed.links[key]);
       }
       this.scales = { sinr: sinrScale(radio, this), delivered: deliveryScale(radio, this) };
-      this.scale = undefined; // without one, stations are coloured by status
+      this.scale = this.scales.delivered; // without one, stations take their beam's colour
       const { colour, moreFigures } = this;
       this.colour = (row) =>
         this.scale && this.beam[row]
           ? this.scale.classes[this.scale.classOf(row)].colour
           : colour(row);
-      this.moreFigures = (row) => [...this.linkFigures(row), ...this.promiseFigures(row), ...moreFigures(row)];
+      this.moreFigures = (row) => [...this.linkFigures(row), ...moreFigures(row)];
       if (this.isGrid) {
         this.isSpeck = (row) => this.width(row) * this.layer.frame.scale < SMALLEST_POINTED_CELL_PX;
       }
@@ -52,7 +44,7 @@ const withLinks = (Base, downlink, radio) =>
     delivered = (row) => this.traffic[row] * this.share[row];
 
     linkFigures(row) {
-      if (!this.beam[row]) return [];
+      if (!this.beam[row]) return this.isMerged(row) ? [] : [assuredFigure(this.committed?.[row], 0)];
       const delivered = ["Delivered", mbps(this.delivered(row))];
       if (this.isMerged(row)) {
         const { heading, classes, classOf } = this.scales.sinr;
@@ -64,13 +56,17 @@ const withLinks = (Base, downlink, radio) =>
         ["SINR", `${fixed(this.sinr[row], 2)} dB`],
         ["MODCOD", rate ? name : "none works"],
         ["In the fade", rate && this.fadedModcod?.[row] === 0 && "no link"],
+        assuredFigure(this.committed?.[row], this.assured?.[row]),
       ];
     }
 
-    promiseFigures(row) {
-      if (!this.cause || this.isMerged(row)) return [];
-      const own = { committed: this.committed[row], assured: this.assured[row], cause: this.cause[row] };
-      return promiseFigures(radio, { kind: "station", number: this.number[row], ...own });
+    why(row) {
+      return this.traffic[row] ? shortfallOf(this, row, downlink) : super.why(row);
+    }
+
+    sightOf(row) {
+      const [lat, lon] = [this.fineLat, this.fineLon].map((steps) => steps[row] * radio.fineStep);
+      return downlink.sight.of(this.lat[row] + lat, this.lon[row] + lon);
     }
 
     /** The served stations that get less than their traffic, those that lack most first. */
@@ -82,10 +78,8 @@ const withLinks = (Base, downlink, radio) =>
 
     /** All that a served station's budget needs. */
     linkOf(row) {
-      const lat = this.lat[row] + this.fineLat[row] * radio.fineStep;
-      const lon = this.lon[row] + this.fineLon[row] * radio.fineStep;
       return {
-        ...downlink.sight.of(lat, lon),
+        ...this.sightOf(row),
         beam: this.beams.list[this.beam[row] - 1],
         gOverT: this.gOverT?.[row] ?? downlink.payload.gOverT,
         sinr: this.sinr[row],
@@ -112,7 +106,7 @@ const withLinks = (Base, downlink, radio) =>
         `Link of station ${this.number[row]} · band ${band} of ${bands},` +
         ` polarization ${polarization} of ${polarizations}`;
       made.classList.add("gb-with-budget");
-      made.append(element("div", "gb-over", heading), budgetTable(budgetLines(downlink, link)));
+      made.append(element("div", "gb-over", heading), budgetTable(budgetLines(downlink, link), this.beams));
       return made;
     }
   };
@@ -127,8 +121,12 @@ const withDelivery = (radio) =>
     shareBar = (area) => bar([area.coveredPart, "#a9c0d3"], [area.deliveredPart, "#1d4568"]);
     shareText = (area) => `${area.traffic ? area.deliveredShare : "no traffic"}, ${area.covered}`;
 
-    moreFigures = (area) => [
-      ["Delivered", area.traffic && `${mbps(area.delivered)}, ${area.deliveredShare}`],
-      ...promiseFigures(radio, area),
-    ];
+    moreFigures = (area) => {
+      const missed = radio.missed.find(({ kind, number }) => kind === area.kind && number === area.number);
+      return [
+        ["Delivered", area.traffic && `${mbps(area.delivered)}, ${area.deliveredShare}`],
+        assuredFigure(area.committed, area.assured),
+        missed ? ["Missed", missed.text] : ["Short because", radio.causes[area.cause]],
+      ];
+    };
   };

@@ -3,7 +3,7 @@
 const RAD_PER_DEG = Math.PI / 180;
 
 class Sight {
-  constructor(satelliteLon, { radiusKm, equatorKm, poleKm, minElevation }) {
+  constructor({ lon: satelliteLon, radiusKm, equatorKm, poleKm, minElevation }) {
     Object.assign(this, { satelliteLon, radiusKm, equatorKm, stretch: equatorKm / poleKm });
     this.leastElevationSine = Math.sin(minElevation * RAD_PER_DEG);
   }
