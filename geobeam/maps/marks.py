@@ -7,6 +7,7 @@ from scipy.spatial import cKDTree
 
 from geobeam.arrays import Floats, Ints
 from geobeam.geometry.view import limb_deg
+from geobeam.plan_format.beam_use import out_of_time
 from geobeam.plan_format.palette import (
     DELIVERY_COLOURS,
     NO_LINK_COLOUR,
@@ -14,9 +15,7 @@ from geobeam.plan_format.palette import (
     reflector_colour,
 )
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.plan_format.shortfalls import out_of_time
 from geobeam.plan_format.violations import beams_named_in
-from geobeam.radio.time_sharing import SHARE_ROUNDING
 
 DELIVERY_CLASSES = (
     ("Has no traffic", "#aab4bc"),
@@ -77,6 +76,8 @@ def beam_marks(plan: PlanData) -> list[BeamMark]:
 
 def delivery_classes(plan: PlanData) -> Ints:
     """(stations,): each one's index in `DELIVERY_CLASSES`. It needs a payload."""
+    from geobeam.radio.time_sharing import SHARE_ROUNDING
+
     assert plan.delivery
     wanted, given = plan.mission.stations.traffic_mbps, plan.delivery.delivered_mbps
     steps = [given > 0, given >= wanted / 2, given >= wanted * (1 - SHARE_ROUNDING)]

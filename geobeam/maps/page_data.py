@@ -20,9 +20,9 @@ from geobeam.maps.stations.data import station_data
 from geobeam.maps.stations.merging import shorten
 from geobeam.maps.tiles import Tiles
 from geobeam.model.beam_identity import BeamIdentity
+from geobeam.plan_format.beam_use import capacity_shares
 from geobeam.plan_format.palette import HOLE_COLOURS, darker
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.plan_format.shortfalls import capacity_shares
 from geobeam.plan_format.violations import summed_up
 
 _DATA_BYTES = 14e6  # with Leaflet, the scripts and a payload's tables, a page stays under 15 MB
@@ -49,13 +49,12 @@ def page_data(plan: PlanData, tiles: Tiles) -> dict[str, Any]:
     shown = np.vstack([points, *rings])
     if not len(shown):
         shown = vertices
+    visible_mbps = stations.traffic_mbps * plan.scene.visible
     area_mbps = spread_over(vertex_owners[in_sight], plan.mission.areas.traffic_mbps)
     data = {
         "summary": _summary(plan),
         "bounds": [shown.min(axis=0)[::-1].tolist(), shown.max(axis=0)[::-1].tolist()],
-        "frame": _frame(
-            points, np.r_[stations.traffic_mbps * plan.scene.visible, area_mbps], rings
-        ),
+        "frame": _frame(points, np.r_[visible_mbps, area_mbps], rings),
         "satellite": {
             "lon": satellite.longitude_deg,
             "radiusKm": ORBIT_RADIUS_M / 1000,
@@ -92,9 +91,8 @@ def _frame(points: Floats, traffic_mbps: Floats, rings: list[Floats]) -> list[li
         lat_deg[:] = np.degrees(np.arcsinh(np.tan(np.radians(lat_deg.clip(-85, 85)))))
     if (frame := frame_on_traffic(points, traffic_mbps, boxes)) is None:
         return None
-    return list(
-        np.c_[np.degrees(np.arctan(np.sinh(np.radians(frame[:, 1])))), frame[:, 0]].tolist()
-    )
+    lat_deg = np.degrees(np.arctan(np.sinh(np.radians(frame[:, 1]))))
+    return list(np.c_[lat_deg, frame[:, 0]].tolist())
 
 
 def _summary(plan: PlanData) -> dict[str, Any]:

@@ -10,8 +10,9 @@ import numpy as np
 
 from geobeam.errors import InputError, first_few
 from geobeam.model.terminal_columns import availability_percent, g_over_t_db_k
+from geobeam.plan_format.beam_use import out_of_time
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.plan_format.shortfalls import out_of_time, station_shortfall
+from geobeam.plan_format.shortfalls import station_shortfall
 from geobeam.radio.link_budget import Line, Link
 from geobeam.radio.patterns import decibels, from_decibels
 from geobeam.radio.time_sharing import SHARE_ROUNDING

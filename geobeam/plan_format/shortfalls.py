@@ -7,15 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geobeam.arrays import Bools, Floats
 from geobeam.model.tolerances import TOLERANCE_DEG
+from geobeam.plan_format.beam_use import capacity_shares, out_of_time
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.radio.commitments import BEAM_TIME, NO_LINK, NOT_VISIBLE, OUTSIDE_BEAMS, RAIN
 from geobeam.radio.modcods import modcod_table
 from geobeam.radio.time_sharing import SHARE_ROUNDING
 
 _LONGEST_NAME = 80
-_CAPACITY_ROUNDING = 1e-6  # fair sharing stops this share short of a limit
 _AREA_REASONS = {
     NO_LINK: "some of it has no link in a clear sky",
     RAIN: "its links are too weak in rain",
@@ -70,18 +69,6 @@ def station_shortfall(plan: PlanData, row: int) -> str | None:
         return None
     lacking = _amount(traffic_mbps - delivery.delivered_mbps[row])
     return f"Its traffic lacks {lacking} of {_amount(traffic_mbps)} Mbit/s: {_reason(plan, row)}."
-
-
-def out_of_time(plan: PlanData) -> Bools:
-    """(beams,): whether each is full. None is without a payload."""
-    shares = plan.delivery.time_shares if plan.delivery else np.zeros(len(plan.layout))
-    return shares >= 1 - SHARE_ROUNDING
-
-
-def capacity_shares(plan: PlanData) -> Floats:
-    """(beams,): how much of the mission's capacity each uses, if any. Exactly 1 means all."""
-    shares = plan.carried_mbps / (plan.mission.settings.beam_capacity_mbps or np.inf)
-    return np.where(shares >= 1 - _CAPACITY_ROUNDING, 1.0, shares)
 
 
 def _missed(plan: PlanData, is_area: bool, row: int) -> MissedCommitment:

@@ -19,8 +19,9 @@ from geobeam.maps.radio.samples import probe_sinr_db
 from geobeam.model.payload import Payload
 from geobeam.model.terminal_columns import availability_percent, g_over_t_db_k
 from geobeam.plan_format import palette
+from geobeam.plan_format.beam_use import out_of_time
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.plan_format.shortfalls import missed_commitments, out_of_time
+from geobeam.plan_format.shortfalls import missed_commitments
 from geobeam.radio.commitments import CAUSES
 from geobeam.radio.delivery import DeliveryFigures
 from geobeam.radio.equations import BOLTZMANN_DBW_PER_K_HZ, free_space_loss_db

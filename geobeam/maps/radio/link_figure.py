@@ -17,10 +17,10 @@ from geobeam.maps import captions
 from geobeam.maps.radio.samples import traffic_samples
 from geobeam.maps.view import InlineFigure
 from geobeam.maps.view_key import INK, MUTED, add_titles, beam_name
+from geobeam.plan_format.beam_use import out_of_time
 from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.palette import DELIVERY_COLOURS, NO_LINK_COLOUR
 from geobeam.plan_format.plan_data import PlanData
-from geobeam.plan_format.shortfalls import out_of_time
 from geobeam.radio.delivery import DeliveryFigures
 from geobeam.radio.modcods import ModcodTable, modcod_table
 
