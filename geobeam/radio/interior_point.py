@@ -24,8 +24,8 @@ from geobeam.errors import SolverError
 _ACCURACY = 1e-11
 _LEAST_ACCURACY = 1e-6  # where rounding stops the steps short of the above
 _MOST_STEPS = 200
-_PATIENCE_STEPS = 3  # without progress, once only rounding is left
-_LONG_PATIENCE_STEPS = 25  # until then: the error rises while traffic moves to its fastest links
+_PATIENCE_STEPS = 12  # the error rises for a while, as traffic moves to its fastest links
+_SETTLING_STEPS, _SETTLED_ACCURACY = 3, 1e-8  # that takes a few steps after the barrier is spent
 _TO_THE_BOUNDARY = 0.99
 _REGULARISATION = 1e-15
 _USUAL_STEPS = 30
@@ -63,7 +63,7 @@ class ShareProgram:
         slacks, scales = self._first_slacks(), self._pair_scales()
         barrier, least_products = float(self.scales.mean()), _ACCURACY / 10 * scales
         duals = (targets + np.maximum(barrier, scales)) / slacks
-        flows, best_error, idle_steps = slacks, np.inf, 0
+        flows, best_error, idle_steps, spent_steps = slacks, np.inf, 0, 0
         for step in range(_MOST_STEPS):
             infeasibility = constraints @ slacks[: len(self.owners)] + offsets - slacks
             residual = self.costs - constraints.T @ duals
@@ -81,11 +81,12 @@ class ShareProgram:
                 log_targets[starved] = 0
                 continue
             idle_steps += 1
-            if error < best_error:
+            spent_steps += worst_miss < _ACCURACY
+            settled = spent_steps > _SETTLING_STEPS and error < _SETTLED_ACCURACY
+            if error < best_error or settled:
                 flows, best_error, idle_steps = slacks[: len(self.owners)], error, 0
-            patience = _PATIENCE_STEPS if worst_miss < _ACCURACY else _LONG_PATIENCE_STEPS
-            stalled = idle_steps >= patience and best_error < _LEAST_ACCURACY
-            if best_error < _ACCURACY or stalled or not np.isfinite(error):
+            stalled = idle_steps >= _PATIENCE_STEPS and best_error < _LEAST_ACCURACY
+            if best_error < _ACCURACY or settled or stalled or not np.isfinite(error):
                 break
             newton = _Newton(self, slacks, duals, infeasibility, residual)
             slack_step, dual_step, length = newton.step(misses + least_products)

@@ -128,7 +128,7 @@ def test_edits_outlive_a_killed_server_and_an_earlier_save(copy_of, serve):
     assert (server.state["draft"], server.state["unsaved"]) == (draft, True)
     server.change("save", name="again")
     beams = geobeam.open_plan(folder.with_name("again")).beams
-    assert beams["feed"].tolist() == [LONG_ID, 7]
+    assert [*map(int, beams["feed"])] == [LONG_ID, 7]
     assert beams[["name", "pinned"]].values.tolist()[1] == ["Moved", True]
     assert not (folder / EDITS_FILE).exists()
 

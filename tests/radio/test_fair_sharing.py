@@ -135,7 +135,7 @@ def test_beams_loads_are_those_of_a_solve_that_never_gives_up(monkeypatch):
         for own in centres_deg
     ]
     loads_mbps = np.array([scorer.score(layout).beam_mbps for layout in layouts])
-    for name in ("_PATIENCE_STEPS", "_LONG_PATIENCE_STEPS"):
+    for name in ("_PATIENCE_STEPS", "_SETTLING_STEPS"):
         monkeypatch.setattr(interior_point, name, 60)
     patient_mbps = np.array([scorer.score(layout).beam_mbps for layout in layouts])
     assert loads_mbps == pytest.approx(patient_mbps, abs=0.5)
