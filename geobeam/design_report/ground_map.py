@@ -14,7 +14,6 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.patheffects import withStroke
 
 from geobeam.arrays import Floats
-from geobeam.design_report.outcomes import Outcomes
 from geobeam.geometry.footprints import unwrapped_footprint
 from geobeam.geometry.view import wrap_longitude
 from geobeam.maps import globe
@@ -22,6 +21,7 @@ from geobeam.maps.area_shapes import rings_on_map
 from geobeam.maps.marks import beam_marks
 from geobeam.maps.outlines import outlines
 from geobeam.maps.view_key import ALERT, INK, MUTED, STYLES
+from geobeam.plan_format.outcomes import Outcomes
 from geobeam.plan_format.palette import DELIVERY_COLOURS, frequency_colour
 from geobeam.plan_format.plan_data import PlanData
 

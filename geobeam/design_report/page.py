@@ -17,8 +17,8 @@ from matplotlib.text import Annotation
 
 from geobeam.design_report import sensitivity, tables
 from geobeam.design_report.ground_map import draw_ground
-from geobeam.design_report.outcomes import Outcomes, scenario_traffic, user_column
 from geobeam.design_report.rules import rules_of
+from geobeam.design_report.user_columns import scenario_traffic, user_column
 from geobeam.errors import MissingExtraError, counted, warn
 from geobeam.maps import captions
 from geobeam.maps.radio.link_figure import draw_links
@@ -27,6 +27,7 @@ from geobeam.plan_format.contents import Contents
 from geobeam.plan_format.hardware import Hardware
 from geobeam.plan_format.link_budget import LinkBudget
 from geobeam.plan_format.manifest import KCENTER_FILE
+from geobeam.plan_format.outcomes import Outcomes
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.radio.link_budget import Link
 

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geobeam.arrays import Floats, sums_by
-from geobeam.design_report.outcomes import Outcomes, shares_of
 from geobeam.errors import counted
 from geobeam.maps import captions
 from geobeam.model.evaluator import reachable_pairs
+from geobeam.plan_format.beam_use import out_of_time
 from geobeam.plan_format.hardware import Hardware
+from geobeam.plan_format.outcomes import Outcomes, shares_of
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.shortfalls import missed_commitments
 
@@ -126,7 +127,11 @@ def beams(plan: PlanData) -> list[Column]:
         _numbers("EIRP", plan.eirp_dbw[rows], "dBW", 1),
         *load,
         _mbps("Delivered", delivery.beam_mbps[rows]),
-        _numbers("Busy", 100 * delivery.time_shares[rows], "%"),
+        _numbers(
+            "Busy",
+            np.where(out_of_time(plan), 100, (100 * delivery.time_shares).clip(0, 99))[rows],
+            "%",
+        ),
     ]
 
 

@@ -16,7 +16,6 @@ from geobeam.editor.draft import Draft, Strict, chooses_power
 from geobeam.editor.saving import FolderExistsError
 from geobeam.editor.session import ConflictError, Session
 from geobeam.errors import GeobeamError
-from geobeam.geometry.view import ORBIT_RADIUS_M, WGS84
 from geobeam.maps import web
 from geobeam.model.settings import MAX_DIAMETER_DEG, MIN_DIAMETER_DEG
 from geobeam.model.tolerances import TOLERANCE_DEG
@@ -131,12 +130,6 @@ def _rules(session: Session) -> dict[str, Any]:
     return {
         "folder": session.folder.name,
         "parent": str(session.folder.parent),
-        "orbit": {
-            "radiusKm": ORBIT_RADIUS_M / 1000,
-            "equatorKm": WGS84.a / 1000,
-            "poleKm": WGS84.b / 1000,
-            "minElevation": 0,
-        },
         "kappa": settings.kappa,
         "toleranceDeg": TOLERANCE_DEG,
         "diametersDeg": settings.diameters_deg,

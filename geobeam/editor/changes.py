@@ -10,6 +10,8 @@ from geobeam.arrays import Floats
 from geobeam.editor.scoring import ScoredDraft
 from geobeam.geometry.view import wrap_longitude
 from geobeam.maps.stations.merging import shorten
+from geobeam.plan_format.beam_use import out_of_time
+from geobeam.plan_format.outcomes import Outcomes
 from geobeam.plan_format.plan_data import PlanData
 from geobeam.plan_format.violations import summed_up
 
@@ -90,6 +92,7 @@ def _beams(now: ScoredDraft, saved: ScoredDraft) -> list[dict[str, Any]]:
     plan, loads_mbps = now.plan, carried_mbps(now.plan)
     full_mbps = plan.mission.settings.beam_capacity_mbps or loads_mbps.max(initial=0) or 1
     shares = plan.delivery.time_shares if plan.delivery else loads_mbps / full_mbps
+    shares = np.where(out_of_time(plan), 1, shares)
     before = dict(zip(saved.draft.keys, carried_mbps(saved.plan).tolist(), strict=True))
     return [
         {"key": key, "mbps": mbps, "change": mbps - before.get(key, 0), "used": share}
@@ -102,10 +105,10 @@ def _beams(now: ScoredDraft, saved: ScoredDraft) -> list[dict[str, Any]]:
 def _gains_and_losses(now: PlanData, saved: PlanData) -> dict[str, Any]:
     """The stations and areas of each kind, the largest change first."""
     stations, areas = now.mission.stations, now.mission.areas
-    traffic_mbps = np.r_[stations.traffic_mbps, areas.traffic_mbps]
-    shares, saved_shares = _served_shares(now), _served_shares(saved)
+    outcomes, saved_shares = Outcomes.of(now), Outcomes.of(saved).comparable_shares
+    shares, traffic_mbps = outcomes.comparable_shares, outcomes.traffic_mbps
     # An area is large beside a beam, so any change to it counts.
-    least = np.r_[np.full(len(stations), _NOTICED_SHARE), np.full(len(areas), 1e-6)]
+    least = np.where(outcomes.is_station, _NOTICED_SHARE, 1e-6)
 
     def entry(row: int) -> dict[str, Any]:
         if is_station := row < len(stations):
@@ -128,13 +131,3 @@ def _gains_and_losses(now: PlanData, saved: PlanData) -> dict[str, Any]:
         return {"count": len(rows), "mbps": sizes_mbps.sum(), "list": [*map(entry, listed)]}
 
     return {"gained": group(shares - saved_shares), "lost": group(saved_shares - shares)}
-
-
-def _served_shares(plan: PlanData) -> Floats:
-    """Of stations and then areas: delivered if there are links and traffic, or else covered."""
-    covered = np.r_[plan.assignment > 0, plan.area_covered_shares].astype(float)
-    if not plan.delivery:
-        return covered
-    traffic_mbps = np.r_[plan.mission.stations.traffic_mbps, plan.mission.areas.traffic_mbps]
-    delivered_mbps = np.r_[plan.delivery.delivered_mbps, plan.delivery.area_mbps]
-    return np.asarray(np.divide(delivered_mbps, traffic_mbps, out=covered, where=traffic_mbps > 0))

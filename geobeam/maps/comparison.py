@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import folium
 import numpy as np
-import shapely
 
-from geobeam.geometry.footprints import unwrapped_footprint
 from geobeam.geometry.view import wrap_longitude
 from geobeam.maps.packing import pack
+from geobeam.maps.page_data import footprint_ring
 from geobeam.maps.web import draw_map
 from geobeam.plan_format.plan_data import PlanData
 
@@ -67,8 +66,5 @@ def is_comparison(path: Path) -> bool:
 def _ring(plan: PlanData, row: int, around_deg: float) -> str:
     """A footprint's latitudes and longitudes, in one piece and on the map's side of the world."""
     satellite, layout = plan.scene.satellite, plan.layout
-    outline = unwrapped_footprint(satellite, layout.centres_deg[row], layout.diameters_deg[row])
-    lon, lat = shapely.get_coordinates(
-        max(shapely.get_parts(outline), key=shapely.area, default=None)
-    ).T
+    lon, lat = footprint_ring(satellite, *layout.centres_deg[row], layout.diameters_deg[row]).T
     return pack(np.c_[lat, lon + (wrap_longitude(lon[:1], around_deg) - lon[:1])], "<f4")

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -20,6 +21,7 @@ from geobeam.maps.stations.data import station_data
 from geobeam.maps.stations.merging import shorten
 from geobeam.maps.tiles import Tiles
 from geobeam.model.beam_identity import BeamIdentity
+from geobeam.model.settings import MAX_BEAMS
 from geobeam.plan_format.beam_use import capacity_shares
 from geobeam.plan_format.palette import HOLE_COLOURS, darker
 from geobeam.plan_format.plan_data import PlanData
@@ -37,7 +39,7 @@ def page_data(plan: PlanData, tiles: Tiles) -> dict[str, Any]:
     satellite, stations = plan.scene.satellite, plan.mission.stations
     places = np.c_[wrap_longitude(stations.lon_deg, satellite.longitude_deg), stations.lat_deg]
     rings = [
-        _ring(satellite, centre, diameter)
+        footprint_ring(satellite, *centre, diameter)
         for centre, diameter in zip(plan.layout.centres_deg, plan.layout.diameters_deg, strict=True)
     ]
     area_shapes, hole_shapes = np.array(plan.mission.areas.shapes, object), plan.area_holes.shapes
@@ -219,9 +221,10 @@ def _inside(shapes: np.ndarray, satellite: Satellite) -> dict[str, str]:
     return {"inside": pack(np.c_[shapely.get_y(points), lon_deg], "<f4")}
 
 
-def _ring(satellite: Satellite, centre_deg: Floats, diameter_deg: float) -> Floats:
+@lru_cache(MAX_BEAMS)  # an edit leaves most beams as they were
+def footprint_ring(satellite: Satellite, x_deg: float, y_deg: float, diameter_deg: float) -> Floats:
     """(points, 2): a footprint's outline in longitude and latitude; empty if it is in space."""
-    parts = shapely.get_parts(unwrapped_footprint(satellite, centre_deg, diameter_deg))
+    parts = shapely.get_parts(unwrapped_footprint(satellite, (x_deg, y_deg), diameter_deg))
     return shapely.get_coordinates(max(parts, key=shapely.area, default=None))
 
 
@@ -239,6 +242,7 @@ def _inner_lat_lon(ring: Floats) -> list[float] | None:
     return [point.y, point.x]
 
 
+@lru_cache(4)
 def _contour(satellite: Satellite, elevation_deg: float) -> list[list[float]]:
     places = shapely.get_coordinates(elevation_contour(satellite, elevation_deg))
     return list(places[:, ::-1].round(4).tolist())

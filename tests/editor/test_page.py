@@ -144,8 +144,9 @@ def test_a_payload_is_edited_stopped_and_saved(copy_of, serve, open_tab):
         tab.page.click("#gb-improving .gb-primary")
     tab.page.wait_for_selector("#gb-job:has-text('best so far')")
     assert tab.page.is_disabled("#gb-name")
-    tab.click("stop")
-    wait_for_notice(tab, "before it was stopped")
+    with tab.page.expect_response("**/stop"):
+        tab.page.dispatch_event("#gb-stop", "click")
+    wait_for_notice(tab, "The planner changed")
     assert tab.page.is_hidden("#gb-broken")
 
     shown = tab.figures

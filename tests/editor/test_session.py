@@ -8,7 +8,8 @@ import pytest
 
 import geobeam
 from geobeam.editor.changes import changes
-from geobeam.editor.session import Session
+from geobeam.editor.session import ConflictError, Session
+from geobeam.solvers.budget import Budget
 from tests.editor.plans import PARIS, over
 from tests.maps.plans import mission_of
 
@@ -94,6 +95,22 @@ def test_planning_freely_keeps_pins_numbers_and_the_names_that_stay(copy_of):
     assert session.scored()[1].plan.covered_traffic_mbps == 150 + 320
     session.travel(session.revision, -1)
     assert session.draft == before
+
+
+def test_a_stopped_improvement_keeps_what_it_has_and_refuses_edits_meanwhile(copy_of, monkeypatch):
+    session, refusals = session_of(copy_of("hts")), []
+    edit(session, 0, power_w=500.0)
+
+    def stop_at_once(*_):
+        with pytest.raises(ConflictError, match="busy improving") as refusal:
+            edit(session, 0, name="Meanwhile")
+        refusals.append(refusal)
+        session.stop()
+
+    monkeypatch.setattr(Budget, "report", stop_at_once)
+    session.improve(session.revision, 0.1)
+    assert "before it was stopped" in finished(session) and refusals
+    assert not session.scored()[1].plan.violations
 
 
 def test_improving_names_pins_that_clash_by_their_numbers_on_screen(tmp_path):

@@ -9,12 +9,13 @@ import shapely
 from pandas import DataFrame, Series
 from scipy.spatial import cKDTree
 
-from geobeam.arrays import Floats, ratio
+from geobeam.arrays import Floats
 from geobeam.errors import InputError, counted, first_few
 from geobeam.geometry.view import WGS84
 from geobeam.jobs.comparison.pairing import paired
 from geobeam.model.mission import Stations
 from geobeam.model.terminal_columns import availability_percent, g_over_t_db_k
+from geobeam.plan_format.outcomes import Outcomes
 from geobeam.results.plan import Plan
 
 _SAME_PLACE_M = 10  # a file may round its coordinates to four decimals
@@ -65,8 +66,8 @@ def _places_of(plan: Plan, a: Plan, b: Plan) -> DataFrame:
     """The stations, areas and routes of `plan`, with the figures that A and B both have."""
     stations, areas = kinds = plan.mission.stations, plan.mission.areas
     inside = shapely.get_coordinates(shapely.point_on_surface(np.array(areas.shapes, object)))
-    traffic_mbps = np.r_[stations.traffic_mbps, areas.traffic_mbps]
-    shares = np.r_[plan.assignment > 0, plan.area_covered_shares]
+    outcomes = Outcomes.of(plan)
+    traffic_mbps, shares = outcomes.traffic_mbps, outcomes.covered_shares
     noun = "cell" if stations.grid else "station"
     columns = {
         "kind": [noun] * len(stations) + [areas.kind(row) for row in range(len(areas))],
@@ -80,10 +81,7 @@ def _places_of(plan: Plan, a: Plan, b: Plan) -> DataFrame:
         **{"committed_mbps": np.nan, "assured_mbps": np.nan, "missed": False},
     }
     if plan.delivery and a.delivery and b.delivery:
-        served = columns["served_mbps"] = np.r_[
-            plan.delivery.delivered_mbps, plan.delivery.area_mbps
-        ]
-        columns["share"] = np.where(traffic_mbps > 0, ratio(served, traffic_mbps), shares)
+        columns |= {"served_mbps": outcomes.served_mbps, "share": outcomes.comparable_shares}
         both_fair = a.payload.is_fair and b.payload.is_fair
         for column in [g_over_t_db_k, *[availability_percent] * both_fair]:
             # With one payload's defaults, only the places' own values can differ.

@@ -1,5 +1,5 @@
 // The figures of the layout on the screen, and how they differ from the saved plan's.
-/* global GAIN_COLOUR, LOSS_COLOUR, bar, byId, element, grouped, pagedList */
+/* global GAIN_COLOUR, LOSS_COLOUR, bar, byId, element, grouped, pagedList, percent */
 /* exported Figures, rounded */
 
 const BEAMS_LISTED = 12;
@@ -90,7 +90,7 @@ class Figures {
     const { chosen, connection, rules, isDragging } = this.editor;
     document.body.classList.toggle("gb-stale", !isDragging && !connection.isCurrent("figures"));
     const load = this.loads.get(chosen?.key);
-    const time = load && rules.payload ? `, ${Math.floor(100 * load.used + 1e-4)}% of its time` : "";
+    const time = load && rules.payload ? `, ${percent(load.used)} of its time` : "";
     byId("gb-beam-load").replaceChildren(...(load ? [`${rounded(load.mbps)} Mbit/s${time} `, loadChange(load)] : []));
   }
 }

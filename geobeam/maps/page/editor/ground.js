@@ -12,8 +12,8 @@ const apartDeg = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
 const toward = ([x, y], turn, length) => [x + length * Math.cos(turn), y + length * Math.sin(turn)];
 
 class Ground {
-  constructor(satelliteLon, orbit) {
-    this.sight = new Sight(satelliteLon, { ...orbit, minElevation: 0 });
+  constructor(satellite) {
+    this.sight = new Sight({ ...satellite, minElevation: 0 });
   }
 
   /** [lat, lon], or null beyond the Earth's edge. */

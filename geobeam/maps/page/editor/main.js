@@ -11,7 +11,7 @@ class Editor {
   constructor(map, data, show) {
     this.rules = data.editor;
     this.antenna = new Antenna(this.rules);
-    this.ground = new Ground(data.satellite.lon, this.rules.orbit);
+    this.ground = new Ground(data.satellite);
     this.live = new LiveMap(map, data, show);
     this.connection = new Connection({
       change: () => this.update(),
