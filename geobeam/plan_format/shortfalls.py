@@ -67,7 +67,8 @@ def station_shortfall(plan: PlanData, row: int) -> str | None:
     traffic_mbps = plan.mission.stations.traffic_mbps[row]
     if delivery.delivered_mbps[row] >= traffic_mbps * (1 - SHARE_ROUNDING):
         return None
-    lacking = _amount(traffic_mbps - delivery.delivered_mbps[row])
+    lacking_mbps = traffic_mbps - delivery.delivered_mbps[row]
+    lacking = "under 0.01%" if lacking_mbps < 1e-4 * traffic_mbps else _amount(lacking_mbps)
     return f"Its traffic lacks {lacking} of {_amount(traffic_mbps)} Mbit/s: {_reason(plan, row)}."
 
 

@@ -166,6 +166,22 @@ def test_every_card_agrees_with_the_command_and_the_layers(show, case):
 
 
 @pytest.mark.slow
+def test_an_interferers_null_and_a_faint_shortfall_agree_too(show):
+    # A uniform aperture has half power at x = 1.61634, and its first null at 3.831706.
+    null_deg = np.degrees(np.arcsin(np.sin(np.radians(0.25)) * 3.831706 / 1.61634))
+    beams = beam_table([(0, 0), (null_deg + 1e-4, 0)], band=1, polarization=1)
+    payload = {"edge_db": 3.0103}
+    rate_mbps = geobeam.evaluate(
+        mission_of([(0, 0)], [1], payload=payload), beams
+    ).stations.rate_mbps
+    plan = geobeam.evaluate(mission_of([(0, 0)], rate_mbps * (1 + 1e-6), payload=payload), beams)
+    _, cards = cards_of(show, plan)
+    assert_agrees(cards, plan)
+    assert "lacks under 0.01% of" in cards["stations"][0]["why"]
+    assert {line.label: line.value for line in plan.link(1).lines}["C/I of beam 2"] > 70
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["throughput", "fair"])
 def test_merged_marks_add_up_to_their_beams_and_give_their_causes(show, monkeypatch, case):
     plan = evaluated(case, copies=60)

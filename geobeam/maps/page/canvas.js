@@ -34,7 +34,8 @@ const SmoothPolygon = L.Polygon.extend({
 
 /** A sharp canvas of the given size in CSS pixels; returns its context. */
 function sized(canvas, width, height) {
-  const ratio = document.documentElement.classList.contains("gb-printing") ? 2.5 : window.devicePixelRatio;
+  // On paper the ratio is whole: with 2.5, Chromium prints the canvas 4% smaller than the beams.
+  const ratio = document.documentElement.classList.contains("gb-printing") ? 2 : window.devicePixelRatio;
   Object.assign(canvas, { width: Math.round(width * ratio), height: Math.round(height * ratio) });
   Object.assign(canvas.style, { width: `${width}px`, height: `${height}px` });
   const context = canvas.getContext("2d");

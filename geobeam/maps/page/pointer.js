@@ -98,7 +98,7 @@ class Pointer {
   noted(target, note, staysOpen) {
     const made = target ? this.cardOf(target, staysOpen) : element("div", "gb-card");
     const line = note ? element("div", "gb-why gb-readout", note) : "";
-    if (target) made.querySelector("dl").after(line);
+    if (target) (made.querySelector(".gb-why") ?? made.querySelector("dl")).after(line);
     else made.append(line);
     return made;
   }

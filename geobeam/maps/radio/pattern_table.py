@@ -15,7 +15,7 @@ from geobeam.radio.patterns import AntennaPattern, decibels, pattern_of
 
 _APERTURES = ("bessel", "tapered", "reflector")
 _STEP_X = 0.4  # a side lobe is π wide
-_POINTS = 16  # of the page's interpolation, which is then as exact as a 32-bit float
+_POINTS = 32  # of the page's interpolation, which then holds even deep in a null
 _ALLOWED_DB = 1e-5
 _MOST_HALVINGS = 30  # they close in on a jump of the pattern
 
@@ -59,7 +59,7 @@ def _even_table(
     sampled_deg = min(narrowest_deg / 2, 0.1)  # narrow enough for every x to be some angle's
     sines = x / pattern.circumference_wavelengths(np.asarray(sampled_deg))
     levels = _levels(pattern, np.degrees(np.arcsin(sines)), sampled_deg)
-    return {"step": _STEP_X, "points": _POINTS, "levels": pack(levels, "<f4")}
+    return {"step": _STEP_X, "points": _POINTS, "levels": pack(levels, "<f8")}
 
 
 def _refined_angles_deg(

@@ -8,7 +8,7 @@ const QUICK_STEPS = 30000; // beyond them, which is rare, a quick gain is the ex
 
 /** Lagrange's polynomial through the nearest points of an even table, which is mirrored at 0. */
 function smoothLevels({ levels, step, points }) {
-  const table = unpack(Float32Array, levels);
+  const table = unpack(Float64Array, levels);
   const weights = [1]; // of the barycentric form
   for (let k = 1; k < points; k++) weights.push((-weights[k - 1] * (points - k)) / k);
   return (x) => {

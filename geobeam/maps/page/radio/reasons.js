@@ -15,7 +15,8 @@ function shortfallOf(stations, row, downlink) {
   if (given >= wanted) return [];
   const subject = isMissed ? "Its commitment" : stations.isMerged(row) ? "Their traffic" : "Its traffic";
   const reason = stations.beam[row] ? linkReason(stations, row, downlink, isMissed) : stations.whyUncovered(row);
-  return [`${subject} lacks ${lacking(wanted - given)} of ${lacking(wanted)} Mbit/s: `, ...reason, "."];
+  const lacks = !isMissed && wanted - given < 1e-4 * wanted ? "under 0.01%" : lacking(wanted - given);
+  return [`${subject} lacks ${lacks} of ${lacking(wanted)} Mbit/s: `, ...reason, "."];
 }
 
 /** The stations of a merged mark share their cause, but not their decibels. */
