@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field, ValidationError
 from starlette.applications import Starlette
+from starlette.background import BackgroundTask
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
@@ -79,7 +80,9 @@ def editor_app(session: Session, token: str) -> Starlette:
         """Unless `act` has an answer of its own, that is the state after it."""
 
         def answer(body: bytes) -> Response:
-            return _Json(act(kind.model_validate_json(body)) or session.state())
+            content = act(kind.model_validate_json(body)) or session.state()
+            # The page will ask for the new figures, but only once it has painted.
+            return _Json(content, background=BackgroundTask(session.scored))
 
         async def endpoint(request: Request) -> Response:
             return await run_in_threadpool(answer, await request.body())

@@ -59,11 +59,13 @@ class Session:
         self._identities = dict(zip(self._folder_keys, plan.layout.identities, strict=True))
         self._scorer = DraftScorer(plan, self._identities)
         self.saved = ScoredDraft(Draft.of(plan, self._folder_keys), plan)
+        self._scorer.score_from(self.saved.draft, plan.assignment)  # so the first edit is quick too
         self._saved_in: Path | None = None
         self._known = [self.saved]
         self._score = lru_cache(4)(lambda draft: self._scorer.score(draft, self._known))
         self._steps, self._place = [Step("", self.saved.draft)], 0
         self._lock, self.revision = threading.Lock(), 0
+        self._scoring = threading.Lock()  # so that no draft is scored twice at once
         self._job: Job | None = None
         self._notice: dict[str, Any] | None = None
         if edits:
@@ -106,14 +108,16 @@ class Session:
 
     def scored(self) -> tuple[int, ScoredDraft, ScoredDraft]:
         """The revision, its figures, and those of the saved plan."""
-        with self._lock:
-            revision, draft, saved = self.revision, self.draft, self.saved
-        return revision, saved if draft == saved.draft else self._score(draft), saved
+        with self._scoring:
+            with self._lock:
+                revision, draft, saved = self.revision, self.draft, self.saved
+            return revision, saved if draft == saved.draft else self._score(draft), saved
 
     def tried(self, draft: Draft) -> ScoredDraft:
         """The figures of a draft that is not kept."""
         draft.check(self.opened.mission.settings)
-        return self._score(draft)
+        with self._scoring:
+            return self._score(draft)
 
     def edit(self, revision: int, draft: Draft, label: str, *, continues: bool) -> None:
         """An edit that `continues` the last one of its label shares that one's step of undo."""

@@ -10,11 +10,7 @@ _CAPACITY_ROUNDING = 1e-6  # fair sharing stops this share short of a limit
 
 def out_of_time(plan: PlanData) -> Bools:
     """(beams,): whether each is full. Only a payload limits a beam's time."""
-    if not plan.delivery:
-        return np.zeros(len(plan.layout), np.bool_)
-    from geobeam.radio.time_sharing import SHARE_ROUNDING
-
-    return plan.delivery.time_shares >= 1 - SHARE_ROUNDING
+    return plan.delivery.is_full if plan.delivery else np.zeros(len(plan.layout), np.bool_)
 
 
 def capacity_shares(plan: PlanData) -> Floats:

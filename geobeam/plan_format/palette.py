@@ -29,7 +29,7 @@ SINR_COLOURS = (
     "#a0da39",
     "#fde725",
 )
-DELIVERY_COLOURS = {"all": "#1d4568", "most": "#56b4e9", "some": "#e69f00", "nothing": "#882255"}
+DELIVERY_COLOURS = {"all": "#1d4568", "most": "#56b4e9", "some": "#e69f00"}
 
 
 def reflector_colour(reflector: int) -> str:

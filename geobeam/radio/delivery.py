@@ -11,6 +11,7 @@ from geobeam.radio.commitments import Commitments
 from geobeam.radio.time_sharing import SHARE_ROUNDING, Shortfall, TimeSharing
 
 _DECIMALS = 4
+_FULL_ROUNDING = 1e-6  # fair sharing can stop this share short of all of a beam's time
 
 
 class StationCounts(NamedTuple):
@@ -114,8 +115,13 @@ class DeliveryFigures:
         return float(self.delivered_mbps.sum() + self.area_mbps.sum())
 
     @property
+    def is_full(self) -> Bools:
+        """(beams,): whether each has no time left."""
+        return self.time_shares >= 1 - _FULL_ROUNDING
+
+    @property
     def full_beams(self) -> int:
-        return int(np.sum(self.time_shares >= 1 - SHARE_ROUNDING))
+        return int(self.is_full.sum())
 
     @property
     def commitment_count(self) -> int:

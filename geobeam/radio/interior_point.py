@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, eye_array, vstack
+from scipy.sparse import csr_array, eye_array, vstack
 
 from geobeam.arrays import Bools, Floats, Ints, ratio, sums_by
 from geobeam.errors import SolverError
@@ -66,7 +66,7 @@ class ShareProgram:
         flows, best_error, idle_steps, spent_steps = slacks, np.inf, 0, 0
         for step in range(_MOST_STEPS):
             infeasibility = constraints @ slacks[: len(self.owners)] + offsets - slacks
-            residual = self.costs - constraints.T @ duals
+            residual = self.costs - self.transposes[0] @ duals
             misses = targets - slacks * duals
             worst_miss = np.abs(misses / scales).max()
             error = max(
@@ -116,8 +116,13 @@ class ShareProgram:
         return csr_array(vstack(blocks)), np.r_[zeros, -self.least, self.most, ones]
 
     @cached_property
+    def transposes(self) -> tuple[csr_array, ...]:
+        """Of the constraints and of both `directions`. To make one takes longer than to use it."""
+        return tuple(csr_array(matrix.T) for matrix in (self.constraints[0], *self.directions))
+
+    @cached_property
     def _magnitudes(self) -> csr_array:
-        return csr_array(abs(self.constraints[0]).T)
+        return abs(self.transposes[0])
 
     @cached_property
     def pairs(self) -> tuple[Ints, Ints]:
@@ -196,21 +201,23 @@ class _Newton:
         ease, row_ease = ease[: len(owners)], ease[self._rows]
         shares = ease / (1 / stiffness + sums_by(owners, ease))[owners]
         self._weights = np.r_[shares / stiffness[owners], shares[first] * ease[second]]
-        effects = program.directions[1]
-        system = effects.T @ (effects * self._weights[:, np.newaxis])
-        system = system + diags_array(row_ease + _REGULARISATION * system.diagonal())
+        weighted = program.transposes[2].copy()
+        weighted.data *= self._weights[weighted.indices]
+        system = weighted @ program.directions[1]
+        system.setdiag(row_ease + (1 + _REGULARISATION) * system.diagonal())
         options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0}
-        self._solve_rows = splu(system.tocsc(), **options).solve
+        self._solve_rows = splu(system.T, **options).solve
 
     def step(self, changes: Floats) -> tuple[Floats, Floats, float]:
         """Steps of the slacks and the duals that change their products by so much, and a length."""
         slacks, duals, rows = self._slacks, self._duals, self._rows
         (constraints, _), (moves, effects) = self._program.constraints, self._program.directions
+        constraints_t, moves_t, effects_t = self._program.transposes
         pulls = (changes - duals * self._infeasibility) / slacks
         row_pulls, pulls[rows] = pulls[rows] * slacks[rows] / duals[rows], 0
-        forces = moves @ (constraints.T @ pulls - self._residual)
-        price_step = self._solve_rows(row_pulls + effects.T @ (self._weights * forces))
-        flow_step = moves.T @ (self._weights * (forces - effects @ price_step))
+        forces = moves @ (constraints_t @ pulls - self._residual)
+        price_step = self._solve_rows(row_pulls + effects_t @ (self._weights * forces))
+        flow_step = moves_t @ (self._weights * (forces - effects @ price_step))
         slack_step = constraints @ flow_step + self._infeasibility
         dual_step = (changes - duals * slack_step) / slacks
         # A full row's slack can be far below the rounding of its sum, so it follows its price.

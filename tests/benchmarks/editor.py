@@ -43,6 +43,7 @@ def row(browser, label, folder):
     plan = geobeam.plan(CASES[label](), time_limit_s=10)
     server, times_s = Server(plan.save(folder)), []
     tab = EditorPage(browser, server)
+    tab.page.unroute_all()  # or every request would pass through this process
     for place in plan.ground_centres_deg[:DROPS]:
         x, y = tab.pixel(*place)
         tab.run(WATCH)

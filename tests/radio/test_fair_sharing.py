@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linprog
+from scipy.sparse import csr_array
 
 import geobeam
 from geobeam.model.layout import Layout
-from geobeam.radio import interior_point
 from geobeam.radio.fair_sharing import FairSharing
 from geobeam.radio.offered_links import OfferedLinks
 from tests.radio import sharing_oracle
@@ -124,18 +125,23 @@ def test_cutting_a_station_into_rows_changes_nothing(seed):
     assert cut_mbps.reshape(-1, 3).sum(axis=1) == pytest.approx(whole_mbps, rel=1e-3)
 
 
-def test_beams_loads_are_those_of_a_solve_that_never_gives_up(monkeypatch):
-    """A solve that ends early delivers the same, but splits that among the beams otherwise."""
-    mission = geobeam.read_mission(SAMPLES / "usa_request.geojson")
-    scorer, rng = scorer_for(mission), np.random.default_rng(0)
-    centres_deg = scorer.problem.points_deg[:64] + rng.normal(0, 0.05, (3, 64, 2))
-    sizes_deg, numbers = np.resize([0.3, 0.8], 64), np.arange(64)
-    layouts = [
-        Layout(own, sizes_deg, numbers + 1, numbers // 2 % 2 + 1, numbers // 4 % 2 + 1)
-        for own in centres_deg
-    ]
-    loads_mbps = np.array([scorer.score(layout).beam_mbps for layout in layouts])
-    for name in ("_PATIENCE_STEPS", "_SETTLING_STEPS"):
-        monkeypatch.setattr(interior_point, name, 60)
-    patient_mbps = np.array([scorer.score(layout).beam_mbps for layout in layouts])
-    assert loads_mbps == pytest.approx(patient_mbps, abs=0.5)
+@pytest.mark.parametrize("shift_deg", [0, 0.001, -0.01])
+def test_traffic_takes_its_fastest_links(shift_deg):
+    """Otherwise a beam's load jumps when a distant one moves. The layout is a planned one."""
+    scorer = scorer_for(geobeam.read_mission(SAMPLES / "usa_request.geojson"))
+    beams = np.loadtxt(Path(__file__).with_name("usa_request_beams.csv"), delimiter=",", skiprows=1)
+    beams[20, :2] += shift_deg
+    sharing = scorer.score(Layout(beams[:, :2], *beams[:, 2:].T)).sharing
+    links = sharing.offered.links.take(usable := sharing.offered.rates_mbps > 0)
+    times, columns = 1 / sharing.offered.rates_mbps[usable], np.arange(len(links))
+    of_stations = csr_array((np.ones(len(links)), (links.terminals, columns)))
+    least = linprog(
+        times,
+        A_ub=csr_array((times, (links.beams, columns)), (64, len(links))),
+        b_ub=np.ones(64),
+        A_eq=of_stations,
+        b_eq=of_stations @ sharing.link_mbps[usable],
+    )
+    assert sharing.time_shares.sum() == pytest.approx(least.fun, abs=1e-3)
+    lacking = 1 - sharing.station_mbps / scorer.problem.traffic_mbps
+    assert not np.any((lacking > 0) & (lacking < 1e-5))  # each gets all, or clearly a part
