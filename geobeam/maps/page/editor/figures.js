@@ -13,10 +13,12 @@ function changeNote(text, trend) {
   return note;
 }
 
-/** Changes too small to show in a beam's own figure are left out. */
-function loadChange({ mbps, change }) {
-  const shows = rounded(mbps) !== rounded(Math.max(0, mbps - change));
-  return changeNote(shows ? `${change > 0 ? "+" : "−"}${rounded(Math.abs(change))}` : "", change);
+/** In Mbit/s. A change too small to show in the beam's own figure counts as none. */
+const shownChange = ({ mbps, change }) => (rounded(mbps) === rounded(Math.max(0, mbps - change)) ? 0 : change);
+
+function loadChange(load) {
+  const change = shownChange(load);
+  return changeNote(change ? `${change > 0 ? "+" : "−"}${rounded(Math.abs(change))}` : "", change);
 }
 
 class Figures {
@@ -46,7 +48,7 @@ class Figures {
     editor.overlay.marks = { gained: gained.list, lost: lost.list };
     this.loads = new Map(beams.map((load) => [load.key, load]));
     const byChange = all.filter(({ key }) => this.loads.has(key));
-    const sizeOf = ({ key }) => Math.abs(this.loads.get(key).change);
+    const sizeOf = ({ key }) => Math.abs(shownChange(this.loads.get(key)));
     this.fill("gb-loads", byChange.sort((a, b) => sizeOf(b) - sizeOf(a)), (beam) => this.beamRow(beam), BEAMS_LISTED);
   }
 

@@ -9,7 +9,7 @@ const MOST_CLASHES_NAMED = 3;
 
 function hatching(context) {
   const tile = new OffscreenCanvas(HATCH_PX, HATCH_PX).getContext("2d");
-  Object.assign(tile, { fillStyle: `${CLASH_COLOUR}1a`, strokeStyle: `${CLASH_COLOUR}59` });
+  Object.assign(tile, { fillStyle: `${INK}0d`, strokeStyle: `${INK}47` });
   tile.fillRect(0, 0, HATCH_PX, HATCH_PX);
   tile.stroke(new Path2D(`M0 ${HATCH_PX}L${HATCH_PX} 0`));
   return context.createPattern(tile.canvas, "repeat");
@@ -87,7 +87,7 @@ class Overlay {
       this.forbidden = { of: `${discs}`, outlines: discs.map((disc) => ground.outline(...disc)) };
     }
     const [{ context }, path] = [this, this.pathOf(this.forbidden.outlines)];
-    Object.assign(context, { strokeStyle: `${CLASH_COLOUR}b3`, lineWidth: 2.4 }).stroke(path);
+    Object.assign(context, { strokeStyle: `${INK}a6`, lineWidth: 2.4 }).stroke(path);
     // Clearing the inside leaves one outline around discs that overlap.
     Object.assign(context, { globalCompositeOperation: "destination-out", fillStyle: INK }).fill(path);
     Object.assign(context, { globalCompositeOperation: "source-over", fillStyle: hatching(context) }).fill(path);
