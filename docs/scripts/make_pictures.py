@@ -1,40 +1,60 @@
-"""Remake the README's pictures in docs/images from sample missions.
+"""Remake the pictures in docs/images from sample missions.
 
-python docs/scripts/make_pictures.py
+python -m docs.scripts.make_pictures
 
 It needs the `test` extra, and chromium on PATH.
 """
 
 import io
-import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from PIL import Image
 
 import geobeam
+from tests.editor.driving import EditorPage, Server
+from tests.maps.browser import MapPage, chromium
 
 ROOT = Path(__file__).resolve().parents[2]
 MISSION = ROOT / "sample_missions" / "europe.geojson"
 COUNTRY = ROOT / "sample_missions" / "usa_area.geojson"
 REQUEST = ROOT / "sample_missions" / "usa_request.geojson"
 IMAGES = ROOT / "docs" / "images"
+CHICAGO_DEG = -87.65, 41.85
+SCREEN = {"viewport": {"width": 1280, "height": 748}, "device_scale_factor": 1.5}
 
 
-def screenshot(plan, choices=()):
-    """`choices` pairs the id of a list in the legend with the option to choose."""
-    sys.path.insert(0, str(ROOT))
-    from tests.maps.browser import MapPage, chromium
+def map_picture(browser, folder):
+    tab = MapPage(browser, folder / "map.html", **SCREEN)
+    tab.page.wait_for_timeout(500)
+    return tab.page.screenshot()
 
-    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
-        path = Path(folder) / "map.html"
-        plan.map().save(path)
-        size = {"width": 1280, "height": 748}
-        page = MapPage(browser, path, viewport=size, device_scale_factor=1.5).page
-        for selector, option in choices:
-            page.select_option(selector, option)
-        page.wait_for_timeout(500)
-        return page.screenshot()
+
+def editor_picture(browser, folder):
+    """The beam nearest to Chicago, on its way south-east."""
+    centres_deg = geobeam.open_plan(folder).ground_centres_deg
+    centre_deg = centres_deg[np.hypot(*(centres_deg - CHICAGO_DEG).T).argmin()]
+    server = Server(folder)
+    tab = EditorPage(browser, server, **SCREEN)
+    tab.run("map.setView([38.5, -86], 5.2, {animate: false})")
+    tab.drag(centre_deg, centre_deg + np.array([1.2, -1]), drop=False)
+    tab.page.wait_for_timeout(2000)
+    png = tab.page.screenshot()
+    server.stop()
+    return png
+
+
+def report_picture(browser, plan):
+    """Three parts of the report, side by side."""
+    page = browser.new_page(viewport={"width": 760, "height": 1000})
+    page.goto(plan.report(title="United States, 64 beams").as_uri())
+    sheet = Image.new("RGB", (3 * 770 - 10, 1000), "#c3cdd4")
+    for column, selector in enumerate(["header", "#compliance", "#worst"]):
+        page.locator(selector).evaluate("(part) => scrollTo(0, part.offsetTop - 20)")
+        sheet.paste(Image.open(io.BytesIO(page.screenshot())), (770 * column, 0))
+    sheet.save(png := io.BytesIO(), "png")
+    return png.getvalue()
 
 
 def save_small(png, name):
@@ -45,15 +65,15 @@ def save_small(png, name):
 
 
 def main():
-    plan = geobeam.plan(geobeam.read_mission(MISSION))
-    IMAGES.mkdir(exist_ok=True)
-    save_small(screenshot(plan), "map.png")
-    plan.view().savefig(view := io.BytesIO(), format="png")
+    plans = [geobeam.plan(geobeam.read_mission(path)) for path in (MISSION, COUNTRY, REQUEST)]
+    with tempfile.TemporaryDirectory() as parent, chromium() as browser:
+        for plan, name in zip(plans, ["map", "country", "delivered"], strict=True):
+            folder = plan.save(Path(parent, name))
+            save_small(map_picture(browser, folder), f"{name}.png")
+        save_small(editor_picture(browser, folder), "editor.png")
+        save_small(report_picture(browser, plan), "report.png")
+    plans[0].view().savefig(view := io.BytesIO(), format="png")
     save_small(view.getvalue(), "view.png")
-    save_small(screenshot(geobeam.plan(geobeam.read_mission(COUNTRY))), "country.png")
-    delivered = geobeam.plan(geobeam.read_mission(REQUEST))
-    choices = ("#gb-beams-by", "frequency"), ("#gb-stations-by", "sinr")
-    save_small(screenshot(delivered, choices), "delivered.png")
 
 
 if __name__ == "__main__":

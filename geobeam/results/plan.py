@@ -45,7 +45,7 @@ class Plan(PlanData):
     """
 
     saved_in: Path | None = None
-    """The folder of its last save."""
+    """The folder that it was last saved in, or opened from."""
 
     @cached_property
     def beams(self) -> "GeoDataFrame":
@@ -148,7 +148,7 @@ class Plan(PlanData):
     ) -> Path:
         """Write report.html in the plan's folder, and return the file's path.
 
-        `folder` is by default that of the last `save`. If it holds no plan, this one is saved too.
+        `folder` is by default where it was last saved or opened. If it holds no plan, this one is saved too.
         `group_by` is one of your columns, and `scenarios` are other columns of traffic.
         """
         from geobeam.design_report.page import render

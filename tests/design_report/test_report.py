@@ -15,12 +15,12 @@ from matplotlib.figure import Figure
 import geobeam
 from geobeam.design_report import page, sensitivity, tables
 from geobeam.design_report.ground_map import draw_ground
-from geobeam.design_report.outcomes import Outcomes
 from geobeam.design_report.rules import rules_of
 from geobeam.jobs.scoring import delivery_of, scorer_of
 from geobeam.model.layout import Layout
 from geobeam.model.mission import ServiceAreas
 from geobeam.model.payload import Payload
+from geobeam.plan_format.outcomes import Outcomes
 from geobeam.radio import rain
 from tests.benchmarks.design_report import lattice_plan
 from tests.conftest import build_mission

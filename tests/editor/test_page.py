@@ -12,6 +12,8 @@ from geobeam.geometry.view import Satellite
 from tests.editor.plans import MADRID, PARIS, ROME, WARSAW
 from tests.maps.plans import MARKUP
 
+pytestmark = pytest.mark.filterwarnings("ignore::geobeam.GeobeamWarning")
+
 
 def beams_of(tab):
     return tab.server.state["draft"]["beams"]
@@ -86,6 +88,7 @@ def test_stations_are_edited_improved_and_saved(copy_of, serve, open_tab, cli):
     assert (run.code, "570.0 of" in run.out) == (0, True), run.err
 
 
+@pytest.mark.slow
 def test_an_area_is_edited_by_keyboard_alone(copy_of, serve, open_tab):
     folder = copy_of("area")
     tab = open_tab(serve(folder))
@@ -120,6 +123,7 @@ def test_an_area_is_edited_by_keyboard_alone(copy_of, serve, open_tab):
     assert [now for now, _ in tab.figures.values()] == [now for now, _ in opened.values()]
 
 
+@pytest.mark.slow
 def test_a_payload_is_edited_stopped_and_saved(copy_of, serve, open_tab):
     folder = copy_of("hts")
     tab = open_tab(serve(folder), viewport={"width": 1700, "height": 900})
@@ -158,6 +162,7 @@ def test_a_payload_is_edited_stopped_and_saved(copy_of, serve, open_tab):
     assert 40 - again.missed_count == shown["Commitments met"][0]
 
 
+@pytest.mark.slow
 def test_late_answers_other_tabs_and_a_dead_server(copy_of, serve, open_tab):
     server = serve(copy_of("stations"))
     tab, held = open_tab(server), []

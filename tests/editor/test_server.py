@@ -15,6 +15,8 @@ from tests.editor.driving import Server
 from tests.editor.plans import LONG_ID
 from tests.maps.plans import mission_of
 
+pytestmark = pytest.mark.filterwarnings("ignore::geobeam.GeobeamWarning")
+
 
 def contents(folder):
     return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}

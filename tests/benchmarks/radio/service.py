@@ -59,6 +59,7 @@ def effort_rows(seeds):
                 f"{min(totals_mbps):,.0f} to {max(totals_mbps):,.0f}",
                 f"{max(missed(summary) for _, summary in runs)}",
                 f"{min(summary['least_share_percent'] for _, summary in runs):.0f}%",
+                f"{max(summary['delivered_stations']['nothing'] for _, summary in runs)}",
                 f"{mean(summary['gap'] for _, summary in runs):.1%}",
                 f"{mean_s(runs):.0f}",
             )
@@ -69,7 +70,13 @@ def baseline_rows(_):
         _, lattice = plan(name, "lattice", "--method", "lattice")
         _, covering = plan(name, "covered", "--objective", "covered")
         capacity_mbps, freed = best_of_capacities(name, CAPACITIES_MBPS)
-        yield name, outcome(lattice), outcome(covering), f"{outcome(freed)}, at {capacity_mbps:,}"
+        labels = "lattice", "for coverage", f"with a capacity of {capacity_mbps:,}"
+        for label, summary in zip(labels, (lattice, covering, freed), strict=True):
+            yield (
+                *(name, label, delivered(summary), f"{missed(summary):,}"),
+                f"{summary['least_share_percent']:.0f}%",
+                f"{summary['delivered_stations']['nothing']:,}",
+            )
 
 
 def thread_rows(_):
@@ -127,8 +134,8 @@ def large_rows(_):
 
 
 TABLES = {
-    "efforts": (effort_rows, "Request|Time|Mean|Range|Missed|Least share|Gap|Seconds"),
-    "baselines": (baseline_rows, "Request|Lattice|For coverage|With the best capacity"),
+    "efforts": (effort_rows, "Request|Time|Mean|Range|Missed|Least share|Get nothing|Gap|Seconds"),
+    "baselines": (baseline_rows, "Request|Baseline|Delivered|Missed|Least share|Get nothing"),
     "threads": (thread_rows, "Request|One thread, s|Two, s|Ratio"),
     "power": (power_rows, "Request|Even power|Chosen|Gain|Seconds|With `ka`"),
     "large": (large_rows, "Mission|Delivered|Seconds|With `ka`|Peak, MiB|Sharing, ms"),
