@@ -148,7 +148,8 @@ class Plan(PlanData):
     ) -> Path:
         """Write report.html in the plan's folder, and return the file's path.
 
-        `folder` is by default where it was last saved or opened. If it holds no plan, this one is saved too.
+        `folder` is by default where it was last saved or opened.
+        If it holds no plan, this one is saved there too.
         `group_by` is one of your columns, and `scenarios` are other columns of traffic.
         """
         from geobeam.design_report.page import render
