@@ -8,7 +8,7 @@ import numpy as np
 
 from geobeam.editor.draft import Draft
 from geobeam.editor.scoring import ScoredDraft
-from geobeam.errors import GeobeamError, InfeasibleError, InputError
+from geobeam.errors import GeobeamError, InfeasibleError, InputError, counted
 from geobeam.jobs import checks, planning
 from geobeam.model.beam_identity import BeamIdentity
 from geobeam.model.layout import renumbered
@@ -41,6 +41,23 @@ def improved(
         for beam, was in zip(Draft.of(found, keys).beams, earlier, strict=True)
     )
     return draft.model_copy(update={"beams": tuple(beams)}), found
+
+
+def what_it_did(start: ScoredDraft, end: ScoredDraft) -> str:
+    """Rules and commitments come before traffic, so they may explain why that fell."""
+    before, after = start.plan, end.plan
+    counts = {
+        ("changed", "beam"): len({*end.draft.beams} - {*start.draft.beams}),
+        ("took out", "beam"): len({*start.draft.keys} - {*end.draft.keys}),
+        ("mended", "broken rule"): len(before.violations) - len(after.violations),
+        ("met", "more commitment"): before.missed_count - after.missed_count,
+    }
+    deeds = [
+        f"{verb} {counted(count, noun)}" for (verb, noun), count in counts.items() if count > 0
+    ]
+    gain_mbps = after.objective_mbps - before.objective_mbps
+    verb = "gained" if gain_mbps >= 0 else "gave up"
+    return f"{', '.join(deeds)} and {verb} {abs(gain_mbps):,.1f} Mbit/s"
 
 
 def _planned(start: ScoredDraft, max_shift_deg: float | None, budget: Budget) -> PlanData:

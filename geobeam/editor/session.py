@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from geobeam.editor import recovery, saving
 from geobeam.editor.draft import Draft
-from geobeam.editor.improving import improved
+from geobeam.editor.improving import improved, what_it_did
 from geobeam.editor.scoring import DraftScorer, ScoredDraft
 from geobeam.errors import GeobeamError, InputError, counted
 from geobeam.plan_format.plan_data import PlanData
@@ -139,20 +139,15 @@ class Session:
         def run(job: Job) -> str:
             start = self.scored()[1]
             draft, plan = improved(start, max_shift_deg, self._next_key, job.budget)
-            stopped = " before it was stopped" * job.budget.halted
+            is_stopped = job.budget.halted
             if draft == start.draft:
-                return f"The planner found nothing better{stopped}."
+                return f"The planner found nothing better{' before it was stopped' * is_stopped}."
             scored = self._scorer.score_from(draft, plan.assignment)
             with self._lock:
                 self._remember(scored)
                 self._add(Step("Improve", draft), after=self._place)
-            changed = len({*draft.beams} - {*start.draft.beams})
-            gone = len({*start.draft.keys} - {*draft.keys})
-            gain_mbps = scored.plan.objective_mbps - start.plan.objective_mbps
             return (
-                f"The planner changed {counted(changed, 'beam')}"
-                f"{f' and took out {gone:,}' * bool(gone)}{stopped}:"
-                f" {gain_mbps:+,.1f} Mbit/s {plan.objective}."
+                f"The planner {what_it_did(start, scored)}{', until it was stopped' * is_stopped}."
             )
 
         self._begin(revision, Job("improve"), run)

@@ -52,6 +52,13 @@ def test_stations_are_edited_improved_and_saved(copy_of, serve, open_tab, cli):
     )
     assert tab.hover(*WARSAW)["note"].startswith("Covered")  # the plan's own map follows
 
+    tab.page.mouse.click(*tab.pixel(*WARSAW))
+    tab.press("Shift+ArrowDown", "Shift+ArrowDown", "Shift+ArrowDown")
+    assert tab.card(".gb-popup")["note"] == "Uncovered"  # an open card follows too
+    tab.press("Escape")
+    while tab.figures["Covered"][0] < 570:
+        tab.press("Control+z")
+
     tab.drag(WARSAW, (6, 49))
     assert "Beams 1 (" in tab.text("broken") and "and 2 ('South') share" in tab.text("broken")
     assert MARKUP[5] in tab.text("loads") and tab.page.title().startswith("• plan")

@@ -1,5 +1,6 @@
 """The editor's figures, improving and saving, against `evaluate`."""
 
+import re
 import time
 from pathlib import Path
 
@@ -109,7 +110,7 @@ def test_a_stopped_improvement_keeps_what_it_has_and_refuses_edits_meanwhile(cop
 
     monkeypatch.setattr(Budget, "report", stop_at_once)
     session.improve(session.revision, 0.1)
-    assert "before it was stopped" in finished(session) and refusals
+    assert re.search("mended 2 broken rules.*until it was stopped", finished(session)) and refusals
     assert not session.scored()[1].plan.violations
 
 

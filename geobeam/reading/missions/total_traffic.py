@@ -58,8 +58,8 @@ def scale(parts: Sequence[Part], as_weights: Sequence[bool], total_mbps: float) 
     for part in scaled:
         own, stations, areas = part.traffic_mbps, part.stations, part.areas
         part.table.notes.append(
-            f"A total of {own:,.9g} was scaled to {own / weight * rest_mbps:,.12g} Mbit/s:"
-            f" {rest_mbps / weight:.4g} Mbit/s for each 1."
+            f"A total of {own:,.9g} was scaled to {own / weight * rest_mbps:,.12g} Mbit/s"
+            + (f": {rest_mbps / weight:.4g} Mbit/s for each 1." if own != 1 else ".")
         )
         if stations.grid:
             stations = replace(stations, properties={_GRID_VALUE: stations.traffic_mbps.tolist()})

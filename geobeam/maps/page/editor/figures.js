@@ -78,7 +78,7 @@ class Figures {
     const [load, colour] = [this.loads.get(beam.key), editor.antenna.colourOf(beam)];
     const number = element("span", "gb-number", `${editor.numberOf(beam)}`);
     number.style.borderColor = colour;
-    const name = beam.name ? element("span", "gb-name", beam.name) : "";
+    const name = editor.beams.some((own) => own.name) ? element("span", "gb-name", beam.name ?? "") : "";
     const row = element("button", "gb-row", number, name, bar([load.used, colour]), element("span", "gb-load", rounded(load.mbps)), loadChange(load));
     row.onclick = () => {
       editor.choose(beam.key, { reveals: true });

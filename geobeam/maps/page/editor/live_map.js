@@ -1,6 +1,8 @@
-// The plan's own map and panel, built anew for each layout. The view and the switches are kept.
+// The plan's own map and panel, built anew for each layout. The view, the switches and a station's card are kept.
 /* global L, byId */
 /* exported LiveMap */
+
+const ZOOM_MS = 350; // Leaflet's animation takes 250
 
 /** The data that the server's difference describes. See `_difference` in editor/app.py. */
 function withDifference(old, difference) {
@@ -37,11 +39,18 @@ class LiveMap {
     for (const type of ["pointerup", "pointercancel"]) {
       addEventListener(type, ({ pointerId }) => pointers.delete(pointerId) && this.rebuildSoon());
     }
+    // Leaflet begins a zoom a moment after these, and would do so on a map that is gone.
+    const mayZoom = ({ type, key, target }) =>
+      type === "click" ? target.closest(".leaflet-bar") : type !== "keydown" || "+-=_".includes(key);
+    for (const type of ["wheel", "dblclick", "click", "keydown"]) {
+      map.getContainer().addEventListener(type, (event) => mayZoom(event) && this.waitForZoom(), { capture: true, passive: true });
+    }
   }
 
   adopt(scene) {
     this.scene = scene;
     this.sceneBeams = new Map(this.draft.beams.map(({ key }, row) => [key, scene.beams.list[row]]));
+    this.map.on("zoomanim", () => this.waitForZoom());
     this.map.on("movestart", () => (this.isMoving = true));
     this.map.on("moveend", () => {
       this.isMoving = false;
@@ -55,22 +64,34 @@ class LiveMap {
     this.rebuild();
   }
 
+  waitForZoom() {
+    clearTimeout(this.zoomTimer);
+    this.zoomTimer = setTimeout(() => {
+      this.zoomTimer = null;
+      this.rebuild();
+    }, ZOOM_MS);
+  }
+
   rebuildSoon = () => this.next && setTimeout(() => this.rebuild());
 
   rebuild() {
-    if (!this.next || this.pointers.size || this.isMoving) return;
+    if (!this.next || this.pointers.size || this.isMoving || this.zoomTimer) return;
     const { difference, draft, isWanted } = this.next;
     this.next = null;
     if (!isWanted()) return;
     const [container, restorePanel] = [this.map.getContainer(), this.rememberPanel()];
     const options = { ...this.map.options, center: this.map.getCenter(), zoom: this.map.getZoom() };
     const hadFocus = container.contains(document.activeElement);
+    const cardNumber = this.scene.stations.number[this.scene.pointer.chosen?.row];
+    this.scene.pointer.choose(null); // closing a card repaints, which a map half removed cannot
     this.map.remove();
     this.map = window[container.id] = L.map(container, options);
     byId("gb-panel").replaceChildren(...this.emptyPanel.cloneNode(true).childNodes);
     this.draft = draft;
     this.adopt(this.show(this.map, { ...withDifference(this.openedData, difference), keepsView: true }));
     restorePanel();
+    const row = this.scene.stations.number.indexOf(cardNumber);
+    if (row >= 0) this.scene.pointer.choose({ row });
     if (hadFocus) container.focus({ preventScroll: true });
     this.onMap();
   }
