@@ -18,7 +18,7 @@ from geobeam.plan_format.plan_data import PlanData
 from geobeam.processes import POLL_S, usable_cores
 from geobeam.solvers.budget import Budget, Progress
 
-_MOST_KNOWN = 20  # plans whose assignments are kept
+_MOST_KNOWN = 8  # plans whose assignments are kept
 
 
 class ConflictError(GeobeamError):
@@ -123,6 +123,9 @@ class Session:
         """An edit that `continues` the last one of its label shares that one's step of undo."""
         draft.check(self.opened.mission.settings)
         with self._changing(revision):
+            own = {beam: beam for beam in self.draft.beams}  # so that the steps share their beams
+            beams = tuple(own.get(beam, beam) for beam in draft.beams)
+            draft = draft.model_copy(update={"beams": beams})
             last = self._place == len(self._steps) - 1 and self.has_unsaved_edits
             joins = continues and last and self._place and self._steps[-1].label == label
             self._add(Step(label, draft), after=self._place - bool(joins))

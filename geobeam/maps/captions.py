@@ -169,11 +169,11 @@ def assumptions(plan: PlanData) -> list[str]:
     if not plan.delivery:
         return []
     payload, rows = plan.payload, dict(payload_settings(plan))
-    power = f"{_span(plan.powers_w, amount)} W a beam" if len(plan.layout) else ""
+    power = f"{_span(plan.powers_w, amount)} W per beam" if len(plan.layout) else ""
     availability, error_deg = rows["Availability"], plan.mission.settings.pointing_error_deg
     phrases = [
         rows["Frequency"],
-        f"{payload.bandwidth_mhz / payload.bands:,.5g} MHz a beam",
+        f"{payload.bandwidth_mhz / payload.bands:,.5g} MHz per beam",
         counted(payload.colour_count, "colour"),
         power,
         f"{Hardware.of(plan).rf_power_w:,.5g} W in all",

@@ -137,7 +137,8 @@ def _for_coverage(
         beams = len(found.layout) if found.beams_lower_bound else bare.problem.beams
         bound_mbps = upper_bound(bare.with_rules(beams=beams), budget.part(0.5))
         found = replace(found, upper_bound_mbps=bound_mbps, beams_lower_bound=None)
-    return colouring.with_colours(scorer, found, start, budget, method.seed)
+    stays_near = method.max_shift_deg is not None
+    return colouring.with_colours(scorer, found, start, budget, method.seed, keep_idle=stays_near)
 
 
 def upper_bound(scorer: Scorer, budget: Budget, known: Scored | None = None) -> float:

@@ -160,7 +160,7 @@ def test_every_card_agrees_with_the_command_and_the_layers(show, case):
     assert [words for words in REASONS[case] if words not in said] == []
     assumed = " ".join(tab.texts("#gb-assumptions")[0].split())
     assert assumed.startswith(
-        "Assumes 20 GHz, 500 MHz a beam, 4 colours, 20 to 48.5 W a beam, 101.8 W"
+        "Assumes 20 GHz, 500 MHz per beam, 4 colours, 20 to 48.5 W per beam, 101.8 W"
     )
     assert "G/T -15 to 22 dB/K, availability 99.5%, pointing error 0.03°" in assumed
 

@@ -95,8 +95,8 @@ def test_both_figures_state_the_assumptions_within_their_width():
     for figure in (plan.view(), plan.link_figure()):
         [foot] = figure.texts
         assert foot.get_text() == (
-            "Assumes 12 GHz, 125 MHz a beam, 8 colours, 25 W a beam, 50 W in all, bessel pattern,"
-            " G/T 15.8 dB/K, clear sky, pointing error 0.03°, fastest links first."
+            "Assumes 12 GHz, 125 MHz per beam, 8 colours, 25 W per beam, 50 W in all,"
+            " bessel pattern, G/T 15.8 dB/K, clear sky, pointing error 0.03°, fastest links first."
         )
         assert foot.get_window_extent().x1 < figure.bbox.x1
 

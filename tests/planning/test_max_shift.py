@@ -42,10 +42,11 @@ def test_it_matches_brute_force(seed):
     assert np.hypot(*np.subtract(*offsets_of(plan))) >= 0.65 - 1e-6
 
 
-def test_beams_that_gain_nothing_stay_as_they_are_even_if_idle():
+@pytest.mark.parametrize("payload", [None, "ka"])
+def test_beams_that_gain_nothing_stay_as_they_are_even_if_idle(payload):
     start = beam_table([(0, 0), (1, 0), (2, 0)], reflector=[3, 1, 4], name=["A", "Idle", "C"])
-    mission = coverage([(0.1, 0), (2.3, 0)], [5, 5], beams=3)
-    plan = geobeam.plan(mission, start=start, max_shift_deg=0.2)
+    mission = coverage([(0.1, 0), (2.3, 0)], [5, 5], beams=3, payload=payload)
+    plan = geobeam.plan(mission, start=start, max_shift_deg=0.2, objective="covered")
     assert plan.covered_traffic_mbps == 10
     assert offsets_of(plan)[:2].tolist() == [[0, 0], [1, 0]]
     assert plan.beams[["name", "reflector"]].values.tolist() == [["A", 3], ["Idle", 1], ["C", 4]]

@@ -46,6 +46,7 @@ class BeamForm {
     byId("gb-pinned").onchange = ({ target }) => set(target.checked ? "Pin" : "Unpin", { pinned: target.checked });
     byId("gb-delete").onclick = () => editor.remove();
     byId("gb-chosen").onchange = ({ target }) => editor.choose(+target.value || null, { reveals: true });
+    byId("gb-chosen").onkeydown = ({ key }) => void (key === "Escape" && editor.focusMap());
     const widths = rules.diametersDeg.length <= MOST_WIDTH_BUTTONS ? rules.diametersDeg : [];
     this.widthButtons = widths.map((width) => [
       width,

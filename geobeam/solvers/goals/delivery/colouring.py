@@ -45,7 +45,13 @@ def before_colouring(problem: Problem, budget: Budget) -> Budget:
 
 
 def with_colours(
-    scorer: Scorer, found: Solution, start: Start | None, budget: Budget, seed: int
+    scorer: Scorer,
+    found: Solution,
+    start: Start | None,
+    budget: Budget,
+    seed: int,
+    *,
+    keep_idle: bool = False,
 ) -> Solution:
     """A layout that was planned for coverage, with its links. It covers no less afterwards.
 
@@ -53,7 +59,9 @@ def with_colours(
     """
     began_s, problem = budget.elapsed_s, scorer.problem
     coverage = measure_coverage(problem, found.layout, found.assignment)
-    layout, assignment = only_busy_beams(problem, found.layout, coverage)
+    layout, assignment = found.layout, coverage.assignment
+    if not keep_idle:
+        layout, assignment = only_busy_beams(problem, layout, coverage)
     budget.report(COLOURING, coverage.covered_mbps, found.upper_bound_mbps)
     stated = np.zeros((2, len(layout)), np.int64)
     if start and len(given := start.layout) and len(layout):
