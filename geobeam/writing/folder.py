@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from stat import S_ISDIR
 
 from geobeam.errors import InputError
 from geobeam.paths import as_path
@@ -51,7 +52,7 @@ def sole_writer(folder: Path) -> Iterator[None]:
     with _explain_os_errors(folder):
         missing = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
         nearest = missing[-1].parent if missing else folder
-        if not nearest.is_dir() and os.path.lexists(nearest):
+        if _is_other_than_folder(nearest):
             raise InputError(f"{nearest} is not a folder. Choose another output folder.")
         try:
             with locked(folder):
@@ -71,6 +72,14 @@ def inputs_among(paths: Iterable[Path], inputs: Iterable[Path]) -> set[Path]:
 
     sources = {identity(source) for source in inputs if source.exists()}
     return {path for path in paths if path.exists() and identity(path) in sources}
+
+
+def _is_other_than_folder(path: Path) -> bool:
+    """In one look, since other writers may remove a folder and make it again at any moment."""
+    try:
+        return not S_ISDIR(path.stat().st_mode)
+    except OSError:
+        return path.is_symlink()
 
 
 def _check_targets(folder: Path, inputs: tuple[Path, ...], names: Iterable[str]) -> None:
